@@ -1,0 +1,19 @@
+#pragma once
+
+#include <stdexcept>
+
+namespace neurosketch {
+
+/// What the library throws for bad input. `what()` is one line that names the cause.
+class Error : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+/// Thrown when a progress callback asks for the work to stop.
+class Cancelled : public Error {
+ public:
+  Cancelled() : Error("cancelled") {}
+};
+
+}  // namespace neurosketch
