@@ -1,0 +1,46 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "neurosketch/error.hpp"
+#include "neurosketch/table/text.hpp"
+
+namespace neurosketch::detail {
+
+inline std::string list_columns(const std::vector<std::string>& columns) {
+  constexpr std::size_t most_listed = 100;
+  std::string list;
+  for (std::size_t i = 0; i < std::min(columns.size(), most_listed); ++i) {
+    if (i > 0) list += ", ";
+    list += in_quotes(columns[i]);
+  }
+  if (columns.size() > most_listed) list += " and " + std::to_string(columns.size() - most_listed) + " more";
+  return columns.empty() ? "none" : list;
+}
+
+/// The position of `name`: an exact match if there is one, else a match but for case and spaces.
+/// `place` starts the message if there is none, or more than one.
+inline std::size_t find_column(const std::vector<std::string>& columns, const std::string& name,
+                               const std::string& place) {
+  const std::string loose = folded(name);
+  for (int pass = 0; pass < 3; ++pass) {
+    std::vector<std::size_t> found;
+    for (std::size_t i = 0; i < columns.size(); ++i) {
+      if (pass == 0   ? columns[i] == name
+          : pass == 1 ? trim_spaces(columns[i]) == trim_spaces(name)
+                      : folded(columns[i]) == loose) {
+        found.push_back(i);
+      }
+    }
+    if (found.size() == 1) return found.front();
+    if (found.empty()) continue;
+    throw Error(place + ": expected one column named " + in_quotes(name) + ", found it as columns " +
+                std::to_string(found[0] + 1) + " and " + std::to_string(found[1] + 1));
+  }
+  throw Error(place + ": no column named " + in_quotes(name) + "; the columns are " + list_columns(columns));
+}
+
+}  // namespace neurosketch::detail

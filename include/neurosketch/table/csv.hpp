@@ -1,0 +1,68 @@
+#pragma once
+
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/table/csv_format.hpp"
+#include "neurosketch/table/csv_reader.hpp"
+#include "neurosketch/table/pieces.hpp"
+#include "neurosketch/table/table.hpp"
+
+namespace neurosketch {
+
+/// Which columns of a CSV file make the table.
+struct CsvOptions {
+  std::vector<std::string> predicate{};
+  std::string measure{};  ///< Empty for none, as for COUNT. It may also be a predicate column.
+  CsvFormat format{};
+};
+
+/// Reads the used columns of a CSV file, or of standard input for "-". Dates become Unix seconds.
+/// Throws `Error` on a cell that it cannot read for certain, and if no row is usable.
+inline Table read_csv(const std::filesystem::path& path, const CsvOptions& options) {
+  detail::TableMaker maker(options.predicate, options.measure);
+  detail::CsvReader reader(detail::open_bytes(path), maker.names(), options.format, detail::CsvRole::table);
+  while (reader.read_some()) continue;
+  Table table = maker.make(std::move(reader.columns()));
+  maker.require_rows(reader.source());
+  return table;
+}
+
+/// Gives `sink` the rows of `read_csv` in bounded memory, `rows_per_piece` at a time, dropped rows
+/// included. If it throws, discard the pieces already given.
+inline void scan_csv(const std::filesystem::path& path, const CsvOptions& options, std::size_t rows_per_piece,
+                     const TableSink& sink) {
+  detail::TableMaker maker(options.predicate, options.measure);
+  detail::CsvReader reader(detail::open_bytes(path), maker.names(), options.format, detail::CsvRole::table);
+  for (bool more = true; more;) {
+    more = reader.read_some();
+    maker.send(reader.columns(), rows_per_piece, !more, sink);
+  }
+  maker.require_rows(reader.source());
+}
+
+/// Columns with every row kept, and the line on which each row starts.
+struct CsvColumns {
+  std::vector<Column> columns;
+  std::vector<std::size_t> lines;
+};
+
+/// Whether a value from `read_csv_columns` is an empty or NA cell, rather than a literal `nan`.
+[[nodiscard]] constexpr bool is_blank_cell(double value) noexcept {
+  return std::bit_cast<std::uint64_t>(value) == detail::blank_cell_bits;
+}
+
+/// Reads the named columns of a query file. Only blank lines are skipped, and infinities are allowed.
+inline CsvColumns read_csv_columns(const std::filesystem::path& path, const std::vector<std::string>& names,
+                                   const CsvFormat& format = {}, std::size_t most_rows = 100'000'000) {
+  detail::CsvReader reader(detail::open_bytes(path), names, format, detail::CsvRole::queries, most_rows);
+  while (reader.read_some()) continue;
+  return {std::move(reader.columns()), std::move(reader.lines())};
+}
+
+}  // namespace neurosketch

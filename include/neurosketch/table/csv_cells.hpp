@@ -1,0 +1,220 @@
+#pragma once
+
+#include <bit>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/error.hpp"
+#include "neurosketch/table/convention.hpp"
+#include "neurosketch/table/csv_format.hpp"
+#include "neurosketch/table/csv_records.hpp"
+#include "neurosketch/table/date_text.hpp"
+#include "neurosketch/table/number_text.hpp"
+#include "neurosketch/table/text.hpp"
+
+namespace neurosketch::detail {
+
+/// A quiet NaN whose payload no arithmetic and no cell produces.
+inline constexpr std::uint64_t blank_cell_bits = 0x7FF8'0000'B1A2'C000;
+inline constexpr std::size_t most_used_cell_bytes = 1024;
+/// Rows are read in rounds of this many whatever the size of a piece, so that pieces change no result.
+inline constexpr std::size_t rows_per_round = 4096;
+
+/// A table's cells are finite and its empty rows are skipped; a query file's are neither.
+enum class CsvRole { table, queries };
+
+/// Removes what spreadsheets put around a value to keep it as text: ="12" or '12.
+inline std::string_view without_text_guard(std::string_view text) noexcept {
+  if (text.size() > 2 && text.starts_with("=\"") && text.ends_with('"'))
+    return text.substr(2, text.size() - 3);
+  if (take_prefix(text, "'")) take_suffix(text, "'");
+  return text;
+}
+
+/// Turns the cells of one column into doubles.
+class CellReader {
+ public:
+  CellReader(const CsvRecords& file, std::string name, const CsvFormat& format, CsvRole role)
+      : file_(&file),
+        name_(std::move(name)),
+        role_(role),
+        order_(format.dates),
+        decimal_(format.decimal == 0     ? Side::neither
+                 : format.decimal == '.' ? Side::first
+                                         : Side::second,
+                 false),
+        dates_(order_ == DateOrder::detect      ? Side::neither
+               : order_ == DateOrder::day_first ? Side::first
+                                                : Side::second,
+               true) {}
+
+  Convention& decimal() noexcept { return decimal_; }
+  Convention& dates() noexcept { return dates_; }
+
+  /// Whether the column has both 567 and "1,180". Three fixed decimals would have written 567,000 and
+  /// free ones 1,18, so the comma groups thousands.
+  [[nodiscard]] bool groups_by_comma() const noexcept { return has_integer_ && has_padded_group_; }
+
+  void append(std::string_view cell, std::vector<double>& values) {
+    ++rows_;
+    Readings number;
+    if (takes_plain_ && cell.size() <= most_used_cell_bytes && read_plain_number(cell, number)) {
+      append_number(number, cell, values);
+    } else {
+      append_any(cell, values);
+    }
+  }
+
+  [[noreturn]] void refuse_decimal_doubt() const {
+    fail(decimal_.doubt().line, in_quotes(decimal_.doubt().text) +
+                                    " is ambiguous, as its mark may start decimals or group thousands; pass "
+                                    "--decimal point or --decimal comma");
+  }
+
+  [[noreturn]] void refuse_date_doubt() const {
+    fail(dates_.doubt().line, in_quotes(dates_.doubt().text) +
+                                  " is ambiguous, as the day or the month may come first; pass "
+                                  "--dates day-first or --dates month-first");
+  }
+
+ private:
+  enum class Kind { unknown, number, date, clock };
+
+  void append_number(const Readings& number, std::string_view text, std::vector<double>& values) {
+    if (number.first == number.second) {
+      has_integer_ = true;
+      values.push_back(number.first);
+    } else if (!decimal_.append(number, text, file_->line(), values)) {
+      const std::string mark = decimal_.side() == Side::first ? "point" : "comma";
+      expected("a number with a decimal " + mark + reason(decimal_, "--decimal"), text);
+    }
+  }
+
+  void append_any(std::string_view cell, std::vector<double>& values) {
+    if (cell.size() > most_used_cell_bytes) {
+      expected("a number or date of at most " + std::to_string(most_used_cell_bytes) + " bytes", cell);
+    }
+    const std::string text = file_->text_of(cell);
+    const std::string lower = folded(text);
+    const std::string_view value = without_text_guard(lower);
+    if (const NumberText number = read_number(value); number.readings.any()) {
+      append_written_number(number, text, values);
+    } else if (const DateText date = read_date(value, order_); date.readings.any()) {
+      append_date(date, text, values);
+    } else if (const ClockTime time = read_clock(value, false); !std::isnan(time.seconds + time.fraction)) {
+      become(Kind::clock, text);
+      values.push_back(time.seconds + time.fraction);
+    } else if (is_missing_word(value)) {
+      values.push_back(std::bit_cast<double>(blank_cell_bits));
+    } else if (is_listed(value, "|nan|-nan|+nan|")) {
+      values.push_back(no_reading);
+    } else {
+      expected(kind_name(), text);
+    }
+  }
+
+  void append_written_number(const NumberText& number, std::string_view text, std::vector<double>& values) {
+    const Readings& readings = number.readings;
+    if (std::isinf(readings.first)) {
+      if (role_ == CsvRole::table) expected("a finite number", text);
+      values.push_back(readings.first);
+    } else if (kind_ == Kind::date) {
+      const bool bare = number.unit.empty() && side_shown(readings) != Side::second;
+      const double seconds = bare ? number_as_date(readings.first) : no_reading;
+      if (std::isnan(seconds)) expected(kind_name(), text);
+      values.push_back(seconds);
+    } else {
+      check_unit(number.unit, text);
+      become(Kind::number, text);
+      takes_plain_ = unit_ != "%";
+      if (std::abs(readings.first) > std::abs(readings.second) && std::fmod(readings.first, 10) == 0) {
+        has_padded_group_ = true;
+      }
+      append_number(readings, text, values);
+    }
+  }
+
+  /// A bare amount is in the column's currency, but 0.5 beside 50% may mean either 0.5% or 50%.
+  void check_unit(std::string_view unit, std::string_view text) {
+    if (unit == unit_ || (unit.empty() && unit_ != "%")) return;
+    if (!unit_.empty()) expected("a number in " + in_quotes(unit_) + " like those above it", text);
+    if (unit == "%" && kind_ == Kind::number) expected("a number without '%' like those above it", text);
+    unit_ = unit;
+  }
+
+  void append_date(const DateText& date, std::string_view text, std::vector<double>& values) {
+    if (kind_ == Kind::number) reread_as_dates(text, values);
+    become(Kind::date, text);
+    if (date.may_start_with_year && !dates_.given() && dates_.side() != Side::second &&
+        (side_shown(date.readings) == Side::first || dates_.side() == Side::first)) {
+      fail(file_->line(), in_quotes(text) + " is ambiguous, as the day or the year may come first; pass " +
+                              "--dates day-first, or write years with four digits");
+    }
+    if (dates_.append(date.readings, text, file_->line(), values)) return;
+    if (!is_one_side(dates_.side()))
+      expected("a date with one reading, as the column mixes both orders", text);
+    const std::string part = dates_.side() == Side::first ? "day" : "month";
+    expected("a date with the " + part + " first" + reason(dates_, "--dates"), text);
+  }
+
+  /// Only in the first round, after which the rows above may have been handed on.
+  void reread_as_dates(std::string_view text, std::vector<double>& values) {
+    if (rows_ > rows_per_round || !unit_.empty()) expected(kind_name(), text);
+    for (double& value : values) {
+      if (!std::isfinite(value)) continue;
+      value = number_as_date(value);
+      if (std::isnan(value)) expected(kind_name(), text);
+    }
+    kind_ = Kind::date;
+    takes_plain_ = false;
+  }
+
+  void become(Kind kind, std::string_view text) {
+    if (kind_ != Kind::unknown && kind_ != kind) expected(kind_name(), text);
+    kind_ = kind;
+  }
+
+  [[nodiscard]] const char* kind_name() const noexcept {
+    switch (kind_) {
+      case Kind::number: return "a number";
+      case Kind::date: return "a date";
+      case Kind::clock: return "a time of day";
+      default: return "a number or a date";
+    }
+  }
+
+  static std::string reason(const Convention& convention, const std::string& flag) {
+    if (convention.given()) return " (as " + flag + " says)";
+    if (convention.shown_on() != 0) return " (as on line " + std::to_string(convention.shown_on()) + ")";
+    return " (as in the rows above; " + flag + " overrides that)";
+  }
+
+  [[noreturn]] void expected(const std::string& what, std::string_view found) const {
+    fail(file_->line(), "expected " + what + ", found " + in_quotes(found));
+  }
+
+  [[noreturn]] void fail(std::size_t line, const std::string& message) const {
+    throw Error(file_->source().name() + ", line " + std::to_string(line) + ", column " + in_quotes(name_) +
+                ": " + message);
+  }
+
+  const CsvRecords* file_;
+  std::string name_;
+  CsvRole role_;
+  DateOrder order_;
+  Convention decimal_;
+  Convention dates_;
+  Kind kind_ = Kind::unknown;
+  std::string unit_;
+  std::size_t rows_ = 0;
+  bool takes_plain_ = false;
+  bool has_integer_ = false;
+  bool has_padded_group_ = false;
+};
+
+}  // namespace neurosketch::detail
