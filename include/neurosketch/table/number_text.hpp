@@ -15,6 +15,8 @@
 namespace neurosketch::detail {
 
 inline constexpr double no_reading = std::numeric_limits<double>::quiet_NaN();
+inline constexpr std::array<double, 16> exact_powers_of_ten{1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                                            1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
 
 /// What a cell means under two rival conventions: a decimal point or comma, day or month first.
 struct Readings {
@@ -33,8 +35,6 @@ inline double nearest_double(std::string_view text) noexcept {
 
 /// The fast path: digits with at most a minus, a point and an exponent. False for anything else.
 inline bool read_plain_number(std::string_view text, Readings& out) noexcept {
-  static constexpr std::array<double, 16> powers{1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
-                                                 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
   const bool negative = text.starts_with('-');
   const char* const start = text.data() + (negative ? 1 : 0);
   const char* const end = text.data() + text.size();
@@ -45,7 +45,7 @@ inline bool read_plain_number(std::string_view text, Readings& out) noexcept {
   if (whole == 0) return false;
   const bool point = at != end && *at == '.';
   // Up to 15 digits and their power of ten are exact doubles, so one division rounds correctly.
-  if (static_cast<std::size_t>(end - start) < powers.size()) {
+  if (static_cast<std::size_t>(end - start) < exact_powers_of_ten.size()) {
     if (point) {
       for (++at; at != end && is_digit(*at); ++at) digits = digits * 10 + static_cast<unsigned>(*at - '0');
     }
@@ -54,7 +54,7 @@ inline bool read_plain_number(std::string_view text, Readings& out) noexcept {
       const auto magnitude = static_cast<double>(static_cast<std::int64_t>(digits));
       const double unscaled = negative ? -magnitude : magnitude;
       const bool may_group = decimals == 3 && whole <= 3 && *start != '0';
-      out = {unscaled / powers[decimals], !point || may_group ? unscaled : no_reading};
+      out = {unscaled / exact_powers_of_ten[decimals], !point || may_group ? unscaled : no_reading};
       return true;
     }
   }

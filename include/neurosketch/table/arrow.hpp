@@ -1,0 +1,45 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/table/arrow_abi.hpp"
+#include "neurosketch/table/arrow_reader.hpp"
+#include "neurosketch/table/pieces.hpp"
+#include "neurosketch/table/table.hpp"
+
+namespace neurosketch {
+
+/// Which columns of an Arrow stream make the table.
+struct ArrowOptions {
+  std::vector<std::string> predicate{};
+  std::string measure{};  ///< Empty for none, as for COUNT. It may also be a predicate column.
+};
+
+/// Reads the used columns of a stream of record batches, and releases the stream even if it throws.
+/// Dates and timestamps become Unix seconds. Throws `Error` if no row is usable.
+inline Table read_arrow(ArrowArrayStream* stream, const ArrowOptions& options) {
+  const detail::ArrowOwner<ArrowArrayStream> owner(stream);
+  detail::TableMaker maker(options.predicate, options.measure);
+  detail::ArrowReader reader(stream, maker.names());
+  reader.read([] {});
+  Table table = maker.make(std::move(reader.columns()));
+  maker.require_rows(detail::arrow_source);
+  return table;
+}
+
+/// Gives `sink` the rows of `read_arrow` in bounded memory, `rows_per_piece` at a time, dropped rows
+/// included. If it throws, discard the pieces already given.
+inline void scan_arrow(ArrowArrayStream* stream, const ArrowOptions& options, std::size_t rows_per_piece,
+                       const TableSink& sink) {
+  const detail::ArrowOwner<ArrowArrayStream> owner(stream);
+  detail::TableMaker maker(options.predicate, options.measure);
+  detail::ArrowReader reader(stream, maker.names());
+  reader.read([&] { maker.send(reader.columns(), rows_per_piece, false, sink); });
+  maker.send(reader.columns(), rows_per_piece, true, sink);
+  maker.require_rows(detail::arrow_source);
+}
+
+}  // namespace neurosketch

@@ -1,0 +1,190 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <system_error>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/error.hpp"
+#include "neurosketch/table/arrow_abi.hpp"
+#include "neurosketch/table/arrow_values.hpp"
+#include "neurosketch/table/column_names.hpp"
+#include "neurosketch/table/table.hpp"
+
+namespace neurosketch::detail {
+
+inline constexpr const char* arrow_source = "Arrow stream";
+
+struct ArrowRelease {
+  template <class T>
+  void operator()(T* owned) const noexcept {
+    if (owned->release != nullptr) owned->release(owned);
+  }
+};
+
+/// Releases what an Arrow struct holds. The struct's own memory stays its creator's.
+template <class T>
+using ArrowOwner = std::unique_ptr<T, ArrowRelease>;
+
+inline bool arrow_is_null(const ArrowArray& array, std::int64_t row) noexcept {
+  return array.null_count != 0 && array.buffers[0] != nullptr &&
+         !arrow_bit(array.buffers[0], array.offset + row);
+}
+
+inline bool arrow_has_rows(const ArrowArray& array, std::int64_t rows) noexcept {
+  return array.offset >= 0 && rows >= 0 && array.length >= rows &&
+         array.length <= std::numeric_limits<std::int64_t>::max() - array.offset;
+}
+
+/// One used column of a stream.
+class ArrowColumn {
+ public:
+  ArrowColumn(const ArrowSchema& schema, std::size_t position, const std::string& name)
+      : position_(position), place_(std::string(arrow_source) + ", column " + in_quotes(name)) {
+    const ArrowSchema& values = schema.dictionary != nullptr ? *schema.dictionary : schema;
+    const std::string_view format = values.format != nullptr ? values.format : "";
+    type_ = arrow_type(format);
+    if (type_.read == nullptr && format != "n") {
+      throw Error(place_ + ": expected a number, date or time type, found " + arrow_type_name(format));
+    }
+    if (schema.dictionary == nullptr) return;
+    const std::string_view index = schema.format != nullptr ? schema.format : "";
+    if (!is_listed(index, "|c|C|s|S|i|I|l|L|") || values.dictionary != nullptr) {
+      throw Error(place_ + ": expected integer indices into plain values, found another dictionary");
+    }
+    index_ = arrow_type(index);
+  }
+
+  /// Appends `count` rows of `batch` from `first`, which has `rows_before` rows before it in the stream.
+  void append(const ArrowArray& batch, std::int64_t first, std::int64_t count, std::size_t rows_before,
+              std::vector<double>& out) const {
+    if (type_.read == nullptr) {  // the null type has no buffers
+      out.insert(out.end(), static_cast<std::size_t>(count), no_reading);
+      return;
+    }
+    const ArrowArray& array = checked(batch.children[position_], batch.offset + batch.length);
+    const ArrowArray& values = index_.read != nullptr ? checked(array.dictionary, 0) : array;
+    for (std::int64_t i = 0; i < count; ++i) {
+      const std::size_t stream_row = rows_before + static_cast<std::size_t>(i) + 1;
+      std::int64_t row = batch.offset + first + i;
+      bool null = arrow_is_null(batch, first + i) || arrow_is_null(array, row);
+      if (!null && index_.read != nullptr) {
+        const double index = index_.read(array.buffers[1], array.offset + row, 0);
+        if (index < 0 || index >= static_cast<double>(values.length)) {
+          fail(stream_row,
+               "expected an index into " + std::to_string(values.length) + " values, found one outside");
+        }
+        row = static_cast<std::int64_t>(index);
+        null = arrow_is_null(values, row);
+      }
+      out.push_back(null ? no_reading : type_.read(values.buffers[1], values.offset + row, type_.scale));
+      if (std::isinf(out.back())) fail(stream_row, "expected a finite value, found infinity");
+    }
+  }
+
+ private:
+  const ArrowArray& checked(const ArrowArray* array, std::int64_t rows) const {
+    if (array == nullptr || !arrow_has_rows(*array, rows) || array->n_buffers != 2 ||
+        array->buffers == nullptr || (array->length > 0 && array->buffers[1] == nullptr) ||
+        (array->null_count > 0 && array->buffers[0] == nullptr)) {
+      throw Error(place_ + ": expected the length and buffers of its batch and type, found others");
+    }
+    return *array;
+  }
+
+  [[noreturn]] void fail(std::size_t row, const std::string& message) const {
+    throw Error(place_ + ", row " + std::to_string(row) + ": " + message);
+  }
+
+  std::size_t position_;
+  std::string place_;
+  ArrowType type_;
+  ArrowType index_;  // of a dictionary-encoded column
+};
+
+/// Reads the named columns of a stream, which it borrows.
+class ArrowReader {
+ public:
+  ArrowReader(ArrowArrayStream* stream, const std::vector<std::string>& names) : stream_(stream) {
+    if (stream == nullptr || stream->release == nullptr) {
+      throw Error(std::string(arrow_source) + ": expected a live stream, found a null or released one");
+    }
+    ArrowSchema schema{};
+    check(stream->get_schema(stream, &schema));
+    const ArrowOwner<ArrowSchema> owner(&schema);
+    const std::string_view format =
+        schema.release != nullptr && schema.format != nullptr ? schema.format : "";
+    if (format != "+s") {
+      throw Error(std::string(arrow_source) + ": expected record batches, found format " + in_quotes(format));
+    }
+    width_ = schema.n_children;
+    std::vector<std::string> header;
+    for (std::int64_t i = 0; i < width_; ++i) {
+      header.emplace_back(schema.children[i]->name != nullptr ? schema.children[i]->name : "");
+    }
+    for (const std::string& name : names) {
+      const std::size_t position = find_column(header, name, arrow_source);
+      readers_.emplace_back(*schema.children[position], position, name);
+      columns_.push_back({name, {}});
+    }
+  }
+
+  std::vector<Column>& columns() noexcept { return columns_; }
+
+  /// Reads to the end. `after_rows` is called often, however large a batch, and may remove rows.
+  template <class AfterRows>
+  void read(const AfterRows& after_rows) {
+    constexpr std::int64_t slice = 4096;
+    for (;;) {
+      ArrowArray batch{};
+      check(stream_->get_next(stream_, &batch));
+      if (batch.release == nullptr) return;
+      const ArrowOwner<ArrowArray> owner(&batch);
+      check_shape(batch);
+      for (std::int64_t first = 0; first < batch.length; first += slice) {
+        const std::int64_t count = std::min(slice, batch.length - first);
+        for (std::size_t i = 0; i < readers_.size(); ++i) {
+          readers_[i].append(batch, first, count, rows_, columns_[i].values);
+        }
+        rows_ += static_cast<std::size_t>(count);
+        after_rows();
+      }
+    }
+  }
+
+ private:
+  /// After a failure the specification allows only `get_last_error` and `release`.
+  void check(int code) const {
+    if (code == 0) return;
+    const char* const cause = stream_->get_last_error(stream_);
+    throw Error(std::string(arrow_source) + " failed after " + std::to_string(rows_) + " rows: " +
+                (cause != nullptr ? printable(cause, 1000) : std::generic_category().message(code)));
+  }
+
+  void check_shape(const ArrowArray& batch) const {
+    const std::string place = std::string(arrow_source) + ", row " + std::to_string(rows_ + 1);
+    if (batch.n_children != width_) {
+      throw Error(place + ": expected " + std::to_string(width_) + " columns as in the schema, found " +
+                  std::to_string(batch.n_children));
+    }
+    if (!arrow_has_rows(batch, 0) || batch.children == nullptr ||
+        (batch.null_count != 0 && (batch.n_buffers < 1 || batch.buffers == nullptr))) {
+      throw Error(place + ": expected a record batch, found impossible lengths or missing buffers");
+    }
+  }
+
+  ArrowArrayStream* stream_;
+  std::int64_t width_ = 0;
+  std::size_t rows_ = 0;
+  std::vector<ArrowColumn> readers_;
+  std::vector<Column> columns_;
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,170 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <charconv>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <limits>
+#include <string>
+#include <string_view>
+#include <system_error>
+#include <utility>
+
+#include "neurosketch/table/number_text.hpp"
+#include "neurosketch/table/text.hpp"
+
+namespace neurosketch::detail {
+
+/// Arrow does not promise that its buffers are aligned.
+template <class T>
+T arrow_load(const void* buffer, std::int64_t index) noexcept {
+  T value;
+  std::memcpy(&value, static_cast<const char*>(buffer) + static_cast<std::size_t>(index) * sizeof(T),
+              sizeof(T));
+  return value;
+}
+
+inline bool arrow_bit(const void* buffer, std::int64_t index) noexcept {
+  return ((arrow_load<std::uint8_t>(buffer, index / 8) >> (index % 8)) & 1) != 0;
+}
+
+template <class T>
+double arrow_number(const void* buffer, std::int64_t index, int /*scale*/) {
+  return static_cast<double>(arrow_load<T>(buffer, index));
+}
+
+inline double arrow_boolean(const void* buffer, std::int64_t index, int /*scale*/) {
+  return arrow_bit(buffer, index) ? 1 : 0;
+}
+
+inline double arrow_half(const void* buffer, std::int64_t index, int /*scale*/) {
+  const int bits = arrow_load<std::uint16_t>(buffer, index);
+  const int exponent = (bits >> 10) & 31;
+  const int fraction = bits & 1023;
+  double magnitude = exponent == 0 ? std::ldexp(fraction, -24) : std::ldexp(1024 + fraction, exponent - 25);
+  if (exponent == 31) magnitude = fraction == 0 ? std::numeric_limits<double>::infinity() : no_reading;
+  return bits >= 0x8000 ? -magnitude : magnitude;
+}
+
+/// Seconds from ticks, rounded as the CSV reader rounds. `per_second` is 0 for ticks of a day.
+template <class T>
+double arrow_seconds(const void* buffer, std::int64_t index, int per_second) {
+  const auto ticks = arrow_load<T>(buffer, index);
+  // DuckDB and PostgreSQL write the dates 'infinity' and '-infinity' as the extreme values.
+  if (ticks == std::numeric_limits<T>::max() || ticks <= -std::numeric_limits<T>::max()) {
+    return std::numeric_limits<double>::infinity();
+  }
+  if (per_second == 0) return 86400.0 * static_cast<double>(ticks);
+  const T rest = ticks % per_second;
+  const T seconds = ticks / per_second - (rest < 0 ? 1 : 0);
+  return static_cast<double>(seconds) + static_cast<double>(rest < 0 ? rest + per_second : rest) / per_second;
+}
+
+/// The double nearest to a decimal of `Words` 32-bit words, which is the one that its text gives.
+template <std::size_t Words>
+double arrow_decimal(const void* buffer, std::int64_t index, int scale) {
+  auto words = arrow_load<std::array<std::uint32_t, Words>>(buffer, index);
+  if constexpr (std::endian::native == std::endian::little) std::reverse(words.begin(), words.end());
+  const bool negative = words.front() >= 0x8000'0000U;
+  if (negative) {
+    std::uint32_t carry = 1;
+    for (auto word = words.rbegin(); word != words.rend(); ++word) {
+      *word = ~*word + carry;
+      if (*word != 0) carry = 0;
+    }
+  }
+  double rough = 0;
+  for (const std::uint32_t word : words) rough = rough * 0x1p32 + word;
+  if (rough < 0x1p53 && scale >= 0 && static_cast<std::size_t>(scale) < exact_powers_of_ten.size()) {
+    return (negative ? -rough : rough) / exact_powers_of_ten[static_cast<std::size_t>(scale)];
+  }
+  std::string text;
+  do {
+    std::uint64_t rest = 0;
+    for (std::uint32_t& word : words) {
+      rest = rest << 32U | word;
+      word = static_cast<std::uint32_t>(rest / 10);
+      rest %= 10;
+    }
+    text += static_cast<char>('0' + rest);
+  } while (words != decltype(words){});
+  if (negative) text += '-';
+  std::reverse(text.begin(), text.end());
+  return nearest_double(text.append("e").append(std::to_string(-scale)));
+}
+
+/// How to read one Arrow type. `read` is null for a type that is not supported.
+struct ArrowType {
+  double (*read)(const void* buffer, std::int64_t index, int scale) = nullptr;
+  int scale = 0;
+};
+
+/// `parameters` is "precision,scale" or "precision,scale,bits".
+inline ArrowType arrow_decimal_type(std::string_view parameters) {
+  constexpr int most_scale = 200;  // keeps every value within a double's range
+  take_digits(parameters);
+  if (!take_prefix(parameters, ",")) return {};
+  const char* const end = parameters.data() + parameters.size();
+  int scale = 0;
+  const auto [rest, error] = std::from_chars(parameters.data(), end, scale);
+  if (error != std::errc{} || scale > most_scale || scale < -most_scale) return {};
+  const std::string_view bits(rest, static_cast<std::size_t>(end - rest));
+  if (bits == ",32") return {arrow_decimal<1>, scale};
+  if (bits == ",64") return {arrow_decimal<2>, scale};
+  if (bits == ",128" || bits.empty()) return {arrow_decimal<4>, scale};
+  return bits == ",256" ? ArrowType{arrow_decimal<8>, scale} : ArrowType{};
+}
+
+inline ArrowType arrow_type(std::string_view format) {
+  if (take_prefix(format, "d:")) return arrow_decimal_type(format);
+  if (format == "tdD") return {arrow_seconds<std::int32_t>, 0};
+  if (format == "tdm") return {arrow_seconds<std::int64_t>, 1000};
+  // A timestamp counts from the Unix epoch whatever its zone.
+  const bool timestamp = format.starts_with("ts") && format.size() > 3 && format[3] == ':';
+  if (timestamp || (format.size() == 3 && (format.starts_with("tt") || format.starts_with("tD")))) {
+    constexpr std::array<int, 4> per_second{1, 1000, 1'000'000, 1'000'000'000};
+    const std::size_t unit = std::string_view("smun").find(format[2]);
+    if (unit == std::string_view::npos) return {};
+    const bool narrow = format[1] == 't' && unit < 2;
+    return {narrow ? arrow_seconds<std::int32_t> : arrow_seconds<std::int64_t>, per_second[unit]};
+  }
+  switch (format.size() == 1 ? format.front() : 0) {
+    case 'b': return {arrow_boolean};
+    case 'c': return {arrow_number<std::int8_t>};
+    case 'C': return {arrow_number<std::uint8_t>};
+    case 's': return {arrow_number<std::int16_t>};
+    case 'S': return {arrow_number<std::uint16_t>};
+    case 'i': return {arrow_number<std::int32_t>};
+    case 'I': return {arrow_number<std::uint32_t>};
+    case 'l': return {arrow_number<std::int64_t>};
+    case 'L': return {arrow_number<std::uint64_t>};
+    case 'e': return {arrow_half};
+    case 'f': return {arrow_number<float>};
+    case 'g': return {arrow_number<double>};
+    default: return {};
+  }
+}
+
+/// The name of a type that is not supported, for a message.
+inline std::string arrow_type_name(std::string_view format) {
+  constexpr std::array<std::pair<std::string_view, std::string_view>, 7> names{{
+      {"|u|U|vu|", "string"},
+      {"|z|Z|vz|w:|", "binary"},
+      {"|+l|+L|+v|+w|", "list"},
+      {"|+s|+m|", "struct or map"},
+      {"|+u|", "union"},
+      {"|+r|", "run-end encoded"},
+      {"|ti|", "interval"},
+  }};
+  for (const auto& [prefixes, name] : names) {
+    if (is_listed(format.substr(0, 2), prefixes))
+      return std::string(name) + " (format " + in_quotes(format) + ")";
+  }
+  return "format " + in_quotes(format);
+}
+
+}  // namespace neurosketch::detail
