@@ -3,12 +3,23 @@
 #include <algorithm>
 #include <cstddef>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "neurosketch/error.hpp"
 #include "neurosketch/table/text.hpp"
 
 namespace neurosketch::detail {
+
+/// What is compared when no name matches exactly. An underscore is a space, and sharp s is "ss".
+inline std::string loose_name(std::string_view name) {
+  std::string spaced(name);
+  std::replace(spaced.begin(), spaced.end(), '_', ' ');
+  std::string loose = folded(spaced);
+  for (std::size_t at = 0; (at = loose.find("\xC3\x9F", at)) != std::string::npos;)
+    loose[at] = loose[at + 1] = 's';
+  return loose;
+}
 
 inline std::string list_columns(const std::vector<std::string>& columns) {
   constexpr std::size_t most_listed = 100;
@@ -25,13 +36,13 @@ inline std::string list_columns(const std::vector<std::string>& columns) {
 /// `place` starts the message if there is none, or more than one.
 inline std::size_t find_column(const std::vector<std::string>& columns, const std::string& name,
                                const std::string& place) {
-  const std::string loose = folded(name);
+  const std::string loose = loose_name(name);
   for (int pass = 0; pass < 3; ++pass) {
     std::vector<std::size_t> found;
     for (std::size_t i = 0; i < columns.size(); ++i) {
       if (pass == 0   ? columns[i] == name
           : pass == 1 ? trim_spaces(columns[i]) == trim_spaces(name)
-                      : folded(columns[i]) == loose) {
+                      : loose_name(columns[i]) == loose) {
         found.push_back(i);
       }
     }

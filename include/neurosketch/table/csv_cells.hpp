@@ -62,9 +62,15 @@ class CellReader {
 
   void append(std::string_view cell, std::vector<double>& values) {
     ++rows_;
+    const bool quoted = cell.size() > 1 && cell.front() == '"' && cell.back() == '"';
+    const std::string_view inner = quoted ? cell.substr(1, cell.size() - 2) : cell;
     Readings number;
-    if (takes_plain_ && cell.size() <= most_used_cell_bytes && read_plain_number(cell, number)) {
-      append_number(number, cell, values);
+    if (takes_plain_ && cell.size() <= most_used_cell_bytes && read_plain_number(inner, number)) {
+      append_number(number, inner, values);
+    } else if (inner.empty()) {
+      values.push_back(std::bit_cast<double>(blank_cell_bits));
+    } else if (role_ == CsvRole::queries && (inner == "inf" || inner == "-inf")) {
+      values.push_back(nearest_double(inner));
     } else {
       append_any(cell, values);
     }

@@ -7,7 +7,7 @@
 #include <tuple>
 #include <vector>
 
-#include "neurosketch/error.hpp"
+#include "neurosketch/table/column_names.hpp"
 #include "neurosketch/table/csv_records.hpp"
 #include "neurosketch/table/text.hpp"
 
@@ -40,7 +40,7 @@ inline void score_header(const CsvRecords& file, const CsvRecord& row, const std
   candidate.words = 0;
   candidate.cells = row.cells.size();
   for (const std::string_view cell : row.cells) {
-    const std::string name = folded(file.text_of(cell));
+    const std::string name = loose_name(file.text_of(cell));
     if (!name.empty() && !is_digit(name.front()) && name.front() != '-') ++candidate.words;
     for (std::size_t i = 0; i < wanted.size(); ++i) found[i] = found[i] || wanted[i] == name;
   }
@@ -67,7 +67,7 @@ inline char seek_header(CsvRecords& file, std::vector<std::string> names, char d
   if (delimiter == 0) delimiter = declared;
   const std::string delimiters =
       delimiter != 0 ? std::string{delimiter} : std::string{no_delimiter} + ",;\t|";
-  for (std::string& name : names) name = folded(name);
+  for (std::string& name : names) name = loose_name(name);
 
   const std::string_view all = file.peek(most_header_bytes);
   const std::string_view text = all.substr(0, most_header_bytes);

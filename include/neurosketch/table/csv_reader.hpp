@@ -15,6 +15,7 @@
 #include "neurosketch/table/csv_format.hpp"
 #include "neurosketch/table/csv_header.hpp"
 #include "neurosketch/table/csv_records.hpp"
+#include "neurosketch/table/csv_totals.hpp"
 #include "neurosketch/table/table.hpp"
 #include "neurosketch/table/text_source.hpp"
 
@@ -62,9 +63,13 @@ class CsvReader {
 
   /// Adds rows, and returns once every value is final. False when the file has ended.
   bool read_some() {
+    const std::size_t first_new = columns_.empty() ? 0 : columns_.front().values.size();
     for (std::size_t held = rows_per_round;; held += rows_per_round) {
       const bool more = read_round();
-      if (settle(!more || held >= most_waiting_rows)) return more;
+      if (!settle(!more || held >= most_waiting_rows)) continue;
+      if (role_ == CsvRole::table) totals_.add(columns_, first_new);
+      if (!more) totals_.refuse_total_row(source());
+      return more;
     }
   }
 
@@ -113,6 +118,7 @@ class CsvReader {
         readers_[i].append(row_.cells[positions_[i]], columns_[i].values);
       }
       if (role_ == CsvRole::queries) lines_.push_back(file_.line());
+      if (file_.source().ended()) totals_.note_row(file_, row_);
       if (sampled_ < sampled_unused_cells) sample_unused_cells();
     }
     return true;
@@ -181,6 +187,7 @@ class CsvReader {
   CsvRole role_;
   std::size_t most_rows_;
   CsvRecord row_;
+  TotalRowCheck totals_;
   std::vector<std::size_t> positions_;
   std::vector<CellReader> readers_;
   std::vector<Column> columns_;

@@ -100,6 +100,26 @@ constexpr char32_t lower_case(char32_t c) noexcept {
   return c >= 0x400 && c <= 0x40F ? c + 0x50 : c;
 }
 
+/// The one form of a character that has several: minus signs, full-width digits, capitals.
+constexpr char32_t plain_form(char32_t c) noexcept {
+  if (c == 0x2212) return '-';
+  return lower_case(c > 0xFF00 && c < 0xFF5F ? c - 0xFEE0 : c);
+}
+
+/// Joins a combining accent to the letter that ends `out`, as macOS stores the two apart.
+inline bool join_accent(std::string& out, char32_t accent) {
+  constexpr std::string_view letters = "aaaaaa?ceeeeiiii?nooooo??uuuuy?y";  // of U+00E0 to U+00FF
+  constexpr std::string_view accents = "01238:?W01280128?301238??01281?8";  // '0' is U+0300
+  if (out.empty() || out.back() == '?' || accent < 0x300 || accent > 0x327) return false;
+  for (std::size_t i = 0; i < letters.size(); ++i) {
+    if (letters[i] != out.back() || accents[i] != static_cast<char>('0' + accent - 0x300)) continue;
+    out.pop_back();
+    append_utf8(out, static_cast<char32_t>(0xE0 + i));
+    return true;
+  }
+  return false;
+}
+
 /// Lower case and trimmed, with one plain space for each run of any spaces and no invisible marks.
 inline std::string folded(std::string_view text) {
   std::string out;
@@ -112,7 +132,7 @@ inline std::string folded(std::string_view text) {
                c == 0x202F || c == 0x3000) {
       if (!out.empty() && out.back() != ' ') out += ' ';
     } else if (c != 0x1A && c != 0xFEFF && (c < 0x200B || c > 0x200F)) {  // 0x1A ends DOS files
-      append_utf8(out, c == 0x2212 ? U'-' : lower_case(c));               // U+2212 is the minus sign
+      if (!join_accent(out, c)) append_utf8(out, plain_form(c));
     }
   }
   if (out.ends_with(' ')) out.pop_back();

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "neurosketch/error.hpp"
+#include "neurosketch/table/csv_records.hpp"
+#include "neurosketch/table/table.hpp"
+#include "neurosketch/table/text.hpp"
+
+namespace neurosketch::detail {
+
+/// Notices a spreadsheet's last row of totals, which would double every sum. Its label alone could
+/// be data, so a used column must also add up.
+class TotalRowCheck {
+ public:
+  void note_row(const CsvRecords& file, const CsvRecord& row) {
+    const auto first =
+        std::find_if(row.cells.begin(), row.cells.end(), [](auto cell) { return !cell.empty(); });
+    line_ = 0;
+    if (first == row.cells.end() || is_digit(first->back())) return;
+    std::string label = folded(file.text_of(*first));
+    if (label.ends_with(':')) label.pop_back();
+    if (is_listed(label, "|total|totals|grand total|sum|summe|gesamt|gesamtergebnis|totale|totaal|")) {
+      line_ = file.line();
+    }
+  }
+
+  /// Adds the rows from `first` on.
+  void add(const std::vector<Column>& columns, std::size_t first) {
+    sums_.resize(columns.size());
+    for (std::size_t i = 0; i < columns.size(); ++i) {
+      Sum sum = sums_[i];
+      for (std::size_t row = first; row < columns[i].values.size(); ++row) {
+        if (!std::isnan(sum.latest)) sum.above += sum.latest;
+        sum.latest = columns[i].values[row];
+      }
+      sums_[i] = sum;
+    }
+  }
+
+  void refuse_total_row(const std::string& source) const {
+    if (line_ == 0) return;
+    for (const Sum& sum : sums_) {
+      // The cells are rounded for display, and the total is not their sum to the last digit.
+      if (std::abs(sum.latest - sum.above) < 1e-3 * std::abs(sum.above)) {
+        throw Error(source + ", line " + std::to_string(line_) +
+                    ": expected a row of data, found the totals of the rows above; delete that row");
+      }
+    }
+  }
+
+ private:
+  struct Sum {
+    double above = 0;
+    double latest = 0;
+  };
+
+  std::vector<Sum> sums_;
+  std::size_t line_ = 0;  // of the latest row, if it has such a label
+};
+
+}  // namespace neurosketch::detail
