@@ -1,0 +1,172 @@
+#include "neurosketch/table/arrow.hpp"
+
+#include <array>
+#include <cerrno>
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <string_view>
+#include <vector>
+
+#include "table/csv_fixture.hpp"
+
+namespace table_tests {
+
+/// A stream of one column "x", each of whose batches is the 64-bit words 0 to 7 with word 2 null.
+struct MadeStream {
+  MadeStream() = default;
+  MadeStream(const MadeStream&) = delete;
+  MadeStream& operator=(const MadeStream&) = delete;
+
+  template <class T>
+  static MadeStream& of(T* owned) {
+    return *static_cast<MadeStream*>(owned->private_data);
+  }
+
+  template <class T>
+  static void release(T* owned) {
+    --of(owned).unreleased;
+    owned->release = nullptr;
+  }
+
+  static int get_schema(ArrowArrayStream* from, ArrowSchema* out) {
+    MadeStream& self = of(from);
+    if (self.schema_error != 0) return self.schema_error;
+    *out = {"+s", "", nullptr, 0, 1, &self.fields, nullptr, release<ArrowSchema>, &self};
+    ++self.unreleased;
+    return 0;
+  }
+
+  static int get_next(ArrowArrayStream* from, ArrowArray* out) {
+    MadeStream& self = of(from);
+    out->release = nullptr;
+    if (self.sent == self.lengths.size()) return self.last_error;
+    *out = {self.lengths[self.sent++], 0,    0, 1, 1, &self.no_nulls, &self.children, nullptr,
+            release<ArrowArray>,       &self};
+    self.edit(*out);
+    ++self.unreleased;
+    return 0;
+  }
+
+  Values read() { return values_of(neurosketch::read_arrow(&stream, {.predicate = {"x"}})); }
+
+  void check_fails(std::string_view part) {
+    check_mentions(error_from([this] { read(); }), part);
+    CHECK(unreleased == 0);
+  }
+
+  std::vector<std::int64_t> lengths{4};
+  std::function<void(ArrowArray&)> edit = [](ArrowArray&) {};
+  int schema_error = 0;
+  int last_error = 0;
+  const char* cause = nullptr;
+  int unreleased = 1;
+  std::size_t sent = 0;
+
+  std::array<std::int64_t, 8> words{0, 1, 2, 3, 4, 5, 6, 7};
+  std::uint8_t valid = 0b1111'1011;
+  std::array<const void*, 2> buffers{&valid, words.data()};
+  const void* no_nulls = nullptr;
+  ArrowSchema field{"l", "x",     nullptr, ARROW_FLAG_NULLABLE,
+                    0,   nullptr, nullptr, [](ArrowSchema*) { FAIL_CHECK("a child was released"); },
+                    this};
+  ArrowSchema* fields = &field;
+  ArrowArray child{8,       -1,      0,
+                   2,       0,       buffers.data(),
+                   nullptr, nullptr, [](ArrowArray*) { FAIL_CHECK("a child was released"); },
+                   this};
+  ArrowArray* children = &child;
+  ArrowArrayStream stream{get_schema, get_next, [](ArrowArrayStream* from) { return of(from).cause; },
+                          release<ArrowArrayStream>, this};
+};
+
+TEST_CASE("read_arrow joins batches, drops nulls and releases everything once") {
+  MadeStream made;
+  made.lengths = {0, 4, 0, 2};
+  const auto table = neurosketch::read_arrow(&made.stream, {.predicate = {"X"}, .measure = "x"});
+  CHECK(values_of(table) == Values{0, 1, 3, 0, 1});
+  CHECK(table.measure()[2] == 3);
+  CHECK(table.column_name(0) == "X");
+  CHECK(table.dropped() == 1);
+  CHECK(made.unreleased == 0);
+  made.check_fails("released");
+}
+
+TEST_CASE("the offsets and nulls of an Arrow batch add to those of its column") {
+  MadeStream made;
+  made.child.offset = 1;
+  made.child.length = 7;
+  const std::uint8_t batch_valid = 0b1111'0111;
+  made.no_nulls = &batch_valid;
+  made.edit = [](ArrowArray& batch) {
+    batch.offset = 1;
+    batch.null_count = 1;
+  };
+  CHECK(made.read() == Values{3, 5});
+}
+
+TEST_CASE("Arrow decimals and timestamps are scaled") {
+  MadeStream decimals;
+  decimals.field.format = "d:18,1,64";
+  decimals.words[0] = -123456789012345678;
+  CHECK(decimals.read() == Values{-12345678901234567.8, 0.1, 0.3});
+  MadeStream times;
+  times.field.format = "tsm:Europe/Berlin";
+  times.words[0] = -1500;
+  CHECK(times.read() == Values{-1.5, 0.001, 0.003});
+}
+
+TEST_CASE("scan_arrow regroups batches into pieces of the given size") {
+  MadeStream made;
+  made.lengths = {1, 0, 8, 1};
+  std::vector<Values> pieces;
+  neurosketch::scan_arrow(&made.stream, {.predicate = {"x"}}, 4,
+                          [&](const neurosketch::Table& piece) { pieces.push_back(values_of(piece)); });
+  CHECK(pieces == std::vector<Values>{{0, 0, 1}, {3, 4, 5, 6}, {7, 0}});
+  CHECK(made.unreleased == 0);
+}
+
+TEST_CASE("an Arrow stream that cannot be read gives the cause and is released") {
+  MadeStream made;
+  SUBCASE("unsupported type") {
+    made.field.format = "u";
+    made.check_fails("column 'x': expected a number, date or time type, found string");
+  }
+  SUBCASE("missing column") {
+    made.field.name = "y";
+    made.check_fails("no column named 'x'; the columns are 'y'");
+  }
+  SUBCASE("no schema") {
+    made.schema_error = EIO;
+    made.check_fails("failed after 0 rows");
+  }
+  SUBCASE("failure midway") {
+    made.last_error = EIO;
+    made.cause = "lost\nit";
+    made.check_fails("failed after 4 rows: lost\\nit");
+  }
+  SUBCASE("no batches") {
+    made.lengths.clear();
+    made.check_fails("no usable rows");
+  }
+  SUBCASE("changed columns") {
+    made.edit = [](ArrowArray& batch) { batch.n_children = 2; };
+    made.check_fails("expected 1 columns as in the schema, found 2");
+  }
+  SUBCASE("a column shorter than its batch") {
+    made.lengths = {9};
+    made.check_fails("expected the length and buffers");
+  }
+  SUBCASE("no predicate") {
+    CHECK_THROWS_AS(neurosketch::read_arrow(&made.stream, {}), neurosketch::Error);
+    CHECK(made.unreleased == 0);
+  }
+  SUBCASE("a sink that throws") {
+    const auto stop = [](const neurosketch::Table&) { throw neurosketch::Cancelled(); };
+    CHECK_THROWS_AS(neurosketch::scan_arrow(&made.stream, {.predicate = {"x"}}, 1, stop),
+                    neurosketch::Cancelled);
+    CHECK(made.unreleased == 0);
+  }
+}
+
+}  // namespace table_tests
