@@ -66,7 +66,11 @@ class CellReader {
     const std::string_view inner = quoted ? cell.substr(1, cell.size() - 2) : cell;
     Readings number;
     if (takes_plain_ && cell.size() <= most_used_cell_bytes && read_plain_number(inner, number)) {
-      append_number(number, inner, values);
+      if (decimal_.side() == Side::first) {  // nearly every cell of a clean file
+        values.push_back(number.first);
+      } else {
+        append_number(number, inner, values);
+      }
     } else if (inner.empty()) {
       values.push_back(std::bit_cast<double>(blank_cell_bits));
     } else if (role_ == CsvRole::queries && (inner == "inf" || inner == "-inf")) {
