@@ -47,7 +47,7 @@ inline bool arrow_has_rows(const ArrowArray& array, std::int64_t rows) noexcept 
 class ArrowColumn {
  public:
   ArrowColumn(const ArrowSchema& schema, std::size_t position, const std::string& name)
-      : position_(position), place_(std::string(arrow_source) + ", column " + in_quotes(name)) {
+      : position_(position), place_(std::string(arrow_source) + ", column " + excerpt_in_quotes(name)) {
     const ArrowSchema& values = schema.dictionary != nullptr ? *schema.dictionary : schema;
     const std::string_view format = values.format != nullptr ? values.format : "";
     type_ = arrow_type(format);
@@ -122,7 +122,7 @@ class ArrowReader {
     const std::string_view format =
         schema.release != nullptr && schema.format != nullptr ? schema.format : "";
     if (format != "+s") {
-      throw Error(std::string(arrow_source) + ": expected record batches, found format " + in_quotes(format));
+      throw Error(std::string(arrow_source) + ": expected record batches, found format " + excerpt_in_quotes(format));
     }
     width_ = schema.n_children;
     std::vector<std::string> header;

@@ -162,9 +162,9 @@ inline std::string arrow_type_name(std::string_view format) {
   }};
   for (const auto& [prefixes, name] : names) {
     if (is_listed(format.substr(0, 2), prefixes))
-      return std::string(name) + " (format " + in_quotes(format) + ")";
+      return std::string(name) + " (format " + excerpt_in_quotes(format) + ")";
   }
-  return "format " + in_quotes(format);
+  return "format " + excerpt_in_quotes(format);
 }
 
 }  // namespace neurosketch::detail

@@ -26,7 +26,7 @@ inline std::string list_columns(const std::vector<std::string>& columns) {
   std::string list;
   for (std::size_t i = 0; i < std::min(columns.size(), most_listed); ++i) {
     if (i > 0) list += ", ";
-    list += in_quotes(columns[i]);
+    list += excerpt_in_quotes(columns[i]);
   }
   if (columns.size() > most_listed) list += " and " + std::to_string(columns.size() - most_listed) + " more";
   return columns.empty() ? "none" : list;
@@ -48,10 +48,10 @@ inline std::size_t find_column(const std::vector<std::string>& columns, const st
     }
     if (found.size() == 1) return found.front();
     if (found.empty()) continue;
-    throw Error(place + ": expected one column named " + in_quotes(name) + ", found it as columns " +
+    throw Error(place + ": expected one column named " + excerpt_in_quotes(name) + ", found it as columns " +
                 std::to_string(found[0] + 1) + " and " + std::to_string(found[1] + 1));
   }
-  throw Error(place + ": no column named " + in_quotes(name) + "; the columns are " + list_columns(columns));
+  throw Error(place + ": no column named " + excerpt_in_quotes(name) + "; the columns are " + list_columns(columns));
 }
 
 }  // namespace neurosketch::detail

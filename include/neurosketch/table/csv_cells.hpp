@@ -81,13 +81,13 @@ class CellReader {
   }
 
   [[noreturn]] void refuse_decimal_doubt() const {
-    fail(decimal_.doubt().line, in_quotes(decimal_.doubt().text) +
+    fail(decimal_.doubt().line, excerpt_in_quotes(decimal_.doubt().text) +
                                     " is ambiguous, as its mark may start decimals or group thousands; pass "
                                     "--decimal point or --decimal comma");
   }
 
   [[noreturn]] void refuse_date_doubt() const {
-    fail(dates_.doubt().line, in_quotes(dates_.doubt().text) +
+    fail(dates_.doubt().line, excerpt_in_quotes(dates_.doubt().text) +
                                   " is ambiguous, as the day or the month may come first; pass "
                                   "--dates day-first or --dates month-first");
   }
@@ -152,7 +152,7 @@ class CellReader {
   /// A bare amount is in the column's currency, but 0.5 beside 50% may mean either 0.5% or 50%.
   void check_unit(std::string_view unit, std::string_view text) {
     if (unit == unit_ || (unit.empty() && unit_ != "%")) return;
-    if (!unit_.empty()) expected("a number in " + in_quotes(unit_) + " like those above it", text);
+    if (!unit_.empty()) expected("a number in " + excerpt_in_quotes(unit_) + " like those above it", text);
     if (unit == "%" && kind_ == Kind::number) expected("a number without '%' like those above it", text);
     unit_ = unit;
   }
@@ -162,7 +162,7 @@ class CellReader {
     become(Kind::date, text);
     if (date.may_start_with_year && !dates_.given() && dates_.side() != Side::second &&
         (side_shown(date.readings) == Side::first || dates_.side() == Side::first)) {
-      fail(file_->line(), in_quotes(text) + " is ambiguous, as the day or the year may come first; pass " +
+      fail(file_->line(), excerpt_in_quotes(text) + " is ambiguous, as the day or the year may come first; pass " +
                               "--dates day-first, or write years with four digits");
     }
     if (dates_.append(date.readings, text, file_->line(), values)) return;
@@ -205,11 +205,11 @@ class CellReader {
   }
 
   [[noreturn]] void expected(const std::string& what, std::string_view found) const {
-    fail(file_->line(), "expected " + what + ", found " + in_quotes(found));
+    fail(file_->line(), "expected " + what + ", found " + excerpt_in_quotes(found));
   }
 
   [[noreturn]] void fail(std::size_t line, const std::string& message) const {
-    throw Error(file_->source().name() + ", line " + std::to_string(line) + ", column " + in_quotes(name_) +
+    throw Error(file_->source().name() + ", line " + std::to_string(line) + ", column " + excerpt_in_quotes(name_) +
                 ": " + message);
   }
 

@@ -79,10 +79,10 @@ class CsvReader {
     if (delimiter == '"' || delimiter == '\n' || delimiter == '\r' || is_digit(delimiter) ||
         static_cast<unsigned char>(delimiter) > 0x7F) {
       throw Error("--delimiter: expected an ASCII character other than a digit, quote or line end, found " +
-                  in_quotes({&delimiter, 1}));
+                  excerpt_in_quotes({&delimiter, 1}));
     }
     if (format.decimal != 0 && format.decimal != '.' && format.decimal != ',') {
-      throw Error("--decimal: expected a point or a comma, found " + in_quotes({&format.decimal, 1}));
+      throw Error("--decimal: expected a point or a comma, found " + excerpt_in_quotes({&format.decimal, 1}));
     }
     return format;
   }

@@ -160,6 +160,6 @@ inline std::string printable(std::string_view text, std::size_t most) {
   return text.empty() ? out : out + "...";
 }
 
-inline std::string in_quotes(std::string_view text) { return '\'' + printable(text, 100) + '\''; }
+inline std::string excerpt_in_quotes(std::string_view text) { return '\'' + printable(text, 100) + '\''; }
 
 }  // namespace neurosketch::detail

@@ -1,0 +1,66 @@
+#pragma once
+
+#include <cerrno>
+#include <cstddef>
+#include <cstdio>
+#include <memory>
+#include <string>
+
+#include "neurosketch/format/atomic_file.hpp"
+#include "neurosketch/format/serialise.hpp"
+#include "neurosketch/model/dynamic_sketch.hpp"
+
+namespace neurosketch {
+namespace detail {
+
+inline Model read_model(const std::string& path) {
+  const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
+  if (!file) throw_file_error("open", path, errno);
+  std::string bytes;
+  // Grows with what the file really holds, whatever its header claims.
+  const auto read_up_to = [&](std::size_t size) {
+    while (bytes.size() < size && std::feof(file.get()) == 0) {
+      const std::size_t had = bytes.size();
+      bytes.resize(lesser(size, 2 * had + 65536));
+      bytes.resize(had + std::fread(bytes.data() + had, 1, bytes.size() - had, file.get()));
+      if (std::ferror(file.get()) != 0) throw Error(std::strerror(errno));
+    }
+  };
+  try {
+    read_up_to(names_at);
+    read_up_to(declared_size(bytes) + 1);
+    return parse(bytes);
+  } catch (const Error& error) {
+    throw Error(in_quotes(path) + ": " + error.what());
+  }
+}
+
+}  // namespace detail
+
+/// Writes a sketch file atomically: on any failure an existing file is left as it was.
+template <StaticSketch S>
+void save(const S& sketch, const std::string& path) {
+  write_file(path, detail::serialise(detail::to_model(sketch)));
+}
+
+inline void save(const DynamicSketch& sketch, const std::string& path) {
+  write_file(path, detail::serialise(sketch.internals()));
+}
+
+/// Reads a sketch file. Throws, naming what was expected and found, on another type or a damaged file.
+template <StaticSketch S>
+[[nodiscard]] std::unique_ptr<S> load(const std::string& path) {
+  return detail::to_static<S>(detail::read_model(path), detail::in_quotes(path) + ": ");
+}
+
+/// Reads a sketch file of any type, unless answering needs its custom predicate's `bounding_box`.
+[[nodiscard]] inline DynamicSketch load(const std::string& path) {
+  detail::Model model = detail::read_model(path);
+  if (model.layout.signature.bounded) {
+    throw Error(detail::in_quotes(path) + ": it needs the code of its predicate, so load it as " +
+                detail::type_name(model.function, model.layout.shape));
+  }
+  return DynamicSketch(std::move(model));
+}
+
+}  // namespace neurosketch

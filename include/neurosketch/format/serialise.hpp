@@ -1,0 +1,168 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "neurosketch/format/checksum.hpp"
+#include "neurosketch/format/validate.hpp"
+
+namespace neurosketch::detail {
+
+inline constexpr std::string_view file_magic = "\x89NSK\r\n\x1a\n";
+inline constexpr std::uint32_t format_version = 1;
+
+/// The first bytes of a sketch file. The packed names, the model and a CRC-32 of all before it follow.
+/// docs/format.md describes every byte.
+struct FileHeader {
+  std::array<char, 8> magic{};
+  std::uint32_t version = format_version;
+  std::uint32_t names_bytes = 0;
+  std::uint64_t model_bytes = 0;
+  double quantile = 0;
+  std::uint8_t predicate = 0;
+  std::uint8_t aggregate = 0;
+  std::uint8_t weights = 0;
+  std::uint8_t bounded = 0;
+  std::uint16_t columns = 0;
+  std::uint16_t parameters = 0;
+  std::uint32_t leaves = 0;
+  std::uint32_t encoder_bytes = 0;
+  std::array<std::uint16_t, max_layers> widths{};
+  std::array<std::uint8_t, 16> reserved{};
+};
+
+// Two checksums: the header's own tells a damaged size from a truncated file.
+inline constexpr std::size_t names_at = sizeof(FileHeader) + sizeof(std::uint32_t);
+static_assert(names_at + sizeof(std::uint32_t) == file_frame_bytes);
+static_assert(sizeof(Header) == 112 && sizeof(EncoderHeader) == 448 && sizeof(StripGrid) == 48,
+              "these structs are part of the file format");
+
+inline const Byte* bytes_of(std::string_view text) noexcept { return reinterpret_cast<const Byte*>(text.data()); }
+
+inline void append_checksum(std::string& bytes) {
+  const std::uint32_t sum = crc32(bytes);
+  bytes.append(reinterpret_cast<const char*>(&sum), sizeof(sum));
+}
+
+inline std::string serialise(const Model& model) {
+  const Signature& signature = model.layout.signature;
+  const Dimensions& shape = model.layout.shape;
+  const std::string names = model.packed_names();
+  if (names.size() > max_name_bytes) throw Error("expected at most 1 MiB of column names");
+  FileHeader header{.names_bytes = static_cast<std::uint32_t>(names.size()),
+                    .model_bytes = model.layout.bytes,
+                    .quantile = signature.quantile,
+                    .predicate = static_cast<std::uint8_t>(signature.predicate),
+                    .aggregate = static_cast<std::uint8_t>(signature.aggregate),
+                    .weights = static_cast<std::uint8_t>(shape.weights),
+                    .bounded = static_cast<std::uint8_t>(signature.bounded),
+                    .columns = static_cast<std::uint16_t>(signature.columns),
+                    .parameters = static_cast<std::uint16_t>(signature.parameters),
+                    .leaves = static_cast<std::uint32_t>(shape.leaves),
+                    .encoder_bytes = static_cast<std::uint32_t>(shape.encoder_bytes)};
+  file_magic.copy(header.magic.data(), header.magic.size());
+  for (std::size_t l = 0; l < max_layers; ++l) header.widths[l] = static_cast<std::uint16_t>(shape.widths[l]);
+  std::string bytes(reinterpret_cast<const char*>(&header), sizeof(header));
+  append_checksum(bytes);
+  bytes += names;
+  bytes.append(reinterpret_cast<const char*>(model.data()), model.layout.bytes);
+  append_checksum(bytes);
+  return bytes;
+}
+
+inline void require_checksum(std::string_view bytes, const char* part) {
+  const std::size_t end = bytes.size() - sizeof(std::uint32_t);
+  const auto stored = peek<std::uint32_t>(bytes_of(bytes) + end);
+  if (const std::uint32_t found = crc32(bytes.substr(0, end)); found != stored) {
+    throw Error(std::string("damaged ") + part + ": expected checksum " + std::to_string(stored) + ", found " +
+                std::to_string(found));
+  }
+}
+
+inline Layout layout_in(const FileHeader& header) {
+  const Signature signature = {static_cast<PredicateKind>(header.predicate), header.columns,  header.parameters,
+                               header.bounded != 0, static_cast<AggregateKind>(header.aggregate), header.quantile};
+  const bool custom = signature.predicate == PredicateKind::custom;
+  if (signature.predicate > PredicateKind::custom || signature.aggregate > AggregateKind::custom ||
+      header.weights > static_cast<std::uint8_t>(Weights::f16) || header.bounded > (custom ? 1 : 0) ||
+      header.reserved != decltype(header.reserved){}) {
+    throw Error("unknown predicate, aggregate, weight type or option");
+  }
+  if (header.columns < 1 || header.columns > max_columns || header.parameters < 1 ||
+      header.parameters > max_parameters ||
+      (!custom && header.parameters != parameters_for(signature.predicate, header.columns))) {
+    throw Error("impossible sizes: " + std::to_string(header.columns) + " columns and " +
+                std::to_string(header.parameters) + " numbers a query");
+  }
+  Dimensions shape{header.leaves, {}, header.encoder_bytes, static_cast<Weights>(header.weights)};
+  for (std::size_t l = 0; l < max_layers; ++l) shape.widths[l] = header.widths[l];
+  if (const char* fault = shape_fault(signature, shape)) throw Error(std::string("impossible sizes: ") + fault);
+  const Layout layout(signature, shape);
+  if (header.model_bytes != layout.bytes || header.names_bytes > max_name_bytes) {
+    throw Error("impossible sizes: expected a model of " + std::to_string(layout.bytes) +
+                " bytes and at most 1 MiB of names, found " + std::to_string(header.model_bytes) + " and " +
+                std::to_string(header.names_bytes));
+  }
+  return layout;
+}
+
+/// Checks the first `names_at` bytes of a file, and returns the size that the whole must have.
+inline std::size_t declared_size(std::string_view bytes) {
+  if (bytes.substr(0, file_magic.size()) != file_magic.substr(0, bytes.size())) {
+    throw Error("not a sketch file: it does not start with the magic number");
+  }
+  if (bytes.size() < names_at) {
+    throw Error("truncated: expected at least " + std::to_string(names_at) + " bytes, found " +
+                std::to_string(bytes.size()));
+  }
+  const auto header = peek<FileHeader>(bytes_of(bytes));
+  if (header.version != format_version) {
+    throw Error("expected format version 1, found " + std::to_string(header.version) +
+                "; the file is damaged or from a newer release");
+  }
+  require_checksum(bytes.substr(0, names_at), "header");
+  return file_frame_bytes + header.names_bytes + layout_in(header).bytes;
+}
+
+inline std::vector<std::string> unpack_names(std::string_view packed, std::size_t count) {
+  std::vector<std::string> names;
+  while (packed.size() >= 4 && packed.size() - 4 >= peek<std::uint32_t>(bytes_of(packed)) && names.size() < count) {
+    names.emplace_back(name_at(bytes_of(packed), 0));
+    packed.remove_prefix(4 + names.back().size());
+  }
+  if (!packed.empty() || names.size() != count) throw Error("impossible sizes: the names do not fill their block");
+  return names;
+}
+
+inline Model parse(std::string_view bytes) {
+  if (const std::size_t size = declared_size(bytes); bytes.size() < size) {
+    throw Error("truncated: expected " + std::to_string(size) + " bytes, found " + std::to_string(bytes.size()));
+  } else if (bytes.size() > size) {
+    throw Error("too long: expected " + std::to_string(size) + " bytes, found more");
+  }
+  require_checksum(bytes, "sketch");
+  const auto header = peek<FileHeader>(bytes_of(bytes));
+  const Layout layout = layout_in(header);
+  const Byte* const data = bytes_of(bytes) + names_at + header.names_bytes;
+  auto names = unpack_names(bytes.substr(names_at, header.names_bytes), header.columns + extra_names);
+  Function function{.signature = layout.signature,
+                    .custom_predicate = names[header.columns + 1],
+                    .custom_aggregate = names[header.columns + 2],
+                    .empty = peek<Header>(data).empty};
+  for (std::size_t c = 0; layout.signature.predicate == PredicateKind::fixed_box && c < header.columns; ++c) {
+    function.size.push_back(peek<double>(data + layout.sizes_at, c));
+  }
+  function.validate();
+  names.resize(header.columns + 1);
+  Model model(std::move(function), layout.shape, std::move(names));
+  std::memcpy(model.data(), data, layout.bytes);
+  ModelChecker(model).check();
+  return model;
+}
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,102 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/model/bytes.hpp"
+#include "neurosketch/query/signature.hpp"
+
+namespace neurosketch::detail {
+
+/// The rows in a region, and the sums of the first and second powers of their centred measure.
+struct Sums {
+  double rows = 0;
+  double first = 0;
+  double second = 0;
+
+  NEUROSKETCH_INLINE void add(const Sums& other, double weight = 1) noexcept {
+    rows += weight * other.rows;
+    first += weight * other.first;
+    second += weight * other.second;
+  }
+};
+
+/// A sum stored as a whole number of steps.
+struct Field {
+  std::uint64_t mask = 0;  // 0 if the sum is not stored
+  std::int64_t low = 0;    // no region's sum is fewer steps than this
+  double step = 0;
+  double error = 0;  // the most that rounding changed a stored sum
+
+  [[nodiscard]] NEUROSKETCH_INLINE double value(std::uint64_t bits) const noexcept {
+    const auto offset = static_cast<std::uint64_t>(low);
+    return static_cast<double>(static_cast<std::int64_t>(((bits - offset) & mask) + offset)) * step;
+  }
+};
+
+/// Prefix sums still packed. Fields only carry upward, so adding and subtracting whole words works on all
+/// of them at once, and whatever a load caught of the next cell is masked off at the end.
+struct Packed {
+  std::uint64_t word = 0;  // the count in the low bits, the first power above it
+  std::uint64_t second = 0;
+
+  NEUROSKETCH_INLINE Packed operator+(const Packed& other) const noexcept {
+    return {word + other.word, second + other.second};
+  }
+  NEUROSKETCH_INLINE Packed operator-(const Packed& other) const noexcept {
+    return {word - other.word, second - other.second};
+  }
+};
+
+/// Which sums an aggregate needs. Known at compile time, it removes the work on the others.
+struct Powers {
+  bool first = false;
+  bool second = false;
+};
+
+constexpr Powers powers_for(const Signature& signature) noexcept {
+  return {.first = signature.aggregate != AggregateKind::count,
+          .second = signature.aggregate == AggregateKind::std ||
+                    (signature.aggregate == AggregateKind::quantile && signature.quantile != 0.5)};
+}
+
+/// How prefix sums are packed into cells of as few whole bytes as their precision needs.
+struct CellFormat {
+  std::uint32_t bytes = 0;
+  std::uint16_t count_bits = 0;  // 0 if rows are not counted
+  std::uint16_t second_at = 0;
+  Field first{};
+  Field second{};
+
+  [[nodiscard]] NEUROSKETCH_INLINE Packed load(const Byte* cell, Powers powers) const noexcept {
+    return {peek<std::uint64_t>(cell), powers.second ? peek<std::uint64_t>(cell + second_at) : 0};
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Sums unpack(Packed packed, Powers powers) const noexcept {
+    const std::uint64_t rows = packed.word & ((std::uint64_t{1} << count_bits) - 1);
+    return {static_cast<double>(static_cast<std::int64_t>(rows)),
+            powers.first ? first.value(packed.word >> count_bits) : 0,
+            powers.second ? second.value(packed.second) : 0};
+  }
+};
+
+inline constexpr std::size_t rank_knots = 33;
+inline constexpr std::size_t max_arity = 3;
+inline constexpr std::size_t encoder_tail = 16;  // a cell is read as whole words, past its end
+
+/// The first bytes of every encoder.
+struct EncoderHeader {
+  std::uint32_t arity = 0;  // the columns that one grid covers; 1 means no grids
+  std::uint32_t ranks = 0;  // the knots in `rank`
+  double center = 0;        // subtracted from the measure, or its rank, before summing
+  double mean = 0;          // of the centred measure
+  double spread = 1;        // the centred measure's mean absolute deviation
+  double deviations = 0;    // from the mean rank to the quantile, were ranks normal
+  CellFormat line;          // for one column's prefix table
+  CellFormat grid;
+  // Quantiles sum the measure's rank in [0, 1], which is linear between these evenly ranked values.
+  std::array<double, rank_knots> rank{};
+};
+
+}  // namespace neurosketch::detail

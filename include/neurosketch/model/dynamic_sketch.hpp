@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/model/model.hpp"
+#include "neurosketch/query/queries.hpp"
+
+namespace neurosketch {
+
+/// A sketch whose query function and shape are known only at run time. It gives the same answers as the
+/// static `Sketch`, a little more slowly. A query is the numbers of its predicate's members, in order.
+class DynamicSketch {
+ public:
+  explicit DynamicSketch(detail::Model model) : model_(std::move(model)) {}
+  /// A copy of a static sketch.
+  template <StaticSketch S>
+  explicit DynamicSketch(const S& sketch) : model_(detail::to_model(sketch)) {}
+
+  /// A copy as the static type `S`. Throws, naming both types, if it is of another.
+  template <StaticSketch S>
+  [[nodiscard]] std::unique_ptr<S> as() const {
+    return detail::to_static<S>(model_, "");
+  }
+
+  /// As `Sketch::answer`. A query with the wrong count of numbers is invalid.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] double answer(std::span<const double> query) const noexcept {
+    return fits(query) ? evaluator<Isa>().answer(query.data()) : detail::no_value;
+  }
+
+  /// Answers a batch, faster than one by one.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] std::vector<double> answer(const Queries& queries) const {
+    detail::require_width(model_.layout.signature, queries);
+    std::vector<double> answers(queries.size());
+    evaluator<Isa>().answer(
+        queries.size(), [&queries](std::size_t i) { return queries[i]; }, answers.data());
+    return answers;
+  }
+
+  /// As `Sketch::estimate`.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] Estimate estimate(std::span<const double> query) const noexcept {
+    if (!fits(query)) return {detail::no_value, detail::no_value, detail::no_value, Status::invalid};
+    return evaluator<Isa>().estimate(query.data());
+  }
+
+  [[nodiscard]] QueryFunction function() const { return QueryFunction(model_.function); }
+  [[nodiscard]] DynamicShape shape() const { return detail::dynamic_shape(model_.layout.shape); }
+  /// The static type that loads this sketch, with `ns` for the namespace.
+  [[nodiscard]] std::string type_name() const { return detail::type_name(model_.function, model_.layout.shape); }
+  [[nodiscard]] std::vector<std::string> column_names() const {
+    return {model_.names.begin(), model_.names.end() - 1};
+  }
+  [[nodiscard]] const std::string& measure_name() const noexcept { return model_.names.back(); }
+  /// The rows of the table; NaN if the sketch was trained from answers alone.
+  [[nodiscard]] double rows() const noexcept { return model_.header().rows; }
+  /// The share of exact answers that the intervals were calibrated to hold.
+  [[nodiscard]] double confidence() const noexcept { return model_.header().confidence; }
+  /// The size of its file.
+  [[nodiscard]] std::size_t bytes() const {
+    return detail::file_frame_bytes + model_.packed_names().size() + model_.layout.bytes;
+  }
+  /// For the library's own use.
+  [[nodiscard]] const detail::Model& internals() const noexcept { return model_; }
+
+ private:
+  [[nodiscard]] bool fits(std::span<const double> query) const noexcept {
+    return query.size() == model_.layout.signature.parameters;
+  }
+
+  template <class Isa>
+  [[nodiscard]] detail::Evaluator<Isa, detail::DynamicSpec> evaluator() const noexcept {
+    return {model_.spec(), model_.data()};
+  }
+
+  detail::Model model_;
+};
+
+}  // namespace neurosketch

@@ -1,0 +1,170 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/model/box_encoder.hpp"
+#include "neurosketch/model/spec.hpp"
+#include "neurosketch/model/strip_encoder.hpp"
+
+namespace neurosketch::detail {
+
+/// The first stage of a query: settles what needs no network, and turns the rest into features.
+template <class Isa, class Spec>
+class Encoder {
+ public:
+  NEUROSKETCH_INLINE Encoder(const Spec& spec, const Byte* model) noexcept : spec_(spec), model_(model) {}
+
+  /// Writes `layout.features` features if the outcome is `learned`.
+  NEUROSKETCH_INLINE Prior encode(const double* query, float* features) const noexcept {
+    const Layout& layout = spec_.layout;
+    const Signature& signature = layout.signature;
+    // A box with a NaN looks empty below, so the usual case needs no separate test.
+    if (!signature.is_box() && query_fault(signature, query) != nullptr) return invalid();
+    const Direction turn = direction(query);
+    double room[2 * Spec::most_columns];
+    const double* const bounds = enclose(query, turn, room);
+    std::uint32_t active = 0;
+    if (bounds != nullptr) {
+      bool meets = true;
+      for (std::size_t c = 0; c < signature.columns; ++c) {
+        const Range range = this->range(c);
+        const double lo = bounds[c];
+        const double hi = bounds[signature.columns + c];
+        meets &= (lo < hi) & (lo <= range.high) & (hi > range.low);
+        active |= static_cast<std::uint32_t>((lo > range.low) | (hi <= range.high)) << c;
+      }
+      if (!meets) [[unlikely]] return query_fault(signature, query) != nullptr ? invalid() : empty();
+      if (active == 0 && signature.is_box()) [[unlikely]] {
+        const double total = NEUROSKETCH_MEMBER(Header, total, model_);
+        if (!__builtin_isnan(total)) return {total, __builtin_fabs(total) * 1e-14, Outcome::exact};
+      }
+    }
+    if (layout.encoder == EncoderKind::none || !signature.is_box()) plain(query, turn, features);
+    if (layout.encoder == EncoderKind::none) {
+      return {NEUROSKETCH_MEMBER(Header, center, model_), NEUROSKETCH_MEMBER(Header, spread, model_)};
+    }
+    float* const overall = features + layout.features - prior_features;
+    const Byte* const tables = model_ + layout.encoder_at;
+    if constexpr (Spec::may_use(EncoderKind::strips)) {
+      if (layout.encoder == EncoderKind::strips) {
+        return StripEncoder<Isa>(signature, tables).encode(query, turn, overall);
+      }
+    }
+    if constexpr (Spec::may_use(EncoderKind::boxes)) {
+      if (bounds == nullptr) return invalid();
+      const Prior prior =
+          BoxEncoder<Isa, Spec::most_columns>(signature, tables)
+              .encode(bounds, active, NEUROSKETCH_MEMBER(Header, rows, model_), signature.is_box(), features, overall);
+      return prior.outcome == Outcome::empty ? empty() : prior;
+    }
+    return invalid();
+  }
+
+  /// Calls `visit(index, value)` for each of the numbers by which a query is compared with the trained
+  /// workload: its plain features and, for a box, the width of each active column and their count.
+  template <class Visit>
+  NEUROSKETCH_INLINE void for_each_trait(const double* query, Visit visit) const noexcept {
+    const Layout& layout = spec_.layout;
+    const std::size_t columns = layout.signature.columns;
+    if (layout.signature.predicate != PredicateKind::box) {
+      float features[Spec::most_plain_features];
+      plain(query, direction(query), features);
+      for (std::size_t i = 0; i < layout.plain_features; ++i) visit(i, features[i], true);
+      return;
+    }
+    int count = 0;
+    for (std::size_t c = 0; c < columns; ++c) {
+      const bool active = (query[c] > range(c).low) | (query[columns + c] <= range(c).high);
+      const double lo = scaled(query[c], c);
+      const double hi = scaled(query[columns + c], columns + c);
+      visit(c, lo, active);
+      visit(columns + c, hi, active);
+      visit(2 * columns + c, hi - lo, active);
+      count += active ? 1 : 0;
+    }
+    visit(3 * columns, count, true);
+  }
+
+ private:
+  NEUROSKETCH_INLINE static Prior invalid() noexcept { return {no_value, 0, Outcome::invalid}; }
+  [[nodiscard]] NEUROSKETCH_INLINE Prior empty() const noexcept {
+    return {NEUROSKETCH_MEMBER(Header, empty, model_), 0, Outcome::empty};
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Range range(std::size_t column) const noexcept {
+    return peek<Range>(model_ + spec_.layout.ranges_at, column);
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Direction direction(const double* query) const noexcept {
+    return spec_.layout.signature.predicate == PredicateKind::rotated_rectangle ? direction_of(query[4])
+                                                                               : Direction{};
+  }
+
+  /// A half-open box around the query, or null if it has none.
+  NEUROSKETCH_INLINE const double* enclose(const double* query, Direction turn, double* room) const noexcept {
+    const Signature& signature = spec_.layout.signature;
+    const std::size_t columns = signature.columns;
+    if (signature.predicate == PredicateKind::box) return query;
+    if (signature.predicate == PredicateKind::half_space) return nullptr;
+    if (signature.predicate == PredicateKind::custom) return spec_.bounding_box(query, room) ? room : nullptr;
+    for (std::size_t c = 0; c < columns; ++c) {
+      if (signature.predicate == PredicateKind::fixed_box) {
+        room[c] = query[c];
+        room[columns + c] = query[c] + peek<double>(model_ + spec_.layout.sizes_at, c);
+        continue;
+      }
+      const double reach = signature.predicate == PredicateKind::ball
+                               ? query[columns]
+                               : query[2 + c] * (__builtin_fabs(turn.cos) + 1e-7) +
+                                     query[3 - c] * (__builtin_fabs(turn.sin) + 1e-7);
+      const double padded = reach * (1 + 1e-12) + __builtin_fabs(query[c]) * 1e-15 + 1e-150;
+      room[c] = query[c] - padded;
+      room[columns + c] = query[c] + padded;
+    }
+    return room;
+  }
+
+  /// Scaled in double, because Unix times and identifiers do not fit a float. The limit leaves an open side
+  /// just past the data's edge, and other numbers room to show that they are outside the workload.
+  [[nodiscard]] NEUROSKETCH_INLINE double scaled(double value, std::size_t parameter) const noexcept {
+    const auto scaling = peek<Scaling>(model_ + spec_.layout.scalings_at, parameter);
+    const double limit = spec_.layout.signature.predicate == PredicateKind::box ? 1.02 : 4;
+    return limited((value - scaling.center) * scaling.factor, -limit, limit);
+  }
+
+  NEUROSKETCH_INLINE void plain(const double* query, Direction turn, float* features) const noexcept {
+    const Signature& signature = spec_.layout.signature;
+    if (signature.predicate == PredicateKind::half_space) return half_space(query, features);
+    for (std::size_t i = 0; i < signature.parameters; ++i) features[i] = static_cast<float>(scaled(query[i], i));
+    if (signature.predicate == PredicateKind::rotated_rectangle) {
+      // Twice the angle, because half a turn gives the same rectangle.
+      features[4] = static_cast<float>(1 - 2 * turn.sin * turn.sin);
+      features[5] = static_cast<float>(2 * turn.sin * turn.cos);
+    }
+  }
+
+  /// The unit normal and the distance from the middle of the data, with every column scaled to [-1, 1].
+  NEUROSKETCH_INLINE void half_space(const double* query, float* features) const noexcept {
+    const std::size_t columns = spec_.layout.signature.columns;
+    double normal[Spec::most_columns];
+    double offset = query[columns];
+    double largest = 0;
+    for (std::size_t c = 0; c < columns; ++c) {
+      const auto scaling = peek<Scaling>(model_ + spec_.layout.scalings_at, c);
+      normal[c] = query[c] / scaling.factor;
+      offset -= query[c] * scaling.center;
+      largest = greater(largest, __builtin_fabs(normal[c]));
+    }
+    double squares = 0;
+    for (std::size_t c = 0; c < columns; ++c) squares += (normal[c] / largest) * (normal[c] / largest);
+    const double length = largest * __builtin_sqrt(squares);
+    for (std::size_t c = 0; c < columns; ++c) features[c] = static_cast<float>(limited(normal[c] / length, -1.0, 1.0));
+    features[columns] = static_cast<float>(limited(offset / length, -8.0, 8.0));
+  }
+
+  const Spec& spec_;
+  const Byte* model_;
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,162 @@
+#pragma once
+
+#include <cstddef>
+#include <type_traits>
+#include <utility>
+
+#include "neurosketch/model/layout.hpp"
+#include "neurosketch/model/simd.hpp"
+
+namespace neurosketch::detail {
+
+/// A size known at compile time. A plain `std::size_t` takes its place in a run-time shape.
+template <std::size_t N>
+using Fixed = std::integral_constant<std::size_t, N>;
+
+/// A network layout known at compile time, as a member of `Owner::layout`.
+template <class Owner, NetworkLayout Layout::*Member>
+struct FixedNetwork {
+  static constexpr NetworkLayout layout = Owner::layout.*Member;
+  static constexpr std::size_t widest = layout.widest;
+};
+
+/// A network layout known at run time.
+struct DynamicNetwork {
+  const NetworkLayout& layout;
+  static constexpr std::size_t widest = max_width;
+};
+
+/// Evaluates `Rows` queries on one leaf's network. Weights are input-major: each input is broadcast and
+/// multiplied into a register tile of outputs, so nothing is transposed and only outputs are padded.
+template <class Isa, std::size_t Rows>
+class Forward {
+  using S = Simd<typename Isa::Arch>;
+  using Vector = typename S::Vector;
+  static constexpr std::size_t lanes = S::lanes;
+
+ public:
+  /// `features[r]` is the input of row r, and its outputs go to `outputs[r * layout.outputs]` onward.
+  template <class Network>
+  NEUROSKETCH_INLINE static void run(const Network& network, const Byte* weights, const float* const* features,
+                                     float* outputs) noexcept {
+    constexpr std::size_t pitch = Network::widest;
+    alignas(line_bytes) float buffers[2][Rows][pitch];
+    const float* from[2][Rows];
+    for (std::size_t r = 0; r < Rows; ++r) {
+      from[0][r] = buffers[0][r];
+      from[1][r] = buffers[1][r];
+    }
+    const NetworkLayout& layout = network.layout;
+    if constexpr (std::is_same_v<Network, DynamicNetwork>) {
+      for (std::size_t l = 0; l < layout.layers; ++l) {
+        dynamic_layer(layout.layer[l], layout.weights, weights, l == 0 ? features : from[(l + 1) % 2],
+                      buffers[l % 2][0]);
+      }
+    } else {
+      [&]<std::size_t... L>(std::index_sequence<L...>) __attribute__((always_inline)) {
+        (layer<Network::layout.weights, pitch>(
+             weights + Network::layout.layer[L].at, Fixed<Network::layout.layer[L].inputs>{},
+             Fixed<Network::layout.layer[L].stride>{}, L == 0 ? features : from[(L + 1) % 2],
+             buffers[L % 2][0]),
+         ...);
+      }
+      (std::make_index_sequence<Network::layout.layers>{});
+    }
+    head(weights + layout.head_at, layout.last, layout.outputs, from[(layout.layers + 1) % 2], outputs);
+  }
+
+ private:
+  static void dynamic_layer(const Layer& shape, Weights type, const Byte* weights, const float* const* in,
+                            float* out) noexcept {
+    if (type == Weights::f32) {
+      layer<Weights::f32, max_width>(weights + shape.at, shape.inputs, shape.stride, in, out);
+    } else {
+      layer<Weights::f16, max_width>(weights + shape.at, shape.inputs, shape.stride, in, out);
+    }
+  }
+
+  /// Covers the outputs with the widest tiles that fit the registers.
+  template <Weights W, std::size_t Pitch, std::size_t Vectors = (Rows == 1 ? 8 : 2), class Inputs, class Stride>
+  NEUROSKETCH_INLINE static void layer(const Byte* at, Inputs inputs, Stride stride, const float* const* in,
+                                       float* out, std::size_t first = 0) noexcept {
+    for (; first + Vectors * lanes <= stride; first += Vectors * lanes) {
+      tile<W, Pitch, Vectors>(at, inputs, stride, first, in, out);
+    }
+    if constexpr (Vectors > 1 && Vectors * lanes > unit_step) {
+      constexpr std::size_t narrower = lanes == 16 && Vectors <= 4 ? Vectors - 1 : Vectors / 2;
+      layer<W, Pitch, narrower>(at, inputs, stride, in, out, first);
+    }
+  }
+
+  template <Weights W, std::size_t Pitch, std::size_t Vectors, class Inputs, class Stride>
+  NEUROSKETCH_INLINE static void tile(const Byte* at, Inputs inputs, Stride stride, std::size_t first,
+                                      const float* const* in, float* out) noexcept {
+    // Two multiply-add units of four cycles' latency need eight independent sums.
+    constexpr std::size_t chains = Rows == 1 ? lesser<std::size_t>(4, 8 / Vectors) : 1;
+    constexpr std::size_t weight_bytes = W == Weights::f32 ? 4 : 2;
+    const Byte* const weights = at + stride * sizeof(float) + first * weight_bytes;
+    Vector sum[chains][Rows][Vectors];
+#pragma GCC unroll 64
+    for (std::size_t k = 0; k < chains * Rows * Vectors; ++k) {
+      const std::size_t v = k % Vectors;
+      sum[k / (Rows * Vectors)][k / Vectors % Rows][v] =
+          k < Rows * Vectors ? S::load(at + (first + v * lanes) * sizeof(float)) : Vector(0.0F);
+    }
+    const auto add = [&](Vector(&to)[Rows][Vectors], std::size_t i) __attribute__((always_inline)) {
+      Vector weight[Vectors];
+#pragma GCC unroll 8
+      for (std::size_t v = 0; v < Vectors; ++v) {
+        const Byte* const from = weights + (i * stride + v * lanes) * weight_bytes;
+        weight[v] = W == Weights::f32 ? S::load(from) : S::load_halves(from);
+      }
+#pragma GCC unroll 16
+      for (std::size_t r = 0; r < Rows; ++r) {
+        const Vector x(in[r][i]);
+#pragma GCC unroll 8
+        for (std::size_t v = 0; v < Vectors; ++v) to[r][v] = S::fma(x, weight[v], to[r][v]);
+      }
+    };
+    const auto add_round = [&](std::size_t i) __attribute__((always_inline)) {
+#pragma GCC unroll 4
+      for (std::size_t c = 0; c < chains; ++c) {
+        if (i + c < inputs) add(sum[c], i + c);
+      }
+    };
+    if constexpr (Rows == 1 && lanes >= 8 && !std::is_same_v<Inputs, std::size_t>) {
+#pragma GCC unroll 64
+      for (std::size_t i = 0; i < Inputs::value; i += chains) add_round(i);
+    } else {
+      const std::size_t count = inputs;
+#pragma GCC unroll 2
+      for (std::size_t i = 0; i < count; i += chains) add_round(i);
+    }
+#pragma GCC unroll 64
+    for (std::size_t k = 0; k < Rows * Vectors; ++k) {
+      const std::size_t r = k / Vectors;
+      const std::size_t v = k % Vectors;
+      Vector total = sum[0][r][v];
+      if constexpr (chains > 1) total += sum[1][r][v];
+      if constexpr (chains > 2) total += sum[2][r][v] + sum[3][r][v];
+      S::store(out + r * Pitch + first + v * lanes, S::max(total, Vector(0.0F)));
+    }
+    // Broadcasts from memory use the load ports. Left alone, compilers shuffle them out of registers.
+    asm volatile("" : : "r"(out) : "memory");
+  }
+
+  NEUROSKETCH_INLINE static void head(const Byte* at, std::size_t units, std::size_t count,
+                                      const float* const* in, float* outputs) noexcept {
+    for (std::size_t o = 0; o < count; ++o) {
+      const Byte* const weights = at + o * units * sizeof(float);
+#pragma GCC unroll 16
+      for (std::size_t r = 0; r < Rows; ++r) {
+        Vector sum = S::product(S::load(in[r]), S::load(weights));
+        for (std::size_t j = lanes; j < units; j += lanes) {
+          sum = S::fma(S::load(in[r] + j), S::load(weights + j * sizeof(float)), sum);
+        }
+        outputs[r * count + o] = S::sum(sum) + peek<float>(at, count * units + o);
+      }
+    }
+  }
+};
+
+}  // namespace neurosketch::detail

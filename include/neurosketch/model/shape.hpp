@@ -1,0 +1,134 @@
+#pragma once
+
+#include <concepts>
+#include <cstddef>
+#include <initializer_list>
+#include <vector>
+
+#include "neurosketch/error.hpp"
+#include "neurosketch/model/layout.hpp"
+
+namespace neurosketch {
+namespace detail {
+
+/// The file's fixed fields and its checksum.
+inline constexpr std::size_t file_frame_bytes = 120;
+
+/// The room that a static sketch keeps for its column names, each with a four-byte length.
+constexpr std::size_t name_capacity(std::size_t columns) noexcept { return 896 + 64 * columns; }
+
+/// The largest shape with these layers whose model fits `bytes`, giving the networks about `share` of them
+/// and the encoder the rest. It has no leaves if nothing fits.
+constexpr Dimensions fit_shape(const Signature& signature, std::size_t bytes, Dimensions shape, double share) {
+  const bool encoded = share < 1 && encoder_for(signature) != EncoderKind::none;
+  const std::size_t least = encoded ? least_encoder_bytes(signature) : 0;
+  shape.encoder_bytes = least;
+  shape.leaves = 1;
+  const double wanted = static_cast<double>(bytes) * (encoded ? share : 1);
+  shape.leaves = limited<std::size_t>(static_cast<std::size_t>(wanted) / Layout(signature, shape).network.bytes,
+                                      1, max_leaves);
+  while (shape.leaves > 0 && Layout(signature, shape).bytes > bytes) --shape.leaves;
+  // Leaves train in parallel, and an odd one out would leave a core idle.
+  if (shape.leaves > 2) shape.leaves -= shape.leaves % 2;
+  if (shape.leaves > 0 && encoded) {
+    shape.encoder_bytes = (bytes - Layout(signature, shape).encoder_at) / line_bytes * line_bytes;
+  }
+  return shape;
+}
+
+/// The fixed split of a model's bytes that does best over many tables. Small budgets get smaller networks,
+/// and the smallest no encoder.
+constexpr Dimensions default_shape(const Signature& signature, std::size_t bytes, bool encoded = true) {
+  encoded = encoded && encoder_for(signature) != EncoderKind::none;
+  const Dimensions large = {.widths = {48, 32, 32}, .weights = Weights::f16};
+  const Dimensions medium = {.widths = {32, 32}, .weights = Weights::f16};
+  const Dimensions small = {.widths = {16, 16}, .weights = Weights::f16};
+  const double share = encoded ? 0.17 : 1;
+  for (const Dimensions& layers : {encoded ? medium : large, medium}) {
+    const Dimensions shape = fit_shape(signature, bytes, layers, share);
+    if (shape.leaves >= 2) return shape;
+  }
+  const Dimensions shape = fit_shape(signature, bytes, small, share);
+  return shape.leaves > 0 ? shape : fit_shape(signature, bytes, small, 1);
+}
+
+}  // namespace detail
+
+/// The widths of a network's hidden layers.
+template <std::size_t... Widths>
+requires(sizeof...(Widths) >= 1 && sizeof...(Widths) <= detail::max_layers &&
+         ((Widths >= 1 && Widths <= detail::max_width) && ...)) struct Layers {
+  static constexpr std::array<std::size_t, detail::max_layers> widths = {Widths...};
+};
+
+namespace detail {
+template <class T>
+concept LayerList = std::same_as<decltype(T::widths), const std::array<std::size_t, max_layers>>;
+}
+
+/// Fixes a sketch's size at compile time: `Shape<8, Layers<32, 32>, 65536, Weights::f16>`.
+template <std::size_t Leaves, detail::LayerList Hidden, std::size_t EncoderBytes = 0,
+          Weights Stored = Weights::f32>
+requires(Leaves >= 1 && Leaves <= detail::max_leaves) struct Shape {
+  static constexpr detail::Dimensions dimensions(const detail::Signature& /*function*/) {
+    return {Leaves, Hidden::widths, EncoderBytes, Stored};
+  }
+};
+
+/// The paper's own shape: 8 leaves of 60-30-30-30 and no encoder.
+using PaperShape = Shape<8, Layers<60, 30, 30, 30>>;
+
+/// A good shape for the query function, such that both the object and its file fit in `Bytes`.
+template <std::size_t Bytes>
+requires(Bytes <= detail::max_sketch_bytes) struct Budget {
+  static constexpr detail::Dimensions dimensions(const detail::Signature& function) {
+    return detail::default_shape(function, model_bytes(function));
+  }
+
+ private:
+  static constexpr std::size_t model_bytes(const detail::Signature& function) {
+    return Bytes - detail::lesser(Bytes, detail::file_frame_bytes + detail::name_capacity(function.columns));
+  }
+};
+
+/// The budget of a sketch whose shape is not given.
+inline constexpr std::size_t default_bytes = std::size_t{160} * 1024;
+
+/// `Shape<...>`, `PaperShape` or `Budget<Bytes>`.
+template <class S>
+concept SketchShape = requires(const detail::Signature function) {
+  { S::dimensions(function) } -> std::same_as<detail::Dimensions>;
+};
+
+/// A shape chosen at run time.
+struct DynamicShape {
+  std::size_t leaves = 1;
+  std::vector<std::size_t> layers{};
+  std::size_t encoder_bytes = 0;
+  Weights weights = Weights::f32;
+
+  bool operator==(const DynamicShape&) const = default;
+};
+
+namespace detail {
+
+inline DynamicShape dynamic_shape(const Dimensions& shape) {
+  return {shape.leaves,
+          {shape.widths.begin(), shape.widths.begin() + static_cast<std::ptrdiff_t>(shape.layers())},
+          shape.encoder_bytes,
+          shape.weights};
+}
+
+inline Dimensions dimensions_of(const Signature& signature, const DynamicShape& shape) {
+  if (shape.layers.size() > max_layers) throw Error("a shape has 1 to 24 layers");
+  Dimensions result{.leaves = shape.leaves, .encoder_bytes = shape.encoder_bytes, .weights = shape.weights};
+  for (std::size_t l = 0; l < shape.layers.size(); ++l) {
+    if (shape.layers[l] == 0) throw Error("a layer has 1 to 512 units");
+    result.widths[l] = shape.layers[l];
+  }
+  if (const char* fault = shape_fault(signature, result)) throw Error(fault);
+  return result;
+}
+
+}  // namespace detail
+}  // namespace neurosketch

@@ -1,0 +1,165 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <xsimd/xsimd.hpp>
+
+#include "neurosketch/model/bytes.hpp"
+
+namespace neurosketch::detail {
+
+/// Names the instructions that a source file is built for. Every serving function is a template on it,
+/// so files built with different `-m` flags get different symbols.
+template <class Architecture, unsigned Extensions = 0>
+struct Isa {
+  using Arch = Architecture;
+};
+
+using ScalarIsa = Isa<void>;
+
+#define NEUROSKETCH_EXTENSIONS (NEUROSKETCH_HAS_F16C + 2 * NEUROSKETCH_HAS_BMI2 + 4 * NEUROSKETCH_HAS_VL)
+#ifdef __F16C__
+#define NEUROSKETCH_HAS_F16C 1
+#else
+#define NEUROSKETCH_HAS_F16C 0
+#endif
+#ifdef __BMI2__
+#define NEUROSKETCH_HAS_BMI2 1
+#else
+#define NEUROSKETCH_HAS_BMI2 0
+#endif
+#ifdef __AVX512VL__
+#define NEUROSKETCH_HAS_VL 1
+#else
+#define NEUROSKETCH_HAS_VL 0
+#endif
+
+#if defined(NEUROSKETCH_SCALAR) || !(defined(__SSE2__) || defined(__aarch64__))
+#define NEUROSKETCH_ISA ::neurosketch::detail::Isa<void, NEUROSKETCH_EXTENSIONS>
+#elif defined(__aarch64__)
+#define NEUROSKETCH_ISA ::neurosketch::detail::Isa<xsimd::neon64>
+#else
+#define NEUROSKETCH_ISA ::neurosketch::detail::Isa<xsimd::default_arch, NEUROSKETCH_EXTENSIONS>
+#endif
+
+template <class T>
+concept InstructionSet = requires {
+  typename T::Arch;
+};
+
+/// Hides a value from the optimiser, so that the product that made it is not fused into the next sum.
+template <class T>
+NEUROSKETCH_INLINE T opaque(T value) noexcept {
+#if defined(__SSE2__)
+  asm("" : "+v"(value));
+#elif defined(__aarch64__)
+  asm("" : "+w"(value));
+#else
+  asm("" : "+m"(value));
+#endif
+  return value;
+}
+
+/// IEEE half to float by moving its bits into place. Stored halves are never subnormal.
+NEUROSKETCH_INLINE float widen_half(std::uint16_t half) noexcept {
+  const auto bits = static_cast<std::uint32_t>(static_cast<std::int16_t>(half)) << 13U & 0x8fffe000U;
+  return __builtin_bit_cast(float, bits) * 0x1p112F;
+}
+
+// gcc 12 reports the deliberately undefined registers inside its own AVX-512 intrinsics.
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC diagnostic push
+#pragma GCC diagnostic ignored "-Wuninitialized"
+#pragma GCC diagnostic ignored "-Wmaybe-uninitialized"
+#endif
+
+/// The vector operations that serving uses, over xsimd.
+template <class Arch>
+struct Simd {
+  using Vector = xsimd::batch<float, Arch>;
+  static constexpr std::size_t lanes = Vector::size;
+#ifdef __aarch64__
+  static constexpr std::size_t registers = 32;
+#else
+  static constexpr std::size_t registers = lanes == 16 ? 32 : 16;
+#endif
+
+  NEUROSKETCH_INLINE static Vector load(const void* at) noexcept {
+    return Vector::load_unaligned(static_cast<const float*>(at));
+  }
+  NEUROSKETCH_INLINE static void store(float* at, Vector v) noexcept { v.store_unaligned(at); }
+  NEUROSKETCH_INLINE static Vector fma(Vector a, Vector b, Vector c) noexcept { return xsimd::fma(a, b, c); }
+  NEUROSKETCH_INLINE static Vector min(Vector a, Vector b) noexcept { return xsimd::min(a, b); }
+  NEUROSKETCH_INLINE static Vector max(Vector a, Vector b) noexcept { return xsimd::max(a, b); }
+  NEUROSKETCH_INLINE static Vector sqrt(Vector v) noexcept { return xsimd::sqrt(v); }
+
+  /// A product rounded by itself, the same with or without fused multiply-add instructions.
+  NEUROSKETCH_INLINE static Vector product(Vector a, Vector b) noexcept { return opaque((a * b).data); }
+
+  NEUROSKETCH_INLINE static void store_truncated(std::int32_t* at, Vector v) noexcept {
+    xsimd::to_int(v).store_unaligned(at);
+  }
+
+  NEUROSKETCH_INLINE static float sum(Vector v) noexcept {
+#if XSIMD_VERSION_MAJOR < 9
+    return xsimd::hadd(v);
+#else
+    return xsimd::reduce_add(v);
+#endif
+  }
+
+  /// Loads `lanes` IEEE halves. xsimd has no such type, so the conversions are spelled out.
+  NEUROSKETCH_INLINE static Vector load_halves(const Byte* at) noexcept {
+#ifdef __aarch64__
+    return vcvt_f32_f16(vreinterpret_f16_u8(vld1_u8(at)));
+#else
+#ifdef __AVX512F__
+    if constexpr (lanes == 16) return _mm512_cvtph_ps(peek<__m256i>(at));
+#endif
+#ifdef __F16C__
+    if constexpr (lanes == 8) return _mm256_cvtph_ps(peek<__m128i>(at));
+#endif
+#ifdef __SSE2__
+    if constexpr (lanes == 4) {
+      const __m128i high = _mm_unpacklo_epi16(_mm_setzero_si128(), _mm_set_epi64x(0, peek<long long>(at)));
+      const __m128i bits = _mm_and_si128(_mm_srai_epi32(high, 3), _mm_set1_epi32(~0x70001fff));
+      return Vector(_mm_castsi128_ps(bits)) * Vector(0x1p112F);
+    }
+#endif
+    float wide[lanes];
+    for (std::size_t i = 0; i < lanes; ++i) wide[i] = widen_half(peek<std::uint16_t>(at, i));
+    return load(wide);
+#endif
+  }
+};
+
+#if defined(__GNUC__) && !defined(__clang__)
+#pragma GCC diagnostic pop
+#endif
+
+/// The same operations on one float, for processors that xsimd does not know.
+template <>
+struct Simd<void> {
+  using Vector = float;
+  static constexpr std::size_t lanes = 1;
+  static constexpr std::size_t registers = 16;
+
+  NEUROSKETCH_INLINE static float load(const void* at) noexcept {
+    return peek<float>(static_cast<const Byte*>(at));
+  }
+  NEUROSKETCH_INLINE static void store(float* at, float v) noexcept { *at = v; }
+  NEUROSKETCH_INLINE static float fma(float a, float b, float c) noexcept { return a * b + c; }
+  NEUROSKETCH_INLINE static float min(float a, float b) noexcept { return lesser(a, b); }
+  NEUROSKETCH_INLINE static float max(float a, float b) noexcept { return greater(a, b); }
+  NEUROSKETCH_INLINE static float sqrt(float v) noexcept { return __builtin_sqrtf(v); }
+  NEUROSKETCH_INLINE static float product(float a, float b) noexcept { return opaque(a * b); }
+  NEUROSKETCH_INLINE static void store_truncated(std::int32_t* at, float v) noexcept {
+    *at = static_cast<std::int32_t>(v);
+  }
+  NEUROSKETCH_INLINE static float sum(float v) noexcept { return v; }
+  NEUROSKETCH_INLINE static float load_halves(const Byte* at) noexcept {
+    return widen_half(peek<std::uint16_t>(at));
+  }
+};
+
+}  // namespace neurosketch::detail

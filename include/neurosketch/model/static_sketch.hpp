@@ -1,0 +1,105 @@
+#pragma once
+
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+#include "neurosketch/model/evaluator.hpp"
+#include "neurosketch/model/names.hpp"
+
+namespace neurosketch {
+namespace detail {
+
+/// Marks the constructor that loaders and generated headers use.
+struct FromWords {};
+
+struct SketchAccess {
+  template <class S>
+  static const Byte* bytes(const S& sketch) noexcept {
+    return reinterpret_cast<const Byte*>(sketch.words_.data());
+  }
+  template <class S>
+  static Byte* bytes(S& sketch) noexcept {
+    return reinterpret_cast<Byte*>(sketch.words_.data());
+  }
+};
+
+}  // namespace detail
+
+/// Answers one query function from a small learned model. It is a fixed-size, trivially copyable value that
+/// comes from `build`, `load` or a generated header. Answering allocates nothing and is safe from any number
+/// of threads. Leave the `Isa` arguments to their default: the instruction set of the calling source file.
+template <Predicate P, Aggregate A, SketchShape S = Budget<default_bytes>>
+class Sketch {
+  static constexpr detail::Signature signature = detail::signature_of<P, A>;
+  static_assert(S::dimensions(signature).leaves > 0, "the budget is too small for any sketch of this function");
+  static_assert(S::dimensions(signature).leaves == 0 ||
+                    detail::shape_fault(signature, S::dimensions(signature)) == nullptr,
+                "this shape cannot serve this query function: its encoder is too small, the function has no "
+                "encoder, or the sketch is too large");
+
+ public:
+  using Query = P;
+  using Reduction = A;  ///< The aggregate.
+  using Spec = detail::StaticSpec<P, A, S>;
+  using Words = std::array<std::uint64_t, (Spec::layout.bytes + detail::name_capacity(P::columns)) / 8>;
+
+  constexpr Sketch(detail::FromWords /*tag*/, const Words& words) noexcept : words_(words) {}
+  explicit constexpr Sketch(detail::FromWords /*tag*/) noexcept : words_{} {}
+
+  /// The estimated aggregate. NaN for an invalid query, and for AVG, STD or a quantile over surely no rows.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] double answer(const Query& query) const noexcept {
+    return evaluator<Isa>().answer(detail::parameters_of(query).data());
+  }
+
+  /// Answers as many queries as both spans hold, faster than one by one.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  void answer(std::span<const Query> queries, std::span<double> answers) const noexcept {
+    const Query* const first = queries.data();
+    evaluator<Isa>().answer(
+        detail::lesser(queries.size(), answers.size()),
+        [first](std::size_t i) { return detail::parameters_of(first[i]); }, answers.data());
+  }
+
+  /// The answer with its interval and status.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] Estimate estimate(const Query& query) const noexcept {
+    return evaluator<Isa>().estimate(detail::parameters_of(query).data());
+  }
+
+  /// The name of a predicate column; empty past the last one.
+  [[nodiscard]] std::string_view column_name(std::size_t column) const noexcept {
+    return column < P::columns ? name(column) : std::string_view();
+  }
+  [[nodiscard]] std::string_view measure_name() const noexcept { return name(P::columns); }
+
+ private:
+  friend detail::SketchAccess;
+
+  template <class Isa>
+  [[nodiscard]] NEUROSKETCH_INLINE detail::Evaluator<Isa, Spec> evaluator() const noexcept {
+    return {Spec{}, reinterpret_cast<const detail::Byte*>(&words_)};
+  }
+
+  [[nodiscard]] std::string_view name(std::size_t index) const noexcept {
+    return detail::name_at(detail::SketchAccess::bytes(*this) + Spec::layout.bytes, index);
+  }
+
+  alignas(detail::line_bytes) Words words_;  // the model, then its packed names
+};
+
+namespace detail {
+template <class T>
+inline constexpr bool is_sketch = false;
+template <class P, class A, class S>
+inline constexpr bool is_sketch<Sketch<P, A, S>> = true;
+}  // namespace detail
+
+/// Any `Sketch<Predicate, Aggregate, Shape>`.
+template <class T>
+concept StaticSketch = detail::is_sketch<T>;
+
+}  // namespace neurosketch

@@ -1,0 +1,167 @@
+#pragma once
+
+#include <array>
+#include <charconv>
+#include <cstddef>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/error.hpp"
+#include "neurosketch/query/signature.hpp"
+#include "neurosketch/query/text.hpp"
+
+namespace neurosketch {
+namespace detail {
+
+inline constexpr std::array<std::string_view, 5> predicate_names = {"box", "circle", "half-space",
+                                                                    "rotated-rectangle", "fixed-box"};
+inline constexpr std::array<std::string_view, 4> aggregate_names = {"count", "sum", "avg", "std"};
+
+/// A query function with its types erased, so that engines and the trainer compile once.
+struct Function {
+  Signature signature{};
+  std::string custom_predicate{};
+  std::string custom_aggregate{};
+  std::vector<double> size{};  // of a fixed box
+  double empty = no_value;     // the answer over no rows
+  // A user's own code. Null for built-in types, and in a sketch loaded without its static type.
+  bool (*contains)(const double* query, const double* row) = nullptr;
+  void (*bounding_box)(const double* query, double* bounds) = nullptr;
+  double (*reduce)(std::span<const double>) = nullptr;
+
+  [[nodiscard]] std::string predicate_name() const {
+    if (signature.predicate == PredicateKind::custom) return custom_predicate;
+    return std::string(predicate_names[static_cast<std::size_t>(signature.predicate)]);
+  }
+
+  [[nodiscard]] std::string aggregate_name() const {
+    if (signature.aggregate == AggregateKind::custom) return custom_aggregate;
+    if (signature.aggregate != AggregateKind::quantile) {
+      return std::string(aggregate_names[static_cast<std::size_t>(signature.aggregate)]);
+    }
+    if (signature.quantile == 0.5) return "median";
+    if (signature.quantile == 0 || signature.quantile == 1) return signature.quantile == 0 ? "min" : "max";
+    return std::string("quantile:").append(number_text(signature.quantile));
+  }
+
+  [[nodiscard]] bool same_as(const Function& other) const {
+    return signature == other.signature && custom_predicate == other.custom_predicate &&
+           custom_aggregate == other.custom_aggregate && size == other.size;
+  }
+
+  /// Refuses what no query function can be. Types rule most of it out; names and files do not.
+  void validate() const {
+    const std::size_t columns = signature.columns;
+    if (columns < 1 || columns > max_columns) {
+      throw Error("expected 1 to 32 predicate columns, found " + std::to_string(columns));
+    }
+    if (signature.predicate == PredicateKind::rotated_rectangle && columns != 2) {
+      throw Error("a rotated rectangle expects 2 columns, found " + std::to_string(columns));
+    }
+    const std::size_t sides = signature.predicate == PredicateKind::fixed_box ? columns : 0;
+    if (size.size() != sides) {
+      throw Error("expected " + std::to_string(sides) + " box sizes for predicate " +
+                  in_quotes(predicate_name()) + ", found " + std::to_string(size.size()));
+    }
+    for (const double side : size) {
+      if (!(side > 0 && side < infinity)) throw Error("expected a positive size, found " + number_text(side));
+    }
+    if (!(signature.quantile >= 0 && signature.quantile <= 1)) {
+      throw Error("expected a quantile from 0 to 1, found " + number_text(signature.quantile));
+    }
+  }
+};
+
+template <Predicate P, Aggregate A>
+Function function_of() {
+  Function function{.signature = signature_of<P, A>, .empty = is_additive(aggregate_kind<A>) ? 0 : no_value};
+  if constexpr (predicate_kind<P> == PredicateKind::fixed_box) {
+    function.size.assign(P::size.begin(), P::size.end());
+  }
+  if constexpr (predicate_kind<P> == PredicateKind::custom) {
+    function.custom_predicate = std::string_view(P::name);
+    function.contains = [](const double* query, const double* row) {
+      return query_from<P>(query).contains(std::span<const double, P::columns>(row, P::columns));
+    };
+    if constexpr (HasBoundingBox<P>) function.bounding_box = bounding_box_of<P>;
+  }
+  if constexpr (aggregate_kind<A> == AggregateKind::custom) {
+    function.custom_aggregate = std::string_view(A::name);
+    function.reduce = [](std::span<const double> values) -> double { return A::reduce(values); };
+    if constexpr (requires { A::empty; }) function.empty = A::empty;
+  }
+  return function;
+}
+
+inline PredicateKind predicate_named(std::string_view name) {
+  for (std::size_t i = 0; i < predicate_names.size(); ++i) {
+    if (name == predicate_names[i]) return static_cast<PredicateKind>(i);
+  }
+  if (name == "ball") return PredicateKind::ball;
+  throw Error("expected a predicate out of box, circle, half-space, rotated-rectangle and fixed-box, found " +
+              in_quotes(name));
+}
+
+inline std::pair<AggregateKind, double> aggregate_named(std::string_view name) {
+  for (std::size_t i = 0; i < aggregate_names.size(); ++i) {
+    if (name == aggregate_names[i]) return {static_cast<AggregateKind>(i), 0};
+  }
+  if (name == "median") return {AggregateKind::quantile, 0.5};
+  if (name == "min" || name == "max") return {AggregateKind::quantile, name == "min" ? 0 : 1};
+  constexpr std::string_view prefix = "quantile:";
+  if (name.starts_with(prefix)) {
+    double level = 0;
+    const char* const end = name.data() + name.size();
+    const auto parsed = std::from_chars(name.data() + prefix.size(), end, level);
+    if (parsed.ec == std::errc{} && parsed.ptr == end) return {AggregateKind::quantile, level};
+  }
+  throw Error("expected an aggregate out of count, sum, avg, std, median, min, max and quantile:Q, found " +
+              in_quotes(name));
+}
+
+}  // namespace detail
+
+/// A predicate and an aggregate chosen at run time.
+class QueryFunction {
+ public:
+  /// By the command's names, such as `("box", 2, "avg")` or `("circle", 2, "quantile:0.9")`.
+  /// `size` holds the sides of a "fixed-box".
+  QueryFunction(std::string_view predicate, std::size_t columns, std::string_view aggregate,
+                std::vector<double> size = {}) {
+    const PredicateKind kind = detail::predicate_named(predicate);
+    const auto [reduction, quantile] = detail::aggregate_named(aggregate);
+    function_.signature = {kind, columns, detail::parameters_for(kind, columns), false, reduction, quantile};
+    function_.size = std::move(size);
+    function_.empty = detail::is_additive(reduction) ? 0 : detail::no_value;
+    function_.validate();
+  }
+  explicit QueryFunction(detail::Function function) : function_(std::move(function)) { function_.validate(); }
+
+  /// The function of two static types, which may be your own.
+  template <Predicate P, Aggregate A>
+  [[nodiscard]] static QueryFunction of() {
+    return QueryFunction(detail::function_of<P, A>());
+  }
+
+  [[nodiscard]] std::string predicate() const { return function_.predicate_name(); }
+  [[nodiscard]] std::string aggregate() const { return function_.aggregate_name(); }
+  [[nodiscard]] std::size_t columns() const noexcept { return function_.signature.columns; }
+  /// The numbers in one query, in the order of the predicate's members.
+  [[nodiscard]] std::size_t parameters() const noexcept { return function_.signature.parameters; }
+  /// Why a query has no meaning, such as a NaN, a negative radius or a zero normal; empty if it has one.
+  [[nodiscard]] std::string_view fault(std::span<const double> query) const noexcept {
+    if (query.size() != parameters()) return "expected another count of numbers";
+    const char* const found = detail::query_fault(function_.signature, query.data());
+    return found == nullptr ? "" : found;
+  }
+  /// For the library's own use.
+  [[nodiscard]] const detail::Function& internals() const noexcept { return function_; }
+
+ private:
+  detail::Function function_;
+};
+
+}  // namespace neurosketch
