@@ -1,0 +1,230 @@
+#pragma once
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <numeric>
+#include <string>
+#include <vector>
+
+#include "neurosketch/device/device.hpp"
+#include "neurosketch/exact/rank_finder.hpp"
+
+namespace neurosketch::detail {
+
+inline constexpr const char* scan_source =
+#include "neurosketch/exact/scan.cl"
+    ;
+
+/// Scans a piece of a table, small enough for a short launch, on an OpenCL device. See scan.cl.
+class DeviceScan {
+ public:
+  static constexpr std::size_t most_rows = 32768;
+
+  DeviceScan(Device& device, const Function& function, const Table& piece)
+      : device_(device),
+        function_(function),
+        piece_(piece),
+        columns_(piece.columns()),
+        ranges_(ranges_of(piece)),
+        limbs_(piece.measure(), function.signature.aggregate, 29),
+        limb_count_(function.signature.aggregate == AggregateKind::std ? 6 : 3) {
+    double reach = 0;
+    for (const Range& range : ranges_) reach = std::max(reach, range.span() / 2);
+    scale_ = reach > 0 ? 1 / reach : 1;
+  }
+
+  [[nodiscard]] std::vector<Moments> moments(const Queries& queries) {
+    if (!limbs_.suitable()) return Index(piece_, function_).moments(queries);
+    return function_.signature.is_box() ? run<cl_long>(queries) : run<float>(queries);
+  }
+
+ private:
+  static constexpr std::size_t most_queries = 8192;
+  static constexpr std::size_t doubts = 8;
+
+  /// An integer in the same order as the doubles, with both zeros equal.
+  static cl_long ordered(double value) noexcept {
+    const auto size = std::bit_cast<cl_long>(std::abs(value));
+    return value < 0 ? -size : size;
+  }
+
+  [[nodiscard]] double middle(std::size_t c) const noexcept { return ranges_[c].low + ranges_[c].span() / 2; }
+
+  [[nodiscard]] std::size_t parameters() const noexcept {
+    if (function_.signature.is_box()) return 2 * columns_;
+    return function_.signature.predicate == PredicateKind::rotated_rectangle ? 7 : columns_ + 2;
+  }
+
+  /// A shape in coordinates that put the piece within [-1, 1], then a bound on the kernel's rounding.
+  [[nodiscard]] std::vector<double> scaled(std::span<const double> query) const {
+    const double unit = 0x1p-20 * static_cast<double>(columns_);
+    std::vector<double> numbers(query.begin(), query.end());
+    if (function_.signature.predicate == PredicateKind::half_space) {
+      double size = 0;
+      double raw = 0;
+      for (std::size_t c = 0; c < columns_; ++c) {
+        numbers[columns_] -= query[c] * middle(c);
+        size += std::abs(query[c]);
+        raw += std::abs(query[c] * middle(c));
+      }
+      numbers[columns_] *= scale_;
+      for (double& number : numbers) number /= size;
+      numbers.push_back(unit * (1 + std::abs(numbers[columns_]) + 1e-8 * raw * scale_ / size));
+      return numbers;
+    }
+    double far = 1;
+    for (std::size_t c = 0; c < columns_; ++c) {
+      numbers[c] = (query[c] - middle(c)) * scale_;
+      far = std::max(far, std::abs(numbers[c]));
+    }
+    const double size = numbers[columns_] * scale_;
+    if (function_.signature.predicate == PredicateKind::ball) {
+      numbers[columns_] = size * size;
+      numbers.push_back(unit * (far + size) * (size + unit * far));
+      return numbers;
+    }
+    return {numbers[0], numbers[1], size, query[3] * scale_, std::cos(query[4]), std::sin(query[4]), 2 * unit * far};
+  }
+
+  template <class Number>
+  [[nodiscard]] std::vector<Number> encode(const Queries& queries, std::size_t first, std::size_t count) const {
+    std::vector<Number> encoded(parameters() * count);
+    for (std::size_t i = 0; i < count; ++i) {
+      if constexpr (std::is_same_v<Number, float>) {
+        const std::vector<double> numbers = scaled(queries[first + i]);
+        // What a float cannot hold gets an endless margin, which leaves the whole query to the host.
+        const bool fits = std::all_of(numbers.begin(), numbers.end(), [](double x) { return std::abs(x) < 1e15; });
+        for (std::size_t p = 0; p < numbers.size(); ++p) encoded[p * count + i] = fits ? static_cast<float>(numbers[p]) : 0;
+        if (!fits) encoded[(numbers.size() - 1) * count + i] = HUGE_VALF;
+      } else {
+        std::array<double, 2 * max_columns> bounds;
+        enclosing_box(function_, queries[first + i].data(), bounds.data());
+        for (std::size_t p = 0; p < 2 * columns_; ++p) encoded[p * count + i] = ordered(bounds[p]);
+      }
+    }
+    return encoded;
+  }
+
+  [[nodiscard]] compute::kernel make_kernel() {
+    constexpr std::array<const char*, 5> kinds = {"BOX", "BALL", "HALF_SPACE", "ROTATED", "BOX"};
+    const std::size_t tile = std::min<std::size_t>(256, std::bit_floor(device_.local_bytes() / (8 * columns_ + 24)));
+    return device_.kernel(scan_source,
+                          std::string("-D") + kinds.at(static_cast<std::size_t>(function_.signature.predicate)) +
+                              " -DCOLUMNS=" + std::to_string(columns_) + " -DPARAMETERS=" + std::to_string(parameters()) +
+                              " -DLIMBS=" + std::to_string(limb_count_) + " -DTILE=" + std::to_string(tile) +
+                              " -DDOUBTS=" + std::to_string(doubts),
+                          "scan");
+  }
+
+  template <class Number>
+  [[nodiscard]] std::vector<Moments> run(const Queries& queries) {
+    const std::size_t rows = piece_.rows();
+    std::vector<Number> coordinates;
+    for (std::size_t c = 0; c < columns_; ++c) {
+      for (const double value : piece_.column(c)) {
+        if constexpr (std::is_same_v<Number, float>) {
+          coordinates.push_back(static_cast<float>((value - middle(c)) * scale_));
+        } else {
+          coordinates.push_back(ordered(value));
+        }
+      }
+    }
+    std::vector<cl_int> limbs(limb_count_ * rows);
+    for (std::size_t row = 0; row < rows; ++row) {
+      const Limbs::Sums parts = limbs_.split(piece_.measure()[row]);
+      for (std::size_t k = 0; k < limb_count_; ++k) {
+        limbs[k * rows + row] = static_cast<cl_int>(std::llround(parts[k + 1] / limbs_.units()[k + 1]));
+      }
+    }
+    compute::kernel kernel = make_kernel();
+    const std::size_t group = device_.group_size(kernel, 64);
+    const compute::buffer coordinate_buffer = device_.upload(coordinates);
+    const compute::buffer limb_buffer = device_.upload(limbs);
+    std::vector<Moments> results;
+    for (std::size_t first = 0; first < queries.size(); first += most_queries) {
+      const std::size_t count = std::min(most_queries, queries.size() - first);
+      std::vector<cl_long> sums((limb_count_ + 1) * count);
+      std::vector<cl_int> doubted((doubts + 1) * count);
+      const compute::buffer query_buffer = device_.upload(encode<Number>(queries, first, count));
+      const compute::buffer sum_buffer = device_.upload(sums);
+      const compute::buffer doubt_buffer = device_.upload(doubted);
+      kernel.set_args(coordinate_buffer, limb_buffer, static_cast<cl_int>(rows), query_buffer,
+                      static_cast<cl_int>(count), sum_buffer, doubt_buffer);
+      device_.launch(kernel, (count + group - 1) / group, group);
+      device_.download(sum_buffer, sums);
+      device_.download(doubt_buffer, doubted);
+      for (std::size_t i = 0; i < count; ++i) {
+        results.push_back(settle(queries[first + i], &sums[i], &doubted[i], count));
+      }
+    }
+    return results;
+  }
+
+  /// Adds the rows that the kernel could not decide, or tests all rows again if there were many.
+  [[nodiscard]] Moments settle(std::span<const double> query, const cl_long* sums, const cl_int* doubted,
+                               std::size_t stride) const {
+    const auto doubtful = static_cast<std::size_t>(doubted[0]);
+    const bool again = doubtful > doubts;
+    Limbs::Sums total{};
+    for (std::size_t k = 0; k <= limb_count_ && !again; ++k) {
+      total[k] = static_cast<double>(sums[k * stride]) * limbs_.units()[k];
+    }
+    if (doubtful == 0) return limbs_.moments(total);
+    const Region region(function_, query.data(), ranges_);
+    for (std::size_t k = 0; k < (again ? piece_.rows() : doubtful); ++k) {
+      const std::size_t row = again ? k : static_cast<std::size_t>(doubted[(k + 1) * stride]);
+      std::array<double, max_columns> point;
+      for (std::size_t c = 0; c < columns_; ++c) point[c] = piece_.column(c)[row];
+      if (!region.contains(point.data(), 1)) continue;
+      const Limbs::Sums parts = limbs_.split(piece_.measure()[row]);
+      for (std::size_t part = 0; part < total.size(); ++part) total[part] += parts[part];
+    }
+    return limbs_.moments(total);
+  }
+
+  Device& device_;
+  const Function& function_;
+  const Table& piece_;
+  std::size_t columns_;
+  std::vector<Range> ranges_;
+  Limbs limbs_;
+  std::size_t limb_count_;
+  double scale_ = 1;
+};
+
+constexpr bool scannable(const Signature& signature) noexcept {
+  return signature.predicate != PredicateKind::custom && signature.aggregate != AggregateKind::custom;
+}
+
+/// For a quantile the device only counts, twice over, and the host picks the row out of one piece.
+inline Labels label_on_device(Device& device, const Function& function, const Table& table, const Queries& queries,
+                              const Tick& tick) {
+  require_usable(function, table);
+  if (!scannable(function.signature)) {
+    throw Error("the device scan cannot run a custom predicate or aggregate: use the index");
+  }
+  const bool quantile = function.signature.aggregate == AggregateKind::quantile;
+  const std::vector<std::uint32_t> order = ascending_order(table.measure());
+  const auto scan = [&](const Tick& progress, const auto& use) {
+    for (std::size_t first = 0; first < order.size(); first += DeviceScan::most_rows) {
+      if (progress) progress(static_cast<double>(first) / static_cast<double>(order.size()));
+      const Table piece =
+          rows_of(table, std::span(order).subspan(first, std::min(DeviceScan::most_rows, order.size() - first)));
+      use(piece, DeviceScan(device, function, piece).moments(queries));
+    }
+  };
+  std::vector<Moments> totals(queries.size());
+  scan(part_of(tick, 0, quantile ? 0.5 : 1),
+       [&](const Table&, const std::vector<Moments>& part) { merge_into(totals, part); });
+  if (!quantile) return labels_from(function.signature.aggregate, totals);
+  RankFinder finder(function.signature.quantile, totals);
+  scan(part_of(tick, 0.5, 1), [&](const Table& piece, const std::vector<Moments>& counts) {
+    finder.take(Index(piece, function), queries, counts);
+  });
+  return finder.finish();
+}
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,188 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <mutex>
+#include <optional>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/exact/bitmap_index.hpp"
+#include "neurosketch/exact/moment_tree.hpp"
+#include "neurosketch/exact/sweep.hpp"
+#include "neurosketch/query/queries.hpp"
+
+namespace neurosketch::detail {
+
+inline void require_usable(const Function& function, const Table& table) {
+  const Signature& signature = function.signature;
+  if (table.columns() != signature.columns) {
+    throw Error("expected a table with " + std::to_string(signature.columns) + " predicate columns, found " +
+                std::to_string(table.columns()));
+  }
+  if (signature.aggregate != AggregateKind::count && table.measure_name().empty()) {
+    throw Error("the aggregate " + in_quotes(function.aggregate_name()) + " needs a measure column, found none");
+  }
+  if ((signature.predicate == PredicateKind::custom && function.contains == nullptr) ||
+      (signature.aggregate == AggregateKind::custom && function.reduce == nullptr)) {
+    throw Error("exact answers need the code of this custom predicate or aggregate: use its static type");
+  }
+  if (table.rows() >= 0xffffffffU) throw Error("expected fewer than 2^32 rows in memory: use a table source");
+}
+
+/// The exact engine for a table in memory, which must outlive it. It sends each query to the structure that
+/// suits it, and builds each structure when it is first needed. Safe from any number of threads.
+class Index {
+ public:
+  Index(const Table& table, Function function)
+      : table_(table), function_(std::move(function)), ranges_(ranges_of(table)) {
+    require_usable(function_, table);
+  }
+
+  [[nodiscard]] Labels label(const Queries& queries, const Tick& tick = {}) const {
+    if (from_moments(kind())) return labels_from(kind(), moments(queries, tick));
+    Labels labels{std::vector<double>(queries.size(), function_.empty), std::vector<double>(queries.size())};
+    for_each_mask(queries, tick, [&](std::size_t i, const BitmapIndex& index, const BitmapIndex::Mask& mask) {
+      labels.rows[i] = static_cast<double>(mask.rows);
+      if (mask.rows == 0) return;
+      if (kind() == AggregateKind::quantile) {
+        const QuantileRanks ranks(function_.signature.quantile, labels.rows[i]);
+        const double low = index.select(mask, ranks.lower);
+        labels.values[i] = ranks.between(low, ranks.upper == ranks.lower ? low : index.select(mask, ranks.upper));
+        return;
+      }
+      std::vector<double> values;
+      values.reserve(mask.rows);
+      index.for_each(mask, [&](double value) { values.push_back(value); });
+      labels.values[i] = function_.reduce(values);
+    });
+    return labels;
+  }
+
+  /// For each query, the measure of its matching row with the given rank.
+  [[nodiscard]] std::vector<double> select(const Queries& queries, const std::vector<std::uint64_t>& ranks) const {
+    std::vector<double> values(queries.size());
+    for_each_mask(queries, {}, [&](std::size_t i, const BitmapIndex& index, const BitmapIndex::Mask& mask) {
+      values[i] = index.select(mask, ranks[i]);
+    });
+    return values;
+  }
+
+  /// Only the counts are meaningful for an aggregate that moments cannot give.
+  [[nodiscard]] std::vector<Moments> moments(const Queries& queries, const Tick& tick = {}) const {
+    std::vector<Moments> results(queries.size());
+    std::vector<std::uint32_t> rest;
+    const std::size_t columns = ranges_.size();
+    std::vector<std::vector<std::uint32_t>> by_pair(queries.size() < least_sweep ? 0 : columns * columns);
+    for (std::uint32_t i = 0; i < queries.size(); ++i) {
+      const Region query = region(queries, i);
+      if (query.empty()) continue;
+      const auto active = query.active();
+      if (!query.is_box() || active.size() > 2 || by_pair.empty()) {
+        rest.push_back(i);
+      } else {
+        by_pair[active.empty() ? 0 : active.front() * columns + active.back()].push_back(i);
+      }
+    }
+    const double swept = 1 - static_cast<double>(rest.size()) / static_cast<double>(queries.size() + 1);
+    sweep_pairs(queries, by_pair, results, rest, part_of(tick, 0, swept));
+    if (rest.empty()) return results;
+
+    // A tree prunes well only in a few columns; with many, most of its nodes lie on a query's edge.
+    const bool by_tree = function_.signature.predicate != PredicateKind::custom &&
+                         (columns <= 4 || !function_.signature.is_box());
+    const MomentTree* const tree = by_tree ? &tree_.get(table_, kind()) : nullptr;
+    const BitmapIndex* const bitmaps = by_tree ? nullptr : &bitmaps_.get(table_);
+    const auto answer_some = [&](std::size_t begin, std::size_t end) {
+      BitmapIndex::Mask mask;
+      for (std::size_t k = begin; k < end; ++k) {
+        const Region query = region(queries, rest[k]);
+        if (!by_tree) bitmaps->match(query, mask);
+        results[rest[k]] = by_tree ? tree->moments(query) : bitmaps->moments(mask, kind());
+      }
+    };
+    parallel_for(rest.size(), grain, answer_some, part_of(tick, swept, 1));
+    return results;
+  }
+
+ private:
+  static constexpr std::size_t grain = 256;
+  static constexpr std::size_t least_sweep = 128;  // fewer queries do not repay a pass over all rows
+
+  template <class T>
+  class Lazy {
+   public:
+    template <class... Arguments>
+    const T& get(const Arguments&... arguments) const {
+      const std::lock_guard lock(mutex_);
+      if (!value_) value_.emplace(arguments...);
+      return *value_;
+    }
+
+   private:
+    mutable std::mutex mutex_;
+    mutable std::optional<T> value_;
+  };
+
+  [[nodiscard]] AggregateKind kind() const noexcept { return function_.signature.aggregate; }
+  [[nodiscard]] Region region(const Queries& queries, std::size_t i) const {
+    return {function_, queries[i].data(), ranges_};
+  }
+
+  template <class Visit>
+  void for_each_mask(const Queries& queries, const Tick& tick, Visit visit) const {
+    if (queries.empty() || table_.rows() == 0) return;
+    const BitmapIndex& index = bitmaps_.get(table_);
+    const auto match_some = [&](std::size_t begin, std::size_t end) {
+      BitmapIndex::Mask mask;
+      for (std::size_t i = begin; i < end; ++i) {
+        index.match(region(queries, i), mask);
+        visit(i, index, mask);
+      }
+    };
+    parallel_for(queries.size(), grain, match_some, tick);
+  }
+
+  /// Answers the large groups of `by_pair`, and adds the queries of the others to `rest`.
+  void sweep_pairs(const Queries& queries, const std::vector<std::vector<std::uint32_t>>& by_pair,
+                   std::vector<Moments>& results, std::vector<std::uint32_t>& rest, const Tick& tick) const {
+    std::vector<std::pair<std::size_t, std::span<const std::uint32_t>>> tasks;
+    const std::size_t most = std::max<std::size_t>(16384, table_.rows() / 8);
+    for (std::size_t pair = 0; pair < by_pair.size(); ++pair) {
+      const std::span<const std::uint32_t> group = by_pair[pair];
+      if (group.size() < least_sweep || !sweep_.get(table_, kind()).suitable()) {
+        rest.insert(rest.end(), group.begin(), group.end());
+        continue;
+      }
+      for (std::size_t at = 0; at < group.size(); at += most) {
+        tasks.emplace_back(pair, group.subspan(at, std::min(most, group.size() - at)));
+      }
+    }
+    const auto sweep_one = [&](std::size_t task, std::size_t) {
+      const std::size_t first = tasks[task].first / ranges_.size();
+      const std::size_t second = tasks[task].first % ranges_.size();
+      const auto members = tasks[task].second;
+      std::vector<Sweep::Rectangle> boxes;
+      for (const std::uint32_t i : members) {
+        const Region query = region(queries, i);
+        boxes.push_back({{query.lo(first), first == second ? -infinity : query.lo(second)},
+                         {query.hi(first), first == second ? infinity : query.hi(second)}});
+      }
+      const auto found = sweep_.get(table_, kind()).moments(first, second, boxes);
+      for (std::size_t k = 0; k < members.size(); ++k) results[members[k]] = found[k];
+    };
+    parallel_for(tasks.size(), 1, sweep_one, tick);
+  }
+
+  const Table& table_;
+  Function function_;
+  std::vector<Range> ranges_;
+  Lazy<Sweep> sweep_;
+  Lazy<MomentTree> tree_;
+  Lazy<BitmapIndex> bitmaps_;
+};
+
+}  // namespace neurosketch::detail

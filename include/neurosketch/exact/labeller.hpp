@@ -1,0 +1,158 @@
+#pragma once
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <cstddef>
+#include <limits>
+#include <numeric>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/exact/data.hpp"
+#include "neurosketch/exact/device_scan.hpp"
+#include "neurosketch/exact/sorted_spill.hpp"
+
+namespace neurosketch::detail {
+
+/// The rows of one piece that, with the reader's buffers and every index, stay within `memory`.
+inline std::size_t rows_within(std::size_t memory, std::size_t columns) {
+  if (memory == 0) memory = static_cast<std::size_t>(::sysconf(_SC_PHYS_PAGES)) * ::sysconf(_SC_PAGESIZE) / 2;
+  return std::clamp<std::size_t>(memory / (56 * columns + 128), 64, std::size_t{1} << 31U);
+}
+
+/// Whether the index has to look at a fixed share of all rows for each query.
+constexpr bool indexes_badly(const Signature& signature) noexcept {
+  return !from_moments(signature.aggregate) || signature.predicate == PredicateKind::custom || signature.columns > 4;
+}
+
+/// Labels queries with the engine that suits the data. A source that turns out to fit in one piece is kept in
+/// memory from then on.
+class Labeller {
+ public:
+  Labeller(Data data, Function function, LabelOptions options, DeviceChoice device)
+      : data_(std::move(data)),
+        function_(std::move(function)),
+        options_(options),
+        device_(std::move(device)),
+        table_(data_.table()) {
+    const bool needs_memory = options_.engine == Engine::index || options_.engine == Engine::device;
+    piece_rows_ = needs_memory ? std::size_t{1} << 32U : rows_within(options_.memory, function_.signature.columns);
+    if (table_ != nullptr) require_usable(function_, *table_);
+  }
+
+  /// The engine that the last call of `label` used.
+  [[nodiscard]] Engine engine() const noexcept { return used_; }
+
+  /// Reads all rows once.
+  void scan(const TableSink& sink) {
+    if (table_ != nullptr) return sink(*table_);
+    std::size_t pieces = 0;
+    std::size_t rows = 0;
+    data_.source()(piece_rows_, [&](const Table& piece) {
+      require_usable(function_, piece);
+      rows += piece.rows();
+      if (pieces++ == 0 && piece.rows() < piece_rows_ && options_.engine != Engine::one_pass) {
+        return sink(kept_.emplace(piece));
+      }
+      sink(piece);
+      kept_.reset();
+    });
+    if (rows_seen_.value_or(rows) != rows) {
+      throw Error("the table changed while it was being read, or cannot be read again: expected " +
+                  std::to_string(*rows_seen_) + " rows, found " + std::to_string(rows));
+    }
+    rows_seen_ = rows;
+    if (kept_) table_ = &*kept_;
+  }
+
+  [[nodiscard]] Labels label(const Queries& queries, const Tick& tick = {}) {
+    if (table_ == nullptr || options_.engine == Engine::one_pass) return in_pieces(queries, tick);
+    return in_memory(*table_, queries, tick);
+  }
+
+ private:
+  [[nodiscard]] bool prefers_device(const Table& table, const Queries& queries) const {
+    if (options_.engine != Engine::automatic) return options_.engine == Engine::device;
+    const Signature& signature = function_.signature;
+    if (!scannable(signature) || !indexes_badly(signature) || table.rows() * queries.size() < 10'000'000'000U) {
+      return false;
+    }
+    // Boxes on one or two columns are swept, however many columns there are.
+    const std::vector<Range> ranges = ranges_of(table);
+    const auto swept = [&](std::size_t i) { return Region(function_, queries[i].data(), ranges).active().size() <= 2; };
+    bool easy = signature.is_box() && from_moments(signature.aggregate);
+    for (std::size_t i = 0; easy && i < std::min<std::size_t>(queries.size(), 100); ++i) easy = swept(i);
+    return !easy && !OpenCl::instance().devices.empty() && is_gpu(find_device(device_.name));
+  }
+
+  Labels in_memory(const Table& table, const Queries& queries, const Tick& tick) {
+    if (prefers_device(table, queries)) {
+      used_ = Engine::device;
+      Device device(device_);
+      return label_on_device(device, function_, table, queries, tick);
+    }
+    used_ = Engine::index;
+    if (!index_) index_.emplace(table, function_);
+    return index_->label(queries, tick);
+  }
+
+  /// A table in memory is cut up too when one pass is asked for.
+  void for_each_piece(const TableSink& sink) {
+    if (table_ == nullptr) return scan(sink);
+    for (std::size_t first = 0; first < table_->rows(); first += piece_rows_) {
+      std::vector<std::uint32_t> rows(std::min(piece_rows_, table_->rows() - first));
+      std::iota(rows.begin(), rows.end(), static_cast<std::uint32_t>(first));
+      sink(rows_of(*table_, rows));
+    }
+  }
+
+  /// The paper's single scan of data on disk. A quantile has no partial result of fixed size, so the pass
+  /// counts, and spills its rows to a temporary file; read back in order of the measure, they give the exact
+  /// quantile.
+  Labels in_pieces(const Queries& queries, const Tick& tick) {
+    const AggregateKind kind = function_.signature.aggregate;
+    std::vector<Moments> totals(queries.size());
+    SortedSpill spill;
+    std::size_t done = 0;
+    const double all = static_cast<double>(rows_seen_.value_or(std::numeric_limits<std::size_t>::max()));
+    const auto add = [&](const Table& piece) {
+      if (kind == AggregateKind::custom) {
+        throw Error("a custom aggregate has no partial results, so its table must fit in memory");
+      }
+      const auto share = [&](std::size_t rows) { return static_cast<double>(rows) / all; };
+      merge_into(totals, Index(piece, function_).moments(queries, part_of(tick, share(done), share(done + piece.rows()))));
+      if (kind == AggregateKind::quantile) spill.add(piece);
+      done += piece.rows();
+    };
+    for_each_piece([&](const Table& piece) {
+      // A short first piece waits in `kept_`, because it is probably the whole table.
+      if (kept_ && &piece != &*kept_) add(*kept_);
+      if (!kept_ || &piece != &*kept_) add(piece);
+    });
+    if (kept_) return in_memory(*kept_, queries, tick);
+    used_ = Engine::one_pass;
+    if (from_moments(kind)) return labels_from(kind, totals);
+    RankFinder finder(function_.signature.quantile, totals);
+    spill.drain(piece_rows_, [&](const Table& piece) {
+      const Index index(piece, function_);
+      finder.take(index, queries, index.moments(queries, part_of(tick, 1, 1)));
+    });
+    return finder.finish();
+  }
+
+  Data data_;
+  Function function_;
+  LabelOptions options_;
+  DeviceChoice device_;
+  const Table* table_;
+  std::size_t piece_rows_ = 0;
+  std::optional<Table> kept_;
+  std::optional<std::size_t> rows_seen_;
+  std::optional<Index> index_;
+  Engine used_ = Engine::automatic;
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,133 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <numeric>
+#include <vector>
+
+#include "neurosketch/exact/moments.hpp"
+#include "neurosketch/exact/region.hpp"
+
+namespace neurosketch::detail {
+
+/// A kd-tree over rows whose nodes keep their moments, so that a query visits only the nodes on its edge.
+class MomentTree {
+ public:
+  MomentTree(const Table& table, AggregateKind kind)
+      : columns_(table.columns()),
+        scatter_(kind == AggregateKind::std),
+        center_(scatter_ ? rough_median(table.measure()) : 0) {
+    if (table.rows() == 0) return;
+    std::vector<std::uint32_t> order(table.rows());
+    std::iota(order.begin(), order.end(), 0);
+    grow(table, ranges_of(table), order, 0, order.size());
+    blocks_ = blocks_of<block>(table, order);
+    values_.resize(blocks_.size() / columns_);
+    for (std::size_t i = 0; i < order.size(); ++i) values_[i] = table.measure()[order[i]] - center_;
+  }
+
+  [[nodiscard]] Moments moments(const Region& region) const {
+    Moments total;
+    for (std::size_t at = 0; at < nodes_.size();) {
+      const Node& node = nodes_[at];
+      const Region::Overlap overlap = region.overlap(&ranges_[at * columns_]);
+      if (overlap == Region::Overlap::some && node.next != at + 1) {
+        ++at;
+        continue;
+      }
+      at = node.next;
+      if (overlap == Region::Overlap::none) continue;
+      const Moments part = overlap == Region::Overlap::all ? node.moments : scan(region, node.first);
+      if (scatter_) {
+        total.merge(part);
+      } else {
+        total.rows += part.rows;
+        total.sum += part.sum;
+      }
+    }
+    total.sum += total.rows * center_;
+    return total;
+  }
+
+ private:
+  static constexpr std::size_t block = 64;
+
+  /// Nodes are in depth-first order, and `next` skips a node's subtree.
+  struct Node {
+    Moments moments;
+    std::uint32_t first = 0;
+    std::uint32_t next = 0;
+  };
+
+  void grow(const Table& table, const std::vector<Range>& whole, std::vector<std::uint32_t>& order,
+            std::size_t begin, std::size_t end) {
+    const std::size_t at = nodes_.size();
+    nodes_.emplace_back();
+    std::size_t widest = 0;
+    double greatest = 0;
+    for (std::size_t c = 0; c < columns_; ++c) {
+      Range range;
+      const auto values = table.column(c);
+      for (std::size_t i = begin; i < end; ++i) range.add(values[order[i]]);
+      ranges_.push_back(range);
+      if (range.span() > greatest * whole[c].span()) {
+        greatest = range.span() / whole[c].span();
+        widest = c;
+      }
+    }
+    Moments moments;
+    if (end - begin <= block) {
+      for (std::size_t i = begin; i < end; ++i) moments.merge({1, table.measure()[order[i]] - center_, 0});
+    } else {
+      const std::size_t middle = begin + ((end - begin + block - 1) / block + 1) / 2 * block;
+      const auto values = table.column(widest);
+      std::nth_element(order.data() + begin, order.data() + middle, order.data() + end,
+                       [&](std::uint32_t a, std::uint32_t b) { return values[a] < values[b]; });
+      for (const auto& [from, to] : {std::pair(begin, middle), std::pair(middle, end)}) {
+        const std::size_t child = nodes_.size();
+        grow(table, whole, order, from, to);
+        moments.merge(nodes_[child].moments);
+      }
+    }
+    nodes_[at] = {moments, static_cast<std::uint32_t>(begin), static_cast<std::uint32_t>(nodes_.size())};
+  }
+
+  /// Halves the block again and again, an order of adding that compilers can put in vectors.
+  template <std::size_t Size = block>
+  static double total_of(const double* values) noexcept {
+    if constexpr (Size == 1) {
+      return values[0];
+    } else {
+      std::array<double, Size / 2> half;
+      for (std::size_t i = 0; i < Size / 2; ++i) half[i] = values[i] + values[Size / 2 + i];
+      return total_of<Size / 2>(half.data());
+    }
+  }
+
+  [[nodiscard]] Moments scan(const Region& region, std::size_t first) const {
+    std::array<double, block> keep;
+    std::array<double, block> terms;
+    region.test<block>(&blocks_[first * columns_], block, keep.data());
+    const double* const values = &values_[first];
+    for (std::size_t i = 0; i < block; ++i) terms[i] = keep[i] * values[i];
+    Moments part = {total_of(keep.data()), total_of(terms.data()), 0};
+    if (scatter_ && part.rows > 1) {
+      const double mean = part.sum / part.rows;
+      for (std::size_t i = 0; i < block; ++i) terms[i] = keep[i] * (values[i] - mean) * (values[i] - mean);
+      part.scatter = total_of(terms.data());
+    }
+    return part;
+  }
+
+  std::size_t columns_;
+  bool scatter_;
+  double center_;
+  std::vector<Node> nodes_;
+  std::vector<Range> ranges_;  // of each node's columns
+  std::vector<double> blocks_;
+  std::vector<double> values_;
+};
+
+}  // namespace neurosketch::detail

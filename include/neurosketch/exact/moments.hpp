@@ -1,0 +1,86 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <vector>
+
+#include "neurosketch/query/function.hpp"
+
+namespace neurosketch::detail {
+
+/// The partial result of COUNT, SUM, AVG and STD over some rows.
+struct Moments {
+  double rows = 0;
+  double sum = 0;
+  double scatter = 0;  // the sum of squared distances from the mean
+
+  /// Chan's update, which subtracts no large squares.
+  void merge(const Moments& other) noexcept {
+    if (rows > 0 && other.rows > 0) {
+      const double gap = other.sum / other.rows - sum / rows;
+      scatter += gap * gap * rows * other.rows / (rows + other.rows);
+    }
+    rows += other.rows;
+    sum += other.sum;
+    scatter += other.scatter;
+  }
+};
+
+/// Exact answers, and the rows that each query matched (NaN where that is not known).
+struct Labels {
+  std::vector<double> values;
+  std::vector<double> rows;
+};
+
+constexpr bool from_moments(AggregateKind kind) noexcept { return kind <= AggregateKind::std; }
+
+inline void merge_into(std::vector<Moments>& total, const std::vector<Moments>& part) {
+  if (total.size() != part.size()) {
+    throw Error("expected partial results for " + std::to_string(total.size()) + " queries, found " +
+                std::to_string(part.size()));
+  }
+  for (std::size_t i = 0; i < total.size(); ++i) total[i].merge(part[i]);
+}
+
+inline Labels labels_from(AggregateKind kind, const std::vector<Moments>& all) {
+  Labels labels;
+  for (const Moments& each : all) {
+    labels.rows.push_back(each.rows);
+    labels.values.push_back(kind == AggregateKind::count ? each.rows
+                            : kind == AggregateKind::sum ? each.sum
+                            : each.rows == 0             ? no_value
+                            : kind == AggregateKind::avg ? each.sum / each.rows
+                                                         : std::sqrt(std::max(0.0, each.scatter / each.rows)));
+  }
+  return labels;
+}
+
+/// The two ranks, from 0, that a quantile of `rows` values lies between.
+struct QuantileRanks {
+  std::size_t lower;
+  std::size_t upper;
+  double share;
+
+  QuantileRanks(double quantile, double rows)
+      : lower(static_cast<std::size_t>(quantile * (rows - 1))),
+        upper(static_cast<std::size_t>(std::ceil(quantile * (rows - 1)))),
+        share(quantile * (rows - 1) - static_cast<double>(lower)) {}
+
+  [[nodiscard]] double between(double low, double high) const noexcept {
+    return low == high ? low : low * (1 - share) + high * share;
+  }
+};
+
+/// A median of up to a few thousand evenly spaced values; 0 of none.
+inline double rough_median(std::span<const double> values) {
+  std::vector<double> sample;
+  for (std::size_t i = 0; i < values.size(); i += values.size() / 2048 + 1) sample.push_back(values[i]);
+  if (sample.empty()) return 0;
+  const auto middle = sample.begin() + static_cast<std::ptrdiff_t>(sample.size() / 2);
+  std::nth_element(sample.begin(), middle, sample.end());
+  return *middle;
+}
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cstddef>
+#include <exception>
+#include <functional>
+#include <mutex>
+#include <thread>
+#include <vector>
+
+namespace neurosketch::detail {
+
+/// Hears the share of some work that is done, always on the thread that asked for the work. It may throw.
+using Tick = std::function<void(double)>;
+
+/// The part of `tick` from `from` to `to`.
+inline Tick part_of(const Tick& tick, double from, double to) {
+  if (!tick) return {};
+  return [=](double done) { tick(from + (to - from) * done); };
+}
+
+/// Calls `work(begin, end)` on all cores for pieces of at most `grain` out of [0, count). The first exception
+/// stops the rest and is thrown again.
+inline void parallel_for(std::size_t count, std::size_t grain,
+                         const std::function<void(std::size_t, std::size_t)>& work, const Tick& tick = {}) {
+  if (count <= grain) {
+    if (count > 0) work(0, count);
+    return;
+  }
+  std::atomic<std::size_t> next = 0;
+  std::exception_ptr failure;
+  std::mutex mutex;
+  const auto run = [&](bool reports) {
+    try {
+      for (std::size_t begin = next.fetch_add(grain); begin < count; begin = next.fetch_add(grain)) {
+        if (reports) tick(static_cast<double>(begin) / static_cast<double>(count));
+        work(begin, std::min(count, begin + grain));
+      }
+    } catch (...) {
+      next = count;
+      const std::lock_guard lock(mutex);
+      if (!failure) failure = std::current_exception();
+    }
+  };
+  {
+    static const std::size_t cores = std::thread::hardware_concurrency();
+    std::vector<std::jthread> others;
+    while (others.size() + 1 < std::min(cores, (count + grain - 1) / grain)) others.emplace_back(run, false);
+    run(static_cast<bool>(tick));
+  }
+  if (failure) std::rethrow_exception(failure);
+}
+
+}  // namespace neurosketch::detail
