@@ -1,0 +1,91 @@
+#pragma once
+
+// The bodies of the library's non-template entry points, and with them the engines and the trainer.
+// neurosketch.hpp includes this, unless the project defines NEUROSKETCH_SEPARATE_COMPILATION everywhere and
+// includes it in one source file of its own, so that the trainer is compiled once.
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "neurosketch/exact/exact.hpp"
+#include "neurosketch/train/adviser.hpp"
+#include "neurosketch/train/refine.hpp"
+#include "neurosketch/train/refresher.hpp"
+#include "neurosketch/train/shape_search.hpp"
+#include "neurosketch/train/theory_in_practice.hpp"
+
+#ifdef NEUROSKETCH_SEPARATE_COMPILATION
+#define NEUROSKETCH_DEFINE
+#else
+#define NEUROSKETCH_DEFINE inline
+#endif
+
+// NOLINTBEGIN(misc-definitions-in-headers): with separate compilation, one source file includes this.
+namespace neurosketch {
+namespace detail {
+
+template <class Work>
+auto with_rows(const Data& data, const Function& function, const BuildOptions& options, Work work) {
+  return with_opencl_errors([&] {
+    LocalRows rows(data, function, options.labelling, options.device);
+    return work(rows);
+  });
+}
+
+NEUROSKETCH_DEFINE std::shared_ptr<const Index> make_index(const Table& table, const Function& function) {
+  function.validate();
+  return std::make_shared<const Index>(table, function);
+}
+
+NEUROSKETCH_DEFINE std::vector<double> index_answers(const Index& index, const Signature& signature, const Queries& queries) {
+  require_valid(signature, queries);
+  return index.label(queries).values;
+}
+
+}  // namespace detail
+
+NEUROSKETCH_DEFINE std::vector<std::string> devices() {
+  std::vector<std::string> names;
+  for (const auto& device : detail::OpenCl::instance().devices) names.push_back(device.name());
+  return names;
+}
+
+NEUROSKETCH_DEFINE std::vector<double> label(const Data& data, const QueryFunction& function, const Queries& queries,
+                                             const LabelOptions& options, const DeviceChoice& device) {
+  detail::require_valid(function.internals().signature, queries);
+  return detail::with_opencl_errors([&] { return detail::Labeller(data, function.internals(), options, device).label(queries).values; });
+}
+
+NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Data& data, const QueryFunction& function, const BuildOptions& options) {
+  return detail::with_rows(data, function.internals(), options, [&](detail::Rows& rows) { return detail::build_from(rows, function.internals(), options); });
+}
+
+NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Answers& answers, const QueryFunction& function, const BuildOptions& options) {
+  return detail::with_opencl_errors([&] { return detail::build_from(answers, function.internals(), options); });
+}
+
+NEUROSKETCH_DEFINE std::vector<Candidate> search(const Data& data, const QueryFunction& function, const SearchLimits& limits, const BuildOptions& options) {
+  return detail::with_rows(data, function.internals(), options, [&](detail::Rows& rows) { return detail::search_in(rows, function.internals(), limits, options); });
+}
+
+NEUROSKETCH_DEFINE Drift check(const DynamicSketch& sketch, const Data& data, const BuildOptions& options) {
+  const detail::Model& model = sketch.internals();
+  return detail::with_rows(data, model.function, options, [&](detail::Rows& rows) { return detail::check_against(model, rows, options); });
+}
+
+NEUROSKETCH_DEFINE Built<DynamicSketch> refresh(const DynamicSketch& sketch, const Data& data, const BuildOptions& options) {
+  const detail::Model& model = sketch.internals();
+  return detail::with_rows(data, model.function, options, [&](detail::Rows& rows) { return detail::refresh_from(model, rows, options); });
+}
+
+NEUROSKETCH_DEFINE Advice advise(const Data& data, const QueryFunction& function, double tolerance, const BuildOptions& options) {
+  return detail::with_rows(data, function.internals(), options, [&](detail::Rows& rows) { return detail::advise_on(rows, function.internals(), tolerance, options); });
+}
+
+NEUROSKETCH_DEFINE theory::ConstructedNetwork theory::refine(const ConstructedNetwork& network, std::span<const double> points, std::span<const double> values, const BuildOptions& options) {
+  return neurosketch::detail::with_opencl_errors([&] { return neurosketch::detail::refine_constructed(network, points, values, options); });
+}
+
+}  // namespace neurosketch
+// NOLINTEND(misc-definitions-in-headers)

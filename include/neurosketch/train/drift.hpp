@@ -1,0 +1,48 @@
+#pragma once
+
+#include <cstddef>
+#include <vector>
+
+#include "neurosketch/train/build.hpp"
+
+namespace neurosketch {
+
+/// How a sketch does on today's table, beside how it did when it was built.
+struct Drift {
+  struct Leaf {
+    std::size_t queries = 0;
+    double built_error = 0;  ///< The mean absolute error, in the answer's units.
+    double error = 0;
+    double coverage = 0;
+    bool drifted = false;  ///< The error has grown by more than a tenth and more than chance explains.
+  };
+
+  /// Some leaf has drifted, or coverage is below the sketch's confidence by more than chance explains.
+  bool drifted = false;
+  double error = 0;  ///< The normalised MAE.
+  double coverage = 0;
+  double built_rows = 0;
+  double rows = 0;
+  std::vector<Leaf> leaves{};
+  Leaf exact{};  ///< The queries that need no network.
+};
+
+/// Measures a sketch against a table. The sketch remembers a generated workload and its confidence; one that was
+/// trained for your own queries needs them in `options.workload` again.
+Drift check(const DynamicSketch& sketch, const Data& data, const BuildOptions& options = {});
+
+/// A sketch of the same type for today's table, in a fraction of a build's time. It rebuilds the encoder, goes on
+/// training the leaves that are then worse than they were, and calibrates again. The workload is as for `check`.
+Built<DynamicSketch> refresh(const DynamicSketch& sketch, const Data& data, const BuildOptions& options = {});
+
+template <StaticSketch S>
+[[nodiscard]] Drift check(const S& sketch, const Data& data, const BuildOptions& options = {}) {
+  return check(DynamicSketch(sketch), data, options);
+}
+
+template <StaticSketch S>
+[[nodiscard]] Built<S> refresh(const S& sketch, const Data& data, const BuildOptions& options = {}) {
+  return detail::as_static<S>(refresh(DynamicSketch(sketch), data, options));
+}
+
+}  // namespace neurosketch
