@@ -1,0 +1,115 @@
+// build and refresh: the commands that write a sketch.
+#include <unistd.h>
+
+#include <cctype>
+#include <cerrno>
+#include <csignal>
+#include <cstring>
+#include <filesystem>
+#include <string>
+
+#include "console.hpp"
+#include "html_report.hpp"
+#include "inputs.hpp"
+
+namespace cli {
+namespace {
+
+/// Refuses, before any training, an output that cannot be written or would replace another file in use.
+void check_outputs(const Arguments& arguments) {
+  namespace fs = std::filesystem;
+  std::vector<std::string> taken = {arguments.table, arguments.workload, arguments.answers};
+  for (const std::string& path : {arguments.output, arguments.header, arguments.report}) {
+    if (path.empty()) continue;
+    const fs::path target = fs::weakly_canonical(fs::absolute(path));
+    for (const std::string& other : taken) {
+      if (!other.empty() && fs::weakly_canonical(fs::absolute(other)) == target) {
+        throw ns::Error("cannot write '" + path + "': this command also uses it as another file");
+      }
+    }
+    if (fs::is_directory(target)) throw ns::Error("cannot write '" + path + "': it is a folder");
+    if (!fs::is_other(target) && ::access(target.parent_path().c_str(), W_OK) != 0) {
+      throw ns::Error("cannot write '" + path + "': " + std::strerror(errno));
+    }
+    taken.insert(taken.end(), {path, arguments.sketch});
+  }
+}
+
+std::string object_name(const Arguments& arguments) {
+  if (!arguments.name.empty()) return arguments.name;
+  std::string name = std::filesystem::path(arguments.header).stem().string();
+  for (char& letter : name) letter = std::isalnum(static_cast<unsigned char>(letter)) != 0 ? letter : '_';
+  return ns::is_object_name(name) ? name : "sketch_" + name;
+}
+
+void check_before_training(const Arguments& arguments) {
+  if (arguments.output.empty()) throw ns::Error("--output: expected a file name, found none");
+  check_outputs(arguments);
+  if (!arguments.name.empty() && !ns::is_object_name(arguments.name)) {
+    throw ns::Error("--name: expected a free C++ identifier, found '" + arguments.name + "'");
+  }
+}
+
+std::string report_text(const ns::Report& report) {
+  std::string text = entry("type", report.type) + entry("bytes", std::to_string(report.bytes));
+  if (report.rows != 0) {
+    text += entry("rows", std::to_string(report.rows) + " used, " + std::to_string(report.rows_dropped) + " dropped for missing values");
+  }
+  text += entry("queries", std::to_string(report.training_queries) + " trained on, " + std::to_string(report.outcomes.size()) +
+                               " held out for this report, labelled by: " + report.engine) +
+          entry("error", rounded(report.error) + " normalised MAE; " + rounded(report.error_without_networks) +
+                             " without the networks; " + percent(report.exact_share) + " of answers exact") +
+          entry("intervals", percent(report.coverage) + " covered; median half-width " + rounded(report.median_half_width) +
+                                 ", a constant one " + rounded(report.constant_half_width) + "; the widest tenth holds " +
+                                 percent(report.error_in_widest) + " of the error");
+  for (const ns::Report::Band& band : report.bands) {
+    text += entry("  " + band_name(band), percent(band.coverage) + " covered, error " + rounded(band.error) + ", " +
+                                              std::to_string(band.queries) + " queries");
+  }
+  std::string stages;
+  for (const ns::Report::Stage& stage : report.stages) {
+    stages.append(stages.empty() ? "" : ", ") += stage.name + " " + full(std::round(stage.seconds * 100) / 100);
+  }
+  text += entry("device", report.device) + entry("seconds", stages);
+  for (const std::string& note : report.notes) text += entry("note", note);
+  return text;
+}
+
+int deliver(const Arguments& arguments, const ns::Built<ns::DynamicSketch>& built) {
+  const std::string header = arguments.header.empty() ? "" : ns::header_source(*built.sketch, object_name(arguments));
+  // Ctrl-C now would leave a draft behind, and the work is done anyway.
+  std::signal(SIGINT, SIG_IGN);
+  if (!arguments.header.empty()) ns::write_file(arguments.header, header);
+  if (!arguments.report.empty()) ns::write_file(arguments.report, html_report(*built.sketch, built.report));
+  ns::save(*built.sketch, arguments.output);
+  // With the sketch itself on standard output, the report must go elsewhere.
+  std::error_code none;
+  const bool piped = arguments.output == "/dev/stdout" || std::filesystem::equivalent(arguments.output, "/dev/stdout", none);
+  piped ? remark(report_text(built.report)) : print(report_text(built.report));
+  return 0;
+}
+
+}  // namespace
+
+int run_build(const Arguments& arguments) {
+  const Subject subject = subject_of(arguments);
+  if (arguments.table.empty() && arguments.answers.empty()) throw ns::Error("expected a TABLE or --answers, found neither");
+  check_before_training(arguments);
+  if (!arguments.answers.empty()) {
+    ns::Answers log{subject.columns, subject.measure};
+    log.queries = read_queries(arguments.answers, subject, arguments.format, false, &log.values);
+    return deliver(arguments, ns::build(log, subject.function, options_of(arguments, subject)));
+  }
+  const TableInput table(arguments, subject);
+  return deliver(arguments, ns::build(table.data(), subject.function, options_of(arguments, subject)));
+}
+
+int run_refresh(const Arguments& arguments) {
+  const ns::DynamicSketch sketch = ns::load(arguments.sketch);
+  const Subject subject = subject_of(sketch);
+  check_before_training(arguments);
+  const TableInput table(arguments, subject);
+  return deliver(arguments, ns::refresh(sketch, table.data(), options_of(arguments, subject)));
+}
+
+}  // namespace cli

@@ -1,0 +1,83 @@
+#include "console.hpp"
+
+#include <unistd.h>
+
+#include <algorithm>
+#include <array>
+#include <cerrno>
+#include <charconv>
+#include <cmath>
+#include <cstdio>
+#include <cstring>
+
+namespace cli {
+namespace {
+bool bar_showing = false;
+}
+
+void print(std::string_view text) {
+  remark("");
+  if (std::fwrite(text.data(), 1, text.size(), stdout) == text.size() && std::fflush(stdout) == 0) return;
+  if (errno == EPIPE) throw ClosedPipe();
+  throw neurosketch::Error(std::string("cannot write to standard output: ") + std::strerror(errno));
+}
+
+void remark(std::string_view text) {
+  if (bar_showing) std::fputs("\r\033[K", stderr);
+  bar_showing = false;
+  std::fwrite(text.data(), 1, text.size(), stderr);
+}
+
+void complain(std::string_view message) { remark("neurosketch: " + printable(message) + "\n"); }
+
+neurosketch::ProgressCallback progress_bar() {
+  if (::isatty(STDERR_FILENO) == 0) return {};
+  return [shown = std::string()](const neurosketch::Progress& progress) mutable {
+    constexpr std::size_t width = 40;
+    const auto filled = static_cast<std::size_t>(std::clamp(progress.done, 0.0, 1.0) * width);
+    const std::string bar = cell(std::string(progress.stage), 10) + "[" + cell(std::string(filled, '#'), width) + "]";
+    if (bar != shown) remark(shown = bar);
+    bar_showing = true;
+    return true;
+  };
+}
+
+std::string full(double value) {
+  if (std::isnan(value)) return "nan";
+  std::array<char, 32> text{};
+  // Whole numbers, such as counts and Unix times, are never written with an exponent.
+  const bool whole = std::abs(value) < 1e15 && value == std::trunc(value);
+  return {text.data(), whole ? std::to_chars(text.begin(), text.end(), value, std::chars_format::fixed).ptr
+                             : std::to_chars(text.begin(), text.end(), value).ptr};
+}
+
+std::string rounded(double value, int digits) {
+  if (std::isnan(value)) return "n/a";
+  if (std::abs(value) >= std::pow(10, digits) && std::abs(value) < 1e15) return full(std::round(value));
+  std::array<char, 32> text{};
+  return {text.data(), std::to_chars(text.begin(), text.end(), value, std::chars_format::general, digits).ptr};
+}
+
+std::string percent(double share) { return std::isnan(share) ? "n/a" : rounded(100 * share) + "%"; }
+
+std::string printable(std::string_view text) {
+  std::string result;
+  for (const char letter : text) {
+    const auto code = static_cast<unsigned char>(letter);
+    if (code >= 0x20 && code != 0x7f) {
+      result += letter;
+    } else {
+      result += {'\\', 'x', "0123456789abcdef"[code / 16], "0123456789abcdef"[code % 16]};
+    }
+  }
+  return result;
+}
+
+std::string cell(std::string text, std::size_t width) {
+  text.resize(std::max(text.size(), width), ' ');
+  return text;
+}
+
+std::string entry(const std::string& name, const std::string& value) { return cell(name, 11) + " " + printable(value) + "\n"; }
+
+}  // namespace cli

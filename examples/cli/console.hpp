@@ -1,0 +1,32 @@
+#pragma once
+
+#include <neurosketch/train/options.hpp>
+#include <string>
+#include <string_view>
+
+namespace cli {
+
+/// Thrown when whatever reads standard output has stopped.
+struct ClosedPipe {};
+
+/// Writes to standard output, and throws if that fails.
+void print(std::string_view text);
+/// Writes to standard error, in place of the progress bar if one is showing.
+void remark(std::string_view text);
+/// Writes an error as one line.
+void complain(std::string_view message);
+/// Draws a bar if standard error is a terminal.
+neurosketch::ProgressCallback progress_bar();
+
+/// The shortest text that reads back as the number.
+std::string full(double value);
+std::string rounded(double value, int digits = 3);
+std::string percent(double share);
+/// Control characters escaped, so that a name cannot break a line or drive the terminal.
+std::string printable(std::string_view text);
+/// Padded with spaces to a column's width.
+std::string cell(std::string text, std::size_t width);
+/// One line of a two-column listing.
+std::string entry(const std::string& name, const std::string& value);
+
+}  // namespace cli

@@ -1,0 +1,14 @@
+#pragma once
+
+#include <neurosketch/neurosketch.hpp>
+#include <string>
+
+namespace cli {
+
+/// Such as "10-99 rows".
+std::string band_name(const neurosketch::Report::Band& band);
+
+/// One page that needs no script, font or other file.
+std::string html_report(const neurosketch::DynamicSketch& sketch, const neurosketch::Report& report);
+
+}  // namespace cli
