@@ -10,6 +10,7 @@
 
 #include "neurosketch/exact/exact.hpp"
 #include "neurosketch/train/adviser.hpp"
+#include "neurosketch/train/cluster_rows.hpp"
 #include "neurosketch/train/refine.hpp"
 #include "neurosketch/train/refresher.hpp"
 #include "neurosketch/train/shape_search.hpp"
@@ -38,7 +39,8 @@ NEUROSKETCH_DEFINE std::shared_ptr<const Index> make_index(const Table& table, c
   return std::make_shared<const Index>(table, function);
 }
 
-NEUROSKETCH_DEFINE std::vector<double> index_answers(const Index& index, const Signature& signature, const Queries& queries) {
+NEUROSKETCH_DEFINE std::vector<double> index_answers(const Index& index, const Signature& signature,
+                                                     const Queries& queries) {
   require_valid(signature, queries);
   return index.label(queries).values;
 }
@@ -51,40 +53,83 @@ NEUROSKETCH_DEFINE std::vector<std::string> devices() {
   return names;
 }
 
-NEUROSKETCH_DEFINE std::vector<double> label(const Data& data, const QueryFunction& function, const Queries& queries,
-                                             const LabelOptions& options, const DeviceChoice& device) {
+NEUROSKETCH_DEFINE std::vector<double> label(const Data& data, const QueryFunction& function,
+                                             const Queries& queries, const LabelOptions& options,
+                                             const DeviceChoice& device) {
   detail::require_valid(function.internals().signature, queries);
-  return detail::with_opencl_errors([&] { return detail::Labeller(data, function.internals(), options, device).label(queries).values; });
+  return detail::with_opencl_errors(
+      [&] { return detail::Labeller(data, function.internals(), options, device).label(queries).values; });
 }
 
-NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Data& data, const QueryFunction& function, const BuildOptions& options) {
-  return detail::with_rows(data, function.internals(), options, [&](detail::Rows& rows) { return detail::build_from(rows, function.internals(), options); });
+NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Data& data, const QueryFunction& function,
+                                              const BuildOptions& options) {
+  return detail::with_rows(data, function.internals(), options, [&](detail::Rows& rows) {
+    return detail::build_from(rows, function.internals(), options);
+  });
 }
 
-NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Answers& answers, const QueryFunction& function, const BuildOptions& options) {
-  return detail::with_opencl_errors([&] { return detail::build_from(answers, function.internals(), options); });
+NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Answers& answers, const QueryFunction& function,
+                                              const BuildOptions& options) {
+  return detail::with_opencl_errors(
+      [&] { return detail::build_from(answers, function.internals(), options); });
 }
 
-NEUROSKETCH_DEFINE std::vector<Candidate> search(const Data& data, const QueryFunction& function, const SearchLimits& limits, const BuildOptions& options) {
-  return detail::with_rows(data, function.internals(), options, [&](detail::Rows& rows) { return detail::search_in(rows, function.internals(), limits, options); });
+NEUROSKETCH_DEFINE std::vector<Candidate> search(const Data& data, const QueryFunction& function,
+                                                 const SearchLimits& limits, const BuildOptions& options) {
+  return detail::with_rows(data, function.internals(), options, [&](detail::Rows& rows) {
+    return detail::search_in(rows, function.internals(), limits, options);
+  });
 }
 
 NEUROSKETCH_DEFINE Drift check(const DynamicSketch& sketch, const Data& data, const BuildOptions& options) {
   const detail::Model& model = sketch.internals();
-  return detail::with_rows(data, model.function, options, [&](detail::Rows& rows) { return detail::check_against(model, rows, options); });
+  return detail::with_rows(data, model.function, options,
+                           [&](detail::Rows& rows) { return detail::check_against(model, rows, options); });
 }
 
-NEUROSKETCH_DEFINE Built<DynamicSketch> refresh(const DynamicSketch& sketch, const Data& data, const BuildOptions& options) {
+NEUROSKETCH_DEFINE Built<DynamicSketch> refresh(const DynamicSketch& sketch, const Data& data,
+                                                const BuildOptions& options) {
   const detail::Model& model = sketch.internals();
-  return detail::with_rows(data, model.function, options, [&](detail::Rows& rows) { return detail::refresh_from(model, rows, options); });
+  return detail::with_rows(data, model.function, options,
+                           [&](detail::Rows& rows) { return detail::refresh_from(model, rows, options); });
 }
 
-NEUROSKETCH_DEFINE Advice advise(const Data& data, const QueryFunction& function, double tolerance, const BuildOptions& options) {
-  return detail::with_rows(data, function.internals(), options, [&](detail::Rows& rows) { return detail::advise_on(rows, function.internals(), tolerance, options); });
+NEUROSKETCH_DEFINE std::string run_task(std::string_view task, std::uint64_t partition,
+                                        const TableSource& rows, std::size_t memory) {
+  return detail::to_wire(detail::work_on(task, partition, rows, memory));
 }
 
-NEUROSKETCH_DEFINE theory::ConstructedNetwork theory::refine(const ConstructedNetwork& network, std::span<const double> points, std::span<const double> values, const BuildOptions& options) {
-  return neurosketch::detail::with_opencl_errors([&] { return neurosketch::detail::refine_constructed(network, points, values, options); });
+NEUROSKETCH_DEFINE std::string merge_partials(std::string_view one, std::string_view other) {
+  auto both = detail::from_wire<detail::Partial>(one);
+  both.merge(detail::from_wire<detail::Partial>(other));
+  return detail::to_wire(both);
+}
+
+NEUROSKETCH_DEFINE std::vector<double> label(const Cluster& cluster, const QueryFunction& function,
+                                             const Queries& queries) {
+  detail::require_valid(function.internals().signature, queries);
+  return detail::ClusterRows(cluster, function.internals()).label(queries, {}).values;
+}
+
+NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Cluster& cluster, const QueryFunction& function,
+                                              const BuildOptions& options) {
+  detail::ClusterRows rows(cluster, function.internals());
+  return detail::with_opencl_errors([&] { return detail::build_from(rows, function.internals(), options); });
+}
+
+NEUROSKETCH_DEFINE Advice advise(const Data& data, const QueryFunction& function, double tolerance,
+                                 const BuildOptions& options) {
+  return detail::with_rows(data, function.internals(), options, [&](detail::Rows& rows) {
+    return detail::advise_on(rows, function.internals(), tolerance, options);
+  });
+}
+
+NEUROSKETCH_DEFINE theory::ConstructedNetwork theory::refine(const ConstructedNetwork& network,
+                                                             std::span<const double> points,
+                                                             std::span<const double> values,
+                                                             const BuildOptions& options) {
+  return neurosketch::detail::with_opencl_errors(
+      [&] { return neurosketch::detail::refine_constructed(network, points, values, options); });
 }
 
 }  // namespace neurosketch

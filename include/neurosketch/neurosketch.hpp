@@ -9,6 +9,7 @@
 #include "neurosketch/table/csv.hpp"
 #include "neurosketch/theory/ldq.hpp"
 #include "neurosketch/train/build.hpp"
+#include "neurosketch/train/cluster.hpp"
 #include "neurosketch/train/drift.hpp"
 #include "neurosketch/train/search.hpp"
 #include "neurosketch/train/theory_in_practice.hpp"

@@ -75,7 +75,8 @@ inline std::string lower_case(std::string text) {
 inline compute::device find_device(const std::string& name) {
   const std::vector<compute::device>& all = OpenCl::instance().devices;
   if (all.empty()) {
-    throw Error("no OpenCL device found: install your GPU's OpenCL driver, or pocl-opencl-icd to use the CPU");
+    throw Error(
+        "no OpenCL device found: install your GPU's OpenCL driver, or pocl-opencl-icd to use the CPU");
   }
   const std::string wanted = lower_case(name.empty() ? "gpu" : name);
   const bool index = wanted.find_first_not_of("0123456789") == std::string::npos;
@@ -108,7 +109,9 @@ class Device {
   [[nodiscard]] std::string name() const { return device_.name(); }
   /// Whether to use the kernels that are shaped for GPUs.
   [[nodiscard]] bool cooperative() const noexcept { return cooperative_; }
-  [[nodiscard]] std::size_t vector_width() const { return device_.get_info<cl_uint>(CL_DEVICE_NATIVE_VECTOR_WIDTH_FLOAT); }
+  [[nodiscard]] std::size_t vector_width() const {
+    return device_.get_info<cl_uint>(CL_DEVICE_NATIVE_VECTOR_WIDTH_FLOAT);
+  }
   [[nodiscard]] std::size_t largest_buffer() const { return device_.max_memory_alloc_size(); }
   /// Kernels use no more than OpenCL 1.2 promises, less a little that drivers keep for arguments.
   [[nodiscard]] std::size_t local_bytes() const {
@@ -119,7 +122,8 @@ class Device {
                      device_.get_info<std::vector<std::size_t>>(CL_DEVICE_MAX_WORK_ITEM_SIZES).front()});
   }
 
-  [[nodiscard]] compute::kernel kernel(const std::string& source, const std::string& options, const char* entry) {
+  [[nodiscard]] compute::kernel kernel(const std::string& source, const std::string& options,
+                                       const char* entry) {
     OpenCl& shared = OpenCl::instance();
     const std::lock_guard lock(shared.mutex);
     compute::program& program = shared.programs[{device_.id(), options + source}];
@@ -128,7 +132,8 @@ class Device {
       try {
         fresh.build("-w -cl-std=CL1.2 " + options);
       } catch (const compute::opencl_error&) {
-        throw Error("the OpenCL compiler of " + in_quotes(name()) + " failed: " + in_quotes(fresh.build_log()));
+        throw Error("the OpenCL compiler of " + in_quotes(name()) +
+                    " failed: " + in_quotes(fresh.build_log()));
       }
       program = std::move(fresh);
     }
@@ -137,8 +142,8 @@ class Device {
 
   [[nodiscard]] compute::buffer allocate(std::size_t bytes) const {
     if (bytes > largest_buffer()) {
-      throw Error("the device " + in_quotes(name()) + " allows buffers of " + std::to_string(largest_buffer()) +
-                  " bytes, and this shape needs " + std::to_string(bytes));
+      throw Error("the device " + in_quotes(name()) + " allows buffers of " +
+                  std::to_string(largest_buffer()) + " bytes, and this shape needs " + std::to_string(bytes));
     }
     return {context_, std::max<std::size_t>(bytes, 4)};
   }

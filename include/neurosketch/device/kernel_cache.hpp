@@ -25,7 +25,8 @@ inline void ensure_kernel_cache() {
     return value == nullptr ? "" : value;
   };
   std::string usual = variable("POCL_CACHE_DIR");
-  if (usual.empty() && !variable("XDG_CACHE_HOME").empty()) usual = variable("XDG_CACHE_HOME") + "/pocl/kcache";
+  if (usual.empty() && !variable("XDG_CACHE_HOME").empty())
+    usual = variable("XDG_CACHE_HOME") + "/pocl/kcache";
   if (usual.empty() && !variable("HOME").empty()) usual = variable("HOME") + "/.cache/pocl/kcache";
   if (!usual.empty() && can_write_in(usual)) return;
 

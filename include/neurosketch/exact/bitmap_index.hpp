@@ -14,61 +14,106 @@
 namespace neurosketch::detail {
 
 /// Finds the rows that a query matches as a bit mask. Rows are in the order of their measure, so a quantile
-/// is a matter of counting bits. Each column has bitmaps of the rows below some of its values, and only rows
-/// near a bound are looked at.
+/// is a matter of counting bits. Each column has bitmaps of the rows below some of its values, and only the
+/// rows between a bound and the nearest such value are handled one by one.
 class BitmapIndex {
  public:
   /// The matches of one query; reuse it to save allocations.
   struct Mask {
     std::vector<std::uint64_t> bits;
-    std::vector<std::uint64_t> sure;
     std::size_t rows = 0;
   };
 
-  explicit BitmapIndex(const Table& table) : words_((table.rows() + 63) / 64), columns_(table.columns()) {
+  explicit BitmapIndex(const Table& table)
+      : words_((table.rows() + 511) / 512 * 8), columns_(table.columns()) {
     const auto order = ascending_order(table.measure());
-    blocks_ = blocks_of<64>(table, order);
+    blocks_ = blocks_of(table, order);
     for (const std::uint32_t row : order) values_.push_back(table.measure()[row]);
-    // 64 bitmaps take as much memory as the column itself.
-    const std::size_t bins = table.rows() * table.columns() <= 250'000 ? 256 : 64;
-    parallel_for(columns_.size(), 1, [&](std::size_t c, std::size_t) { index_column(table.column(c), order, bins, c); });
+    // 128 bitmaps take twice the memory of the column itself.
+    constexpr std::size_t bins = 128;
+    parallel_for(columns_.size(), 1,
+                 [&](std::size_t c, std::size_t) { index_column(table.column(c), order, bins, c); });
   }
 
   void match(const Region& region, Mask& mask) const {
     mask.rows = 0;
-    mask.bits.assign(words_, region.empty() ? 0 : ~std::uint64_t{0});
     if (region.empty()) return;
-    mask.bits.back() >>= words_ * 64 - values_.size();
-    mask.sure.assign(words_, region.is_box() ? ~std::uint64_t{0} : 0);
+    mask.bits.resize(words_);
+    std::uint64_t* const bits = mask.bits.data();
+    const std::uint64_t* so_far = &columns_[0].bitmaps[columns_[0].bitmaps.size() - words_];
+    if (region.active().empty()) std::copy_n(so_far, words_, bits);
     for (const std::size_t c : region.active()) {
-      const auto [surely_under, maybe_under] = below(c, region.lo(c));
-      const auto [surely_within, maybe_within] = below(c, region.hi(c));
-      keep(mask.bits.data(), maybe_within, surely_under);
-      if (region.is_box()) keep(mask.sure.data(), surely_within, maybe_under);
-    }
-    for (std::size_t w = 0; w < words_; ++w) {
-      if (const std::uint64_t doubtful = mask.bits[w] & ~mask.sure[w]; doubtful != 0) {
-        mask.bits[w] &= ~misses(region, w, doubtful);
+      const ColumnBitmaps& column = columns_[c];
+      const std::size_t from =
+          std::lower_bound(column.values.begin(), column.values.end(), region.lo(c)) - column.values.begin();
+      const std::size_t to =
+          std::lower_bound(column.values.begin(), column.values.end(), region.hi(c)) - column.values.begin();
+      const std::size_t below =
+          std::upper_bound(column.edges.begin(), column.edges.end(), from) - column.edges.begin() - 1;
+      const std::size_t above =
+          std::lower_bound(column.edges.begin(), column.edges.end(), to) - column.edges.begin();
+      const std::uint64_t* const without = &column.bitmaps[below * words_];
+      const std::uint64_t* const with = &column.bitmaps[above * words_];
+      for (std::size_t w = 0, words = words_; w < words; w += wide_lanes) {
+        const Words kept =
+            load_wide<Words>(so_far + w) & load_wide<Words>(with + w) & ~load_wide<Words>(without + w);
+        std::memcpy(bits + w, &kept, sizeof(kept));
       }
-      mask.rows += std::popcount(mask.bits[w]);
+      so_far = bits;
+      for (const auto& [first, last] :
+           {std::pair(column.edges[below], from), std::pair(to, column.edges[above])}) {
+        for (std::size_t i = first; i < last; ++i)
+          bits[column.rows[i] / 64] &= ~(std::uint64_t{1} << column.rows[i] % 64);
+      }
     }
+    std::size_t rows = 0;
+    for (std::size_t w = 0; w < words_ && !region.is_box(); ++w) {
+      if (bits[w] != 0) bits[w] = region.matches(&blocks_[w * block_rows * columns_.size()], bits[w]);
+    }
+    for (const std::uint64_t word : mask.bits) rows += std::popcount(word);
+    mask.rows = rows;
   }
 
-  /// The measure of the matching row with this rank, from 0.
-  [[nodiscard]] double select(const Mask& mask, std::size_t rank) const {
+  /// The measure of the matching row with this rank, from 0, and of the next one; NaN where there is none.
+  [[nodiscard]] std::array<double, 2> select(const Mask& mask, std::size_t rank) const {
+    std::array<double, 2> found = {no_value, no_value};
+    if (rank >= mask.rows) return found;
     std::size_t w = 0;
-    for (; w + 1 < words_ && rank >= static_cast<std::size_t>(std::popcount(mask.bits[w])); ++w) {
+    for (; rank >= static_cast<std::size_t>(std::popcount(mask.bits[w])); ++w)
       rank -= std::popcount(mask.bits[w]);
-    }
     std::uint64_t word = mask.bits[w];
-    for (; rank > 0 && word != 0; --rank) word &= word - 1;
-    return word == 0 ? no_value : values_[w * 64 + std::countr_zero(word)];
+    for (; rank > 0; --rank) word &= word - 1;
+    for (double& value : found) {
+      while (word == 0 && ++w < words_) word = mask.bits[w];
+      if (word != 0) value = values_[w * 64 + std::countr_zero(word)];
+      word &= word - 1;
+    }
+    return found;
+  }
+
+  /// The matching rows whose measure is at least `from` and below `to`.
+  [[nodiscard]] Slice slice(const Mask& mask, double from, double to) const {
+    const std::size_t first = std::lower_bound(values_.begin(), values_.end(), from) - values_.begin();
+    const std::size_t end = std::lower_bound(values_.begin(), values_.end(), to) - values_.begin();
+    std::size_t rows = 0;
+    std::size_t least = 0;
+    std::size_t most = 0;
+    for (std::size_t w = first / 64; w * 64 < end && mask.rows > 0; ++w) {
+      std::uint64_t word = mask.bits[w];
+      if (w == first / 64) word &= ~std::uint64_t{0} << first % 64;
+      if (w == end / 64) word &= ~(~std::uint64_t{0} << end % 64);
+      if (word == 0) continue;
+      if (rows == 0) least = w * 64 + std::countr_zero(word);
+      most = w * 64 + 63 - std::countl_zero(word);
+      rows += std::popcount(word);
+    }
+    return {static_cast<double>(rows), rows == 0 ? Range{} : Range{values_[least], values_[most]}};
   }
 
   /// Calls `visit` with the measure of each matching row, in ascending order.
   template <class Visit>
   void for_each(const Mask& mask, Visit visit) const {
-    for (std::size_t w = 0; w < words_; ++w) {
+    for (std::size_t w = 0; w < words_ && mask.rows > 0; ++w) {
       for (std::uint64_t word = mask.bits[w]; word != 0; word &= word - 1) {
         visit(values_[w * 64 + std::countr_zero(word)]);
       }
@@ -90,63 +135,33 @@ class BitmapIndex {
 
  private:
   struct ColumnBitmaps {
-    std::vector<double> edges;  // ascending, ending with infinity
-    std::vector<double> under;  // the greatest value below each edge
+    std::vector<double> values;       // ascending
+    std::vector<std::uint32_t> rows;  // of those values
+    std::vector<std::size_t> edges;   // for each bitmap, how many of those rows it holds: from none to all
     std::vector<std::uint64_t> bitmaps;
   };
 
+  /// Edges fall between distinct values, so a bound on a common value needs no single rows.
   void index_column(std::span<const double> column, const std::vector<std::uint32_t>& order, std::size_t bins,
                     std::size_t c) {
-    std::vector<double> values;
-    values.reserve(order.size());
-    for (const std::uint32_t row : order) values.push_back(column[row]);
-    const auto ascending = ascending_order(values);
     ColumnBitmaps& index = columns_[c];
+    index.values.reserve(order.size());
+    for (const std::uint32_t row : order) index.values.push_back(column[row]);
+    index.rows = ascending_order(index.values);
+    for (std::size_t i = 0; i < order.size(); ++i) index.values[i] = column[order[index.rows[i]]];
     std::vector<std::uint64_t> seen(words_);
-    double previous = -infinity;
-    std::size_t since = values.size();
-    const auto add_edge = [&](double edge) {
-      index.edges.push_back(edge);
-      index.under.push_back(previous);
-      index.bitmaps.insert(index.bitmaps.end(), seen.begin(), seen.end());
-      since = 0;
-    };
     index.bitmaps.reserve((bins + 2) * words_);
-    for (const std::uint32_t row : ascending) {
-      if (values[row] > previous && since * bins >= values.size()) add_edge(values[row]);
-      seen[row / 64] |= std::uint64_t{1} << (row % 64);
-      previous = values[row];
-      ++since;
+    for (std::size_t i = 0; i <= order.size(); ++i) {
+      const std::size_t step = order.size() / bins + 1;
+      if (i == 0 || i == order.size() ||
+          (index.values[i] > index.values[i - 1] &&
+           (i >= index.edges.back() + step ||
+            index.values[i] == index.values[std::min(i + step, order.size() - 1)]))) {
+        index.edges.push_back(i);
+        index.bitmaps.insert(index.bitmaps.end(), seen.begin(), seen.end());
+      }
+      if (i < order.size()) seen[index.rows[i] / 64] |= std::uint64_t{1} << index.rows[i] % 64;
     }
-    add_edge(infinity);
-  }
-
-  /// Bitmaps of the rows that are surely below `bound`, and of those that may be.
-  [[nodiscard]] std::pair<const std::uint64_t*, const std::uint64_t*> below(std::size_t c, double bound) const {
-    const ColumnBitmaps& index = columns_[c];
-    const std::size_t edge = std::lower_bound(index.edges.begin(), index.edges.end(), bound) - index.edges.begin();
-    const std::uint64_t* const maybe = &index.bitmaps[edge * words_];
-    return {edge == 0 || index.under[edge] < bound ? maybe : maybe - words_, maybe};
-  }
-
-  void keep(std::uint64_t* __restrict bits, const std::uint64_t* with, const std::uint64_t* without) const {
-    for (std::size_t w = 0, words = words_; w < words; ++w) bits[w] &= with[w] & ~without[w];
-  }
-
-  [[nodiscard]] std::uint64_t misses(const Region& region, std::size_t word, std::uint64_t doubtful) const {
-    const double* const block = &blocks_[word * 64 * columns_.size()];
-    std::uint64_t missed = 0;
-    if (std::popcount(doubtful) > 6) {
-      std::array<double, 64> kept;
-      region.test<64>(block, 64, kept.data());
-      for (std::uint64_t i = 0; i < 64; ++i) missed |= static_cast<std::uint64_t>(kept[i] == 0) << i;
-      return missed;
-    }
-    for (; doubtful != 0; doubtful &= doubtful - 1) {
-      const int i = std::countr_zero(doubtful);
-      missed |= static_cast<std::uint64_t>(!region.contains(block + i, 64)) << i;
-    }
-    return missed;
   }
 
   std::size_t words_;

@@ -29,7 +29,8 @@ struct LabelOptions {
   std::size_t memory = 0;
 };
 
-/// The rows to work on: a table in memory, which must outlive this, or a source that may be larger than memory.
+/// The rows to work on: a table in memory, which must outlive this, or a source that may be larger than
+/// memory.
 class Data {
  public:
   Data(const Table& table) : table_(&table) {}

@@ -86,18 +86,22 @@ class DeviceScan {
       numbers.push_back(unit * (far + size) * (size + unit * far));
       return numbers;
     }
-    return {numbers[0], numbers[1], size, query[3] * scale_, std::cos(query[4]), std::sin(query[4]), 2 * unit * far};
+    return {numbers[0],         numbers[1],         size,          query[3] * scale_,
+            std::cos(query[4]), std::sin(query[4]), 2 * unit * far};
   }
 
   template <class Number>
-  [[nodiscard]] std::vector<Number> encode(const Queries& queries, std::size_t first, std::size_t count) const {
+  [[nodiscard]] std::vector<Number> encode(const Queries& queries, std::size_t first,
+                                           std::size_t count) const {
     std::vector<Number> encoded(parameters() * count);
     for (std::size_t i = 0; i < count; ++i) {
       if constexpr (std::is_same_v<Number, float>) {
         const std::vector<double> numbers = scaled(queries[first + i]);
         // What a float cannot hold gets an endless margin, which leaves the whole query to the host.
-        const bool fits = std::all_of(numbers.begin(), numbers.end(), [](double x) { return std::abs(x) < 1e15; });
-        for (std::size_t p = 0; p < numbers.size(); ++p) encoded[p * count + i] = fits ? static_cast<float>(numbers[p]) : 0;
+        const bool fits =
+            std::all_of(numbers.begin(), numbers.end(), [](double x) { return std::abs(x) < 1e15; });
+        for (std::size_t p = 0; p < numbers.size(); ++p)
+          encoded[p * count + i] = fits ? static_cast<float>(numbers[p]) : 0;
         if (!fits) encoded[(numbers.size() - 1) * count + i] = HUGE_VALF;
       } else {
         std::array<double, 2 * max_columns> bounds;
@@ -110,13 +114,15 @@ class DeviceScan {
 
   [[nodiscard]] compute::kernel make_kernel() {
     constexpr std::array<const char*, 5> kinds = {"BOX", "BALL", "HALF_SPACE", "ROTATED", "BOX"};
-    const std::size_t tile = std::min<std::size_t>(256, std::bit_floor(device_.local_bytes() / (8 * columns_ + 24)));
-    return device_.kernel(scan_source,
-                          std::string("-D") + kinds.at(static_cast<std::size_t>(function_.signature.predicate)) +
-                              " -DCOLUMNS=" + std::to_string(columns_) + " -DPARAMETERS=" + std::to_string(parameters()) +
-                              " -DLIMBS=" + std::to_string(limb_count_) + " -DTILE=" + std::to_string(tile) +
-                              " -DDOUBTS=" + std::to_string(doubts),
-                          "scan");
+    const std::size_t tile =
+        std::min<std::size_t>(256, std::bit_floor(device_.local_bytes() / (8 * columns_ + 24)));
+    return device_.kernel(
+        scan_source,
+        std::string("-D") + kinds.at(static_cast<std::size_t>(function_.signature.predicate)) +
+            " -DCOLUMNS=" + std::to_string(columns_) + " -DPARAMETERS=" + std::to_string(parameters()) +
+            " -DLIMBS=" + std::to_string(limb_count_) + " -DTILE=" + std::to_string(tile) +
+            " -DDOUBTS=" + std::to_string(doubts),
+        "scan");
   }
 
   template <class Number>
@@ -174,13 +180,20 @@ class DeviceScan {
     }
     if (doubtful == 0) return limbs_.moments(total);
     const Region region(function_, query.data(), ranges_);
-    for (std::size_t k = 0; k < (again ? piece_.rows() : doubtful); ++k) {
-      const std::size_t row = again ? k : static_cast<std::size_t>(doubted[(k + 1) * stride]);
-      std::array<double, max_columns> point;
-      for (std::size_t c = 0; c < columns_; ++c) point[c] = piece_.column(c)[row];
-      if (!region.contains(point.data(), 1)) continue;
-      const Limbs::Sums parts = limbs_.split(piece_.measure()[row]);
-      for (std::size_t part = 0; part < total.size(); ++part) total[part] += parts[part];
+    const std::size_t count = again ? piece_.rows() : doubtful;
+    std::vector<double> block(columns_ * block_rows);
+    const auto row_of = [&](std::size_t k) {
+      return again ? k : static_cast<std::size_t>(doubted[(k + 1) * stride]);
+    };
+    for (std::size_t first = 0; first < count; first += block_rows) {
+      const std::size_t size = std::min(block_rows, count - first);
+      for (std::size_t i = 0; i < size * columns_; ++i)
+        block[i / size * block_rows + i % size] = piece_.column(i / size)[row_of(first + i % size)];
+      for (std::uint64_t rest = region.matches(block.data(), ~std::uint64_t{0} >> (block_rows - size));
+           rest != 0; rest &= rest - 1) {
+        const Limbs::Sums parts = limbs_.split(piece_.measure()[row_of(first + std::countr_zero(rest))]);
+        for (std::size_t part = 0; part < total.size(); ++part) total[part] += parts[part];
+      }
     }
     return limbs_.moments(total);
   }
@@ -200,8 +213,8 @@ constexpr bool scannable(const Signature& signature) noexcept {
 }
 
 /// For a quantile the device only counts, twice over, and the host picks the row out of one piece.
-inline Labels label_on_device(Device& device, const Function& function, const Table& table, const Queries& queries,
-                              const Tick& tick) {
+inline Labels label_on_device(Device& device, const Function& function, const Table& table,
+                              const Queries& queries, const Tick& tick) {
   require_usable(function, table);
   if (!scannable(function.signature)) {
     throw Error("the device scan cannot run a custom predicate or aggregate: use the index");
@@ -211,8 +224,8 @@ inline Labels label_on_device(Device& device, const Function& function, const Ta
   const auto scan = [&](const Tick& progress, const auto& use) {
     for (std::size_t first = 0; first < order.size(); first += DeviceScan::most_rows) {
       if (progress) progress(static_cast<double>(first) / static_cast<double>(order.size()));
-      const Table piece =
-          rows_of(table, std::span(order).subspan(first, std::min(DeviceScan::most_rows, order.size() - first)));
+      const Table piece = rows_of(
+          table, std::span(order).subspan(first, std::min(DeviceScan::most_rows, order.size() - first)));
       use(piece, DeviceScan(device, function, piece).moments(queries));
     }
   };

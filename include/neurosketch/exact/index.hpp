@@ -24,7 +24,8 @@ inline void require_usable(const Function& function, const Table& table) {
                 std::to_string(table.columns()));
   }
   if (signature.aggregate != AggregateKind::count && table.measure_name().empty()) {
-    throw Error("the aggregate " + in_quotes(function.aggregate_name()) + " needs a measure column, found none");
+    throw Error("the aggregate " + in_quotes(function.aggregate_name()) +
+                " needs a measure column, found none");
   }
   if ((signature.predicate == PredicateKind::custom && function.contains == nullptr) ||
       (signature.aggregate == AggregateKind::custom && function.reduce == nullptr)) {
@@ -50,8 +51,8 @@ class Index {
       if (mask.rows == 0) return;
       if (kind() == AggregateKind::quantile) {
         const QuantileRanks ranks(function_.signature.quantile, labels.rows[i]);
-        const double low = index.select(mask, ranks.lower);
-        labels.values[i] = ranks.between(low, ranks.upper == ranks.lower ? low : index.select(mask, ranks.upper));
+        const auto [low, next] = index.select(mask, ranks.lower);
+        labels.values[i] = ranks.upper == ranks.lower ? low : ranks.between(low, next);
         return;
       }
       std::vector<double> values;
@@ -63,12 +64,26 @@ class Index {
   }
 
   /// For each query, the measure of its matching row with the given rank.
-  [[nodiscard]] std::vector<double> select(const Queries& queries, const std::vector<std::uint64_t>& ranks) const {
+  [[nodiscard]] std::vector<double> select(const Queries& queries,
+                                           const std::vector<std::uint64_t>& ranks) const {
     std::vector<double> values(queries.size());
     for_each_mask(queries, {}, [&](std::size_t i, const BitmapIndex& index, const BitmapIndex::Mask& mask) {
-      values[i] = index.select(mask, ranks[i]);
+      values[i] = index.select(mask, ranks[i])[0];
     });
     return values;
+  }
+
+  /// For each query, `count` slices of its matching rows, between its own `count + 1` cuts of the measure.
+  [[nodiscard]] std::vector<Slice> slices(const Queries& queries, const std::vector<double>& cuts,
+                                          std::size_t count) const {
+    std::vector<Slice> found(queries.size() * count);
+    for_each_mask(queries, {}, [&](std::size_t i, const BitmapIndex& index, const BitmapIndex::Mask& mask) {
+      for (std::size_t k = 0; k < count; ++k) {
+        found[i * count + k] =
+            index.slice(mask, cuts.at(i * (count + 1) + k), cuts.at(i * (count + 1) + k + 1));
+      }
+    });
+    return found;
   }
 
   /// Only the counts are meaningful for an aggregate that moments cannot give.

@@ -20,12 +20,13 @@ namespace neurosketch::detail {
 /// The rows of one piece that, with the reader's buffers and every index, stay within `memory`.
 inline std::size_t rows_within(std::size_t memory, std::size_t columns) {
   if (memory == 0) memory = static_cast<std::size_t>(::sysconf(_SC_PHYS_PAGES)) * ::sysconf(_SC_PAGESIZE) / 2;
-  return std::clamp<std::size_t>(memory / (56 * columns + 128), 64, std::size_t{1} << 31U);
+  return std::clamp<std::size_t>(memory / (80 * columns + 128), 64, std::size_t{1} << 31U);
 }
 
 /// Whether the index has to look at a fixed share of all rows for each query.
 constexpr bool indexes_badly(const Signature& signature) noexcept {
-  return !from_moments(signature.aggregate) || signature.predicate == PredicateKind::custom || signature.columns > 4;
+  return !from_moments(signature.aggregate) || signature.predicate == PredicateKind::custom ||
+         signature.columns > 4;
 }
 
 /// Labels queries with the engine that suits the data. A source that turns out to fit in one piece is kept in
@@ -39,7 +40,8 @@ class Labeller {
         device_(std::move(device)),
         table_(data_.table()) {
     const bool needs_memory = options_.engine == Engine::index || options_.engine == Engine::device;
-    piece_rows_ = needs_memory ? std::size_t{1} << 32U : rows_within(options_.memory, function_.signature.columns);
+    piece_rows_ =
+        needs_memory ? std::size_t{1} << 32U : rows_within(options_.memory, function_.signature.columns);
     if (table_ != nullptr) require_usable(function_, *table_);
   }
 
@@ -77,12 +79,15 @@ class Labeller {
   [[nodiscard]] bool prefers_device(const Table& table, const Queries& queries) const {
     if (options_.engine != Engine::automatic) return options_.engine == Engine::device;
     const Signature& signature = function_.signature;
-    if (!scannable(signature) || !indexes_badly(signature) || table.rows() * queries.size() < 10'000'000'000U) {
+    if (!scannable(signature) || !indexes_badly(signature) ||
+        table.rows() * queries.size() < 10'000'000'000U) {
       return false;
     }
     // Boxes on one or two columns are swept, however many columns there are.
     const std::vector<Range> ranges = ranges_of(table);
-    const auto swept = [&](std::size_t i) { return Region(function_, queries[i].data(), ranges).active().size() <= 2; };
+    const auto swept = [&](std::size_t i) {
+      return Region(function_, queries[i].data(), ranges).active().size() <= 2;
+    };
     bool easy = signature.is_box() && from_moments(signature.aggregate);
     for (std::size_t i = 0; easy && i < std::min<std::size_t>(queries.size(), 100); ++i) easy = swept(i);
     return !easy && !OpenCl::instance().devices.empty() && is_gpu(find_device(device_.name));
@@ -123,7 +128,9 @@ class Labeller {
         throw Error("a custom aggregate has no partial results, so its table must fit in memory");
       }
       const auto share = [&](std::size_t rows) { return static_cast<double>(rows) / all; };
-      merge_into(totals, Index(piece, function_).moments(queries, part_of(tick, share(done), share(done + piece.rows()))));
+      merge_into(
+          totals,
+          Index(piece, function_).moments(queries, part_of(tick, share(done), share(done + piece.rows()))));
       if (kind == AggregateKind::quantile) spill.add(piece);
       done += piece.rows();
     };

@@ -12,7 +12,8 @@
 namespace neurosketch::detail {
 
 /// Splits the measure, and for STD its square, into three limbs of `bits` bits on one fixed scale. Sums of
-/// limbs are exact, so they can be subtracted from each other, or added as integers on a device with no doubles.
+/// limbs are exact, so they can be subtracted from each other, or added as integers on a device with no
+/// doubles.
 class Limbs {
  public:
   /// A count, three limbs of the sum, three of the sum of squares, and padding to a vector's width.

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <numeric>
@@ -17,13 +17,14 @@ class MomentTree {
  public:
   MomentTree(const Table& table, AggregateKind kind)
       : columns_(table.columns()),
+        sums_(from_moments(kind) && kind != AggregateKind::count),
         scatter_(kind == AggregateKind::std),
         center_(scatter_ ? rough_median(table.measure()) : 0) {
     if (table.rows() == 0) return;
     std::vector<std::uint32_t> order(table.rows());
     std::iota(order.begin(), order.end(), 0);
     grow(table, ranges_of(table), order, 0, order.size());
-    blocks_ = blocks_of<block>(table, order);
+    blocks_ = blocks_of(table, order);
     values_.resize(blocks_.size() / columns_);
     for (std::size_t i = 0; i < order.size(); ++i) values_[i] = table.measure()[order[i]] - center_;
   }
@@ -39,7 +40,7 @@ class MomentTree {
       }
       at = node.next;
       if (overlap == Region::Overlap::none) continue;
-      const Moments part = overlap == Region::Overlap::all ? node.moments : scan(region, node.first);
+      const Moments part = overlap == Region::Overlap::all ? node.moments : scan(region, node);
       if (scatter_) {
         total.merge(part);
       } else {
@@ -52,7 +53,7 @@ class MomentTree {
   }
 
  private:
-  static constexpr std::size_t block = 64;
+  static constexpr std::size_t block = block_rows;
 
   /// Nodes are in depth-first order, and `next` skips a node's subtree.
   struct Node {
@@ -94,34 +95,30 @@ class MomentTree {
     nodes_[at] = {moments, static_cast<std::uint32_t>(begin), static_cast<std::uint32_t>(nodes_.size())};
   }
 
-  /// Halves the block again and again, an order of adding that compilers can put in vectors.
-  template <std::size_t Size = block>
-  static double total_of(const double* values) noexcept {
-    if constexpr (Size == 1) {
-      return values[0];
-    } else {
-      std::array<double, Size / 2> half;
-      for (std::size_t i = 0; i < Size / 2; ++i) half[i] = values[i] + values[Size / 2 + i];
-      return total_of<Size / 2>(half.data());
-    }
-  }
-
-  [[nodiscard]] Moments scan(const Region& region, std::size_t first) const {
-    std::array<double, block> keep;
-    std::array<double, block> terms;
-    region.test<block>(&blocks_[first * columns_], block, keep.data());
-    const double* const values = &values_[first];
-    for (std::size_t i = 0; i < block; ++i) terms[i] = keep[i] * values[i];
-    Moments part = {total_of(keep.data()), total_of(terms.data()), 0};
-    if (scatter_ && part.rows > 1) {
-      const double mean = part.sum / part.rows;
-      for (std::size_t i = 0; i < block; ++i) terms[i] = keep[i] * (values[i] - mean) * (values[i] - mean);
-      part.scatter = total_of(terms.data());
-    }
+  [[nodiscard]] Moments scan(const Region& region, const Node& leaf) const {
+    const std::uint64_t present = ~std::uint64_t{0} >> (block - static_cast<std::size_t>(leaf.moments.rows));
+    const std::uint64_t matched = region.matches(&blocks_[leaf.first * columns_], present);
+    const auto total_of = [&](auto term) __attribute__((always_inline)) {
+      Doubles total = {};
+#pragma GCC unroll 8
+      for (std::size_t row = 0; row < block; row += wide_lanes) {
+        auto values = load_wide<Doubles>(&values_[leaf.first + row]);
+        term(values);
+        total += ((lane_bits() << row) & static_cast<std::int64_t>(matched)) != 0 ? values : 0;
+      }
+      return sum_of_lanes(total);
+    };
+    Moments part = {static_cast<double>(std::popcount(matched))};
+    if (matched == 0 || !sums_) return part;
+    part.sum = total_of([](Doubles&) {});
+    if (scatter_)
+      part.scatter = total_of(
+          [mean = part.sum / part.rows](Doubles& values) { values = (values - mean) * (values - mean); });
     return part;
   }
 
   std::size_t columns_;
+  bool sums_;
   bool scatter_;
   double center_;
   std::vector<Node> nodes_;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "neurosketch/query/function.hpp"
+#include "neurosketch/query/range.hpp"
 
 namespace neurosketch::detail {
 
@@ -28,6 +29,17 @@ struct Moments {
   }
 };
 
+/// The rows whose measure lies in some interval, and the range that their values really have.
+struct Slice {
+  double rows = 0;
+  Range values;
+
+  void merge(const Slice& other) noexcept {
+    rows += other.rows;
+    values = {std::min(values.low, other.values.low), std::max(values.high, other.values.high)};
+  }
+};
+
 /// Exact answers, and the rows that each query matched (NaN where that is not known).
 struct Labels {
   std::vector<double> values;
@@ -36,9 +48,10 @@ struct Labels {
 
 constexpr bool from_moments(AggregateKind kind) noexcept { return kind <= AggregateKind::std; }
 
-inline void merge_into(std::vector<Moments>& total, const std::vector<Moments>& part) {
+template <class Result>
+void merge_into(std::vector<Result>& total, const std::vector<Result>& part) {
   if (total.size() != part.size()) {
-    throw Error("expected partial results for " + std::to_string(total.size()) + " queries, found " +
+    throw Error("expected " + std::to_string(total.size()) + " partial results, found " +
                 std::to_string(part.size()));
   }
   for (std::size_t i = 0; i < total.size(); ++i) total[i].merge(part[i]);
@@ -51,8 +64,9 @@ inline Labels labels_from(AggregateKind kind, const std::vector<Moments>& all) {
     labels.values.push_back(kind == AggregateKind::count ? each.rows
                             : kind == AggregateKind::sum ? each.sum
                             : each.rows == 0             ? no_value
-                            : kind == AggregateKind::avg ? each.sum / each.rows
-                                                         : std::sqrt(std::max(0.0, each.scatter / each.rows)));
+                            : kind == AggregateKind::avg
+                                ? each.sum / each.rows
+                                : std::sqrt(std::max(0.0, each.scatter / each.rows)));
   }
   return labels;
 }

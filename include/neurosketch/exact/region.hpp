@@ -2,12 +2,14 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <span>
 #include <vector>
 
+#include "neurosketch/exact/lanes.hpp"
 #include "neurosketch/query/bounds.hpp"
 #include "neurosketch/query/range.hpp"
 #include "neurosketch/table/table.hpp"
@@ -32,14 +34,17 @@ inline std::vector<std::uint32_t> ascending_order(std::span<const double> values
   return order;
 }
 
-/// The predicate columns in blocks of `Size` rows, each column contiguous within its block. NaNs pad the last.
-template <std::size_t Size>
-std::vector<double> blocks_of(const Table& table, const std::vector<std::uint32_t>& order) {
+inline constexpr std::size_t block_rows = 64;
+
+/// The predicate columns in blocks of rows, each column contiguous within its block. NaNs pad the last.
+inline std::vector<double> blocks_of(const Table& table, const std::vector<std::uint32_t>& order) {
   const std::size_t columns = table.columns();
-  std::vector<double> blocks((order.size() + Size - 1) / Size * Size * columns, no_value);
+  std::vector<double> blocks((order.size() + block_rows - 1) / block_rows * block_rows * columns, no_value);
   for (std::size_t c = 0; c < columns; ++c) {
     const auto values = table.column(c);
-    for (std::size_t i = 0; i < order.size(); ++i) blocks[(i / Size * columns + c) * Size + i % Size] = values[order[i]];
+    for (std::size_t i = 0; i < order.size(); ++i) {
+      blocks[(i / block_rows * columns + c) * block_rows + i % block_rows] = values[order[i]];
+    }
   }
   return blocks;
 }
@@ -55,7 +60,8 @@ class Region {
     enclosing_box(function, query, bounds_.data());
     for (std::size_t c = 0; c < columns_; ++c) {
       empty_ = empty_ || !(lo(c) < hi(c) && lo(c) <= ranges[c].high && hi(c) > ranges[c].low);
-      if (lo(c) > ranges[c].low || hi(c) <= ranges[c].high) active_[actives_++] = static_cast<std::uint8_t>(c);
+      if (lo(c) > ranges[c].low || hi(c) <= ranges[c].high)
+        active_[actives_++] = static_cast<std::uint8_t>(c);
     }
     if (kind_ == PredicateKind::rotated_rectangle) {
       cos_ = std::cos(query[4]);
@@ -71,48 +77,56 @@ class Region {
   /// The columns in which the enclosing box leaves out some row.
   [[nodiscard]] std::span<const std::uint8_t> active() const noexcept { return {active_.data(), actives_}; }
 
-  /// Sets `keep[i]` to 1 or 0 for `Count` rows whose column c starts at `rows + c * stride`.
-  template <std::size_t Count>
-  void test(const double* __restrict rows, std::size_t stride, double* __restrict keep) const {
-    const auto each = [](auto step) {
-      for (std::size_t i = 0; i < Count; ++i) step(i);
+  /// A bit for each row of a block that is among `candidates` and matches.
+  [[nodiscard]] std::uint64_t matches(const double* block, std::uint64_t candidates) const {
+    if (kind_ == PredicateKind::custom) {
+      for (std::uint64_t rest = candidates; rest != 0; rest &= rest - 1) {
+        std::array<double, max_columns> row;
+        for (std::size_t c = 0; c < columns_; ++c) row[c] = block[c * block_rows + std::countr_zero(rest)];
+        if (!function_.contains(query_, row.data())) candidates &= ~(rest & (0 - rest));
+      }
+      return candidates;
+    }
+    const auto at = [block](std::size_t column, std::size_t row) __attribute__((always_inline)) {
+      return load_wide<Doubles>(block + column * block_rows + row);
     };
+    // Each test clears the bits of the rows that fail it.
+    Words bits[block_rows / wide_lanes];
+    const auto each = [&](auto step) __attribute__((always_inline)) {
+#pragma GCC unroll 8
+      for (std::size_t row = 0; row < block_rows; row += wide_lanes) step(row, bits[row / wide_lanes]);
+    };
+    each([](std::size_t row, Words& bit) { bit = lane_bits() << row; });
     if (is_box()) {
-      each([&](std::size_t i) { keep[i] = 1; });
       for (const std::size_t c : active()) {
-        const double* const x = rows + c * stride;
-        each([&, from = lo(c), to = hi(c)](std::size_t i) { keep[i] = (from <= x[i]) & (x[i] < to) ? keep[i] : 0; });
+        each([&](std::size_t row, Words& bit) {
+          bit = at(c, row) < hi(c) ? at(c, row) >= lo(c) ? bit : 0 : 0;
+        });
       }
     } else if (kind_ == PredicateKind::rotated_rectangle) {
-      each([&, x = query_[0], y = query_[1], width = query_[2], height = query_[3], cos = cos_, sin = sin_](std::size_t i) {
-        const double dx = rows[i] - x;
-        const double dy = rows[stride + i] - y;
-        keep[i] = (std::abs(dx * cos + dy * sin) <= width) & (std::abs(dy * cos - dx * sin) <= height) ? 1 : 0;
-      });
-    } else if (kind_ == PredicateKind::custom) {
-      each([&](std::size_t i) {
-        std::array<double, max_columns> row;
-        for (std::size_t c = 0; c < columns_; ++c) row[c] = rows[c * stride + i];
-        keep[i] = !std::isnan(row[0]) && function_.contains(query_, row.data()) ? 1 : 0;
+      each([&](std::size_t row, Words& bit) {
+        const Doubles dx = at(0, row) - query_[0];
+        const Doubles dy = at(1, row) - query_[1];
+        const auto along = __builtin_bit_cast(Words, dx * cos_ + dy * sin_) & INT64_MAX;
+        const auto across = __builtin_bit_cast(Words, dy * cos_ - dx * sin_) & INT64_MAX;
+        bit = __builtin_bit_cast(Doubles, along) <= query_[2] ? bit : 0;
+        bit = __builtin_bit_cast(Doubles, across) <= query_[3] ? bit : 0;
       });
     } else {
       const bool ball = kind_ == PredicateKind::ball;
-      each([&](std::size_t i) { keep[i] = 0; });
-      for (std::size_t c = 0; c < columns_; ++c) {
-        const double* const x = rows + c * stride;
-        const double q = query_[c];
-        if (ball) each([&](std::size_t i) { keep[i] += (x[i] - q) * (x[i] - q); });
-        if (!ball) each([&](std::size_t i) { keep[i] += q * x[i]; });
-      }
       const double limit = ball ? query_[columns_] * query_[columns_] : query_[columns_];
-      each([&](std::size_t i) { keep[i] = keep[i] <= limit ? 1 : 0; });
+      each([&](std::size_t row, Words& bit) {
+        Doubles sum = {};
+        for (std::size_t c = 0; c < columns_; ++c) {
+          sum += ball ? (at(c, row) - query_[c]) * (at(c, row) - query_[c]) : at(c, row) * query_[c];
+        }
+        bit = sum <= limit ? bit : 0;
+      });
     }
-  }
-
-  [[nodiscard]] bool contains(const double* row, std::size_t stride) const {
-    double keep = 0;
-    test<1>(row, stride, &keep);
-    return keep != 0;
+    Words all = {};
+    each([&](std::size_t, const Words& bit) { all |= bit; });
+    for (std::size_t lane = 1; lane < wide_lanes; ++lane) all[0] |= all[lane];
+    return candidates & static_cast<std::uint64_t>(all[0]);
   }
 
   /// How the query meets a set of rows with these ranges. Within rounding of an edge it says `some`.
@@ -141,7 +155,8 @@ class Region {
       most += ball ? std::max(a * a, b * b) : std::max(a, b);
       size += std::abs(a) + std::abs(b);
     }
-    return against(least, most, ball ? query_[columns_] * query_[columns_] : query_[columns_], ball ? most : size);
+    return against(least, most, ball ? query_[columns_] * query_[columns_] : query_[columns_],
+                   ball ? most : size);
   }
 
  private:

@@ -77,8 +77,8 @@ class SortedSpill {
 
   void require(bool worked) const {
     if (!worked) {
-      throw Error("cannot use a temporary file in " + in_quotes(folder_) + " to sort rows: " +
-                  std::strerror(errno) + "; set TMPDIR to a folder with room");
+      throw Error("cannot use a temporary file in " + in_quotes(folder_) +
+                  " to sort rows: " + std::strerror(errno) + "; set TMPDIR to a folder with room");
     }
   }
 
@@ -98,8 +98,10 @@ class SortedSpill {
     run.buffer.resize(rows * names_.size());
     run.used = 0;
     if (rows == 0) return;
-    require(::fseeko(file_.get(), static_cast<off_t>(run.next * names_.size() * sizeof(double)), SEEK_SET) == 0);
-    require(std::fread(run.buffer.data(), sizeof(double), run.buffer.size(), file_.get()) == run.buffer.size());
+    require(::fseeko(file_.get(), static_cast<off_t>(run.next * names_.size() * sizeof(double)), SEEK_SET) ==
+            0);
+    require(std::fread(run.buffer.data(), sizeof(double), run.buffer.size(), file_.get()) ==
+            run.buffer.size());
     run.next += rows;
   }
 

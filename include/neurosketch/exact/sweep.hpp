@@ -42,7 +42,8 @@ class Sweep {
 
   [[nodiscard]] std::vector<Moments> moments(std::size_t first, std::size_t second,
                                              std::span<const Rectangle> boxes) const {
-    return squares_ ? run<8>(columns_[first], columns_[second], boxes) : run<4>(columns_[first], columns_[second], boxes);
+    return squares_ ? run<8>(columns_[first], columns_[second], boxes)
+                    : run<4>(columns_[first], columns_[second], boxes);
   }
 
  private:

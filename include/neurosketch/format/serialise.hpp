@@ -39,10 +39,13 @@ struct FileHeader {
 // Two checksums: the header's own tells a damaged size from a truncated file.
 inline constexpr std::size_t names_at = sizeof(FileHeader) + sizeof(std::uint32_t);
 static_assert(names_at + sizeof(std::uint32_t) == file_frame_bytes);
-static_assert(sizeof(Header) == 112 && sizeof(EncoderHeader) == 448 && sizeof(StripGrid) == 48,
+static_assert(sizeof(Header) == 112 && sizeof(EncoderHeader) == 432 && sizeof(StripGrid) == 56 &&
+                  sizeof(Axis) == 56,
               "these structs are part of the file format");
 
-inline const Byte* bytes_of(std::string_view text) noexcept { return reinterpret_cast<const Byte*>(text.data()); }
+inline const Byte* bytes_of(std::string_view text) noexcept {
+  return reinterpret_cast<const Byte*>(text.data());
+}
 
 inline void append_checksum(std::string& bytes) {
   const std::uint32_t sum = crc32(bytes);
@@ -79,14 +82,15 @@ inline void require_checksum(std::string_view bytes, const char* part) {
   const std::size_t end = bytes.size() - sizeof(std::uint32_t);
   const auto stored = peek<std::uint32_t>(bytes_of(bytes) + end);
   if (const std::uint32_t found = crc32(bytes.substr(0, end)); found != stored) {
-    throw Error(std::string("damaged ") + part + ": expected checksum " + std::to_string(stored) + ", found " +
-                std::to_string(found));
+    throw Error(std::string("damaged ") + part + ": expected checksum " + std::to_string(stored) +
+                ", found " + std::to_string(found));
   }
 }
 
 inline Layout layout_in(const FileHeader& header) {
-  const Signature signature = {static_cast<PredicateKind>(header.predicate), header.columns,  header.parameters,
-                               header.bounded != 0, static_cast<AggregateKind>(header.aggregate), header.quantile};
+  const Signature signature = {
+      static_cast<PredicateKind>(header.predicate), header.columns, header.parameters, header.bounded != 0,
+      static_cast<AggregateKind>(header.aggregate), header.quantile};
   const bool custom = signature.predicate == PredicateKind::custom;
   if (signature.predicate > PredicateKind::custom || signature.aggregate > AggregateKind::custom ||
       header.weights > static_cast<std::uint8_t>(Weights::f16) || header.bounded > (custom ? 1 : 0) ||
@@ -101,7 +105,8 @@ inline Layout layout_in(const FileHeader& header) {
   }
   Dimensions shape{header.leaves, {}, header.encoder_bytes, static_cast<Weights>(header.weights)};
   for (std::size_t l = 0; l < max_layers; ++l) shape.widths[l] = header.widths[l];
-  if (const char* fault = shape_fault(signature, shape)) throw Error(std::string("impossible sizes: ") + fault);
+  if (const char* fault = shape_fault(signature, shape))
+    throw Error(std::string("impossible sizes: ") + fault);
   const Layout layout(signature, shape);
   if (header.model_bytes != layout.bytes || header.names_bytes > max_name_bytes) {
     throw Error("impossible sizes: expected a model of " + std::to_string(layout.bytes) +
@@ -131,17 +136,20 @@ inline std::size_t declared_size(std::string_view bytes) {
 
 inline std::vector<std::string> unpack_names(std::string_view packed, std::size_t count) {
   std::vector<std::string> names;
-  while (packed.size() >= 4 && packed.size() - 4 >= peek<std::uint32_t>(bytes_of(packed)) && names.size() < count) {
+  while (packed.size() >= 4 && packed.size() - 4 >= peek<std::uint32_t>(bytes_of(packed)) &&
+         names.size() < count) {
     names.emplace_back(name_at(bytes_of(packed), 0));
     packed.remove_prefix(4 + names.back().size());
   }
-  if (!packed.empty() || names.size() != count) throw Error("impossible sizes: the names do not fill their block");
+  if (!packed.empty() || names.size() != count)
+    throw Error("impossible sizes: the names do not fill their block");
   return names;
 }
 
 inline Model parse(std::string_view bytes) {
   if (const std::size_t size = declared_size(bytes); bytes.size() < size) {
-    throw Error("truncated: expected " + std::to_string(size) + " bytes, found " + std::to_string(bytes.size()));
+    throw Error("truncated: expected " + std::to_string(size) + " bytes, found " +
+                std::to_string(bytes.size()));
   } else if (bytes.size() > size) {
     throw Error("too long: expected " + std::to_string(size) + " bytes, found more");
   }

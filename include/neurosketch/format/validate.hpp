@@ -18,7 +18,8 @@ class ModelChecker {
     check_header();
     for (std::size_t node = 0; node + 1 < std::size_t{1} << layout_.height; ++node) {
       const auto split = peek<Split>(data_ + layout_.splits_at, node);
-      require(split.feature < layout_.features && !__builtin_isnan(split.threshold), "a tree node is impossible");
+      require(split.feature < layout_.features && !__builtin_isnan(split.threshold),
+              "a tree node is impossible");
     }
     for (std::size_t slot = 0; slot < std::size_t{1} << layout_.height; ++slot) {
       require(peek<std::uint16_t>(data_ + layout_.leaves_at, slot) < layout_.shape.leaves,
@@ -30,13 +31,16 @@ class ModelChecker {
     const auto header = peek<EncoderHeader>(encoder_);
     require(peek<Header>(data_).rows >= 1, "an encoder has no rows");
     require(header.ranks >= 2 && header.ranks <= rank_knots && header.spread > 0 &&
-                finite(header.center + header.mean + header.spread + header.deviations),
+                finite(header.center + header.mean + header.spread + header.unit + header.per_row +
+                       header.deviations),
             "the encoder's header is impossible");
     for (const double value : header.rank) require(finite(value), "the encoder's header is impossible");
     for (const CellFormat& format : {header.line, header.grid}) {
-      require(format.bytes <= 16 && format.count_bits < 64 && format.second_at <= 8 &&
-                  finite(format.first.step + format.first.error + format.second.step + format.second.error),
-              "the encoder's cell format is impossible");
+      require(
+          format.bytes <= 16 && format.count_bits <= 50 && format.second_at <= 8 &&
+              (format.first.above | format.first.others | format.second.above | format.second.others) < 64 &&
+              finite(format.first.step + format.first.error + format.second.step + format.second.error),
+          "the encoder's cell format is impossible");
     }
     layout_.encoder == EncoderKind::boxes ? check_boxes(header) : check_strips(header);
   }
@@ -63,9 +67,8 @@ class ModelChecker {
       const auto range = peek<Range>(data_ + layout_.ranges_at, c);
       require(range.low <= range.high, "a column's range is reversed");
     }
-    for (std::size_t i = 0; i < layout_.signature.parameters; ++i) {
-      const auto scaling = peek<Scaling>(data_ + layout_.scalings_at, i);
-      require(finite(scaling.center) && finite(scaling.factor), "an input's scaling is not a number");
+    for (std::size_t i = 0; i < 2 * layout_.signature.parameters; ++i) {
+      require(finite(peek<double>(data_ + layout_.scalings_at, i)), "an input's scaling is not a number");
     }
   }
 
@@ -89,18 +92,20 @@ class ModelChecker {
 
   void check_boxes(const EncoderHeader& header) const {
     const std::size_t columns = layout_.signature.columns;
-    require(header.arity >= 1 && header.arity <= lesser(max_arity, columns), "the grids' arity is impossible");
+    require(header.arity >= 1 && header.arity <= lesser(max_arity, columns),
+            "the grids' arity is impossible");
     require_inside(directory_at(columns), static_cast<double>(grid_count(columns, header.arity)), 4);
     for (std::size_t c = 0; c < columns; ++c) {
       const auto axis = peek<Axis>(encoder_ + axes_at, c);
       require(axis.knots >= 1, "a prefix table has no knots");
-      require_inside(axis.values_at, axis.knots + 1.0, sizeof(double));
+      require_inside(axis.values_at, axis.knots + 1.0 * search_window, sizeof(double));
       require_inside(axis.cells_at, axis.knots + 1.0, header.line.bytes);
       require_inside(axis.single_at, axis.knots / 8.0 + 1, 1);
       for (std::size_t k = 0; k < axis.knots; ++k) {
         require(peek<double>(encoder_ + axis.values_at, k) < peek<double>(encoder_ + axis.values_at, k + 1),
                 "a prefix table's knots are out of order");
       }
+      check_guide(axis);
       if (header.arity == 1) continue;
       require_inside(axis.places_at, axis.knots + 1.0, sizeof(float));
       require(axis.lines >= 2 && peek<float>(encoder_ + axis.places_at) == 0 &&
@@ -112,6 +117,20 @@ class ModelChecker {
       }
     }
     if (header.arity > 1) check_grids(header, 0, 0, header.arity, 1);
+  }
+
+  /// A search must end on a knot, and no later for a lower bound than for a higher one.
+  void check_guide(const Axis& axis) const {
+    constexpr const char* fault = "a prefix table's guide is impossible";
+    require(axis.buckets >= 1 && finite(axis.origin) && finite(axis.scale) && axis.scale >= 0, fault);
+    require_inside(axis.guide_at, axis.buckets + 1.0, sizeof(std::uint16_t));
+    for (std::size_t k = 0; k < search_window; ++k)
+      require(peek<double>(encoder_ + axis.values_at, axis.knots + k) == infinity, fault);
+    for (std::size_t bucket = 0, knot = 0; bucket <= axis.buckets; ++bucket) {
+      while (knot + 1 < axis.knots && axis.bucket(peek<double>(encoder_ + axis.values_at, knot + 1)) < bucket)
+        ++knot;
+      require(peek<std::uint16_t>(encoder_ + axis.guide_at, bucket) == knot, fault);
+    }
   }
 
   /// Visits every way to add `more` columns, from `next` on, to `set`.
@@ -130,18 +149,21 @@ class ModelChecker {
 
   void check_strips(const EncoderHeader& header) const {
     const auto grid = peek<StripGrid>(encoder_ + strip_grid_at);
-    require(grid.columns >= 1 && grid.rows >= 1 && grid.rows < 0x10000 && grid.guide_size >= 1 &&
-                grid.guide_size < 0x100000 && grid.scale > 0 && finite(grid.origin_x + grid.origin_y + grid.scale),
+    require(grid.columns >= 1 && grid.rows >= 1 && grid.rows < 0x8000 && grid.guide_size >= 1 &&
+                grid.guide_size < 0x100000 && grid.scale > 0 && grid.scale_y > 0 &&
+                finite(grid.origin_x + grid.origin_y + grid.scale),
             "the grid's header is impossible");
-    require_inside(grid.guide_at, grid.guide_size, sizeof(std::uint16_t));
+    require_inside(grid.guide_at, grid.guide_size, sizeof(GuideEntry));
     require_inside(grid.middles_at, grid.rows, sizeof(float));
     require_inside(grid.cells_at, (grid.columns + 1.0) * (grid.rows + 1.0), header.grid.bytes);
-    for (std::size_t i = 0; i < grid.guide_size; ++i) {
-      require(peek<std::uint16_t>(encoder_ + grid.guide_at, i) <= std::size_t{grid.columns} * guide_steps,
-              "the grid's guide points past its last cell");
+    for (std::size_t i = 0; i < 2 * std::size_t{grid.guide_size}; ++i) {
+      require(
+          peek<std::uint16_t>(encoder_ + grid.guide_at, i) <= std::size_t{grid.columns} * header.grid.bytes,
+          "the grid's guide points past its last cell");
     }
     for (std::size_t row = 0; row < grid.rows; ++row) {
-      require(__builtin_fabs(peek<float>(encoder_ + grid.middles_at, row)) <= 1e9F, "a grid row is impossible");
+      require(__builtin_fabs(peek<float>(encoder_ + grid.middles_at, row)) <= 1e9F,
+              "a grid row is impossible");
     }
   }
 

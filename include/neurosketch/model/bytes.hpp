@@ -23,6 +23,12 @@ NEUROSKETCH_INLINE T peek(const Byte* at, std::size_t index = 0) noexcept {
   return value;
 }
 
+/// A struct in place, where a copy would cost. It must be aligned, and declared `[[gnu::may_alias]]`.
+template <class T>
+NEUROSKETCH_INLINE const T& view(const Byte* at) noexcept {
+  return *reinterpret_cast<const T*>(at);
+}
+
 template <class T>
 void poke(Byte* at, std::size_t index, const T& value) noexcept {
   std::memcpy(at + index * sizeof(T), &value, sizeof(T));
@@ -49,15 +55,16 @@ NEUROSKETCH_INLINE constexpr T limited(T value, T low, T high) noexcept {
 }
 
 /// log2 of a positive number, linear between powers of two. Networks need no better.
-NEUROSKETCH_INLINE float rough_log2(double value) noexcept {
+template <class Number>
+NEUROSKETCH_INLINE float rough_log2(Number value) noexcept {
   return static_cast<float>(__builtin_bit_cast(std::int32_t, static_cast<float>(value)) - (127 << 23)) *
          0x1p-23F;
 }
 
 /// The inverse of `rough_log2`.
 NEUROSKETCH_INLINE float rough_exp2(float power) noexcept {
-  return __builtin_bit_cast(float,
-                            static_cast<std::int32_t>(limited(power, -100.0F, 100.0F) * 0x1p23F) + (127 << 23));
+  return __builtin_bit_cast(
+      float, static_cast<std::int32_t>(limited(power, -100.0F, 100.0F) * 0x1p23F) + (127 << 23));
 }
 
 }  // namespace neurosketch::detail

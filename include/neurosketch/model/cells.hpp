@@ -22,16 +22,15 @@ struct Sums {
   }
 };
 
-/// A sum stored as a whole number of steps.
-struct Field {
-  std::uint64_t mask = 0;  // 0 if the sum is not stored
-  std::int64_t low = 0;    // no region's sum is fewer steps than this
+/// A sum stored as a signed number of steps, in some bits of a word.
+struct [[gnu::may_alias]] Field {
   double step = 0;
-  double error = 0;  // the most that rounding changed a stored sum
+  double error = 0;          // the most that rounding changed a stored sum
+  std::uint32_t above = 0;   // the bits of the word above the field
+  std::uint32_t others = 0;  // all its bits outside the field
 
-  [[nodiscard]] NEUROSKETCH_INLINE double value(std::uint64_t bits) const noexcept {
-    const auto offset = static_cast<std::uint64_t>(low);
-    return static_cast<double>(static_cast<std::int64_t>(((bits - offset) & mask) + offset)) * step;
+  [[nodiscard]] NEUROSKETCH_INLINE double steps(std::uint64_t word) const noexcept {
+    return static_cast<double>(static_cast<std::int64_t>(word << above) >> others);
   }
 };
 
@@ -62,7 +61,7 @@ constexpr Powers powers_for(const Signature& signature) noexcept {
 }
 
 /// How prefix sums are packed into cells of as few whole bytes as their precision needs.
-struct CellFormat {
+struct [[gnu::may_alias]] CellFormat {
   std::uint32_t bytes = 0;
   std::uint16_t count_bits = 0;  // 0 if rows are not counted
   std::uint16_t second_at = 0;
@@ -73,11 +72,16 @@ struct CellFormat {
     return {peek<std::uint64_t>(cell), powers.second ? peek<std::uint64_t>(cell + second_at) : 0};
   }
 
+  /// With the powers still in steps, which `scaled` turns into the measure's units.
   [[nodiscard]] NEUROSKETCH_INLINE Sums unpack(Packed packed, Powers powers) const noexcept {
     const std::uint64_t rows = packed.word & ((std::uint64_t{1} << count_bits) - 1);
-    return {static_cast<double>(static_cast<std::int64_t>(rows)),
-            powers.first ? first.value(packed.word >> count_bits) : 0,
-            powers.second ? second.value(packed.second) : 0};
+    return {static_cast<double>(static_cast<std::int64_t>(rows)), powers.first ? first.steps(packed.word) : 0,
+            powers.second ? second.steps(packed.second) : 0};
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Sums scaled(const Sums& sums, Powers powers) const noexcept {
+    return {sums.rows, powers.first ? sums.first * first.step : 0,
+            powers.second ? sums.second * second.step : 0};
   }
 };
 
@@ -92,6 +96,8 @@ struct EncoderHeader {
   double center = 0;        // subtracted from the measure, or its rank, before summing
   double mean = 0;          // of the centred measure
   double spread = 1;        // the centred measure's mean absolute deviation
+  double unit = 1;          // 1 / spread
+  double per_row = 1;       // 1 / the table's rows
   double deviations = 0;    // from the mean rank to the quantile, were ranks normal
   CellFormat line;          // for one column's prefix table
   CellFormat grid;

@@ -53,7 +53,9 @@ class DynamicSketch {
   [[nodiscard]] QueryFunction function() const { return QueryFunction(model_.function); }
   [[nodiscard]] DynamicShape shape() const { return detail::dynamic_shape(model_.layout.shape); }
   /// The static type that loads this sketch, with `ns` for the namespace.
-  [[nodiscard]] std::string type_name() const { return detail::type_name(model_.function, model_.layout.shape); }
+  [[nodiscard]] std::string type_name() const {
+    return detail::type_name(model_.function, model_.layout.shape);
+  }
   [[nodiscard]] std::vector<std::string> column_names() const {
     return {model_.names.begin(), model_.names.end() - 1};
   }

@@ -26,15 +26,15 @@ class Encoder {
     const double* const bounds = enclose(query, turn, room);
     std::uint32_t active = 0;
     if (bounds != nullptr) {
-      bool meets = true;
+#pragma GCC unroll 8
       for (std::size_t c = 0; c < signature.columns; ++c) {
         const Range range = this->range(c);
-        const double lo = bounds[c];
-        const double hi = bounds[signature.columns + c];
-        meets &= (lo < hi) & (lo <= range.high) & (hi > range.low);
-        active |= static_cast<std::uint32_t>((lo > range.low) | (hi <= range.high)) << c;
+        const double lo = greater(range.low, bounds[c]);
+        const double hi = lesser(range.high, bounds[signature.columns + c]);
+        if (!(lo < hi)) [[unlikely]]
+          return query_fault(signature, query) != nullptr ? invalid() : empty();
+        active |= static_cast<std::uint32_t>(greater(lo - range.low, range.high - hi) > 0) << c;
       }
-      if (!meets) [[unlikely]] return query_fault(signature, query) != nullptr ? invalid() : empty();
       if (active == 0 && signature.is_box()) [[unlikely]] {
         const double total = NEUROSKETCH_MEMBER(Header, total, model_);
         if (!__builtin_isnan(total)) return {total, __builtin_fabs(total) * 1e-14, Outcome::exact};
@@ -53,37 +53,36 @@ class Encoder {
     }
     if constexpr (Spec::may_use(EncoderKind::boxes)) {
       if (bounds == nullptr) return invalid();
-      const Prior prior =
-          BoxEncoder<Isa, Spec::most_columns>(signature, tables)
-              .encode(bounds, active, NEUROSKETCH_MEMBER(Header, rows, model_), signature.is_box(), features, overall);
+      const Prior prior = BoxEncoder<Isa, Spec::most_columns>(signature, tables)
+                              .encode(bounds, active, signature.is_box(), features, overall);
       return prior.outcome == Outcome::empty ? empty() : prior;
     }
     return invalid();
   }
 
-  /// Calls `visit(index, value)` for each of the numbers by which a query is compared with the trained
-  /// workload: its plain features and, for a box, the width of each active column and their count.
+  /// Calls `visit(index, value, applies)` for each of the numbers by which a query is compared with the
+  /// trained workload: its plain features and, for a box, the width of each active column and their count.
   template <class Visit>
   NEUROSKETCH_INLINE void for_each_trait(const double* query, Visit visit) const noexcept {
     const Layout& layout = spec_.layout;
     const std::size_t columns = layout.signature.columns;
+    float features[Spec::most_plain_features];
+    plain(query, direction(query), features);
     if (layout.signature.predicate != PredicateKind::box) {
-      float features[Spec::most_plain_features];
-      plain(query, direction(query), features);
+#pragma GCC unroll 8
       for (std::size_t i = 0; i < layout.plain_features; ++i) visit(i, features[i], true);
       return;
     }
     int count = 0;
+#pragma GCC unroll 4
     for (std::size_t c = 0; c < columns; ++c) {
-      const bool active = (query[c] > range(c).low) | (query[columns + c] <= range(c).high);
-      const double lo = scaled(query[c], c);
-      const double hi = scaled(query[columns + c], columns + c);
-      visit(c, lo, active);
-      visit(columns + c, hi, active);
-      visit(2 * columns + c, hi - lo, active);
+      const bool active = (query[c] > range(c).low) | (query[columns + c] < range(c).high);
+      visit(c, features[c], active);
+      visit(columns + c, features[columns + c], active);
+      visit(2 * columns + c, features[columns + c] - features[c], active);
       count += active ? 1 : 0;
     }
-    visit(3 * columns, count, true);
+    visit(3 * columns, static_cast<float>(count), true);
   }
 
  private:
@@ -92,13 +91,14 @@ class Encoder {
     return {NEUROSKETCH_MEMBER(Header, empty, model_), 0, Outcome::empty};
   }
 
+  /// Half-open: `high` is the first double past the column's greatest value.
   [[nodiscard]] NEUROSKETCH_INLINE Range range(std::size_t column) const noexcept {
     return peek<Range>(model_ + spec_.layout.ranges_at, column);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE Direction direction(const double* query) const noexcept {
     return spec_.layout.signature.predicate == PredicateKind::rotated_rectangle ? direction_of(query[4])
-                                                                               : Direction{};
+                                                                                : Direction{};
   }
 
   /// A half-open box around the query, or null if it has none.
@@ -127,16 +127,22 @@ class Encoder {
 
   /// Scaled in double, because Unix times and identifiers do not fit a float. The limit leaves an open side
   /// just past the data's edge, and other numbers room to show that they are outside the workload.
-  [[nodiscard]] NEUROSKETCH_INLINE double scaled(double value, std::size_t parameter) const noexcept {
-    const auto scaling = peek<Scaling>(model_ + spec_.layout.scalings_at, parameter);
-    const double limit = spec_.layout.signature.predicate == PredicateKind::box ? 1.02 : 4;
-    return limited((value - scaling.center) * scaling.factor, -limit, limit);
-  }
-
   NEUROSKETCH_INLINE void plain(const double* query, Direction turn, float* features) const noexcept {
     const Signature& signature = spec_.layout.signature;
     if (signature.predicate == PredicateKind::half_space) return half_space(query, features);
-    for (std::size_t i = 0; i < signature.parameters; ++i) features[i] = static_cast<float>(scaled(query[i], i));
+    const std::size_t count = signature.parameters;
+    const Byte* const centers = model_ + spec_.layout.scalings_at;
+    const Byte* const factors = centers + count * sizeof(double);
+    const double limit = signature.predicate == PredicateKind::box ? 1.02 : 4;
+#pragma GCC unroll 8
+    for (std::size_t i = 0; i < count / 2; ++i) {
+      scale_pair(query + 2 * i, centers + 2 * i * sizeof(double), factors + 2 * i * sizeof(double), limit,
+                 features + 2 * i);
+    }
+    if (const std::size_t i = count - 1; count % 2 == 1) {
+      features[i] = static_cast<float>(
+          limited((query[i] - peek<double>(centers, i)) * peek<double>(factors, i), -limit, limit));
+    }
     if (signature.predicate == PredicateKind::rotated_rectangle) {
       // Twice the angle, because half a turn gives the same rectangle.
       features[4] = static_cast<float>(1 - 2 * turn.sin * turn.sin);
@@ -151,15 +157,15 @@ class Encoder {
     double offset = query[columns];
     double largest = 0;
     for (std::size_t c = 0; c < columns; ++c) {
-      const auto scaling = peek<Scaling>(model_ + spec_.layout.scalings_at, c);
-      normal[c] = query[c] / scaling.factor;
-      offset -= query[c] * scaling.center;
+      normal[c] = query[c] / peek<double>(model_ + spec_.layout.scalings_at, columns + 1 + c);
+      offset -= query[c] * peek<double>(model_ + spec_.layout.scalings_at, c);
       largest = greater(largest, __builtin_fabs(normal[c]));
     }
     double squares = 0;
     for (std::size_t c = 0; c < columns; ++c) squares += (normal[c] / largest) * (normal[c] / largest);
     const double length = largest * __builtin_sqrt(squares);
-    for (std::size_t c = 0; c < columns; ++c) features[c] = static_cast<float>(limited(normal[c] / length, -1.0, 1.0));
+    for (std::size_t c = 0; c < columns; ++c)
+      features[c] = static_cast<float>(limited(normal[c] / length, -1.0, 1.0));
     features[columns] = static_cast<float>(limited(offset / length, -8.0, 8.0));
   }
 

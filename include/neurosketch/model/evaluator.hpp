@@ -30,7 +30,8 @@ class Evaluator {
     float features[Spec::most_features + 1];
     const Prior prior = encode(query, features);
     if (prior.outcome == Outcome::invalid) return {no_value, no_value, no_value, Status::invalid};
-    if (prior.outcome == Outcome::empty) return {prior.value, prior.value, prior.value, Status::probably_empty};
+    if (prior.outcome == Outcome::empty)
+      return {prior.value, prior.value, prior.value, Status::probably_empty};
     if (prior.outcome == Outcome::exact) return around(settled(prior), prior.scale, Status::ok);
     const std::size_t found = slot(features);
     const float learned = output(leaf(found), features);
@@ -74,7 +75,7 @@ class Evaluator {
       std::uint16_t met[lesser(most, Spec::most_leaves) + 1];
       std::size_t leaves = 0;
       for (std::size_t k = 0; k < learned; ++k) {
-        const std::size_t found = leaf(slot(features + pending[k] * layout.features));
+        const std::size_t found = leaf(slot<false>(features + pending[k] * layout.features));
         met[leaves] = static_cast<std::uint16_t>(found);
         leaves += heads[found] == none ? 1 : 0;
         next[pending[k]] = heads[found];
@@ -97,16 +98,26 @@ class Evaluator {
 
   /// The tree is complete: a leaf that merging left higher up fills all the slots below it. So every walk
   /// takes the same steps, and none branches.
+  /// With `Eager`, both children of a node are tested along with it, which halves the wait for one query.
+  template <bool Eager = true>
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t slot(const float* features) const noexcept {
     const Layout& layout = spec_.layout;
-    std::size_t node = 0;
+    // Nodes count from 1 here, so that the children of n are 2n and 2n + 1.
+    const auto right = [&](std::size_t node) __attribute__((always_inline))->std::size_t {
+      const Byte* const split = model_ + layout.splits_at - sizeof(Split) + node * sizeof(Split);
+      return NEUROSKETCH_MEMBER(Split, threshold, split) <
+             features[NEUROSKETCH_MEMBER(Split, feature, split)];
+    };
+    std::size_t node = 1;
+    std::size_t levels = layout.height;
 #pragma GCC unroll 8
-    for (std::size_t level = 0; level < layout.height; ++level) {
-      const Byte* const split = model_ + layout.splits_at + node * sizeof(Split);
-      node = 2 * node + 1 +
-             (features[NEUROSKETCH_MEMBER(Split, feature, split)] > NEUROSKETCH_MEMBER(Split, threshold, split));
+    for (; Eager && levels >= 2; levels -= 2) {
+      const std::size_t turn = right(node);
+      node = 4 * node + 2 * turn + ((right(2 * node) + 2 * right(2 * node + 1)) >> turn & 1U);
     }
-    return node + 1 - (std::size_t{1} << layout.height);
+#pragma GCC unroll 8
+    for (; levels > 0; --levels) node = 2 * node + right(node);
+    return node - (std::size_t{1} << layout.height);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t leaf(std::size_t slot) const noexcept {
@@ -138,7 +149,8 @@ class Evaluator {
   };
 
   /// The error network's extra input is the main one's output, so `features` needs room for one more.
-  [[nodiscard]] NEUROSKETCH_INLINE Doubt doubt(std::size_t slot, float* features, float output) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE Doubt doubt(std::size_t slot, float* features,
+                                               float output) const noexcept {
     const Layout& layout = spec_.layout;
     features[layout.features] = PriorMaker::squash(output);
     const float* const inputs = features;
@@ -150,11 +162,12 @@ class Evaluator {
 
   [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query) const noexcept {
     bool beyond = false;
-    Encoder<Isa, Spec>(spec_, model_).for_each_trait(query, [&](std::size_t i, double value, bool applies)
-        __attribute__((always_inline)) {
-      const auto trained = peek<Range>(model_ + spec_.layout.envelope_at, i);
-      beyond |= applies & ((value < trained.low) | (value > trained.high));
-    });
+    Encoder<Isa, Spec>(spec_, model_)
+        .for_each_trait(
+            query, [&](std::size_t i, float value, bool applies) __attribute__((always_inline)) {
+              const auto trained = peek<Envelope>(model_ + spec_.layout.envelope_at, i);
+              beyond |= applies & (greater(trained.low - value, value - trained.high) > 0);
+            });
     return beyond;
   }
 
@@ -176,8 +189,8 @@ class Evaluator {
 
   /// Full tiles, then what is left in a half tile and singly.
   template <std::size_t Rows>
-  void answer_group(const Byte* network, const std::uint16_t* members, std::size_t count, const float* features,
-                    const double* scales, double* values) const noexcept {
+  void answer_group(const Byte* network, const std::uint16_t* members, std::size_t count,
+                    const float* features, const double* scales, double* values) const noexcept {
     for (; count >= Rows; count -= Rows, members += Rows) {
       const float* inputs[Rows];
       float outputs[2 * Rows];
@@ -188,7 +201,8 @@ class Evaluator {
       }
     }
     if constexpr (Rows > 1) {
-      if (count > 0) answer_group<(Rows == tile_rows ? Rows / 2 : 1)>(network, members, count, features, scales, values);
+      if (count > 0)
+        answer_group<(Rows == tile_rows ? Rows / 2 : 1)>(network, members, count, features, scales, values);
     }
   }
 

@@ -44,7 +44,8 @@ requires detail::AnswersExactly<Engine, Query> && requires(const S& sketch, cons
                                          Tolerance tolerance) {
   const Estimate estimate = sketch.estimate(query);
   const double error = detail::greater(estimate.value - estimate.low, estimate.high - estimate.value);
-  const double allowed = detail::greater(tolerance.absolute, tolerance.relative * __builtin_fabs(estimate.value));
+  const double allowed =
+      detail::greater(tolerance.absolute, tolerance.relative * __builtin_fabs(estimate.value));
   const bool usable = estimate.status == Status::ok ||
                       (estimate.status == Status::probably_empty && estimate.value == 0 && error == 0);
   if (__builtin_isnan(estimate.value) || (usable && error <= allowed)) {

@@ -87,7 +87,7 @@ constexpr EncoderKind encoder_for(const Signature& signature) noexcept {
 
 /// The smallest encoder that has room for its own description and a few knots a column.
 constexpr std::size_t least_encoder_bytes(const Signature& signature) noexcept {
-  return 1024 + 192 * signature.columns;
+  return 1024 + 256 * signature.columns;
 }
 
 inline constexpr std::size_t column_features = 5;  // what the encoder says of each side pair of a box
@@ -111,10 +111,10 @@ struct Header {
   std::array<float, row_bands> factor{};  // scales the predicted error; negative if too few queries showed it
 };
 
-/// Maps a query's number to about [-1, 1].
-struct Scaling {
-  double center = 0;
-  double factor = 1;
+/// Where one trait of a query lay in the trained workload, with a margin.
+struct Envelope {
+  float low = 0;
+  float high = 0;
 };
 
 /// A node of the complete binary tree sends a query right when its feature is above the threshold.
@@ -177,9 +177,9 @@ struct Layout {
       return at;
     };
     ranges_at = reserve(columns * sizeof(Range));
-    scalings_at = reserve(signature.parameters * sizeof(Scaling));
+    scalings_at = reserve(2 * signature.parameters * sizeof(double));  // every centre, then every factor
     sizes_at = reserve(signature.predicate == PredicateKind::fixed_box ? columns * sizeof(double) : 0);
-    envelope_at = reserve(traits * sizeof(Range));
+    envelope_at = reserve(traits * sizeof(Envelope));
     baselines_at = reserve((shape.leaves + 1) * sizeof(Baseline));
     splits_at = reserve(((std::size_t{1} << height) - 1) * sizeof(Split));
     leaves_at = reserve((std::size_t{1} << height) * sizeof(std::uint16_t));
@@ -204,7 +204,7 @@ constexpr const char* shape_fault(const Signature& signature, const Dimensions& 
   if (shape.encoder_bytes != 0) {
     if (encoder_for(signature) == EncoderKind::none) return "this query function has no encoder";
     if (shape.encoder_bytes < least_encoder_bytes(signature)) {
-      return "an encoder needs at least 1024 bytes and 192 for each column";
+      return "an encoder needs at least 1024 bytes and 256 for each column";
     }
   }
   if (shape.encoder_bytes > max_sketch_bytes || Layout(signature, shape).bytes > max_sketch_bytes) {

@@ -48,7 +48,8 @@ class Model {
 
 inline std::string shape_type_name(const Dimensions& shape) {
   std::string text = "ns::Shape<" + std::to_string(shape.leaves) + ", ns::Layers<";
-  for (std::size_t l = 0; l < shape.layers(); ++l) text.append(l == 0 ? "" : ", ") += std::to_string(shape.widths[l]);
+  for (std::size_t l = 0; l < shape.layers(); ++l)
+    text.append(l == 0 ? "" : ", ") += std::to_string(shape.widths[l]);
   return text + ">, " + std::to_string(shape.encoder_bytes) +
          (shape.weights == Weights::f32 ? ", ns::Weights::f32>" : ", ns::Weights::f16>");
 }
@@ -60,7 +61,9 @@ inline std::string type_name(const Function& function, const Dimensions& shape) 
   std::string text = "ns::Sketch<";
   switch (signature.predicate) {
     case PredicateKind::box: text += "ns::Box<" + columns + ">"; break;
-    case PredicateKind::ball: text += signature.columns == 2 ? "ns::Circle" : "ns::Ball<" + columns + ">"; break;
+    case PredicateKind::ball:
+      text += signature.columns == 2 ? "ns::Circle" : "ns::Ball<" + columns + ">";
+      break;
     case PredicateKind::half_space: text += "ns::HalfSpace<" + columns + ">"; break;
     case PredicateKind::rotated_rectangle: text += "ns::RotatedRectangle"; break;
     case PredicateKind::fixed_box:
@@ -75,7 +78,9 @@ inline std::string type_name(const Function& function, const Dimensions& shape) 
     text.append(", ") += in_quotes(aggregate);
   } else if (aggregate.starts_with("quantile")) {
     unsigned long whole = 100;
-    const auto parts = [&] { return static_cast<unsigned long>(__builtin_round(signature.quantile * whole)); };
+    const auto parts = [&] {
+      return static_cast<unsigned long>(__builtin_round(signature.quantile * whole));
+    };
     while (whole < 1'000'000'000 && static_cast<double>(parts()) / whole != signature.quantile) whole *= 10;
     text += ", ns::Quantile<" + std::to_string(parts()) + ", " + std::to_string(whole) + ">";
   } else {
@@ -102,7 +107,8 @@ std::unique_ptr<S> to_static(const Model& model, const std::string& source) {
                 type_name(model.function, model.layout.shape));
   }
   const std::string names = model.packed_names();
-  if (const auto fault = names_fault(names.size(), S::Query::columns); !fault.empty()) throw Error(source + fault);
+  if (const auto fault = names_fault(names.size(), S::Query::columns); !fault.empty())
+    throw Error(source + fault);
   auto sketch = std::make_unique<S>(FromWords{});
   std::memcpy(SketchAccess::bytes(*sketch), model.data(), layout.bytes);
   std::memcpy(SketchAccess::bytes(*sketch) + layout.bytes, names.data(), names.size());
@@ -114,7 +120,8 @@ Model to_model(const S& sketch) {
   std::vector<std::string> names;
   for (std::size_t c = 0; c < S::Query::columns; ++c) names.emplace_back(sketch.column_name(c));
   names.emplace_back(sketch.measure_name());
-  Model model(function_of<typename S::Query, typename S::Reduction>(), S::Spec::layout.shape, std::move(names));
+  Model model(function_of<typename S::Query, typename S::Reduction>(), S::Spec::layout.shape,
+              std::move(names));
   std::memcpy(model.data(), SketchAccess::bytes(sketch), model.layout.bytes);
   return model;
 }

@@ -37,8 +37,8 @@ class Forward {
  public:
   /// `features[r]` is the input of row r, and its outputs go to `outputs[r * layout.outputs]` onward.
   template <class Network>
-  NEUROSKETCH_INLINE static void run(const Network& network, const Byte* weights, const float* const* features,
-                                     float* outputs) noexcept {
+  NEUROSKETCH_INLINE static void run(const Network& network, const Byte* weights,
+                                     const float* const* features, float* outputs) noexcept {
     constexpr std::size_t pitch = Network::widest;
     alignas(line_bytes) float buffers[2][Rows][pitch];
     const float* from[2][Rows];
@@ -47,17 +47,20 @@ class Forward {
       from[1][r] = buffers[1][r];
     }
     const NetworkLayout& layout = network.layout;
+    std::uint64_t alive = 0;
     if constexpr (std::is_same_v<Network, DynamicNetwork>) {
       for (std::size_t l = 0; l < layout.layers; ++l) {
-        dynamic_layer(layout.layer[l], layout.weights, weights, l == 0 ? features : from[(l + 1) % 2],
-                      buffers[l % 2][0]);
+        alive = dynamic_layer(layout.layer[l], layout.weights, weights, l == 0 ? features : from[(l + 1) % 2],
+                              buffers[l % 2][0],
+                              {l > 0 && skips(layout.layer[l]), alive & below(layout.layer[l].inputs)});
       }
     } else {
       [&]<std::size_t... L>(std::index_sequence<L...>) __attribute__((always_inline)) {
-        (layer<Network::layout.weights, pitch>(
-             weights + Network::layout.layer[L].at, Fixed<Network::layout.layer[L].inputs>{},
-             Fixed<Network::layout.layer[L].stride>{}, L == 0 ? features : from[(L + 1) % 2],
-             buffers[L % 2][0]),
+        ((alive = layer<Network::layout.weights, pitch>(
+              weights + Network::layout.layer[L].at, Fixed<Network::layout.layer[L].inputs>{},
+              Fixed<Network::layout.layer[L].stride>{}, L == 0 ? features : from[(L + 1) % 2],
+              buffers[L % 2][0],
+              {L > 0 && skips(Network::layout.layer[L]), alive & below(Network::layout.layer[L].inputs)})),
          ...);
       }
       (std::make_index_sequence<Network::layout.layers>{});
@@ -66,31 +69,54 @@ class Forward {
   }
 
  private:
-  static void dynamic_layer(const Layer& shape, Weights type, const Byte* weights, const float* const* in,
-                            float* out) noexcept {
-    if (type == Weights::f32) {
-      layer<Weights::f32, max_width>(weights + shape.at, shape.inputs, shape.stride, in, out);
-    } else {
-      layer<Weights::f16, max_width>(weights + shape.at, shape.inputs, shape.stride, in, out);
-    }
+  /// ReLU zeroes half of a layer's inputs or more. One query is bound by the bytes that it loads, so where a
+  /// weight row is long enough it pays to visit only the others.
+  struct Skipping {
+    bool on;
+    std::uint64_t alive;  // a bit for each input above zero
+  };
+
+  /// Padding has no weights to visit.
+  static constexpr std::uint64_t below(std::size_t inputs) noexcept {
+    return ~std::uint64_t{0} >> (64 - inputs) % 64;
   }
 
-  /// Covers the outputs with the widest tiles that fit the registers.
-  template <Weights W, std::size_t Pitch, std::size_t Vectors = (Rows == 1 ? 8 : 2), class Inputs, class Stride>
-  NEUROSKETCH_INLINE static void layer(const Byte* at, Inputs inputs, Stride stride, const float* const* in,
-                                       float* out, std::size_t first = 0) noexcept {
-    for (; first + Vectors * lanes <= stride; first += Vectors * lanes) {
-      tile<W, Pitch, Vectors>(at, inputs, stride, first, in, out);
+  static constexpr bool skips(const Layer& shape) noexcept {
+    return Rows == 1 && S::has_masks && shape.inputs > 16 && shape.inputs <= 64 && shape.stride >= 32;
+  }
+
+  static std::uint64_t dynamic_layer(const Layer& shape, Weights type, const Byte* weights,
+                                     const float* const* in, float* out, Skipping skipping) noexcept {
+    return type == Weights::f32 ? layer<Weights::f32, max_width>(weights + shape.at, shape.inputs,
+                                                                 shape.stride, in, out, skipping)
+                                : layer<Weights::f16, max_width>(weights + shape.at, shape.inputs,
+                                                                 shape.stride, in, out, skipping);
+  }
+
+  /// Covers the outputs with the widest tiles that fit the registers. Returns a bit for each of the first 64
+  /// outputs that is above zero, where the next layer can use that.
+  template <Weights W, std::size_t Pitch, std::size_t Vectors = (Rows == 1 ? 8 : 2), class Inputs,
+            class Stride>
+  NEUROSKETCH_INLINE static std::uint64_t layer(const Byte* at, Inputs inputs, Stride stride,
+                                                const float* const* in, float* out, Skipping skipping,
+                                                std::size_t first = 0) noexcept {
+    std::uint64_t alive = 0;
+    if constexpr (std::is_same_v<Stride, std::size_t> || Vectors * lanes <= std::size_t{Stride{}}) {
+      for (; first + Vectors * lanes <= stride; first += Vectors * lanes) {
+        alive |= tile<W, Pitch, Vectors>(at, inputs, stride, first, in, out, skipping);
+      }
     }
     if constexpr (Vectors > 1 && Vectors * lanes > unit_step) {
       constexpr std::size_t narrower = lanes == 16 && Vectors <= 4 ? Vectors - 1 : Vectors / 2;
-      layer<W, Pitch, narrower>(at, inputs, stride, in, out, first);
+      alive |= layer<W, Pitch, narrower>(at, inputs, stride, in, out, skipping, first);
     }
+    return alive;
   }
 
   template <Weights W, std::size_t Pitch, std::size_t Vectors, class Inputs, class Stride>
-  NEUROSKETCH_INLINE static void tile(const Byte* at, Inputs inputs, Stride stride, std::size_t first,
-                                      const float* const* in, float* out) noexcept {
+  NEUROSKETCH_INLINE static std::uint64_t tile(const Byte* at, Inputs inputs, Stride stride,
+                                               std::size_t first, const float* const* in, float* out,
+                                               Skipping skipping) noexcept {
     // Two multiply-add units of four cycles' latency need eight independent sums.
     constexpr std::size_t chains = Rows == 1 ? lesser<std::size_t>(4, 8 / Vectors) : 1;
     constexpr std::size_t weight_bytes = W == Weights::f32 ? 4 : 2;
@@ -122,7 +148,16 @@ class Forward {
         if (i + c < inputs) add(sum[c], i + c);
       }
     };
-    if constexpr (Rows == 1 && lanes >= 8 && !std::is_same_v<Inputs, std::size_t>) {
+    if (Rows == 1 && skipping.on) {
+      for (std::uint64_t rest = skipping.alive; rest != 0;) {
+#pragma GCC unroll 4
+        for (std::size_t c = 0; c < chains; ++c) {
+          add(sum[c], __builtin_ctzll(rest));
+          rest &= rest - 1;
+          if (rest == 0) break;
+        }
+      }
+    } else if constexpr (Rows == 1 && lanes >= 8 && !std::is_same_v<Inputs, std::size_t>) {
 #pragma GCC unroll 64
       for (std::size_t i = 0; i < Inputs::value; i += chains) add_round(i);
     } else {
@@ -130,6 +165,7 @@ class Forward {
 #pragma GCC unroll 2
       for (std::size_t i = 0; i < count; i += chains) add_round(i);
     }
+    std::uint64_t alive = 0;
 #pragma GCC unroll 64
     for (std::size_t k = 0; k < Rows * Vectors; ++k) {
       const std::size_t r = k / Vectors;
@@ -138,9 +174,11 @@ class Forward {
       if constexpr (chains > 1) total += sum[1][r][v];
       if constexpr (chains > 2) total += sum[2][r][v] + sum[3][r][v];
       S::store(out + r * Pitch + first + v * lanes, S::max(total, Vector(0.0F)));
+      if constexpr (Rows == 1 && S::has_masks) alive |= S::positive_lanes(total) << (first + v * lanes) % 64;
     }
     // Broadcasts from memory use the load ports. Left alone, compilers shuffle them out of registers.
     asm volatile("" : : "r"(out) : "memory");
+    return alive;
   }
 
   NEUROSKETCH_INLINE static void head(const Byte* at, std::size_t units, std::size_t count,

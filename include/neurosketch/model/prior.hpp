@@ -69,7 +69,7 @@ class PriorMaker {
   [[nodiscard]] NEUROSKETCH_INLINE Prior learned(const Evidence& evidence, float* features) const noexcept {
     const Sums& sums = evidence.sums;
     const double doubt = greater(evidence.doubt, 0.0);
-    const double unit = 1 / spread_;
+    const double unit = NEUROSKETCH_MEMBER(EncoderHeader, unit, encoder_);
     features[0] = rough_log2(greater(sums.rows, 0.0) + 0.03);
     features[1] = rough_log2(doubt + 0.01);
     features[2] = rough_log2(greater(evidence.inner.rows, 0.0) + 0.25);
@@ -92,8 +92,10 @@ class PriorMaker {
     double noise = lesser(__builtin_sqrt(doubt) * per_row, 1.0) + 1e-3;
     const double per_noise = unit / noise;
     features[3] = squash(mean * unit);
-    features[4] = squash((evidence.inner.first - mean * evidence.inner.rows) / (evidence.inner.rows + 0.1) * per_noise);
-    features[5] = squash((evidence.outer.first - mean * evidence.outer.rows) / (evidence.outer.rows + 0.1) * per_noise);
+    features[4] =
+        squash((evidence.inner.first - mean * evidence.inner.rows) / (evidence.inner.rows + 0.1) * per_noise);
+    features[5] =
+        squash((evidence.outer.first - mean * evidence.outer.rows) / (evidence.outer.rows + 0.1) * per_noise);
     features[6] = squash(second_ ? deviation * unit : evidence.lean * per_noise);
     if (kind_ == AggregateKind::avg) return {center_ + mean, noise * spread_};
     if (kind_ == AggregateKind::std) return {deviation, noise * spread_};
@@ -105,7 +107,8 @@ class PriorMaker {
 
   /// Near the identity within [-1, 1] and logarithmic beyond, so that outliers cannot swamp a network.
   NEUROSKETCH_INLINE static float squash(double value) noexcept {
-    return __builtin_copysignf(rough_log2(1 + lesser(__builtin_fabs(value), 1e30)), static_cast<float>(value));
+    const auto narrow = static_cast<float>(value);
+    return __builtin_copysignf(rough_log2(1 + lesser(__builtin_fabsf(narrow), 1e30F)), narrow);
   }
 
  private:

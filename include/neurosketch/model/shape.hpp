@@ -19,14 +19,15 @@ constexpr std::size_t name_capacity(std::size_t columns) noexcept { return 896 +
 
 /// The largest shape with these layers whose model fits `bytes`, giving the networks about `share` of them
 /// and the encoder the rest. It has no leaves if nothing fits.
-constexpr Dimensions fit_shape(const Signature& signature, std::size_t bytes, Dimensions shape, double share) {
+constexpr Dimensions fit_shape(const Signature& signature, std::size_t bytes, Dimensions shape,
+                               double share) {
   const bool encoded = share < 1 && encoder_for(signature) != EncoderKind::none;
   const std::size_t least = encoded ? least_encoder_bytes(signature) : 0;
   shape.encoder_bytes = least;
   shape.leaves = 1;
   const double wanted = static_cast<double>(bytes) * (encoded ? share : 1);
-  shape.leaves = limited<std::size_t>(static_cast<std::size_t>(wanted) / Layout(signature, shape).network.bytes,
-                                      1, max_leaves);
+  shape.leaves = limited<std::size_t>(
+      static_cast<std::size_t>(wanted) / Layout(signature, shape).network.bytes, 1, max_leaves);
   while (shape.leaves > 0 && Layout(signature, shape).bytes > bytes) --shape.leaves;
   // Leaves train in parallel, and an odd one out would leave a core idle.
   if (shape.leaves > 2) shape.leaves -= shape.leaves % 2;
@@ -43,8 +44,14 @@ constexpr Dimensions default_shape(const Signature& signature, std::size_t bytes
   const Dimensions large = {.widths = {48, 32, 32}, .weights = Weights::f16};
   const Dimensions medium = {.widths = {32, 32}, .weights = Weights::f16};
   const Dimensions small = {.widths = {16, 16}, .weights = Weights::f16};
-  const double share = encoded ? 0.17 : 1;
-  for (const Dimensions& layers : {encoded ? medium : large, medium}) {
+  // Tables do most of the work, except for quantiles and for shapes that they only enclose.
+  const bool enclosed = !signature.is_box() && encoder_for(signature) == EncoderKind::boxes;
+  const double share = !encoded                                         ? 1
+                       : enclosed                                       ? 0.5
+                       : signature.aggregate == AggregateKind::quantile ? 0.17
+                                                                        : 0.06;
+  for (const Dimensions& layers : {large, medium}) {
+    if (share < (layers == large ? 1 : 0.1)) continue;
     const Dimensions shape = fit_shape(signature, bytes, layers, share);
     if (shape.leaves >= 2) return shape;
   }

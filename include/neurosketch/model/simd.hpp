@@ -60,6 +60,52 @@ NEUROSKETCH_INLINE T opaque(T value) noexcept {
   return value;
 }
 
+/// Hides a whole number, so that the optimiser makes neither a branch nor a vector of it.
+NEUROSKETCH_INLINE std::size_t opaque_index(std::size_t value) noexcept {
+  asm("" : "+r"(value));
+  return value;
+}
+
+NEUROSKETCH_INLINE int opaque_bit(bool value) noexcept {
+  return static_cast<int>(opaque_index(value ? 1 : 0));
+}
+
+/// `(value - center) * factor` of two doubles, limited to `limit` either side of 0 and narrowed.
+NEUROSKETCH_INLINE void scale_pair(const double* values, const Byte* centers, const Byte* factors,
+                                   double limit, float* out) noexcept {
+#ifdef __SSE2__
+  const __m128d scaled =
+      _mm_mul_pd(_mm_sub_pd(_mm_loadu_pd(values), peek<__m128d>(centers)), peek<__m128d>(factors));
+  const __m128 narrow = _mm_cvtpd_ps(_mm_min_pd(_mm_max_pd(scaled, _mm_set1_pd(-limit)), _mm_set1_pd(limit)));
+  std::memcpy(out, &narrow, 2 * sizeof(float));
+#else
+  for (std::size_t i = 0; i < 2; ++i) {
+    out[i] = static_cast<float>(
+        limited((values[i] - peek<double>(centers, i)) * peek<double>(factors, i), -limit, limit));
+  }
+#endif
+}
+
+/// How many of eight ascending doubles are below `bound`.
+NEUROSKETCH_INLINE std::size_t count_below(const Byte* values, double bound) noexcept {
+#ifdef __AVX2__
+  const __m256d all = _mm256_set1_pd(bound);
+  const __m256i packed =
+      _mm256_blend_epi32(_mm256_castpd_si256(_mm256_cmp_pd(
+                             _mm256_loadu_pd(reinterpret_cast<const double*>(values)), all, _CMP_LT_OQ)),
+                         _mm256_castpd_si256(_mm256_cmp_pd(
+                             _mm256_loadu_pd(reinterpret_cast<const double*>(values) + 4), all, _CMP_LT_OQ)),
+                         0xaa);
+  return static_cast<std::size_t>(
+      __builtin_popcount(static_cast<unsigned>(_mm256_movemask_ps(_mm256_castsi256_ps(packed)))));
+#else
+  std::size_t count = 0;
+#pragma GCC unroll 8
+  for (std::size_t i = 0; i < 8; ++i) count += static_cast<std::size_t>(peek<double>(values, i) < bound);
+  return count;
+#endif
+}
+
 /// IEEE half to float by moving its bits into place. Stored halves are never subnormal.
 NEUROSKETCH_INLINE float widen_half(std::uint16_t half) noexcept {
   const auto bits = static_cast<std::uint32_t>(static_cast<std::int16_t>(half)) << 13U & 0x8fffe000U;
@@ -101,12 +147,43 @@ struct Simd {
   }
 
   NEUROSKETCH_INLINE static float sum(Vector v) noexcept {
+#ifdef __AVX__
+    // Halving, because xsimd's horizontal adds take twice as long.
+    if constexpr (lanes >= 8) {
+      __m256 eight;
+#ifdef __AVX512F__
+      if constexpr (lanes == 16)
+        eight = __builtin_shufflevector(v.data, v.data, 0, 1, 2, 3, 4, 5, 6, 7) +
+                __builtin_shufflevector(v.data, v.data, 8, 9, 10, 11, 12, 13, 14, 15);
+#endif
+      if constexpr (lanes == 8) eight = v.data;
+      const __m128 four = _mm256_castps256_ps128(eight) + _mm256_extractf128_ps(eight, 1);
+      const __m128 two = four + _mm_movehl_ps(four, four);
+      return two[0] + two[1];
+    }
+#endif
 #if XSIMD_VERSION_MAJOR < 9
     return xsimd::hadd(v);
 #else
     return xsimd::reduce_add(v);
 #endif
   }
+
+#ifdef __AVX__
+  static constexpr bool has_masks = lanes >= 8;
+
+  /// A bit for each lane that is above zero.
+  NEUROSKETCH_INLINE static std::uint64_t positive_lanes(Vector v) noexcept {
+#ifdef __AVX512F__
+    if constexpr (lanes == 16) return _mm512_cmp_ps_mask(v, _mm512_setzero_ps(), _CMP_GT_OQ);
+#endif
+    if constexpr (lanes == 8)
+      return static_cast<unsigned>(_mm256_movemask_ps(_mm256_cmp_ps(v, _mm256_setzero_ps(), _CMP_GT_OQ)));
+    return 0;
+  }
+#else
+  static constexpr bool has_masks = false;
+#endif
 
   /// Loads `lanes` IEEE halves. xsimd has no such type, so the conversions are spelled out.
   NEUROSKETCH_INLINE static Vector load_halves(const Byte* at) noexcept {
@@ -143,6 +220,7 @@ struct Simd<void> {
   using Vector = float;
   static constexpr std::size_t lanes = 1;
   static constexpr std::size_t registers = 16;
+  static constexpr bool has_masks = false;
 
   NEUROSKETCH_INLINE static float load(const void* at) noexcept {
     return peek<float>(static_cast<const Byte*>(at));

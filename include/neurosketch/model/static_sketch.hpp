@@ -34,7 +34,8 @@ struct SketchAccess {
 template <Predicate P, Aggregate A, SketchShape S = Budget<default_bytes>>
 class Sketch {
   static constexpr detail::Signature signature = detail::signature_of<P, A>;
-  static_assert(S::dimensions(signature).leaves > 0, "the budget is too small for any sketch of this function");
+  static_assert(S::dimensions(signature).leaves > 0,
+                "the budget is too small for any sketch of this function");
   static_assert(S::dimensions(signature).leaves == 0 ||
                     detail::shape_fault(signature, S::dimensions(signature)) == nullptr,
                 "this shape cannot serve this query function: its encoder is too small, the function has no "

@@ -10,21 +10,28 @@
 namespace neurosketch::detail {
 
 /// One prefix grid over two columns, which follows the encoder's header. Coordinates are measured from
-/// `origin` in units of `1 / scale`, the same on both axes, so that they fit floats and circles stay round.
-struct StripGrid {
+/// `origin` and scaled, so that they fit floats. Only half-spaces scale the axes differently: circles must
+/// stay round.
+struct [[gnu::may_alias]] StripGrid {
   double origin_x = 0;
   double origin_y = 0;
   double scale = 1;
+  double scale_y = 1;
   std::uint32_t columns = 0;     // cells across
   std::uint32_t rows = 0;        // cells up
   std::uint32_t guide_size = 0;  // entries in the guide
-  std::uint32_t guide_at = 0;    // for each whole x from 0, its place across in sixteenths of a cell
+  std::uint32_t guide_at = 0;    // a GuideEntry for each whole x from 0
   std::uint32_t middles_at = 0;  // a float for each row of cells: the mean y of the data in it
   std::uint32_t cells_at = 0;    // (rows + 1) by (columns + 1) prefix sums, x varying fastest
 };
 
 inline constexpr std::size_t strip_grid_at = sizeof(EncoderHeader);
-inline constexpr std::uint32_t guide_steps = 16;
+
+/// The grid lines nearest to a quarter of a cell before some x and after it, as offsets into a row of cells.
+struct GuideEntry {
+  std::uint16_t early = 0;
+  std::uint16_t late = 0;
+};
 
 struct Direction {
   double cos = 1;
@@ -58,40 +65,54 @@ class StripEncoder {
       : signature_(signature),
         powers_(powers_for(signature)),
         data_(encoder),
-        grid_(peek<StripGrid>(encoder + strip_grid_at)),
-        format_(NEUROSKETCH_MEMBER(EncoderHeader, grid, encoder)) {}
+        grid_(view<StripGrid>(encoder + strip_grid_at)),
+        format_(view<CellFormat>(encoder + offsetof(EncoderHeader, grid))) {}
 
   /// `turn` is the direction of a rotated rectangle. Writes `prior_features` features.
   NEUROSKETCH_INLINE Prior encode(const double* query, Direction turn, float* features) const noexcept {
     const Outline shape = outline(query, turn);
-    const std::size_t first = rows_below(static_cast<float>(shape.y - shape.reach_y));
-    const std::size_t last = greater(first, rows_below(static_cast<float>(shape.y + shape.reach_y)));
+    std::size_t first = 0;
+    std::size_t last = 0;
+    rows_below(static_cast<float>(shape.y - shape.reach_y), static_cast<float>(shape.y + shape.reach_y),
+               first, last);
 
-    // The heights are where two samples integrate a strip's chord best.
-    alignas(line_bytes) float heights[2][strips];
-    std::uint32_t lines[strips + 1];
+    // Where a mean or a quantile is wanted, the rows along the edge matter less than where they are.
+    const std::size_t count = lesser(is_additive(signature_.aggregate) ? strips : strips / 2, last - first);
+    const std::uint32_t step =
+        (static_cast<std::uint32_t>(last - first) << 16U) / greater<std::uint32_t>(count, 1) + 1;
+    const std::size_t pitch = std::size_t{grid_.columns + 1} * format_.bytes;
     const Byte* const middles = data_ + grid_.middles_at;
-    const std::size_t count = lesser(strips, last - first);
-    const std::size_t step = ((last - first) << 16U) / greater<std::size_t>(count, 1) + 1;
-    std::memset(heights, 0, sizeof(heights));
-    lines[0] = static_cast<std::uint32_t>(first);
-    for (std::size_t s = 0; s < count; ++s) {
-      lines[s + 1] = static_cast<std::uint32_t>(first + ((s + 1) * step >> 16U));
-      heights[0][s] = peek<float>(middles, lines[s]);
-      heights[1][s] = peek<float>(middles, lines[s + 1] - 1);
+    alignas(line_bytes) float heights[2][strips] = {};
+    const Byte* lines[strips + 1];
+    lines[0] = data_ + grid_.cells_at + first * pitch;
+    for (std::size_t s = 0, line = first, place = first << 16U; s < count; ++s) {
+      heights[0][s] = opaque(peek<float>(middles, line));
+      line = (place += step) >> 16U;
+      heights[1][s] = peek<float>(middles, line - 1);
+      lines[s + 1] = data_ + grid_.cells_at + line * pitch;
     }
     alignas(line_bytes) std::int32_t ends[4][strips];
     for (std::size_t s = 0; s < count; s += S::lanes) chords(shape, heights[0] + s, heights[1] + s, ends, s);
 
     Packed inner;
     Packed outer;
+    // Two loops, because one would run out of registers. `opaque` keeps compilers from using slow vector
+    // gathers.
     for (std::size_t s = 0; s < count; ++s) {
-      constexpr std::uint32_t early = guide_steps / 4;
-      constexpr std::uint32_t late = guide_steps - early;
-      inner = inner + block(lines[s], lines[s + 1], across(ends[0][s], late), across(ends[1][s], early));
-      outer = outer + block(lines[s], lines[s + 1], across(ends[2][s], early), across(ends[3][s], late));
+      const std::size_t left = late(ends[0][s]);
+      inner = inner + block(lines[s], lines[s + 1], left, greater(left, early(ends[1][s])));
     }
-    return finish(shape, first, last, format_.unpack(inner, powers_), format_.unpack(outer, powers_), features);
+    for (std::size_t s = 0; s < count; ++s)
+      outer = outer + block(lines[s], lines[s + 1], early(ends[2][s]), late(ends[3][s]));
+    // The cells around the shape stand in when it covers too few to say what the measure is like there.
+    const auto entry = [&](double x) __attribute__((always_inline)) {
+      return static_cast<std::int32_t>(limited<double>(x, 0, grid_.guide_size - 1));
+    };
+    const Packed around = block(
+        lines[0] - (first > 0 ? pitch : 0), lines[count] + (last < grid_.rows ? pitch : 0),
+        greater<std::size_t>(early(entry(shape.x - shape.reach_x)), format_.bytes) - format_.bytes,
+        lesser<std::size_t>(late(entry(shape.x + shape.reach_x)) + format_.bytes, pitch - format_.bytes));
+    return finish(sums(inner), sums(outer), sums(around), features);
   }
 
  private:
@@ -116,11 +137,13 @@ class StripEncoder {
     };
     if (signature_.predicate == PredicateKind::half_space) {
       // The centre is the point of the edge nearest to the origin, and the edge runs through it.
-      const double size = greater(__builtin_fabs(query[0]), __builtin_fabs(query[1]));
-      const double a = not_zero(query[0] / size);
-      const double b = query[1] / size;
-      const double along =
-          scaled((query[2] - query[0] * grid_.origin_x - query[1] * grid_.origin_y) / size) / (a * a + b * b);
+      const double across = query[0] / grid_.scale;
+      const double up = query[1] / grid_.scale_y;
+      const double size = greater(__builtin_fabs(across), __builtin_fabs(up));
+      const double a = not_zero(across / size);
+      const double b = up / size;
+      const double offset = query[2] - query[0] * grid_.origin_x - query[1] * grid_.origin_y;
+      const double along = limited(offset / size, -far, far) / (a * a + b * b);
       return {.x = a * along, .y = b * along, .reach_x = 4 * far, .reach_y = 4 * far, .slope = {-b / a, a}};
     }
     Outline shape{.x = scaled(query[0] - grid_.origin_x), .y = scaled(query[1] - grid_.origin_y)};
@@ -164,55 +187,55 @@ class StripEncoder {
   /// The guide entries of the inner left, inner right, outer left and outer right ends of some strips.
   NEUROSKETCH_INLINE void chords(const Outline& shape, const float* bottoms, const float* tops,
                                  std::int32_t (*ends)[strips], std::size_t at) const noexcept {
+    // Two heights a little inside a strip's first and last rows stand for all of it.
     const Vector inset = S::product(S::load(tops) - S::load(bottoms), all(0.15));
     Vector left[2];
     Vector right[2];
     chord(shape, S::load(bottoms) + inset, left[0], right[0]);
     chord(shape, S::load(tops) - inset, left[1], right[1]);
     const Vector found[4] = {S::max(left[0], left[1]), S::min(right[0], right[1]), S::min(left[0], left[1]),
-                             S::max(right[0], right[1])};
+                             S::max(S::max(right[0], right[1]), S::min(left[0], left[1]))};
     for (std::size_t k = 0; k < 4; ++k) {
       S::store_truncated(ends[k] + at,
                          S::min(S::max(found[k] + all(shape.x), all(0)), all(grid_.guide_size - 1)));
     }
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t rows_below(float y) const noexcept {
+  /// The rows of cells whose middles are below each of two heights. The searches go in step, and do not
+  /// branch.
+  NEUROSKETCH_INLINE void rows_below(float bottom, float top, std::size_t& first,
+                                     std::size_t& last) const noexcept {
     const Byte* const middles = data_ + grid_.middles_at;
-    std::size_t row = 0;
-    for (std::size_t size = grid_.rows; size > 1;) {
-      const std::size_t half = size / 2;
-      row += half & (0 - static_cast<std::size_t>(peek<float>(middles, row + half) < y));
-      size -= half;
-    }
-    return row + (peek<float>(middles, row) < y ? 1 : 0);
-  }
-
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t across(std::int32_t entry, std::uint32_t bias) const noexcept {
-    return (peek<std::uint16_t>(data_ + grid_.guide_at, static_cast<std::uint32_t>(entry)) + bias) / guide_steps;
-  }
-
-  [[nodiscard]] NEUROSKETCH_INLINE Packed block(std::size_t bottom, std::size_t top, std::size_t left,
-                                                std::size_t right) const noexcept {
-    const std::size_t pitch = std::size_t{grid_.columns + 1} * format_.bytes;
-    const Byte* const low = data_ + grid_.cells_at + bottom * pitch;
-    const Byte* const high = data_ + grid_.cells_at + top * pitch;
-    const std::size_t from = left * format_.bytes;
-    const std::size_t to = greater(left, right) * format_.bytes;
-    return (format_.load(high + to, powers_) - format_.load(high + from, powers_)) -
-           (format_.load(low + to, powers_) - format_.load(low + from, powers_));
-  }
-
-  NEUROSKETCH_INLINE Prior finish(const Outline& shape, std::size_t first, std::size_t last, const Sums& inner,
-                                  const Sums& outer, float* features) const noexcept {
-    // The cells around the shape stand in when it covers too few to say what the measure is like there.
-    const auto entry = [&](double x) __attribute__((always_inline)) {
-      return static_cast<std::int32_t>(limited<double>(x, 0, grid_.guide_size - 1));
+    const auto step = [&](std::size_t & row, std::size_t size, float y) __attribute__((always_inline)) {
+      row += size & (0 - static_cast<std::size_t>(peek<float>(middles, row + size - 1) < y));
     };
-    const Sums around = format_.unpack(
-        block(first - (first > 0 ? 1 : 0), lesser<std::size_t>(last + 1, grid_.rows),
-              across(entry(shape.x - shape.reach_x), 0), across(entry(shape.x + shape.reach_x), guide_steps - 1)),
-        powers_);
+    first = last = 0;
+    for (std::size_t size = grid_.rows; size > 0; size /= 2) {
+      step(first, size - size / 2, bottom);
+      step(last, size - size / 2, top);
+    }
+    last = greater(first, last);
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t early(std::int32_t entry) const noexcept {
+    return opaque_index(peek<std::uint16_t>(data_ + grid_.guide_at, 2 * static_cast<std::size_t>(entry)));
+  }
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t late(std::int32_t entry) const noexcept {
+    return opaque_index(peek<std::uint16_t>(data_ + grid_.guide_at, 2 * static_cast<std::size_t>(entry) + 1));
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Packed block(const Byte* low, const Byte* high, std::size_t from,
+                                                std::size_t to) const noexcept {
+    return format_.load(high + to, powers_) - format_.load(high + from, powers_) -
+           format_.load(low + to, powers_) + format_.load(low + from, powers_);
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Sums sums(Packed packed) const noexcept {
+    return format_.scaled(format_.unpack(packed, powers_), powers_);
+  }
+
+  NEUROSKETCH_INLINE Prior finish(const Sums& inner, const Sums& outer, const Sums& around,
+                                  float* features) const noexcept {
     Evidence evidence{.inner = inner, .outer = outer};
     evidence.sums.add(inner, 0.5);
     evidence.sums.add(outer, 0.5);
@@ -231,8 +254,8 @@ class StripEncoder {
   const Signature& signature_;
   Powers powers_;
   const Byte* data_;
-  StripGrid grid_;
-  CellFormat format_;
+  const StripGrid& grid_;
+  const CellFormat& format_;
 };
 
 }  // namespace neurosketch::detail

@@ -38,9 +38,9 @@ template <class P>
 inline constexpr std::size_t parameter_count = sizeof(P) / sizeof(double);
 
 template <class P>
-concept StructOfDoubles = std::is_aggregate_v<P> && std::is_trivially_copyable_v<P> &&
-    sizeof(P) % sizeof(double) == 0 && parameter_count<P> <= max_parameters &&
-    takes_doubles<P, std::make_index_sequence<parameter_count<P>>>;
+concept StructOfDoubles =
+    std::is_aggregate_v<P> && std::is_trivially_copyable_v<P> && sizeof(P) % sizeof(double) == 0 &&
+    parameter_count<P> <= max_parameters&& takes_doubles<P, std::make_index_sequence<parameter_count<P>>>;
 
 }  // namespace detail
 

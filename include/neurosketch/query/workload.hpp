@@ -52,8 +52,8 @@ inline void validate(const Workload& workload, const Signature& signature) {
   if (!(workload.width >= 0 && workload.width <= 1)) {
     throw Error("expected a width from 0 to 1, found " + number_text(workload.width));
   }
-  if (workload.width != 0 && (signature.predicate == PredicateKind::half_space ||
-                              signature.predicate == PredicateKind::fixed_box)) {
+  if (workload.width != 0 &&
+      (signature.predicate == PredicateKind::half_space || signature.predicate == PredicateKind::fixed_box)) {
     throw Error("a width does not apply to half-spaces or fixed boxes");
   }
 }

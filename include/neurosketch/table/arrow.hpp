@@ -15,7 +15,8 @@ namespace neurosketch {
 /// Which columns of an Arrow stream make the table.
 struct ArrowOptions {
   std::vector<std::string> predicate{};
-  std::string measure{};  ///< Empty for none, as for COUNT. It may also be a predicate column.
+  std::string measure{};      ///< Empty for none, as for COUNT. It may also be a predicate column.
+  bool may_be_empty = false;  ///< No usable rows is no error, as for one partition of a table.
 };
 
 /// Reads the used columns of a stream of record batches, and releases the stream even if it throws.
@@ -26,7 +27,7 @@ inline Table read_arrow(ArrowArrayStream* stream, const ArrowOptions& options) {
   detail::ArrowReader reader(stream, maker.names());
   reader.read([] {});
   Table table = maker.make(std::move(reader.columns()));
-  maker.require_rows(detail::arrow_source);
+  if (!options.may_be_empty) maker.require_rows(detail::arrow_source);
   return table;
 }
 
@@ -39,7 +40,7 @@ inline void scan_arrow(ArrowArrayStream* stream, const ArrowOptions& options, st
   detail::ArrowReader reader(stream, maker.names());
   reader.read([&] { maker.send(reader.columns(), rows_per_piece, false, sink); });
   maker.send(reader.columns(), rows_per_piece, true, sink);
-  maker.require_rows(detail::arrow_source);
+  if (!options.may_be_empty) maker.require_rows(detail::arrow_source);
 }
 
 }  // namespace neurosketch

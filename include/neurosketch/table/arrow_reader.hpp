@@ -122,7 +122,8 @@ class ArrowReader {
     const std::string_view format =
         schema.release != nullptr && schema.format != nullptr ? schema.format : "";
     if (format != "+s") {
-      throw Error(std::string(arrow_source) + ": expected record batches, found format " + excerpt_in_quotes(format));
+      throw Error(std::string(arrow_source) + ": expected record batches, found format " +
+                  excerpt_in_quotes(format));
     }
     width_ = schema.n_children;
     std::vector<std::string> header;

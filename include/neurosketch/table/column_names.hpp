@@ -51,7 +51,8 @@ inline std::size_t find_column(const std::vector<std::string>& columns, const st
     throw Error(place + ": expected one column named " + excerpt_in_quotes(name) + ", found it as columns " +
                 std::to_string(found[0] + 1) + " and " + std::to_string(found[1] + 1));
   }
-  throw Error(place + ": no column named " + excerpt_in_quotes(name) + "; the columns are " + list_columns(columns));
+  throw Error(place + ": no column named " + excerpt_in_quotes(name) + "; the columns are " +
+              list_columns(columns));
 }
 
 }  // namespace neurosketch::detail

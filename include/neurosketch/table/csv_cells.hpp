@@ -162,7 +162,8 @@ class CellReader {
     become(Kind::date, text);
     if (date.may_start_with_year && !dates_.given() && dates_.side() != Side::second &&
         (side_shown(date.readings) == Side::first || dates_.side() == Side::first)) {
-      fail(file_->line(), excerpt_in_quotes(text) + " is ambiguous, as the day or the year may come first; pass " +
+      fail(file_->line(), excerpt_in_quotes(text) +
+                              " is ambiguous, as the day or the year may come first; pass " +
                               "--dates day-first, or write years with four digits");
     }
     if (dates_.append(date.readings, text, file_->line(), values)) return;
@@ -209,8 +210,8 @@ class CellReader {
   }
 
   [[noreturn]] void fail(std::size_t line, const std::string& message) const {
-    throw Error(file_->source().name() + ", line " + std::to_string(line) + ", column " + excerpt_in_quotes(name_) +
-                ": " + message);
+    throw Error(file_->source().name() + ", line " + std::to_string(line) + ", column " +
+                excerpt_in_quotes(name_) + ": " + message);
   }
 
   const CsvRecords* file_;

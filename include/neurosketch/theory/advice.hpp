@@ -16,7 +16,8 @@ struct Advice {
   std::string reason{};
   /// Answer exactly when fewer rows than this match: their noise alone exceeds the tolerance.
   double least_rows = 0;
-  /// The same as a range size: the fraction of each bounded column's span that typically holds that many rows.
+  /// The same as a range size: the fraction of each bounded column's span that typically holds that many
+  /// rows.
   double least_width = 0;
   double share_below = 0;  ///< Of the workload's queries that match fewer rows.
 };
@@ -25,10 +26,12 @@ namespace detail {
 
 /// Fills in the verdict. The bound's two terms are weighed as the paper does: the error that is left to a
 /// network grows with AQC and with the noise, and the noise falls as the table grows.
-inline void give_verdict(Advice& advice, double tolerance, std::size_t table_bytes, std::size_t sketch_bytes) {
+inline void give_verdict(Advice& advice, double tolerance, std::size_t table_bytes,
+                         std::size_t sketch_bytes) {
   advice.worth_sketching = false;
   if (table_bytes <= sketch_bytes) {
-    advice.reason = "the table's " + std::to_string(table_bytes) + " bytes are fewer than a sketch's, so answer exactly";
+    advice.reason =
+        "the table's " + std::to_string(table_bytes) + " bytes are fewer than a sketch's, so answer exactly";
   } else if (advice.share_below > 0.5 && advice.sampling_error > tolerance) {
     advice.reason = "most queries match too few rows to be learned within the tolerance";
   } else if (advice.aqc * advice.sampling_error > 4 * tolerance) {

@@ -1,8 +1,8 @@
 #pragma once
 
-// The paper's bounds. They hold for rows drawn independently from a distribution on [0, 1], and say that a good
-// network exists, not that training finds it. Some hold only up to a constant that the paper does not name, so
-// you must supply it. They show how error scales; they are no guarantee about any sketch.
+// The paper's bounds. They hold for rows drawn independently from a distribution on [0, 1], and say that a
+// good network exists, not that training finds it. Some hold only up to a constant that the paper does not
+// name, so you must supply it. They show how error scales; they are no guarantee about any sketch.
 
 #include <algorithm>
 #include <cmath>
@@ -25,18 +25,19 @@ inline void require_positive(std::initializer_list<double> values) {
 }  // namespace detail
 
 /// The approximation part of the DQD bound: the size `d (kappa rho d / error + 1)^d`, up to logarithms, of a
-/// network within `error` of a `rho`-Lipschitz function of `d` numbers. The paper's proof has kappa = 3 for the
-/// 1-norm and, for d <= 3, kappa = 37 for the maximum.
+/// network within `error` of a `rho`-Lipschitz function of `d` numbers. The paper's proof has kappa = 3 for
+/// the 1-norm and, for d <= 3, kappa = 37 for the maximum.
 [[nodiscard]] inline double approximation_size(double rho, double d, double error, double kappa) {
   detail::require_positive({rho, d, error, kappa});
   return d * std::pow(kappa * rho * d / error + 1, d);
 }
 
-/// The sampling part: a bound, at most 1, on the chance that COUNT or SUM over `rows` rows, divided by `rows`,
-/// is anywhere further than `error` from its expectation. `kappa` is the unnamed constant.
+/// The sampling part: a bound, at most 1, on the chance that COUNT or SUM over `rows` rows, divided by
+/// `rows`, is anywhere further than `error` from its expectation. `kappa` is the unnamed constant.
 [[nodiscard]] inline double sampling_probability(double rows, double d, double error, double kappa) {
   detail::require_positive({rows, d, error, kappa});
-  const double logarithm = (d + 1) * std::log(kappa) + std::log(d) - d * std::log(error) - error * error * rows / kappa;
+  const double logarithm =
+      (d + 1) * std::log(kappa) + std::log(d) - d * std::log(error) - error * error * rows / kappa;
   return std::exp(std::min(logarithm, 0.0));
 }
 
@@ -55,13 +56,13 @@ inline void require_positive(std::initializer_list<double> values) {
 
 /// The two parts of the DQD bound, for COUNT and SUM.
 struct DqdTerms {
-  double ldq;         ///< The Lipschitz constant of the expected answer divided by the rows.
-  double d;           ///< The numbers in a query.
-  double rows;        ///< Of the table.
-  double error_1;     ///< Allowed for approximation.
-  double error_2;     ///< Allowed for sampling.
-  double kappa_1;     ///< As for `approximation_size`.
-  double kappa_2;     ///< As for `sampling_probability`.
+  double ldq;      ///< The Lipschitz constant of the expected answer divided by the rows.
+  double d;        ///< The numbers in a query.
+  double rows;     ///< Of the table.
+  double error_1;  ///< Allowed for approximation.
+  double error_2;  ///< Allowed for sampling.
+  double kappa_1;  ///< As for `approximation_size`.
+  double kappa_2;  ///< As for `sampling_probability`.
 };
 
 /// Some network of `size` has a mean error, divided by the rows, below `error`, except with `probability`.

@@ -15,8 +15,8 @@ namespace neurosketch::theory {
 /// The paper's LDQ of COUNT over one uniform column.
 [[nodiscard]] constexpr double uniform_ldq() noexcept { return 1; }
 
-/// The paper's LDQ of COUNT over one Gaussian column: three times the density's peak. It is an upper bound, the
-/// sum of a bound of two peaks for the range's start and of one for its length.
+/// The paper's LDQ of COUNT over one Gaussian column: three times the density's peak. It is an upper bound,
+/// the sum of a bound of two peaks for the range's start and of one for its length.
 [[nodiscard]] inline double gaussian_ldq(double sigma) {
   detail::require_positive({sigma});
   return 3 / (sigma * std::sqrt(2 * std::numbers::pi));
@@ -41,10 +41,11 @@ struct Component {
   return total / weights;
 }
 
-/// Estimates the LDQ of COUNT over boxes, or of SUM if `summed`, with columns scaled to [0, 1] and the measure to
-/// its largest magnitude. Moving a bound changes the answer by at most the rows it crosses, so the steepest
-/// slope is the highest peak of any column's density. That is a third of `gaussian_ldq` for a Gaussian.
-/// `window` is the share of a column's span that the density is smoothed over; by default rows^(-1/3).
+/// Estimates the LDQ of COUNT over boxes, or of SUM if `summed`, with columns scaled to [0, 1] and the
+/// measure to its largest magnitude. Moving a bound changes the answer by at most the rows it crosses, so the
+/// steepest slope is the highest peak of any column's density. That is a third of `gaussian_ldq` for a
+/// Gaussian. `window` is the share of a column's span that the density is smoothed over; by default
+/// rows^(-1/3).
 [[nodiscard]] inline double estimate_ldq(const Table& table, bool summed = false, double window = 0) {
   const auto rows = static_cast<double>(table.rows());
   detail::require_positive({rows});
@@ -56,7 +57,9 @@ struct Component {
   for (std::size_t c = 0; c < table.columns(); ++c) {
     std::vector<std::pair<double, double>> sorted;
     for (std::size_t row = 0; row < table.rows(); ++row) {
-      sorted.emplace_back(table.column(c)[row], !summed ? 1 : largest > 0 ? std::abs(table.measure()[row]) / largest : 0);
+      sorted.emplace_back(table.column(c)[row], !summed       ? 1
+                                                : largest > 0 ? std::abs(table.measure()[row]) / largest
+                                                              : 0);
     }
     std::ranges::sort(sorted);
     const double width = window * (sorted.back().first - sorted.front().first);

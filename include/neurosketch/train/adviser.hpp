@@ -18,7 +18,9 @@ inline double sampling_noise(AggregateKind kind, const Moments& measure, double 
   if (kind == AggregateKind::count) return std::sqrt(rows);
   if (kind == AggregateKind::sum) return std::sqrt(rows * (variance + mean * mean));
   // The constants are those of a normal measure's deviation and median.
-  return std::sqrt(variance / rows) * (kind == AggregateKind::avg ? 1 : kind == AggregateKind::std ? 0.71 : 1.25);
+  return std::sqrt(variance / rows) * (kind == AggregateKind::avg   ? 1
+                                       : kind == AggregateKind::std ? 0.71
+                                                                    : 1.25);
 }
 
 /// The geometric mean, over the columns that it bounds, of a query's extent as a share of the column's.
@@ -26,14 +28,16 @@ inline double relative_width(const Region& region, const std::vector<Range>& ran
   double width = 1;
   for (const std::size_t c : region.active()) {
     const double span = std::min(region.hi(c), ranges[c].high) - std::max(region.lo(c), ranges[c].low);
-    width *= std::pow(ranges[c].span() > 0 ? span / ranges[c].span() : 1, 1 / static_cast<double>(region.active().size()));
+    width *= std::pow(ranges[c].span() > 0 ? span / ranges[c].span() : 1,
+                      1 / static_cast<double>(region.active().size()));
   }
   return width;
 }
 
 /// Labels a few thousand queries and trains nothing.
 inline Advice advise_on(Rows& rows, const Function& function, double tolerance, BuildOptions options) {
-  if (!(tolerance > 0 && tolerance < 1)) throw Error("expected a tolerance between 0 and 1, found " + number_text(tolerance));
+  if (!(tolerance > 0 && tolerance < 1))
+    throw Error("expected a tolerance between 0 and 1, found " + number_text(tolerance));
   if (options.queries == 0) options.queries = 25000;
   Stages stages(options.progress);
   Study study(rows, function, options, stages);
@@ -56,12 +60,15 @@ inline Advice advise_on(Rows& rows, const Function& function, double tolerance, 
     noise += sampling_noise(kind, summary.measure, examples[i].rows) / count;
     const Region region(function, data.queries[examples[i].query].data(), ranges);
     const double columns = std::max<double>(1, static_cast<double>(region.active().size()));
-    densities.push_back(examples[i].rows / std::max(std::pow(relative_width(region, ranges), columns), 1e-100));
+    densities.push_back(examples[i].rows /
+                        std::max(std::pow(relative_width(region, ranges), columns), 1e-100));
     bounded += columns / count;
   }
   Advice advice{.rows = static_cast<std::size_t>(summary.rows()), .sampling_error = noise / typical};
   // One row's noise against its own share of the answer; it falls with the root of the rows.
-  const double one_row = kind == AggregateKind::count ? 1 : kind == AggregateKind::sum ? std::abs(summary.measure.sum) / summary.rows() : typical;
+  const double one_row = kind == AggregateKind::count ? 1
+                         : kind == AggregateKind::sum ? std::abs(summary.measure.sum) / summary.rows()
+                                                      : typical;
   const double ratio = sampling_noise(kind, summary.measure, 1) / std::max(one_row * tolerance, 1e-300);
   advice.least_rows = std::min(std::ceil(ratio * ratio), summary.rows());
   if (examples.size() > 0) {
@@ -69,10 +76,15 @@ inline Advice advise_on(Rows& rows, const Function& function, double tolerance, 
     std::iota(all.begin(), all.end(), 0);
     Random random(options.seed, 5);
     // Features span [-1, 1], twice the paper's unit.
-    advice.aqc = 2 * sampled_aqc({examples.features(0), model.layout.features + 1, model.layout.features, values}, all, 100000, random) / typical;
-    advice.least_width = std::min(1.0, std::pow(advice.least_rows / std::max(quantile_in(densities, 0.5), 1e-100), 1 / bounded));
+    advice.aqc = 2 *
+                 sampled_aqc({examples.features(0), model.layout.features + 1, model.layout.features, values},
+                             all, 100000, random) /
+                 typical;
+    advice.least_width = std::min(
+        1.0, std::pow(advice.least_rows / std::max(quantile_in(densities, 0.5), 1e-100), 1 / bounded));
   }
-  const auto below = std::ranges::count_if(data.labels.rows, [&](double matched) { return matched < advice.least_rows; });
+  const auto below =
+      std::ranges::count_if(data.labels.rows, [&](double matched) { return matched < advice.least_rows; });
   advice.share_below = static_cast<double>(below) / static_cast<double>(data.size());
   give_verdict(advice, tolerance, advice.rows * summary.names.size() * sizeof(double), default_bytes);
   return advice;

@@ -20,7 +20,9 @@ struct Trial {
 };
 
 /// A missing answer counts as 0.
-inline double miss(double answer, double truth) noexcept { return std::abs((std::isnan(answer) ? 0 : answer) - truth); }
+inline double miss(double answer, double truth) noexcept {
+  return std::abs((std::isnan(answer) ? 0 : answer) - truth);
+}
 
 inline std::vector<Trial> try_out(const Model& model, const Labelled& data) {
   std::vector<Trial> trials(data.size());
@@ -65,7 +67,8 @@ inline std::vector<Moments> errors_by_leaf(const Model& model, const std::vector
 
 /// An endless noise where too few queries show the error.
 inline Baseline baseline_of(const Moments& errors) {
-  return {errors.sum / std::max(errors.rows, 1.0), errors.rows < 20 ? infinity : std::sqrt(errors.scatter) / errors.rows};
+  return {errors.sum / std::max(errors.rows, 1.0),
+          errors.rows < 20 ? infinity : std::sqrt(errors.scatter) / errors.rows};
 }
 
 inline bool covers(const Report::Outcome& outcome) noexcept {
@@ -96,7 +99,8 @@ inline void assess_intervals(Report& report) {
     const auto size = static_cast<double>(bands[d].queries);
     if (size == 0) continue;
     report.bands.push_back({d == 0 ? 0 : std::pow(10.0, d - 1), bands[d].queries,
-                            bands[d].error == 0 ? 0 : bands[d].error / size / (truths / count), bands[d].coverage / size});
+                            bands[d].error == 0 ? 0 : bands[d].error / size / (truths / count),
+                            bands[d].coverage / size});
   }
   report.coverage = report.median_half_width = report.constant_half_width = report.error_in_widest = no_value;
   if (widths.empty()) return;
@@ -120,10 +124,13 @@ inline void assess_intervals(Report& report) {
 inline Report assess(const Model& model, const Labelled& test, const std::vector<Trial>& trials) {
   Report report{.error = normalised_error(trials),
                 .error_without_networks = normalised_error(trials, &Trial::prior_error),
-                .exact_share = trials.empty() ? no_value : errors_by_leaf(model, trials).back().rows / static_cast<double>(trials.size()),
+                .exact_share = trials.empty() ? no_value
+                                              : errors_by_leaf(model, trials).back().rows /
+                                                    static_cast<double>(trials.size()),
                 .test_queries = test.queries};
   for (std::size_t i = 0; i < test.size(); ++i) {
-    report.outcomes.push_back({test.labels.values[i], test.labels.rows[i], evaluator_of(model).estimate(test.queries[i].data())});
+    report.outcomes.push_back(
+        {test.labels.values[i], test.labels.rows[i], evaluator_of(model).estimate(test.queries[i].data())});
   }
   assess_intervals(report);
   return report;

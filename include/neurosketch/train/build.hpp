@@ -31,7 +31,8 @@ struct Answers {
 Built<DynamicSketch> build(const Data& data, const QueryFunction& function, const BuildOptions& options = {});
 
 /// Builds a sketch of a run-time shape with no table, and so with no encoder.
-Built<DynamicSketch> build(const Answers& answers, const QueryFunction& function, const BuildOptions& options = {});
+Built<DynamicSketch> build(const Answers& answers, const QueryFunction& function,
+                           const BuildOptions& options = {});
 
 namespace detail {
 
@@ -51,7 +52,8 @@ Built<S> as_static(Built<DynamicSketch> built) {
 template <StaticSketch S, class Input>
 requires std::convertible_to<const Input&, Data> || std::same_as<Input, Answers>
 [[nodiscard]] Built<S> build(const Input& input, BuildOptions options = {}) {
-  if (options.shape || options.max_bytes != 0) throw Error("a static sketch's type fixes its shape and its bytes");
+  if (options.shape || options.max_bytes != 0)
+    throw Error("a static sketch's type fixes its shape and its bytes");
   options.shape = detail::dynamic_shape(S::Spec::layout.shape);
   return detail::as_static<S>(build(input, detail::function_for<S>(), options));
 }

@@ -21,13 +21,17 @@ class Builder {
   /// Training at `share` of the full effort. Every shape gets about the same arithmetic, within limits.
   [[nodiscard]] Training training(const Model& model, double share) const {
     const Layout& layout = model.layout;
-    double multiplies = 600;  // what a sample costs beside its layers
+    double multiplies =
+        500 + 24 * static_cast<double>(layout.features);  // what a sample costs beside its layers
     for (std::size_t l = 0; l < layout.network.layers; ++l) {
       multiplies += static_cast<double>(layout.network.layer[l].inputs * layout.network.layer[l].stride);
     }
     const float loss = options_.recipe == Recipe::paper ? squared_loss : absolute_loss;
-    const double work = layout.encoder == EncoderKind::none ? 2.4e11 : 1.4e11;
-    return {share * options_.effort * std::max(work / multiplies, 1e7), options_.learning_rate, {loss, loss}, options_.seed};
+    const double work = layout.encoder == EncoderKind::none ? 2.4e11 : 1.3e11;
+    return {share * options_.effort * std::max(work / multiplies, 1e7),
+            options_.learning_rate,
+            {loss, loss},
+            options_.seed};
   }
 
   /// Whether the encoder leaves any held-out query to the networks.
@@ -40,7 +44,8 @@ class Builder {
     const Training plan = training(model, share);
     const Labelled& data = needs_networks(model) ? study_.train() : study_.tune;
     stages_.enter(share < 1 ? stage : "partition")(progress.low);
-    const Examples examples(model, data, share < 1 ? static_cast<std::size_t>(plan.samples / 12) + 1000 : data.size(), false);
+    const Examples examples(
+        model, data, share < 1 ? static_cast<std::size_t>(plan.samples / 12) + 1000 : data.size(), false);
     partition(model, examples, model.layout.height, options_.seed);
     fit_leaves(device_, model, examples, plan, part_of(stages_.enter(stage), progress.low, progress.high));
   }
@@ -61,13 +66,15 @@ class Builder {
       examples.append(Examples(model, study_.train(), resume ? 50'000 : 200'000, true));
     }
     const double samples = std::min(options_.effort, 4.0) * (resume ? 3e6 : 1.2e7);
-    fit_error_networks(device_, model, std::move(examples), {.samples = samples, .seed = options_.seed, .resume = resume}, tick);
+    fit_error_networks(device_, model, std::move(examples),
+                       {.samples = samples, .seed = options_.seed, .resume = resume}, tick);
     Calibrator(model, study_.calibration).run();
 
     stages_.enter("test");
     const std::vector<Trial> trials = try_out(model, study_.test);
     const std::vector<Moments> errors = errors_by_leaf(model, trials);
-    for (std::size_t leaf = 0; leaf < errors.size(); ++leaf) poke(model.data() + layout.baselines_at, leaf, baseline_of(errors[leaf]));
+    for (std::size_t leaf = 0; leaf < errors.size(); ++leaf)
+      poke(model.data() + layout.baselines_at, leaf, baseline_of(errors[leaf]));
     Report report = assess(model, study_.test, trials);
     report.rows = study_.summary ? static_cast<std::size_t>(study_.summary->rows()) : 0;
     report.rows_dropped = study_.summary ? study_.summary->dropped : 0;
@@ -87,12 +94,15 @@ class Builder {
     std::vector<std::string> result;
     if (!study_.summary) {
       result.emplace_back(
-          "Trained from answers alone, so without the encoders that need the table: ranks, prefix tables and grids. "
+          "Trained from answers alone, so without the encoders that need the table: ranks, prefix tables and "
+          "grids. "
           "No answer is exact, and none is kept within the measure's range.");
     }
-    if (std::isnan(report.error)) result.emplace_back("No test query has an answer, so the error is unknown.");
+    if (std::isnan(report.error))
+      result.emplace_back("No test query has an answer, so the error is unknown.");
     if (model.header().factor[0] < 0 && !(report.exact_share == 1)) {
-      result.emplace_back("Too few queries to calibrate: an interval that is not exact spans all possible answers.");
+      result.emplace_back(
+          "Too few queries to calibrate: an interval that is not exact spans all possible answers.");
     }
     return result;
   }

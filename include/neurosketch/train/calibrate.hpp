@@ -20,7 +20,8 @@ inline std::size_t decade_of(double rows) noexcept {
 
 /// Trains the error networks on the finished, narrowed leaves: one output for a high quantile of the error's
 /// logarithm, and one for the rows matched.
-inline void fit_error_networks(Device& device, Model& model, Examples examples, Training training, const Tick& tick) {
+inline void fit_error_networks(Device& device, Model& model, Examples examples, Training training,
+                               const Tick& tick) {
   const Layout& layout = model.layout;
   const std::vector<Prediction> predictions = predict(model, examples);
   std::vector<double> errors(examples.size());
@@ -29,7 +30,8 @@ inline void fit_error_networks(Device& device, Model& model, Examples examples, 
     errors[i] = predictions[i].error / std::max(examples[i].prior.scale, 1e-200);
     if (!std::isnan(errors[i])) typical += std::min(errors[i], 10.0) / static_cast<double>(errors.size());
   }
-  Lessons lessons{std::vector<std::vector<std::uint32_t>>(layout.error_networks), std::vector<Goal>(examples.size())};
+  Lessons lessons{std::vector<std::vector<std::uint32_t>>(layout.error_networks),
+                  std::vector<Goal>(examples.size())};
   for (std::uint32_t i = 0; i < examples.size(); ++i) {
     examples.features(i)[layout.features] = PriorMaker::squash(predictions[i].output);
     lessons.members[evaluator_of(model).side(predictions[i].slot)].push_back(i);
@@ -37,14 +39,15 @@ inline void fit_error_networks(Device& device, Model& model, Examples examples, 
     // Where rows are not known, any query with an answer stands for a few.
     const double rows = !std::isnan(examples[i].rows) ? examples[i].rows : answered ? 3 : 0;
     lessons.goals[i] = {answered ? rough_log2(std::min(errors[i], 1e20) + 0.01 * typical + 1e-9) : 0,
-                        answered ? 1.0F : 0.0F, rough_log2(1 + rows), rows < 4 ? 1.0F : 0.25F};
+                        answered ? 1.0F : 0.0F, rough_log2(1 + rows), rows < 4 ? 0.5F : 0.1F};
   }
   training.losses = {0.85F, absolute_loss};
-  fit_networks(device, layout.error, error_network.widths, model.data() + layout.errors_at, examples, lessons, training, tick);
+  fit_networks(device, layout.error, error_network.widths, model.data() + layout.errors_at, examples, lessons,
+               training, tick);
 }
 
-/// Split conformal calibration: scales the predicted errors so that they hold the asked share of the errors of
-/// queries used for nothing else. Exact answers are left out, so they only add to the coverage.
+/// Split conformal calibration: scales the predicted errors so that they hold the asked share of the errors
+/// of queries used for nothing else. Exact answers are left out, so they only add to the coverage.
 class Calibrator {
  public:
   Calibrator(Model& model, const Labelled& data) : model_(model), header_(model.header()) {
@@ -52,19 +55,23 @@ class Calibrator {
     const std::vector<Prediction> predictions = predict(model, examples);
     for (std::size_t i = 0; i < examples.size(); ++i) {
       if (outside_workload(model, data.queries[examples[i].query].data())) continue;
-      const auto doubt = evaluator_of(model).doubt(predictions[i].slot, examples.features(i), predictions[i].output);
+      const auto doubt =
+          evaluator_of(model).doubt(predictions[i].slot, examples.features(i), predictions[i].output);
       const double unit = std::max(examples[i].prior.scale * rough_exp2(doubt.log_error), 1e-300);
-      scores_.push_back({std::min(predictions[i].error / unit, 1e30), band_of(doubt.log_rows), decade_of(examples[i].rows)});
+      scores_.push_back({std::min(predictions[i].error / unit, 1e30), band_of(doubt.log_rows),
+                         decade_of(examples[i].rows)});
     }
   }
 
   void run() {
     const float pooled = threshold([](const Score&) { return true; }, header_.confidence, 1);
     for (std::size_t band = 0; band < row_bands; ++band) {
-      const float own = threshold([=](const Score& score) { return score.band == band; }, header_.confidence, 300);
+      const float own =
+          threshold([=](const Score& score) { return score.band == band; }, header_.confidence, 300);
       header_.factor[band] = own < 0 ? pooled : own;
     }
-    // Serving can only tell the predicted rows, so the true bands are checked here. Widening keeps the guarantee.
+    // Serving can only tell the predicted rows, so the true bands are checked here. Widening keeps the
+    // guarantee.
     for (std::size_t decade = 0; decade < decades && pooled >= 0; ++decade) {
       for (int round = 0; round < 200 && widen_for(decade); ++round) {
       }
@@ -86,7 +93,8 @@ class Calibrator {
     for (const Score& score : scores_) {
       if (chosen(score)) ratios.push_back(score.ratio);
     }
-    const auto rank = static_cast<std::size_t>(std::ceil(confidence * static_cast<double>(ratios.size() + 1)));
+    const auto rank =
+        static_cast<std::size_t>(std::ceil(confidence * static_cast<double>(ratios.size() + 1)));
     if (ratios.size() < least || rank > ratios.size()) return -1;
     std::nth_element(ratios.begin(), ratios.begin() + static_cast<std::ptrdiff_t>(rank - 1), ratios.end());
     return static_cast<float>(ratios[rank - 1] * (1 + 1e-6));

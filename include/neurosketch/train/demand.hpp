@@ -47,7 +47,8 @@ struct Demand {
       if (encoder_for(function.signature) == EncoderKind::strips) active = 3;
       for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
         const std::size_t c = std::countr_zero(rest);
-        kept[c] = add_bounds(function, summary.columns[c], {region.lo(c), region.hi(c)}, labels.rows[i], random, weights[c]);
+        kept[c] = add_bounds(function, summary.columns[c], {region.lo(c), region.hi(c)}, labels.rows[i],
+                             random, weights[c]);
       }
       const auto count = static_cast<std::size_t>(std::popcount(active));
       most_active = std::max(most_active, count);
@@ -59,7 +60,8 @@ struct Demand {
     knots.resize(columns);
     parallel_for(columns, 1, [&](std::size_t c, std::size_t) {
       smooth(weights[c], queries.size());
-      knots[c] = KnotRanker(summary.columns[c], weights[c], masses(function, summary, c)).rank(weights[c].size());
+      knots[c] =
+          KnotRanker(summary.columns[c], weights[c], masses(function, summary, c)).rank(weights[c].size());
     });
   }
 
@@ -72,8 +74,7 @@ struct Demand {
     const bool additive = is_additive(function.signature.aggregate);
     if (matched == 0 && !additive) return kept;
     const double rows = std::max(matched, 0.5);
-    static const double alpha = knob("K_ALPHA", 1); //KNOB
-    const double weight = std::sqrt(rows / std::max(kept, rows)) / (additive ? 1 : std::pow(rows, alpha));
+    const double weight = std::sqrt(rows / std::max(kept, rows)) / (additive ? 1 : rows);
     const Range whole = column.range();
     for (double bound : {bounds.low, bounds.high}) {
       // The edge of any other shape crosses the whole of its extent.
@@ -88,7 +89,8 @@ struct Demand {
   /// Future bounds also fall where these did not, the more so the fewer these are.
   static void smooth(std::vector<double>& weights, std::size_t queries) {
     const double total = std::accumulate(weights.begin(), weights.end(), 1e-6);
-    const double extra = total * (0.02 + 1000 / static_cast<double>(queries)) / static_cast<double>(weights.size());
+    const double extra =
+        total * (0.02 + 1000 / static_cast<double>(queries)) / static_cast<double>(weights.size());
     for (double& weight : weights) weight += extra;
   }
 
@@ -101,7 +103,8 @@ struct Demand {
       const Moments& rows = bin.measure;
       const double gap = rows.sum / rows.rows - center;
       const bool by_rows = kind == AggregateKind::count || kind == AggregateKind::quantile || variance == 0;
-      result.push_back(by_rows ? rows.rows : 0.5 * rows.rows + (rows.scatter + rows.rows * gap * gap) / variance);
+      result.push_back(by_rows ? rows.rows
+                               : 0.5 * rows.rows + (rows.scatter + rows.rows * gap * gap) / variance);
     }
     return result;
   }

@@ -27,12 +27,13 @@ struct Drift {
   Leaf exact{};  ///< The queries that need no network.
 };
 
-/// Measures a sketch against a table. The sketch remembers a generated workload and its confidence; one that was
-/// trained for your own queries needs them in `options.workload` again.
+/// Measures a sketch against a table. The sketch remembers a generated workload and its confidence; one that
+/// was trained for your own queries needs them in `options.workload` again.
 Drift check(const DynamicSketch& sketch, const Data& data, const BuildOptions& options = {});
 
-/// A sketch of the same type for today's table, in a fraction of a build's time. It rebuilds the encoder, goes on
-/// training the leaves that are then worse than they were, and calibrates again. The workload is as for `check`.
+/// A sketch of the same type for today's table, in a fraction of a build's time. It rebuilds the encoder,
+/// goes on training the leaves that are then worse than they were, and calibrates again. The workload is as
+/// for `check`.
 Built<DynamicSketch> refresh(const DynamicSketch& sketch, const Data& data, const BuildOptions& options = {});
 
 template <StaticSketch S>

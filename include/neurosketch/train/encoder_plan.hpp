@@ -38,7 +38,7 @@ struct EncoderPlan {
   CellBytes line;
   CellBytes grid;
   StripGrid strips;  // without its offsets
-  std::vector<std::uint16_t> guide;
+  std::vector<GuideEntry> guide;
   std::vector<float> middles;
 
   /// What a row adds to the first power: in lattice steps if there is a lattice, so that sums are exact.
@@ -77,21 +77,26 @@ struct Arrangement {
       strips.columns = static_cast<std::uint32_t>(plan.axes[0].lines.size());
       strips.rows = static_cast<std::uint32_t>(plan.axes[1].lines.size());
       strips.middles_at = take(strips.rows * sizeof(float));
-      strips.guide_at = take(strips.guide_size * sizeof(std::uint16_t));
+      strips.guide_at = take(strips.guide_size * sizeof(GuideEntry));
     } else {
-      bytes = round_up(directory_at(plan.axes.size()) + 4 * grid_count(plan.axes.size(), plan.header.arity), 8);
+      bytes =
+          round_up(directory_at(plan.axes.size()) + 4 * grid_count(plan.axes.size(), plan.header.arity), 8);
       for (const AxisPlan& axis : plan.axes) {
-        axes.push_back({.knots = static_cast<std::uint32_t>(axis.knots.size()),
+        axes.push_back({.buckets = static_cast<std::uint32_t>(axis.knots.size() / 2 + 1),
+                        .knots = static_cast<std::uint32_t>(axis.knots.size()),
                         .lines = static_cast<std::uint32_t>(axis.lines.size() + 1),
-                        .values_at = take((axis.knots.size() + 1) * sizeof(double))});
+                        .values_at = take((axis.knots.size() + search_window) * sizeof(double))});
       }
-      for (Axis& axis : axes) axis.places_at = plan.header.arity > 1 ? take((axis.knots + 1) * sizeof(float)) : 0;
+      for (Axis& axis : axes)
+        axis.places_at = plan.header.arity > 1 ? take((axis.knots + 1) * sizeof(float)) : 0;
+      for (Axis& axis : axes) axis.guide_at = take((axis.buckets + 1) * sizeof(std::uint16_t));
       for (Axis& axis : axes) {
         axis.cells_at = take((axis.knots + 1) * plan.line.total());
         axis.single_at = take(axis.knots / 8 + 1);
       }
     }
-    for (const std::uint32_t set : plan.grids) grids_at.push_back(take(plan.grid_cells(set) * plan.grid.total()));
+    for (const std::uint32_t set : plan.grids)
+      grids_at.push_back(take(plan.grid_cells(set) * plan.grid.total()));
     strips.cells_at = grids_at.empty() ? 0 : grids_at.front();
     bytes += encoder_tail;
   }

@@ -24,8 +24,8 @@ inline double normal_quantile(double level) {
   return range.low + range.span() / 2;
 }
 
-/// Spends an encoder's bytes: on the precision of cells, then on knots and grid lines where the workload gains
-/// most for each byte, and what is left on making cells exact.
+/// Spends an encoder's bytes: on the precision of cells, then on knots and grid lines where the workload
+/// gains most for each byte, and what is left on making cells exact.
 class EncoderPlanner {
  public:
   EncoderPlanner(const Signature& signature, const Summary& summary, const Demand& demand)
@@ -33,7 +33,9 @@ class EncoderPlanner {
     base_.kind = encoder_for(signature);
     base_.axes.resize(signature.columns);
     describe_measure();
-    const double fine = signature.aggregate == AggregateKind::std ? 1024 : base_.kind == EncoderKind::strips ? 128 : 64;
+    const double fine = signature.aggregate == AggregateKind::std ? 1024
+                        : base_.kind == EncoderKind::strips       ? 128
+                                                                  : 64;
     const double step = base_.header.spread / fine;
     const bool sum = signature.aggregate == AggregateKind::sum;
     const double sum_step = demand_.typical_answer > 0 ? 2e-4 * demand_.typical_answer : step;
@@ -46,7 +48,8 @@ class EncoderPlanner {
   [[nodiscard]] std::vector<std::size_t> arities() const {
     if (base_.kind == EncoderKind::strips) return {2};
     std::vector<std::size_t> result;
-    for (std::size_t arity = std::min(demand_.most_active, max_arity); arity >= 1; --arity) result.push_back(arity);
+    for (std::size_t arity = std::min(demand_.most_active, max_arity); arity >= 1; --arity)
+      result.push_back(arity);
     return result;
   }
 
@@ -55,7 +58,8 @@ class EncoderPlanner {
     EncoderPlan plan = base_;
     plan.header.arity = static_cast<std::uint32_t>(arity);
     const bool strips = plan.kind == EncoderKind::strips;
-    if (strips) plan.strips.guide_size = static_cast<std::uint32_t>(std::clamp<std::size_t>(bytes / 56, 32, 8192));
+    if (strips)
+      plan.strips.guide_size = static_cast<std::uint32_t>(std::clamp<std::size_t>(bytes / 80, 32, 8192));
     if (arity > 1) plan.grids = strips ? std::vector<std::uint32_t>{3} : wanted_grids(bytes, arity);
     for (std::size_t c = 0; c < plan.axes.size(); ++c) {
       plan.axes[c].knots.resize(std::min<std::size_t>(2, demand_.knots[c].bins.size()));
@@ -87,10 +91,12 @@ class EncoderPlanner {
       header.deviations = normal_quantile(signature_.quantile);
     }
     // Not `lattice` yet, which would change the unit of `centred`.
-    const double lattice = base_.ranked || summary_.decimals == Summary::no_decimals ? 0 : std::pow(10, -summary_.decimals);
+    const double lattice =
+        base_.ranked || summary_.decimals == Summary::no_decimals ? 0 : std::pow(10, -summary_.decimals);
     const auto mean_of = [&](const auto& term) {
       double total = 0;
-      for (const Bin& bin : measure.bins()) total += bin.measure.rows * term(base_.centred(bin.measure.sum / bin.measure.rows));
+      for (const Bin& bin : measure.bins())
+        total += bin.measure.rows * term(base_.centred(bin.measure.sum / bin.measure.rows));
       return total / summary_.rows();
     };
     if (!is_additive(signature_.aggregate)) {
@@ -100,17 +106,26 @@ class EncoderPlanner {
     header.mean = mean_of(std::identity());
     header.spread = mean_of([](double value) { return std::abs(value); });
     if (!(header.spread > 1e-100)) header.spread = lattice > 0 ? lattice : 1e-100;
+    header.unit = 1 / header.spread;
+    header.per_row = 1 / summary_.rows();
     squares_ = summary_.rows() * mean_of([](double value) { return value * value; });
     base_.lattice = lattice;
   }
 
   [[nodiscard]] CellBytes cell_bytes(bool counted, double step, double fine) const {
-    const auto bits = [](double steps) { return static_cast<std::size_t>(std::min(42.0, std::ceil(std::log2(steps * 1.02 + 400)))); };
+    const auto bits = [](double steps) {
+      return static_cast<std::size_t>(std::min(42.0, std::ceil(std::log2(steps * 1.02 + 400))));
+    };
     const double spread = base_.header.spread;
-    CellBytes bytes{.count_bits = counted ? std::bit_width(static_cast<std::uint64_t>(summary_.rows())) : std::size_t{0}};
-    const std::size_t first = powers_.first ? bits(summary_.rows() * spread / std::max(step, base_.lattice)) : 0;
+    CellBytes bytes{.count_bits = counted ? std::bit_width(static_cast<std::uint64_t>(summary_.rows()))
+                                          : std::size_t{0}};
+    const std::size_t first = powers_.first ? bits((is_additive(signature_.aggregate) ? 2 : 1.02) *
+                                                   summary_.rows() * spread / std::max(step, base_.lattice))
+                                            : 0;
     bytes.word = std::min<std::size_t>(8, (bytes.count_bits + first + 7) / 8);
-    if (powers_.second) bytes.second = (bits(squares_ / std::max(spread * spread / fine, base_.lattice * base_.lattice)) + 7) / 8;
+    if (powers_.second)
+      bytes.second =
+          (bits(2 * squares_ / std::max(spread * spread / fine, base_.lattice * base_.lattice)) + 7) / 8;
     return bytes;
   }
 
@@ -132,30 +147,37 @@ class EncoderPlanner {
     const auto& counts = demand_.sets[arity];
     std::vector<std::uint32_t> sets;
     for (const auto& [set, count] : counts) sets.push_back(set);
-    std::stable_sort(sets.begin(), sets.end(), [&](std::uint32_t a, std::uint32_t b) { return counts.at(a) > counts.at(b); });
+    std::stable_sort(sets.begin(), sets.end(),
+                     [&](std::uint32_t a, std::uint32_t b) { return counts.at(a) > counts.at(b); });
     sets.resize(std::min(sets.size(), bytes / (base_.grid.total() * (arity == 2 ? 36 : 125))));
     return sets;
   }
 
   [[nodiscard]] double knot_bytes(const EncoderPlan& plan) const {
     if (plan.kind == EncoderKind::strips) return 4;
-    return static_cast<double>(plan.line.total()) + (plan.header.arity > 1 ? 12.125 : 8.125);
+    return static_cast<double>(plan.line.total()) + (plan.header.arity > 1 ? 13.125 : 9.125);
   }
 
-  /// Adds a line at a time, to the column where it gains most for the cells that it adds. The prefix tables keep
-  /// a share of the bytes that grows with the queries that they answer alone.
+  /// Adds a line at a time, to the column where it gains most for the cells that it adds. The prefix tables
+  /// keep a share of the bytes that grows with the queries that they answer alone.
   void add_lines(EncoderPlan& plan, std::size_t bytes) const {
     double complete = 0;
-    for (const KnotOrder& order : demand_.knots) complete += static_cast<double>(order.bins.size()) * knot_bytes(plan);
-    const double kept = plan.kind == EncoderKind::strips ? 0 : std::min(complete, static_cast<double>(bytes) * (knob("K_LINE", 0.1) + 0.4 * demand_.single_share));
-    double left = static_cast<double>(bytes - Arrangement(plan).bytes) - static_cast<double>(plan.axes.size());
+    for (const KnotOrder& order : demand_.knots)
+      complete += static_cast<double>(order.bins.size()) * knot_bytes(plan);
+    const double kept =
+        plan.kind == EncoderKind::strips
+            ? 0
+            : std::min(complete, static_cast<double>(bytes) * (0.1 + 0.4 * demand_.single_share));
+    double left =
+        static_cast<double>(bytes - Arrangement(plan).bytes) - 3 * static_cast<double>(plan.axes.size());
     double knots = 0;
     for (;;) {
       std::vector<double> costs(plan.axes.size());
       for (const std::uint32_t set : plan.grids) {
         const auto size = static_cast<double>(plan.grid_cells(set) * plan.grid.total());
         for (std::uint32_t rest = set; rest != 0; rest &= rest - 1) {
-          costs[std::countr_zero(rest)] += size / static_cast<double>(plan.axes[std::countr_zero(rest)].lines.size() + 1);
+          costs[std::countr_zero(rest)] +=
+              size / static_cast<double>(plan.axes[std::countr_zero(rest)].lines.size() + 1);
         }
       }
       std::size_t best = costs.size();
@@ -181,13 +203,15 @@ class EncoderPlanner {
   }
 
   void add_knots(EncoderPlan& plan, std::size_t bytes) const {
-    const double left = static_cast<double>(bytes - Arrangement(plan).bytes) - static_cast<double>(plan.axes.size());
+    const double left =
+        static_cast<double>(bytes - Arrangement(plan).bytes) - 3 * static_cast<double>(plan.axes.size());
     for (auto more = static_cast<std::ptrdiff_t>(left / knot_bytes(plan)); more > 0; --more) {
       AxisPlan* best = nullptr;
       double best_gain = -1;
       for (std::size_t c = 0; c < plan.axes.size(); ++c) {
         const std::size_t next = plan.axes[c].knots.size();
-        const bool room = plan.header.arity == 1 || next < plan.axes[c].lines.size() + most_between;
+        const bool room =
+            next < (plan.header.arity == 1 ? most_knots : plan.axes[c].lines.size() + most_between);
         if (room && next < demand_.knots[c].gains.size() && demand_.knots[c].gains[next] > best_gain) {
           best_gain = demand_.knots[c].gains[next];
           best = &plan.axes[c];
@@ -202,9 +226,11 @@ class EncoderPlanner {
   void choose_values(AxisPlan& axis, std::size_t column) const {
     const auto knots = demand_.knots[column].first(axis.knots.size());
     const auto lines = demand_.knots[column].first(axis.lines.size());
-    for (std::size_t k = 0; k < knots.size(); ++k) axis.knots[k] = summary_.columns[column].bins()[knots[k]].value;
+    for (std::size_t k = 0; k < knots.size(); ++k)
+      axis.knots[k] = summary_.columns[column].bins()[knots[k]].value;
     for (std::size_t k = 0; k < lines.size(); ++k) {
-      axis.lines[k] = static_cast<std::uint32_t>(std::lower_bound(knots.begin(), knots.end(), lines[k]) - knots.begin());
+      axis.lines[k] =
+          static_cast<std::uint32_t>(std::lower_bound(knots.begin(), knots.end(), lines[k]) - knots.begin());
     }
   }
 
@@ -220,8 +246,11 @@ class EncoderPlanner {
     const Range reached = demand_.reach_across;
     Range window = {std::max(across.range().low, reached.low), std::min(across.range().high, reached.high)};
     if (!(window.span() > 0)) window = across.range();
-    const double span = std::max({window.span(), up.range().span() * 1e-3, std::abs(window.low) * 1e-9, 1e-100});
+    const bool round = signature_.predicate != PredicateKind::half_space;
+    const double span =
+        std::max({window.span(), round ? up.range().span() * 1e-3 : 0, std::abs(window.low) * 1e-9, 1e-100});
     grid.scale = (grid.guide_size - 2) / span;
+    grid.scale_y = round ? grid.scale : grid.guide_size / std::max(up.range().span(), 1e-100);
     grid.origin_x = window.low - 1 / grid.scale;
     grid.origin_y = up.range().low + up.range().span() / 2;
     for (std::size_t entry = 0, cell = 0; entry < grid.guide_size; ++entry) {
@@ -229,13 +258,16 @@ class EncoderPlanner {
       while (line(0, cell + 1) < x) ++cell;
       const double before = across.rows_below(line(0, cell));
       const double share = (across.rows_below(x) - before) / (across.rows_below(line(0, cell + 1)) - before);
-      plan.guide.push_back(static_cast<std::uint16_t>(std::lround((static_cast<double>(cell) + share) * guide_steps)));
+      const auto offset = [&](double bias) {
+        return static_cast<std::uint16_t>((cell + (share + bias >= 1 ? 1 : 0)) * plan.grid.total());
+      };
+      plan.guide.push_back({offset(0.25), offset(0.75)});
     }
     for (std::size_t row = 0; row < plan.axes[1].lines.size(); ++row) {
       Moments heights;
       for (std::size_t b = up.bins_below(line(1, row)); b < up.bins_below(line(1, row + 1)); ++b) {
         const Bin& bin = up.bins()[b];
-        heights.merge({bin.measure.rows, bin.measure.rows * (bin.value - grid.origin_y) * grid.scale, 0});
+        heights.merge({bin.measure.rows, bin.measure.rows * (bin.value - grid.origin_y) * grid.scale_y, 0});
       }
       plan.middles.push_back(static_cast<float>(heights.sum / heights.rows));
     }
@@ -244,6 +276,7 @@ class EncoderPlanner {
   // A knot's place is a float: with 1024 lines it has 2^13 steps in a cell, of which each knot needs its own.
   static constexpr std::size_t most_lines = 1023;
   static constexpr std::size_t most_between = 4000;
+  static constexpr std::size_t most_knots = 0xffff;  // a guide holds their numbers in 16 bits
 
   Signature signature_;
   Powers powers_;

@@ -16,7 +16,10 @@ namespace neurosketch::detail {
 class EncoderWriter {
  public:
   EncoderWriter(const Signature& signature, const EncoderPlan& plan, Tally tally)
-      : powers_(powers_for(signature)), plan_(plan), tally_(std::move(tally)), unit_(plan.lattice > 0 ? plan.lattice : 1) {}
+      : powers_(powers_for(signature)),
+        plan_(plan),
+        tally_(std::move(tally)),
+        unit_(plan.lattice > 0 ? plan.lattice : 1) {}
 
   void write(Byte* encoder) {
     const std::size_t columns = plan_.axes.size();
@@ -36,22 +39,27 @@ class EncoderWriter {
         stride *= lines;
       }
       pack(cells, header.grid, encoder + places.grids_at[g]);
-      if (plan_.kind == EncoderKind::boxes) poke(encoder + directory_at(columns), grid_index(plan_.grids[g]), places.grids_at[g]);
+      if (plan_.kind == EncoderKind::boxes)
+        poke(encoder + directory_at(columns), grid_index(plan_.grids[g]), places.grids_at[g]);
     }
     if (plan_.kind == EncoderKind::strips) {
       poke(encoder + strip_grid_at, 0, places.strips);
-      std::memcpy(encoder + places.strips.guide_at, plan_.guide.data(), plan_.guide.size() * sizeof(std::uint16_t));
-      std::memcpy(encoder + places.strips.middles_at, plan_.middles.data(), plan_.middles.size() * sizeof(float));
+      std::memcpy(encoder + places.strips.guide_at, plan_.guide.data(),
+                  plan_.guide.size() * sizeof(GuideEntry));
+      std::memcpy(encoder + places.strips.middles_at, plan_.middles.data(),
+                  plan_.middles.size() * sizeof(float));
       return;
     }
     for (std::size_t c = 0; c < columns; ++c) {
-      const Axis& axis = places.axes[c];
+      Axis axis = places.axes[c];
+      write_guide(plan_.axes[c].knots, axis, encoder + axis.guide_at);
       poke(encoder + axes_at, c, axis);
       for (std::size_t k = 0; k < axis.knots; ++k) {
         poke(encoder + axis.values_at, k, plan_.axes[c].knots[k]);
         if (tally_.mixed[c][k] == 0) encoder[axis.single_at + k / 8] |= static_cast<Byte>(1U << (k % 8));
       }
-      poke(encoder + axis.values_at, axis.knots, infinity);
+      for (std::size_t k = 0; k < search_window; ++k)
+        poke(encoder + axis.values_at, axis.knots + k, infinity);
       pack(tally_.tables[c], header.line, encoder + axis.cells_at);
       if (header.arity > 1) write_places(plan_.axes[c], tally_.tables[c], encoder + axis.places_at);
     }
@@ -64,32 +72,46 @@ class EncoderWriter {
     }
   }
 
-  /// `sums` is what any region can add up to, in multiples of `unit`.
-  [[nodiscard]] Field field(std::size_t bits, Range sums, double unit) const {
-    // Room at both ends for the rounding of all the cells that one query reads.
-    constexpr double slack = 160;
+  static void write_guide(const std::vector<double>& knots, Axis& axis, Byte* to) {
+    axis.per_knot = 1 / static_cast<float>(axis.knots);
+    // Buckets leave out the outermost knots, which outliers may have put far from the rest.
+    const std::size_t outer = std::min<std::size_t>(search_window / 2, knots.size() / 4);
+    axis.origin = knots[outer];
+    axis.scale = axis.buckets / std::max(knots[knots.size() - 1 - outer] - axis.origin, 1e-200);
+    for (std::size_t bucket = 0, knot = 0; bucket <= axis.buckets; ++bucket) {
+      while (knot + 1 < knots.size() && axis.bucket(knots[knot + 1]) < bucket) ++knot;
+      poke(to, bucket, static_cast<std::uint16_t>(knot));
+    }
+  }
+
+  /// A field of `bits` bits from bit `low` on, for sums within `largest` multiples of `unit` either side of
+  /// 0.
+  [[nodiscard]] Field field(std::size_t low, std::size_t bits, double largest, double unit) const {
+    // More would be beyond the precision of the tally.
     bits = std::min<std::size_t>(bits, 42);
-    const double steps = std::ldexp(1.0, static_cast<int>(bits)) - 2 * slack - 2;
-    const bool exact = (plan_.lattice > 0 && sums.span() <= steps) || sums.span() == 0;
-    const double step = exact ? 1 : sums.span() / steps;
-    return {.mask = (std::uint64_t{1} << bits) - 1,
-            .low = static_cast<std::int64_t>(std::floor(sums.low / step) - slack),
-            .step = step * unit,
-            .error = exact ? 0 : 0.6 * step * unit};
+    // Leaves room for the rounding of all the cells that one query reads.
+    const double steps = std::ldexp(1.0, static_cast<int>(bits) - 1) - 160;
+    const bool exact = (plan_.lattice > 0 && largest <= steps) || largest == 0;
+    const double step = unit * (exact ? 1 : largest / steps);
+    return {step, exact ? 0 : 0.6 * step, static_cast<std::uint32_t>(64 - low - bits),
+            static_cast<std::uint32_t>(64 - bits)};
   }
 
   [[nodiscard]] CellFormat format(const CellBytes& bytes) const {
     CellFormat result{.bytes = static_cast<std::uint32_t>(bytes.total()),
                       .count_bits = static_cast<std::uint16_t>(bytes.count_bits),
                       .second_at = static_cast<std::uint16_t>(bytes.word)};
-    if (powers_.first) result.first = field(8 * bytes.word - bytes.count_bits, tally_.first, unit_);
-    if (powers_.second) result.second = field(8 * bytes.second, {0, tally_.tables[0].back().second}, unit_ * unit_);
+    if (powers_.first)
+      result.first = field(bytes.count_bits, 8 * bytes.word - bytes.count_bits,
+                           std::max(-tally_.first.low, tally_.first.high), unit_);
+    if (powers_.second)
+      result.second = field(0, 8 * bytes.second, tally_.tables[0].back().second, unit_ * unit_);
     return result;
   }
 
   void pack(const std::vector<Sums>& cells, const CellFormat& format, Byte* to) const {
     const auto steps = [](double sum, const Field& field) {
-      return field.mask == 0 ? 0 : static_cast<std::uint64_t>(std::llround(sum / field.step));
+      return field.step == 0 ? 0 : static_cast<std::uint64_t>(std::llround(sum / field.step));
     };
     for (const Sums& cell : cells) {
       const std::uint64_t word = (format.count_bits == 0 ? 0 : static_cast<std::uint64_t>(cell.rows)) |
@@ -111,7 +133,9 @@ class EncoderWriter {
       const double stretch = 1 - 2 * least_step * static_cast<double>(end - first);
       for (std::size_t k = first; k < end; ++k) {
         const double share = (below[k].rows - below[first].rows) / rows;
-        poke(to, k, static_cast<float>(static_cast<double>(cell) + share * stretch + 2 * least_step * static_cast<double>(k - first)));
+        poke(to, k,
+             static_cast<float>(static_cast<double>(cell) + share * stretch +
+                                2 * least_step * static_cast<double>(k - first)));
       }
     }
     poke(to, axis.knots.size(), static_cast<float>(axis.lines.size()));

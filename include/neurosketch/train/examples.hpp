@@ -57,11 +57,17 @@ class Examples {
  public:
   /// Takes at most `most` queries. `with_empty` keeps those that have no answer.
   Examples(const Model& model, const Labelled& data, std::size_t most, bool with_empty)
-      : width_(model.layout.features + 1), all_(std::min(most, data.size())), features_(all_.size() * width_) {
+      : width_(model.layout.features + 1),
+        all_(std::min(most, data.size())),
+        features_(all_.size() * width_) {
     parallel_for(all_.size(), 4096, [&](std::size_t begin, std::size_t end) {
       for (std::size_t i = begin; i < end; ++i) {
-        all_[i] = {{.outcome = Outcome::empty}, data.labels.values[i], data.labels.rows[i], static_cast<std::uint32_t>(i)};
-        if (with_empty || !std::isnan(all_[i].truth)) all_[i].prior = encode_query(model, data.queries[i].data(), features(i));
+        all_[i] = {{.outcome = Outcome::empty},
+                   data.labels.values[i],
+                   data.labels.rows[i],
+                   static_cast<std::uint32_t>(i)};
+        if (with_empty || !std::isnan(all_[i].truth))
+          all_[i].prior = encode_query(model, data.queries[i].data(), features(i));
       }
     });
     std::size_t kept = 0;
@@ -105,7 +111,8 @@ inline std::vector<Prediction> predict(const Model& model, const Examples& examp
     for (std::size_t i = begin; i < end; ++i) {
       const std::size_t slot = evaluator.slot(examples.features(i));
       const float output = evaluator.output(evaluator.leaf(slot), examples.features(i));
-      predictions[i] = {slot, output, std::abs(evaluator.decode(examples[i].prior, output) - examples[i].truth)};
+      predictions[i] = {slot, output,
+                        std::abs(evaluator.decode(examples[i].prior, output) - examples[i].truth)};
     }
   });
   return predictions;

@@ -30,8 +30,8 @@ struct Lessons {
   std::vector<Goal> goals;
 };
 
-inline Standards standards_of(const Examples& examples, std::span<const std::uint32_t> members, std::size_t inputs,
-                              const std::vector<Goal>& goals) {
+inline Standards standards_of(const Examples& examples, std::span<const std::uint32_t> members,
+                              std::size_t inputs, const std::vector<Goal>& goals) {
   std::vector<double> sums(inputs);
   std::vector<double> squares(inputs);
   const float* const first = examples.features(members.front());
@@ -47,13 +47,16 @@ inline Standards standards_of(const Examples& examples, std::span<const std::uin
   for (std::size_t i = 0; i < inputs; ++i) {
     const double spread = std::sqrt(std::max(0.0, squares[i] / count - sums[i] * sums[i] / count / count));
     // The floor keeps a weight divided by the spread within the range of a half.
-    standards.inputs.push_back({first[i] + sums[i] / count, spread < 1e-6 ? infinity : std::max(spread, 1e-3)});
+    standards.inputs.push_back(
+        {first[i] + sums[i] / count, spread < 1e-6 ? infinity : std::max(spread, 1e-3)});
   }
-  for (const auto& [target, weight] : {std::pair(&Goal::target, &Goal::weight), std::pair(&Goal::second_target, &Goal::second_weight)}) {
+  for (const auto& [target, weight] :
+       {std::pair(&Goal::target, &Goal::weight), std::pair(&Goal::second_target, &Goal::second_weight)}) {
     Standard standard = {0, 0};
     double total = 1e-100;
     for (const std::uint32_t member : members) total += goals[member].*weight;
-    for (const std::uint32_t member : members) standard.center += goals[member].*weight / total * goals[member].*target;
+    for (const std::uint32_t member : members)
+      standard.center += goals[member].*weight / total * goals[member].*target;
     for (const std::uint32_t member : members) {
       standard.spread += goals[member].*weight / total * std::abs(goals[member].*target - standard.center);
     }
@@ -64,9 +67,11 @@ inline Standards standards_of(const Examples& examples, std::span<const std::uin
 
 /// Appends one network's examples, standardised and with a mean weight of 1.
 inline void add_samples(Samples& samples, std::size_t row_floats, const Examples& examples,
-                        std::span<const std::uint32_t> members, const std::vector<Goal>& goals, const Standards& standards) {
+                        std::span<const std::uint32_t> members, const std::vector<Goal>& goals,
+                        const Standards& standards) {
   double weight = 1e-100;
-  for (const std::uint32_t member : members) weight += goals[member].weight / static_cast<double>(members.size());
+  for (const std::uint32_t member : members)
+    weight += goals[member].weight / static_cast<double>(members.size());
   std::vector<float> centers;
   std::vector<float> factors;
   for (const Standard& input : standards.inputs) {
@@ -78,15 +83,18 @@ inline void add_samples(Samples& samples, std::size_t row_floats, const Examples
   };
   for (const std::uint32_t member : members) {
     float* const row = &samples.features[samples.goals.size() * row_floats];
-    for (std::size_t i = 0; i < centers.size(); ++i) row[i] = (examples.features(member)[i] - centers[i]) * factors[i];
+    for (std::size_t i = 0; i < centers.size(); ++i)
+      row[i] = (examples.features(member)[i] - centers[i]) * factors[i];
     const Goal& goal = goals[member];
-    samples.goals.push_back({scaled(goal.target, 0), static_cast<float>(goal.weight / weight), scaled(goal.second_target, 1), goal.second_weight});
+    samples.goals.push_back({scaled(goal.target, 0), static_cast<float>(goal.weight / weight),
+                             scaled(goal.second_target, 1), goal.second_weight});
   }
 }
 
 /// Trains the networks at `bytes` that have examples, and leaves the others as they are.
-inline void fit_networks(Device& device, const NetworkLayout& layout, std::span<const std::size_t> widths, Byte* bytes,
-                         const Examples& examples, const Lessons& lessons, const Training& training, const Tick& tick) {
+inline void fit_networks(Device& device, const NetworkLayout& layout, std::span<const std::size_t> widths,
+                         Byte* bytes, const Examples& examples, const Lessons& lessons,
+                         const Training& training, const Tick& tick) {
   std::vector<std::size_t> sizes = {layout.layer[0].inputs};
   sizes.insert(sizes.end(), widths.begin(), widths.begin() + static_cast<std::ptrdiff_t>(layout.layers));
   std::vector<std::size_t> taught;
@@ -100,25 +108,30 @@ inline void fit_networks(Device& device, const NetworkLayout& layout, std::span<
   networks.randomise(Random(training.seed, 3));
 
   // A small device gets as many of each network's examples as fit in one buffer.
-  const double room = static_cast<double>(device.largest_buffer() / sizeof(float) / networks.padded(0) - taught.size() - 1);
+  const double room =
+      static_cast<double>(device.largest_buffer() / sizeof(float) / networks.padded(0) - taught.size() - 1);
   const double share = std::min(1.0, room / static_cast<double>(rows));
   Samples samples{.starts = {0}};
-  samples.features.resize((static_cast<std::size_t>(share * static_cast<double>(rows)) + taught.size() + 1) * networks.padded(0));
+  samples.features.resize((static_cast<std::size_t>(share * static_cast<double>(rows)) + taught.size() + 1) *
+                          networks.padded(0));
   std::vector<Standards> standards;
   for (std::size_t k = 0; k < taught.size(); ++k) {
     std::span<const std::uint32_t> members = lessons.members[taught[k]];
     members = members.first(static_cast<std::size_t>(std::ceil(share * static_cast<double>(members.size()))));
-    standards.push_back(standards_of(examples, members.first(std::min<std::size_t>(members.size(), 30000)), sizes[0], lessons.goals));
+    standards.push_back(standards_of(examples, members.first(std::min<std::size_t>(members.size(), 30000)),
+                                     sizes[0], lessons.goals));
     add_samples(samples, networks.padded(0), examples, members, lessons.goals, standards[k]);
     samples.starts.push_back(static_cast<std::uint32_t>(samples.goals.size()));
-    if (training.resume) StoredNetwork(layout, bytes + taught[k] * layout.bytes).fetch(networks, k, standards[k]);
+    if (training.resume)
+      StoredNetwork(layout, bytes + taught[k] * layout.bytes).fetch(networks, k, standards[k]);
   }
   samples.goals.emplace_back();
 
   // Past a few hundred passes, a small set of examples is only learned by heart.
   const double seen = std::min(training.samples, 400 * static_cast<double>(rows));
   const double steps = std::clamp(seen / static_cast<double>(batch_size * taught.size()), 20.0, 1e9);
-  Trainer(device, networks, samples).run({static_cast<std::size_t>(steps), training.learning_rate, training.losses}, tick);
+  Trainer(device, networks, samples)
+      .run({static_cast<std::size_t>(steps), training.learning_rate, training.losses}, tick);
   for (std::size_t k = 0; k < taught.size(); ++k) {
     StoredNetwork(layout, bytes + taught[k] * layout.bytes).store(networks, k, standards[k]);
   }
@@ -132,11 +145,14 @@ constexpr std::size_t position_features(const Layout& layout) noexcept {
 
 /// Builds a tree of `height` levels over the examples and merges it down to the model's leaves. Returns the
 /// AQC of each leaf.
-inline std::vector<double> partition(Model& model, const Examples& examples, std::size_t height, std::uint64_t seed) {
+inline std::vector<double> partition(Model& model, const Examples& examples, std::size_t height,
+                                     std::uint64_t seed) {
   const Layout& layout = model.layout;
-  std::vector<double> residuals(std::min(examples.size(), std::max<std::size_t>(100'000, 512 * layout.shape.leaves)));
+  std::vector<double> residuals(
+      std::min(examples.size(), std::max<std::size_t>(100'000, 512 * layout.shape.leaves)));
   for (std::size_t i = 0; i < residuals.size(); ++i) residuals[i] = examples[i].residual();
-  const Points points = {residuals.empty() ? nullptr : examples.features(0), layout.features + 1, position_features(layout), residuals};
+  const Points points = {residuals.empty() ? nullptr : examples.features(0), layout.features + 1,
+                         position_features(layout), residuals};
   const Partition tree(points, height, layout.shape.leaves, Random(seed, 2));
   tree.write(layout, model.data());
   return tree.complexities();
@@ -149,16 +165,20 @@ inline void fit_leaves(Device& device, Model& model, const Examples& examples, c
   const Layout& layout = model.layout;
   const TrainingEvaluator evaluator = evaluator_of(model);
   double typical = 0;
-  for (std::size_t i = 0; i < examples.size(); ++i) typical += examples[i].prior.scale / static_cast<double>(examples.size());
-  Lessons lessons{std::vector<std::vector<std::uint32_t>>(layout.shape.leaves), std::vector<Goal>(examples.size())};
+  for (std::size_t i = 0; i < examples.size(); ++i)
+    typical += examples[i].prior.scale / static_cast<double>(examples.size());
+  Lessons lessons{std::vector<std::vector<std::uint32_t>>(layout.shape.leaves),
+                  std::vector<Goal>(examples.size())};
   for (std::uint32_t i = 0; i < examples.size(); ++i) {
     const std::size_t leaf = evaluator.leaf(evaluator.slot(examples.features(i)));
     const double scale = examples[i].prior.scale;
     if (!(scale > 0) || (!chosen.empty() && !chosen[leaf])) continue;
     lessons.members[leaf].push_back(i);
-    lessons.goals[i] = {static_cast<float>(std::clamp(examples[i].residual() / scale, -1e15, 1e15)), static_cast<float>(scale / typical)};
+    lessons.goals[i] = {static_cast<float>(std::clamp(examples[i].residual() / scale, -1e15, 1e15)),
+                        static_cast<float>(scale / typical)};
   }
-  fit_networks(device, layout.network, layout.shape.widths, model.data() + layout.networks_at, examples, lessons, training, tick);
+  fit_networks(device, layout.network, layout.shape.widths, model.data() + layout.networks_at, examples,
+               lessons, training, tick);
 }
 
 /// Switches off each leaf's network that does worse on held-out examples than the encoder alone.
@@ -169,10 +189,12 @@ inline void drop_harmful_networks(Model& model, const Examples& held_out) {
   std::vector<double> harm(layout.shape.leaves);
   for (std::size_t i = 0; i < held_out.size(); ++i) {
     if (std::isnan(held_out[i].truth)) continue;
-    harm[evaluator.leaf(predictions[i].slot)] += predictions[i].error - std::abs(evaluator.decode(held_out[i].prior, 0) - held_out[i].truth);
+    harm[evaluator.leaf(predictions[i].slot)] +=
+        predictions[i].error - std::abs(evaluator.decode(held_out[i].prior, 0) - held_out[i].truth);
   }
   for (std::size_t leaf = 0; leaf < harm.size(); ++leaf) {
-    if (harm[leaf] > 0) StoredNetwork(layout.network, model.data() + layout.networks_at + leaf * layout.network.bytes).clear();
+    if (harm[leaf] > 0)
+      StoredNetwork(layout.network, model.data() + layout.networks_at + leaf * layout.network.bytes).clear();
   }
 }
 

@@ -12,7 +12,14 @@
 
 namespace neurosketch::detail {
 
-/// Everything in a model that is neither its encoder nor learned: ranges, scalings and the workload's envelope.
+/// Maps a query's number to about [-1, 1].
+struct Scaling {
+  double center = 0;
+  double factor = 1;
+};
+
+/// Everything in a model that is neither its encoder nor learned: ranges, scalings and the workload's
+/// envelope.
 class FrameWriter {
  public:
   /// `summary` is null when there is no table. `sample` is from the workload.
@@ -31,18 +38,28 @@ class FrameWriter {
                   .own_workload = workload.queries.empty() && summary_ != nullptr ? 0U : 1U};
     header.factor.fill(-1);
     std::vector<double> answers;
-    std::ranges::copy_if(sample_.labels.values, std::back_inserter(answers), [](double value) { return std::isfinite(value); });
+    std::ranges::copy_if(sample_.labels.values, std::back_inserter(answers),
+                         [](double value) { return std::isfinite(value); });
     header.center = answers.empty() ? 0 : quantile_in(answers, 0.5);
     header.spread = 1e-100 + 1e-15 * std::abs(header.center);
-    for (const double value : answers) header.spread += std::abs(value - header.center) / static_cast<double>(answers.size());
+    for (const double value : answers)
+      header.spread += std::abs(value - header.center) / static_cast<double>(answers.size());
     poke(model_.data(), 0, header);
 
     constexpr double largest = std::numeric_limits<double>::max();
     for (std::size_t c = 0; c < signature_.columns; ++c) {
-      poke(model_.data() + layout.ranges_at, c, summary_ != nullptr ? summary_->columns[c].range() : Range{-largest, largest});
+      Range range = {-largest, largest};
+      if (summary_ != nullptr)
+        range = {summary_->columns[c].range().low,
+                 std::nextafter(summary_->columns[c].range().high, infinity)};
+      poke(model_.data() + layout.ranges_at, c, range);
       if (!model_.function.size.empty()) poke(model_.data() + layout.sizes_at, c, model_.function.size[c]);
     }
-    for (std::size_t i = 0; i < signature_.parameters; ++i) poke(model_.data() + layout.scalings_at, i, scaling(i));
+    for (std::size_t i = 0; i < signature_.parameters; ++i) {
+      const auto [center, factor] = scaling(i);
+      poke(model_.data() + layout.scalings_at, i, center);
+      poke(model_.data() + layout.scalings_at, signature_.parameters + i, factor);
+    }
     write_envelope();
   }
 
@@ -78,7 +95,8 @@ class FrameWriter {
     const PredicateKind kind = signature_.predicate;
     // Sizes keep their zero, so that "far narrower" is a ratio.
     if (is_size(parameter)) return {0, 1 / std::max(asked({parameter}).high, 1e-100)};
-    Range range = kind == PredicateKind::box ? asked({column, signature_.columns + column}) : asked({parameter});
+    Range range =
+        kind == PredicateKind::box ? asked({column, signature_.columns + column}) : asked({parameter});
     if (kind == PredicateKind::box) range = {range.low - range.span() / 8, range.high + range.span() / 8};
     if (kind == PredicateKind::half_space) range = {-1, 1};
     if (summary_ != nullptr && (kind == PredicateKind::box || kind == PredicateKind::half_space)) {
@@ -88,8 +106,8 @@ class FrameWriter {
     return {range.low + range.span() / 2, 2 / std::max(range.span(), 1e-100)};
   }
 
-  /// The envelope holds all but the rarest of the workload, with a margin: a factor for sizes, none for the count
-  /// of active columns, and a twentieth of the scale for the rest.
+  /// The envelope holds all but the rarest of the workload, with a margin: a factor for sizes, none for the
+  /// count of active columns, and a twentieth of the scale for the rest.
   void write_envelope() const {
     const Layout& layout = model_.layout;
     const DynamicSpec spec = model_.spec();
@@ -115,7 +133,8 @@ class FrameWriter {
           range = {range.low - 0.1, range.high + 0.1};
         }
       }
-      poke(model_.data() + layout.envelope_at, trait, range);
+      poke(model_.data() + layout.envelope_at, trait,
+           Envelope{static_cast<float>(range.low), static_cast<float>(range.high)});
     }
   }
 

@@ -17,11 +17,11 @@ struct Contender {
   double effort = 0;        // the share of a full training that it had then
 };
 
-/// Successive halving. Every round trains the contenders left, keeps the best `1 / cut` of them, and multiplies
-/// the effort by `growth`. Sorts the contenders best first: by the round reached, then by error. Stops early
-/// when `out_of_time` says so.
-inline void halve(Builder& builder, std::vector<Contender>& contenders, double effort, std::size_t cut, double growth,
-                  const std::function<bool()>& out_of_time = {}) {
+/// Successive halving. Every round trains the contenders left, keeps the best `1 / cut` of them, and
+/// multiplies the effort by `growth`. Sorts the contenders best first: by the round reached, then by error.
+/// Stops early when `out_of_time` says so.
+inline void halve(Builder& builder, std::vector<Contender>& contenders, double effort, std::size_t cut,
+                  double growth, const std::function<bool()>& out_of_time = {}) {
   std::size_t rounds = 0;
   for (std::size_t left = contenders.size(); left > 1; left = (left + cut - 1) / cut) ++rounds;
   std::size_t left = contenders.size();

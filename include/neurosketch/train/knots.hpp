@@ -11,10 +11,8 @@
 
 namespace neurosketch::detail {
 
-inline double knob(const char* name, double usual) { const char* v = std::getenv(name); return v ? std::atof(v) : usual; } //KNOB
-
-/// A column's values in the order that they are worth becoming knots, so that any first few of them are a good
-/// table of that size. The least and the greatest value come first.
+/// A column's values in the order that they are worth becoming knots, so that any first few of them are a
+/// good table of that size. The least and the greatest value come first.
 struct KnotOrder {
   std::vector<std::uint32_t> bins;
   std::vector<double> gains;  // the error that each one removes, never rising
@@ -28,7 +26,8 @@ struct KnotOrder {
 };
 
 /// Splits a column's cells greedily. A bound that falls inside a cell misplaces some of its rows, at random,
-/// so a cell costs the weight of the bounds in it times the root of its rows' mass; one value costs nothing.
+/// so a cell costs the weight of the bounds in it times a little over the root of its rows' mass: trends
+/// within a cell add to the chance. A cell of one value costs nothing.
 class KnotRanker {
  public:
   /// `weights[b]` is that of the workload's bounds just above bin b, and `masses[b]` the bin's variance.
@@ -65,13 +64,14 @@ class KnotRanker {
     std::uint32_t from;
     std::uint32_t at;
     std::uint32_t to;
-    bool operator<(const Cut& other) const noexcept { return gain != other.gain ? gain < other.gain : at < other.at; }
+    bool operator<(const Cut& other) const noexcept {
+      return gain != other.gain ? gain < other.gain : at < other.at;
+    }
   };
 
   [[nodiscard]] double cost(std::uint32_t from, std::uint32_t to) const noexcept {
     if (to - from == 1 && column_.bins()[from].single) return 0;
-    static const double gamma = knob("K_GAMMA", 0.5); //KNOB
-    return (weight_[to] - weight_[from]) * std::pow(mass_[to] - mass_[from], gamma);
+    return (weight_[to] - weight_[from]) * std::pow(static_cast<float>(mass_[to] - mass_[from]), 0.6F);
   }
 
   void offer(std::priority_queue<Cut>& cuts, std::uint32_t from, std::uint32_t to) const {

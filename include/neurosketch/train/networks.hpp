@@ -19,7 +19,8 @@ class Networks {
   /// All zero, with nothing trainable. `widths` holds the inputs, then each hidden layer's units.
   Networks(std::size_t count, std::vector<std::size_t> widths, std::size_t outputs)
       : count_(count), widths_(std::move(widths)), outputs_(outputs) {
-    for (std::size_t l = 0; l < layers(); ++l) starts_.push_back(starts_.back() + (padded(l) + 1) * padded(l + 1));
+    for (std::size_t l = 0; l < layers(); ++l)
+      starts_.push_back(starts_.back() + (padded(l) + 1) * padded(l + 1));
     parameters_ = starts_.back() + outputs * padded(layers()) + unit_step;
     state_.resize(count * arrays * parameters_);
   }
@@ -37,7 +38,8 @@ class Networks {
   [[nodiscard]] std::size_t parameters() const noexcept { return parameters_; }
 
   [[nodiscard]] std::size_t weight(std::size_t layer, std::size_t input, std::size_t unit) const noexcept {
-    return starts_[layer] + (layer == layers() ? unit * padded(layer) + input : input * padded(layer + 1) + unit);
+    return starts_[layer] +
+           (layer == layers() ? unit * padded(layer) + input : input * padded(layer + 1) + unit);
   }
   [[nodiscard]] std::size_t bias(std::size_t layer, std::size_t unit) const noexcept {
     return layer == layers() ? parameters_ - unit_step + unit : weight(layer, padded(layer), unit);
@@ -56,7 +58,10 @@ class Networks {
   void randomise(Random random) {
     for (std::size_t n = 0; n < count_; ++n) {
       for (std::size_t l = 0; l <= layers(); ++l) {
-        const double limit = std::sqrt((l == layers() ? 0.1 : l == 0 ? 1.5 : 4.0) / static_cast<double>(inputs(l)));
+        const double limit = std::sqrt((l == layers() ? 0.1
+                                        : l == 0      ? 1.5
+                                                      : 4.0) /
+                                       static_cast<double>(inputs(l)));
         for (std::size_t unit = 0; unit < units(l); ++unit) {
           for (std::size_t input = 0; input < inputs(l); ++input) {
             of(n)[weight(l, input, unit)] = static_cast<float>(random.uniform(-limit, limit));

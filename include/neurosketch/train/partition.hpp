@@ -34,7 +34,8 @@ inline double sampled_aqc(const Points& points, std::span<const std::uint32_t> m
     const std::uint32_t a = members[random.below(members.size())];
     const std::uint32_t b = members[random.below(members.size())];
     double distance = 0;
-    for (std::size_t d = 0; d < points.dimensions; ++d) distance += std::abs(points.at(a, d) - points.at(b, d));
+    for (std::size_t d = 0; d < points.dimensions; ++d)
+      distance += std::abs(points.at(a, d) - points.at(b, d));
     if (distance == 0) continue;
     total += std::abs(points.values[a] - points.values[b]) / distance;
     ++used;
@@ -47,7 +48,11 @@ inline double sampled_aqc(const Points& points, std::span<const std::uint32_t> m
 class Partition {
  public:
   Partition(const Points& points, std::size_t height, std::size_t leaves, Random random)
-      : points_(points), height_(height), random_(random), order_(points.values.size()), nodes_((std::size_t{2} << height) - 1) {
+      : points_(points),
+        height_(height),
+        random_(random),
+        order_(points.values.size()),
+        nodes_((std::size_t{2} << height) - 1) {
     std::iota(order_.begin(), order_.end(), 0);
     grow(0, order_, 0);
     merge(leaves);
@@ -71,7 +76,8 @@ class Partition {
       const Role role = n < nodes_.size() ? nodes_[n].role : Role::absent;
       leaf_of[n] = role == Role::leaf ? next++ : role == Role::absent ? leaf_of[(n - 1) / 2] : 0;
       if (n + 1 >= slots) poke(model + layout.leaves_at, n + 1 - slots, leaf_of[n]);
-      if (n + 1 < slots) poke(model + layout.splits_at, n, role == Role::inner ? nodes_[n].split : Split{HUGE_VALF, 0});
+      if (n + 1 < slots)
+        poke(model + layout.splits_at, n, role == Role::inner ? nodes_[n].split : Split{HUGE_VALF, 0});
     }
   }
 
@@ -87,22 +93,27 @@ class Partition {
 
   void make_leaf(Node& node) {
     node.role = Role::leaf;
-    node.aqc = sampled_aqc(points_, node.members, std::min<std::size_t>(4096, 8 * node.members.size()), random_);
+    node.aqc =
+        sampled_aqc(points_, node.members, std::min<std::size_t>(4096, 8 * node.members.size()), random_);
   }
 
   void grow(std::size_t n, std::span<std::uint32_t> members, std::size_t first_dimension) {
     Node& node = nodes_[n];
     node.members = members;
     const bool deepest = n + 1 >= std::size_t{1} << height_;
-    // With inactive columns most bounds tie, so a median may leave one side nearly empty: try the next dimension.
-    for (std::size_t tried = 0; !deepest && members.size() >= least_members && tried < points_.dimensions; ++tried) {
+    // With inactive columns most bounds tie, so a median may leave one side nearly empty: try the next
+    // dimension.
+    for (std::size_t tried = 0; !deepest && members.size() >= least_members && tried < points_.dimensions;
+         ++tried) {
       const std::size_t d = (first_dimension + tried) % points_.dimensions;
       std::vector<float> values;
       for (const std::uint32_t member : members) values.push_back(points_.at(member, d));
       const auto middle = values.begin() + static_cast<std::ptrdiff_t>((values.size() - 1) / 2);
       std::nth_element(values.begin(), middle, values.end());
       const float median = *middle;
-      const auto right = std::stable_partition(members.begin(), members.end(), [&](std::uint32_t member) { return points_.at(member, d) <= median; });
+      const auto right = std::stable_partition(members.begin(), members.end(), [&](std::uint32_t member) {
+        return points_.at(member, d) <= median;
+      });
       const auto left = static_cast<std::size_t>(right - members.begin());
       if (5 * std::min(left, members.size() - left) < members.size()) continue;
       node.role = Role::inner;
@@ -119,7 +130,8 @@ class Partition {
     for (std::size_t count = complexities().size(); count > leaves;) {
       std::size_t easiest = 0;
       for (std::size_t n = 1; n < nodes_.size(); ++n) {
-        if (nodes_[n].role == Role::leaf && !nodes_[n].marked && (easiest == 0 || nodes_[n].aqc < nodes_[easiest].aqc)) {
+        if (nodes_[n].role == Role::leaf && !nodes_[n].marked &&
+            (easiest == 0 || nodes_[n].aqc < nodes_[easiest].aqc)) {
           easiest = n;
         }
       }

@@ -13,7 +13,8 @@ namespace neurosketch::detail {
 
 /// The bytes of a sketch's file that are not its model.
 inline std::size_t file_overhead(const Function& function, const std::vector<std::string>& names) {
-  return file_frame_bytes + pack_names(names).size() + pack_names({function.custom_predicate, function.custom_aggregate}).size();
+  return file_frame_bytes + pack_names(names).size() +
+         pack_names({function.custom_predicate, function.custom_aggregate}).size();
 }
 
 inline constexpr Dimensions smallest_shape = {.widths = {16, 16}, .weights = Weights::f16};
@@ -26,7 +27,8 @@ inline std::vector<Dimensions> budget_splits(const Signature& signature, std::si
     if (shape.leaves > 0 && std::ranges::count(shapes, shape) == 0) shapes.push_back(shape);
   };
   if (encoded && encoder_for(signature) != EncoderKind::none) {
-    add({16, 16}, 0.04);
+    add({16, 16}, 0.06);
+    add({32, 32}, 0.17);
     add({48, 32, 32}, 0.55);
     // In a few kilobytes an encoder's own description may cost more than its tables give.
     if (bytes < 16384) add({16, 16}, 1);
@@ -38,36 +40,42 @@ inline std::vector<Dimensions> budget_splits(const Signature& signature, std::si
 }
 
 /// The shapes that the options allow.
-inline std::vector<Dimensions> shapes_for(const Function& function, const BuildOptions& options, std::size_t overhead, bool encoded) {
+inline std::vector<Dimensions> shapes_for(const Function& function, const BuildOptions& options,
+                                          std::size_t overhead, bool encoded) {
   const Signature& signature = function.signature;
   const std::size_t limit = std::min(options.max_bytes, max_sketch_bytes);
   const auto within_limit = [&](const Dimensions& shape) {
     const std::size_t needed = overhead + Layout(signature, shape).bytes;
     if (limit != 0 && needed > limit) {
-      throw Error("the budget is too small: expected at least " + std::to_string(needed) + " bytes, found " + std::to_string(limit));
+      throw Error("the budget is too small: expected at least " + std::to_string(needed) + " bytes, found " +
+                  std::to_string(limit));
     }
     return shape;
   };
   if (options.shape) return {within_limit(dimensions_of(signature, *options.shape))};
   if (options.recipe == Recipe::paper) return {within_limit(PaperShape::dimensions(signature))};
-  if (limit == 0) return {default_shape(signature, default_bytes - file_frame_bytes - name_capacity(signature.columns), encoded)};
+  if (limit == 0)
+    return {default_shape(signature, default_bytes - file_frame_bytes - name_capacity(signature.columns),
+                          encoded)};
   within_limit(smallest_shape);
   return budget_splits(signature, limit - overhead, encoded);
 }
 
 /// Data flows one way: table, workload, labels, encoder, partition, fit, calibrate, sketch.
-inline Built<DynamicSketch> build_from(Study& study, Device& device, const BuildOptions& options, Stages& stages) {
-  const auto shapes = shapes_for(study.function, options, file_overhead(study.function, study.names), study.summary.has_value());
+inline Built<DynamicSketch> build_from(Study& study, Device& device, const BuildOptions& options,
+                                       Stages& stages) {
+  const auto shapes = shapes_for(study.function, options, file_overhead(study.function, study.names),
+                                 study.summary.has_value());
   Builder builder(study, device, options, stages);
   std::vector<Contender> contenders;
   for (Model& model : study.prepare(shapes)) contenders.push_back({std::move(model)});
   if (contenders.size() > 1) {
     // Nothing beats tables that answer the whole workload; of several, the one that rounds least.
-    for (Contender& each : contenders) each.error = builder.needs_networks(each.model) ? infinity : builder.validation_error(each.model);
+    for (Contender& each : contenders)
+      each.error = builder.needs_networks(each.model) ? infinity : builder.validation_error(each.model);
     std::ranges::stable_sort(contenders, {}, &Contender::error);
-    if (contenders.front().error == infinity) halve(builder, contenders, knob("K_TRIAL", 0.08), contenders.size(), 1);
+    if (contenders.front().error == infinity) halve(builder, contenders, 0.08, contenders.size(), 1);
   }
-  if (knob("K_SHOW", 0)) for (auto& c : contenders) std::fprintf(stderr, "%s %g\n", shape_type_name(c.model.layout.shape).c_str(), c.error); //KNOB
   Model& model = contenders.front().model;
   builder.fit(model, 1, "fit");
   return builder.finish(std::move(model));
@@ -77,17 +85,19 @@ inline Built<DynamicSketch> build_from(Rows& rows, const Function& function, con
   // What can be refused without reading the table is refused first.
   validate(options);
   validate(options.workload, function.signature);
-  static_cast<void>(shapes_for(function, options, file_overhead(function, {}), true));
+  if (options.shape) static_cast<void>(dimensions_of(function.signature, *options.shape));
   Stages stages(options.progress);
   Device device(options.device);
   Study study(rows, function, options, stages);
   return build_from(study, device, options, stages);
 }
 
-inline Built<DynamicSketch> build_from(const Answers& answers, const Function& function, const BuildOptions& options) {
+inline Built<DynamicSketch> build_from(const Answers& answers, const Function& function,
+                                       const BuildOptions& options) {
   const Signature& signature = function.signature;
   const auto require_count = [](std::size_t expected, std::size_t found, const char* what) {
-    if (expected != found) throw Error("expected " + std::to_string(expected) + " " + what + ", found " + std::to_string(found));
+    if (expected != found)
+      throw Error("expected " + std::to_string(expected) + " " + what + ", found " + std::to_string(found));
   };
   require_count(signature.columns, answers.columns.size(), "column names");
   require_count(answers.queries.size(), answers.values.size(), "answers, one for each query");
@@ -102,7 +112,8 @@ inline Built<DynamicSketch> build_from(const Answers& answers, const Function& f
   for (const std::uint32_t i : order) {
     const double value = answers.values[i];
     if (std::abs(value) > 1e200 || (value < 0 && (count || signature.aggregate == AggregateKind::std))) {
-      throw Error("answer " + std::to_string(i + 1) + ": expected a possible " + function.aggregate_name() + ", found " + number_text(value));
+      throw Error("answer " + std::to_string(i + 1) + ": expected a possible " + function.aggregate_name() +
+                  ", found " + number_text(value));
     }
     // SQL gives NULL for the SUM of no rows.
     log.labels.values.push_back(std::isnan(value) ? function.empty : value);

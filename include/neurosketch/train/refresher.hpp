@@ -20,7 +20,9 @@ inline BuildOptions as_built(const Model& model, BuildOptions options) {
   Workload& workload = options.workload;
   if (workload.queries.empty() && workload.active == 0 && workload.width == 0) {
     if (header.own_workload != 0) {
-      throw Error("this sketch was trained for your own queries: give them, or today's, as the workload (--workload)");
+      throw Error(
+          "this sketch was trained for your own queries: give them, or today's, as the workload "
+          "(--workload)");
     }
     workload = {.active = header.workload_active, .width = header.workload_width};
   }
@@ -31,16 +33,19 @@ inline BuildOptions as_built(const Model& model, BuildOptions options) {
 
 inline void require_same_columns(const Model& model, const Summary& summary) {
   // COUNT has no use for its measure.
-  const std::size_t used = model.names.size() - (model.layout.signature.aggregate == AggregateKind::count ? 1 : 0);
+  const std::size_t used =
+      model.names.size() - (model.layout.signature.aggregate == AggregateKind::count ? 1 : 0);
   for (std::size_t c = 0; c < used; ++c) {
     if (model.names[c] != summary.names.at(c)) {
-      throw Error("the table's columns have changed: expected " + in_quotes(model.names[c]) + ", found " + in_quotes(summary.names[c]));
+      throw Error("the table's columns have changed: expected " + in_quotes(model.names[c]) + ", found " +
+                  in_quotes(summary.names[c]));
     }
   }
 }
 
 /// Whether errors are above the baseline by `margin` of it and by `deviations` standard errors.
-inline bool has_grown(const Baseline& built, const Moments& errors, double margin, double deviations, double floor) {
+inline bool has_grown(const Baseline& built, const Moments& errors, double margin, double deviations,
+                      double floor) {
   const Baseline now = baseline_of(errors);
   return now.error > built.error * (1 + margin) + deviations * std::hypot(built.noise, now.noise) + floor;
 }
@@ -59,12 +64,17 @@ inline Drift check_against(const Model& model, Rows& rows, const BuildOptions& g
   summary.require_usable();
   require_same_columns(model, summary);
   // Bounds follow today's ranges, so that new regions are asked about too.
-  Labelled fresh{draw(model.function, options.workload, summary.ranges(), options.queries != 0 ? options.queries : 50000, Random(options.seed, 4)), {}};
+  Labelled fresh{draw(model.function, options.workload, summary.ranges(),
+                      options.queries != 0 ? options.queries : 50000, Random(options.seed, 4)),
+                 {}};
   fresh.labels = rows.label(fresh.queries, stages.enter("label"));
 
   const std::vector<Trial> trials = try_out(model, fresh);
   const Report report = assess(model, fresh, trials);
-  Drift drift{.error = report.error, .coverage = report.coverage, .built_rows = model.header().rows, .rows = summary.rows()};
+  Drift drift{.error = report.error,
+              .coverage = report.coverage,
+              .built_rows = model.header().rows,
+              .rows = summary.rows()};
   const std::vector<Moments> errors = errors_by_leaf(model, trials);
   std::vector<double> covered(errors.size());
   std::size_t next = 0;
@@ -73,7 +83,8 @@ inline Drift check_against(const Model& model, Rows& rows, const BuildOptions& g
   }
   for (std::size_t leaf = 0; leaf < errors.size(); ++leaf) {
     const auto built = peek<Baseline>(model.data() + model.layout.baselines_at, leaf);
-    drift.leaves.push_back({static_cast<std::size_t>(errors[leaf].rows), built.error, baseline_of(errors[leaf]).error,
+    drift.leaves.push_back({static_cast<std::size_t>(errors[leaf].rows), built.error,
+                            baseline_of(errors[leaf]).error,
                             errors[leaf].rows > 0 ? covered[leaf] / errors[leaf].rows : no_value,
                             has_grown(built, errors[leaf], 0.1, 4, 1e-9 * mean_magnitude(trials))});
     drift.drifted = drift.drifted || drift.leaves.back().drifted;
@@ -82,8 +93,11 @@ inline Drift check_against(const Model& model, Rows& rows, const BuildOptions& g
   drift.leaves.pop_back();
   // Chance moved the calibration too, whose queries were no more than a tenth of the user's own.
   const double confidence = options.confidence;
-  const double calibrated = std::min(static_cast<double>(trials.size()), 0.1 * static_cast<double>(fresh.size()));
-  drift.drifted = drift.drifted || drift.coverage < confidence - 0.005 - 4 * std::sqrt(confidence * (1 - confidence) / calibrated);
+  const double calibrated =
+      std::min(static_cast<double>(trials.size()), 0.1 * static_cast<double>(fresh.size()));
+  drift.drifted =
+      drift.drifted ||
+      drift.coverage < confidence - 0.005 - 4 * std::sqrt(confidence * (1 - confidence) / calibrated);
   return drift;
 }
 
@@ -94,9 +108,11 @@ inline Built<DynamicSketch> refresh_from(const Model& old, Rows& rows, const Bui
   Device device(options.device);
   Study study(rows, old.function, options, stages, 0.2);
   require_same_columns(old, study.table());
-  const std::size_t arity = layout.encoder == EncoderKind::none ? 0 : peek<EncoderHeader>(old.data() + layout.encoder_at).arity;
+  const std::size_t arity =
+      layout.encoder == EncoderKind::none ? 0 : peek<EncoderHeader>(old.data() + layout.encoder_at).arity;
   Model model = std::move(study.prepare({layout.shape}, arity).front());
-  std::memcpy(model.data() + layout.splits_at, old.data() + layout.splits_at, layout.encoder_at - layout.splits_at);
+  std::memcpy(model.data() + layout.splits_at, old.data() + layout.splits_at,
+              layout.encoder_at - layout.splits_at);
   // The old weights expect their own units.
   Header header = model.header();
   if (old.header().spread > 0.1 * header.spread) {
@@ -111,20 +127,23 @@ inline Built<DynamicSketch> refresh_from(const Model& old, Rows& rows, const Bui
   std::vector<bool> drifted;
   for (std::size_t leaf = 0; leaf < layout.shape.leaves; ++leaf) {
     const auto built = peek<Baseline>(old.data() + layout.baselines_at, leaf);
-    drifted.push_back(errors[leaf].rows > 0 && (std::isinf(built.noise) || has_grown(built, errors[leaf], 0.03, 1, 0)));
+    drifted.push_back(errors[leaf].rows > 0 &&
+                      (std::isinf(built.noise) || has_grown(built, errors[leaf], 0.03, 1, 0)));
   }
   const auto count = static_cast<std::size_t>(std::ranges::count(drifted, true));
   Builder builder(study, device, options, stages);
   if (count > 0) {
     const Labelled& data = study.train();
     const Tick tick = stages.enter("fit");
-    Training training = builder.training(model, knob("K_REFRESH", 0.2) * static_cast<double>(count) / static_cast<double>(drifted.size()));
+    Training training =
+        builder.training(model, 0.2 * static_cast<double>(count) / static_cast<double>(drifted.size()));
     training.resume = true;
-    training.learning_rate *= knob("K_RLR", 0.5);
+    training.learning_rate *= 0.5;
     fit_leaves(device, model, Examples(model, data, data.size(), false), training, tick, drifted);
   }
   Built<DynamicSketch> built = builder.finish(std::move(model), true);
-  built.report.notes.push_back("Retrained " + std::to_string(count) + " of " + std::to_string(drifted.size()) + " leaves.");
+  built.report.notes.push_back("Retrained " + std::to_string(count) + " of " +
+                               std::to_string(drifted.size()) + " leaves.");
   return built;
 }
 

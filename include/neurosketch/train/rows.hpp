@@ -26,7 +26,8 @@ class Rows {
   [[nodiscard]] virtual std::string engine() const = 0;
 };
 
-inline void add_to_tallies(const std::vector<EncoderPlan>& plans, const Table& piece, std::vector<Tally>& tallies) {
+inline void add_to_tallies(const std::vector<EncoderPlan>& plans, const Table& piece,
+                           std::vector<Tally>& tallies) {
   parallel_for(plans.size(), 1, [&](std::size_t p, std::size_t) { tallies[p].add(plans[p], piece); });
 }
 

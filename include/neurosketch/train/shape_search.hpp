@@ -17,8 +17,10 @@ inline std::vector<Dimensions> shape_grid(const Signature& signature, std::size_
   using Widths = std::array<std::size_t, max_layers>;
   std::vector<Dimensions> shapes;
   for (const double share : {0.17, 0.05, 0.5, 1.0}) {
-    for (const Widths& widths : {Widths{32, 32}, Widths{16, 16}, Widths{16}, Widths{48, 32, 32}, Widths{64, 48, 48}}) {
-      const Dimensions shape = fit_shape(signature, bytes, {.widths = widths, .weights = Weights::f16}, share);
+    for (const Widths& widths :
+         {Widths{32, 32}, Widths{16, 16}, Widths{16}, Widths{48, 32, 32}, Widths{64, 48, 48}}) {
+      const Dimensions shape =
+          fit_shape(signature, bytes, {.widths = widths, .weights = Weights::f16}, share);
       if (shape.leaves > 0 && std::ranges::count(shapes, shape) == 0) shapes.push_back(shape);
     }
   }
@@ -43,7 +45,8 @@ inline double nanoseconds_of(Model model, const Labelled& data) {
   return best;
 }
 
-inline std::vector<Candidate> search_in(Rows& rows, const Function& function, const SearchLimits& limits, const BuildOptions& options) {
+inline std::vector<Candidate> search_in(Rows& rows, const Function& function, const SearchLimits& limits,
+                                        const BuildOptions& options) {
   if (!(limits.seconds > 0 && limits.max_nanoseconds > 0)) {
     throw Error("expected positive times, found " + number_text(limits.seconds) + " s to search and " +
                 number_text(limits.max_nanoseconds) + " ns a query");
@@ -53,7 +56,8 @@ inline std::vector<Candidate> search_in(Rows& rows, const Function& function, co
   Study study(rows, function, options, stages);
   if (study.tune.size() == 0) throw Error("a search needs at least 10 queries");
   const std::size_t overhead = file_overhead(function, study.names);
-  const std::size_t least = overhead + Layout(function.signature, {.widths = {16}, .weights = Weights::f16}).bytes;
+  const std::size_t least =
+      overhead + Layout(function.signature, {.widths = {16}, .weights = Weights::f16}).bytes;
   const std::size_t bytes = std::clamp(limits.max_bytes, least, max_sketch_bytes);
 
   std::vector<Contender> contenders;
@@ -65,8 +69,9 @@ inline std::vector<Candidate> search_in(Rows& rows, const Function& function, co
     if (times.back().second <= limits.max_nanoseconds) contenders.push_back({std::move(model)});
   }
   if (contenders.empty() || limits.max_bytes < least) {
-    throw Error("no shape fits " + std::to_string(limits.max_bytes) + " bytes and " + number_text(limits.max_nanoseconds) +
-                " ns a query; the nearest limits that can be met are " + std::to_string(bytes) + " bytes and " +
+    throw Error("no shape fits " + std::to_string(limits.max_bytes) + " bytes and " +
+                number_text(limits.max_nanoseconds) + " ns a query; the nearest limits that can be met are " +
+                std::to_string(bytes) + " bytes and " +
                 number_text(std::max(limits.max_nanoseconds, std::ceil(fastest * 1.1))) + " ns");
   }
 
@@ -79,16 +84,18 @@ inline std::vector<Candidate> search_in(Rows& rows, const Function& function, co
   builder.fit(trial, probe, "search");
   static_cast<void>(builder.validation_error(trial));
   const double full_fits = limits.seconds / (watch.seconds() / probe);
-  const double rounds = std::max(1.0, std::ceil(std::log(static_cast<double>(contenders.size())) / std::log(3.0)));
+  const double rounds =
+      std::max(1.0, std::ceil(std::log(static_cast<double>(contenders.size())) / std::log(3.0)));
   halve(builder, contenders, 0.85 * full_fits / rounds / static_cast<double>(contenders.size()), 3, 3,
         [&] { return watch.seconds() > limits.seconds; });
 
   std::vector<Candidate> candidates;
   for (const Contender& each : contenders) {
     const Layout& layout = each.model.layout;
-    const double nanoseconds = std::ranges::find(times, layout.shape, &std::pair<Dimensions, double>::first)->second;
-    candidates.push_back({dynamic_shape(layout.shape), type_name(function, layout.shape), overhead + layout.bytes,
-                          nanoseconds, each.error, std::min(each.effort, 1.0)});
+    const double nanoseconds =
+        std::ranges::find(times, layout.shape, &std::pair<Dimensions, double>::first)->second;
+    candidates.push_back({dynamic_shape(layout.shape), type_name(function, layout.shape),
+                          overhead + layout.bytes, nanoseconds, each.error, std::min(each.effort, 1.0)});
   }
   return candidates;
 }

@@ -49,7 +49,8 @@ class StoredNetwork {
         double bias = from[networks.bias(l, unit)];
         for (std::size_t input = 0; input < networks.inputs(l); ++input) {
           const Standard standard = l == 0 ? standards.inputs[input] : Standard{};
-          set_weight(l, input, unit, static_cast<float>(from[networks.weight(l, input, unit)] / standard.spread));
+          set_weight(l, input, unit,
+                     static_cast<float>(from[networks.weight(l, input, unit)] / standard.spread));
           // The rounded weight, or a large centre would multiply the rounding.
           bias -= weight(l, input, unit) * standard.center;
         }
@@ -59,9 +60,11 @@ class StoredNetwork {
     for (std::size_t o = 0; o < layout_.outputs; ++o) {
       const auto [center, spread] = standards.outputs[o];
       for (std::size_t unit = 0; unit < networks.inputs(layout_.layers); ++unit) {
-        poke(head(), o * layout_.last + unit, static_cast<float>(from[networks.weight(layout_.layers, unit, o)] * spread));
+        poke(head(), o * layout_.last + unit,
+             static_cast<float>(from[networks.weight(layout_.layers, unit, o)] * spread));
       }
-      poke(head(), layout_.outputs * layout_.last + o, static_cast<float>(from[networks.bias(layout_.layers, o)] * spread + center));
+      poke(head(), layout_.outputs * layout_.last + o,
+           static_cast<float>(from[networks.bias(layout_.layers, o)] * spread + center));
     }
   }
 
@@ -74,7 +77,8 @@ class StoredNetwork {
         double bias = peek<float>(bytes_ + layout_.layer[l].at, unit);
         for (std::size_t input = 0; input < networks.inputs(l); ++input) {
           const Standard standard = l == 0 ? standards.inputs[input] : Standard{};
-          to[networks.weight(l, input, unit)] = std::isinf(standard.spread) ? 0 : static_cast<float>(weight(l, input, unit) * standard.spread);
+          to[networks.weight(l, input, unit)] =
+              std::isinf(standard.spread) ? 0 : static_cast<float>(weight(l, input, unit) * standard.spread);
           bias += weight(l, input, unit) * standard.center;
         }
         to[networks.bias(l, unit)] = static_cast<float>(bias);
@@ -83,9 +87,11 @@ class StoredNetwork {
     for (std::size_t o = 0; o < layout_.outputs; ++o) {
       const auto [center, spread] = standards.outputs[o];
       for (std::size_t unit = 0; unit < networks.inputs(layout_.layers); ++unit) {
-        to[networks.weight(layout_.layers, unit, o)] = static_cast<float>(peek<float>(head(), o * layout_.last + unit) / spread);
+        to[networks.weight(layout_.layers, unit, o)] =
+            static_cast<float>(peek<float>(head(), o * layout_.last + unit) / spread);
       }
-      to[networks.bias(layout_.layers, o)] = static_cast<float>((peek<float>(head(), layout_.outputs * layout_.last + o) - center) / spread);
+      to[networks.bias(layout_.layers, o)] =
+          static_cast<float>((peek<float>(head(), layout_.outputs * layout_.last + o) - center) / spread);
     }
   }
 
@@ -97,12 +103,14 @@ class StoredNetwork {
 
   [[nodiscard]] double weight(std::size_t l, std::size_t input, std::size_t unit) const noexcept {
     const std::size_t at = input * layout_.layer[l].stride + unit;
-    return layout_.weights == Weights::f32 ? peek<float>(weights(l), at) : widen_half(peek<std::uint16_t>(weights(l), at));
+    return layout_.weights == Weights::f32 ? peek<float>(weights(l), at)
+                                           : widen_half(peek<std::uint16_t>(weights(l), at));
   }
 
   void set_weight(std::size_t l, std::size_t input, std::size_t unit, float value) const noexcept {
     const std::size_t at = input * layout_.layer[l].stride + unit;
-    layout_.weights == Weights::f32 ? poke(weights(l), at, value) : poke(weights(l), at, narrow_to_half(value));
+    layout_.weights == Weights::f32 ? poke(weights(l), at, value)
+                                    : poke(weights(l), at, narrow_to_half(value));
   }
 
   const NetworkLayout& layout_;

@@ -51,7 +51,8 @@ class Histogram {
   [[nodiscard]] Range range() const noexcept { return {bins_.front().value, bins_.back().value}; }
   [[nodiscard]] double rows_before(std::size_t bin) const noexcept { return before_[bin]; }
   [[nodiscard]] std::size_t bins_below(double bound) const noexcept {
-    return std::partition_point(bins_.begin(), bins_.end(), [=](const Bin& bin) { return bin.value < bound; }) -
+    return std::partition_point(bins_.begin(), bins_.end(),
+                                [=](const Bin& bin) { return bin.value < bound; }) -
            bins_.begin();
   }
   [[nodiscard]] double rows_below(double bound) const noexcept { return before_[bins_below(bound)]; }
@@ -149,7 +150,8 @@ struct Summary {
     for (std::size_t c = 0; c < columns.size(); ++c) {
       const double largest = std::max(-columns[c].range().low, columns[c].range().high);
       if (largest > 1e100) {
-        throw Error("column " + in_quotes(names[c]) + ": expected values within 1e100, found " + number_text(largest));
+        throw Error("column " + in_quotes(names[c]) + ": expected values within 1e100, found " +
+                    number_text(largest));
       }
     }
   }

@@ -39,7 +39,8 @@ struct Tally {
     for (const AxisPlan& axis : plan.axes) {
       auto& found = cell_of_knot.emplace_back();
       for (std::uint32_t k = 0; k < axis.knots.size(); ++k) {
-        found.push_back(static_cast<std::uint32_t>(std::upper_bound(axis.lines.begin(), axis.lines.end(), k) - axis.lines.begin()));
+        found.push_back(static_cast<std::uint32_t>(std::upper_bound(axis.lines.begin(), axis.lines.end(), k) -
+                                                   axis.lines.begin()));
       }
     }
     for (std::size_t start = 0; start < table.rows(); start += block) {
@@ -61,7 +62,8 @@ struct Tally {
         }
       }
       for (std::size_t g = 0; g < plan.grids.size(); ++g) {
-        std::array<const std::uint32_t*, max_arity> along = {cells[0].data(), cells[0].data(), cells[0].data()};
+        std::array<const std::uint32_t*, max_arity> along = {cells[0].data(), cells[0].data(),
+                                                             cells[0].data()};
         std::array<std::size_t, max_arity> strides{};
         std::size_t stride = 1;
         for (std::uint32_t set = plan.grids[g], a = 0; set != 0; set &= set - 1, ++a) {
@@ -79,7 +81,8 @@ struct Tally {
 
   void merge(const Tally& other) {
     const auto same_size = [](const auto& a, const auto& b) { return a.size() == b.size(); };
-    if (!std::ranges::equal(tables, other.tables, same_size) || !std::ranges::equal(mixed, other.mixed, same_size)) {
+    if (!std::ranges::equal(tables, other.tables, same_size) ||
+        !std::ranges::equal(mixed, other.mixed, same_size)) {
       throw Error("partial results were made for different encoders");
     }
     for (std::size_t t = 0; t < tables.size(); ++t) {
@@ -93,7 +96,8 @@ struct Tally {
 
  private:
   /// The last knot at or below each value. All searches take each step together, so their loads overlap.
-  static void find_knots(const std::vector<double>& knots, std::span<const double> values, std::uint32_t* found) {
+  static void find_knots(const std::vector<double>& knots, std::span<const double> values,
+                         std::uint32_t* found) {
     std::fill_n(found, values.size(), 0);
     for (auto size = static_cast<std::uint32_t>(knots.size()); size > 1; size -= size / 2) {
       for (std::size_t i = 0; i < values.size(); ++i) {

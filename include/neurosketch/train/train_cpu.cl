@@ -14,51 +14,51 @@ typedef WIDE(float, LANES) Vector;
 
 enum Product { FORWARD, BACKWARD, GRADIENT };
 
-// ROWS by `vectors` outputs of c = a * b. `extra` is the biases going forward, and the activations going back.
-INLINE void tile(const enum Product product, const int vectors, int depth, __global const float* a,
-                 __global const float* b, int b_pitch, __global float* c, int c_pitch,
-                 __global const float* extra) {
+// `rows` by `vectors` outputs of c = a * b. `extra` is the biases going forward, and the activations going back.
+// Loops have constant bounds and test their limits, because they are unrolled before those limits are known.
+#define EACH_SUM(r, v) \
+  _Pragma("unroll") for (int r = 0; r < ROWS; r++) _Pragma("unroll") for (int v = 0; v < 4; v++) if (r < rows && v < vectors)
+
+INLINE void tile(const enum Product product, const int rows, const int vectors, int depth, __global const float* a,
+                 __global const float* b, int b_pitch, __global float* c, int c_pitch, __global const float* extra) {
   const int across = product == GRADIENT ? 1 : PITCH, along = product == GRADIENT ? PITCH : 1;
-  Vector sum[ROWS][3];
-#pragma unroll
-  for (int r = 0; r < ROWS; r++)
-#pragma unroll
-    for (int v = 0; v < 3; v++) if (v < vectors)
-      sum[r][v] = product == FORWARD ? AT(extra + v * LANES)
-                  : product == GRADIENT ? AT(c + r * c_pitch + v * LANES) : (Vector)0.0f;
+  Vector sum[ROWS][4];
+  EACH_SUM(r, v)
+    sum[r][v] = product == FORWARD ? AT(extra + v * LANES) : product == GRADIENT ? AT(c + r * c_pitch + v * LANES) : (Vector)0.0f;
 #pragma nounroll
-  for (int k = 0; k < depth; k += 4, a += 4 * along)
+  for (__global const float* const end = a + depth * along; a != end; a += 4 * along) {
 #pragma unroll
-    for (int u = 0; u < 4; u++, b += b_pitch)
-#pragma unroll
-      for (int r = 0; r < ROWS; r++)
-#pragma unroll
-        for (int v = 0; v < 3; v++) if (v < vectors) sum[r][v] += a[r * across + u * along] * AT(b + v * LANES);
-#pragma unroll
-  for (int r = 0; r < ROWS; r++)
-#pragma unroll
-    for (int v = 0; v < 3; v++) if (v < vectors) {
-      const Vector gate = product == BACKWARD ? AT(extra + r * PITCH + v * LANES) : sum[r][v];
-      AT(c + r * c_pitch + v * LANES) = product == GRADIENT ? sum[r][v] : gate > 0.0f ? sum[r][v] : (Vector)0.0f;
+    for (int u = 0; u < 4; u++, b += b_pitch) {
+      EACH_SUM(r, v) sum[r][v] += a[r * across + u * along] * AT(b + v * LANES);
     }
+  }
+  EACH_SUM(r, v) {
+    const Vector gate = product == BACKWARD ? AT(extra + r * PITCH + v * LANES) : sum[r][v];
+    AT(c + r * c_pitch + v * LANES) = product == GRADIENT ? sum[r][v] : gate > 0.0f ? sum[r][v] : (Vector)0.0f;
+  }
+}
+
+// One column of tiles.
+INLINE void tiles(const enum Product product, const int tile_rows, const int vectors, int rows, int columns, int depth,
+                  __global const float* a, __global const float* b, __global float* c, __global const float* extra) {
+  const int b_pitch = product == GRADIENT ? PITCH : columns, c_pitch = product == GRADIENT ? columns : PITCH;
+#pragma nounroll
+  for (int row = 0; row < rows; row += tile_rows)
+    tile(product, tile_rows, vectors, depth, a + row * (product == GRADIENT ? 1 : PITCH), b, b_pitch, c + row * c_pitch,
+         c_pitch, extra + (product == BACKWARD ? row * PITCH : 0));
 }
 
 INLINE void multiply(const enum Product product, int rows, int columns, int depth, __global const float* a,
                      __global const float* b, __global float* c, __global const float* extra) {
-  const int b_pitch = product == GRADIENT ? PITCH : columns, c_pitch = product == GRADIENT ? columns : PITCH;
+#define TILES(tile_rows, vectors) \
+  (tiles(product, tile_rows, vectors, rows, columns, depth, a, b + column, c + column, extra + column), vectors * LANES)
   for (int column = 0; column < columns;) {
     const int left = (columns - column) / LANES;
-    const int vectors = left == 4 ? 2 : min(left, 3);
-#pragma nounroll
-    for (int row = 0; row < rows; row += ROWS) {
-      __global const float* const from = a + row * (product == GRADIENT ? 1 : PITCH);
-      __global const float* const with = extra + column + (product == BACKWARD ? row * PITCH : 0);
-      __global float* const to = c + row * c_pitch + column;
-      if (vectors == 3) tile(product, 3, depth, from, b + column, b_pitch, to, c_pitch, with);
-      if (vectors == 2) tile(product, 2, depth, from, b + column, b_pitch, to, c_pitch, with);
-      if (vectors == 1) tile(product, 1, depth, from, b + column, b_pitch, to, c_pitch, with);
-    }
-    column += vectors * LANES;
+#if ROWS == 8
+    column += left >= 4 ? TILES(4, 4) : left == 3 ? TILES(8, 3) : left == 2 ? TILES(8, 2) : TILES(8, 1);
+#else
+    column += left == 1 ? TILES(4, 1) : left == 2 || left == 4 ? TILES(4, 2) : TILES(4, 3);
+#endif
   }
 }
 

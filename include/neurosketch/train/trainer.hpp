@@ -40,7 +40,7 @@ struct Goal {
 
 /// Training samples in random order, grouped by network. One spare row follows the last.
 struct Samples {
-  std::vector<float> features{};// `padded(0)` for each row
+  std::vector<float> features{};  // `padded(0)` for each row
   std::vector<Goal> goals{};
   std::vector<std::uint32_t> starts;  // the first row of each network, then the end
 };
@@ -61,7 +61,8 @@ class Trainer {
         features_(device.upload(samples.features)),
         goals_(device.upload(samples.goals)),
         starts_(device.upload(samples.starts)) {
-    for (std::size_t l = 0; l <= networks.layers(); ++l) sizes_.push_back(static_cast<cl_int>(networks.padded(l)));
+    for (std::size_t l = 0; l <= networks.layers(); ++l)
+      sizes_.push_back(static_cast<cl_int>(networks.padded(l)));
     size_buffer_ = device.upload(sizes_);
   }
 
@@ -89,16 +90,16 @@ class Trainer {
   }
 
   void run_leaf_by_leaf(const Schedule& schedule, const Tick& tick) {
-    constexpr std::size_t slice = 64;
+    constexpr std::size_t slice = 64;  // as in the kernel
     const std::size_t lanes = std::clamp<std::size_t>(std::bit_floor(device_.vector_width()), 4, 16);
     const auto widest = static_cast<std::size_t>(*std::max_element(sizes_.begin(), sizes_.end()));
     // Few pitches, because each is a build of its own.
     const std::size_t pitch = widest <= 80 ? 80 : widest <= 176 ? 176 : max_width + 16;
-    compute::kernel kernel = device_.kernel(
-        std::string(adam_source) + train_cpu_source,
-        std::string(math) + " -DLANES=" + std::to_string(lanes) + " -DROWS=" + (lanes == 16 ? "8" : "4") +
-            " -DPITCH=" + std::to_string(pitch),
-        "train");
+    compute::kernel kernel =
+        device_.kernel(std::string(adam_source) + train_cpu_source,
+                       std::string(math) + " -DLANES=" + std::to_string(lanes) +
+                           " -DROWS=" + (lanes == 16 ? "8" : "4") + " -DPITCH=" + std::to_string(pitch),
+                       "train");
     const std::size_t scratch_size = 2 * networks_.parameters() + (6 + sizes_.size() * pitch) * slice;
     const compute::buffer scratch = device_.allocate(networks_.count() * scratch_size * sizeof(float));
     set_network_arguments(kernel, schedule);
@@ -124,7 +125,8 @@ class Trainer {
     for (std::size_t l = 0; l < networks_.layers(); ++l) {
       for (std::size_t input = 0; input < networks_.padded(l); ++input) {
         for (std::size_t unit = 0; unit < networks_.padded(l + 1); ++unit) {
-          places[networks_.weight(l, input, unit)] = integer(networks_.weight(l, 0, 0) + unit * networks_.padded(l) + input);
+          places[networks_.weight(l, input, unit)] =
+              integer(networks_.weight(l, 0, 0) + unit * networks_.padded(l) + input);
         }
       }
     }
@@ -134,7 +136,8 @@ class Trainer {
   void run_cooperatively(const Schedule& schedule, const Tick& tick) {
     const std::size_t parameters = networks_.parameters();
     const std::size_t count = networks_.count();
-    const std::size_t sample_bytes = sizeof(float) * std::accumulate(sizes_.begin(), sizes_.end(), std::size_t{2});
+    const std::size_t sample_bytes =
+        sizeof(float) * std::accumulate(sizes_.begin(), sizes_.end(), std::size_t{2});
     const std::size_t slice = std::min<std::size_t>(16, std::bit_floor(device_.local_bytes() / sample_bytes));
     if (slice == 0) throw Error("the device has too little local memory for this shape: use narrower layers");
     const std::vector<cl_int> places = mirror_places();
@@ -155,7 +158,8 @@ class Trainer {
     gradients.set_arg(11, slice * sample_bytes, nullptr);
     gradients.set_arg(12, integer(slice));
     update.set_args(starts_, integer(count), integer(parameters), state_, mirrors, mirror_of, partials,
-                    integer(batch_size / slice), static_cast<float>(schedule.peak), cl_int{0}, integer(schedule.steps));
+                    integer(batch_size / slice), static_cast<float>(schedule.peak), cl_int{0},
+                    integer(schedule.steps));
     const std::size_t gradient_group = device_.group_size(gradients, 128);
     const std::size_t update_group = device_.group_size(update, 128);
     for (std::size_t step = 0; step < schedule.steps; ++step) {

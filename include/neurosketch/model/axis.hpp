@@ -1,0 +1,74 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/model/cells.hpp"
+#include "neurosketch/model/simd.hpp"
+
+namespace neurosketch::detail {
+
+/// One column's prefix table. Its knots are values that occur in the column, from the least to the greatest,
+/// and some of them are also the lines of the grids. Offsets count from the encoder's first byte.
+struct [[gnu::may_alias]] Axis {
+  double origin = 0;  // a value's bucket is (value - origin) * scale, rounded down
+  double scale = 0;
+  std::uint32_t buckets = 0;
+  std::uint32_t knots = 0;
+  float per_knot = 0;
+  std::uint32_t lines = 0;  // grid lines, with one past the greatest value
+  std::uint32_t guide_at =
+      0;  // 16 bits for each bucket and one more: the last knot in an earlier bucket, or 0
+  std::uint32_t values_at = 0;  // a double for each knot, then `search_window` infinities
+  std::uint32_t cells_at = 0;   // the sums of the rows below each knot, then of all rows
+  std::uint32_t single_at = 0;  // a bit for each knot: no other value occurs before the next knot
+  std::uint32_t places_at = 0;  // with grids, a float for each cell: its line and the share of rows past it
+  std::uint32_t reserved = 0;
+
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t bucket(double value) const noexcept {
+    return static_cast<std::size_t>(
+        static_cast<std::int64_t>(limited<double>((value - origin) * scale, opaque(0.0), buckets - 1)));
+  }
+};
+
+inline constexpr std::size_t search_window = 8;
+
+// After the header come the axes, then the offset of a grid (or 0) for each set of `arity` columns.
+inline constexpr std::size_t axes_at = sizeof(EncoderHeader);
+constexpr std::size_t directory_at(std::size_t columns) noexcept { return axes_at + columns * sizeof(Axis); }
+
+constexpr std::size_t grid_count(std::size_t columns, std::size_t arity) noexcept {
+  if (arity < 2) return 0;
+  return arity == 2 ? columns * (columns - 1) / 2 : columns * (columns - 1) * (columns - 2) / 6;
+}
+
+/// The position of a set of columns, given as a bit mask, among all sets of its size.
+NEUROSKETCH_INLINE constexpr std::size_t grid_index(std::uint32_t set) noexcept {
+  const auto next = [&set]() __attribute__((always_inline))->std::size_t {
+    const std::size_t column = set == 0 ? 0 : __builtin_ctz(set);
+    set &= set - 1;
+    return column;
+  };
+  const std::size_t a = next();
+  const std::size_t b = next();
+  const std::size_t c = next();
+  return a + b * (b - 1) / 2 + c * (c - 1) * (c - 2) / 6;
+}
+
+/// The columns whose grid answers a query: the active ones that keep the fewest rows, filled up with the
+/// first inactive ones.
+NEUROSKETCH_INLINE std::uint32_t grid_columns(std::uint32_t active, const double* rows,
+                                              std::size_t arity) noexcept {
+  auto count = static_cast<std::size_t>(__builtin_popcount(active));
+  for (; count < arity; ++count) active |= active + 1;
+  for (; count > arity; --count) {
+    int loosest = __builtin_ctz(active);
+    for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
+      loosest = rows[__builtin_ctz(rest)] >= rows[loosest] ? __builtin_ctz(rest) : loosest;
+    }
+    active &= ~(std::uint32_t{1} << static_cast<unsigned>(loosest));
+  }
+  return active;
+}
+
+}  // namespace neurosketch::detail
