@@ -39,9 +39,7 @@ class ArrowStreams(unittest.TestCase):
         pointer_of = ctypes.pythonapi.PyCapsule_GetPointer
         pointer_of.restype = ctypes.c_void_p
         stream = pointer_of(ctypes.py_object(capsule), b"arrow_array_stream")
-        text = self.probe.probe_arrow(
-            ctypes.c_void_p(stream), column.encode(), ctypes.c_size_t(rows)
-        )
+        text = self.probe.probe_arrow(ctypes.c_void_p(stream), column.encode(), ctypes.c_size_t(rows))
         release = ctypes.c_void_p.from_address(stream + 3 * struct.calcsize("P"))
         self.assertIsNone(release.value)
         return parse(text)
@@ -70,9 +68,7 @@ class ArrowStreams(unittest.TestCase):
             for scale in (-3, 0, 2, digits):
                 limits = [10 ** draw.randint(1, digits) for _ in range(200)]
                 numbers = [draw.randrange(1 - limit, limit) for limit in limits]
-                data = b"".join(
-                    n.to_bytes(bits // 8, sys.byteorder, signed=True) for n in numbers
-                )
+                data = b"".join(n.to_bytes(bits // 8, sys.byteorder, signed=True) for n in numbers)
                 kind = getattr(pa, f"decimal{bits}")(digits, scale)
                 array = pa.Array.from_buffers(kind, 200, [None, pa.py_buffer(data)])
                 expected = [float(f"{n}e{-scale}") for n in numbers]
@@ -151,9 +147,7 @@ class ArrowStreams(unittest.TestCase):
                 with self.subTest(name):
                     text = parse(self.probe.probe_csv(bytes(csv), name.encode()))
                     self.assertTrue(self.pieces(duckdb.sql(query), name) == text)
-                    self.assertTrue(
-                        self.pieces(parquet.read_table(stored), name) == text
-                    )
+                    self.assertTrue(self.pieces(parquet.read_table(stored), name) == text)
 
 
 if __name__ == "__main__":

@@ -1,0 +1,40 @@
+find_package(doctest REQUIRED)
+set(shared "${PROJECT_SOURCE_DIR}/../shared")
+set(frozen "${CMAKE_CURRENT_SOURCE_DIR}/format/frozen")
+
+file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS *_test.cpp)
+add_executable(unit_tests main.cpp ${unit_sources})
+target_link_libraries(unit_tests PRIVATE neurosketch_compiled doctest::doctest)
+target_include_directories(unit_tests PRIVATE .)
+target_compile_definitions(unit_tests PRIVATE NEUROSKETCH_SHARED_DIR="${shared}" DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+# The oracles use plain arithmetic, as the engines do. Optimising the tests' own code would only slow the build.
+target_compile_options(unit_tests PRIVATE -ffp-contract=off -O0)
+set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
+add_test(NAME unit COMMAND unit_tests)
+
+add_executable(serving_check format/serving_check.cpp)
+target_link_libraries(serving_check PRIVATE neurosketch::sketch)
+add_test(NAME serving COMMAND serving_check "${frozen}")
+
+if(NOT NEUROSKETCH_CLI)
+  return()
+endif()
+
+find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter)
+function(add_python_test name)
+  add_test(NAME ${name} COMMAND Python3::Interpreter -B -m unittest discover -s "${CMAKE_CURRENT_SOURCE_DIR}/${name}" -p "*_test.py")
+  set_tests_properties(${name} PROPERTIES ENVIRONMENT
+    "NEUROSKETCH=$<TARGET_FILE:neurosketch_cli>;CXX=${CMAKE_CXX_COMPILER};SHARED=${shared};COMPILED=$<TARGET_FILE:neurosketch_compiled>")
+endfunction()
+add_python_test(cli)
+add_python_test(compile)
+
+if(NEUROSKETCH_EXAMPLES)
+  add_library(arrow_probe MODULE table/arrow_probe.cpp)
+  target_link_libraries(arrow_probe PRIVATE neurosketch::sketch)
+  target_compile_options(arrow_probe PRIVATE -O0)
+  foreach(name own_predicate own_aggregate hot_swap dispatch)
+    add_test(NAME example_${name} COMMAND ${name})
+  endforeach()
+endif()

@@ -1,0 +1,160 @@
+"""What only a compiler can show: misuse, generated headers, and the snippets in the manual."""
+
+import csv
+import os
+import random
+import re
+import shlex
+import subprocess
+import tempfile
+import unittest
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+PROGRAM = Path(os.environ["NEUROSKETCH"])
+COMPILE = [os.environ["CXX"], "-std=c++20", f"-I{ROOT}/include", "-Wall", "-Wextra", "-Werror"]
+SERVING = "#include <neurosketch/sketch.hpp>\nnamespace ns = neurosketch;\n"
+
+
+class Compiling(unittest.TestCase):
+    def setUp(self):
+        folder = tempfile.TemporaryDirectory()
+        self.addCleanup(folder.cleanup)
+        self.folder = Path(folder.name)
+
+    def run_here(self, *words):
+        done = subprocess.run(
+            list(map(str, words)), cwd=self.folder, capture_output=True, text=True, check=False
+        )
+        self.assertEqual(done.returncode, 0, done.stderr[:3000])
+        return done.stdout
+
+    def compile_and_run(self, source, *flags):
+        (self.folder / "main.cpp").write_text(source)
+        self.run_here(*COMPILE, "main.cpp", *flags, "-o", "main")
+        return self.run_here("./main")
+
+    def write_houses(self, name, header, rows=1500):
+        rng = random.Random(1)
+        with (self.folder / name).open("w", newline="") as file:
+            points = [(rng.uniform(-122.5, -122), rng.uniform(47.2, 47.8)) for _ in range(rows)]
+            csv.writer(file).writerows([header, *((x, y, round(1e6 * (y - 47))) for x, y in points)])
+
+    def test_misuse_does_not_compile_and_says_why(self):
+        shape = 'static constexpr auto name = "p"; static constexpr std::size_t columns = 1;'
+        contains = "bool contains(std::span<const double, 1>) const;"
+        cases = [
+            ("ns::Box<0>* a;", "constraint"),
+            ("ns::Box<33>* b;", "constraint"),
+            ("ns::Sketch<ns::Avg, ns::Box<2>>* c;", "constraint"),
+            ("ns::Sketch<ns::Box<2>, int>* d;", "constraint"),
+            (f"struct NoTest {{ {shape} double x; }}; ns::Sketch<NoTest, ns::Avg>* e;", "constraint"),
+            (
+                f"struct NotDoubles {{ {shape} long x; {contains} }}; ns::Sketch<NotDoubles, ns::Avg>* f;",
+                "constraint",
+            ),
+            ("ns::Shape<0, ns::Layers<8>>* g;", "constraint"),
+            ("ns::Layers<8, 0>* h;", "constraint"),
+            ("ns::Quantile<101>* i;", "constraint"),
+            ('auto j = ns::load<int>("x");', "no matching"),
+            (
+                "double k(const ns::Sketch<ns::Box<2>, ns::Avg>& s) { return s.answer(ns::Circle{}); }",
+                "no matching",
+            ),
+            ("auto l = sizeof(ns::Sketch<ns::Box<2>, ns::Avg, ns::Budget<100>>);", "budget is too small"),
+            (
+                "auto m = sizeof(ns::Sketch<ns::HalfSpace<3>, ns::Avg, ns::Shape<1, ns::Layers<8>, 4096>>);",
+                "cannot serve",
+            ),
+        ]
+        fine = f"struct Fine {{ {shape} double x; {contains} }}; auto n = sizeof(ns::Sketch<Fine, ns::Avg>);"
+        (self.folder / "misuse.cpp").write_text(SERVING + "\n".join([*(code for code, _ in cases), fine]))
+        errors = subprocess.run(
+            [*COMPILE, "-fsyntax-only", "misuse.cpp"],
+            cwd=self.folder,
+            capture_output=True,
+            text=True,
+            check=False,
+        ).stderr
+        for line, (code, cause) in enumerate(cases, 3):
+            with self.subTest(code):
+                direct = cause in ("constraint", "no matching")
+                self.assertRegex(
+                    errors, rf"misuse.cpp:{line}:\d+: error: .*{cause}" if direct else rf"error: .*{cause}"
+                )
+        self.assertNotIn(f"misuse.cpp:{len(cases) + 3}:", errors)
+
+    def test_compiled_in_loaded_and_run_time_shaped_sketches_agree_whatever_the_names(self):
+        names = ('say "x" */ ??/', "line\nbreak\\", "pr\u00e9is\\")
+        self.write_houses("t.csv", names)
+        where = ",".join('"' + name.replace('"', '""') + '"' for name in names[:2])
+        common = [
+            "build",
+            "t.csv",
+            "--where",
+            where,
+            "--measure",
+            names[2],
+            "--query-count",
+            3000,
+            "--effort",
+            0.003,
+        ]
+        self.run_here(PROGRAM, *common, "--aggregate", "avg", "--header", "prices.hpp", "-o", "prices.nsk")
+        self.run_here(
+            PROGRAM,
+            *common,
+            "--aggregate",
+            "quantile:0.125",
+            "--predicate",
+            "fixed-box",
+            "--size",
+            "1,0.25",
+            "--shape",
+            "1:4",
+            "--header",
+            "2 class.hpp",
+            "-o",
+            "other.nsk",
+        )
+        output = self.compile_and_run(
+            SERVING
+            + """#include <cstdio>
+            #include "prices.hpp"
+            #include "2 class.hpp"
+            using Default = ns::Sketch<ns::Box<2>, ns::Avg>;
+            constexpr auto copy = sketch_2_class;
+            int main() {
+              const auto loaded = ns::load<Default>("prices.nsk");
+              const ns::DynamicSketch dynamic = ns::load("prices.nsk");
+              for (double x = -122.45; x < -122.1; x += 0.003) {
+                const double answer = prices.answer({{x, 47.3}, {-122.05, 47.7}});
+                if (answer != loaded->answer({{x, 47.3}, {-122.05, 47.7}})) return 1;
+                if (answer != dynamic.answer(std::array{x, 47.3, -122.05, 47.7})) return 2;
+              }
+              if (copy.answer({-122.6, 47.4}) != ns::load("other.nsk").answer(std::array{-122.6, 47.4})) return 3;
+              for (const auto name : {prices.column_name(0), prices.column_name(1), prices.measure_name()})
+                std::printf("%s|", std::string(name).c_str());
+            }"""
+        )
+        self.assertEqual(output, "|".join(names) + "|")
+
+    def test_the_manual_s_snippets_compile_and_run(self):
+        """Each `cpp` block is a whole program, and each `sh` block line that starts with neurosketch is run."""
+        self.write_houses("houses.csv", ("long", "lat", "price"), 40)
+        (self.folder / "queries.csv").write_text("long_lo,long_hi,lat_lo,lat_hi\n-122.4,-122.2,47.5,47.7\n")
+        library = ["-DNEUROSKETCH_SEPARATE_COMPILATION", os.environ["COMPILED"], "-lOpenCL", "-pthread"]
+        blocks = []
+        for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
+            blocks += [
+                (page.name, *block)
+                for block in re.findall(r"```(cpp|sh)\n(.*?)```", page.read_text(), re.DOTALL)
+            ]
+        self.assertGreaterEqual(sum(language == "cpp" for _, language, _ in blocks), 4)
+        for page, language, text in blocks:
+            with self.subTest(page=page, text=text[:200]):
+                if language == "cpp":
+                    self.compile_and_run(text, *(library if "neurosketch.hpp" in text else []))
+                for line in text.replace("\\\n", "").splitlines() if language == "sh" else []:
+                    if line.startswith("neurosketch "):
+                        self.run_here(PROGRAM, *shlex.split(line, comments=True)[1:])

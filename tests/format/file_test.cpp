@@ -1,0 +1,107 @@
+#include <fstream>
+
+#include "support.hpp"
+
+namespace {
+
+using Filed = ns::Sketch<ns::Box<2>, ns::Avg, ns::Shape<2, ns::Layers<5>, 1600, ns::Weights::f16>>;
+
+const Filed& filed() {
+  const auto table = support::smooth_table(300, 2);
+  const auto values = [](std::span<const double> all) { return std::vector(all.begin(), all.end()); };
+  static const auto built = ns::build<Filed>(
+      ns::Table({{"a \"b\"\n*/", values(table.column(0))}, {"größe", values(table.column(1))}},
+                {"m", values(table.measure())}),
+      support::quick());
+  return *built.sketch;
+}
+
+std::string filed_bytes() { return ns::detail::serialise(ns::detail::to_model(filed())); }
+
+/// The error for a file with `value` written at `offset`, and with both checksums made right again.
+template <class T>
+std::string failure_with(std::size_t offset, T value) {
+  std::string bytes = filed_bytes();
+  std::memcpy(&bytes[offset], &value, sizeof(value));
+  std::string patched = bytes.substr(0, sizeof(ns::detail::FileHeader));
+  ns::detail::append_checksum(patched);
+  patched += bytes.substr(patched.size(), bytes.size() - patched.size() - 4);
+  ns::detail::append_checksum(patched);
+  return support::failure([&] { ns::detail::parse(patched); });
+}
+
+}  // namespace
+
+TEST_SUITE("format") {
+  TEST_CASE("the checksum is the standard CRC-32") { CHECK(ns::detail::crc32("123456789") == 0xcbf43926); }
+
+  TEST_CASE("a saved sketch loads to the same bytes and names, and as no other type") {
+    const support::Scratch scratch;
+    const std::filesystem::path path = scratch / "a.nsk";
+    ns::save(filed(), path);
+    const auto loaded = ns::load<Filed>(path);
+    CHECK(std::memcmp(ns::detail::SketchAccess::bytes(*loaded), ns::detail::SketchAccess::bytes(filed()),
+                      Filed::Spec::layout.bytes) == 0);
+    CHECK(loaded->column_name(0) == "a \"b\"\n*/");
+    CHECK(ns::load(path).column_names()[1] == "größe");
+    CHECK(ns::load(path).bytes() == std::filesystem::file_size(path));
+    using Other = ns::Sketch<ns::Box<2>, ns::Sum, ns::PaperShape>;
+    CHECK_SAYS(ns::load<Other>(path),
+               "expected ns::Sketch<ns::Box<2>, ns::Sum, ns::Shape<8, ns::Layers<60, 30, 30, 30>, 0, "
+               "ns::Weights::f32>>, "
+               "found ns::Sketch<ns::Box<2>, ns::Avg, ns::Shape<2, ns::Layers<5>, 1600, ns::Weights::f16>>");
+    CHECK_SAYS(ns::load(scratch / "none.nsk"), "No such file");
+    CHECK_SAYS(ns::load(scratch / ""), "Is a directory");
+    CHECK_SAYS(ns::save(filed(), scratch / "none/a.nsk"), "cannot write");
+  }
+
+  TEST_CASE("saving through a link keeps the link and the permissions, and leaves no draft") {
+    namespace fs = std::filesystem;
+    const support::Scratch scratch;
+    std::ofstream(scratch / "real") << "old";
+    fs::permissions(scratch / "real", fs::perms::owner_read | fs::perms::owner_write);
+    fs::create_symlink("real", scratch / "link");
+    ns::save(filed(), scratch / "link");
+    CHECK(fs::is_symlink(scratch / "link"));
+    CHECK(fs::file_size(scratch / "real") == filed_bytes().size());
+    CHECK(fs::status(scratch / "real").permissions() == (fs::perms::owner_read | fs::perms::owner_write));
+    CHECK(std::distance(fs::directory_iterator(scratch / ""), {}) == 2);
+  }
+
+  TEST_CASE("every truncation and every changed byte is refused with its cause") {
+    std::string bytes = filed_bytes();
+    for (std::size_t at = 0; at < bytes.size(); ++at) {
+      REQUIRE(support::failure([&] {
+                ns::detail::parse(std::string_view(bytes).substr(0, at));
+              }).starts_with("truncated"));
+      const char original = std::exchange(bytes[at], static_cast<char>(bytes[at] ^ (1 + at % 255)));
+      const char* const cause = at < 8 ? "magic number" : at < 12 ? "format version" : "checksum";
+      REQUIRE(support::failure([&] { ns::detail::parse(bytes); }).find(cause) != std::string::npos);
+      bytes[at] = original;
+    }
+    CHECK_SAYS(ns::detail::parse(bytes + "x"), "too long");
+  }
+
+  TEST_CASE("a file with right checksums and impossible contents is refused") {
+    using ns::detail::FileHeader;
+    const ns::detail::Layout& layout = Filed::Spec::layout;
+    const std::size_t model = filed_bytes().size() - 4 - layout.bytes;
+    const auto says = [](const std::string& message, const char* words) {
+      CHECK_MESSAGE(message.find(words) != std::string::npos, message);
+    };
+    says(failure_with(offsetof(FileHeader, leaves), 0xffffffffU), "impossible sizes");
+    says(failure_with(offsetof(FileHeader, encoder_bytes), 0xffffffffU), "impossible sizes");
+    says(failure_with(offsetof(FileHeader, model_bytes), std::uint64_t{1} << 60U), "impossible sizes");
+    says(failure_with(offsetof(FileHeader, columns), std::uint16_t{60000}), "impossible sizes");
+    says(failure_with(ns::detail::names_at, 0xfffffff0U), "names");
+    // Nodes hold no links, so a tree cannot have a cycle; these are the ways in which it can be wrong.
+    says(failure_with(model + layout.leaves_at, std::uint16_t{2}), "leaf that does not exist");
+    says(failure_with(model + layout.splits_at + 4, 1000U), "tree node");
+    says(failure_with(model + layout.networks_at, std::nanf("")), "NaN");
+    says(failure_with(model + layout.networks_at + 64, std::uint16_t{0x7e00}), "NaN");
+    says(failure_with(model + layout.encoder_at + ns::detail::axes_at + offsetof(ns::detail::Axis, knots),
+                      1U << 30U),
+         "past the encoder's end");
+    CHECK(failure_with(offsetof(FileHeader, leaves), 2U).empty());
+  }
+}
