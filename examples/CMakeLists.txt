@@ -25,3 +25,19 @@ if(CLI11_FOUND)
     set_target_properties(neurosketch_cli PROPERTIES EXCLUDE_FROM_ALL ON)
   endif()
 endif()
+
+if(NOT NEUROSKETCH_EXAMPLES)
+  return()
+endif()
+
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
+foreach(name demo own_predicate own_aggregate hot_swap)
+  add_executable(${name} ${name}.cpp)
+  target_link_libraries(${name} PRIVATE neurosketch_compiled)
+endforeach()
+
+add_subdirectory(dispatch)
+
+add_library(neurosketch_bridge MODULE python/bridge.cpp)
+target_link_libraries(neurosketch_bridge PRIVATE neurosketch_compiled)
+set_target_properties(neurosketch_bridge PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib")

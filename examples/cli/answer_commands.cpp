@@ -42,7 +42,8 @@ int run_exact(const Arguments& arguments) {
   const Subject subject = subject_of(arguments);
   const ns::TableSource table = TableInput::source(arguments, subject);
   const ns::Queries queries = read_queries(arguments.queries, subject, arguments.format);
-  const auto answers = ns::label(table, subject.function, queries, arguments.build.labelling, arguments.build.device);
+  const auto answers =
+      ns::label(table, subject.function, queries, arguments.build.labelling, arguments.build.device);
   print_rows("answer\n", answers.size(), [&](std::size_t i) { return full(answers[i]); });
   return 0;
 }
@@ -61,7 +62,8 @@ int run_info(const Arguments& arguments) {
 
 int run_devices(const Arguments& /*arguments*/) {
   const std::vector<std::string> names = ns::devices();
-  if (names.empty()) throw ns::Error("no OpenCL device found: install your GPU's OpenCL driver, or pocl-opencl-icd");
+  if (names.empty())
+    throw ns::Error("no OpenCL device found: install your GPU's OpenCL driver, or pocl-opencl-icd");
   for (std::size_t i = 0; i < names.size(); ++i) print(std::to_string(i) + " " + printable(names[i]) + "\n");
   return 0;
 }

@@ -53,22 +53,27 @@ void check_before_training(const Arguments& arguments) {
 std::string report_text(const ns::Report& report) {
   std::string text = entry("type", report.type) + entry("bytes", std::to_string(report.bytes));
   if (report.rows != 0) {
-    text += entry("rows", std::to_string(report.rows) + " used, " + std::to_string(report.rows_dropped) + " dropped for missing values");
+    text += entry("rows", std::to_string(report.rows) + " used, " + std::to_string(report.rows_dropped) +
+                              " dropped for missing values");
   }
-  text += entry("queries", std::to_string(report.training_queries) + " trained on, " + std::to_string(report.outcomes.size()) +
-                               " held out for this report, labelled by: " + report.engine) +
-          entry("error", rounded(report.error) + " normalised MAE; " + rounded(report.error_without_networks) +
-                             " without the networks; " + percent(report.exact_share) + " of answers exact") +
-          entry("intervals", percent(report.coverage) + " covered; median half-width " + rounded(report.median_half_width) +
-                                 ", a constant one " + rounded(report.constant_half_width) + "; the widest tenth holds " +
-                                 percent(report.error_in_widest) + " of the error");
+  text +=
+      entry("queries", std::to_string(report.training_queries) + " trained on, " +
+                           std::to_string(report.outcomes.size()) +
+                           " held out for this report, labelled by: " + report.engine) +
+      entry("error", rounded(report.error) + " normalised MAE; " + rounded(report.error_without_networks) +
+                         " without the networks; " + percent(report.exact_share) + " of answers exact") +
+      entry("intervals", percent(report.coverage) + " covered; median half-width " +
+                             rounded(report.median_half_width) + ", a constant one " +
+                             rounded(report.constant_half_width) + "; the widest tenth holds " +
+                             percent(report.error_in_widest) + " of the error");
   for (const ns::Report::Band& band : report.bands) {
-    text += entry("  " + band_name(band), percent(band.coverage) + " covered, error " + rounded(band.error) + ", " +
-                                              std::to_string(band.queries) + " queries");
+    text += entry("  " + band_name(band), percent(band.coverage) + " covered, error " + rounded(band.error) +
+                                              ", " + std::to_string(band.queries) + " queries");
   }
   std::string stages;
   for (const ns::Report::Stage& stage : report.stages) {
-    stages.append(stages.empty() ? "" : ", ") += stage.name + " " + full(std::round(stage.seconds * 100) / 100);
+    stages.append(stages.empty() ? "" : ", ") +=
+        stage.name + " " + full(std::round(stage.seconds * 100) / 100);
   }
   text += entry("device", report.device) + entry("seconds", stages);
   for (const std::string& note : report.notes) text += entry("note", note);
@@ -76,7 +81,8 @@ std::string report_text(const ns::Report& report) {
 }
 
 int deliver(const Arguments& arguments, const ns::Built<ns::DynamicSketch>& built) {
-  const std::string header = arguments.header.empty() ? "" : ns::header_source(*built.sketch, object_name(arguments));
+  const std::string header =
+      arguments.header.empty() ? "" : ns::header_source(*built.sketch, object_name(arguments));
   // Ctrl-C now would leave a draft behind, and the work is done anyway.
   std::signal(SIGINT, SIG_IGN);
   if (!arguments.header.empty()) ns::write_file(arguments.header, header);
@@ -84,7 +90,8 @@ int deliver(const Arguments& arguments, const ns::Built<ns::DynamicSketch>& buil
   ns::save(*built.sketch, arguments.output);
   // With the sketch itself on standard output, the report must go elsewhere.
   std::error_code none;
-  const bool piped = arguments.output == "/dev/stdout" || std::filesystem::equivalent(arguments.output, "/dev/stdout", none);
+  const bool piped =
+      arguments.output == "/dev/stdout" || std::filesystem::equivalent(arguments.output, "/dev/stdout", none);
   piped ? remark(report_text(built.report)) : print(report_text(built.report));
   return 0;
 }
@@ -93,7 +100,8 @@ int deliver(const Arguments& arguments, const ns::Built<ns::DynamicSketch>& buil
 
 int run_build(const Arguments& arguments) {
   const Subject subject = subject_of(arguments);
-  if (arguments.table.empty() && arguments.answers.empty()) throw ns::Error("expected a TABLE or --answers, found neither");
+  if (arguments.table.empty() && arguments.answers.empty())
+    throw ns::Error("expected a TABLE or --answers, found neither");
   check_before_training(arguments);
   if (!arguments.answers.empty()) {
     ns::Answers log{subject.columns, subject.measure};

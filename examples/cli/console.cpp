@@ -35,7 +35,8 @@ neurosketch::ProgressCallback progress_bar() {
   return [shown = std::string()](const neurosketch::Progress& progress) mutable {
     constexpr std::size_t width = 40;
     const auto filled = static_cast<std::size_t>(std::clamp(progress.done, 0.0, 1.0) * width);
-    const std::string bar = cell(std::string(progress.stage), 10) + "[" + cell(std::string(filled, '#'), width) + "]";
+    const std::string bar =
+        cell(std::string(progress.stage), 10) + "[" + cell(std::string(filled, '#'), width) + "]";
     if (bar != shown) remark(shown = bar);
     bar_showing = true;
     return true;
@@ -55,7 +56,8 @@ std::string rounded(double value, int digits) {
   if (std::isnan(value)) return "n/a";
   if (std::abs(value) >= std::pow(10, digits) && std::abs(value) < 1e15) return full(std::round(value));
   std::array<char, 32> text{};
-  return {text.data(), std::to_chars(text.begin(), text.end(), value, std::chars_format::general, digits).ptr};
+  return {text.data(),
+          std::to_chars(text.begin(), text.end(), value, std::chars_format::general, digits).ptr};
 }
 
 std::string percent(double share) { return std::isnan(share) ? "n/a" : rounded(100 * share) + "%"; }
@@ -78,6 +80,8 @@ std::string cell(std::string text, std::size_t width) {
   return text;
 }
 
-std::string entry(const std::string& name, const std::string& value) { return cell(name, 11) + " " + printable(value) + "\n"; }
+std::string entry(const std::string& name, const std::string& value) {
+  return cell(name, 11) + " " + printable(value) + "\n";
+}
 
 }  // namespace cli

@@ -39,7 +39,8 @@ struct Extent {
 class Plot {
  public:
   Plot(std::string title, const std::string& across, const std::string& up) : title_(std::move(title)) {
-    body_ = "<rect x='70' y='10' width='380' height='280' fill='none' stroke='#888'/>" + text(0.5, -0.15, "middle", across) +
+    body_ = "<rect x='70' y='10' width='380' height='280' fill='none' stroke='#888'/>" +
+            text(0.5, -0.15, "middle", across) +
             "<text transform='translate(12 150) rotate(-90)' text-anchor='middle'>" + escaped(up) + "</text>";
   }
 
@@ -48,7 +49,8 @@ class Plot {
     const int digits = std::clamp(3 + static_cast<int>(std::log10(size / (extent.high - extent.low))), 3, 15);
     for (const double share : {0.0, 0.5, 1.0}) {
       const std::string value = rounded(extent.low + share * (extent.high - extent.low), digits) + unit;
-      body_ += across ? text(share, -0.065, share == 1 ? "end" : "middle", value) : text(-0.012, share - 0.015, "end", value);
+      body_ += across ? text(share, -0.065, share == 1 ? "end" : "middle", value)
+                      : text(-0.012, share - 0.015, "end", value);
     }
   }
   void label(double x, double y, const std::string& words) { body_ += text(x, y, "middle", words); }
@@ -57,23 +59,26 @@ class Plot {
     body_ += "<circle cx='" + left(x) + "' cy='" + top(y) + "' r='1.7' opacity='.55' fill='" + colour + "'/>";
   }
   void box(double x, double y, double width, double height, const std::string& colour) {
-    body_ += "<rect x='" + left(x) + "' y='" + top(y + height) + "' width='" + rounded(380 * width, 4) + "' height='" +
-             rounded(280 * height, 4) + "' fill='" + colour + "'/>";
+    body_ += "<rect x='" + left(x) + "' y='" + top(y + height) + "' width='" + rounded(380 * width, 4) +
+             "' height='" + rounded(280 * height, 4) + "' fill='" + colour + "'/>";
   }
   void line(double from, double to) {
-    body_ += "<path d='M" + left(0) + " " + top(from) + "L" + left(1) + " " + top(to) + "' stroke='#222' stroke-dasharray='4'/>";
+    body_ += "<path d='M" + left(0) + " " + top(from) + "L" + left(1) + " " + top(to) +
+             "' stroke='#222' stroke-dasharray='4'/>";
   }
 
   [[nodiscard]] std::string html(const std::string& caption) const {
-    return "<figure><h2>" + title_ + "</h2><svg role='img' aria-label='" + title_ + "' viewBox='0 0 460 340'>" + body_ +
-           "</svg><figcaption>" + escaped(caption) + "</figcaption></figure>\n";
+    return "<figure><h2>" + title_ + "</h2><svg role='img' aria-label='" + title_ +
+           "' viewBox='0 0 460 340'>" + body_ + "</svg><figcaption>" + escaped(caption) +
+           "</figcaption></figure>\n";
   }
 
  private:
   static std::string left(double x) { return rounded(70 + 380 * x, 4); }
   static std::string top(double y) { return rounded(290 - 280 * y, 4); }
   static std::string text(double x, double y, const char* anchor, const std::string& words) {
-    return "<text x='" + left(x) + "' y='" + top(y) + "' text-anchor='" + anchor + "'>" + escaped(words) + "</text>";
+    return "<text x='" + left(x) + "' y='" + top(y) + "' text-anchor='" + anchor + "'>" + escaped(words) +
+           "</text>";
   }
 
   std::string title_;
@@ -96,13 +101,15 @@ std::string scatter_plot(const ns::Report& report) {
   plot.ticks(extent, false);
   plot.line(0, 1);
   for (const auto& [truth, rows, estimate] : shown) {
-    plot.dot(extent.share(truth), extent.share(estimate.value), estimate.low <= truth && truth <= estimate.high ? blue : "#e66101");
+    plot.dot(extent.share(truth), extent.share(estimate.value),
+             estimate.low <= truth && truth <= estimate.high ? blue : "#e66101");
   }
   return plot.html(std::to_string(shown.size()) + " test queries. Orange ones are outside their interval.");
 }
 
 /// A bar of `value`, in percent, for each band of rows matched.
-Plot band_plot(const ns::Report& report, const char* title, const char* up, double ns::Report::Band::*value, double most) {
+Plot band_plot(const ns::Report& report, const char* title, const char* up, double ns::Report::Band::*value,
+               double most) {
   Plot plot(title, "rows matched", up);
   plot.ticks({0, 100 * most}, false, "%");
   const double width = 1 / static_cast<double>(report.bands.size());
@@ -118,14 +125,18 @@ Plot band_plot(const ns::Report& report, const char* title, const char* up, doub
 }
 
 std::string band_plots(const ns::Report& report, double confidence) {
-  if (report.bands.empty()) return "<p>The rows that each query matched are not known, so there are no plots by rows.</p>";
+  if (report.bands.empty())
+    return "<p>The rows that each query matched are not known, so there are no plots by rows.</p>";
   double worst = 1e-6;
-  for (const auto& band : report.bands) worst = std::isfinite(band.error) ? std::max(worst, 1.1 * band.error) : worst;
-  Plot coverage = band_plot(report, "Coverage by rows matched", "inside the interval", &ns::Report::Band::coverage, 1);
+  for (const auto& band : report.bands)
+    worst = std::isfinite(band.error) ? std::max(worst, 1.1 * band.error) : worst;
+  Plot coverage =
+      band_plot(report, "Coverage by rows matched", "inside the interval", &ns::Report::Band::coverage, 1);
   coverage.line(confidence, confidence);
   return band_plot(report, "Error by rows matched", "normalised error", &ns::Report::Band::error, worst)
              .html("Mean absolute error in each band, over the mean absolute answer of all queries.") +
-         coverage.html("The dashed line is the confidence asked for, which holds on average and not for each query.");
+         coverage.html(
+             "The dashed line is the confidence asked for, which holds on average and not for each query.");
 }
 
 /// A box is placed at its middle, a half-space at its normal, and any other shape at its first two numbers.
@@ -149,7 +160,9 @@ std::string error_map(const ns::DynamicSketch& sketch, const ns::Report& report)
   std::vector<double> sums(side * side);
   std::vector<double> counts(sums.size());
   for (std::size_t i = 0; i < errors.size(); ++i) {
-    const auto along = [&](std::size_t a) { return static_cast<int>(std::clamp(extents.at(a).share(places.at(a)[i]) * side, 0.0, side - 1.0)); };
+    const auto along = [&](std::size_t a) {
+      return static_cast<int>(std::clamp(extents.at(a).share(places.at(a)[i]) * side, 0.0, side - 1.0));
+    };
     sums[along(1) * side + along(0)] += errors[i];
     ++counts[along(1) * side + along(0)];
   }
@@ -165,32 +178,45 @@ std::string error_map(const ns::DynamicSketch& sketch, const ns::Report& report)
     plot.box(k % side * 1.0 / side, row * 1.0 / side, 1.0 / side, 1.0 / side,
              "hsl(20,90%," + rounded(94 - 66 * std::sqrt(worst > 0 ? sums[k] / worst : 0)) + "%)");
   }
-  return plot.html("Mean absolute error by the query's place, from 0 (pale) to " + rounded(worst) + " (dark). White has no test query with an answer.");
+  return plot.html("Mean absolute error by the query's place, from 0 (pale) to " + rounded(worst) +
+                   " (dark). White has no test query with an answer.");
 }
 
 }  // namespace
 
 std::string band_name(const ns::Report::Band& band) {
   if (band.least_rows == 0) return "0 rows";
-  return full(band.least_rows) + (band.least_rows >= 1e5 ? "+" : "-" + full(10 * band.least_rows - 1)) + " rows";
+  return full(band.least_rows) + (band.least_rows >= 1e5 ? "+" : "-" + full(10 * band.least_rows - 1)) +
+         " rows";
 }
 
 std::string html_report(const ns::DynamicSketch& sketch, const ns::Report& report) {
-  std::string title = sketch.function().aggregate() + (sketch.measure_name().empty() ? "" : " of " + sketch.measure_name()) + " by ";
+  std::string title = sketch.function().aggregate() +
+                      (sketch.measure_name().empty() ? "" : " of " + sketch.measure_name()) + " by ";
   const std::vector<std::string> columns = sketch.column_names();
   for (std::size_t c = 0; c < columns.size(); ++c) title.append(c == 0 ? "" : ", ") += columns[c];
   std::string page =
-      "<!doctype html>\n<html lang='en'><meta charset='utf-8'><meta name='viewport' content='width=device-width'>\n<title>" + escaped(title) +
-      "</title>\n<style>body{font:15px/1.45 sans-serif;color:#222;max-width:62em;margin:1.5em auto;padding:0 1em;overflow-wrap:anywhere}"
-      "main{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(24em,100%),1fr));gap:1em 2em}figure{margin:0}"
-      "h2{font-size:1.05em}svg{font-size:11px;overflow:visible}th{text-align:left;padding-right:1em;white-space:nowrap}"
-      "figcaption{color:#555}</style>\n<h1>" + escaped(title) + "</h1>\n<table>";
-  const auto row = [&](const std::string& name, const std::string& value) { page += "<tr><th>" + name + "<td>" + escaped(value) + "\n"; };
-  row("Error", percent(report.error) + " of the mean answer, on " + std::to_string(report.outcomes.size()) + " test queries; " +
-                   percent(report.error_without_networks) + " without the networks");
+      "<!doctype html>\n<html lang='en'><meta charset='utf-8'><meta name='viewport' "
+      "content='width=device-width'>\n<title>" +
+      escaped(title) +
+      "</title>\n<style>body{font:15px/1.45 sans-serif;color:#222;max-width:62em;margin:1.5em auto;padding:0 "
+      "1em;overflow-wrap:anywhere}"
+      "main{display:grid;grid-template-columns:repeat(auto-fit,minmax(min(24em,100%),1fr));gap:1em "
+      "2em}figure{margin:0}"
+      "h2{font-size:1.05em}svg{font-size:11px;overflow:visible}th{text-align:left;padding-right:1em;white-"
+      "space:nowrap}"
+      "figcaption{color:#555}</style>\n<h1>" +
+      escaped(title) + "</h1>\n<table>";
+  const auto row = [&](const std::string& name, const std::string& value) {
+    page += "<tr><th>" + name + "<td>" + escaped(value) + "\n";
+  };
+  row("Error", percent(report.error) + " of the mean answer, on " + std::to_string(report.outcomes.size()) +
+                   " test queries; " + percent(report.error_without_networks) + " without the networks");
   row("Exact answers", percent(report.exact_share));
-  row("Coverage", percent(report.coverage) + " for " + percent(sketch.confidence()) + " asked; median half-width " + rounded(report.median_half_width));
-  if (report.rows != 0) row("Rows", std::to_string(report.rows) + " used, " + std::to_string(report.rows_dropped) + " dropped");
+  row("Coverage", percent(report.coverage) + " for " + percent(sketch.confidence()) +
+                      " asked; median half-width " + rounded(report.median_half_width));
+  if (report.rows != 0)
+    row("Rows", std::to_string(report.rows) + " used, " + std::to_string(report.rows_dropped) + " dropped");
   row("Sketch", std::to_string(report.bytes) + " bytes, " + report.type);
   row("Trained on", report.device);
   for (const std::string& note : report.notes) row("Note", note);

@@ -48,7 +48,9 @@ Subject subject_of(const Arguments& arguments) {
   return {columns, arguments.measure, function};
 }
 
-Subject subject_of(const ns::DynamicSketch& sketch) { return {sketch.column_names(), sketch.measure_name(), sketch.function()}; }
+Subject subject_of(const ns::DynamicSketch& sketch) {
+  return {sketch.column_names(), sketch.measure_name(), sketch.function()};
+}
 
 std::vector<std::string> query_columns(const Subject& subject) {
   const std::string predicate = subject.function.predicate();
@@ -73,13 +75,14 @@ std::vector<std::string> query_columns(const Subject& subject) {
   return names;
 }
 
-ns::Queries read_queries(const std::string& path, const Subject& subject, const ns::CsvFormat& format, bool nan_allowed,
-                         std::vector<double>* answers) {
+ns::Queries read_queries(const std::string& path, const Subject& subject, const ns::CsvFormat& format,
+                         bool nan_allowed, std::vector<double>* answers) {
   std::vector<std::string> names = query_columns(subject);
   const std::size_t width = names.size();
   if (answers != nullptr) names.emplace_back("answer");
   for (const std::string& name : names) {
-    if (std::ranges::count(names, name) > 1) throw ns::Error("a query file would need two columns named '" + name + "': rename the table's");
+    if (std::ranges::count(names, name) > 1)
+      throw ns::Error("a query file would need two columns named '" + name + "': rename the table's");
   }
   ns::CsvColumns file = ns::read_csv_columns(path, names, format);
   const bool box = subject.function.predicate() == "box";
@@ -91,7 +94,8 @@ ns::Queries read_queries(const std::string& path, const Subject& subject, const 
     for (std::size_t i = 0; i < width; ++i) {
       query[i] = file.columns[i].values[row];
       if (ns::is_blank_cell(query[i])) {
-        if (!box) throw ns::Error(place() + ", column '" + names[i] + "': expected a number, found an empty cell");
+        if (!box)
+          throw ns::Error(place() + ", column '" + names[i] + "': expected a number, found an empty cell");
         query[i] = (2 * i < width ? -1 : 1) * std::numeric_limits<double>::infinity();
       }
       has_nan = has_nan || std::isnan(query[i]);
@@ -109,7 +113,8 @@ ns::BuildOptions options_of(const Arguments& arguments, const Subject& subject) 
   if (!arguments.shape.empty()) options.shape = parse_shape(arguments.shape);
   if (!arguments.workload.empty()) {
     options.workload.queries = read_queries(arguments.workload, subject, arguments.format);
-    if (options.workload.queries.empty()) throw ns::Error(arguments.workload + ": expected queries, found none");
+    if (options.workload.queries.empty())
+      throw ns::Error(arguments.workload + ": expected queries, found none");
   }
   return options;
 }
@@ -118,11 +123,13 @@ ns::TableSource TableInput::source(const Arguments& arguments, const Subject& su
   if (arguments.table == "-" && (arguments.queries == "-" || arguments.workload == "-")) {
     throw ns::Error("the table and the queries cannot both come from standard input");
   }
-  return [path = arguments.table, options = ns::CsvOptions{subject.columns, subject.measure, arguments.format}](
-             std::size_t rows, const ns::TableSink& sink) { ns::scan_csv(path, options, rows, sink); };
+  return
+      [path = arguments.table, options = ns::CsvOptions{subject.columns, subject.measure, arguments.format}](
+          std::size_t rows, const ns::TableSink& sink) { ns::scan_csv(path, options, rows, sink); };
 }
 
-TableInput::TableInput(const Arguments& arguments, const Subject& subject) : source_(source(arguments, subject)) {
+TableInput::TableInput(const Arguments& arguments, const Subject& subject)
+    : source_(source(arguments, subject)) {
   std::error_code missing;
   if (arguments.table == "-" || !std::filesystem::is_regular_file(arguments.table, missing)) {
     table_ = ns::read_csv(arguments.table, {subject.columns, subject.measure, arguments.format});
@@ -130,7 +137,9 @@ TableInput::TableInput(const Arguments& arguments, const Subject& subject) : sou
 }
 
 ns::DynamicShape parse_shape(const std::string& text) {
-  const auto refuse = [&] { return ns::Error("--shape: expected LEAVES:WIDTH-WIDTH[:ENCODER_BYTES[:f16|f32]], found '" + text + "'"); };
+  const auto refuse = [&] {
+    return ns::Error("--shape: expected LEAVES:WIDTH-WIDTH[:ENCODER_BYTES[:f16|f32]], found '" + text + "'");
+  };
   const auto number = [&](const std::string& part) {
     std::size_t value = 0;
     const auto parsed = std::from_chars(part.data(), part.data() + part.size(), value);
@@ -138,7 +147,8 @@ ns::DynamicShape parse_shape(const std::string& text) {
     return value;
   };
   const std::vector<std::string> parts = split(text, ':');
-  if (parts.size() < 2 || parts.size() > 4 || (parts.size() == 4 && parts[3] != "f16" && parts[3] != "f32")) throw refuse();
+  if (parts.size() < 2 || parts.size() > 4 || (parts.size() == 4 && parts[3] != "f16" && parts[3] != "f32"))
+    throw refuse();
   ns::DynamicShape shape{.leaves = number(parts[0]),
                          .encoder_bytes = parts.size() > 2 ? number(parts[2]) : 0,
                          .weights = parts.back() == "f16" ? ns::Weights::f16 : ns::Weights::f32};
@@ -148,8 +158,10 @@ ns::DynamicShape parse_shape(const std::string& text) {
 
 std::string shape_text(const ns::DynamicShape& shape) {
   std::string text = std::to_string(shape.leaves);
-  for (std::size_t l = 0; l < shape.layers.size(); ++l) text.append(l == 0 ? ":" : "-") += std::to_string(shape.layers[l]);
-  return text + ":" + std::to_string(shape.encoder_bytes) + (shape.weights == ns::Weights::f16 ? ":f16" : ":f32");
+  for (std::size_t l = 0; l < shape.layers.size(); ++l)
+    text.append(l == 0 ? ":" : "-") += std::to_string(shape.layers[l]);
+  return text + ":" + std::to_string(shape.encoder_bytes) +
+         (shape.weights == ns::Weights::f16 ? ":f16" : ":f32");
 }
 
 }  // namespace cli

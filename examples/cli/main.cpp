@@ -14,8 +14,8 @@ namespace cli {
 namespace {
 
 template <class Value>
-void add_choice(CLI::App& app, const std::string& flag, Value& value, const std::map<std::string, Value>& choices,
-                const std::string& help) {
+void add_choice(CLI::App& app, const std::string& flag, Value& value,
+                const std::map<std::string, Value>& choices, const std::string& help) {
   std::vector<std::string> names;
   names.reserve(choices.size());
   for (const auto& choice : choices) names.push_back(choice.first);
@@ -27,21 +27,27 @@ void add_choice(CLI::App& app, const std::string& flag, Value& value, const std:
 /// CLI11 would wrap a negative number around to a huge count.
 CLI::Validator whole_number(bool zero_allowed = false) {
   return {[zero_allowed](const std::string& text) -> std::string {
-            const bool digits = !text.empty() && text.size() < 20 && text.find_first_not_of("0123456789") == std::string::npos;
+            const bool digits = !text.empty() && text.size() < 20 &&
+                                text.find_first_not_of("0123456789") == std::string::npos;
             if (digits && (zero_allowed || text.find_first_not_of('0') != std::string::npos)) return "";
-            return std::string("expected a whole number") + (zero_allowed ? "" : " above 0") + ", found '" + text + "'";
+            return std::string("expected a whole number") + (zero_allowed ? "" : " above 0") + ", found '" +
+                   text + "'";
           },
           ""};
 }
 
 void add_format(CLI::App& app, ns::CsvFormat& format) {
-  add_choice(app, "--delimiter", format.delimiter, {{",", ','}, {";", ';'}, {"|", '|'}, {"tab", '\t'}, {"\t", '\t'}},
+  add_choice(app, "--delimiter", format.delimiter,
+             {{",", ','}, {";", ';'}, {"|", '|'}, {"tab", '\t'}, {"\t", '\t'}},
              "Between cells, if it cannot be detected");
   add_choice(app, "--decimal", format.decimal, {{"point", '.'}, {"comma", ','}}, "The decimal mark");
   add_choice(app, "--dates", format.dates,
-             {{"day-first", ns::DateOrder::day_first}, {"month-first", ns::DateOrder::month_first}}, "How to read 01/02/2024");
+             {{"day-first", ns::DateOrder::day_first}, {"month-first", ns::DateOrder::month_first}},
+             "How to read 01/02/2024");
   add_choice(app, "--encoding", format.encoding,
-             {{"utf-8", ns::Encoding::utf8}, {"utf-16le", ns::Encoding::utf16le}, {"utf-16be", ns::Encoding::utf16be},
+             {{"utf-8", ns::Encoding::utf8},
+              {"utf-16le", ns::Encoding::utf16le},
+              {"utf-16be", ns::Encoding::utf16be},
               {"windows-1252", ns::Encoding::windows1252}},
              "Of files without a byte-order mark");
 }
@@ -50,27 +56,46 @@ void add_machine(CLI::App& app, Arguments& to) {
   add_format(app, to.format);
   app.add_option("--device", to.build.device.name, "OpenCL device: an index, gpu, cpu or part of a name");
   add_choice(app, "--kernels", to.build.device.kernels,
-             {{"auto", ns::Kernels::automatic}, {"cpu", ns::Kernels::cpu}, {"gpu", ns::Kernels::gpu}}, "Shape of the training kernels");
+             {{"auto", ns::Kernels::automatic}, {"cpu", ns::Kernels::cpu}, {"gpu", ns::Kernels::gpu}},
+             "Shape of the training kernels");
   add_choice(app, "--engine", to.build.labelling.engine,
-             {{"auto", ns::Engine::automatic}, {"index", ns::Engine::index}, {"device", ns::Engine::device}, {"one-pass", ns::Engine::one_pass}},
+             {{"auto", ns::Engine::automatic},
+              {"index", ns::Engine::index},
+              {"device", ns::Engine::device},
+              {"one-pass", ns::Engine::one_pass}},
              "What finds exact answers");
-  app.add_option("--memory", to.build.labelling.memory, "Bytes for rows and indexes; a larger table is read in pieces")->check(whole_number());
+  app.add_option("--memory", to.build.labelling.memory,
+                 "Bytes for rows and indexes; a larger table is read in pieces")
+      ->check(whole_number());
 }
 
 void add_function(CLI::App& app, Arguments& to) {
-  app.add_option("--where", to.where, "Predicate columns, separated by commas; quote a name as in CSV")->required()->allow_extra_args(false);
+  app.add_option("--where", to.where, "Predicate columns, separated by commas; quote a name as in CSV")
+      ->required()
+      ->allow_extra_args(false);
   app.add_option("--measure", to.measure, "The column to aggregate; count needs none");
-  app.add_option("--aggregate", to.aggregate, "count, sum, avg, std, median, min, max or quantile:Q")->required();
-  app.add_option("--predicate", to.predicate, "box, circle, half-space, rotated-rectangle or fixed-box")->capture_default_str();
-  app.add_option("--size", to.size, "The sides of a fixed box, separated by commas")->delimiter(',')->allow_extra_args(false);
+  app.add_option("--aggregate", to.aggregate, "count, sum, avg, std, median, min, max or quantile:Q")
+      ->required();
+  app.add_option("--predicate", to.predicate, "box, circle, half-space, rotated-rectangle or fixed-box")
+      ->capture_default_str();
+  app.add_option("--size", to.size, "The sides of a fixed box, separated by commas")
+      ->delimiter(',')
+      ->allow_extra_args(false);
 }
 
 void add_workload(CLI::App& app, Arguments& to) {
   auto* const own = app.add_option("--workload", to.workload, "A file of your own queries");
-  app.add_option("--active", to.build.workload.active, "Columns that each query bounds; by default any number")->check(whole_number())->excludes(own);
-  app.add_option("--width", to.build.workload.width, "Each range as a fraction of its column's span")->check(CLI::PositiveNumber)->excludes(own);
+  app.add_option("--active", to.build.workload.active,
+                 "Columns that each query bounds; by default any number")
+      ->check(whole_number())
+      ->excludes(own);
+  app.add_option("--width", to.build.workload.width, "Each range as a fraction of its column's span")
+      ->check(CLI::PositiveNumber)
+      ->excludes(own);
   app.add_option("--query-count", to.build.queries, "Queries to train or check on")->check(whole_number());
-  app.add_option("--seed", to.build.seed, "Of all random choices")->check(whole_number(true))->capture_default_str();
+  app.add_option("--seed", to.build.seed, "Of all random choices")
+      ->check(whole_number(true))
+      ->capture_default_str();
   add_machine(app, to);
 }
 
@@ -80,7 +105,8 @@ void add_training(CLI::App& app, Arguments& to) {
   app.add_option("--name", to.name, "Of the header's object; by default the header's own name");
   app.add_option("--report", to.report, "Also write the report as an HTML page");
   app.add_option("--effort", to.build.effort, "Scales the training steps")->capture_default_str();
-  app.add_option("--learning-rate", to.build.learning_rate, "Adam's, after the warm-up")->capture_default_str();
+  app.add_option("--learning-rate", to.build.learning_rate, "Adam's, after the warm-up")
+      ->capture_default_str();
   add_workload(app, to);
 }
 
@@ -95,17 +121,25 @@ int run(int count, char** words) {
     actions[added] = action;
     return *added;
   };
-  const auto table = [&](CLI::App& of) { return of.add_option("TABLE", to.table, "A CSV file, or - for standard input"); };
+  const auto table = [&](CLI::App& of) {
+    return of.add_option("TABLE", to.table, "A CSV file, or - for standard input");
+  };
   const auto sketch = [&](CLI::App& of) { of.add_option("SKETCH", to.sketch, "A sketch file")->required(); };
-  const auto queries = [&](CLI::App& of) { of.add_option("--queries", to.queries, "A CSV file of queries, or -")->required(); };
+  const auto queries = [&](CLI::App& of) {
+    of.add_option("--queries", to.queries, "A CSV file of queries, or -")->required();
+  };
 
   CLI::App& build = command("build", "Train a sketch of a table", run_build);
-  build.add_option("--answers", to.answers, "In place of a table: a file of queries with an `answer` column")->excludes(table(build));
+  build.add_option("--answers", to.answers, "In place of a table: a file of queries with an `answer` column")
+      ->excludes(table(build));
   add_function(build, to);
-  build.add_option("--max-bytes", to.build.max_bytes, "Limit on the file, split by validation error")->check(whole_number());
+  build.add_option("--max-bytes", to.build.max_bytes, "Limit on the file, split by validation error")
+      ->check(whole_number());
   build.add_option("--shape", to.shape, "LEAVES:WIDTH-WIDTH[:ENCODER_BYTES[:f16]], as search prints it");
-  add_choice(build, "--recipe", to.build.recipe, {{"tuned", ns::Recipe::tuned}, {"paper", ns::Recipe::paper}}, "How to train");
-  build.add_option("--confidence", to.build.confidence, "Share of answers that intervals hold")->capture_default_str();
+  add_choice(build, "--recipe", to.build.recipe, {{"tuned", ns::Recipe::tuned}, {"paper", ns::Recipe::paper}},
+             "How to train");
+  build.add_option("--confidence", to.build.confidence, "Share of answers that intervals hold")
+      ->capture_default_str();
   add_training(build, to);
 
   CLI::App& query = command("query", "Answer queries from a sketch", run_query);
@@ -121,21 +155,27 @@ int run(int count, char** words) {
 
   sketch(command("info", "Describe a sketch", run_info));
 
-  CLI::App& search = command("search", "Find the best shape within limits on bytes and query time", run_search);
+  CLI::App& search =
+      command("search", "Find the best shape within limits on bytes and query time", run_search);
   table(search)->required();
   add_function(search, to);
-  search.add_option("--max-bytes", to.limits.max_bytes, "Limit on the file")->check(whole_number())->capture_default_str();
+  search.add_option("--max-bytes", to.limits.max_bytes, "Limit on the file")
+      ->check(whole_number())
+      ->capture_default_str();
   search.add_option("--max-ns", to.limits.max_nanoseconds, "Limit on a query's nanoseconds");
-  search.add_option("--seconds", to.limits.seconds, "Time to spend on training candidates")->capture_default_str();
+  search.add_option("--seconds", to.limits.seconds, "Time to spend on training candidates")
+      ->capture_default_str();
   add_workload(search, to);
 
   CLI::App& advise = command("advise", "Say whether a query function is worth sketching", run_advise);
   table(advise)->required();
   add_function(advise, to);
-  advise.add_option("--tolerance", to.tolerance, "The relative error that you can accept")->capture_default_str();
+  advise.add_option("--tolerance", to.tolerance, "The relative error that you can accept")
+      ->capture_default_str();
   add_workload(advise, to);
 
-  CLI::App& check = command("check", "Measure a sketch against today's table; exits with 3 if it has drifted", run_check);
+  CLI::App& check =
+      command("check", "Measure a sketch against today's table; exits with 3 if it has drifted", run_check);
   sketch(check);
   table(check)->required();
   add_workload(check, to);

@@ -18,7 +18,8 @@ int run_check(const Arguments& arguments) {
     text += cell(name, 7) + cell(std::to_string(leaf.queries), 9) + cell(rounded(leaf.built_error), 13) +
             cell(rounded(leaf.error), 13) + percent(leaf.coverage) + (leaf.drifted ? "  drifted\n" : "\n");
   };
-  for (std::size_t leaf = 0; leaf < drift.leaves.size(); ++leaf) add(std::to_string(leaf), drift.leaves[leaf]);
+  for (std::size_t leaf = 0; leaf < drift.leaves.size(); ++leaf)
+    add(std::to_string(leaf), drift.leaves[leaf]);
   add("exact", drift.exact);
   print(text + entry("rows", full(drift.rows) + ", built from " + rounded(drift.built_rows)) +
         entry("error", rounded(drift.error) + " normalised MAE") +
@@ -30,11 +31,14 @@ int run_check(const Arguments& arguments) {
 int run_search(const Arguments& arguments) {
   const Subject subject = subject_of(arguments);
   const TableInput table(arguments, subject);
-  const auto candidates = ns::search(table.data(), subject.function, arguments.limits, options_of(arguments, subject));
+  const auto candidates =
+      ns::search(table.data(), subject.function, arguments.limits, options_of(arguments, subject));
   std::string text = "--shape                    bytes    ns     error      effort\n";
   for (const ns::Candidate& each : candidates) {
-    text += cell(shape_text(each.shape), 27) + cell(std::to_string(each.bytes), 9) + cell(rounded(each.nanoseconds), 7) +
-            (std::isinf(each.error) ? "not tried" : cell(rounded(each.error), 11) + rounded(each.effort, 2)) + "\n";
+    text += cell(shape_text(each.shape), 27) + cell(std::to_string(each.bytes), 9) +
+            cell(rounded(each.nanoseconds), 7) +
+            (std::isinf(each.error) ? "not tried" : cell(rounded(each.error), 11) + rounded(each.effort, 2)) +
+            "\n";
   }
   remark(text);
   print("using Best = " + candidates.front().type + ";\n");
@@ -44,13 +48,20 @@ int run_search(const Arguments& arguments) {
 int run_advise(const Arguments& arguments) {
   const Subject subject = subject_of(arguments);
   const TableInput table(arguments, subject);
-  const ns::Advice advice = ns::advise(table.data(), subject.function, arguments.tolerance, options_of(arguments, subject));
-  print(entry("rows", std::to_string(advice.rows)) + entry("AQC", rounded(advice.aqc) + " (normalised; above 1 is hard to learn)") +
-        entry("noise", percent(advice.sampling_error) + " of the mean answer comes from which rows were sampled") +
-        entry("verdict", (advice.worth_sketching ? "worth sketching: " : "not worth sketching: ") + advice.reason) +
-        entry("exact below", rounded(advice.least_rows) + " matching rows, or ranges of about " + percent(advice.least_width) +
-                                 " of a column's span; " + percent(advice.share_below) + " of the workload") +
-        entry("note", "This is a rule of thumb from the paper's theory, not a guarantee. A build measures the real error."));
+  const ns::Advice advice =
+      ns::advise(table.data(), subject.function, arguments.tolerance, options_of(arguments, subject));
+  print(entry("rows", std::to_string(advice.rows)) +
+        entry("AQC", rounded(advice.aqc) + " (normalised; above 1 is hard to learn)") +
+        entry("noise",
+              percent(advice.sampling_error) + " of the mean answer comes from which rows were sampled") +
+        entry("verdict",
+              (advice.worth_sketching ? "worth sketching: " : "not worth sketching: ") + advice.reason) +
+        entry("exact below", rounded(advice.least_rows) + " matching rows, or ranges of about " +
+                                 percent(advice.least_width) + " of a column's span; " +
+                                 percent(advice.share_below) + " of the workload") +
+        entry("note",
+              "This is a rule of thumb from the paper's theory, not a guarantee. A build measures the real "
+              "error."));
   return 0;
 }
 

@@ -1,0 +1,118 @@
+// A C interface to the library, built as a shared library for bridge.py.
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <exception>
+#include <neurosketch/neurosketch.hpp>
+#include <sstream>
+#include <string>
+#include <vector>
+
+namespace ns = neurosketch;
+
+/// A query function, its options and its rows. `open` or `run` is set; each returns 0 for success.
+struct BridgeJob {
+  const char* const* where;
+  std::size_t columns;
+  const char* measure;
+  const char* predicate;
+  const char* aggregate;
+  std::size_t active;
+  double width;
+  std::size_t max_bytes;
+  std::size_t queries;
+  double effort;
+  std::uint64_t seed;
+  std::size_t memory;
+  int (*open)(ArrowArrayStream* stream);
+  int (*run)(const char* task, std::size_t size, const char** result, std::size_t* result_size);
+};
+
+namespace {
+
+thread_local std::string reply;
+
+/// Leaves what `work` returns, or its error, in `reply`.
+template <class Work>
+int guarded(Work work) {
+  try {
+    reply = work();
+    return 0;
+  } catch (const std::exception& error) {
+    reply = error.what();
+    return 1;
+  }
+}
+
+ns::QueryFunction function_of(const BridgeJob& job) { return {job.predicate, job.columns, job.aggregate}; }
+
+ns::TableSource source_of(const BridgeJob& job, bool may_be_empty = false) {
+  return [&job, may_be_empty](std::size_t rows, const ns::TableSink& sink) {
+    ArrowArrayStream stream{};
+    if (job.open(&stream) != 0) throw ns::Error("the table could not be opened");
+    ns::scan_arrow(&stream, {{job.where, job.where + job.columns}, job.measure, may_be_empty}, rows, sink);
+  };
+}
+
+ns::Cluster cluster_of(const BridgeJob& job) {
+  return {[&job](const std::string& task) {
+    const char* result = nullptr;
+    std::size_t size = 0;
+    if (job.run(task.data(), task.size(), &result, &size) != 0) throw ns::Error("a task failed");
+    return std::string(result, size);
+  }};
+}
+
+}  // namespace
+
+extern "C" {
+
+/// The result or the error of this thread's last call.
+const char* bridge_reply(std::size_t* size) {
+  *size = reply.size();
+  return reply.data();
+}
+
+/// Replies with a line for each figure of the report: its name, a tab and its value.
+int bridge_build(const BridgeJob* job, const char* output) {
+  return guarded([&] {
+    const ns::BuildOptions options = {.workload = {.active = job->active, .width = job->width},
+                                      .seed = job->seed,
+                                      .queries = job->queries,
+                                      .effort = job->effort,
+                                      .max_bytes = job->max_bytes,
+                                      .labelling = {.memory = job->memory}};
+    const auto [sketch, report] = job->run != nullptr
+                                      ? ns::build(cluster_of(*job), function_of(*job), options)
+                                      : ns::build(source_of(*job), function_of(*job), options);
+    ns::save(*sketch, output);
+    std::ostringstream text;
+    text.imbue(std::locale::classic());
+    text << "type\t" << report.type << "\nbytes\t" << report.bytes << "\nrows\t" << report.rows
+         << "\ndropped\t" << report.rows_dropped << "\nerror\t" << report.error << "\ncoverage\t"
+         << report.coverage << "\ndevice\t" << report.device;
+    for (const auto& stage : report.stages) text << "\nseconds to " << stage.name << '\t' << stage.seconds;
+    return text.str();
+  });
+}
+
+/// Replies with a double for each query.
+int bridge_label(const BridgeJob* job, const double* numbers, std::size_t count) {
+  return guarded([&] {
+    const ns::QueryFunction function = function_of(*job);
+    const ns::Queries queries(function.parameters(), {numbers, numbers + count});
+    const auto answers = job->run != nullptr
+                             ? ns::label(cluster_of(*job), function, queries)
+                             : ns::label(source_of(*job), function, queries, {.memory = job->memory});
+    return std::string(reinterpret_cast<const char*>(answers.data()), answers.size() * sizeof(double));
+  });
+}
+
+int bridge_run_task(const BridgeJob* job, const char* task, std::size_t size, std::uint64_t partition) {
+  return guarded([&] { return ns::run_task({task, size}, partition, source_of(*job, true), job->memory); });
+}
+
+int bridge_merge(const char* one, std::size_t one_size, const char* other, std::size_t other_size) {
+  return guarded([&] { return ns::merge_partials({one, one_size}, {other, other_size}); });
+}
+}

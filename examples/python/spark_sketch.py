@@ -1,0 +1,74 @@
+"""Sketches a partitioned Parquet table with Spark. Rows stay on the executors."""
+
+import sys
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import bridge
+import pyarrow
+from pyspark import SparkFiles, TaskContext
+from pyspark.sql import SparkSession
+from pyspark.sql.pandas.types import to_arrow_schema
+
+
+def spark_runner(spark: Any, table: Any, job: bridge.Job, library: str) -> bridge.Runner:
+    """Runs each task as one Spark job: the exact engine on every partition, then a tree of merges."""
+    bridge.require_columns(job, table.columns)
+    spark.sparkContext.addFile(str(Path(library).resolve()))
+    spark.sparkContext.addPyFile(bridge.__file__)
+    library_name = Path(library).resolve().name
+    rows = table.select(*("`" + name.replace("`", "``") + "`" for name in job.columns))
+    empty_schema = to_arrow_schema(rows.schema)
+
+    def load() -> bridge.Library:
+        return bridge.Library(SparkFiles.get(library_name))
+
+    def run(task: bytes) -> bytes:
+        shared = spark.sparkContext.broadcast(task)
+
+        def work(batches: Iterator[Any]) -> Iterator[Any]:
+            context = TaskContext.get()
+            assert context is not None
+            first = next(batches, None)
+            schema = empty_schema if first is None else first.schema
+            reader = pyarrow.RecordBatchReader.from_batches(
+                schema, chain([] if first is None else [first], batches)
+            )
+            partial = load().run_task(job, shared.value, context.partitionId(), lambda: reader)
+            yield pyarrow.record_batch([pyarrow.array([partial], pyarrow.binary())], ["partial"])
+
+        # A reduction uses one attempt of each task, where an accumulator would count a retry again.
+        partials = rows.mapInArrow(work, "partial binary").rdd.map(lambda row: bytes(row.partial))
+        merged: bytes = partials.treeReduce(lambda one, other: load().merge(one, other), depth=3)
+        shared.destroy()
+        return merged
+
+    return run
+
+
+def main() -> None:
+    parser = bridge.job_parser(__doc__)
+    parser.add_argument("parquet", help="a Parquet table that Spark can read")
+    parser.set_defaults(memory=512 << 20)
+    flags = parser.parse_args()
+    job = bridge.job_of(flags)
+    spark = SparkSession.builder.appName("neurosketch").getOrCreate()
+    spark.sparkContext.setLogLevel("ERROR")
+    try:
+        runner = spark_runner(spark, spark.read.parquet(flags.parquet), job, flags.library)
+        bridge.print_report(bridge.Library(flags.library).build(job, flags.output, runner=runner))
+    except Exception as error:  # noqa: BLE001
+        # An executor's error comes wrapped in Spark's traces.
+        lines = str(error).strip().splitlines() or [repr(error)]
+        sys.exit(
+            "spark_sketch: "
+            + next((line for line in lines if "SketchError: " in line), lines[0]).split("SketchError: ")[-1]
+        )
+    finally:
+        spark.stop()
+
+
+if __name__ == "__main__":
+    main()
