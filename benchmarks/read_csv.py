@@ -21,9 +21,7 @@ def time_duckdb(table: Path, columns: list[str]) -> float:
     names = ", ".join('"' + name.replace('"', '""') + '"' for name in columns)
     with duckdb.connect(config={"threads": 1}) as database:
         start = time.perf_counter()
-        database.execute(
-            f"create table t as select {names} from read_csv(?)", [str(table)]
-        )
+        database.execute(f"create table t as select {names} from read_csv(?)", [str(table)])
         return time.perf_counter() - start
 
 

@@ -1,0 +1,58 @@
+#pragma once
+
+#include <cstddef>
+#include <map>
+#include <string>
+
+#include "subjects.hpp"
+
+namespace bench {
+
+/// One measurement. NaN where a figure does not apply.
+struct Result {
+  double error = ns::detail::no_value;
+  double nanoseconds = ns::detail::no_value;
+  double bytes = ns::detail::no_value;
+};
+
+/// A query function on a table, with test queries and their exact answers.
+struct Problem {
+  const ns::Table& table;
+  ns::QueryFunction function;
+  ns::Workload workload;
+  ns::Queries queries;
+  std::vector<double> truths;
+
+  Problem(const ns::Table& rows, const char* predicate, const char* aggregate, const ns::Workload& asked);
+};
+
+/// The tables by the paper's names, and the scale to run at.
+struct Lab {
+  std::map<std::string, ns::Table> tables;
+  double effort = 1;
+
+  /// The paper's recipe, in this shape if one is given.
+  [[nodiscard]] ns::BuildOptions paper(const std::optional<ns::DynamicShape>& shape = {}) const;
+  [[nodiscard]] ns::BuildOptions tuned() const;
+  /// The paper's default question: AVG with one active column, or both for the house sales.
+  [[nodiscard]] Problem usual(const std::string& name) const;
+  /// The real table of that name if it was given, and otherwise G5.
+  [[nodiscard]] std::string or_generated(const std::string& name) const {
+    return tables.contains(name) ? name : "G5";
+  }
+};
+
+Result measure(const Problem& problem, const ns::DynamicSketch& sketch);
+Result measure(const Problem& problem, ns::BuildOptions options);
+/// Prints a row of CSV.
+void record(const std::string& experiment, const std::string& series, const std::string& x,
+            const Result& result);
+
+void compare_methods(const Lab& lab);
+void vary_architecture(const Lab& lab);
+void ablate_partitioning(const Lab& lab);
+void confirm_bound(const Lab& lab);
+void try_construction(const Lab& lab);
+void narrow_and_prune(const Lab& lab);
+
+}  // namespace bench
