@@ -21,6 +21,7 @@ FIGURES = {
         *((name, "error") for name in ("width", "depth", "tree height", "training queries", "partitioning")),
         ("width", "nanoseconds"),
     ],
+    "budgets": [(f"KiB: {name}", "error") for name in ("PM AVG", "G5 AVG", "Houses COUNT in a circle")],
     "theory": [
         (name, "error") for name in ("rows", "construction in 2 dimensions", "construction in 4 dimensions")
     ],
@@ -46,8 +47,8 @@ def draw(rows: Rows, folder: Path) -> None:
     for name, panels in FIGURES.items():
         figure = Figure(figsize=(12, 3.2 * len(panels) / 3), layout="constrained")
         for index, (experiment, column) in enumerate(panels):
-            axes = figure.add_subplot(len(panels) // 3, 3, index + 1)
-            draw_panel(axes, [row for row in rows if row["experiment"] == experiment], column)
+            if mine := [row for row in rows if row["experiment"] == experiment]:
+                draw_panel(figure.add_subplot(len(panels) // 3, 3, index + 1), mine, column)
         figure.savefig(folder / f"{name}.png", dpi=80)
 
 

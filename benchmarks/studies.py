@@ -33,9 +33,8 @@ def one_pass(scratch: Path) -> None:
     for aggregate in ("avg", "median"):
         words = [COMMAND, "exact", table, *FUNCTION[:-1], aggregate, "--queries", queries]
         capped, whole = harness.run(*words, "--memory", cap), harness.run(*words)
-        np.testing.assert_allclose(
-            *(np.array(each.output.split()[1:], float) for each in (capped, whole)), rtol=1e-9
-        )
+        found, expected = (np.array(each.output.split()[1:], float) for each in (capped, whole))
+        np.testing.assert_allclose(found, expected, rtol=1e-9)
         print(
             f"{aggregate} of a {table.stat().st_size >> 20} MiB file under a {cap >> 20} MiB cap: {capped.seconds:.1f} s, "
             f"{capped.peak_bytes >> 20} MiB; the same answers in memory: {whole.seconds:.1f} s, {whole.peak_bytes >> 20} MiB"

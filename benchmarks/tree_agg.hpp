@@ -13,7 +13,7 @@
 namespace bench {
 
 /// The paper's TREE-AGG: a uniform sample of rows in an R-tree, here bulk-loaded by median splits. A query
-/// walks the tree and aggregates the rows that it finds. For boxes and rotated rectangles.
+/// walks the tree and aggregates the rows that it finds. For boxes, circles and rotated rectangles.
 class TreeAgg {
  public:
   TreeAgg(const ns::Table& table, const ns::QueryFunction& function, std::size_t sample_rows)
@@ -37,14 +37,15 @@ class TreeAgg {
   double answer(std::span<const double> query) {
     std::array<double, 2 * ns::max_columns> box{};
     ns::detail::enclosing_box(function_, query.data(), box.data());
-    const bool rotated = !function_.signature.is_box();
+    const bool rotated = function_.signature.predicate == ns::PredicateKind::rotated_rectangle;
+    const bool shaped = !function_.signature.is_box();
     const double cos = rotated ? std::cos(query[4]) : 1;
     const double sin = rotated ? std::sin(query[4]) : 0;
     found_.clear();
     for (std::size_t at = 0; at < nodes_.size();) {
       const Node& node = nodes_[at];
       bool meets = true;
-      bool within = !rotated;
+      bool within = !shaped;
       for (std::size_t c = 0; c < columns_; ++c) {
         const ns::detail::Range& range = ranges_[at * columns_ + c];
         meets &= (range.high >= box[c]) & (range.low < box[columns_ + c]);
@@ -57,10 +58,12 @@ class TreeAgg {
         bool inside = true;
         for (std::size_t c = 0; c < columns_ && !within; ++c)
           inside &= (box[c] <= row[c]) & (row[c] < box[columns_ + c]);
-        if (rotated) {
+        if (shaped) {
           const double dx = row[0] - query[0];
           const double dy = row[1] - query[1];
-          inside = std::abs(dx * cos + dy * sin) <= query[2] && std::abs(dy * cos - dx * sin) <= query[3];
+          inside =
+              rotated ? std::abs(dx * cos + dy * sin) <= query[2] && std::abs(dy * cos - dx * sin) <= query[3]
+                      : dx * dx + dy * dy <= query[2] * query[2];
         }
         if (inside) found_.push_back(row[columns_]);
       }

@@ -5,17 +5,6 @@
 namespace bench {
 namespace {
 
-Result measure_sample(const Problem& problem, std::size_t rows) {
-  TreeAgg sample(problem.table, problem.function, rows);
-  const std::vector<double> truths(problem.truths.begin(), problem.truths.begin() + 2000);
-  std::vector<double> answers;
-  const double seconds = seconds_of([&] {
-    for (std::size_t i = 0; i < truths.size(); ++i) answers.push_back(sample.answer(problem.queries[i]));
-  });
-  return {normalised_error(answers, truths), 1e9 * seconds / static_cast<double>(truths.size()),
-          static_cast<double>(sample.bytes())};
-}
-
 void compare(const Lab& lab, const std::string& experiment, const std::string& x, const Problem& problem) {
   record(experiment, "paper recipe", x, measure(problem, lab.paper()));
   record(experiment, "default", x, measure(problem, lab.tuned()));
@@ -23,6 +12,18 @@ void compare(const Lab& lab, const std::string& experiment, const std::string& x
 }
 
 }  // namespace
+
+Result measure_sample(const Problem& problem, std::size_t rows) {
+  TreeAgg sample(problem.table, problem.function, rows);
+  const std::vector<double> truths(problem.truths.begin(),
+                                   problem.truths.begin() + (rows > 20000 ? 2000 : 10000));
+  std::vector<double> answers;
+  const double seconds = seconds_of([&] {
+    for (std::size_t i = 0; i < truths.size(); ++i) answers.push_back(sample.answer(problem.queries[i]));
+  });
+  return {normalised_error(answers, truths), 1e9 * seconds / static_cast<double>(truths.size()),
+          static_cast<double>(sample.bytes())};
+}
 
 void compare_methods(const Lab& lab) {
   for (const auto& [name, table] : lab.tables) compare(lab, "tables", name, lab.usual(name));

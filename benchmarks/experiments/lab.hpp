@@ -44,11 +44,14 @@ struct Lab {
 
 Result measure(const Problem& problem, const ns::DynamicSketch& sketch);
 Result measure(const Problem& problem, ns::BuildOptions options);
+/// Of TREE-AGG with a sample of this many rows.
+Result measure_sample(const Problem& problem, std::size_t rows);
 /// Prints a row of CSV.
 void record(const std::string& experiment, const std::string& series, const std::string& x,
             const Result& result);
 
 void compare_methods(const Lab& lab);
+void vary_budget(const Lab& lab);
 void vary_architecture(const Lab& lab);
 void ablate_partitioning(const Lab& lab);
 void confirm_bound(const Lab& lab);

@@ -73,8 +73,9 @@ int main(int count, char** words) {
     lab.tables.emplace(name, ns::read_csv(word.substr(word.find('=') + 1), columns));
   }
   std::puts("experiment,series,x,error,nanoseconds,bytes");
-  for (const auto experiment : {bench::compare_methods, bench::vary_architecture, bench::ablate_partitioning,
-                                bench::confirm_bound, bench::try_construction, bench::narrow_and_prune}) {
+  for (const auto experiment :
+       {bench::compare_methods, bench::vary_budget, bench::vary_architecture, bench::ablate_partitioning,
+        bench::confirm_bound, bench::try_construction, bench::narrow_and_prune}) {
     experiment(lab);
   }
 }

@@ -9,6 +9,11 @@
 // files built for different instruction sets.
 #define NEUROSKETCH_INLINE [[gnu::always_inline]] inline
 
+#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
+#error \
+    "NeuroSketch needs infinities and NaNs: build this source file without -ffast-math or -ffinite-math-only"
+#endif
+
 namespace neurosketch::detail {
 
 static_assert(std::endian::native == std::endian::little, "NeuroSketch needs a little-endian processor");

@@ -60,29 +60,23 @@ class Encoder {
     return invalid();
   }
 
-  /// Calls `visit(index, value, applies)` for each of the numbers by which a query is compared with the
-  /// trained workload: its plain features and, for a box, the width of each active column and their count.
-  template <class Visit>
-  NEUROSKETCH_INLINE void for_each_trait(const double* query, Visit visit) const noexcept {
-    const Layout& layout = spec_.layout;
-    const std::size_t columns = layout.signature.columns;
-    float features[Spec::most_plain_features];
-    plain(query, direction(query), features);
-    if (layout.signature.predicate != PredicateKind::box) {
-#pragma GCC unroll 8
-      for (std::size_t i = 0; i < layout.plain_features; ++i) visit(i, features[i], true);
-      return;
-    }
+  /// Writes the numbers by which a query is compared with the trained workload: its plain features and, for a
+  /// box, the width of each column and the count of active ones. Those of an inactive column are NaN.
+  NEUROSKETCH_INLINE void traits(const double* query, float* out) const noexcept {
+    const std::size_t columns = spec_.layout.signature.columns;
+    plain(query, direction(query), out);
+    if (spec_.layout.signature.predicate != PredicateKind::box) return;
     int count = 0;
 #pragma GCC unroll 4
     for (std::size_t c = 0; c < columns; ++c) {
-      const bool active = (query[c] > range(c).low) | (query[columns + c] < range(c).high);
-      visit(c, features[c], active);
-      visit(columns + c, features[columns + c], active);
-      visit(2 * columns + c, features[columns + c] - features[c], active);
-      count += active ? 1 : 0;
+      const int active = opaque_bit((query[c] > range(c).low) | (query[columns + c] < range(c).high));
+      const float mark = __builtin_bit_cast(float, active - 1);
+      out[2 * columns + c] = out[columns + c] - out[c] + mark;
+      out[c] += mark;
+      out[columns + c] += mark;
+      count += active;
     }
-    visit(3 * columns, static_cast<float>(count), true);
+    out[3 * columns] = static_cast<float>(count);
   }
 
  private:

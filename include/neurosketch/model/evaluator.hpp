@@ -27,17 +27,19 @@ class Evaluator {
   }
 
   NEUROSKETCH_INLINE Estimate estimate(const double* query) const noexcept {
-    float features[Spec::most_features + 1];
+    float features[Spec::most_features];
     const Prior prior = encode(query, features);
     if (prior.outcome == Outcome::invalid) return {no_value, no_value, no_value, Status::invalid};
     if (prior.outcome == Outcome::empty)
       return {prior.value, prior.value, prior.value, Status::probably_empty};
     if (prior.outcome == Outcome::exact) return around(settled(prior), prior.scale, Status::ok);
     const std::size_t found = slot(features);
-    const float learned = output(leaf(found), features);
-    const double value = decode(prior, learned);
-    if (outside(query)) return around(value, infinity, Status::outside_workload);
-    const Doubt doubt = this->doubt(found, features, learned);
+    // These two do not wait for the leaf, so the processor overlaps them with its network.
+    const Doubt doubt = this->doubt(found, features);
+    const int unlike = opaque_bit(outside(query));
+    const double value = decode(prior, output(leaf(found), features));
+    if (unlike != 0) [[unlikely]]
+      return around(value, infinity, Status::outside_workload);
     const auto factor = peek<float>(model_ + offsetof(Header, factor), band_of(doubt.log_rows));
     return around(value, factor < 0 ? infinity : prior.scale * rough_exp2(doubt.log_error) * factor,
                   doubt.log_rows < 0.5F ? Status::probably_empty : Status::ok);
@@ -148,27 +150,26 @@ class Evaluator {
     float log_rows;   // log2 of 1 + the rows matched
   };
 
-  /// The error network's extra input is the main one's output, so `features` needs room for one more.
-  [[nodiscard]] NEUROSKETCH_INLINE Doubt doubt(std::size_t slot, float* features,
-                                               float output) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE Doubt doubt(std::size_t slot, const float* features) const noexcept {
     const Layout& layout = spec_.layout;
-    features[layout.features] = PriorMaker::squash(output);
-    const float* const inputs = features;
     float result[2];
-    Forward<Isa, 1>::run(spec_.error(), model_ + layout.errors_at + side(slot) * layout.error.bytes, &inputs,
-                         result);
+    Forward<Isa, 1>::run(spec_.error(), model_ + layout.errors_at + side(slot) * layout.error.bytes,
+                         &features, result);
     return {result[0], result[1]};
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query) const noexcept {
-    bool beyond = false;
-    Encoder<Isa, Spec>(spec_, model_)
-        .for_each_trait(
-            query, [&](std::size_t i, float value, bool applies) __attribute__((always_inline)) {
-              const auto trained = peek<Envelope>(model_ + spec_.layout.envelope_at, i);
-              beyond |= applies & (greater(trained.low - value, value - trained.high) > 0);
-            });
-    return beyond;
+    float traits[Spec::most_traits];
+    Encoder<Isa, Spec>(spec_, model_).traits(query, traits);
+    // `greater` passes over a NaN in its first argument.
+    float beyond[2] = {};
+#pragma GCC unroll 16
+    for (std::size_t i = 0; i < spec_.layout.traits; ++i) {
+      const Byte* const trained = model_ + spec_.layout.envelope_at + i * sizeof(Envelope);
+      beyond[0] = greater(NEUROSKETCH_MEMBER(Envelope, low, trained) - traits[i], beyond[0]);
+      beyond[1] = greater(traits[i] - NEUROSKETCH_MEMBER(Envelope, high, trained), beyond[1]);
+    }
+    return beyond[0] + beyond[1] > 0;
   }
 
  private:

@@ -168,7 +168,7 @@ struct Layout {
     traits = plain_features + (signature.predicate == PredicateKind::box ? columns + 1 : 0);
     error_networks = lesser<std::size_t>(shape.leaves, 2);
     network = NetworkLayout(features, shape, 1);
-    error = NetworkLayout(features + 1, error_network, 2);
+    error = NetworkLayout(features, error_network, 2);
 
     bytes = sizeof(Header);
     const auto reserve = [this](std::size_t size, std::size_t alignment = 8) {

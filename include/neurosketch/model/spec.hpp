@@ -14,7 +14,7 @@ template <Predicate P, Aggregate A, SketchShape S>
 struct StaticSpec {
   static constexpr Layout layout = Layout(signature_of<P, A>, S::dimensions(signature_of<P, A>));
   static constexpr std::size_t most_columns = P::columns;
-  static constexpr std::size_t most_plain_features = layout.plain_features;
+  static constexpr std::size_t most_traits = layout.traits;
   static constexpr std::size_t most_features = layout.features;
   static constexpr std::size_t most_leaves = layout.shape.leaves;
 
@@ -33,7 +33,7 @@ struct DynamicSpec {
   const Layout& layout;
   void (*enclose)(const double* query, double* bounds) = nullptr;
   static constexpr std::size_t most_columns = max_columns;
-  static constexpr std::size_t most_plain_features = max_parameters;
+  static constexpr std::size_t most_traits = 3 * max_columns + 1;
   static constexpr std::size_t most_features = max_features;
   static constexpr std::size_t most_leaves = max_leaves;
 

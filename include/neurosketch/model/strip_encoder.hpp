@@ -76,8 +76,7 @@ class StripEncoder {
     rows_below(static_cast<float>(shape.y - shape.reach_y), static_cast<float>(shape.y + shape.reach_y),
                first, last);
 
-    // Where a mean or a quantile is wanted, the rows along the edge matter less than where they are.
-    const std::size_t count = lesser(is_additive(signature_.aggregate) ? strips : strips / 2, last - first);
+    const std::size_t count = lesser(strips, last - first);
     const std::uint32_t step =
         (static_cast<std::uint32_t>(last - first) << 16U) / greater<std::uint32_t>(count, 1) + 1;
     const std::size_t pitch = std::size_t{grid_.columns + 1} * format_.bytes;

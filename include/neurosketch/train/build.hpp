@@ -48,9 +48,10 @@ Built<S> as_static(Built<DynamicSketch> built) {
 
 }  // namespace detail
 
-/// Builds a sketch of the static type `S` from a table, a table source, or `Answers` if `S` has no encoder.
+/// Builds a sketch of the static type `S` from a table, a table source, a cluster, or `Answers` if `S` has no
+/// encoder.
 template <StaticSketch S, class Input>
-requires std::convertible_to<const Input&, Data> || std::same_as<Input, Answers>
+requires requires(const Input& input, const QueryFunction& function) { build(input, function); }
 [[nodiscard]] Built<S> build(const Input& input, BuildOptions options = {}) {
   if (options.shape || options.max_bytes != 0)
     throw Error("a static sketch's type fixes its shape and its bytes");

@@ -66,7 +66,7 @@ class Builder {
       examples.append(Examples(model, study_.train(), resume ? 50'000 : 200'000, true));
     }
     const double samples = std::min(options_.effort, 4.0) * (resume ? 3e6 : 1.2e7);
-    fit_error_networks(device_, model, std::move(examples),
+    fit_error_networks(device_, model, examples,
                        {.samples = samples, .seed = options_.seed, .resume = resume}, tick);
     Calibrator(model, study_.calibration).run();
 

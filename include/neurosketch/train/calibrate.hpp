@@ -20,7 +20,7 @@ inline std::size_t decade_of(double rows) noexcept {
 
 /// Trains the error networks on the finished, narrowed leaves: one output for a high quantile of the error's
 /// logarithm, and one for the rows matched.
-inline void fit_error_networks(Device& device, Model& model, Examples examples, Training training,
+inline void fit_error_networks(Device& device, Model& model, const Examples& examples, Training training,
                                const Tick& tick) {
   const Layout& layout = model.layout;
   const std::vector<Prediction> predictions = predict(model, examples);
@@ -33,7 +33,6 @@ inline void fit_error_networks(Device& device, Model& model, Examples examples, 
   Lessons lessons{std::vector<std::vector<std::uint32_t>>(layout.error_networks),
                   std::vector<Goal>(examples.size())};
   for (std::uint32_t i = 0; i < examples.size(); ++i) {
-    examples.features(i)[layout.features] = PriorMaker::squash(predictions[i].output);
     lessons.members[evaluator_of(model).side(predictions[i].slot)].push_back(i);
     const bool answered = !std::isnan(errors[i]);
     // Where rows are not known, any query with an answer stands for a few.
@@ -51,12 +50,11 @@ inline void fit_error_networks(Device& device, Model& model, Examples examples, 
 class Calibrator {
  public:
   Calibrator(Model& model, const Labelled& data) : model_(model), header_(model.header()) {
-    Examples examples(model, data, data.size(), false);
+    const Examples examples(model, data, data.size(), false);
     const std::vector<Prediction> predictions = predict(model, examples);
     for (std::size_t i = 0; i < examples.size(); ++i) {
       if (outside_workload(model, data.queries[examples[i].query].data())) continue;
-      const auto doubt =
-          evaluator_of(model).doubt(predictions[i].slot, examples.features(i), predictions[i].output);
+      const auto doubt = evaluator_of(model).doubt(predictions[i].slot, examples.features(i));
       const double unit = std::max(examples[i].prior.scale * rough_exp2(doubt.log_error), 1e-300);
       scores_.push_back({std::min(predictions[i].error / unit, 1e30), band_of(doubt.log_rows),
                          decade_of(examples[i].rows)});

@@ -57,9 +57,7 @@ class Examples {
  public:
   /// Takes at most `most` queries. `with_empty` keeps those that have no answer.
   Examples(const Model& model, const Labelled& data, std::size_t most, bool with_empty)
-      : width_(model.layout.features + 1),
-        all_(std::min(most, data.size())),
-        features_(all_.size() * width_) {
+      : width_(model.layout.features), all_(std::min(most, data.size())), features_(all_.size() * width_) {
     parallel_for(all_.size(), 4096, [&](std::size_t begin, std::size_t end) {
       for (std::size_t i = begin; i < end; ++i) {
         all_[i] = {{.outcome = Outcome::empty},
@@ -87,7 +85,6 @@ class Examples {
 
   [[nodiscard]] std::size_t size() const noexcept { return all_.size(); }
   [[nodiscard]] const Example& operator[](std::size_t i) const noexcept { return all_[i]; }
-  /// With a spare place at the end, for the error network's extra input.
   [[nodiscard]] float* features(std::size_t i) noexcept { return &features_[i * width_]; }
   [[nodiscard]] const float* features(std::size_t i) const noexcept { return &features_[i * width_]; }
 
@@ -100,7 +97,6 @@ class Examples {
 /// What the networks make of an example.
 struct Prediction {
   std::size_t slot = 0;
-  float output = 0;
   double error = 0;  // the absolute error of the answer; NaN if there is no exact one
 };
 
@@ -111,8 +107,7 @@ inline std::vector<Prediction> predict(const Model& model, const Examples& examp
     for (std::size_t i = begin; i < end; ++i) {
       const std::size_t slot = evaluator.slot(examples.features(i));
       const float output = evaluator.output(evaluator.leaf(slot), examples.features(i));
-      predictions[i] = {slot, output,
-                        std::abs(evaluator.decode(examples[i].prior, output) - examples[i].truth)};
+      predictions[i] = {slot, std::abs(evaluator.decode(examples[i].prior, output) - examples[i].truth)};
     }
   });
   return predictions;

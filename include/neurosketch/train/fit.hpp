@@ -151,7 +151,7 @@ inline std::vector<double> partition(Model& model, const Examples& examples, std
   std::vector<double> residuals(
       std::min(examples.size(), std::max<std::size_t>(100'000, 512 * layout.shape.leaves)));
   for (std::size_t i = 0; i < residuals.size(); ++i) residuals[i] = examples[i].residual();
-  const Points points = {residuals.empty() ? nullptr : examples.features(0), layout.features + 1,
+  const Points points = {residuals.empty() ? nullptr : examples.features(0), layout.features,
                          position_features(layout), residuals};
   const Partition tree(points, height, layout.shape.leaves, Random(seed, 2));
   tree.write(layout, model.data());

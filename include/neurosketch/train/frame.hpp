@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <limits>
@@ -114,9 +115,11 @@ class FrameWriter {
     const Encoder<NEUROSKETCH_ISA, DynamicSpec> encoder(spec, model_.data());
     std::vector<std::vector<double>> seen(layout.traits);
     for (std::size_t i = 0; i < sample_.size(); ++i) {
-      encoder.for_each_trait(sample_.queries[i].data(), [&](std::size_t trait, double value, bool applies) {
-        if (applies) seen[trait].push_back(value);
-      });
+      std::array<float, DynamicSpec::most_traits> traits{};
+      encoder.traits(sample_.queries[i].data(), traits.data());
+      for (std::size_t k = 0; k < layout.traits; ++k) {
+        if (!std::isnan(traits[k])) seen[k].push_back(traits[k]);
+      }
     }
     for (std::size_t trait = 0; trait < layout.traits; ++trait) {
       Range range;

@@ -53,7 +53,12 @@ inline std::vector<Dimensions> shapes_for(const Function& function, const BuildO
     return shape;
   };
   if (options.shape) return {within_limit(dimensions_of(signature, *options.shape))};
-  if (options.recipe == Recipe::paper) return {within_limit(PaperShape::dimensions(signature))};
+  if (options.recipe == Recipe::paper) {
+    // With many columns the paper's shape outgrows the usual budget, unless its weights are halves.
+    Dimensions shape = PaperShape::dimensions(signature);
+    if (limit != 0 && overhead + Layout(signature, shape).bytes > limit) shape.weights = Weights::f16;
+    return {within_limit(shape)};
+  }
   if (limit == 0)
     return {default_shape(signature, default_bytes - file_frame_bytes - name_capacity(signature.columns),
                           encoded)};
