@@ -41,13 +41,13 @@ double batch_loss(const Networks& networks, const std::vector<double>& parameter
 }
 
 void check_gradients(ns::Kernels kernels, const std::vector<std::size_t>& widths, std::size_t outputs,
-                     std::array<float, 2> losses) {
+                     std::array<float, 2> losses, std::size_t lanes = 0) {
   Networks networks(3, widths, outputs);
   networks.randomise(support::Random(1));
   const Networks before = networks;
   const auto samples = one_batch_each(networks);
   ns::detail::Device device({.kernels = kernels});
-  ns::detail::Trainer(device, networks, samples).run({.steps = 1, .losses = losses});
+  ns::detail::Trainer(device, networks, samples, lanes).run({.steps = 1, .losses = losses});
 
   CHECK(std::ranges::equal(networks.of(2), before.of(2)));
   support::Random random(2);
@@ -92,6 +92,11 @@ TEST_SUITE("train") {
       check_gradients(kernels, {11, 35, 77, 3}, 2, {ns::detail::squared_loss, 0.85F});
       check_gradients(kernels, {1, 1}, 1, {ns::detail::squared_loss});
     }
+  }
+
+  TEST_CASE("the CPU-shaped kernel is right at every vector width, whatever this machine's is") {
+    for (const std::size_t lanes : {4, 8, 16})
+      check_gradients(ns::Kernels::cpu, {11, 64, 35, 77, 3}, 2, {ns::detail::squared_loss, 0.85F}, lanes);
   }
 
   TEST_CASE("both shapes of the kernels take the same steps") {

@@ -134,8 +134,9 @@ class Region {
     bool within = true;
     bool meets = true;
     for (const std::size_t c : active()) {
-      meets &= (ranges[c].high >= lo(c)) & (ranges[c].low < hi(c));
-      within &= (ranges[c].low >= lo(c)) & (ranges[c].high < hi(c));
+      const Range bounds = {lo(c), hi(c)};
+      meets &= (ranges[c].high >= bounds.low) & (ranges[c].low < bounds.high);
+      within &= (ranges[c].low >= bounds.low) & (ranges[c].high < bounds.high);
     }
     if (!meets) return Overlap::none;
     if (is_box()) return within ? Overlap::all : Overlap::some;

@@ -62,7 +62,8 @@ NEUROSKETCH_INLINE constexpr T limited(T value, T low, T high) noexcept {
 /// log2 of a positive number, linear between powers of two. Networks need no better.
 template <class Number>
 NEUROSKETCH_INLINE float rough_log2(Number value) noexcept {
-  return static_cast<float>(__builtin_bit_cast(std::int32_t, static_cast<float>(value)) - (127 << 23)) *
+  return static_cast<float>(static_cast<std::int32_t>(
+             __builtin_bit_cast(std::uint32_t, static_cast<float>(value)) - (127U << 23U))) *
          0x1p-23F;
 }
 

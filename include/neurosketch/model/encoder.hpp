@@ -69,7 +69,7 @@ class Encoder {
     int count = 0;
 #pragma GCC unroll 4
     for (std::size_t c = 0; c < columns; ++c) {
-      const int active = opaque_bit((query[c] > range(c).low) | (query[columns + c] < range(c).high));
+      const int active = opaque_bit(query[c] > range(c).low) | opaque_bit(query[columns + c] < range(c).high);
       const float mark = __builtin_bit_cast(float, active - 1);
       out[2 * columns + c] = out[columns + c] - out[c] + mark;
       out[c] += mark;

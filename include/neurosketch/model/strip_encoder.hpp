@@ -139,8 +139,8 @@ class StripEncoder {
       const double across = query[0] / grid_.scale;
       const double up = query[1] / grid_.scale_y;
       const double size = greater(__builtin_fabs(across), __builtin_fabs(up));
-      const double a = not_zero(across / size);
-      const double b = up / size;
+      const double a = not_zero(limited(across / size, -1.0, 1.0));
+      const double b = limited(up / size, -1.0, 1.0);
       const double offset = query[2] - query[0] * grid_.origin_x - query[1] * grid_.origin_y;
       const double along = limited(offset / size, -far, far) / (a * a + b * b);
       return {.x = a * along, .y = b * along, .reach_x = 4 * far, .reach_y = 4 * far, .slope = {-b / a, a}};

@@ -55,8 +55,10 @@ struct Schedule {
 /// Trains all networks at once on an OpenCL device: forward pass, backward pass and Adam.
 class Trainer {
  public:
-  Trainer(Device& device, Networks& networks, const Samples& samples)
+  /// `lanes` is the vector width of the CPU-shaped kernel; 0 for the device's own.
+  Trainer(Device& device, Networks& networks, const Samples& samples, std::size_t lanes = 0)
       : device_(device),
+        lanes_(std::clamp<std::size_t>(std::bit_floor(lanes != 0 ? lanes : device.vector_width()), 4, 16)),
         networks_(networks),
         features_(device.upload(samples.features)),
         goals_(device.upload(samples.goals)),
@@ -91,14 +93,13 @@ class Trainer {
 
   void run_leaf_by_leaf(const Schedule& schedule, const Tick& tick) {
     constexpr std::size_t slice = 64;  // as in the kernel
-    const std::size_t lanes = std::clamp<std::size_t>(std::bit_floor(device_.vector_width()), 4, 16);
     const auto widest = static_cast<std::size_t>(*std::max_element(sizes_.begin(), sizes_.end()));
     // Few pitches, because each is a build of its own.
     const std::size_t pitch = widest <= 80 ? 80 : widest <= 176 ? 176 : max_width + 16;
     compute::kernel kernel =
         device_.kernel(std::string(adam_source) + train_cpu_source,
-                       std::string(math) + " -DLANES=" + std::to_string(lanes) +
-                           " -DROWS=" + (lanes == 16 ? "8" : "4") + " -DPITCH=" + std::to_string(pitch),
+                       std::string(math) + " -DLANES=" + std::to_string(lanes_) +
+                           " -DROWS=" + (lanes_ == 16 ? "8" : "4") + " -DPITCH=" + std::to_string(pitch),
                        "train");
     const std::size_t scratch_size = 2 * networks_.parameters() + (6 + sizes_.size() * pitch) * slice;
     const compute::buffer scratch = device_.allocate(networks_.count() * scratch_size * sizeof(float));
@@ -176,6 +177,7 @@ class Trainer {
   }
 
   Device& device_;
+  std::size_t lanes_;
   Networks& networks_;
   compute::buffer features_;
   compute::buffer goals_;
