@@ -108,9 +108,8 @@ inline void fit_networks(Device& device, const NetworkLayout& layout, std::span<
   networks.randomise(Random(training.seed, 3));
 
   // A small device gets as many of each network's examples as fit in one buffer.
-  const double room =
-      static_cast<double>(device.largest_buffer() / sizeof(float) / networks.padded(0) - taught.size() - 1);
-  const double share = std::min(1.0, room / static_cast<double>(rows));
+  const std::size_t room = device.largest_buffer() / sizeof(float) / networks.padded(0) - taught.size() - 1;
+  const double share = std::min(1.0, static_cast<double>(room) / static_cast<double>(rows));
   Samples samples{.starts = {0}};
   samples.features.resize((static_cast<std::size_t>(share * static_cast<double>(rows)) + taught.size() + 1) *
                           networks.padded(0));
