@@ -1,6 +1,6 @@
 """Sketches TPC-DS store_sales through a local Spark with little memory, and prints the time and peak memory.
 
-Needs duckdb and duckdb-extension-tpcds of one version, pyspark, pyarrow, and Linux.
+Needs duckdb and duckdb-extension-tpcds of one version, pyspark, pyarrow, pandas, and Linux.
 """
 
 import argparse
