@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterator
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +19,9 @@ def spark_runner(spark: Any, table: Any, job: bridge.Job, library: str) -> bridg
     spark.sparkContext.addPyFile(bridge.__file__)
     library_name = Path(library).resolve().name
     rows = table.select(*("`" + name.replace("`", "``") + "`" for name in job.columns))
-    empty_schema = to_arrow_schema(rows.schema)
+    schema = to_arrow_schema(rows.schema)
+    # Spark would parse the names again on the way to Python, so they travel as plain ones.
+    rows = rows.toDF(*(f"c{index}" for index in range(len(job.columns))))
 
     def load() -> bridge.Library:
         return bridge.Library(SparkFiles.get(library_name))
@@ -31,11 +32,8 @@ def spark_runner(spark: Any, table: Any, job: bridge.Job, library: str) -> bridg
         def work(batches: Iterator[Any]) -> Iterator[Any]:
             context = TaskContext.get()
             assert context is not None
-            first = next(batches, None)
-            schema = empty_schema if first is None else first.schema
-            reader = pyarrow.RecordBatchReader.from_batches(
-                schema, chain([] if first is None else [first], batches)
-            )
+            named = (batch.rename_columns(job.columns).cast(schema) for batch in batches)
+            reader = pyarrow.RecordBatchReader.from_batches(schema, named)
             partial = load().run_task(job, shared.value, context.partitionId(), lambda: reader)
             yield pyarrow.record_batch([pyarrow.array([partial], pyarrow.binary())], ["partial"])
 
