@@ -96,7 +96,7 @@ TEST_SUITE("format") {
     says(failure_with(ns::detail::names_at, 0xfffffff0U), "names");
     // Nodes hold no links, so a tree cannot have a cycle; these are the ways in which it can be wrong.
     says(failure_with(model + layout.leaves_at, std::uint16_t{2}), "leaf that does not exist");
-    says(failure_with(model + layout.splits_at + 4, 1000U), "tree node");
+    says(failure_with(model + layout.splits_at + sizeof(ns::detail::Split), 100U), "tree node");
     says(failure_with(model + layout.networks_at, std::nanf("")), "NaN");
     says(failure_with(model + layout.networks_at + 64, std::uint16_t{0x7e00}), "NaN");
     says(failure_with(model + layout.encoder_at + ns::detail::axes_at + offsetof(ns::detail::Axis, knots),

@@ -49,6 +49,19 @@ TEST_SUITE("model") {
     check_forward<NEUROSKETCH_ISA, 1>(Odd::network(), Odd::layout.shape);
   }
 
+  TEST_CASE("layers that skip their zero inputs agree with the textbook formula, alone and in tiles") {
+    for (const std::size_t width : {17, 33, 60, 64}) {
+      const ns::detail::Dimensions shape = {.widths = {width, 70, 30, 30}};
+      const ns::detail::NetworkLayout layout(6, shape, 1);
+      REQUIRE(layout.layer[1].skippable());
+      check_forward<NEUROSKETCH_ISA, 1>(ns::detail::DynamicNetwork{layout}, shape);
+      check_forward<NEUROSKETCH_ISA, 3>(ns::detail::DynamicNetwork{layout}, shape);
+      check_forward<NEUROSKETCH_ISA, 4>(ns::detail::DynamicNetwork{layout}, shape);
+    }
+    using Paper = ns::Sketch<ns::Box<3>, ns::Avg, ns::PaperShape>::Spec;
+    check_forward<NEUROSKETCH_ISA, 8>(Paper::network(), Paper::layout.shape);
+  }
+
   TEST_CASE("halves round to the nearest, and saturate") {
     CHECK(ns::detail::narrow_to_half(1.0F) == 0x3c00);
     CHECK(ns::detail::narrow_to_half(-2.0F) == 0xc000);
@@ -63,7 +76,7 @@ TEST_SUITE("model") {
       return ns::detail::shape_type_name(
           ns::Budget<ns::default_bytes>::dimensions(function.internals().signature));
     };
-    CHECK(shape({"box", 2, "avg"}) == "ns::Shape<6, ns::Layers<16, 16>, 151232, ns::Weights::f16>");
+    CHECK(shape({"box", 2, "avg"}) == "ns::Shape<6, ns::Layers<16, 16>, 151744, ns::Weights::f16>");
     CHECK(shape({"circle", 2, "median"}) == "ns::Shape<8, ns::Layers<32, 32>, 134784, ns::Weights::f16>");
     CHECK(shape({"half-space", 3, "count"}) == "ns::Shape<24, ns::Layers<48, 32, 32>, 0, ns::Weights::f16>");
   }

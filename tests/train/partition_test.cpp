@@ -17,7 +17,8 @@ std::vector<int> leaf_sizes(const std::vector<float>& coordinates, const std::ve
                                                                                         model.data());
   std::vector<int> sizes(leaves);
   for (std::size_t i = 0; i < values.size(); ++i) {
-    const std::size_t leaf = evaluator.leaf(evaluator.slot(&coordinates[2 * i]));
+    const std::array<float, 4> features = {coordinates[2 * i], coordinates[2 * i + 1]};
+    const std::size_t leaf = evaluator.leaf(evaluator.slot(features.data()));
     ++sizes.at(leaf);
     if (found != nullptr) found->push_back(leaf);
   }
@@ -46,6 +47,15 @@ TEST_SUITE("train") {
     for (int i = 0; i < 1000; ++i)
       coordinates.insert(coordinates.end(), {i % 10 == 0 ? 1.0F : 0.0F, static_cast<float>(i)});
     CHECK(leaf_sizes(coordinates, std::vector<double>(1000), 2, 2) == std::vector{500, 500});
+  }
+
+  TEST_CASE("where every dimension mostly ties, the best balanced one is still split") {
+    std::vector<float> coordinates;
+    for (int i = 0; i < 1000; ++i)
+      coordinates.insert(coordinates.end(), {i % 20 == 0 ? 1.0F : 0.0F, i % 10 == 1 ? -1.0F : 0.0F});
+    std::vector<int> sizes = leaf_sizes(coordinates, std::vector<double>(1000), 2, 2);
+    std::ranges::sort(sizes);
+    CHECK(sizes == std::vector{100, 900});
   }
 
   TEST_CASE("AQC from sampled pairs is near its value over all pairs") {

@@ -7,6 +7,8 @@ namespace {
 
 using ns::detail::Networks;
 
+constexpr float sparsity = 0.03F;
+
 /// One batch for each network but the last, which gets no samples.
 ns::detail::Samples one_batch_each(const Networks& networks) {
   support::Random random(5);
@@ -27,8 +29,10 @@ double batch_loss(const Networks& networks, const std::vector<double>& parameter
                   const ns::detail::Samples& samples, std::size_t n, std::array<float, 2> losses) {
   double loss = 0;
   for (std::size_t row = samples.starts[n]; row < samples.starts[n + 1]; ++row) {
-    const auto outputs =
-        support::reference_outputs(networks, parameters.data(), &samples.features[row * networks.padded(0)]);
+    double activity = 0;
+    const auto outputs = support::reference_outputs(networks, parameters.data(),
+                                                    &samples.features[row * networks.padded(0)], &activity);
+    loss += sparsity * activity / ns::detail::batch_size;
     const ns::detail::Goal& goal = samples.goals[row];
     for (std::size_t o = 0; o < outputs.size(); ++o) {
       const double miss = outputs[o] - (o == 0 ? goal.target : goal.second_target);
@@ -47,7 +51,8 @@ void check_gradients(ns::Kernels kernels, const std::vector<std::size_t>& widths
   const Networks before = networks;
   const auto samples = one_batch_each(networks);
   ns::detail::Device device({.kernels = kernels});
-  ns::detail::Trainer(device, networks, samples, lanes).run({.steps = 1, .losses = losses});
+  ns::detail::Trainer(device, networks, samples, lanes)
+      .run({.steps = 1, .losses = losses, .sparsity = sparsity});
 
   CHECK(std::ranges::equal(networks.of(2), before.of(2)));
   support::Random random(2);

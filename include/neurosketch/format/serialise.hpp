@@ -39,7 +39,7 @@ struct FileHeader {
 // Two checksums: the header's own tells a damaged size from a truncated file.
 inline constexpr std::size_t names_at = sizeof(FileHeader) + sizeof(std::uint32_t);
 static_assert(names_at + sizeof(std::uint32_t) == file_frame_bytes);
-static_assert(sizeof(Header) == 112 && sizeof(EncoderHeader) == 432 && sizeof(StripGrid) == 56 &&
+static_assert(sizeof(Header) == 112 && sizeof(EncoderHeader) == 512 && sizeof(StripGrid) == 56 &&
                   sizeof(Axis) == 56,
               "these structs are part of the file format");
 

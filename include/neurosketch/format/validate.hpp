@@ -16,9 +16,9 @@ class ModelChecker {
 
   void check() const {
     check_header();
-    for (std::size_t node = 0; node + 1 < std::size_t{1} << layout_.height; ++node) {
-      const auto split = peek<Split>(data_ + layout_.splits_at, node);
-      require(split.feature < layout_.features && !__builtin_isnan(split.threshold),
+    for (std::size_t node = 1; node < std::size_t{1} << layout_.height; ++node) {
+      const auto split = peek<Split>(data_ + layout_.splits_at, split_index(layout_.height, node));
+      require(split.feature() < layout_.tree_features && !__builtin_isnan(split.threshold()),
               "a tree node is impossible");
     }
     for (std::size_t slot = 0; slot < std::size_t{1} << layout_.height; ++slot) {
@@ -26,21 +26,18 @@ class ModelChecker {
               "the tree leads to a leaf that does not exist");
     }
     check_networks(layout_.network, layout_.networks_at, layout_.shape.leaves);
-    check_networks(layout_.error, layout_.errors_at, layout_.error_networks);
+    check_networks(layout_.error, layout_.errors_at, layout_.error_shape.leaves);
     if (layout_.encoder == EncoderKind::none) return;
     const auto header = peek<EncoderHeader>(encoder_);
     require(peek<Header>(data_).rows >= 1, "an encoder has no rows");
     require(header.ranks >= 2 && header.ranks <= rank_knots && header.spread > 0 &&
-                finite(header.center + header.mean + header.spread + header.unit + header.per_row +
-                       header.deviations),
+                finite(header.center + header.mean + header.spread + header.per_row + header.deviations),
             "the encoder's header is impossible");
     for (const double value : header.rank) require(finite(value), "the encoder's header is impossible");
     for (const CellFormat& format : {header.line, header.grid}) {
-      require(
-          format.bytes <= 16 && format.count_bits <= 50 && format.second_at <= 8 &&
-              (format.first.above | format.first.others | format.second.above | format.second.others) < 64 &&
-              finite(format.first.step + format.first.error + format.second.step + format.second.error),
-          "the encoder's cell format is impossible");
+      require(format.bytes <= 16 && format.count_bits <= 50 && format.second_at <= 8 && format.dropped < 32 &&
+                  finite(format.row_unit) && possible(format.first) && possible(format.second),
+              "the encoder's cell format is impossible");
     }
     layout_.encoder == EncoderKind::boxes ? check_boxes(header) : check_strips(header);
   }
@@ -50,6 +47,10 @@ class ModelChecker {
     if (!holds) throw Error(fault);
   }
   static bool finite(double value) { return __builtin_isfinite(value); }
+  static bool possible(const Field& field) {
+    return (field.above | field.others) < 64 &&
+           finite(field.step + field.error + field.unit + field.top_unit);
+  }
 
   void require_inside(std::size_t at, double count, std::size_t size) const {
     require(static_cast<double>(at + encoder_tail) + count * static_cast<double>(size) <=
@@ -64,8 +65,9 @@ class ModelChecker {
             "the model's header is impossible");
     for (const float factor : header.factor) require(finite(factor), "a calibration factor is not a number");
     for (std::size_t c = 0; c < layout_.signature.columns; ++c) {
-      const auto range = peek<Range>(data_ + layout_.ranges_at, c);
-      require(range.low <= range.high, "a column's range is reversed");
+      const Byte* const ends = data_ + layout_.ranges_at;
+      require(peek<double>(ends, c) <= peek<double>(ends, layout_.signature.columns + c),
+              "a column's range is reversed");
     }
     for (std::size_t i = 0; i < 2 * layout_.signature.parameters; ++i) {
       require(finite(peek<double>(data_ + layout_.scalings_at, i)), "an input's scaling is not a number");
@@ -100,10 +102,11 @@ class ModelChecker {
       require(axis.knots >= 1, "a prefix table has no knots");
       require_inside(axis.values_at, axis.knots + 1.0 * search_window, sizeof(double));
       require_inside(axis.cells_at, axis.knots + 1.0, header.line.bytes);
-      require_inside(axis.single_at, axis.knots / 8.0 + 1, 1);
+      require_inside(axis.single_at, axis.knots, 1);
       for (std::size_t k = 0; k < axis.knots; ++k) {
         require(peek<double>(encoder_ + axis.values_at, k) < peek<double>(encoder_ + axis.values_at, k + 1),
                 "a prefix table's knots are out of order");
+        require(encoder_[axis.single_at + k] <= 1, "a prefix table's mark is impossible");
       }
       check_guide(axis);
       if (header.arity == 1) continue;
@@ -122,11 +125,13 @@ class ModelChecker {
   /// A search must end on a knot, and no later for a lower bound than for a higher one.
   void check_guide(const Axis& axis) const {
     constexpr const char* fault = "a prefix table's guide is impossible";
-    require(axis.buckets >= 1 && finite(axis.origin) && finite(axis.scale) && axis.scale >= 0, fault);
-    require_inside(axis.guide_at, axis.buckets + 1.0, sizeof(std::uint16_t));
+    require(axis.last_bucket >= 0 && axis.last_bucket < 0x10000 && finite(axis.origin) &&
+                finite(axis.scale) && axis.scale >= 0,
+            fault);
+    require_inside(axis.guide_at, axis.last_bucket + 2, sizeof(std::uint16_t));
     for (std::size_t k = 0; k < search_window; ++k)
       require(peek<double>(encoder_ + axis.values_at, axis.knots + k) == infinity, fault);
-    for (std::size_t bucket = 0, knot = 0; bucket <= axis.buckets; ++bucket) {
+    for (std::size_t bucket = 0, knot = 0; bucket <= axis.buckets(); ++bucket) {
       while (knot + 1 < axis.knots && axis.bucket(peek<double>(encoder_ + axis.values_at, knot + 1)) < bucket)
         ++knot;
       require(peek<std::uint16_t>(encoder_ + axis.guide_at, bucket) == knot, fault);
@@ -149,21 +154,24 @@ class ModelChecker {
 
   void check_strips(const EncoderHeader& header) const {
     const auto grid = peek<StripGrid>(encoder_ + strip_grid_at);
-    require(grid.columns >= 1 && grid.rows >= 1 && grid.rows < 0x8000 && grid.guide_size >= 1 &&
+    require(grid.columns >= 1 && grid.rows >= 1 && grid.rows < 1024 && grid.guide_size >= 1 &&
                 grid.guide_size < 0x100000 && grid.scale > 0 && grid.scale_y > 0 &&
                 finite(grid.origin_x + grid.origin_y + grid.scale),
             "the grid's header is impossible");
     require_inside(grid.guide_at, grid.guide_size, sizeof(GuideEntry));
-    require_inside(grid.middles_at, grid.rows, sizeof(float));
+    require(grid.middles_at >= sizeof(float), "the grid's header is impossible");
+    require_inside(grid.middles_at, static_cast<double>(grid.middles_and_marks()), sizeof(float));
     require_inside(grid.cells_at, (grid.columns + 1.0) * (grid.rows + 1.0), header.grid.bytes);
     for (std::size_t i = 0; i < 2 * std::size_t{grid.guide_size}; ++i) {
       require(
           peek<std::uint16_t>(encoder_ + grid.guide_at, i) <= std::size_t{grid.columns} * header.grid.bytes,
           "the grid's guide points past its last cell");
     }
-    for (std::size_t row = 0; row < grid.rows; ++row) {
-      require(__builtin_fabs(peek<float>(encoder_ + grid.middles_at, row)) <= 1e9F,
-              "a grid row is impossible");
+    // An empty strip reads the float before the middles too.
+    for (std::size_t i = 0; i <= grid.middles_and_marks(); ++i) {
+      require(
+          __builtin_fabs(peek<float>(encoder_ + grid.middles_at - sizeof(float), i)) <= StripGrid::padding,
+          "a grid row is impossible");
     }
   }
 

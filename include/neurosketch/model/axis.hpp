@@ -4,7 +4,7 @@
 #include <cstdint>
 
 #include "neurosketch/model/cells.hpp"
-#include "neurosketch/model/simd.hpp"
+#include "neurosketch/model/lanes.hpp"
 
 namespace neurosketch::detail {
 
@@ -13,22 +13,21 @@ namespace neurosketch::detail {
 struct [[gnu::may_alias]] Axis {
   double origin = 0;  // a value's bucket is (value - origin) * scale, rounded down
   double scale = 0;
-  std::uint32_t buckets = 0;
+  double last_bucket = 0;
   std::uint32_t knots = 0;
   float per_knot = 0;
-  std::uint32_t lines = 0;  // grid lines, with one past the greatest value
-  std::uint32_t guide_at =
-      0;  // 16 bits for each bucket and one more: the last knot in an earlier bucket, or 0
+  std::uint32_t lines = 0;      // grid lines, with one past the greatest value
+  std::uint32_t guide_at = 0;   // 16 bits for each bucket and one more: the last knot in an earlier one, or 0
   std::uint32_t values_at = 0;  // a double for each knot, then `search_window` infinities
   std::uint32_t cells_at = 0;   // the sums of the rows below each knot, then of all rows
-  std::uint32_t single_at = 0;  // a bit for each knot: no other value occurs before the next knot
+  std::uint32_t single_at = 0;  // a byte for each knot: 1 if no other value occurs before the next knot
   std::uint32_t places_at = 0;  // with grids, a float for each cell: its line and the share of rows past it
-  std::uint32_t reserved = 0;
 
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t bucket(double value) const noexcept {
-    return static_cast<std::size_t>(
-        static_cast<std::int64_t>(limited<double>((value - origin) * scale, opaque(0.0), buckets - 1)));
+  [[nodiscard]] NEUROSKETCH_INLINE Ints buckets_of(Pair values) const noexcept {
+    return truncated(lesser(greater((values - origin) * scale, Pair{}), twice(last_bucket)));
   }
+  [[nodiscard]] std::size_t bucket(double value) const noexcept { return buckets_of(twice(value))[0]; }
+  [[nodiscard]] std::size_t buckets() const noexcept { return static_cast<std::size_t>(last_bucket) + 1; }
 };
 
 inline constexpr std::size_t search_window = 8;
@@ -57,7 +56,7 @@ NEUROSKETCH_INLINE constexpr std::size_t grid_index(std::uint32_t set) noexcept 
 
 /// The columns whose grid answers a query: the active ones that keep the fewest rows, filled up with the
 /// first inactive ones.
-NEUROSKETCH_INLINE std::uint32_t grid_columns(std::uint32_t active, const double* rows,
+NEUROSKETCH_INLINE std::uint32_t grid_columns(std::uint32_t active, const float* rows,
                                               std::size_t arity) noexcept {
   auto count = static_cast<std::size_t>(__builtin_popcount(active));
   for (; count < arity; ++count) active |= active + 1;

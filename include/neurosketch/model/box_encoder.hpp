@@ -17,195 +17,234 @@ template <class Isa, std::size_t MostColumns>
 class BoxEncoder {
  public:
   NEUROSKETCH_INLINE BoxEncoder(const Signature& signature, const Byte* encoder) noexcept
-      : signature_(signature), powers_(powers_for(signature)), data_(encoder), maker_(signature, encoder) {}
+      : signature_(signature),
+        powers_(powers_for(signature)),
+        data_(encoder),
+        header_(view<EncoderHeader>(encoder)) {}
 
   /// `bounds` is a box that is not empty, and `active` marks its columns that leave out any row. If `own`,
   /// the box is the query itself and `by_column` gets its features; otherwise it only encloses the query.
   NEUROSKETCH_INLINE Prior encode(const double* bounds, std::uint32_t active, bool own, float* by_column,
                                   float* overall) const noexcept {
     const std::size_t columns = signature_.columns;
-    const std::size_t arity = NEUROSKETCH_MEMBER(EncoderHeader, arity, data_);
-    const CellFormat& line = view<CellFormat>(data_ + offsetof(EncoderHeader, line));
     if (active == 0) active = 1;
+    // Most often a grid covers just the active columns, and they are placed on it as they are found.
+    const auto count = static_cast<std::size_t>(__builtin_popcount(active));
+    const bool direct = count > 1 && count == header_.arity;
     Span fine[MostColumns];
-    double kept[MostColumns];
-    for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
-      const std::size_t c = __builtin_ctz(rest);
-      locate(c, bounds[c], fine[c].from, fine[c].from_share);
-      locate(c, bounds[columns + c], fine[c].to, fine[c].to_share);
-    }
-    const auto choose = [&](std::size_t count) __attribute__((always_inline)) {
-      if (static_cast<std::size_t>(__builtin_popcount(active)) > count) {
-        for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
-          kept[__builtin_ctz(rest)] =
-              marginal(__builtin_ctz(rest), line, fine[__builtin_ctz(rest)]).kept.rows;
-        }
-      }
-      return grid_columns(active, kept, count);
-    };
-
-    std::uint32_t used = active;
-    std::uint32_t grid_at = 0;
-    if ((active & (active - 1)) != 0) {
-      if (arity > 1) {
-        used = choose(arity);
-        grid_at = peek<std::uint32_t>(data_ + directory_at(columns), grid_index(used));
-      }
-      if (grid_at == 0) used = choose(1);
-    }
-    const CellFormat& format = view<CellFormat>(
-        data_ + (grid_at == 0 ? offsetof(EncoderHeader, line) : offsetof(EncoderHeader, grid)));
-    Evidence evidence = grid_at == 0 ? gather<1>(signature_, data_ + axis(__builtin_ctz(used)).cells_at,
-                                                 format, &fine[__builtin_ctz(used)], &format.bytes)
-                                     : from_grid(data_ + grid_at, format, used, active, fine);
-    const bool counted = grid_at == 0 || signature_.aggregate != AggregateKind::sum;
-    const bool covered = own && (active & ~used) == 0;
-    if (counted && evidence.outer.rows == 0) return {.outcome = Outcome::empty};
-    if (covered && evidence.sure && signature_.aggregate != AggregateKind::quantile) {
-      return maker_.exact(evidence.sums, format, grid_at == 0 ? 2 : arity == 2 ? 4 : 8);
-    }
-
-    const double unit = NEUROSKETCH_MEMBER(EncoderHeader, unit, data_);
-    const double per_row = NEUROSKETCH_MEMBER(EncoderHeader, per_row, data_);
-    double shares[2] = {1, own ? 1 : 0.5};  // of the rows kept by the grid's columns, and by the others
-    double moved = 0;
-    if (own) std::memset(by_column, 0, column_features * columns * sizeof(float));
-    for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
-      const std::size_t c = __builtin_ctz(rest);
-      const auto [below, rows] = marginal(c, line, fine[c]);
-      const double shift =
-          (rows.first * line.first.step - NEUROSKETCH_MEMBER(EncoderHeader, mean, data_) * rows.rows) /
-          (rows.rows + 0.1);
-      if (!covered || !counted) {
-        const bool other = (used >> c & 1U) == 0;
-        shares[other] *= rows.rows * per_row;
-        moved += other ? shift : 0;
-      }
-      if (!own) continue;
+    Span spans[max_arity];
+    std::size_t strides[max_arity + 1];
+    strides[0] = header_.grid.bytes;
+    for (std::size_t rest = active, a = 0; rest != 0; rest &= rest - 1, ++a) {
+      const std::size_t c = first_of(rest);
       const Axis& table = axis(c);
-      by_column[c] = static_cast<float>(fine[c].from + fine[c].from_share) * table.per_knot;
-      by_column[columns + c] =
-          static_cast<float>(table.knots - fine[c].to - fine[c].to_share) * table.per_knot;
-      float* const more = by_column + 2 * columns + (column_features - 2) * c;
-      more[0] = static_cast<float>((2 * below + rows.rows) * per_row - 1);
-      more[1] = rough_log2((rows.rows + 0.5) * per_row);
-      more[2] =
-          powers_.first ? PriorMaker::squash(shift * unit) : static_cast<float>(rows.rows * per_row - 1);
+      const Span span = locate(table, bounds[c], bounds[columns + c]);
+      // Both bounds are past the only value of one cell.
+      if (span.from == span.to && span.shares[0] == 1) return {.outcome = Outcome::empty};
+      fine[c] = span;
+      if (!direct) continue;
+      spans[a] = on_grid(table, span);
+      strides[a + 1] = strides[a] * table.lines;
     }
-    if (shares[0] == 0 || shares[1] == 0) return {.outcome = Outcome::empty};
-    if (!counted) {
-      evidence.sums.rows = shares[0] / per_row;
-      evidence.doubt *= unit;
-      evidence.lean *= unit;
+    std::uint32_t used = active;
+    std::size_t grid_at = direct ? grid_of(used, count) : 0;
+    if (grid_at == 0 && count > 1) grid_at = choose(fine, used, spans, strides);
+    const bool covered = own && (active & ~used) == 0;
+    // Only SUM has grids without counts.
+    const bool counted = grid_at == 0 || signature_.aggregate != AggregateKind::sum;
+    const std::size_t line_stride = header_.line.bytes;
+    Evidence evidence;
+    Prior known;
+    if (MostColumns == 1 || grid_at == 0) {
+      known = read<1>(data_ + axis(first_of(used)).cells_at, &fine[first_of(used)], &line_stride, covered,
+                      evidence);
+    } else if (MostColumns == 2 || header_.arity == 2) {
+      if constexpr (MostColumns >= 2) known = read<2>(data_ + grid_at, spans, strides, covered, evidence);
+    } else {
+      if constexpr (MostColumns >= 3) known = read<3>(data_ + grid_at, spans, strides, covered, evidence);
     }
+    if (known.outcome != Outcome::learned) return known;
+
+    float grid_share = 1;  // of the rows that the grid's columns keep, were they independent
+    float other_share = own ? 1 : 0.5F;
+    float moved = 0;
+    if (own) {
+#pragma GCC unroll 16
+      for (std::size_t c = 0; c < columns; ++c) store(by_column + column_features * c, Quad{});
+    }
+    for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
+      const std::size_t c = first_of(rest);
+      const Evidence kept = marginal(c, fine[c]);
+      const float share = kept.rows * header_.per_row;
+      const float shift = (kept.first - header_.mean * kept.rows) / (kept.rows + 0.1F);
+      if (!covered && (used >> c & 1U) == 0) {
+        other_share *= share;
+        moved += shift;
+      } else if (!counted) {
+        grid_share *= share;
+      }
+      if (own) store(by_column + column_features * c, describe(axis(c), fine[c], share, shift));
+    }
+    if (!counted) evidence.inner = evidence.rows = grid_share / header_.per_row;
     if (!covered) {
-      thin(evidence, shares[1]);
-      evidence.lean = is_additive(signature_.aggregate) ? moved * unit * evidence.sums.rows : moved;
+      thin(evidence, other_share);
+      evidence.lean = is_additive(signature_.aggregate) ? moved * evidence.rows : moved;
     }
-    return maker_.learned(evidence, overall);
+    return PriorMaker(signature_, header_).learned(evidence, overall);
   }
 
  private:
+  NEUROSKETCH_INLINE static std::size_t first_of(std::uint64_t columns) noexcept {
+    return MostColumns == 1 ? 0 : static_cast<unsigned>(__builtin_ctzll(columns));
+  }
+
   [[nodiscard]] NEUROSKETCH_INLINE const Axis& axis(std::size_t column) const noexcept {
     return view<Axis>(data_ + axes_at + column * sizeof(Axis));
   }
 
-  /// Finds the last knot below a bound, and the share of its cell's rows that are below the bound too. The
-  /// share is exactly 0 or 1 only where that is certain, which is how an answer is known to be exact.
-  NEUROSKETCH_INLINE void locate(std::size_t column, double bound, std::uint32_t& found,
-                                 double& share) const noexcept {
-    const Axis& table = axis(column);
-    const Byte* const values = data_ + table.values_at;
-    const std::size_t bucket = table.bucket(bound);
-    std::size_t knot = peek<std::uint16_t>(data_ + table.guide_at, bucket);
+  /// The last knot below a bound.
+  NEUROSKETCH_INLINE static std::size_t knot_below(const Byte* guide, const Byte* values,
+                                                   std::uint32_t bucket, double bound) noexcept {
+    std::size_t knot = peek<std::uint16_t>(guide, bucket);
     // Most buckets hold so few knots that one comparison of the next eight finishes the search.
-    for (std::size_t size = peek<std::uint16_t>(data_ + table.guide_at, bucket + 1) - knot;
-         size > search_window; size -= size / 2) {
+    const std::size_t passed = count_below(values + (knot + 1) * sizeof(double), bound);
+    if (passed < search_window) [[likely]]
+      return knot + passed;
+    for (std::size_t size = peek<std::uint16_t>(guide, bucket + 1) - knot; size > search_window;
+         size -= size / 2) {
       knot += size / 2 * static_cast<std::size_t>(peek<double>(values, knot + size / 2) < bound);
     }
-    knot += count_below(values + (knot + 1) * sizeof(double), bound);
-    const auto start = peek<double>(values, knot);
-    const auto end = peek<double>(values, knot + 1);
-    // Whole numbers, hidden so that the compiler makes no branches of them.
-    const double at_end =
-        opaque<double>((data_[table.single_at + knot / 8] >> (knot % 8) & 1) | opaque_bit(bound >= end));
-    const double past_start = opaque<double>(opaque_bit(bound > start));
-    found = static_cast<std::uint32_t>(knot);
-    share =
-        limited(limited((bound - start) / (end - start), opaque(1e-6), opaque(1 - 1e-6)), at_end, past_start);
+    return knot + count_below(values + (knot + 1) * sizeof(double), bound);
   }
 
-  /// What one column's table says of a range: the rows below it, and its sums in steps.
-  struct Marginal {
-    double below;
-    Sums kept;
-  };
+  /// Finds a range among a column's knots. A share is exactly 0 or 1 only where that is certain, which is how
+  /// an answer is known to be exact.
+  [[nodiscard]] NEUROSKETCH_INLINE Span locate(const Axis& table, double lo, double hi) const noexcept {
+    const Pair bounds = {lo, hi};
+    const Ints buckets = table.buckets_of(bounds);
+    const Byte* const guide = opaque_address(data_ + table.guide_at);
+    const Byte* const values = opaque_address(data_ + table.values_at);
+    const Byte* const singles = opaque_address(data_ + table.single_at);
+    const std::size_t from = knot_below(guide, values, buckets[0], lo);
+    const std::size_t to = knot_below(guide, values, buckets[1], hi);
+    const Pair first = opaque(pair_at(values, from, true));
+    const Pair second = opaque(pair_at(values, to, true));
+    const Pair start = __builtin_shufflevector(first, second, 0, 2);
+    const Pair end = __builtin_shufflevector(first, second, 1, 3);
+    // A cell of one value is wholly below a bound that is past its start.
+    static constexpr Quad least[4] = {{1, 1}, {least_share, 1}, {1, least_share}, {least_share, least_share}};
+    const std::size_t cut = pair_bits(below(bounds, end)) & ~(singles[from] + 2U * singles[to]);
+    const Ints past = below(start, bounds);
+    const Quad shares =
+        lesser(narrowed((bounds - start) / (end - start)), Quad{1 - least_share, 1 - least_share});
+    return {
+        from, to,
+        with_bits(bits_of(greater(shares, least[cut])) & __builtin_shufflevector(past, past, 0, 2, 0, 2))};
+  }
 
-  [[nodiscard]] NEUROSKETCH_INLINE Marginal marginal(std::size_t column, const CellFormat& format,
-                                                     const Span& span) const noexcept {
-    const Powers powers = {.first = powers_.first};
-    const Byte* const from = data_ + axis(column).cells_at + std::size_t{span.from} * format.bytes;
-    const Byte* const to = data_ + axis(column).cells_at + std::size_t{span.to} * format.bytes;
-    const Packed start = format.load(from, powers);
-    const Packed end = format.load(to, powers);
-    const Sums first_cell = format.unpack(format.load(from + format.bytes, powers) - start, powers);
-    Sums kept = format.unpack(end - start, powers);
-    kept.add(format.unpack(format.load(to + format.bytes, powers) - end, powers), span.to_share);
-    kept.add(first_cell, -span.from_share);
-    return {format.unpack(start, powers).rows + first_cell.rows * span.from_share, kept};
+  /// The offset of the grid over a set of `arity` columns, or 0 if there is none.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t grid_of(std::uint32_t columns,
+                                                       std::size_t arity) const noexcept {
+    const std::size_t index = MostColumns == 2 || arity == signature_.columns ? 0 : grid_index(columns);
+    return peek<std::uint32_t>(data_ + directory_at(signature_.columns), index);
+  }
+
+  /// Changes `used` from the active columns to those of a grid, places the box on it and returns its offset.
+  /// With no such grid it returns 0, and leaves the one column that keeps the fewest rows.
+  NEUROSKETCH_INLINE std::size_t choose(const Span* fine, std::uint32_t& used, Span* spans,
+                                        std::size_t* strides) const noexcept {
+    const std::uint32_t active = used;
+    std::size_t at = 0;
+    for (std::size_t arity = header_.arity; at == 0; arity = 1) {
+      float kept[MostColumns];
+      const bool too_many = static_cast<std::size_t>(__builtin_popcount(active)) > arity;
+      for (std::uint32_t rest = too_many ? active : 0; rest != 0; rest &= rest - 1) {
+        kept[first_of(rest)] = marginal(first_of(rest), fine[first_of(rest)]).rows;
+      }
+      used = grid_columns(active, kept, arity);
+      if (arity == 1) return 0;
+      at = grid_of(used, arity);
+    }
+    for (std::size_t rest = used, a = 0; rest != 0; rest &= rest - 1, ++a) {
+      const std::size_t c = first_of(rest);
+      spans[a] =
+          (active >> c & 1U) != 0 ? on_grid(axis(c), fine[c]) : Span{0, axis(c).lines - 2U, Quad{0, 1}};
+      strides[a + 1] = strides[a] * axis(c).lines;
+    }
+    return at;
+  }
+
+  /// What one column's table says of a range.
+  [[nodiscard]] NEUROSKETCH_INLINE Evidence marginal(std::size_t column, const Span& span) const noexcept {
+    const std::size_t stride = header_.line.bytes;
+    return Gather<1>(data_ + axis(column).cells_at, header_.line, powers_, &span, &stride).weigh(true);
+  }
+
+  /// A column's features, which would all be 0 if the range were open: the share of knots below it and above
+  /// it, the share of rows that it keeps, and how their mean measure differs from the table's.
+  [[nodiscard]] NEUROSKETCH_INLINE Quad describe(const Axis& table, const Span& span, float share,
+                                                 float shift) const noexcept {
+    const Ints knots = {static_cast<std::int32_t>(span.from), static_cast<std::int32_t>(span.to)};
+    const Quad ends = (__builtin_convertvector(knots, Quad) + span.shares) * table.per_knot - Quad{0, 1};
+    const Quad kept = rough_logs(fourfold(share + 0.5F * header_.per_row));
+    const Quad mean = powers_.first ? squashed(fourfold(shift)) : fourfold(share - 1);
+    return __builtin_shufflevector(ends, __builtin_shufflevector(kept, mean, 0, 4, 1, 5), 0, 1, 4, 5);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE Span on_grid(const Axis& table, const Span& span) const noexcept {
-    const auto place = [&](std::size_t knot, double share, std::uint32_t& cell, double& part)
-        __attribute__((always_inline)) {
-      const auto start = peek<float>(data_ + table.places_at, knot);
-      const auto line = static_cast<std::int32_t>(start);
-      cell = static_cast<std::uint32_t>(line);
-      part = (start - static_cast<float>(line)) +
-             (peek<float>(data_ + table.places_at, knot + 1) - start) * share;
+    const Byte* const places = opaque_address(data_ + table.places_at);
+    const auto ends = [places](std::size_t knot) __attribute__((always_inline)) {
+      return __builtin_bit_cast(Quad, pair_at(places + knot * sizeof(float), 0, false));
     };
-    Span result;
-    place(span.from, span.from_share, result.from, result.from_share);
-    place(span.to, span.to_share, result.to, result.to_share);
-    return result;
+    const Quad both = __builtin_shufflevector(ends(span.from), ends(span.to), 0, 4, 1, 5);
+    const Quad start = __builtin_shufflevector(both, Quad{}, 0, 1, 4, 5);
+    const Ints lines = __builtin_convertvector(start, Ints);
+    return {static_cast<std::uint32_t>(lines[0]), static_cast<std::uint32_t>(lines[1]),
+            start - __builtin_convertvector(lines, Quad) +
+                (__builtin_shufflevector(both, both, 2, 3, 2, 3) - both) * span.shares};
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE Evidence from_grid(const Byte* cells, const CellFormat& format,
-                                                      std::uint32_t used, std::uint32_t active,
-                                                      const Span* fine) const noexcept {
-    Span spans[max_arity];
-    std::uint32_t strides[max_arity + 1] = {format.bytes};
-    const auto take = [&](std::size_t a) __attribute__((always_inline)) {
-      const auto c = static_cast<unsigned>(__builtin_ctz(used));
-      used &= used - 1;
-      spans[a] = (active >> c & 1U) != 0 ? on_grid(axis(c), fine[c]) : Span{0, axis(c).lines - 2, 0, 1};
-      strides[a + 1] = strides[a] * axis(c).lines;
-    };
-    take(0);
-    take(1);
-    if constexpr (MostColumns >= 3) {
-      if (used != 0) {
-        take(2);
-        return gather<3>(signature_, cells, format, spans, strides);
-      }
+  /// The answer if a table settles it. Otherwise the outcome is `learned`, and `evidence` is what the table
+  /// says.
+  template <std::size_t Axes>
+  NEUROSKETCH_INLINE Prior read(const Byte* cells, const Span* spans, const std::size_t* strides,
+                                bool covered, Evidence& evidence) const noexcept {
+    const CellFormat& format = Axes == 1 ? header_.line : header_.grid;
+    const Gather<Axes> box(cells, format, powers_, spans, strides);
+    const bool counted = Axes == 1 || signature_.aggregate != AggregateKind::sum;
+    const bool summed = covered && signature_.aggregate != AggregateKind::quantile;
+    if (!summed || !box.whole()) {
+      evidence = box.weigh(counted, is_additive(signature_.aggregate));
+      // With no doubt, no cell that holds a row is partly covered.
+      if (!counted || evidence.doubt > 0 || format.dropped != 0) [[likely]]
+        return {};
+      if (evidence.rows == 0) return {.outcome = Outcome::empty};
+      if (!summed) return {};
     }
-    return gather<2>(signature_, cells, format, spans, strides);
+    const Sums sums = box.inner();
+    if (counted && sums.rows == 0) return {.outcome = Outcome::empty};
+    return PriorMaker(signature_, header_).exact(sums, format, 1U << Axes);
   }
 
   /// Keeps `share` of the rows, for columns that no table was read for. Columns are rarely independent, so
   /// the doubt grows toward the size of what was thinned.
-  NEUROSKETCH_INLINE static void thin(Evidence& evidence, double share) noexcept {
-    const Sums all = evidence.sums;
-    evidence.doubt = share * evidence.doubt + __builtin_sqrt(share) * (1 - share) * all.rows;
-    evidence.sums = {};
-    evidence.sums.add(all, share);
-    evidence.inner = all;
+  NEUROSKETCH_INLINE static void thin(Evidence& evidence, float share) noexcept {
+    const float unknown = root(share) * greater(1 - share, 0.0F);
+    evidence.doubt = share * evidence.doubt + unknown * evidence.rows;
+    evidence.doubt_first = share * evidence.doubt_first + unknown * evidence.first;
+    evidence.inner = evidence.rows;
+    evidence.rows *= share;
+    evidence.first *= share;
+    evidence.second *= share;
   }
+
+  // Places are 2^-13 of a grid cell apart or more, so this share of one still shows in a float.
+  static constexpr float least_share = 0x1p-10F;
 
   const Signature& signature_;
   Powers powers_;
   const Byte* data_;
-  PriorMaker maker_;
+  const EncoderHeader& header_;
 };
 
 }  // namespace neurosketch::detail

@@ -28,9 +28,12 @@ struct [[gnu::may_alias]] Field {
   double error = 0;          // the most that rounding changed a stored sum
   std::uint32_t above = 0;   // the bits of the word above the field
   std::uint32_t others = 0;  // all its bits outside the field
+  // In the measure's spreads, or their squares:
+  float unit = 0;      // a step
+  float top_unit = 0;  // the lowest of the top 32 bits, once the field is at the top of its word
 
-  [[nodiscard]] NEUROSKETCH_INLINE double steps(std::uint64_t word) const noexcept {
-    return static_cast<double>(static_cast<std::int64_t>(word << above) >> others);
+  [[nodiscard]] NEUROSKETCH_INLINE std::int64_t steps(std::uint64_t word) const noexcept {
+    return static_cast<std::int64_t>(word << above) >> others;
   }
 };
 
@@ -67,21 +70,24 @@ struct [[gnu::may_alias]] CellFormat {
   std::uint16_t second_at = 0;
   Field first{};
   Field second{};
+  // Estimates read 32 bits of the count and the top 32 of the first power, as the two halves of a word.
+  std::uint32_t dropped = 0;  // the count's low bits that do not fit: whole bytes, past two billion rows
+  float row_unit = 1;         // 2 to that power
+  std::uint64_t kept = 0;     // the bits of such a word that belong to either
+  Byte neighbours[16] = {};   // where the bytes of two such words lie, from one cell on; 128 for none
 
   [[nodiscard]] NEUROSKETCH_INLINE Packed load(const Byte* cell, Powers powers) const noexcept {
     return {peek<std::uint64_t>(cell), powers.second ? peek<std::uint64_t>(cell + second_at) : 0};
   }
 
-  /// With the powers still in steps, which `scaled` turns into the measure's units.
-  [[nodiscard]] NEUROSKETCH_INLINE Sums unpack(Packed packed, Powers powers) const noexcept {
-    const std::uint64_t rows = packed.word & ((std::uint64_t{1} << count_bits) - 1);
-    return {static_cast<double>(static_cast<std::int64_t>(rows)), powers.first ? first.steps(packed.word) : 0,
-            powers.second ? second.steps(packed.second) : 0};
+  [[nodiscard]] NEUROSKETCH_INLINE std::int64_t rows(Packed packed) const noexcept {
+    return static_cast<std::int64_t>(packed.word & ((std::uint64_t{1} << count_bits) - 1));
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE Sums scaled(const Sums& sums, Powers powers) const noexcept {
-    return {sums.rows, powers.first ? sums.first * first.step : 0,
-            powers.second ? sums.second * second.step : 0};
+  [[nodiscard]] NEUROSKETCH_INLINE Sums sums(Packed packed, Powers powers) const noexcept {
+    return {static_cast<double>(rows(packed)),
+            powers.first ? static_cast<double>(first.steps(packed.word)) * first.step : 0,
+            powers.second ? static_cast<double>(second.steps(packed.second)) * second.step : 0};
   }
 };
 
@@ -90,15 +96,14 @@ inline constexpr std::size_t max_arity = 3;
 inline constexpr std::size_t encoder_tail = 16;  // a cell is read as whole words, past its end
 
 /// The first bytes of every encoder.
-struct EncoderHeader {
+struct [[gnu::may_alias]] EncoderHeader {
   std::uint32_t arity = 0;  // the columns that one grid covers; 1 means no grids
   std::uint32_t ranks = 0;  // the knots in `rank`
   double center = 0;        // subtracted from the measure, or its rank, before summing
-  double mean = 0;          // of the centred measure
   double spread = 1;        // the centred measure's mean absolute deviation
-  double unit = 1;          // 1 / spread
-  double per_row = 1;       // 1 / the table's rows
   double deviations = 0;    // from the mean rank to the quantile, were ranks normal
+  float mean = 0;           // of the centred measure, in spreads
+  float per_row = 1;        // 1 / the table's rows
   CellFormat line;          // for one column's prefix table
   CellFormat grid;
   // Quantiles sum the measure's rank in [0, 1], which is linear between these evenly ranked values.

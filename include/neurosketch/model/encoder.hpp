@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "neurosketch/model/box_encoder.hpp"
+#include "neurosketch/model/sides.hpp"
 #include "neurosketch/model/spec.hpp"
 #include "neurosketch/model/strip_encoder.hpp"
 
@@ -15,7 +16,7 @@ class Encoder {
  public:
   NEUROSKETCH_INLINE Encoder(const Spec& spec, const Byte* model) noexcept : spec_(spec), model_(model) {}
 
-  /// Writes `layout.features` features if the outcome is `learned`.
+  /// Writes `layout.features` features if the outcome is `learned`. It needs `layout.feature_room`.
   NEUROSKETCH_INLINE Prior encode(const double* query, float* features) const noexcept {
     const Layout& layout = spec_.layout;
     const Signature& signature = layout.signature;
@@ -26,15 +27,15 @@ class Encoder {
     const double* const bounds = enclose(query, turn, room);
     std::uint32_t active = 0;
     if (bounds != nullptr) {
+      std::uint32_t filled = 0;
 #pragma GCC unroll 8
-      for (std::size_t c = 0; c < signature.columns; ++c) {
-        const Range range = this->range(c);
-        const double lo = greater(range.low, bounds[c]);
-        const double hi = lesser(range.high, bounds[signature.columns + c]);
-        if (!(lo < hi)) [[unlikely]]
-          return query_fault(signature, query) != nullptr ? invalid() : empty();
-        active |= static_cast<std::uint32_t>(greater(lo - range.low, range.high - hi) > 0) << c;
+      for (std::size_t c = 0; c < signature.columns; c += side_step) {
+        const Sides some = sides(bounds, c);
+        filled |= some.filled << c;
+        active |= some.active << c;
       }
+      if (filled != (std::uint64_t{1} << signature.columns) - 1) [[unlikely]]
+        return query_fault(signature, query) != nullptr ? invalid() : empty();
       if (active == 0 && signature.is_box()) [[unlikely]] {
         const double total = NEUROSKETCH_MEMBER(Header, total, model_);
         if (!__builtin_isnan(total)) return {total, __builtin_fabs(total) * 1e-14, Outcome::exact};
@@ -60,23 +61,36 @@ class Encoder {
     return invalid();
   }
 
-  /// Writes the numbers by which a query is compared with the trained workload: its plain features and, for a
-  /// box, the width of each column and the count of active ones. Those of an inactive column are NaN.
-  NEUROSKETCH_INLINE void traits(const double* query, float* out) const noexcept {
-    const std::size_t columns = spec_.layout.signature.columns;
-    plain(query, direction(query), out);
-    if (spec_.layout.signature.predicate != PredicateKind::box) return;
-    int count = 0;
+  /// Calls `visit(index, traits)` with the numbers by which a query is compared with the trained workload,
+  /// four at a time. They are its plain features. For a box they are, for each two columns, the scaled lower
+  /// and upper bounds and then the widths twice, with NaN for an inactive column; and last the count of
+  /// active columns.
+  template <class Visit>
+  NEUROSKETCH_INLINE void traits(const double* query, Visit visit) const noexcept {
+    const Layout& layout = spec_.layout;
+    if (layout.signature.predicate != PredicateKind::box) {
+      float features[Spec::most_features];
+      plain(query, direction(query), features);
 #pragma GCC unroll 4
-    for (std::size_t c = 0; c < columns; ++c) {
-      const int active = opaque_bit(query[c] > range(c).low) | opaque_bit(query[columns + c] < range(c).high);
-      const float mark = __builtin_bit_cast(float, active - 1);
-      out[2 * columns + c] = out[columns + c] - out[c] + mark;
-      out[c] += mark;
-      out[columns + c] += mark;
-      count += active;
+      for (std::size_t i = 0; i < layout.traits; i += 4) visit(i, quad_at(features + i));
+      return;
     }
-    out[3 * columns] = static_cast<float>(count);
+    const std::size_t columns = layout.signature.columns;
+    std::uint32_t active = 0;
+#pragma GCC unroll 8
+    for (std::size_t c = 0; c < columns; c += side_step) active |= sides(query, c).active << c;
+    static constexpr Ints inactive[4] = {{-1, -1, -1, -1}, {0, -1, 0, -1}, {-1, 0, -1, 0}, {}};
+#pragma GCC unroll 4
+    for (std::size_t c = 0; c < columns; c += 2) {
+      const bool both = c + 1 < columns;
+      const Quad bounds =
+          limited(narrowed(scaled(query, c, both), scaled(query, columns + c, both)), -open_side, open_side);
+      const Quad marked = with_bits(bits_of(bounds) | inactive[active >> c & 3U]);
+      visit(4 * c, marked);
+      visit(4 * c + 4, __builtin_shufflevector(marked, marked, 2, 3, 2, 3) -
+                           __builtin_shufflevector(marked, marked, 0, 1, 0, 1));
+    }
+    visit(layout.traits - 4, __builtin_convertvector(Ints{} + __builtin_popcount(active), Quad));
   }
 
  private:
@@ -85,9 +99,16 @@ class Encoder {
     return {NEUROSKETCH_MEMBER(Header, empty, model_), 0, Outcome::empty};
   }
 
-  /// Half-open: `high` is the first double past the column's greatest value.
-  [[nodiscard]] NEUROSKETCH_INLINE Range range(std::size_t column) const noexcept {
-    return peek<Range>(model_ + spec_.layout.ranges_at, column);
+  [[nodiscard]] NEUROSKETCH_INLINE Sides sides(const double* bounds, std::size_t first) const noexcept {
+    return test_sides(bounds, model_ + spec_.layout.ranges_at, spec_.layout.signature.columns, first);
+  }
+
+  /// Scaled in double, because Unix times and identifiers do not fit a float.
+  [[nodiscard]] NEUROSKETCH_INLINE Pair scaled(const double* query, std::size_t index,
+                                               bool both) const noexcept {
+    const Byte* const scalings = model_ + spec_.layout.scalings_at;
+    return (pair_at(query, index, both) - pair_at(scalings, index, both)) *
+           pair_at(scalings, spec_.layout.signature.parameters + index, both);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE Direction direction(const double* query) const noexcept {
@@ -119,28 +140,23 @@ class Encoder {
     return room;
   }
 
-  /// Scaled in double, because Unix times and identifiers do not fit a float. The limit leaves an open side
-  /// just past the data's edge, and other numbers room to show that they are outside the workload.
+  /// The query's own numbers, then zeros. Their limit leaves an open side just past the data's edge, and
+  /// other numbers room to show that they are outside the workload.
   NEUROSKETCH_INLINE void plain(const double* query, Direction turn, float* features) const noexcept {
     const Signature& signature = spec_.layout.signature;
     if (signature.predicate == PredicateKind::half_space) return half_space(query, features);
     const std::size_t count = signature.parameters;
-    const Byte* const centers = model_ + spec_.layout.scalings_at;
-    const Byte* const factors = centers + count * sizeof(double);
-    const double limit = signature.predicate == PredicateKind::box ? 1.02 : 4;
+    const float limit = signature.predicate == PredicateKind::box ? open_side : 4;
 #pragma GCC unroll 8
-    for (std::size_t i = 0; i < count / 2; ++i) {
-      scale_pair(query + 2 * i, centers + 2 * i * sizeof(double), factors + 2 * i * sizeof(double), limit,
-                 features + 2 * i);
-    }
-    if (const std::size_t i = count - 1; count % 2 == 1) {
-      features[i] = static_cast<float>(
-          limited((query[i] - peek<double>(centers, i)) * peek<double>(factors, i), -limit, limit));
+    for (std::size_t i = 0; i < count; i += 4) {
+      const Pair first = scaled(query, i, i + 1 < count);
+      const Quad four =
+          i + 2 < count ? narrowed(first, scaled(query, i + 2, i + 3 < count)) : narrowed(first);
+      store(features + i, limited(four, -limit, limit));
     }
     if (signature.predicate == PredicateKind::rotated_rectangle) {
       // Twice the angle, because half a turn gives the same rectangle.
-      features[4] = static_cast<float>(1 - 2 * turn.sin * turn.sin);
-      features[5] = static_cast<float>(2 * turn.sin * turn.cos);
+      store(features + 4, narrowed(Pair{1 - 2 * turn.sin * turn.sin, 2 * turn.sin * turn.cos}));
     }
   }
 
@@ -158,10 +174,13 @@ class Encoder {
     double squares = 0;
     for (std::size_t c = 0; c < columns; ++c) squares += (normal[c] / largest) * (normal[c] / largest);
     const double length = largest * __builtin_sqrt(squares);
+    store(features + columns / 4 * 4, Quad{});
     for (std::size_t c = 0; c < columns; ++c)
       features[c] = static_cast<float>(limited(normal[c] / length, -1.0, 1.0));
     features[columns] = static_cast<float>(limited(offset / length, -8.0, 8.0));
   }
+
+  static constexpr float open_side = 1.02F;
 
   const Spec& spec_;
   const Byte* model_;

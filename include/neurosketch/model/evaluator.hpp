@@ -2,9 +2,11 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <utility>
 
 #include "neurosketch/model/encoder.hpp"
 #include "neurosketch/model/estimate.hpp"
+#include "neurosketch/model/tree.hpp"
 
 namespace neurosketch::detail {
 
@@ -35,8 +37,8 @@ class Evaluator {
     if (prior.outcome == Outcome::exact) return around(settled(prior), prior.scale, Status::ok);
     const std::size_t found = slot(features);
     // These two do not wait for the leaf, so the processor overlaps them with its network.
-    const Doubt doubt = this->doubt(found, features);
     const int unlike = opaque_bit(outside(query));
+    const Doubt doubt = this->doubt(found, features);
     const double value = decode(prior, output(leaf(found), features));
     if (unlike != 0) [[unlikely]]
       return around(value, infinity, Status::outside_workload);
@@ -53,7 +55,7 @@ class Evaluator {
     constexpr std::size_t most = 512;
     constexpr std::uint16_t none = 0xffff;
     const Layout& layout = spec_.layout;
-    const std::size_t chunk = lesser(most, room / layout.features);
+    const std::size_t chunk = lesser(most, room / layout.feature_room);
     float features[room];
     double scales[most];
     std::uint16_t next[most];
@@ -63,31 +65,24 @@ class Evaluator {
     for (std::size_t start = 0; start < count; start += chunk) {
       const std::size_t size = lesser(chunk, count - start);
       double* const values = answers + start;
-      std::uint16_t pending[most];
-      std::size_t learned = 0;
       for (std::size_t i = 0; i < size; ++i) {
         const auto query = query_at(start + i);
-        const Prior prior = encode(query.data(), features + i * layout.features);
+        float* const own = features + i * layout.feature_room;
+        const Prior prior = encode(query.data(), own);
         values[i] = prior.outcome == Outcome::learned ? prior.value : settled(prior);
+        if (prior.outcome != Outcome::learned) continue;
         scales[i] = prior.scale;
-        pending[learned] = static_cast<std::uint16_t>(i);
-        learned += prior.outcome == Outcome::learned ? 1 : 0;
+        std::uint16_t& head = heads[leaf(slot(own))];
+        next[i] = head;
+        head = static_cast<std::uint16_t>(i);
       }
-      // A loop of its own, so that the walks of several queries overlap.
-      std::uint16_t met[lesser(most, Spec::most_leaves) + 1];
-      std::size_t leaves = 0;
-      for (std::size_t k = 0; k < learned; ++k) {
-        const std::size_t found = leaf(slot<false>(features + pending[k] * layout.features));
-        met[leaves] = static_cast<std::uint16_t>(found);
-        leaves += heads[found] == none ? 1 : 0;
-        next[pending[k]] = heads[found];
-        heads[found] = pending[k];
-      }
-      for (std::size_t m = 0; m < leaves; ++m) {
-        std::size_t members = 0;
-        for (std::uint16_t i = heads[met[m]]; i != none; i = next[i]) pending[members++] = i;
-        heads[met[m]] = none;
-        answer_group<tile_rows>(weights(met[m]), pending, members, features, scales, values);
+      for (std::size_t l = 0; l < layout.shape.leaves; ++l) {
+        if (heads[l] == none) continue;
+        std::uint16_t members[most];
+        std::size_t found = 0;
+        for (std::uint16_t i = heads[l]; i != none; i = next[i]) members[found++] = i;
+        heads[l] = none;
+        answer_group<tile_rows>(weights(l), members, found, features, scales, values);
       }
     }
   }
@@ -98,37 +93,16 @@ class Evaluator {
     return Encoder<Isa, Spec>(spec_, model_).encode(query, features);
   }
 
-  /// The tree is complete: a leaf that merging left higher up fills all the slots below it. So every walk
-  /// takes the same steps, and none branches.
-  /// With `Eager`, both children of a node are tested along with it, which halves the wait for one query.
-  template <bool Eager = true>
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t slot(const float* features) const noexcept {
-    const Layout& layout = spec_.layout;
-    // Nodes count from 1 here, so that the children of n are 2n and 2n + 1.
-    const auto right = [&](std::size_t node) __attribute__((always_inline))->std::size_t {
-      const Byte* const split = model_ + layout.splits_at - sizeof(Split) + node * sizeof(Split);
-      return NEUROSKETCH_MEMBER(Split, threshold, split) <
-             features[NEUROSKETCH_MEMBER(Split, feature, split)];
-    };
-    std::size_t node = 1;
-    std::size_t levels = layout.height;
-#pragma GCC unroll 8
-    for (; Eager && levels >= 2; levels -= 2) {
-      const std::size_t turn = right(node);
-      node = 4 * node + 2 * turn + ((right(2 * node) + 2 * right(2 * node + 1)) >> turn & 1U);
-    }
-#pragma GCC unroll 8
-    for (; levels > 0; --levels) node = 2 * node + right(node);
-    return node - (std::size_t{1} << layout.height);
+    return find_slot<Isa>(spec_.layout, model_ + spec_.layout.splits_at, features);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t leaf(std::size_t slot) const noexcept {
     return peek<std::uint16_t>(model_ + spec_.layout.leaves_at, slot);
   }
 
-  /// Each side of the root has an error network.
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t side(std::size_t slot) const noexcept {
-    return 2 * slot >> spec_.layout.height;
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t error_leaf(std::size_t slot) const noexcept {
+    return spec_.layout.error_shape.leaves * slot >> spec_.layout.height;
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE float output(std::size_t leaf, const float* features) const noexcept {
@@ -153,27 +127,28 @@ class Evaluator {
   [[nodiscard]] NEUROSKETCH_INLINE Doubt doubt(std::size_t slot, const float* features) const noexcept {
     const Layout& layout = spec_.layout;
     float result[2];
-    Forward<Isa, 1>::run(spec_.error(), model_ + layout.errors_at + side(slot) * layout.error.bytes,
+    Forward<Isa, 1>::run(spec_.error(), model_ + layout.errors_at + error_leaf(slot) * layout.error.bytes,
                          &features, result);
     return {result[0], result[1]};
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query) const noexcept {
-    float traits[Spec::most_traits];
-    Encoder<Isa, Spec>(spec_, model_).traits(query, traits);
-    // `greater` passes over a NaN in its first argument.
-    float beyond[2] = {};
-#pragma GCC unroll 16
-    for (std::size_t i = 0; i < spec_.layout.traits; ++i) {
-      const Byte* const trained = model_ + spec_.layout.envelope_at + i * sizeof(Envelope);
-      beyond[0] = greater(NEUROSKETCH_MEMBER(Envelope, low, trained) - traits[i], beyond[0]);
-      beyond[1] = greater(traits[i] - NEUROSKETCH_MEMBER(Envelope, high, trained), beyond[1]);
-    }
-    return beyond[0] + beyond[1] > 0;
+    Ints beyond = {};
+    Encoder<Isa, Spec>(spec_, model_)
+        .traits(
+            query, [&](std::size_t index, Quad traits) __attribute__((always_inline)) {
+              const Byte* const trained = model_ + spec_.layout.envelope_at + index / 4 * sizeof(Envelope);
+              beyond |= below(traits, peek<Quad>(trained, 0)) | below(peek<Quad>(trained, 1), traits);
+            });
+    return any(beyond);
   }
 
  private:
-  static constexpr std::size_t tile_rows = Simd<typename Isa::Arch>::registers == 32 ? 8 : 6;
+  // With 16 registers, 3 rows of 4 vectors beat 6 rows of 2: fewer rows share more of their zeros.
+  static constexpr std::size_t tile_rows =
+      Simd<typename Isa::Arch>::registers == 32                                                 ? 8
+      : decltype(std::declval<Spec>().network())::widest >= 4 * Simd<typename Isa::Arch>::lanes ? 3
+                                                                                                : 6;
 
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* weights(std::size_t leaf) const noexcept {
     return model_ + spec_.layout.networks_at + leaf * spec_.layout.network.bytes;
@@ -195,7 +170,7 @@ class Evaluator {
     for (; count >= Rows; count -= Rows, members += Rows) {
       const float* inputs[Rows];
       float outputs[2 * Rows];
-      for (std::size_t r = 0; r < Rows; ++r) inputs[r] = features + members[r] * spec_.layout.features;
+      for (std::size_t r = 0; r < Rows; ++r) inputs[r] = features + members[r] * spec_.layout.feature_room;
       Forward<Isa, Rows>::run(spec_.network(), network, inputs, outputs);
       for (std::size_t r = 0; r < Rows; ++r) {
         values[members[r]] = decode({values[members[r]], scales[members[r]]}, outputs[r]);

@@ -3,208 +3,234 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "neurosketch/model/lanes.hpp"
 #include "neurosketch/model/prior.hpp"
-#include "neurosketch/model/simd.hpp"
 
 namespace neurosketch::detail {
 
-/// A range as the cells that its two bounds fall in, with the share of each cell's rows below the bound.
+/// A range as the cells that its two bounds fall in. It cuts an axis into three parts: the cell of its lower
+/// bound, the cells between, and the cell of its upper bound.
 struct Span {
-  std::uint32_t from;
-  std::uint32_t to;
-  double from_share;
-  double to_share;
-};
+  std::size_t from;
+  std::size_t to;
+  Quad shares;  // of each bound's cell, the rows below the bound; then zeros
 
-/// Along one axis a range is three parts: the cell of its lower bound, the cells between, and the cell of its
-/// upper bound. Each has a weight: the share of its rows that the range holds.
-struct Parts {
-  std::size_t offset[4];
-  double weight[3];
-  std::size_t inner[2];  // the offsets between which every weight is 1
-  std::size_t outer[2];  // and between which every weight is above 0
-
-  NEUROSKETCH_INLINE void set(const Span& span, std::size_t stride) noexcept {
-    const auto step_unless = [stride](double share, double value) __attribute__((always_inline)) {
-      return stride & (0 - static_cast<std::size_t>(__builtin_bit_cast(std::uint64_t, share) !=
-                                                    __builtin_bit_cast(std::uint64_t, value)));
-    };
-    offset[0] = span.from * stride;
-    offset[1] = offset[0] + stride;
-    offset[3] = (span.to + 1) * stride;
-    offset[2] = greater(offset[1], offset[3] - stride);
-    weight[0] = 1 - span.from_share - (1 - span.to_share) * opaque_bit(span.from == span.to);
-    weight[1] = 1;
-    weight[2] = span.to_share;
-    inner[0] = offset[0] + step_unless(span.from_share, 0);
-    inner[1] = greater(inner[0], offset[3] - step_unless(span.to_share, 1));
-    outer[0] = offset[1] - step_unless(span.from_share, 1);
-    outer[1] = greater(outer[0], offset[3] - stride + step_unless(span.to_share, 0));
+  /// The share of each part's rows that the range holds. Two bounds in one cell leave the first part only,
+  /// whose weight rounding must not take to 0.
+  [[nodiscard]] NEUROSKETCH_INLINE Quad weights() const noexcept {
+    static constexpr Quad terms[2][4] = {{{1, 1, 0, 0}, {0, 0, 1, 0}, {}}, {{}, {1, 0, 0, 0}, {0x1p-24F}}};
+    const Quad* const term = terms[from == to ? 1 : 0];
+    return greater(term[0] - __builtin_shufflevector(shares, shares, 0, 2, 2, 2) +
+                       __builtin_shufflevector(shares, shares, 1, 1, 1, 1) * term[1],
+                   term[2]);
   }
 };
 
-/// The packed sums of the block between two offsets on each of the first `Axes` axes.
+// These go by reference: how 32-byte vectors pass by value depends on the compiler's flags.
+using FourWords [[gnu::vector_size(32)]] = std::uint64_t;
+using EightInts [[gnu::vector_size(32)]] = std::int32_t;
+using EightFields [[gnu::vector_size(32)]] = std::uint32_t;
+using EightFloats [[gnu::vector_size(32)]] = float;
+
+/// Reads a box from a table of prefix sums over `Axes` columns.
 template <std::size_t Axes>
-NEUROSKETCH_INLINE Packed block_of(const Byte* at, const CellFormat& format, Powers powers,
-                                   const Parts* parts, std::size_t (Parts::*ends)[2]) noexcept {
-  if constexpr (Axes == 0) {
-    return format.load(at, powers);
-  } else {
-    return block_of<Axes - 1>(at + (parts[Axes - 1].*ends)[1], format, powers, parts, ends) -
-           block_of<Axes - 1>(at + (parts[Axes - 1].*ends)[0], format, powers, parts, ends);
-  }
-}
-
-/// Weighs the pieces that a box cuts a table into, three to an axis. The first axis's lie side by side in a
-/// vector. Differences are taken in whole numbers, so a sliver of a cell is as precise as the whole table.
-class PieceWeigher {
-  using Words [[gnu::vector_size(32)]] = std::uint64_t;
-  using Numbers [[gnu::vector_size(32)]] = double;
-
+class Gather {
  public:
-  /// If not `counted`, the cells hold no counts, and the size of their sum stands in for the doubt.
-  NEUROSKETCH_INLINE PieceWeigher(const CellFormat& format, Powers powers, bool counted,
-                                  const Parts* parts) noexcept
-      : format_(format), powers_(powers), counted_(counted), parts_(parts) {}
+  /// `strides` are in bytes.
+  NEUROSKETCH_INLINE Gather(const Byte* cells, const CellFormat& format, Powers powers, const Span* spans,
+                            const std::size_t* strides) noexcept
+      : cells_(cells), format_(format), powers_(powers), spans_(spans), strides_(strides) {}
 
-  template <std::size_t Axes>
-  NEUROSKETCH_INLINE void weigh(const Byte* cells, bool with_lean, Evidence& evidence) noexcept {
+  /// Whether the box is made of whole cells.
+  [[nodiscard]] NEUROSKETCH_INLINE bool whole() const noexcept {
+    Quad cut = {};
+#pragma GCC unroll 3
+    for (std::size_t a = 0; a < Axes; ++a) cut += lesser(spans_[a].shares, 1 - spans_[a].shares);
+    return !any(below(Quad{}, cut));
+  }
+
+  /// The sums of the cells that lie wholly in the box, with no rounding beyond that of the stored cells.
+  [[nodiscard]] NEUROSKETCH_INLINE Sums inner() const noexcept {
+    std::size_t ends[Axes][2];
+#pragma GCC unroll 3
+    for (std::size_t a = 0; a < Axes; ++a) {
+      const Ints shares = bits_of(spans_[a].shares);
+      const std::size_t from = spans_[a].from + (shares[0] != 0 ? 1 : 0);
+      ends[a][0] = from * strides_[a];
+      ends[a][1] = greater(from, spans_[a].to + (shares[1] == 0x3f800000 ? 1 : 0)) * strides_[a];
+    }
+    return format_.sums(block<Axes>(cells_, ends), powers_);
+  }
+
+  /// Weighs the pieces that the box cuts the table into, three to an axis. Differences are taken in whole
+  /// numbers, so a sliver of a cell is as precise as the whole table. If not `counted`, the cells hold no
+  /// counts, and the size of their sum stands in for them.
+  [[nodiscard]] NEUROSKETCH_INLINE Evidence weigh(bool counted, bool with_lean = false) const noexcept {
     constexpr std::size_t ups = Axes >= 2 ? 3 : 1;
+    const Quad along = spans_[0].weights();
+    const Quad up = spans_[Axes >= 2 ? 1 : 0].weights();
+    const Quad deep = spans_[Axes - 1].weights();
+    const EightFloats across = __builtin_shufflevector(along, along, 0, 0, 1, 1, 2, 2, 3, 3);
+    EightFloats sum = {};
+    EightFloats doubt = {};
+    EightFloats second = {};
+    EightFloats lean = {};
     Row below[ups];
-    plane<Axes>(Axes == 3 ? cells + parts_[Axes - 1].offset[0] : cells, below);
+    plane(Axes == 3 ? line(cells_, 2, 0) : cells_, below);
 #pragma GCC unroll 3
     for (std::size_t z = 0; z < (Axes == 3 ? 3 : 1); ++z) {
       Row above[ups];
-      if constexpr (Axes == 3) plane<Axes>(cells + parts_[2].offset[z + 1], above);
+      if constexpr (Axes == 3) plane(line(cells_, 2, z + 1), above);
 #pragma GCC unroll 3
       for (std::size_t y = 0; y < ups; ++y) {
         Row row = below[y];
-        double weight = Axes >= 2 ? parts_[1].weight[y] : 1;
+        EightFloats weight = across;
+        if constexpr (Axes >= 2) weight *= up[y];
         if constexpr (Axes == 3) {
-          row = {above[y].word - row.word, above[y].second - row.second};
+          subtract(above[y], below[y], row);
           below[y] = above[y];
-          weight *= parts_[2].weight[z];
+          weight *= deep[z];
         }
-        add(row, weight, Axes == 2 && with_lean && y != 1 ? static_cast<int>(y) - 1 : 0);
+        EightFloats pieces;
+        unpack(row.fields, counted, pieces);
+        const EightFloats unsure = weight - weight * weight;
+        sum = y + z == 0 ? pieces * weight : sum + pieces * weight;
+        doubt = y + z == 0 ? pieces * unsure : doubt + pieces * unsure;
+        if (Axes == 2 && with_lean && y != 1) add_lean(pieces, along, up[y], y == 2, lean);
+        if (!powers_.second) continue;
+        unpack_second(row.second, pieces);
+        second += pieces * weight;
       }
     }
-    const double left = parts_[0].weight[0];
-    const double right = parts_[0].weight[2];
-    const auto across = [](const Numbers& sums, double first, double last) __attribute__((always_inline)) {
-      return sums[0] * first + sums[1] + sums[2] * last;
-    };
-    const double step = counted_ ? 1 : format_.first.step;
-    evidence.sums = format_.scaled(
-        {across(rows_, left, right), across(first_, left, right), across(second_, left, right)}, powers_);
-    evidence.doubt =
-        (across(counted_ ? rows_ : mass_, left, right) - across(twice_, left * left, right * right)) * step;
-    evidence.lean = lean_ * step;
+    Quad units = {format_.row_unit, format_.first.top_unit};
+    if (!counted) units = fourfold(format_.first.top_unit);
+    const Quad sums = total(sum) * units;
+    const Quad doubts = total(doubt) * units;
+    const Quad seconds = total(second);
+    return {.rows = sums[0],
+            .first = sums[1],
+            .second = powers_.second ? (seconds[0] * 0x1p-32F + seconds[1]) * format_.second.top_unit : 0,
+            .doubt = doubts[0],
+            .doubt_first = doubts[1],
+            .inner = sums[0] - doubts[0],
+            .lean = Axes == 2 && with_lean ? (total(lean) * units)[counted ? 0 : 1] : 0};
   }
 
  private:
-  /// Prefix sums at the four offsets of the first axis.
+  /// Prefix sums at the four lines of the first axis that bound its three parts.
   struct Row {
-    Words word;
-    Words second;
+    EightFields fields;  // for each, the count and then the first power
+    FourWords second;
   };
 
-  NEUROSKETCH_INLINE void load(const Byte* at, Row& row) const noexcept {
-    const std::size_t* const x = parts_[0].offset;
-    const Packed cells[4] = {format_.load(at + x[0], powers_), format_.load(at + x[1], powers_),
-                             format_.load(at + x[2], powers_), format_.load(at + x[3], powers_)};
-    row.word = Words{cells[0].word, cells[1].word, cells[2].word, cells[3].word};
-    row.second = Words{cells[0].second, cells[1].second, cells[2].second, cells[3].second};
+  template <std::size_t Left>
+  [[nodiscard]] NEUROSKETCH_INLINE Packed block(const Byte* at, const std::size_t (*ends)[2]) const noexcept {
+    if constexpr (Left == 0) {
+      return format_.load(at, powers_);
+    } else {
+      return block<Left - 1>(at + ends[Left - 1][1], ends) - block<Left - 1>(at + ends[Left - 1][0], ends);
+    }
+  }
+
+  /// Moves along an axis to one of the four lines that bound its three parts.
+  [[nodiscard]] NEUROSKETCH_INLINE const Byte* line(const Byte* at, std::size_t axis,
+                                                    std::size_t which) const noexcept {
+    const std::size_t bound = (which < 2 ? spans_[axis].from : spans_[axis].to) * strides_[axis];
+    return opaque_address(at + (Axes == 1 ? bound : opaque_index(bound + which % 2 * strides_[axis])));
+  }
+
+  NEUROSKETCH_INLINE static void subtract(const Row& from, const Row& taken, Row& rest) noexcept {
+    rest.fields = from.fields - taken.fields;
+    rest.second = from.second - taken.second;
+#ifdef __AVX2__
+    // Or gcc spreads these differences over the later ones, and does each several times.
+    rest.fields = opaque(rest.fields);
+#endif
+  }
+
+  /// `at` is the cell of the lower bound on the first axis, and `at + gap` that of the upper.
+  NEUROSKETCH_INLINE void load(const Byte* at, std::size_t gap, Row& row) const noexcept {
+#ifdef __AVX2__
+    if (!powers_.second) {
+      // One load holds a cell and the next.
+      const __m256i both =
+          _mm256_inserti128_si256(_mm256_castsi128_si256(peek<__m128i>(at)), peek<__m128i>(at + gap), 1);
+      const __m256i order = _mm256_broadcastsi128_si256(peek<__m128i>(format_.neighbours));
+      row.fields = __builtin_bit_cast(
+          EightFields, __builtin_bit_cast(FourWords, _mm256_shuffle_epi8(both, order)) & format_.kept);
+      row.second = FourWords{};
+      return;
+    }
+#endif
+    const Packed cells[4] = {format_.load(at, powers_), format_.load(at + format_.bytes, powers_),
+                             format_.load(at + gap, powers_),
+                             format_.load(at + gap + format_.bytes, powers_)};
+    const FourWords words = {cells[0].word, cells[1].word, cells[2].word, cells[3].word};
+    const std::uint64_t count = format_.kept & 0xffffffff;
+    row.fields = __builtin_bit_cast(EightFields, (words >> format_.dropped & count) |
+                                                     (words << format_.first.above & (format_.kept - count)));
+    row.second = FourWords{cells[0].second, cells[1].second, cells[2].second, cells[3].second};
   }
 
   /// The three parts along the second axis, if there is one.
-  template <std::size_t Axes>
   NEUROSKETCH_INLINE void plane(const Byte* at, Row* rows) const noexcept {
+    const std::size_t gap = (spans_[0].to - spans_[0].from) * strides_[0];
+    at = line(at, 0, 0);
     if constexpr (Axes == 1) {
-      load(at, rows[0]);
+      load(at, gap, rows[0]);
     } else {
       Row lines[4];
 #pragma GCC unroll 4
-      for (std::size_t y = 0; y < 4; ++y) load(at + parts_[1].offset[y], lines[y]);
+      for (std::size_t y = 0; y < 4; ++y) load(line(at, 1, y), gap, lines[y]);
 #pragma GCC unroll 3
-      for (std::size_t y = 0; y < 3; ++y)
-        rows[y] = {lines[y + 1].word - lines[y].word, lines[y + 1].second - lines[y].second};
+      for (std::size_t y = 0; y < 3; ++y) subtract(lines[y + 1], lines[y], rows[y]);
     }
   }
 
-  /// A field of each of the three pieces, converted by placing it in a double's mantissa. `sign` is its sign
-  /// bit.
-  NEUROSKETCH_INLINE static void convert(const Words& prefixes, std::uint64_t above, std::uint64_t others,
-                                         std::uint64_t sign, Numbers& out) noexcept {
-    const std::uint64_t zero = __builtin_bit_cast(std::uint64_t, 0x1p52) | sign;
-    const Words pieces = __builtin_shufflevector(prefixes, prefixes, 1, 2, 3, 3) - prefixes;
-    out = __builtin_bit_cast(Numbers, (pieces << above >> others) ^ zero) - __builtin_bit_cast(double, zero);
+  /// For each of the three pieces, its count and then its first power.
+  NEUROSKETCH_INLINE static void unpack(const EightFields& prefixes, bool counted,
+                                        EightFloats& out) noexcept {
+    const auto words = __builtin_bit_cast(FourWords, prefixes);
+    const EightFields pieces =
+        __builtin_bit_cast(EightFields, __builtin_shufflevector(words, words, 1, 2, 3, 3)) - prefixes;
+    out = __builtin_convertvector(__builtin_bit_cast(EightInts, pieces), EightFloats);
+    if (counted) return;
+    const auto doubled =
+        __builtin_bit_cast(FourWords, __builtin_shufflevector(out, out, 1, 1, 3, 3, 5, 5, 7, 7));
+    out = __builtin_bit_cast(EightFloats, doubled & ~std::uint64_t{0x80000000});
   }
 
-  NEUROSKETCH_INLINE static void convert(const Words& prefixes, const Field& field, Numbers& out) noexcept {
-    convert(prefixes, field.above, field.others, std::uint64_t{1} << (63 - field.others), out);
+  /// For each of the three pieces, its second power as a signed low half and a high half.
+  NEUROSKETCH_INLINE void unpack_second(const FourWords& prefixes, EightFloats& out) const noexcept {
+    constexpr std::uint64_t half = 0x80000000;
+    const FourWords pieces = __builtin_shufflevector(prefixes, prefixes, 1, 2, 3, 3) - prefixes;
+    out = __builtin_convertvector(
+        __builtin_bit_cast(EightInts, ((pieces << format_.second.above) + half) ^ half), EightFloats);
   }
 
-  /// `edge` is -1 for the bottom row and 1 for the top one, if their corners are to give the lean.
-  NEUROSKETCH_INLINE void add(const Row& row, double weight, int edge) noexcept {
-    Numbers rows = {};
-    Numbers first = {};
-    Numbers second = {};
-    if (counted_)
-      convert(row.word, (64U - format_.count_bits) % 64, (64U - format_.count_bits) % 64, 0, rows);
-    if (powers_.first) convert(row.word, format_.first, first);
-    if (powers_.second) convert(row.second, format_.second, second);
-    const Numbers mass =
-        counted_ ? rows : __builtin_bit_cast(Numbers, __builtin_bit_cast(Words, first) << 1U >> 1U);
-    if (counted_) rows_ += rows * weight;
-    if (!counted_) mass_ += mass * weight;
-    if (powers_.first) first_ += first * weight;
-    if (powers_.second) second_ += second * weight;
-    twice_ += mass * (weight * weight);
-    // What the corner cells would add if their rows lay along the rising diagonal.
-    for (int corner = 0; edge != 0 && corner < 3; corner += 2) {
-      const double x = parts_[0].weight[corner];
-      const double diagonal = corner - 1 == edge ? lesser(x, weight) : greater(x + weight - 1, 0.0);
-      lean_ += (diagonal - x * weight) * (counted_ ? rows[corner] : first[corner]);
-    }
+  /// What the corner cells of the bottom or the top row would add if their rows lay along the rising
+  /// diagonal.
+  NEUROSKETCH_INLINE static void add_lean(const EightFloats& pieces, Quad along, float up, bool top,
+                                          EightFloats& lean) noexcept {
+    const Quad on = lesser(along, fourfold(up)) - along * up;
+    const Quad off = greater(along + (up - 1), Quad{}) - along * up;
+    // Lane 3 is no piece, so it is 0 in both.
+    lean += pieces * (top ? __builtin_shufflevector(on, off, 4, 4, 3, 3, 2, 2, 3, 3)
+                          : __builtin_shufflevector(on, off, 0, 0, 3, 3, 6, 6, 3, 3));
   }
 
+  /// The sum of the even lanes, then of the odd ones.
+  NEUROSKETCH_INLINE static Quad total(const EightFloats& lanes) noexcept {
+    const Quad half =
+        __builtin_shufflevector(lanes, lanes, 0, 1, 2, 3) + __builtin_shufflevector(lanes, lanes, 4, 5, 6, 7);
+    return half + __builtin_shufflevector(half, half, 2, 3, 0, 1);
+  }
+
+  const Byte* cells_;
   const CellFormat& format_;
   Powers powers_;
-  bool counted_;
-  const Parts* parts_;
-  Numbers rows_ = {};
-  Numbers first_ = {};
-  Numbers second_ = {};
-  Numbers mass_ = {};
-  Numbers twice_ = {};  // the mass, weighted twice
-  double lean_ = 0;
+  const Span* spans_;
+  const std::size_t* strides_;
 };
-
-/// What a table of prefix sums over `Axes` columns says of a box.
-template <std::size_t Axes>
-NEUROSKETCH_INLINE Evidence gather(const Signature& signature, const Byte* cells, const CellFormat& format,
-                                   const Span* spans, const std::uint32_t* strides) noexcept {
-  const Powers powers = powers_for(signature);
-  Parts parts[max_arity];
-  bool whole = true;
-#pragma GCC unroll 3
-  for (std::size_t a = 0; a < Axes; ++a) {
-    parts[a].set(spans[a], strides[a]);
-    whole &= (parts[a].inner[0] == parts[a].outer[0]) & (parts[a].inner[1] == parts[a].outer[1]);
-  }
-  Evidence evidence;
-  evidence.inner = format.scaled(
-      format.unpack(block_of<Axes>(cells, format, powers, parts, &Parts::inner), powers), powers);
-  evidence.outer = format.scaled(
-      format.unpack(block_of<Axes>(cells, format, powers, parts, &Parts::outer), powers), powers);
-  // Only SUM has grids without counts.
-  const bool counted = Axes == 1 || signature.aggregate != AggregateKind::sum;
-  evidence.sure = counted ? evidence.inner.rows == evidence.outer.rows : whole;
-  evidence.sums = evidence.inner;
-  if (!evidence.sure)
-    PieceWeigher(format, powers, counted, parts)
-        .weigh<Axes>(cells, is_additive(signature.aggregate), evidence);
-  return evidence;
-}
 
 }  // namespace neurosketch::detail

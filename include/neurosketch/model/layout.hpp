@@ -45,6 +45,11 @@ struct Layer {
   std::size_t at = 0;
   std::size_t inputs = 0;
   std::size_t stride = 0;
+
+  /// Whether it pays to visit only the inputs that ReLU left above zero.
+  [[nodiscard]] constexpr bool skippable() const noexcept {
+    return inputs > 16 && inputs <= 64 && stride >= 32;
+  }
 };
 
 /// Where the parts of one network lie. After the hidden layers comes, for each output, a float weight for
@@ -90,11 +95,10 @@ constexpr std::size_t least_encoder_bytes(const Signature& signature) noexcept {
   return 1024 + 256 * signature.columns;
 }
 
-inline constexpr std::size_t column_features = 5;  // what the encoder says of each side pair of a box
+inline constexpr std::size_t column_features = 4;  // what the encoder says of each column of a box
 inline constexpr std::size_t prior_features = 7;   // what it says of the whole query
-inline constexpr std::size_t max_features = column_features * max_columns + prior_features;
+inline constexpr std::size_t max_features = round_up(column_features * max_columns + prior_features, 4);
 inline constexpr std::size_t row_bands = 8;  // intervals are calibrated for each band of predicted rows
-inline constexpr Dimensions error_network = {.widths = {16, 16}, .weights = Weights::f16};
 
 /// The first bytes of every model.
 struct Header {
@@ -111,17 +115,27 @@ struct Header {
   std::array<float, row_bands> factor{};  // scales the predicted error; negative if too few queries showed it
 };
 
-/// Where one trait of a query lay in the trained workload, with a margin.
+/// Where four traits of a query lay in the trained workload, with a margin.
 struct Envelope {
-  float low = 0;
-  float high = 0;
+  float low[4];
+  float high[4];
 };
 
-/// A node of the complete binary tree sends a query right when its feature is above the threshold.
-struct Split {
-  float threshold = 0;
-  std::uint32_t feature = 0;
-};
+/// A box has eight traits for each two columns, and four for the count of active ones.
+constexpr std::size_t box_traits(std::size_t columns) noexcept { return 4 * round_up(columns, 2) + 4; }
+
+/// The tree is stored in blocks of four levels, a cache line each. Only the root's block may have fewer.
+inline constexpr std::size_t block_levels = 4;
+
+NEUROSKETCH_INLINE constexpr std::size_t top_levels(std::size_t height) noexcept {
+  return (height - 1) % block_levels + 1;
+}
+
+constexpr std::size_t tree_blocks(std::size_t height) noexcept {
+  return height <= block_levels
+             ? lesser<std::size_t>(height, 1)
+             : tree_blocks(height - block_levels) + (std::size_t{1} << (height - block_levels));
+}
 
 /// The mean absolute error on test queries at the build, against which drift is measured. There is one for
 /// each leaf, and one for the answers that need no network.
@@ -137,9 +151,11 @@ struct Layout {
   EncoderKind encoder = EncoderKind::none;
   std::size_t plain_features = 0;  // the query's own numbers, scaled
   std::size_t features = 0;
+  std::size_t feature_room = 0;   // features are written four at a time
+  std::size_t tree_features = 0;  // the first ones, on which the tree may split
   std::size_t height = 0;
   std::size_t traits = 0;
-  std::size_t error_networks = 0;
+  Dimensions error_shape;  // a "leaf" of it serves an equal run of the tree's slots
   NetworkLayout network;
   NetworkLayout error;
   std::size_t ranges_at = 0;
@@ -159,16 +175,20 @@ struct Layout {
     const std::size_t columns = signature.columns;
     encoder = shape.encoder_bytes == 0 ? EncoderKind::none : encoder_for(signature);
     plain_features = signature.parameters + (signature.predicate == PredicateKind::rotated_rectangle ? 1 : 0);
-    features = plain_features;
-    if (encoder != EncoderKind::none) {
-      features = (signature.is_box() ? column_features * columns : plain_features) + prior_features;
-    }
+    const bool encoded = encoder != EncoderKind::none;
+    tree_features = encoded && signature.is_box() ? column_features * columns : plain_features;
+    features = tree_features + (encoded ? prior_features : 0);
+    feature_room = round_up(features, 4);
     // One level more than the leaves need, as in the paper, so that merging has a choice.
     height = shape.leaves == 1 ? 0 : std::bit_width(shape.leaves - 1) + 1;
-    traits = plain_features + (signature.predicate == PredicateKind::box ? columns + 1 : 0);
-    error_networks = lesser<std::size_t>(shape.leaves, 2);
+    traits = signature.predicate == PredicateKind::box ? box_traits(columns) : round_up(plain_features, 4);
     network = NetworkLayout(features, shape, 1);
-    error = NetworkLayout(features, error_network, 2);
+    error_shape = {lesser<std::size_t>(shape.leaves, 2), {16, 16}, 0, Weights::f16};
+    // Beside many tiny networks and nothing else, those two would cost more than the answer.
+    if (!encoded && shape.leaves >= 16 && network.bytes <= 2048) {
+      error_shape = {lesser<std::size_t>(std::bit_floor(shape.leaves) / 2, 16), {16}};
+    }
+    error = NetworkLayout(features, error_shape, 2);
 
     bytes = sizeof(Header);
     const auto reserve = [this](std::size_t size, std::size_t alignment = 8) {
@@ -176,15 +196,15 @@ struct Layout {
       bytes = at + size;
       return at;
     };
-    ranges_at = reserve(columns * sizeof(Range));
+    ranges_at = reserve(2 * columns * sizeof(double));                 // every low end, then every high end
     scalings_at = reserve(2 * signature.parameters * sizeof(double));  // every centre, then every factor
     sizes_at = reserve(signature.predicate == PredicateKind::fixed_box ? columns * sizeof(double) : 0);
-    envelope_at = reserve(traits * sizeof(Envelope));
+    envelope_at = reserve(traits / 4 * sizeof(Envelope), 16);
     baselines_at = reserve((shape.leaves + 1) * sizeof(Baseline));
-    splits_at = reserve(((std::size_t{1} << height) - 1) * sizeof(Split));
+    splits_at = reserve(tree_blocks(height) * line_bytes, line_bytes);
     leaves_at = reserve((std::size_t{1} << height) * sizeof(std::uint16_t));
     networks_at = reserve(shape.leaves * network.bytes, line_bytes);
-    errors_at = reserve(error_networks * error.bytes);
+    errors_at = reserve(error_shape.leaves * error.bytes);
     encoder_at = reserve(round_up(shape.encoder_bytes, line_bytes));
   }
 };

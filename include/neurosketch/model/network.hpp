@@ -69,11 +69,11 @@ class Forward {
   }
 
  private:
-  /// ReLU zeroes half of a layer's inputs or more. One query is bound by the bytes that it loads, so where a
-  /// weight row is long enough it pays to visit only the others.
+  /// ReLU zeroes most of a layer's inputs, and often the same ones for all the rows of a tile. Where a weight
+  /// row is long enough it pays to visit only the others.
   struct Skipping {
     bool on;
-    std::uint64_t alive;  // a bit for each input above zero
+    std::uint64_t alive;  // a bit for each input above zero in any row
   };
 
   /// Padding has no weights to visit.
@@ -81,9 +81,7 @@ class Forward {
     return ~std::uint64_t{0} >> (64 - inputs) % 64;
   }
 
-  static constexpr bool skips(const Layer& shape) noexcept {
-    return Rows == 1 && S::has_masks && shape.inputs > 16 && shape.inputs <= 64 && shape.stride >= 32;
-  }
+  static constexpr bool skips(const Layer& shape) noexcept { return S::has_masks && shape.skippable(); }
 
   static std::uint64_t dynamic_layer(const Layer& shape, Weights type, const Byte* weights,
                                      const float* const* in, float* out, Skipping skipping) noexcept {
@@ -93,10 +91,12 @@ class Forward {
                                                                  shape.stride, in, out, skipping);
   }
 
+  /// How many vectors of outputs each row can keep in registers.
+  static constexpr std::size_t widest_tile = Rows == 1 ? 8 : Rows <= (S::registers == 32 ? 4 : 3) ? 4 : 2;
+
   /// Covers the outputs with the widest tiles that fit the registers. Returns a bit for each of the first 64
   /// outputs that is above zero, where the next layer can use that.
-  template <Weights W, std::size_t Pitch, std::size_t Vectors = (Rows == 1 ? 8 : 2), class Inputs,
-            class Stride>
+  template <Weights W, std::size_t Pitch, std::size_t Vectors = widest_tile, class Inputs, class Stride>
   NEUROSKETCH_INLINE static std::uint64_t layer(const Byte* at, Inputs inputs, Stride stride,
                                                 const float* const* in, float* out, Skipping skipping,
                                                 std::size_t first = 0) noexcept {
@@ -128,31 +128,40 @@ class Forward {
       sum[k / (Rows * Vectors)][k / Vectors % Rows][v] =
           k < Rows * Vectors ? S::load(at + (first + v * lanes) * sizeof(float)) : Vector(0.0F);
     }
-    const auto add = [&](Vector(&to)[Rows][Vectors], std::size_t i) __attribute__((always_inline)) {
-      Vector weight[Vectors];
-#pragma GCC unroll 8
-      for (std::size_t v = 0; v < Vectors; ++v) {
-        const Byte* const from = weights + (i * stride + v * lanes) * weight_bytes;
-        weight[v] = W == Weights::f32 ? S::load(from) : S::load_halves(from);
-      }
-#pragma GCC unroll 16
-      for (std::size_t r = 0; r < Rows; ++r) {
-        const Vector x(in[r][i]);
-#pragma GCC unroll 8
-        for (std::size_t v = 0; v < Vectors; ++v) to[r][v] = S::fma(x, weight[v], to[r][v]);
+    const auto add = [&](Vector(&to)[Rows][Vectors], const Byte* row, auto input)
+        __attribute__((always_inline)) {
+      // Whichever there are fewer of, inputs or weights, wait in registers.
+      constexpr bool by_weight = Rows < Vectors;
+#pragma GCC unroll 64
+      for (std::size_t k = 0; k < Rows * Vectors; ++k) {
+        const std::size_t r = by_weight ? k % Rows : k / Vectors;
+        const std::size_t v = by_weight ? k / Rows : k % Vectors;
+        const Byte* const from = row + v * lanes * weight_bytes;
+        to[r][v] =
+            S::fma(Vector(input(r)), W == Weights::f32 ? S::load(from) : S::load_halves(from), to[r][v]);
       }
     };
-    const auto add_round = [&](std::size_t i) __attribute__((always_inline)) {
+    const auto add_round = [&](std::size_t first_input) __attribute__((always_inline)) {
 #pragma GCC unroll 4
       for (std::size_t c = 0; c < chains; ++c) {
-        if (i + c < inputs) add(sum[c], i + c);
+        const std::size_t i = first_input + c;
+        if (i >= inputs) break;
+        add(
+            sum[c], weights + i * stride * weight_bytes, [&](std::size_t r) __attribute__((always_inline)) {
+              return in[r][i];
+            });
       }
     };
-    if (Rows == 1 && skipping.on) {
+    if (skipping.on) {
+      const Byte* const rows = opaque_address(weights);
       for (std::uint64_t rest = skipping.alive; rest != 0;) {
 #pragma GCC unroll 4
         for (std::size_t c = 0; c < chains; ++c) {
-          add(sum[c], __builtin_ctzll(rest));
+          const std::size_t i = static_cast<unsigned>(__builtin_ctzll(rest));
+          const float* const column = Rows == 1 ? in[0] + i : opaque_address(in[0] + i);
+          add(
+              sum[c], opaque_address(rows + i * stride * weight_bytes),
+              [&](std::size_t r) __attribute__((always_inline)) { return column[r * Pitch]; });
           rest &= rest - 1;
           if (rest == 0) break;
         }
@@ -166,15 +175,19 @@ class Forward {
       for (std::size_t i = 0; i < count; i += chains) add_round(i);
     }
     std::uint64_t alive = 0;
-#pragma GCC unroll 64
-    for (std::size_t k = 0; k < Rows * Vectors; ++k) {
-      const std::size_t r = k / Vectors;
-      const std::size_t v = k % Vectors;
-      Vector total = sum[0][r][v];
-      if constexpr (chains > 1) total += sum[1][r][v];
-      if constexpr (chains > 2) total += sum[2][r][v] + sum[3][r][v];
-      S::store(out + r * Pitch + first + v * lanes, S::max(total, Vector(0.0F)));
-      if constexpr (Rows == 1 && S::has_masks) alive |= S::positive_lanes(total) << (first + v * lanes) % 64;
+#pragma GCC unroll 8
+    for (std::size_t v = 0; v < Vectors; ++v) {
+      Vector any_row;
+#pragma GCC unroll 16
+      for (std::size_t r = 0; r < Rows; ++r) {
+        Vector total = sum[0][r][v];
+        if constexpr (chains > 1) total += sum[1][r][v];
+        if constexpr (chains > 2) total += sum[2][r][v] + sum[3][r][v];
+        const Vector output = S::max(total, Vector(0.0F));
+        S::store(out + r * Pitch + first + v * lanes, output);
+        if constexpr (S::has_masks) any_row = Rows == 1 ? total : r == 0 ? output : any_row | output;
+      }
+      if constexpr (S::has_masks) alive |= S::positive_lanes(any_row) << (first + v * lanes) % 64;
     }
     // Broadcasts from memory use the load ports. Left alone, compilers shuffle them out of registers.
     asm volatile("" : : "r"(out) : "memory");

@@ -5,6 +5,7 @@
 #include <xsimd/xsimd.hpp>
 
 #include "neurosketch/model/bytes.hpp"
+#include "neurosketch/model/lanes.hpp"
 
 namespace neurosketch::detail {
 
@@ -47,48 +48,12 @@ concept InstructionSet = requires {
   typename T::Arch;
 };
 
-/// Hides a value from the optimiser, so that the product that made it is not fused into the next sum.
-template <class T>
-NEUROSKETCH_INLINE T opaque(T value) noexcept {
-#if defined(__SSE2__)
-  asm("" : "+v"(value));
-#elif defined(__aarch64__)
-  asm("" : "+w"(value));
-#else
-  asm("" : "+m"(value));
-#endif
-  return value;
-}
-
-/// Hides a whole number, so that the optimiser makes neither a branch nor a vector of it.
-NEUROSKETCH_INLINE std::size_t opaque_index(std::size_t value) noexcept {
-  asm("" : "+r"(value));
-  return value;
-}
-
-NEUROSKETCH_INLINE int opaque_bit(bool value) noexcept {
-  return static_cast<int>(opaque_index(value ? 1 : 0));
-}
-
-/// `(value - center) * factor` of two doubles, limited to `limit` either side of 0 and narrowed.
-NEUROSKETCH_INLINE void scale_pair(const double* values, const Byte* centers, const Byte* factors,
-                                   double limit, float* out) noexcept {
-#ifdef __SSE2__
-  const __m128d scaled =
-      _mm_mul_pd(_mm_sub_pd(_mm_loadu_pd(values), peek<__m128d>(centers)), peek<__m128d>(factors));
-  const __m128 narrow = _mm_cvtpd_ps(_mm_min_pd(_mm_max_pd(scaled, _mm_set1_pd(-limit)), _mm_set1_pd(limit)));
-  std::memcpy(out, &narrow, 2 * sizeof(float));
-#else
-  for (std::size_t i = 0; i < 2; ++i) {
-    out[i] = static_cast<float>(
-        limited((values[i] - peek<double>(centers, i)) * peek<double>(factors, i), -limit, limit));
-  }
-#endif
-}
-
 /// How many of eight ascending doubles are below `bound`.
 NEUROSKETCH_INLINE std::size_t count_below(const Byte* values, double bound) noexcept {
-#ifdef __AVX2__
+#if defined(__AVX512F__)
+  return static_cast<std::size_t>(
+      __builtin_popcount(_mm512_cmp_pd_mask(_mm512_set1_pd(bound), _mm512_loadu_pd(values), _CMP_GT_OQ)));
+#elif defined(__AVX2__)
   const __m256d all = _mm256_set1_pd(bound);
   const __m256i packed =
       _mm256_blend_epi32(_mm256_castpd_si256(_mm256_cmp_pd(
@@ -169,16 +134,45 @@ struct Simd {
 #endif
   }
 
-#ifdef __AVX__
+#ifdef __AVX2__
   static constexpr bool has_masks = lanes >= 8;
 
-  /// A bit for each lane that is above zero.
+  /// A bit for each of 8 floats, or 16 if `all`, that is below the number that its own lowest bits pick from
+  /// eight.
+  NEUROSKETCH_INLINE static std::uint32_t picked_above(const Byte* at, bool all, Quad low,
+                                                       Quad high) noexcept {
+    const __m256 numbers = _mm256_insertf128_ps(_mm256_castps128_ps256(low), high, 1);
+#ifdef __AVX512F__
+    if (all) {
+      const __m512 limits = _mm512_loadu_ps(at);
+      return _mm512_cmp_ps_mask(
+          limits, _mm512_permutexvar_ps(_mm512_castps_si512(limits), _mm512_castps256_ps512(numbers)),
+          _CMP_LT_OQ);
+    }
+#endif
+    std::uint32_t bits = 0;
+    for (std::size_t half = 0; half < (all ? 2 : 1); ++half) {
+      const __m256 limits = _mm256_loadu_ps(reinterpret_cast<const float*>(at) + 8 * half);
+      const __m256 picked = _mm256_permutevar8x32_ps(numbers, _mm256_castps_si256(limits));
+      bits |= static_cast<std::uint32_t>(_mm256_movemask_ps(_mm256_cmp_ps(limits, picked, _CMP_LT_OQ)))
+              << 8 * half;
+    }
+    return bits;
+  }
+
+  /// `2 * node`, plus bit `node` of `bits`.
+  NEUROSKETCH_INLINE static std::uint32_t descend(std::uint32_t node, std::uint32_t bits) noexcept {
+    asm("bt {%0, %1|%1, %0}\n\tadc %0, %0" : "+r"(node) : "r"(bits) : "cc");
+    return node;
+  }
+
+  /// A bit for each lane that is above zero, or NaN.
   NEUROSKETCH_INLINE static std::uint64_t positive_lanes(Vector v) noexcept {
 #ifdef __AVX512F__
-    if constexpr (lanes == 16) return _mm512_cmp_ps_mask(v, _mm512_setzero_ps(), _CMP_GT_OQ);
+    if constexpr (lanes == 16) return _mm512_cmp_ps_mask(v, _mm512_setzero_ps(), _CMP_NLE_UQ);
 #endif
     if constexpr (lanes == 8)
-      return static_cast<unsigned>(_mm256_movemask_ps(_mm256_cmp_ps(v, _mm256_setzero_ps(), _CMP_GT_OQ)));
+      return static_cast<unsigned>(_mm256_movemask_ps(_mm256_cmp_ps(v, _mm256_setzero_ps(), _CMP_NLE_UQ)));
     return 0;
   }
 #else

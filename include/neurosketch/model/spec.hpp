@@ -14,8 +14,7 @@ template <Predicate P, Aggregate A, SketchShape S>
 struct StaticSpec {
   static constexpr Layout layout = Layout(signature_of<P, A>, S::dimensions(signature_of<P, A>));
   static constexpr std::size_t most_columns = P::columns;
-  static constexpr std::size_t most_traits = layout.traits;
-  static constexpr std::size_t most_features = layout.features;
+  static constexpr std::size_t most_features = layout.feature_room;
   static constexpr std::size_t most_leaves = layout.shape.leaves;
 
   static constexpr bool may_use(EncoderKind kind) noexcept { return kind == layout.encoder; }
@@ -33,7 +32,6 @@ struct DynamicSpec {
   const Layout& layout;
   void (*enclose)(const double* query, double* bounds) = nullptr;
   static constexpr std::size_t most_columns = max_columns;
-  static constexpr std::size_t most_traits = 3 * max_columns + 1;
   static constexpr std::size_t most_features = max_features;
   static constexpr std::size_t most_leaves = max_leaves;
 

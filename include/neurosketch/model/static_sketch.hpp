@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <span>
 #include <string_view>
+#include <type_traits>
 
 #include "neurosketch/model/evaluator.hpp"
 #include "neurosketch/model/names.hpp"
@@ -14,6 +15,27 @@ namespace detail {
 
 /// Marks the constructor that loaders and generated headers use.
 struct FromWords {};
+
+/// A query's numbers. The library's own predicates are nothing but doubles, and are read in place: a vector
+/// load that straddles two stores of a fresh copy stalls.
+template <Predicate P>
+class QueryNumbers {
+  static constexpr bool in_place = signature_of<P, Count>.predicate != PredicateKind::custom;
+
+ public:
+  NEUROSKETCH_INLINE explicit QueryNumbers(const P& query) noexcept {
+    if constexpr (in_place) {
+      numbers_ = opaque_address(reinterpret_cast<const double*>(&query));
+    } else {
+      numbers_ = parameters_of(query);
+    }
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE const double* data() const noexcept { return &numbers_[0]; }
+
+ private:
+  std::conditional_t<in_place, const double*, std::array<double, parameter_count<P>>> numbers_;
+};
 
 struct SketchAccess {
   template <class S>
@@ -53,7 +75,7 @@ class Sketch {
   /// The estimated aggregate. NaN for an invalid query, and for AVG, STD or a quantile over surely no rows.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] double answer(const Query& query) const noexcept {
-    return evaluator<Isa>().answer(detail::parameters_of(query).data());
+    return evaluator<Isa>().answer(Numbers(query).data());
   }
 
   /// Answers as many queries as both spans hold, faster than one by one.
@@ -61,14 +83,14 @@ class Sketch {
   void answer(std::span<const Query> queries, std::span<double> answers) const noexcept {
     const Query* const first = queries.data();
     evaluator<Isa>().answer(
-        detail::lesser(queries.size(), answers.size()),
-        [first](std::size_t i) { return detail::parameters_of(first[i]); }, answers.data());
+        detail::lesser(queries.size(), answers.size()), [first](std::size_t i) { return Numbers(first[i]); },
+        answers.data());
   }
 
   /// The answer with its interval and status.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Estimate estimate(const Query& query) const noexcept {
-    return evaluator<Isa>().estimate(detail::parameters_of(query).data());
+    return evaluator<Isa>().estimate(Numbers(query).data());
   }
 
   /// The name of a predicate column; empty past the last one.
@@ -79,6 +101,7 @@ class Sketch {
 
  private:
   friend detail::SketchAccess;
+  using Numbers = detail::QueryNumbers<P>;
 
   template <class Isa>
   [[nodiscard]] NEUROSKETCH_INLINE detail::Evaluator<Isa, Spec> evaluator() const noexcept {

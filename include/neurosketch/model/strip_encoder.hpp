@@ -21,8 +21,17 @@ struct [[gnu::may_alias]] StripGrid {
   std::uint32_t rows = 0;        // cells up
   std::uint32_t guide_size = 0;  // entries in the guide
   std::uint32_t guide_at = 0;    // a GuideEntry for each whole x from 0
-  std::uint32_t middles_at = 0;  // a float for each row of cells: the mean y of the data in it
+  std::uint32_t middles_at = 0;  // floats: each row of cells' mean y, padded; then their marks
   std::uint32_t cells_at = 0;    // (rows + 1) by (columns + 1) prefix sums, x varying fastest
+
+  // The middles are searched in groups. A group's mark is its last middle.
+  static constexpr std::size_t group = 16;
+  static constexpr float padding = 1e9F;  // above any query
+
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t groups() const noexcept { return rows / group + 1; }
+  [[nodiscard]] std::size_t middles_and_marks() const noexcept {
+    return groups() * group + round_up(groups(), group);
+  }
 };
 
 inline constexpr std::size_t strip_grid_at = sizeof(EncoderHeader);
@@ -57,8 +66,8 @@ template <class Isa>
 class StripEncoder {
   using S = Simd<typename Isa::Arch>;
   using Vector = typename S::Vector;
-  static constexpr std::size_t strips = 32;
-  static constexpr double far = 1e7;  // in guide entries: past all data, and its square fits a float
+  static constexpr std::size_t strips = 32;  // at most; half as many are a third less accurate
+  static constexpr double far = 1e7;         // in guide entries: past all data, and its square fits a float
 
  public:
   NEUROSKETCH_INLINE StripEncoder(const Signature& signature, const Byte* encoder) noexcept
@@ -66,49 +75,63 @@ class StripEncoder {
         powers_(powers_for(signature)),
         data_(encoder),
         grid_(view<StripGrid>(encoder + strip_grid_at)),
-        format_(view<CellFormat>(encoder + offsetof(EncoderHeader, grid))) {}
+        format_(view<EncoderHeader>(encoder).grid),
+        guide_(opaque_address(encoder + grid_.guide_at)) {}
 
   /// `turn` is the direction of a rotated rectangle. Writes `prior_features` features.
   NEUROSKETCH_INLINE Prior encode(const double* query, Direction turn, float* features) const noexcept {
     const Outline shape = outline(query, turn);
-    std::size_t first = 0;
-    std::size_t last = 0;
-    rows_below(static_cast<float>(shape.y - shape.reach_y), static_cast<float>(shape.y + shape.reach_y),
-               first, last);
+    const std::size_t first = rows_below(static_cast<float>(shape.y - shape.reach_y));
+    const std::size_t last = greater(first, rows_below(static_cast<float>(shape.y + shape.reach_y)));
+    const std::size_t count = lesser(strips, round_up(last - first, 4));
+    alignas(line_bytes) std::int32_t lines[strips];
+    cut(first, last, lines);
 
-    const std::size_t count = lesser(strips, last - first);
-    const std::uint32_t step =
-        (static_cast<std::uint32_t>(last - first) << 16U) / greater<std::uint32_t>(count, 1) + 1;
-    const std::size_t pitch = std::size_t{grid_.columns + 1} * format_.bytes;
-    const Byte* const middles = data_ + grid_.middles_at;
-    alignas(line_bytes) float heights[2][strips] = {};
-    const Byte* lines[strips + 1];
-    lines[0] = data_ + grid_.cells_at + first * pitch;
-    for (std::size_t s = 0, line = first, place = first << 16U; s < count; ++s) {
-      heights[0][s] = opaque(peek<float>(middles, line));
-      line = (place += step) >> 16U;
-      heights[1][s] = peek<float>(middles, line - 1);
-      lines[s + 1] = data_ + grid_.cells_at + line * pitch;
+    // Loops go in fours; strips past the last row are empty. `opaque` keeps compilers from using slow vector
+    // gathers.
+    const Byte* const middles = opaque_address(data_ + grid_.middles_at);
+    alignas(line_bytes) float heights[2][strips];
+    for (std::size_t s = 0; s < strips; s += S::lanes) {
+      S::store(heights[0] + s, all(0));
+      S::store(heights[1] + s, all(0));
+    }
+    std::size_t line = first;
+    for (std::size_t four = 0; four < count; four += 4) {
+#pragma GCC unroll 4
+      for (std::size_t s = 0; s < 4; ++s) {
+        heights[0][four + s] = opaque(peek<float>(middles, line));
+        line = static_cast<std::uint32_t>(lines[four + s]);
+        heights[1][four + s] = opaque(peek<float>(middles - sizeof(float), line));
+      }
     }
     alignas(line_bytes) std::int32_t ends[4][strips];
-    for (std::size_t s = 0; s < count; s += S::lanes) chords(shape, heights[0] + s, heights[1] + s, ends, s);
+#pragma GCC unroll 4
+    for (std::size_t s = 0; s < strips; s += S::lanes) chords(shape, heights[0] + s, heights[1] + s, ends, s);
 
+    const std::size_t pitch = std::size_t{grid_.columns + 1} * format_.bytes;
+    const Byte* const cells = opaque_address(data_ + grid_.cells_at);
+    const Byte* low = cells + first * pitch;
     Packed inner;
     Packed outer;
-    // Two loops, because one would run out of registers. `opaque` keeps compilers from using slow vector
-    // gathers.
-    for (std::size_t s = 0; s < count; ++s) {
-      const std::size_t left = late(ends[0][s]);
-      inner = inner + block(lines[s], lines[s + 1], left, greater(left, early(ends[1][s])));
+    for (std::size_t four = 0; four < count; four += 4) {
+#pragma GCC unroll 4
+      for (std::size_t k = 0; k < 4; ++k) {
+        const std::size_t s = four + k;
+        const Byte* const high = opaque_address(cells + static_cast<std::uint32_t>(lines[s]) * pitch);
+        const std::size_t left = late(ends[0][s]);
+        add_block(inner, low, high, left, greater(left, early(ends[1][s])));
+        add_block(outer, low, high, early(ends[2][s]), late(ends[3][s]));
+        low = high;
+      }
     }
-    for (std::size_t s = 0; s < count; ++s)
-      outer = outer + block(lines[s], lines[s + 1], early(ends[2][s]), late(ends[3][s]));
     // The cells around the shape stand in when it covers too few to say what the measure is like there.
     const auto entry = [&](double x) __attribute__((always_inline)) {
       return static_cast<std::int32_t>(limited<double>(x, 0, grid_.guide_size - 1));
     };
-    const Packed around = block(
-        lines[0] - (first > 0 ? pitch : 0), lines[count] + (last < grid_.rows ? pitch : 0),
+    Packed around;
+    add_block(
+        around, cells + (greater<std::size_t>(first, 1) - 1) * pitch,
+        cells + lesser<std::size_t>(last + 1, grid_.rows) * pitch,
         greater<std::size_t>(early(entry(shape.x - shape.reach_x)), format_.bytes) - format_.bytes,
         lesser<std::size_t>(late(entry(shape.x + shape.reach_x)) + format_.bytes, pitch - format_.bytes));
     return finish(sums(inner), sums(outer), sums(around), features);
@@ -200,54 +223,105 @@ class StripEncoder {
     }
   }
 
-  /// The rows of cells whose middles are below each of two heights. The searches go in step, and do not
-  /// branch.
-  NEUROSKETCH_INLINE void rows_below(float bottom, float top, std::size_t& first,
-                                     std::size_t& last) const noexcept {
-    const Byte* const middles = data_ + grid_.middles_at;
-    const auto step = [&](std::size_t & row, std::size_t size, float y) __attribute__((always_inline)) {
-      row += size & (0 - static_cast<std::size_t>(peek<float>(middles, row + size - 1) < y));
+  /// How many rows of cells have their middle below a height.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t rows_below(float y) const noexcept {
+    constexpr std::size_t group = StripGrid::group;
+    const auto passed = [&](std::size_t from) __attribute__((always_inline)) {
+      const Byte* const at = data_ + grid_.middles_at + from * sizeof(float);
+      std::size_t count = 0;
+#pragma GCC unroll 16
+      for (std::size_t i = 0; i < group; i += S::has_masks ? S::lanes : 1) {
+        if constexpr (S::has_masks) {
+          count += __builtin_popcountll(S::positive_lanes(Vector(y) - S::load(at + i * sizeof(float))));
+        } else {
+          count += peek<float>(at, i) < y ? 1 : 0;
+        }
+      }
+      return count;
     };
-    first = last = 0;
-    for (std::size_t size = grid_.rows; size > 0; size /= 2) {
-      step(first, size - size / 2, bottom);
-      step(last, size - size / 2, top);
+    std::size_t whole = 0;
+    for (std::size_t mark = 0; mark < grid_.groups(); mark += group)
+      whole += passed(grid_.groups() * group + mark);
+    return lesser<std::size_t>(whole * group + passed(lesser(whole, grid_.groups() - 1) * group), grid_.rows);
+  }
+
+  /// The line of cells at the top of each strip. Strips are thinner toward a circle's poles, where its edge
+  /// is flat. Every product is a whole number of 4096ths that a float holds exactly, so all processors cut
+  /// alike.
+  NEUROSKETCH_INLINE void cut(std::size_t first, std::size_t last, std::int32_t* lines) const noexcept {
+    struct Curves {
+      float even[strips];
+      float bottom[strips];
+      float top[strips];
+    };
+    static constexpr Curves curves = [] {
+      Curves made{};
+      const auto rounded = [](double share) {
+        return static_cast<float>(static_cast<int>(share * 4096 + 0.999)) / 4096;
+      };
+      for (std::size_t s = 0; s < strips; ++s) {
+        const double t = static_cast<double>(s + 1) / strips;
+        made.even[s] = rounded(t);
+        made.bottom[s] = -rounded(t * (1 - t) * (1 - t));
+        made.top[s] = rounded(t * t * (1 - t));
+      }
+      return made;
+    }();
+    const auto number = [](std::size_t value) __attribute__((always_inline)) {
+      return Vector(static_cast<float>(static_cast<std::int32_t>(value)));
+    };
+    const std::size_t rows = greater(last - first, strips);
+    const std::size_t bend = lesser(rows - strips, rows * 3 / 8);
+#pragma GCC unroll 4
+    for (std::size_t s = 0; s < strips; s += S::lanes) {
+      Vector line = S::fma(S::load(curves.even + s), number(rows), number(first));
+      if (signature_.predicate == PredicateKind::ball) {
+        line = S::fma(S::load(curves.bottom + s), number(bend * opaque_bit(first > 0)), line);
+        line = S::fma(S::load(curves.top + s), number(bend * opaque_bit(last < grid_.rows)), line);
+      }
+      S::store_truncated(lines + s, S::min(line, number(last)));
     }
-    last = greater(first, last);
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t early(std::int32_t entry) const noexcept {
-    return opaque_index(peek<std::uint16_t>(data_ + grid_.guide_at, 2 * static_cast<std::size_t>(entry)));
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t early(std::uint32_t entry) const noexcept {
+    return opaque_index<std::size_t>(peek<std::uint16_t>(guide_, 2 * std::size_t{entry}));
   }
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t late(std::int32_t entry) const noexcept {
-    return opaque_index(peek<std::uint16_t>(data_ + grid_.guide_at, 2 * static_cast<std::size_t>(entry) + 1));
-  }
-
-  [[nodiscard]] NEUROSKETCH_INLINE Packed block(const Byte* low, const Byte* high, std::size_t from,
-                                                std::size_t to) const noexcept {
-    return format_.load(high + to, powers_) - format_.load(high + from, powers_) -
-           format_.load(low + to, powers_) + format_.load(low + from, powers_);
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t late(std::uint32_t entry) const noexcept {
+    return opaque_index<std::size_t>(peek<std::uint16_t>(guide_, 2 * std::size_t{entry} + 1));
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE Sums sums(Packed packed) const noexcept {
-    return format_.scaled(format_.unpack(packed, powers_), powers_);
+  /// One term at a time, each an addition straight from memory.
+  NEUROSKETCH_INLINE void add_block(Packed& total, const Byte* low, const Byte* high, std::size_t from,
+                                    std::size_t to) const noexcept {
+    const auto settle = [&](Packed sum) __attribute__((always_inline)) {
+      total = {opaque_index(sum.word), powers_.second ? opaque_index(sum.second) : 0};
+    };
+    settle(total + format_.load(high + to, powers_));
+    settle(total - format_.load(high + from, powers_));
+    settle(total - format_.load(low + to, powers_));
+    settle(total + format_.load(low + from, powers_));
   }
 
-  NEUROSKETCH_INLINE Prior finish(const Sums& inner, const Sums& outer, const Sums& around,
-                                  float* features) const noexcept {
-    Evidence evidence{.inner = inner, .outer = outer};
-    evidence.sums.add(inner, 0.5);
-    evidence.sums.add(outer, 0.5);
-    const double near = lesser(around.rows, 1.0);
-    evidence.doubt = 0.25 * (outer.rows - inner.rows) + 0.05 * near;
-    if (is_additive(signature_.aggregate)) {
-      evidence.lean = 0.1 * (around.rows - outer.rows);
-    } else {
-      evidence.sums.add(around, 0.02 * near / greater(around.rows, 1.0));
-      evidence.lean = (around.first - around.rows * evidence.sums.first / greater(evidence.sums.rows, 1e-9)) /
-                      (around.rows + 0.1);
+  /// The rows and the two powers, in spreads.
+  [[nodiscard]] NEUROSKETCH_INLINE Quad sums(Packed packed) const noexcept {
+    return Quad{
+        static_cast<float>(format_.rows(packed)),
+        powers_.first ? static_cast<float>(format_.first.steps(packed.word)) * format_.first.unit : 0,
+        powers_.second ? static_cast<float>(format_.second.steps(packed.second)) * format_.second.unit : 0};
+  }
+
+  NEUROSKETCH_INLINE Prior finish(Quad inner, Quad outer, Quad around, float* features) const noexcept {
+    const float near = lesser(around[0], 1.0F);
+    Quad middle = (inner + outer) * 0.5F;
+    const Quad doubt = (outer - inner) * 0.25F;
+    float lean = 0.1F * (around[0] - outer[0]);
+    if (!is_additive(signature_.aggregate)) {
+      middle += around * (0.02F * near / greater(around[0], 1.0F));
+      lean = (around[1] - around[0] * middle[1] / greater(middle[0], 1e-9F)) / (around[0] + 0.1F);
     }
-    return PriorMaker(signature_, data_).learned(evidence, features);
+    const Evidence evidence = {middle[0], middle[1], middle[2], greater(doubt[0], 0.0F) + 0.05F * near,
+                               doubt[1],  inner[0],  lean};
+    return PriorMaker(signature_, view<EncoderHeader>(data_)).learned(evidence, features);
   }
 
   const Signature& signature_;
@@ -255,6 +329,7 @@ class StripEncoder {
   const Byte* data_;
   const StripGrid& grid_;
   const CellFormat& format_;
+  const Byte* guide_;
 };
 
 }  // namespace neurosketch::detail

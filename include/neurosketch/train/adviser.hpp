@@ -77,7 +77,7 @@ inline Advice advise_on(Rows& rows, const Function& function, double tolerance, 
     Random random(options.seed, 5);
     // Features span [-1, 1], twice the paper's unit.
     advice.aqc = 2 *
-                 sampled_aqc({examples.features(0), model.layout.features, model.layout.features, values},
+                 sampled_aqc({examples.features(0), model.layout.feature_room, model.layout.features, values},
                              all, 100000, random) /
                  typical;
     advice.least_width = std::min(

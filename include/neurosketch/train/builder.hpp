@@ -21,17 +21,25 @@ class Builder {
   /// Training at `share` of the full effort. Every shape gets about the same arithmetic, within limits.
   [[nodiscard]] Training training(const Model& model, double share) const {
     const Layout& layout = model.layout;
+    bool skips = false;
     double multiplies =
         500 + 24 * static_cast<double>(layout.features);  // what a sample costs beside its layers
     for (std::size_t l = 0; l < layout.network.layers; ++l) {
-      multiplies += static_cast<double>(layout.network.layer[l].inputs * layout.network.layer[l].stride);
+      const Layer& layer = layout.network.layer[l];
+      multiplies += static_cast<double>(layer.inputs * layer.stride);
+      skips = skips || (l > 0 && layer.skippable());
     }
-    const float loss = options_.recipe == Recipe::paper ? squared_loss : absolute_loss;
+    const bool paper = options_.recipe == Recipe::paper;
+    const float loss = paper ? squared_loss : absolute_loss;
+    // Serving skips units that are zero. At this price for their size most are, and the error is much the
+    // same.
+    const float sparsity = skips && !paper ? 0.001F : 0;
     const double work = layout.encoder == EncoderKind::none ? 2.4e11 : 1.3e11;
     return {share * options_.effort * std::max(work / multiplies, 1e7),
             options_.learning_rate,
             {loss, loss},
-            options_.seed};
+            options_.seed,
+            sparsity};
   }
 
   /// Whether the encoder leaves any held-out query to the networks.

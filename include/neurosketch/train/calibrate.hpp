@@ -30,10 +30,10 @@ inline void fit_error_networks(Device& device, Model& model, const Examples& exa
     errors[i] = predictions[i].error / std::max(examples[i].prior.scale, 1e-200);
     if (!std::isnan(errors[i])) typical += std::min(errors[i], 10.0) / static_cast<double>(errors.size());
   }
-  Lessons lessons{std::vector<std::vector<std::uint32_t>>(layout.error_networks),
+  Lessons lessons{std::vector<std::vector<std::uint32_t>>(layout.error_shape.leaves),
                   std::vector<Goal>(examples.size())};
   for (std::uint32_t i = 0; i < examples.size(); ++i) {
-    lessons.members[evaluator_of(model).side(predictions[i].slot)].push_back(i);
+    lessons.members[evaluator_of(model).error_leaf(predictions[i].slot)].push_back(i);
     const bool answered = !std::isnan(errors[i]);
     // Where rows are not known, any query with an answer stands for a few.
     const double rows = !std::isnan(examples[i].rows) ? examples[i].rows : answered ? 3 : 0;
@@ -41,8 +41,8 @@ inline void fit_error_networks(Device& device, Model& model, const Examples& exa
                         answered ? 1.0F : 0.0F, rough_log2(1 + rows), rows < 4 ? 0.5F : 0.1F};
   }
   training.losses = {0.85F, absolute_loss};
-  fit_networks(device, layout.error, error_network.widths, model.data() + layout.errors_at, examples, lessons,
-               training, tick);
+  fit_networks(device, layout.error, layout.error_shape.widths, model.data() + layout.errors_at, examples,
+               lessons, training, tick);
 }
 
 /// Split conformal calibration: scales the predicted errors so that they hold the asked share of the errors

@@ -41,14 +41,14 @@ struct Demand {
       if (region.empty()) continue;
       reach_across.add(region.lo(0));
       reach_across.add(region.hi(0));
-      std::array<double, max_columns> kept{};
+      std::array<float, max_columns> kept{};
       std::uint32_t active = 0;
       for (const std::size_t c : region.active()) active |= 1U << c;
       if (encoder_for(function.signature) == EncoderKind::strips) active = 3;
       for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
         const std::size_t c = std::countr_zero(rest);
-        kept[c] = add_bounds(function, summary.columns[c], {region.lo(c), region.hi(c)}, labels.rows[i],
-                             random, weights[c]);
+        kept[c] = static_cast<float>(add_bounds(function, summary.columns[c], {region.lo(c), region.hi(c)},
+                                                labels.rows[i], random, weights[c]));
       }
       const auto count = static_cast<std::size_t>(std::popcount(active));
       most_active = std::max(most_active, count);

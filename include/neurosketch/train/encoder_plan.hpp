@@ -76,23 +76,23 @@ struct Arrangement {
       bytes = strip_grid_at + sizeof(StripGrid);
       strips.columns = static_cast<std::uint32_t>(plan.axes[0].lines.size());
       strips.rows = static_cast<std::uint32_t>(plan.axes[1].lines.size());
-      strips.middles_at = take(strips.rows * sizeof(float));
+      strips.middles_at = take(strips.middles_and_marks() * sizeof(float));
       strips.guide_at = take(strips.guide_size * sizeof(GuideEntry));
     } else {
       bytes =
           round_up(directory_at(plan.axes.size()) + 4 * grid_count(plan.axes.size(), plan.header.arity), 8);
       for (const AxisPlan& axis : plan.axes) {
-        axes.push_back({.buckets = static_cast<std::uint32_t>(axis.knots.size() / 2 + 1),
+        axes.push_back({.last_bucket = std::floor(static_cast<double>(axis.knots.size()) / 2),
                         .knots = static_cast<std::uint32_t>(axis.knots.size()),
                         .lines = static_cast<std::uint32_t>(axis.lines.size() + 1),
                         .values_at = take((axis.knots.size() + search_window) * sizeof(double))});
       }
       for (Axis& axis : axes)
         axis.places_at = plan.header.arity > 1 ? take((axis.knots + 1) * sizeof(float)) : 0;
-      for (Axis& axis : axes) axis.guide_at = take((axis.buckets + 1) * sizeof(std::uint16_t));
+      for (Axis& axis : axes) axis.guide_at = take((axis.buckets() + 1) * sizeof(std::uint16_t));
       for (Axis& axis : axes) {
         axis.cells_at = take((axis.knots + 1) * plan.line.total());
-        axis.single_at = take(axis.knots / 8 + 1);
+        axis.single_at = take(axis.knots);
       }
     }
     for (const std::uint32_t set : plan.grids)

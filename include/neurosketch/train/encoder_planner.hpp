@@ -103,11 +103,10 @@ class EncoderPlanner {
       const double mean = mean_of(std::identity());
       header.center = lattice > 0 ? std::nearbyint(mean / lattice) * lattice : mean;
     }
-    header.mean = mean_of(std::identity());
     header.spread = mean_of([](double value) { return std::abs(value); });
     if (!(header.spread > 1e-100)) header.spread = lattice > 0 ? lattice : 1e-100;
-    header.unit = 1 / header.spread;
-    header.per_row = 1 / summary_.rows();
+    header.mean = static_cast<float>(mean_of(std::identity()) / header.spread);
+    header.per_row = static_cast<float>(1 / summary_.rows());
     squares_ = summary_.rows() * mean_of([](double value) { return value * value; });
     base_.lattice = lattice;
   }
@@ -154,8 +153,8 @@ class EncoderPlanner {
   }
 
   [[nodiscard]] double knot_bytes(const EncoderPlan& plan) const {
-    if (plan.kind == EncoderKind::strips) return 4;
-    return static_cast<double>(plan.line.total()) + (plan.header.arity > 1 ? 13.125 : 9.125);
+    if (plan.kind == EncoderKind::strips) return 4.25;
+    return static_cast<double>(plan.line.total()) + (plan.header.arity > 1 ? 14 : 10);
   }
 
   /// Adds a line at a time, to the column where it gains most for the cells that it adds. The prefix tables
@@ -170,6 +169,7 @@ class EncoderPlanner {
             : std::min(complete, static_cast<double>(bytes) * (0.1 + 0.4 * demand_.single_share));
     double left =
         static_cast<double>(bytes - Arrangement(plan).bytes) - 3 * static_cast<double>(plan.axes.size());
+    if (plan.kind == EncoderKind::strips) left -= 2 * StripGrid::group * sizeof(float);  // the most padding
     double knots = 0;
     for (;;) {
       std::vector<double> costs(plan.axes.size());

@@ -46,8 +46,7 @@ class EncoderWriter {
       poke(encoder + strip_grid_at, 0, places.strips);
       std::memcpy(encoder + places.strips.guide_at, plan_.guide.data(),
                   plan_.guide.size() * sizeof(GuideEntry));
-      std::memcpy(encoder + places.strips.middles_at, plan_.middles.data(),
-                  plan_.middles.size() * sizeof(float));
+      write_middles(places.strips, encoder + places.strips.middles_at);
       return;
     }
     for (std::size_t c = 0; c < columns; ++c) {
@@ -56,7 +55,7 @@ class EncoderWriter {
       poke(encoder + axes_at, c, axis);
       for (std::size_t k = 0; k < axis.knots; ++k) {
         poke(encoder + axis.values_at, k, plan_.axes[c].knots[k]);
-        if (tally_.mixed[c][k] == 0) encoder[axis.single_at + k / 8] |= static_cast<Byte>(1U << (k % 8));
+        encoder[axis.single_at + k] = tally_.mixed[c][k] == 0 ? 1 : 0;
       }
       for (std::size_t k = 0; k < search_window; ++k)
         poke(encoder + axis.values_at, axis.knots + k, infinity);
@@ -72,40 +71,68 @@ class EncoderWriter {
     }
   }
 
+  void write_middles(const StripGrid& grid, Byte* to) const {
+    const std::size_t marks = grid.groups() * StripGrid::group;
+    for (std::size_t i = 0; i < grid.middles_and_marks(); ++i) {
+      const std::size_t row = i < marks ? i : (i - marks + 1) * StripGrid::group - 1;
+      poke(to, i, row < grid.rows ? plan_.middles[row] : StripGrid::padding);
+    }
+  }
+
   static void write_guide(const std::vector<double>& knots, Axis& axis, Byte* to) {
     axis.per_knot = 1 / static_cast<float>(axis.knots);
     // Buckets leave out the outermost knots, which outliers may have put far from the rest.
     const std::size_t outer = std::min<std::size_t>(search_window / 2, knots.size() / 4);
     axis.origin = knots[outer];
-    axis.scale = axis.buckets / std::max(knots[knots.size() - 1 - outer] - axis.origin, 1e-200);
-    for (std::size_t bucket = 0, knot = 0; bucket <= axis.buckets; ++bucket) {
+    axis.scale = (axis.last_bucket + 1) / std::max(knots[knots.size() - 1 - outer] - axis.origin, 1e-200);
+    for (std::size_t bucket = 0, knot = 0; bucket <= axis.buckets(); ++bucket) {
       while (knot + 1 < knots.size() && axis.bucket(knots[knot + 1]) < bucket) ++knot;
       poke(to, bucket, static_cast<std::uint16_t>(knot));
     }
   }
 
-  /// A field of `bits` bits from bit `low` on, for sums within `largest` multiples of `unit` either side of
-  /// 0.
-  [[nodiscard]] Field field(std::size_t low, std::size_t bits, double largest, double unit) const {
-    // More would be beyond the precision of the tally.
-    bits = std::min<std::size_t>(bits, 42);
+  /// A field of `bits` bits from bit `low` on, for sums up to `largest` multiples of `unit` in size.
+  [[nodiscard]] Field field(std::size_t low, std::size_t bits, double largest, double unit,
+                            double spread) const {
     // Leaves room for the rounding of all the cells that one query reads.
-    const double steps = std::ldexp(1.0, static_cast<int>(bits) - 1) - 160;
-    const bool exact = (plan_.lattice > 0 && largest <= steps) || largest == 0;
-    const double step = unit * (exact ? 1 : largest / steps);
-    return {step, exact ? 0 : 0.6 * step, static_cast<std::uint32_t>(64 - low - bits),
-            static_cast<std::uint32_t>(64 - bits)};
+    const auto steps = [](std::size_t width) { return std::ldexp(1.0, static_cast<int>(width) - 1) - 160; };
+    // More would be beyond the precision of the tally.
+    const double precise = steps(std::min<std::size_t>(bits, 42));
+    const bool exact = (plan_.lattice > 0 && largest <= precise) || largest == 0;
+    double step = unit * (exact ? 1 : largest / precise);
+    const double error = exact ? 0 : 0.6 * step;
+    // Estimates read the top bits, so spare ones go to the bottom.
+    for (int spare = 0; spare < 8 && 2 * largest * unit / step <= steps(bits); ++spare) step /= 2;
+    const double in_spreads = largest == 0 ? 0 : std::min(step / spread, 1e20);
+    return {step,
+            error,
+            static_cast<std::uint32_t>(64 - low - bits),
+            static_cast<std::uint32_t>(64 - bits),
+            static_cast<float>(in_spreads),
+            static_cast<float>(std::ldexp(in_spreads, static_cast<int>(bits) - 32))};
   }
 
   [[nodiscard]] CellFormat format(const CellBytes& bytes) const {
     CellFormat result{.bytes = static_cast<std::uint32_t>(bytes.total()),
                       .count_bits = static_cast<std::uint16_t>(bytes.count_bits),
                       .second_at = static_cast<std::uint16_t>(bytes.word)};
-    if (powers_.first)
+    const double spread = plan_.header.spread;
+    result.dropped =
+        static_cast<std::uint32_t>(round_up(std::max<std::size_t>(bytes.count_bits, 31) - 31, 8));
+    result.row_unit = std::ldexp(1.0F, static_cast<int>(result.dropped));
+    result.kept = (std::uint64_t{1} << (bytes.count_bits - result.dropped)) - 1;
+    if (powers_.first) {
       result.first = field(bytes.count_bits, 8 * bytes.word - bytes.count_bits,
-                           std::max(-tally_.first.low, tally_.first.high), unit_);
+                           std::max(-tally_.first.low, tally_.first.high), unit_, spread);
+      result.kept |= ~std::uint64_t{0} << std::max(result.first.others, 32U);
+    }
     if (powers_.second)
-      result.second = field(0, 8 * bytes.second, tally_.tables[0].back().second, unit_ * unit_);
+      result.second =
+          field(0, 8 * bytes.second, tally_.tables[0].back().second, unit_ * unit_, spread * spread);
+    for (std::size_t i = 0; i < 16; ++i) {
+      const std::size_t byte = i % 8 < 4 ? i % 8 + result.dropped / 8 : i % 8 + bytes.word - 8;
+      result.neighbours[i] = static_cast<Byte>(byte < bytes.word ? byte + i / 8 * bytes.word : 128);
+    }
     return result;
   }
 

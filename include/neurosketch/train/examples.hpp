@@ -57,7 +57,9 @@ class Examples {
  public:
   /// Takes at most `most` queries. `with_empty` keeps those that have no answer.
   Examples(const Model& model, const Labelled& data, std::size_t most, bool with_empty)
-      : width_(model.layout.features), all_(std::min(most, data.size())), features_(all_.size() * width_) {
+      : width_(model.layout.feature_room),
+        all_(std::min(most, data.size())),
+        features_(all_.size() * width_) {
     parallel_for(all_.size(), 4096, [&](std::size_t begin, std::size_t end) {
       for (std::size_t i = begin; i < end; ++i) {
         all_[i] = {{.outcome = Outcome::empty},

@@ -21,6 +21,7 @@ struct Training {
   double learning_rate = 6e-3;
   std::array<float, 2> losses = {absolute_loss, absolute_loss};
   std::uint64_t seed = 1;
+  float sparsity = 0;
   bool resume = false;  // from the weights in the model
 };
 
@@ -130,16 +131,19 @@ inline void fit_networks(Device& device, const NetworkLayout& layout, std::span<
   const double seen = std::min(training.samples, 400 * static_cast<double>(rows));
   const double steps = std::clamp(seen / static_cast<double>(batch_size * taught.size()), 20.0, 1e9);
   Trainer(device, networks, samples)
-      .run({static_cast<std::size_t>(steps), training.learning_rate, training.losses}, tick);
+      .run({static_cast<std::size_t>(steps), training.learning_rate, training.losses, training.sparsity},
+           tick);
   for (std::size_t k = 0; k < taught.size(); ++k) {
     StoredNetwork(layout, bytes + taught[k] * layout.bytes).store(networks, k, standards[k]);
   }
 }
 
-/// The features that say where a query is, on which the tree splits.
-constexpr std::size_t position_features(const Layout& layout) noexcept {
+/// The examples as points in the features that say where a query is, on which the tree splits.
+inline Points positions(const Layout& layout, const Examples& examples, std::span<const double> values) {
   const bool encoded_box = layout.encoder != EncoderKind::none && layout.signature.is_box();
-  return encoded_box ? 2 * layout.signature.columns : layout.plain_features;
+  const std::size_t columns = layout.signature.columns;
+  return {values.empty() ? nullptr : examples.features(0), layout.feature_room,
+          encoded_box ? 2 * columns : layout.plain_features, values, encoded_box ? columns : 0};
 }
 
 /// Builds a tree of `height` levels over the examples and merges it down to the model's leaves. Returns the
@@ -150,9 +154,7 @@ inline std::vector<double> partition(Model& model, const Examples& examples, std
   std::vector<double> residuals(
       std::min(examples.size(), std::max<std::size_t>(100'000, 512 * layout.shape.leaves)));
   for (std::size_t i = 0; i < residuals.size(); ++i) residuals[i] = examples[i].residual();
-  const Points points = {residuals.empty() ? nullptr : examples.features(0), layout.features,
-                         position_features(layout), residuals};
-  const Partition tree(points, height, layout.shape.leaves, Random(seed, 2));
+  const Partition tree(positions(layout, examples, residuals), height, layout.shape.leaves, Random(seed, 2));
   tree.write(layout, model.data());
   return tree.complexities();
 }

@@ -53,7 +53,8 @@ class FrameWriter {
       if (summary_ != nullptr)
         range = {summary_->columns[c].range().low,
                  std::nextafter(summary_->columns[c].range().high, infinity)};
-      poke(model_.data() + layout.ranges_at, c, range);
+      poke(model_.data() + layout.ranges_at, c, range.low);
+      poke(model_.data() + layout.ranges_at, signature_.columns + c, range.high);
       if (!model_.function.size.empty()) poke(model_.data() + layout.sizes_at, c, model_.function.size[c]);
     }
     for (std::size_t i = 0; i < signature_.parameters; ++i) {
@@ -115,29 +116,31 @@ class FrameWriter {
     const Encoder<NEUROSKETCH_ISA, DynamicSpec> encoder(spec, model_.data());
     std::vector<std::vector<double>> seen(layout.traits);
     for (std::size_t i = 0; i < sample_.size(); ++i) {
-      std::array<float, DynamicSpec::most_traits> traits{};
-      encoder.traits(sample_.queries[i].data(), traits.data());
-      for (std::size_t k = 0; k < layout.traits; ++k) {
-        if (!std::isnan(traits[k])) seen[k].push_back(traits[k]);
-      }
+      encoder.traits(sample_.queries[i].data(), [&](std::size_t first, Quad traits) {
+        for (std::size_t k = 0; k < 4; ++k) {
+          if (!std::isnan(traits[k])) seen[first + k].push_back(traits[k]);
+        }
+      });
     }
+    const bool box = signature_.predicate == PredicateKind::box;
     for (std::size_t trait = 0; trait < layout.traits; ++trait) {
       Range range;
       if (!seen[trait].empty()) {
-        const bool count = trait >= layout.plain_features && trait + 1 == layout.traits;
+        const bool count = box && trait + 4 >= layout.traits;
         const double rare = count ? 0 : 2e-4;
         range = {quantile_in(seen[trait], rare), quantile_in(seen[trait], 1 - rare)};
         if (count) {
           // Drawn bounds overshoot the data now and then, which must not make a rare count look trained.
           range = {quantile_in(seen[trait], 0.004), range.high};
-        } else if (trait >= layout.plain_features || is_size(trait)) {
+        } else if (box ? trait % 8 >= 4 : is_size(trait)) {
           range = {range.low / 2, range.high * 1.3};
         } else {
           range = {range.low - 0.1, range.high + 0.1};
         }
       }
-      poke(model_.data() + layout.envelope_at, trait,
-           Envelope{static_cast<float>(range.low), static_cast<float>(range.high)});
+      Byte* const envelope = model_.data() + layout.envelope_at + trait / 4 * sizeof(Envelope);
+      poke(envelope + offsetof(Envelope, low), trait % 4, static_cast<float>(range.low));
+      poke(envelope + offsetof(Envelope, high), trait % 4, static_cast<float>(range.high));
     }
   }
 

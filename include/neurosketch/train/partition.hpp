@@ -8,7 +8,7 @@
 #include <span>
 #include <vector>
 
-#include "neurosketch/model/layout.hpp"
+#include "neurosketch/model/tree.hpp"
 #include "neurosketch/query/random.hpp"
 
 namespace neurosketch::detail {
@@ -19,9 +19,13 @@ struct Points {
   std::size_t stride = 0;
   std::size_t dimensions = 0;
   std::span<const double> values;
+  std::size_t box_columns = 0;  // if not 0, rows are a box encoder's features, and dimensions its bounds
 
+  [[nodiscard]] std::size_t feature(std::size_t dimension) const noexcept {
+    return box_columns == 0 ? dimension : dimension % box_columns * column_features + dimension / box_columns;
+  }
   [[nodiscard]] float at(std::size_t point, std::size_t dimension) const noexcept {
-    return coordinates[point * stride + dimension];
+    return coordinates[point * stride + feature(dimension)];
   }
 };
 
@@ -77,7 +81,8 @@ class Partition {
       leaf_of[n] = role == Role::leaf ? next++ : role == Role::absent ? leaf_of[(n - 1) / 2] : 0;
       if (n + 1 >= slots) poke(model + layout.leaves_at, n + 1 - slots, leaf_of[n]);
       if (n + 1 < slots)
-        poke(model + layout.splits_at, n, role == Role::inner ? nodes_[n].split : Split{HUGE_VALF, 0});
+        poke(model + layout.splits_at, split_index(layout.height, n + 1),
+             role == Role::inner ? nodes_[n].split : Split{});
     }
   }
 
@@ -97,32 +102,52 @@ class Partition {
         sampled_aqc(points_, node.members, std::min<std::size_t>(4096, 8 * node.members.size()), random_);
   }
 
+  struct Cut {
+    Split split;
+    std::size_t dimension = 0;
+    std::size_t smaller = 0;  // the members on its smaller side
+  };
+
+  /// The split at the median, with the members that tie there on the side that balances it better.
+  [[nodiscard]] Cut median_cut(std::span<const std::uint32_t> members, std::size_t dimension) const {
+    std::vector<float> values;
+    for (const std::uint32_t member : members) values.push_back(points_.at(member, dimension));
+    const auto middle = values.begin() + static_cast<std::ptrdiff_t>((values.size() - 1) / 2);
+    std::nth_element(values.begin(), middle, values.end());
+    float before = *std::min_element(values.begin(), values.end());
+    for (const float value : values) before = value < *middle ? std::max(before, value) : before;
+    Cut best;
+    for (const float limit : {*middle, before}) {
+      const Split split = Split::above(limit, static_cast<std::uint32_t>(points_.feature(dimension)));
+      const auto right = static_cast<std::size_t>(
+          std::ranges::count_if(values, [&](float value) { return value > split.threshold(); }));
+      const std::size_t smaller = std::min(right, values.size() - right);
+      if (smaller > best.smaller) best = {split, dimension, smaller};
+    }
+    return best;
+  }
+
   void grow(std::size_t n, std::span<std::uint32_t> members, std::size_t first_dimension) {
     Node& node = nodes_[n];
     node.members = members;
-    const bool deepest = n + 1 >= std::size_t{1} << height_;
-    // With inactive columns most bounds tie, so a median may leave one side nearly empty: try the next
-    // dimension.
-    for (std::size_t tried = 0; !deepest && members.size() >= least_members && tried < points_.dimensions;
-         ++tried) {
-      const std::size_t d = (first_dimension + tried) % points_.dimensions;
-      std::vector<float> values;
-      for (const std::uint32_t member : members) values.push_back(points_.at(member, d));
-      const auto middle = values.begin() + static_cast<std::ptrdiff_t>((values.size() - 1) / 2);
-      std::nth_element(values.begin(), middle, values.end());
-      const float median = *middle;
-      const auto right = std::stable_partition(members.begin(), members.end(), [&](std::uint32_t member) {
-        return points_.at(member, d) <= median;
-      });
-      const auto left = static_cast<std::size_t>(right - members.begin());
-      if (5 * std::min(left, members.size() - left) < members.size()) continue;
-      node.role = Role::inner;
-      node.split = {median, static_cast<std::uint32_t>(d)};
-      grow(2 * n + 1, members.first(left), d + 1);
-      grow(2 * n + 2, members.subspan(left), d + 1);
-      return;
+    // With inactive columns most bounds tie, so a median may leave one side nearly empty. Take the next
+    // dimension that gives each side a fifth, or else the best balanced.
+    Cut best;
+    if (n + 1 < std::size_t{1} << height_ && members.size() >= least_members) {
+      for (std::size_t tried = 0; tried < points_.dimensions && 5 * best.smaller < members.size(); ++tried) {
+        const Cut cut = median_cut(members, (first_dimension + tried) % points_.dimensions);
+        if (cut.smaller > best.smaller) best = cut;
+      }
     }
-    make_leaf(node);
+    if (best.smaller < std::max(least_members / 5, members.size() / 50)) return make_leaf(node);
+    const auto right = std::stable_partition(members.begin(), members.end(), [&](std::uint32_t member) {
+      return points_.at(member, best.dimension) <= best.split.threshold();
+    });
+    const auto left = static_cast<std::size_t>(right - members.begin());
+    node.role = Role::inner;
+    node.split = best.split;
+    grow(2 * n + 1, members.first(left), best.dimension + 1);
+    grow(2 * n + 2, members.subspan(left), best.dimension + 1);
   }
 
   /// Marks the easiest leaf not yet marked, and joins it with its sibling if that is marked too.

@@ -28,6 +28,7 @@ inline std::vector<Dimensions> budget_splits(const Signature& signature, std::si
   };
   if (encoded && encoder_for(signature) != EncoderKind::none) {
     add({16, 16}, 0.06);
+    add({16, 16}, 0.17);
     add({32, 32}, 0.17);
     add({48, 32, 32}, 0.55);
     // In a few kilobytes an encoder's own description may cost more than its tables give.

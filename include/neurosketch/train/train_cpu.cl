@@ -20,11 +20,12 @@ enum Product { FORWARD, BACKWARD, GRADIENT };
   _Pragma("unroll") for (int r = 0; r < ROWS; r++) _Pragma("unroll") for (int v = 0; v < 4; v++) if (r < rows && v < vectors)
 
 INLINE void tile(const enum Product product, const int rows, const int vectors, int depth, __global const float* a,
-                 __global const float* b, int b_pitch, __global float* c, int c_pitch, __global const float* extra) {
+                 __global const float* b, int b_pitch, __global float* c, int c_pitch, __global const float* extra,
+                 float penalty) {
   const int across = product == GRADIENT ? 1 : PITCH, along = product == GRADIENT ? PITCH : 1;
   Vector sum[ROWS][4];
   EACH_SUM(r, v)
-    sum[r][v] = product == FORWARD ? AT(extra + v * LANES) : product == GRADIENT ? AT(c + r * c_pitch + v * LANES) : (Vector)0.0f;
+    sum[r][v] = product == FORWARD ? AT(extra + v * LANES) : product == GRADIENT ? AT(c + r * c_pitch + v * LANES) : (Vector)penalty;
 #pragma nounroll
   for (__global const float* const end = a + depth * along; a != end; a += 4 * along) {
 #pragma unroll
@@ -40,18 +41,18 @@ INLINE void tile(const enum Product product, const int rows, const int vectors, 
 
 // One column of tiles.
 INLINE void tiles(const enum Product product, const int tile_rows, const int vectors, int rows, int columns, int depth,
-                  __global const float* a, __global const float* b, __global float* c, __global const float* extra) {
+                  __global const float* a, __global const float* b, __global float* c, __global const float* extra, float penalty) {
   const int b_pitch = product == GRADIENT ? PITCH : columns, c_pitch = product == GRADIENT ? columns : PITCH;
 #pragma nounroll
   for (int row = 0; row < rows; row += tile_rows)
     tile(product, tile_rows, vectors, depth, a + row * (product == GRADIENT ? 1 : PITCH), b, b_pitch, c + row * c_pitch,
-         c_pitch, extra + (product == BACKWARD ? row * PITCH : 0));
+         c_pitch, extra + (product == BACKWARD ? row * PITCH : 0), penalty);
 }
 
 INLINE void multiply(const enum Product product, int rows, int columns, int depth, __global const float* a,
-                     __global const float* b, __global float* c, __global const float* extra) {
+                     __global const float* b, __global float* c, __global const float* extra, float penalty) {
 #define TILES(tile_rows, vectors) \
-  (tiles(product, tile_rows, vectors, rows, columns, depth, a, b + column, c + column, extra + column), vectors * LANES)
+  (tiles(product, tile_rows, vectors, rows, columns, depth, a, b + column, c + column, extra + column, penalty), vectors * LANES)
   for (int column = 0; column < columns;) {
     const int left = (columns - column) / LANES;
 #if ROWS == 8
@@ -129,7 +130,7 @@ INLINE void add_column_sums(int columns, __global const float* deltas, __global 
 
 __kernel __attribute__((reqd_work_group_size(1, 1, 1))) void train(
     __global const float* features, __global const float* goals, __global const uint* starts,
-    __global const int* sizes, int layers, int outputs, int parameters, float2 levels, __global float* states,
+    __global const int* sizes, int layers, int outputs, int parameters, float4 loss, __global float* states,
     __global float* scratches, int scratch_size, float peak, int first_step, int last_step, int steps) {
   const size_t leaf = get_group_id(0);
   const uint rows = starts[leaf + 1] - starts[leaf];
@@ -163,11 +164,11 @@ __kernel __attribute__((reqd_work_group_size(1, 1, 1))) void train(
       int at = 0;
       for (int l = 0; l < layers; at += (sizes[l] + 1) * sizes[l + 1], l++)
         multiply(FORWARD, SLICE, sizes[l + 1], sizes[l], activations + l * SLICE * PITCH, weights + at,
-                 activations + (l + 1) * SLICE * PITCH, weights + at + sizes[l] * sizes[l + 1]);
+                 activations + (l + 1) * SLICE * PITCH, weights + at + sizes[l] * sizes[l + 1], 0.0f);
 
       for (int o = 0; o < outputs; o++)
         head_slopes(units, last, weights + head + o * units, weights[parameters - 16 + o], goal + 2 * o * SLICE,
-                    o == 0 ? levels.x : levels.y, slopes + o * SLICE, gradient + head + o * units,
+                    o == 0 ? loss.x : loss.y, slopes + o * SLICE, gradient + head + o * units,
                     gradient + parameters - 16 + o);
       for (int j = 0; j < units; j += LANES) {
         const Vector one = AT(weights + head + j), other = AT(weights + head + (outputs - 1) * units + j);
@@ -181,9 +182,9 @@ __kernel __attribute__((reqd_work_group_size(1, 1, 1))) void train(
         at -= (sizes[l] + 1) * sizes[l + 1];
         __global float* const below = activations + l * SLICE * PITCH;
         __global const float* const deltas = below + SLICE * PITCH;
-        multiply(GRADIENT, sizes[l], sizes[l + 1], SLICE, below, deltas, gradient + at, deltas);
+        multiply(GRADIENT, sizes[l], sizes[l + 1], SLICE, below, deltas, gradient + at, deltas, 0.0f);
         add_column_sums(sizes[l + 1], deltas, gradient + at + sizes[l] * sizes[l + 1]);
-        if (l > 0) multiply(BACKWARD, SLICE, sizes[l], sizes[l + 1], deltas, mirrored + at, below, below);
+        if (l > 0) multiply(BACKWARD, SLICE, sizes[l], sizes[l + 1], deltas, mirrored + at, below, below, loss.z);
       }
     }
 

@@ -9,7 +9,7 @@ R"CL(
 // `mirrors` holds each layer's weights output-major, for the way back. `local_floats` has room for `slice`
 // samples of every layer and of two slopes.
 __kernel void gradients(__global const float* features, __global const float* goals, __global const uint* starts,
-                        __global const int* sizes, int layers, int outputs, int parameters, float2 levels,
+                        __global const int* sizes, int layers, int outputs, int parameters, float4 loss,
                         __global const float* states, __global const float* mirrors, __global float* partials,
                         __local float* local_floats, int slice, int step) {
   const size_t leaf = get_group_id(0) / (BATCH / slice);
@@ -45,7 +45,7 @@ __kernel void gradients(__global const float* features, __global const float* go
     __global const float* const goal = goals + (size_t)(starts[leaf] + (first + s) % rows) * 4 + 2 * o;
     float miss = weights[parameters - 16 + o] - goal[0];
     for (int j = 0; j < units; j++) miss += layer[s * units + j] * weights[at + o * units + j];
-    slopes[i] = LOSS_SLOPE(float, miss, o == 0 ? levels.x : levels.y) * goal[1];
+    slopes[i] = LOSS_SLOPE(float, miss, o == 0 ? loss.x : loss.y) * goal[1];
   }
   barrier(CLK_LOCAL_MEM_FENCE);
   EACH(i, outputs * units + 16) {
@@ -76,7 +76,7 @@ __kernel void gradients(__global const float* features, __global const float* go
     }
     barrier(CLK_LOCAL_MEM_FENCE);
     EACH(i, l > 0 ? slice * in : 0) {
-      float sum = 0.0f;
+      float sum = loss.z;
       for (int j = 0; j < out; j++) sum += deltas[i / in * out + j] * mirrored[at + j * in + i % in];
       layer[i] = layer[i] > 0.0f ? sum : 0.0f;
     }

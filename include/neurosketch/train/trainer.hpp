@@ -50,6 +50,9 @@ struct Schedule {
   double peak = 6e-3;  // the learning rate after the warm-up
   /// For each output, `squared_loss` or the level of a pinball loss.
   std::array<float, 2> losses = {absolute_loss, absolute_loss};
+  /// What each activation of a hidden layer but the last adds to a sample's loss, so that ReLU zeroes more of
+  /// them.
+  float sparsity = 0;
 };
 
 /// Trains all networks at once on an OpenCL device: forward pass, backward pass and Adam.
@@ -87,7 +90,9 @@ class Trainer {
   void set_network_arguments(compute::kernel& kernel, const Schedule& schedule) {
     kernel.set_args(features_, goals_, starts_, size_buffer_, integer(networks_.layers()),
                     integer(networks_.units(networks_.layers())), integer(networks_.parameters()));
-    kernel.set_arg(7, sizeof(schedule.losses), schedule.losses.data());
+    const std::array<float, 4> loss = {schedule.losses[0], schedule.losses[1],
+                                       schedule.sparsity / batch_size};
+    kernel.set_arg(7, sizeof(loss), loss.data());
     kernel.set_arg(8, state_);
   }
 
