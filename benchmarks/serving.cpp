@@ -18,11 +18,12 @@ struct Served {
   std::vector<typename S::Query> queries;
 };
 
-/// Trains briefly, which changes no timing, and registers one query's answer and estimate.
+/// Registers one query's answer and estimate. Training is long enough for the units to become sparse, on
+/// which the time of a wide network depends.
 template <ns::StaticSketch S>
 const Served<S>& serve(const std::string& name, const ns::Table& table, const ns::Workload& workload = {}) {
   static const Served<S> served = {
-      ns::build<S>(table, {.workload = workload, .queries = 50'000, .effort = 0.05}).sketch,
+      ns::build<S>(table, {.workload = workload, .queries = 100'000, .effort = 0.5}).sketch,
       fresh_queries(table, ns::detail::function_for<S>(), workload, 100'000)
           .template as<typename S::Query>()};
   each(name + "/answer", [](std::size_t i) { return served.sketch->answer(served.queries[i]); });
@@ -89,7 +90,7 @@ void register_serving() {
   const auto& paper = serve<ns::Sketch<Box, ns::Avg, ns::PaperShape>>("paper", table, all);
   register_patterns("paper", paper);
   serve<ns::Sketch<Box, ns::Avg, Halves>>("paper-f16", table, all);
-  serve<ns::Sketch<Box, ns::Avg, ns::Shape<64, ns::Layers<16, 16>>>>("small", table, all);
+  serve<ns::Sketch<Box, ns::Avg, ns::Shape<256, ns::Layers<16>>>>("small", table, all);
   register_patterns("default-3-of-3", serve<ns::Sketch<Box, ns::Avg>>("default-3-of-3", table, all));
   serve<ns::Sketch<ns::Box<4>, ns::Avg>>("default-2-of-4", mixture(5), {.active = 2});
   serve<ns::Sketch<ns::Circle, ns::Count>>("default-circle", mixture(3));

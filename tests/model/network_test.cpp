@@ -76,7 +76,7 @@ TEST_SUITE("model") {
       return ns::detail::shape_type_name(
           ns::Budget<ns::default_bytes>::dimensions(function.internals().signature));
     };
-    CHECK(shape({"box", 2, "avg"}) == "ns::Shape<6, ns::Layers<16, 16>, 151744, ns::Weights::f16>");
+    CHECK(shape({"box", 2, "avg"}) == "ns::Shape<6, ns::Layers<16, 16>, 151552, ns::Weights::f16>");
     CHECK(shape({"circle", 2, "median"}) == "ns::Shape<8, ns::Layers<32, 32>, 134784, ns::Weights::f16>");
     CHECK(shape({"half-space", 3, "count"}) == "ns::Shape<24, ns::Layers<48, 32, 32>, 0, ns::Weights::f16>");
   }

@@ -78,6 +78,30 @@ TEST_SUITE("model") {
     CHECK(boxes->estimate(std::array{2.0, 2.0, 6.0, 6.0}).status == ns::Status::outside_workload);
   }
 
+  TEST_CASE("each column of a box is held to its own trained widths, however many there are") {
+    for (const std::size_t columns : {1, 3, 4, 5, 7}) {
+      ns::BuildOptions options = support::quick_shape({1, {16}}, 2000, 0.001);
+      options.workload = {.active = 1, .width = 0.2};
+      const auto sketch =
+          ns::build(support::smooth_table(500, columns), {"box", columns, "sum"}, options).sketch;
+      for (std::size_t c = 0; c < columns; ++c) {
+        std::vector<double> box(columns, -support::inf);
+        box.resize(2 * columns, support::inf);
+        const auto flagged = [&](double lo, double hi) {
+          box[c] = lo;
+          box[columns + c] = hi;
+          return sketch->estimate(box).status == ns::Status::outside_workload;
+        };
+        CHECK_FALSE(flagged(4, 5.9));
+        CHECK(flagged(4, 4.2));
+        CHECK(flagged(2, 8));
+        box[(c + 1) % columns] = 4;
+        box[columns + (c + 1) % columns] = 5.9;
+        CHECK(flagged(4, 5.9) == (columns > 1));
+      }
+    }
+  }
+
   TEST_CASE("with no encoder, queries between two clusters are still flagged as probably empty") {
     const auto table = support::make_table(2000, 1, [](support::Random& random, std::vector<double>& row) {
       row = {random.uniform() + 9.0 * static_cast<double>(random.below(2)), random.uniform()};

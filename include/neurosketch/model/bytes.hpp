@@ -67,10 +67,4 @@ NEUROSKETCH_INLINE float rough_log2(Number value) noexcept {
          0x1p-23F;
 }
 
-/// The inverse of `rough_log2`.
-NEUROSKETCH_INLINE float rough_exp2(float power) noexcept {
-  return __builtin_bit_cast(
-      float, static_cast<std::int32_t>(limited(power, -100.0F, 100.0F) * 0x1p23F) + (127 << 23));
-}
-
 }  // namespace neurosketch::detail

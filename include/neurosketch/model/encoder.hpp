@@ -10,6 +10,9 @@
 
 namespace neurosketch::detail {
 
+/// Where an open side of a box is put, on the scale that puts the data in [-1, 1].
+inline constexpr float open_side = 1.02F;
+
 /// The first stage of a query: settles what needs no network, and turns the rest into features.
 template <class Isa, class Spec>
 class Encoder {
@@ -61,36 +64,44 @@ class Encoder {
     return invalid();
   }
 
-  /// Calls `visit(index, traits)` with the numbers by which a query is compared with the trained workload,
-  /// four at a time. They are its plain features. For a box they are, for each two columns, the scaled lower
-  /// and upper bounds and then the widths twice, with NaN for an inactive column; and last the count of
-  /// active columns.
-  template <class Visit>
-  NEUROSKETCH_INLINE void traits(const double* query, Visit visit) const noexcept {
+  /// Whether a valid query is unlike the trained workload.
+  [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query) const noexcept {
     const Layout& layout = spec_.layout;
+    const Byte* const trained = model_ + layout.envelope_at;
     if (layout.signature.predicate != PredicateKind::box) {
       float features[Spec::most_features];
-      plain(query, direction(query), features);
+      plain(query, features);
+      Ints beyond = {};
 #pragma GCC unroll 4
-      for (std::size_t i = 0; i < layout.traits; i += 4) visit(i, quad_at(features + i));
-      return;
+      for (std::size_t i = 0; i < layout.plain_features; i += 4) {
+        const Quad four = quad_at(features + i);
+        beyond |= below(four, peek<Quad>(trained, i / 2)) | below(peek<Quad>(trained, i / 2 + 1), four);
+      }
+      return any(beyond);
     }
     const std::size_t columns = layout.signature.columns;
+    const std::uint32_t active = active_columns(query);
+    std::uint32_t unlike = 0;
+#pragma GCC unroll 8
+    for (std::size_t c = 0; c < columns; c += side_step) {
+      const Byte* const at = trained + sizeof(std::uint64_t) + c / side_step * sizeof(BoxEnvelope);
+      unlike |= unlike_sides(query, view<BoxEnvelope>(at), columns, c) << c;
+    }
+    return ((unlike & active) | (~peek<std::uint64_t>(trained) >> __builtin_popcount(active) & 1U)) != 0;
+  }
+
+  /// A bit for each column of a box that leaves out some row.
+  [[nodiscard]] NEUROSKETCH_INLINE std::uint32_t active_columns(const double* box) const noexcept {
     std::uint32_t active = 0;
 #pragma GCC unroll 8
-    for (std::size_t c = 0; c < columns; c += side_step) active |= sides(query, c).active << c;
-    static constexpr Ints inactive[4] = {{-1, -1, -1, -1}, {0, -1, 0, -1}, {-1, 0, -1, 0}, {}};
-#pragma GCC unroll 4
-    for (std::size_t c = 0; c < columns; c += 2) {
-      const bool both = c + 1 < columns;
-      const Quad bounds =
-          limited(narrowed(scaled(query, c, both), scaled(query, columns + c, both)), -open_side, open_side);
-      const Quad marked = with_bits(bits_of(bounds) | inactive[active >> c & 3U]);
-      visit(4 * c, marked);
-      visit(4 * c + 4, __builtin_shufflevector(marked, marked, 2, 3, 2, 3) -
-                           __builtin_shufflevector(marked, marked, 0, 1, 0, 1));
-    }
-    visit(layout.traits - 4, __builtin_convertvector(Ints{} + __builtin_popcount(active), Quad));
+    for (std::size_t c = 0; c < spec_.layout.signature.columns; c += side_step)
+      active |= sides(box, c).active << c;
+    return active;
+  }
+
+  /// Writes the plain features alone.
+  NEUROSKETCH_INLINE void plain(const double* query, float* features) const noexcept {
+    plain(query, direction(query), features);
   }
 
  private:
@@ -179,8 +190,6 @@ class Encoder {
       features[c] = static_cast<float>(limited(normal[c] / length, -1.0, 1.0));
     features[columns] = static_cast<float>(limited(offset / length, -8.0, 8.0));
   }
-
-  static constexpr float open_side = 1.02F;
 
   const Spec& spec_;
   const Byte* model_;

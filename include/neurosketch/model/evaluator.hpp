@@ -10,10 +10,19 @@
 
 namespace neurosketch::detail {
 
-/// The band of calibration for a predicted log2(1 + rows).
-NEUROSKETCH_INLINE std::size_t band_of(float log_rows) noexcept {
-  return static_cast<std::size_t>(static_cast<int>(limited(log_rows * 0.5F, 0.0F, row_bands - 0.5F)));
-}
+/// What an error network says of a query.
+struct Doubt {
+  float error;       // the likely error, in units of the prior's scale
+  std::size_t band;  // of calibration: two powers of two in the rows matched
+  bool few_rows;     // probably none
+
+  /// From log2 of that error, and log2 of 1 + the rows. The error undoes `rough_log2`.
+  NEUROSKETCH_INLINE static Doubt from(float log_error, float log_rows) noexcept {
+    const Quad logs = lesser(greater(Quad{log_error, log_rows}, Quad{-100, 0}), Quad{100, 2 * row_bands - 1});
+    const Ints whole = __builtin_convertvector(logs * Quad{0x1p23F, 2}, Ints) + Ints{127 << 23};
+    return {with_bits(whole)[0], static_cast<std::uint32_t>(whole[1]) / 4, whole[1] == 0};
+  }
+};
 
 /// Answers queries from a model's bytes (the paper's answer_query): encode, find the leaf, evaluate, decode.
 template <class Isa, class Spec>
@@ -42,9 +51,9 @@ class Evaluator {
     const double value = decode(prior, output(leaf(found), features));
     if (unlike != 0) [[unlikely]]
       return around(value, infinity, Status::outside_workload);
-    const auto factor = peek<float>(model_ + offsetof(Header, factor), band_of(doubt.log_rows));
-    return around(value, factor < 0 ? infinity : prior.scale * rough_exp2(doubt.log_error) * factor,
-                  doubt.log_rows < 0.5F ? Status::probably_empty : Status::ok);
+    const auto factor = peek<float>(model_ + offsetof(Header, factor), doubt.band);
+    return around(value, factor < 0 ? infinity : prior.scale * (doubt.error * double{factor}),
+                  doubt.few_rows ? Status::probably_empty : Status::ok);
   }
 
   /// Answers `query_at(i)` into `answers[i]`. Queries are grouped by leaf, a few hundred at a time, so that
@@ -119,28 +128,16 @@ class Evaluator {
     return prior.outcome == Outcome::exact ? possible(prior.value) : prior.value;
   }
 
-  struct Doubt {
-    float log_error;  // log2 of the likely error, in units of the prior's scale
-    float log_rows;   // log2 of 1 + the rows matched
-  };
-
   [[nodiscard]] NEUROSKETCH_INLINE Doubt doubt(std::size_t slot, const float* features) const noexcept {
     const Layout& layout = spec_.layout;
     float result[2];
     Forward<Isa, 1>::run(spec_.error(), model_ + layout.errors_at + error_leaf(slot) * layout.error.bytes,
                          &features, result);
-    return {result[0], result[1]};
+    return Doubt::from(result[0], result[1]);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query) const noexcept {
-    Ints beyond = {};
-    Encoder<Isa, Spec>(spec_, model_)
-        .traits(
-            query, [&](std::size_t index, Quad traits) __attribute__((always_inline)) {
-              const Byte* const trained = model_ + spec_.layout.envelope_at + index / 4 * sizeof(Envelope);
-              beyond |= below(traits, peek<Quad>(trained, 0)) | below(peek<Quad>(trained, 1), traits);
-            });
-    return any(beyond);
+    return Encoder<Isa, Spec>(spec_, model_).outside(query);
   }
 
  private:

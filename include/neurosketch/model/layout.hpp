@@ -115,14 +115,20 @@ struct Header {
   std::array<float, row_bands> factor{};  // scales the predicted error; negative if too few queries showed it
 };
 
-/// Where four traits of a query lay in the trained workload, with a margin.
+/// Where four plain features of a query lay in the trained workload, with a margin.
 struct Envelope {
   float low[4];
   float high[4];
 };
 
-/// A box has eight traits for each two columns, and four for the count of active ones.
-constexpr std::size_t box_traits(std::size_t columns) noexcept { return 4 * round_up(columns, 2) + 4; }
+/// The same for four columns of a box, in their own units. The three traits of an active column are its lower
+/// and upper bound, kept within the edges, and the width between them. A model's first such envelope follows
+/// a 64-bit word, with a bit for each count of active columns that was trained.
+struct [[gnu::may_alias]] BoxEnvelope {
+  double edges[2][4];
+  double low[3][4];
+  double high[3][4];
+};
 
 /// The tree is stored in blocks of four levels, a cache line each. Only the root's block may have fewer.
 inline constexpr std::size_t block_levels = 4;
@@ -154,7 +160,6 @@ struct Layout {
   std::size_t feature_room = 0;   // features are written four at a time
   std::size_t tree_features = 0;  // the first ones, on which the tree may split
   std::size_t height = 0;
-  std::size_t traits = 0;
   Dimensions error_shape;  // a "leaf" of it serves an equal run of the tree's slots
   NetworkLayout network;
   NetworkLayout error;
@@ -181,7 +186,6 @@ struct Layout {
     feature_room = round_up(features, 4);
     // One level more than the leaves need, as in the paper, so that merging has a choice.
     height = shape.leaves == 1 ? 0 : std::bit_width(shape.leaves - 1) + 1;
-    traits = signature.predicate == PredicateKind::box ? box_traits(columns) : round_up(plain_features, 4);
     network = NetworkLayout(features, shape, 1);
     error_shape = {lesser<std::size_t>(shape.leaves, 2), {16, 16}, 0, Weights::f16};
     // Beside many tiny networks and nothing else, those two would cost more than the answer.
@@ -199,7 +203,9 @@ struct Layout {
     ranges_at = reserve(2 * columns * sizeof(double));                 // every low end, then every high end
     scalings_at = reserve(2 * signature.parameters * sizeof(double));  // every centre, then every factor
     sizes_at = reserve(signature.predicate == PredicateKind::fixed_box ? columns * sizeof(double) : 0);
-    envelope_at = reserve(traits / 4 * sizeof(Envelope), 16);
+    envelope_at = reserve(signature.predicate == PredicateKind::box
+                              ? sizeof(std::uint64_t) + (columns + 3) / 4 * sizeof(BoxEnvelope)
+                              : (plain_features + 3) / 4 * sizeof(Envelope));
     baselines_at = reserve((shape.leaves + 1) * sizeof(Baseline));
     splits_at = reserve(tree_blocks(height) * line_bytes, line_bytes);
     leaves_at = reserve((std::size_t{1} << height) * sizeof(std::uint16_t));

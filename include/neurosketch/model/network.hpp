@@ -56,7 +56,8 @@ class Forward {
       }
     } else {
       [&]<std::size_t... L>(std::index_sequence<L...>) __attribute__((always_inline)) {
-        ((alive = layer<Network::layout.weights, pitch>(
+        ((to_memory(L == 0 ? features[0] : buffers[0][0]),
+          alive = layer<Network::layout.weights, pitch>(
               weights + Network::layout.layer[L].at, Fixed<Network::layout.layer[L].inputs>{},
               Fixed<Network::layout.layer[L].stride>{}, L == 0 ? features : from[(L + 1) % 2],
               buffers[L % 2][0],
@@ -76,6 +77,11 @@ class Forward {
     std::uint64_t alive;  // a bit for each input above zero in any row
   };
 
+  /// Broadcasts from memory use the load ports. Left alone, compilers shuffle them out of registers.
+  NEUROSKETCH_INLINE static void to_memory(const void* values) noexcept {
+    asm volatile("" : : "r"(values) : "memory");
+  }
+
   /// Padding has no weights to visit.
   static constexpr std::uint64_t below(std::size_t inputs) noexcept {
     return ~std::uint64_t{0} >> (64 - inputs) % 64;
@@ -93,6 +99,14 @@ class Forward {
 
   /// How many vectors of outputs each row can keep in registers.
   static constexpr std::size_t widest_tile = Rows == 1 ? 8 : Rows <= (S::registers == 32 ? 4 : 3) ? 4 : 2;
+
+  /// Two multiply-add units of four cycles' latency need eight independent sums. With few inputs, joining
+  /// four chains costs more than they save.
+  template <class Inputs>
+  static constexpr std::size_t chains_for(std::size_t vectors) noexcept {
+    constexpr std::size_t inputs = Inputs{};  // zero if known only at run time
+    return lesser<std::size_t>(inputs > 0 && inputs <= 8 ? 2 : 4, 8 / vectors);
+  }
 
   /// Covers the outputs with the widest tiles that fit the registers. Returns a bit for each of the first 64
   /// outputs that is above zero, where the next layer can use that.
@@ -117,8 +131,7 @@ class Forward {
   NEUROSKETCH_INLINE static std::uint64_t tile(const Byte* at, Inputs inputs, Stride stride,
                                                std::size_t first, const float* const* in, float* out,
                                                Skipping skipping) noexcept {
-    // Two multiply-add units of four cycles' latency need eight independent sums.
-    constexpr std::size_t chains = Rows == 1 ? lesser<std::size_t>(4, 8 / Vectors) : 1;
+    constexpr std::size_t chains = Rows == 1 ? chains_for<Inputs>(Vectors) : 1;
     constexpr std::size_t weight_bytes = W == Weights::f32 ? 4 : 2;
     const Byte* const weights = at + stride * sizeof(float) + first * weight_bytes;
     Vector sum[chains][Rows][Vectors];
@@ -189,8 +202,6 @@ class Forward {
       }
       if constexpr (S::has_masks) alive |= S::positive_lanes(any_row) << (first + v * lanes) % 64;
     }
-    // Broadcasts from memory use the load ports. Left alone, compilers shuffle them out of registers.
-    asm volatile("" : : "r"(out) : "memory");
     return alive;
   }
 

@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "neurosketch/model/lanes.hpp"
+#include "neurosketch/model/layout.hpp"
 
 namespace neurosketch::detail {
 
@@ -16,6 +17,13 @@ struct Sides {
 /// `test_sides` takes this many columns at a time.
 inline constexpr std::size_t side_step = 4;
 
+#ifdef __AVX2__
+/// Three or four high ends of a box. Nothing may follow the last in memory.
+NEUROSKETCH_INLINE __m256d high_ends(const double* at, std::size_t count) noexcept {
+  return count == 4 ? _mm256_loadu_pd(at) : _mm256_permute4x64_pd(_mm256_loadu_pd(at - 1), 0xf9);
+}
+#endif
+
 /// Tests a box from column `first` on. Both it and `ranges` are half-open, and hold every low end and then
 /// every high end.
 NEUROSKETCH_INLINE Sides test_sides(const double* box, const Byte* ranges, std::size_t columns,
@@ -23,10 +31,8 @@ NEUROSKETCH_INLINE Sides test_sides(const double* box, const Byte* ranges, std::
   const std::size_t count = lesser(side_step, columns - first);
 #ifdef __AVX2__
   if (count > 2) {
-    // Only the box's last high end may be the last thing in memory.
     const __m256d lo = _mm256_loadu_pd(box + first);
-    const __m256d hi = count == 4 ? _mm256_loadu_pd(box + columns + first)
-                                  : _mm256_permute4x64_pd(_mm256_loadu_pd(box + columns + first - 1), 0xf9);
+    const __m256d hi = high_ends(box + columns + first, count);
     const auto low = peek<__m256d>(ranges + first * sizeof(double));
     const auto high = peek<__m256d>(ranges + (columns + first) * sizeof(double));
     const int filled =
@@ -49,6 +55,46 @@ NEUROSKETCH_INLINE Sides test_sides(const double* box, const Byte* ranges, std::
     sides.active |= pair_bits(below(low, lo) | below(hi, high)) << c;
   }
   return sides;
+}
+
+/// A bit for each column from `first` on that has a trait outside its envelope. Bits past the last column
+/// mean nothing.
+NEUROSKETCH_INLINE std::uint32_t unlike_sides(const double* box, const BoxEnvelope& trained,
+                                              std::size_t columns, std::size_t first) noexcept {
+  const std::size_t count = lesser(side_step, columns - first);
+#ifdef __AVX2__
+  if (count > 2) {
+    const __m256d lo = _mm256_max_pd(_mm256_loadu_pd(box + first), _mm256_loadu_pd(trained.edges[0]));
+    const __m256d hi =
+        _mm256_min_pd(high_ends(box + columns + first, count), _mm256_loadu_pd(trained.edges[1]));
+    const __m256d traits[3] = {lo, hi, hi - lo};
+    __m256d beyond = {};
+#pragma GCC unroll 3
+    for (std::size_t t = 0; t < 3; ++t) {
+      const __m256d own =
+          _mm256_or_pd(_mm256_cmp_pd(traits[t], _mm256_loadu_pd(trained.low[t]), _CMP_LT_OQ),
+                       _mm256_cmp_pd(traits[t], _mm256_loadu_pd(trained.high[t]), _CMP_GT_OQ));
+      beyond = t == 0 ? own : _mm256_or_pd(beyond, own);
+    }
+    return static_cast<std::uint32_t>(_mm256_movemask_pd(beyond));
+  }
+#endif
+  std::uint32_t unlike = 0;
+#pragma GCC unroll 2
+  for (std::size_t c = 0; c < count; c += 2) {
+    const bool both = c + 1 < count;
+    const Pair lo = greater(pair_at(box, first + c, both), pair_at(trained.edges[0], c, true));
+    const Pair hi = lesser(pair_at(box, columns + first + c, both), pair_at(trained.edges[1], c, true));
+    const Pair traits[3] = {lo, hi, hi - lo};
+    Ints beyond = {};
+#pragma GCC unroll 3
+    for (std::size_t t = 0; t < 3; ++t) {
+      beyond |= below(traits[t], pair_at(trained.low[t], c, true)) |
+                below(pair_at(trained.high[t], c, true), traits[t]);
+    }
+    unlike |= pair_bits(beyond) << c;
+  }
+  return unlike;
 }
 
 }  // namespace neurosketch::detail

@@ -55,9 +55,9 @@ class Calibrator {
     for (std::size_t i = 0; i < examples.size(); ++i) {
       if (outside_workload(model, data.queries[examples[i].query].data())) continue;
       const auto doubt = evaluator_of(model).doubt(predictions[i].slot, examples.features(i));
-      const double unit = std::max(examples[i].prior.scale * rough_exp2(doubt.log_error), 1e-300);
-      scores_.push_back({std::min(predictions[i].error / unit, 1e30), band_of(doubt.log_rows),
-                         decade_of(examples[i].rows)});
+      const double unit = std::max(examples[i].prior.scale * doubt.error, 1e-300);
+      scores_.push_back(
+          {std::min(predictions[i].error / unit, 1e30), doubt.band, decade_of(examples[i].rows)});
     }
   }
 

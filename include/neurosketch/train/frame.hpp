@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "neurosketch/query/workload.hpp"
+#include "neurosketch/train/envelope.hpp"
 #include "neurosketch/train/examples.hpp"
 #include "neurosketch/train/summary.hpp"
 
@@ -62,7 +63,7 @@ class FrameWriter {
       poke(model_.data() + layout.scalings_at, i, center);
       poke(model_.data() + layout.scalings_at, signature_.parameters + i, factor);
     }
-    write_envelope();
+    write_envelope(model_, sample_.queries);
   }
 
  private:
@@ -74,12 +75,6 @@ class FrameWriter {
     if (kind == AggregateKind::count) return {0, summary_->rows()};
     if (kind == AggregateKind::std) return {0, measure.span() / 2};
     return kind == AggregateKind::sum ? summary_->sums : measure;
-  }
-
-  /// A radius or a half side.
-  [[nodiscard]] bool is_size(std::size_t parameter) const {
-    return (signature_.predicate == PredicateKind::ball && parameter == signature_.columns) ||
-           (signature_.predicate == PredicateKind::rotated_rectangle && (parameter == 2 || parameter == 3));
   }
 
   [[nodiscard]] Range asked(std::initializer_list<std::size_t> parameters) const {
@@ -96,7 +91,7 @@ class FrameWriter {
     const std::size_t column = parameter % signature_.columns;
     const PredicateKind kind = signature_.predicate;
     // Sizes keep their zero, so that "far narrower" is a ratio.
-    if (is_size(parameter)) return {0, 1 / std::max(asked({parameter}).high, 1e-100)};
+    if (is_size(signature_, parameter)) return {0, 1 / std::max(asked({parameter}).high, 1e-100)};
     Range range =
         kind == PredicateKind::box ? asked({column, signature_.columns + column}) : asked({parameter});
     if (kind == PredicateKind::box) range = {range.low - range.span() / 8, range.high + range.span() / 8};
@@ -106,42 +101,6 @@ class FrameWriter {
     }
     range = drawable(range);
     return {range.low + range.span() / 2, 2 / std::max(range.span(), 1e-100)};
-  }
-
-  /// The envelope holds all but the rarest of the workload, with a margin: a factor for sizes, none for the
-  /// count of active columns, and a twentieth of the scale for the rest.
-  void write_envelope() const {
-    const Layout& layout = model_.layout;
-    const DynamicSpec spec = model_.spec();
-    const Encoder<NEUROSKETCH_ISA, DynamicSpec> encoder(spec, model_.data());
-    std::vector<std::vector<double>> seen(layout.traits);
-    for (std::size_t i = 0; i < sample_.size(); ++i) {
-      encoder.traits(sample_.queries[i].data(), [&](std::size_t first, Quad traits) {
-        for (std::size_t k = 0; k < 4; ++k) {
-          if (!std::isnan(traits[k])) seen[first + k].push_back(traits[k]);
-        }
-      });
-    }
-    const bool box = signature_.predicate == PredicateKind::box;
-    for (std::size_t trait = 0; trait < layout.traits; ++trait) {
-      Range range;
-      if (!seen[trait].empty()) {
-        const bool count = box && trait + 4 >= layout.traits;
-        const double rare = count ? 0 : 2e-4;
-        range = {quantile_in(seen[trait], rare), quantile_in(seen[trait], 1 - rare)};
-        if (count) {
-          // Drawn bounds overshoot the data now and then, which must not make a rare count look trained.
-          range = {quantile_in(seen[trait], 0.004), range.high};
-        } else if (box ? trait % 8 >= 4 : is_size(trait)) {
-          range = {range.low / 2, range.high * 1.3};
-        } else {
-          range = {range.low - 0.1, range.high + 0.1};
-        }
-      }
-      Byte* const envelope = model_.data() + layout.envelope_at + trait / 4 * sizeof(Envelope);
-      poke(envelope + offsetof(Envelope, low), trait % 4, static_cast<float>(range.low));
-      poke(envelope + offsetof(Envelope, high), trait % 4, static_cast<float>(range.high));
-    }
   }
 
   Model& model_;
