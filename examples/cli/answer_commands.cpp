@@ -64,7 +64,7 @@ int run_devices(const Arguments& /*arguments*/) {
   const std::vector<std::string> names = ns::devices();
   if (names.empty())
     throw ns::Error("no OpenCL device found: install your GPU's OpenCL driver, or pocl-opencl-icd");
-  for (std::size_t i = 0; i < names.size(); ++i) print(std::to_string(i) + " " + printable(names[i]) + "\n");
+  for (std::size_t i = 0; i < names.size(); ++i) print(std::to_string(i) + " " + one_line(names[i]) + "\n");
   return 0;
 }
 

@@ -28,7 +28,7 @@ void remark(std::string_view text) {
   std::fwrite(text.data(), 1, text.size(), stderr);
 }
 
-void complain(std::string_view message) { remark("neurosketch: " + printable(message) + "\n"); }
+void complain(std::string_view message) { remark("neurosketch: " + one_line(message) + "\n"); }
 
 neurosketch::ProgressCallback progress_bar() {
   if (::isatty(STDERR_FILENO) == 0) return {};
@@ -62,26 +62,13 @@ std::string rounded(double value, int digits) {
 
 std::string percent(double share) { return std::isnan(share) ? "n/a" : rounded(100 * share) + "%"; }
 
-std::string printable(std::string_view text) {
-  std::string result;
-  for (const char letter : text) {
-    const auto code = static_cast<unsigned char>(letter);
-    if (code >= 0x20 && code != 0x7f) {
-      result += letter;
-    } else {
-      result += {'\\', 'x', "0123456789abcdef"[code / 16], "0123456789abcdef"[code % 16]};
-    }
-  }
-  return result;
-}
-
 std::string cell(std::string text, std::size_t width) {
   text.resize(std::max(text.size(), width), ' ');
   return text;
 }
 
 std::string entry(const std::string& name, const std::string& value) {
-  return cell(name, 11) + " " + printable(value) + "\n";
+  return cell(name, 11) + " " + one_line(value) + "\n";
 }
 
 }  // namespace cli

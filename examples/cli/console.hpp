@@ -1,10 +1,13 @@
 #pragma once
 
+#include <neurosketch/query/text.hpp>
 #include <neurosketch/train/options.hpp>
 #include <string>
 #include <string_view>
 
 namespace cli {
+
+using neurosketch::detail::one_line;
 
 /// Thrown when whatever reads standard output has stopped.
 struct ClosedPipe {};
@@ -22,8 +25,6 @@ neurosketch::ProgressCallback progress_bar();
 std::string full(double value);
 std::string rounded(double value, int digits = 3);
 std::string percent(double share);
-/// Control characters escaped, so that a name cannot break a line or drive the terminal.
-std::string printable(std::string_view text);
 /// Padded with spaces to a column's width.
 std::string cell(std::string text, std::size_t width);
 /// One line of a two-column listing.

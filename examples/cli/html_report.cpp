@@ -13,7 +13,7 @@ namespace {
 
 std::string escaped(std::string_view text) {
   std::string result;
-  for (const char letter : printable(text)) {
+  for (const char letter : one_line(text)) {
     const bool special = std::string_view("&<>\"'").find(letter) != std::string_view::npos;
     special ? result += "&#" + std::to_string(letter) + ";" : result += letter;
   }

@@ -13,18 +13,25 @@ inline std::string number_text(double value) {
   return {text.data(), std::to_chars(text.data(), text.data() + text.size(), value).ptr};
 }
 
-/// A user's text in quotes, with control characters escaped so that a message stays on one line.
-inline std::string in_quotes(std::string_view text) {
-  std::string result = "'";
+inline void append_escaped(std::string& out, char byte) {
+  constexpr std::string_view hex = "0123456789abcdef";
+  const auto code = static_cast<unsigned char>(byte);
+  out += {'\\', 'x', hex[code / 16], hex[code % 16]};
+}
+
+/// A user's text with control characters escaped, so that it cannot break a line or drive a terminal.
+inline std::string one_line(std::string_view text) {
+  std::string result;
   for (const char letter : text) {
-    const auto code = static_cast<unsigned char>(letter);
-    if (code >= 0x20 && code != 0x7f) {
+    if (static_cast<unsigned char>(letter) >= 0x20 && letter != 0x7f) {
       result += letter;
     } else {
-      result += {'\\', 'x', "0123456789abcdef"[code / 16], "0123456789abcdef"[code % 16]};
+      append_escaped(result, letter);
     }
   }
-  return result += '\'';
+  return result;
 }
+
+inline std::string in_quotes(std::string_view text) { return one_line(text).insert(0, 1, '\'') += '\''; }
 
 }  // namespace neurosketch::detail

@@ -6,6 +6,8 @@
 #include <string_view>
 
 // Nothing here uses <cctype>, whose answers change with the locale.
+#include "neurosketch/query/text.hpp"
+
 namespace neurosketch::detail {
 
 constexpr bool is_digit(char c) noexcept { return c >= '0' && c <= '9'; }
@@ -141,7 +143,6 @@ inline std::string folded(std::string_view text) {
 
 /// Text made safe for a one-line message, and cut after about `most` bytes.
 inline std::string printable(std::string_view text, std::size_t most) {
-  constexpr std::string_view hex = "0123456789abcdef";
   std::string out;
   while (!text.empty() && out.size() < most) {
     const std::string_view before = text;
@@ -149,10 +150,7 @@ inline std::string printable(std::string_view text, std::size_t most) {
     if (c == '\n' || c == '\r' || c == '\t') {
       out += c == '\n' ? "\\n" : c == '\r' ? "\\r" : "\\t";
     } else if (c < ' ' || (c >= 0x7F && c < 0xA0) || (c >= 0x2028 && c <= 0x202E) || c == not_utf8) {
-      for (const char raw : before.substr(0, before.size() - text.size())) {
-        const auto byte = static_cast<unsigned char>(raw);
-        out += {'\\', 'x', hex[byte / 16], hex[byte % 16]};
-      }
+      for (const char raw : before.substr(0, before.size() - text.size())) append_escaped(out, raw);
     } else {
       append_utf8(out, c);
     }
