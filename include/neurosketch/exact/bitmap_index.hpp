@@ -22,6 +22,7 @@ class BitmapIndex {
   struct Mask {
     std::vector<std::uint64_t> bits;
     std::size_t rows = 0;
+    std::vector<double> block;  // scratch space
   };
 
   explicit BitmapIndex(const Table& table)
@@ -66,10 +67,8 @@ class BitmapIndex {
           bits[column.rows[i] / 64] &= ~(std::uint64_t{1} << column.rows[i] % 64);
       }
     }
+    if (!region.is_box()) keep_matching(region, mask);
     std::size_t rows = 0;
-    for (std::size_t w = 0; w < words_ && !region.is_box(); ++w) {
-      if (bits[w] != 0) bits[w] = region.matches(&blocks_[w * block_rows * columns_.size()], bits[w]);
-    }
     for (const std::uint64_t word : mask.bits) rows += std::popcount(word);
     mask.rows = rows;
   }
@@ -140,6 +139,40 @@ class BitmapIndex {
     std::vector<std::size_t> edges;   // for each bitmap, how many of those rows it holds: from none to all
     std::vector<std::uint64_t> bitmaps;
   };
+
+  /// Clears the rows that lie in a shape's box but not in the shape. A test costs the same for a whole block,
+  /// so the rows of thinly filled blocks are gathered into one first.
+  void keep_matching(const Region& region, Mask& mask) const {
+    constexpr std::size_t few = 16;
+    const std::size_t columns = columns_.size();
+    mask.block.resize(block_rows * columns);
+    std::uint64_t* const bits = mask.bits.data();
+    std::array<std::uint32_t, block_rows> rows{};
+    std::size_t count = 0;
+    const auto test_gathered = [&] {
+      for (std::size_t c = 0; c < columns; ++c) {
+        for (std::size_t k = 0; k < count; ++k)
+          mask.block[c * block_rows + k] = blocks_[(rows[k] / 64 * columns + c) * block_rows + rows[k] % 64];
+      }
+      const std::uint64_t all = ~std::uint64_t{0} >> (64 - count);
+      for (std::uint64_t missed = all & ~region.matches(mask.block.data(), all); missed != 0;
+           missed &= missed - 1) {
+        const std::uint32_t row = rows[std::countr_zero(missed)];
+        bits[row / 64] &= ~(std::uint64_t{1} << row % 64);
+      }
+      count = 0;
+    };
+    for (std::size_t w = 0; w < words_; ++w) {
+      if (static_cast<std::size_t>(std::popcount(bits[w])) > few) {
+        bits[w] = region.matches(&blocks_[w * block_rows * columns], bits[w]);
+        continue;
+      }
+      for (std::uint64_t word = bits[w]; word != 0; word &= word - 1)
+        rows[count++] = static_cast<std::uint32_t>(w * 64 + std::countr_zero(word));
+      if (count + few > block_rows) test_gathered();
+    }
+    if (count > 0) test_gathered();
+  }
 
   /// Edges fall between distinct values, so a bound on a common value needs no single rows.
   void index_column(std::span<const double> column, const std::vector<std::uint32_t>& order, std::size_t bins,
