@@ -110,13 +110,14 @@ void check_static(const std::string& stem) {
 int main(int count, char** words) {
   if (count != 2) return 2;
   const std::string folder = std::string(words[1]) + "/v1-";
-  for (const char* name : {"box", "box-std", "box-sum", "box-plain", "box-tiny", "fixed-box", "circle",
-                           "ball", "half-space", "rotated-rectangle"}) {
+  for (const char* name : {"box", "box-std", "box-sum", "box-plain", "box-tiny", "box-wide", "fixed-box",
+                           "circle", "ball", "half-space", "rotated-rectangle"}) {
     check_dynamic(folder + name);
   }
   check_static<ns::Sketch<ns::Box<3>, ns::Avg, ns::Shape<2, ns::Layers<21, 16>, 3000, ns::Weights::f16>>>(
       folder + "box");
   check_static<ns::Sketch<ns::Box<2>, ns::Avg, ns::Shape<20, ns::Layers<16>>>>(folder + "box-tiny");
+  check_static<ns::Sketch<ns::Box<5>, ns::Avg, ns::Shape<2, ns::Layers<16>, 6000>>>(folder + "box-wide");
   check_static<ns::Sketch<ns::RotatedRectangle, ns::Median, ns::Shape<2, ns::Layers<16>, 3000>>>(
       folder + "rotated-rectangle");
   std::printf("%d passed, %d failed\n", passed, failed);

@@ -6,7 +6,8 @@
 namespace {
 
 template <class Isa, std::size_t Rows, class Network>
-void check_forward(const Network& network, const ns::detail::Dimensions& shape) {
+void check_forward(const Network& network, const ns::detail::Dimensions& shape,
+                   ns::detail::SparseColumns columns = {}) {
   const ns::detail::NetworkLayout& layout = network.layout;
   std::vector<std::size_t> widths = {layout.layer[0].inputs};
   for (std::size_t l = 0; l < layout.layers; ++l) widths.push_back(shape.widths.at(l));
@@ -21,10 +22,12 @@ void check_forward(const Network& network, const ns::detail::Dimensions& shape) 
   support::Random random(6);
   std::vector<float> inputs(Rows * widths[0]);
   for (float& input : inputs) input = static_cast<float>(random.uniform(-2, 2));
+  for (std::size_t i = 0; i < 4 * columns.count; ++i)
+    inputs[i] *= static_cast<float>(columns.active >> i / 4 & 1U);
   std::array<const float*, Rows> rows{};
   for (std::size_t r = 0; r < Rows; ++r) rows.at(r) = &inputs[r * widths[0]];
   std::array<float, 2 * Rows> outputs{};
-  ns::detail::Forward<Isa, Rows>::run(network, bytes.data(), rows.data(), outputs.data());
+  ns::detail::Forward<Isa, Rows>::run(network, bytes.data(), rows.data(), outputs.data(), columns);
   for (std::size_t r = 0; r < Rows; ++r) {
     const auto expected = support::reference_outputs(networks, networks.of(0).data(), rows.at(r));
     for (std::size_t o = 0; o < layout.outputs; ++o)
@@ -62,6 +65,16 @@ TEST_SUITE("model") {
     check_forward<NEUROSKETCH_ISA, 8>(Paper::network(), Paper::layout.shape);
   }
 
+  TEST_CASE("a first layer that skips inactive columns agrees with the textbook formula") {
+    using Wide =
+        ns::Sketch<ns::Box<32>, ns::Avg, ns::Shape<1, ns::Layers<80, 16>, 16384, ns::Weights::f16>>::Spec;
+    for (const std::uint32_t active : {1U, 6U, 0x80000100U, 0xffffffffU}) {
+      check_forward<NEUROSKETCH_ISA, 1>(Wide::network(), Wide::layout.shape, {32, active});
+      check_forward<NEUROSKETCH_ISA, 1>(ns::detail::DynamicNetwork{Wide::layout.network}, Wide::layout.shape,
+                                        {32, active});
+    }
+  }
+
   TEST_CASE("halves round to the nearest, and saturate") {
     CHECK(ns::detail::narrow_to_half(1.0F) == 0x3c00);
     CHECK(ns::detail::narrow_to_half(-2.0F) == 0xc000);
@@ -76,7 +89,7 @@ TEST_SUITE("model") {
       return ns::detail::shape_type_name(
           ns::Budget<ns::default_bytes>::dimensions(function.internals().signature));
     };
-    CHECK(shape({"box", 2, "avg"}) == "ns::Shape<6, ns::Layers<16, 16>, 151552, ns::Weights::f16>");
+    CHECK(shape({"box", 2, "avg"}) == "ns::Shape<6, ns::Layers<16, 16>, 151808, ns::Weights::f16>");
     CHECK(shape({"circle", 2, "median"}) == "ns::Shape<8, ns::Layers<32, 32>, 134784, ns::Weights::f16>");
     CHECK(shape({"half-space", 3, "count"}) == "ns::Shape<24, ns::Layers<48, 32, 32>, 0, ns::Weights::f16>");
   }

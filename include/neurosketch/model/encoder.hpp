@@ -19,8 +19,10 @@ class Encoder {
  public:
   NEUROSKETCH_INLINE Encoder(const Spec& spec, const Byte* model) noexcept : spec_(spec), model_(model) {}
 
-  /// Writes `layout.features` features if the outcome is `learned`. It needs `layout.feature_room`.
-  NEUROSKETCH_INLINE Prior encode(const double* query, float* features) const noexcept {
+  /// Writes `layout.features` features if the outcome is `learned`. It needs `layout.feature_room`. `active`
+  /// gets a bit for each column that the query, or the box around it, restricts.
+  NEUROSKETCH_INLINE Prior encode(const double* query, float* features,
+                                  std::uint32_t& active) const noexcept {
     const Layout& layout = spec_.layout;
     const Signature& signature = layout.signature;
     // A box with a NaN looks empty below, so the usual case needs no separate test.
@@ -28,7 +30,7 @@ class Encoder {
     const Direction turn = direction(query);
     double room[2 * Spec::most_columns];
     const double* const bounds = enclose(query, turn, room);
-    std::uint32_t active = 0;
+    active = 0;
     if (bounds != nullptr) {
       std::uint32_t filled = 0;
 #pragma GCC unroll 8
@@ -64,8 +66,8 @@ class Encoder {
     return invalid();
   }
 
-  /// Whether a valid query is unlike the trained workload.
-  [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query) const noexcept {
+  /// Whether a valid query is unlike the trained workload. `active` is as `encode` gives it.
+  [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query, std::uint32_t active) const noexcept {
     const Layout& layout = spec_.layout;
     const Byte* const trained = model_ + layout.envelope_at;
     if (layout.signature.predicate != PredicateKind::box) {
@@ -80,14 +82,11 @@ class Encoder {
       return any(beyond);
     }
     const std::size_t columns = layout.signature.columns;
-    const std::uint32_t active = active_columns(query);
-    std::uint32_t unlike = 0;
-#pragma GCC unroll 8
-    for (std::size_t c = 0; c < columns; c += side_step) {
-      const Byte* const at = trained + sizeof(std::uint64_t) + c / side_step * sizeof(BoxEnvelope);
-      unlike |= unlike_sides(query, view<BoxEnvelope>(at), columns, c) << c;
-    }
-    return ((unlike & active) | (~peek<std::uint64_t>(trained) >> __builtin_popcount(active) & 1U)) != 0;
+    const Byte* const envelopes = trained + sizeof(std::uint64_t);
+    const std::uint32_t unlike = columns <= side_step
+                                     ? unlike_sides(query, view<BoxEnvelope>(envelopes), columns) & active
+                                     : unlike_active_sides(query, envelopes, columns, active);
+    return (unlike | (~peek<std::uint64_t>(trained) >> __builtin_popcount(active) & 1U)) != 0;
   }
 
   /// A bit for each column of a box that leaves out some row.

@@ -32,23 +32,25 @@ class Evaluator {
 
   NEUROSKETCH_INLINE double answer(const double* query) const noexcept {
     float features[Spec::most_features];
-    const Prior prior = encode(query, features);
+    std::uint32_t active = 0;
+    const Prior prior = encoder().encode(query, features, active);
     if (prior.outcome != Outcome::learned) return settled(prior);
-    return decode(prior, output(leaf(slot(features)), features));
+    return decode(prior, output(leaf(slot(features)), features, sparse(active)));
   }
 
   NEUROSKETCH_INLINE Estimate estimate(const double* query) const noexcept {
     float features[Spec::most_features];
-    const Prior prior = encode(query, features);
+    std::uint32_t active = 0;
+    const Prior prior = encoder().encode(query, features, active);
     if (prior.outcome == Outcome::invalid) return {no_value, no_value, no_value, Status::invalid};
     if (prior.outcome == Outcome::empty)
       return {prior.value, prior.value, prior.value, Status::probably_empty};
     if (prior.outcome == Outcome::exact) return around(settled(prior), prior.scale, Status::ok);
     const std::size_t found = slot(features);
     // These two do not wait for the leaf, so the processor overlaps them with its network.
-    const int unlike = opaque_bit(outside(query));
-    const Doubt doubt = this->doubt(found, features);
-    const double value = decode(prior, output(leaf(found), features));
+    const int unlike = opaque_bit(encoder().outside(query, active));
+    const Doubt doubt = this->doubt(found, features, sparse(active));
+    const double value = decode(prior, output(leaf(found), features, sparse(active)));
     if (unlike != 0) [[unlikely]]
       return around(value, infinity, Status::outside_workload);
     const auto factor = peek<float>(model_ + offsetof(Header, factor), doubt.band);
@@ -99,7 +101,8 @@ class Evaluator {
   // The stages, which training also runs one by one.
 
   NEUROSKETCH_INLINE Prior encode(const double* query, float* features) const noexcept {
-    return Encoder<Isa, Spec>(spec_, model_).encode(query, features);
+    std::uint32_t active = 0;
+    return encoder().encode(query, features, active);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t slot(const float* features) const noexcept {
@@ -114,9 +117,10 @@ class Evaluator {
     return spec_.layout.error_shape.leaves * slot >> spec_.layout.height;
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE float output(std::size_t leaf, const float* features) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE float output(std::size_t leaf, const float* features,
+                                                SparseColumns columns = {}) const noexcept {
     float result[2];
-    Forward<Isa, 1>::run(spec_.network(), weights(leaf), &features, result);
+    Forward<Isa, 1>::run(spec_.network(), weights(leaf), &features, result, columns);
     return result[0];
   }
 
@@ -128,16 +132,18 @@ class Evaluator {
     return prior.outcome == Outcome::exact ? possible(prior.value) : prior.value;
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE Doubt doubt(std::size_t slot, const float* features) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE Doubt doubt(std::size_t slot, const float* features,
+                                               SparseColumns columns = {}) const noexcept {
     const Layout& layout = spec_.layout;
     float result[2];
     Forward<Isa, 1>::run(spec_.error(), model_ + layout.errors_at + error_leaf(slot) * layout.error.bytes,
-                         &features, result);
+                         &features, result, columns);
     return Doubt::from(result[0], result[1]);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query) const noexcept {
-    return Encoder<Isa, Spec>(spec_, model_).outside(query);
+    const bool box = spec_.layout.signature.predicate == PredicateKind::box;
+    return encoder().outside(query, box ? encoder().active_columns(query) : 0);
   }
 
  private:
@@ -146,6 +152,17 @@ class Evaluator {
       Simd<typename Isa::Arch>::registers == 32                                                 ? 8
       : decltype(std::declval<Spec>().network())::widest >= 4 * Simd<typename Isa::Arch>::lanes ? 3
                                                                                                 : 6;
+
+  [[nodiscard]] NEUROSKETCH_INLINE Encoder<Isa, Spec> encoder() const noexcept { return {spec_, model_}; }
+
+  /// A wide box mostly restricts few columns, and the encoder's features of the others are zero. With none
+  /// active, it describes the first.
+  [[nodiscard]] NEUROSKETCH_INLINE SparseColumns sparse(std::uint32_t active) const noexcept {
+    const Layout& layout = spec_.layout;
+    if (layout.encoder == EncoderKind::none || !layout.signature.is_box() || layout.signature.columns < 4)
+      return {};
+    return {layout.signature.columns, greater(active, 1U)};
+  }
 
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* weights(std::size_t leaf) const noexcept {
     return model_ + spec_.layout.networks_at + leaf * spec_.layout.network.bytes;

@@ -187,9 +187,12 @@ struct Layout {
     // One level more than the leaves need, as in the paper, so that merging has a choice.
     height = shape.leaves == 1 ? 0 : std::bit_width(shape.leaves - 1) + 1;
     network = NetworkLayout(features, shape, 1);
-    error_shape = {lesser<std::size_t>(shape.leaves, 2), {16, 16}, 0, Weights::f16};
-    // Beside many tiny networks and nothing else, those two would cost more than the answer.
-    if (!encoded && shape.leaves >= 16 && network.bytes <= 2048) {
+    // An error network must cost well under the answer, so beside the smallest networks it has one layer.
+    // With no encoder's features to go by, that takes more of them.
+    error_shape = {lesser<std::size_t>(shape.leaves, 2), {16, 16}, 0, shape.weights};
+    if (encoded && network.widest == unit_step) {
+      error_shape = {error_shape.leaves, {16}};
+    } else if (!encoded && shape.leaves >= 16 && network.bytes <= 2048) {
       error_shape = {lesser<std::size_t>(std::bit_floor(shape.leaves) / 2, 16), {16}};
     }
     error = NetworkLayout(features, error_shape, 2);

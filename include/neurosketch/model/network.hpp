@@ -26,6 +26,12 @@ struct DynamicNetwork {
   static constexpr std::size_t widest = max_width;
 };
 
+/// Says that a network's first inputs describe `count` columns, and are zero except for the `active` ones.
+struct SparseColumns {
+  std::size_t count = 0;
+  std::uint32_t active = 0;
+};
+
 /// Evaluates `Rows` queries on one leaf's network. Weights are input-major: each input is broadcast and
 /// multiplied into a register tile of outputs, so nothing is transposed and only outputs are padded.
 template <class Isa, std::size_t Rows>
@@ -38,7 +44,8 @@ class Forward {
   /// `features[r]` is the input of row r, and its outputs go to `outputs[r * layout.outputs]` onward.
   template <class Network>
   NEUROSKETCH_INLINE static void run(const Network& network, const Byte* weights,
-                                     const float* const* features, float* outputs) noexcept {
+                                     const float* const* features, float* outputs,
+                                     SparseColumns columns = {}) noexcept {
     constexpr std::size_t pitch = Network::widest;
     alignas(line_bytes) float buffers[2][Rows][pitch];
     const float* from[2][Rows];
@@ -52,7 +59,8 @@ class Forward {
       for (std::size_t l = 0; l < layout.layers; ++l) {
         alive = dynamic_layer(layout.layer[l], layout.weights, weights, l == 0 ? features : from[(l + 1) % 2],
                               buffers[l % 2][0],
-                              {l > 0 && skips(layout.layer[l]), alive & below(layout.layer[l].inputs)});
+                              {l > 0 && skips(layout.layer[l]), alive & below(layout.layer[l].inputs),
+                               l == 0 ? columns : SparseColumns{}});
       }
     } else {
       [&]<std::size_t... L>(std::index_sequence<L...>) __attribute__((always_inline)) {
@@ -61,7 +69,8 @@ class Forward {
               weights + Network::layout.layer[L].at, Fixed<Network::layout.layer[L].inputs>{},
               Fixed<Network::layout.layer[L].stride>{}, L == 0 ? features : from[(L + 1) % 2],
               buffers[L % 2][0],
-              {L > 0 && skips(Network::layout.layer[L]), alive & below(Network::layout.layer[L].inputs)})),
+              {L > 0 && skips(Network::layout.layer[L]), alive & below(Network::layout.layer[L].inputs),
+               L == 0 ? columns : SparseColumns{}})),
          ...);
       }
       (std::make_index_sequence<Network::layout.layers>{});
@@ -75,6 +84,7 @@ class Forward {
   struct Skipping {
     bool on;
     std::uint64_t alive;  // a bit for each input above zero in any row
+    SparseColumns columns;
   };
 
   /// Broadcasts from memory use the load ports. Left alone, compilers shuffle them out of registers.
@@ -165,6 +175,19 @@ class Forward {
             });
       }
     };
+    for (std::uint32_t rest = skipping.columns.active; rest != 0; rest &= rest - 1) {
+      const std::size_t first_input = column_features * static_cast<unsigned>(__builtin_ctz(rest));
+      const Byte* const rows = opaque_address(weights + first_input * stride * weight_bytes);
+#pragma GCC unroll 4
+      for (std::size_t k = 0; k < column_features; ++k) {
+        add(
+            sum[k % chains],
+            rows + k * stride * weight_bytes, [&](std::size_t r) __attribute__((always_inline)) {
+              return in[r][first_input + k];
+            });
+      }
+    }
+    const std::size_t dense = column_features * skipping.columns.count;
     if (skipping.on) {
       const Byte* const rows = opaque_address(weights);
       for (std::uint64_t rest = skipping.alive; rest != 0;) {
@@ -181,11 +204,11 @@ class Forward {
       }
     } else if constexpr (Rows == 1 && lanes >= 8 && !std::is_same_v<Inputs, std::size_t>) {
 #pragma GCC unroll 64
-      for (std::size_t i = 0; i < Inputs::value; i += chains) add_round(i);
+      for (std::size_t i = dense; i < Inputs::value; i += chains) add_round(i);
     } else {
       const std::size_t count = inputs;
 #pragma GCC unroll 2
-      for (std::size_t i = 0; i < count; i += chains) add_round(i);
+      for (std::size_t i = dense; i < count; i += chains) add_round(i);
     }
     std::uint64_t alive = 0;
 #pragma GCC unroll 8

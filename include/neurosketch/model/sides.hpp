@@ -57,16 +57,13 @@ NEUROSKETCH_INLINE Sides test_sides(const double* box, const Byte* ranges, std::
   return sides;
 }
 
-/// A bit for each column from `first` on that has a trait outside its envelope. Bits past the last column
-/// mean nothing.
+/// A bit for each of up to four columns that has a trait outside its envelope. Later bits mean nothing.
 NEUROSKETCH_INLINE std::uint32_t unlike_sides(const double* box, const BoxEnvelope& trained,
-                                              std::size_t columns, std::size_t first) noexcept {
-  const std::size_t count = lesser(side_step, columns - first);
+                                              std::size_t count) noexcept {
 #ifdef __AVX2__
   if (count > 2) {
-    const __m256d lo = _mm256_max_pd(_mm256_loadu_pd(box + first), _mm256_loadu_pd(trained.edges[0]));
-    const __m256d hi =
-        _mm256_min_pd(high_ends(box + columns + first, count), _mm256_loadu_pd(trained.edges[1]));
+    const __m256d lo = _mm256_max_pd(_mm256_loadu_pd(box), _mm256_loadu_pd(trained.edges[0]));
+    const __m256d hi = _mm256_min_pd(high_ends(box + count, count), _mm256_loadu_pd(trained.edges[1]));
     const __m256d traits[3] = {lo, hi, hi - lo};
     __m256d beyond = {};
 #pragma GCC unroll 3
@@ -83,8 +80,8 @@ NEUROSKETCH_INLINE std::uint32_t unlike_sides(const double* box, const BoxEnvelo
 #pragma GCC unroll 2
   for (std::size_t c = 0; c < count; c += 2) {
     const bool both = c + 1 < count;
-    const Pair lo = greater(pair_at(box, first + c, both), pair_at(trained.edges[0], c, true));
-    const Pair hi = lesser(pair_at(box, columns + first + c, both), pair_at(trained.edges[1], c, true));
+    const Pair lo = greater(pair_at(box, c, both), pair_at(trained.edges[0], c, true));
+    const Pair hi = lesser(pair_at(box, count + c, both), pair_at(trained.edges[1], c, true));
     const Pair traits[3] = {lo, hi, hi - lo};
     Ints beyond = {};
 #pragma GCC unroll 3
@@ -93,6 +90,25 @@ NEUROSKETCH_INLINE std::uint32_t unlike_sides(const double* box, const BoxEnvelo
                 below(pair_at(trained.high[t], c, true), traits[t]);
     }
     unlike |= pair_bits(beyond) << c;
+  }
+  return unlike;
+}
+
+/// The same for a box of any width, at a cost for each active column: not zero if one of them is outside.
+NEUROSKETCH_INLINE std::uint32_t unlike_active_sides(const double* box, const Byte* envelopes,
+                                                     std::size_t columns, std::uint32_t active) noexcept {
+  std::uint32_t unlike = 0;
+  for (; active != 0; active &= active - 1) {
+    const std::size_t c = static_cast<unsigned>(__builtin_ctz(active));
+    const auto& trained = view<BoxEnvelope>(envelopes + c / 4 * sizeof(BoxEnvelope));
+    const double lo = greater(box[c], trained.edges[0][c % 4]);
+    const double hi = lesser(box[columns + c], trained.edges[1][c % 4]);
+    const double traits[3] = {lo, hi, hi - lo};
+#pragma GCC unroll 3
+    for (std::size_t t = 0; t < 3; ++t) {
+      unlike |= static_cast<std::uint32_t>(traits[t] < trained.low[t][c % 4]) |
+                static_cast<std::uint32_t>(traits[t] > trained.high[t][c % 4]);
+    }
   }
   return unlike;
 }

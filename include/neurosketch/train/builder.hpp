@@ -73,7 +73,8 @@ class Builder {
     if (study_.training_queries() > 4 * layout.shape.leaves * layout.network.bytes) {
       examples.append(Examples(model, study_.train(), resume ? 50'000 : 200'000, true));
     }
-    const double samples = std::min(options_.effort, 4.0) * (resume ? 3e6 : 1.2e7);
+    const double samples =
+        std::min(options_.effort, 4.0) * (resume ? 3e6 : 1.2e7) * (layout.error.layers == 1 ? 1.5 : 1);
     fit_error_networks(device_, model, examples,
                        {.samples = samples, .seed = options_.seed, .resume = resume}, tick);
     Calibrator(model, study_.calibration).run();
