@@ -5,9 +5,9 @@
 #include <string>
 #include <string_view>
 
-// Nothing here uses <cctype>, whose answers change with the locale.
 #include "neurosketch/query/text.hpp"
 
+// Nothing here uses <cctype>, whose answers change with the locale.
 namespace neurosketch::detail {
 
 constexpr bool is_digit(char c) noexcept { return c >= '0' && c <= '9'; }
