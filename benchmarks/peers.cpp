@@ -5,8 +5,8 @@
 #include <Eigen/Dense>
 #include <array>
 #include <memory>
-#include <neurosketch/model/simd.hpp>
-#include <neurosketch/query/random.hpp>
+#include <neurosketch/base/random.hpp>
+#include <neurosketch/simd/simd.hpp>
 #include <stdexcept>
 #include <vector>
 

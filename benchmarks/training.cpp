@@ -1,5 +1,5 @@
 // The rate of the training kernel.
-#include <neurosketch/train/trainer.hpp>
+#include <neurosketch/train/networks/trainer.hpp>
 
 #include "subjects.hpp"
 #include "timing.hpp"

@@ -1,7 +1,7 @@
 #pragma once
 
 #include <algorithm>
-#include <neurosketch/train/networks.hpp>
+#include <neurosketch/train/networks/networks.hpp>
 #include <vector>
 
 namespace support {

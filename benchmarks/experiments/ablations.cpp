@@ -1,6 +1,6 @@
 // Experiments that run the build's stages one by one: the partitioning ablation, narrow weights and pruning.
 #include <bit>
-#include <neurosketch/train/builder.hpp>
+#include <neurosketch/train/flows/builder.hpp>
 
 #include "lab.hpp"
 
@@ -19,13 +19,13 @@ struct Workbench {
   ns::detail::Stages stages{{}};
   ns::detail::Device device{{}};
   ns::detail::LocalRows rows{problem.table, problem.function.internals(), {}, {}};
-  ns::detail::Study study{rows, problem.function.internals(), (options.workload = problem.workload, options),
-                          stages};
-  ns::detail::Builder builder{study, device, options, stages};
+  ns::detail::BuildInputs inputs{rows, problem.function.internals(),
+                                 (options.workload = problem.workload, options), stages};
+  ns::detail::Builder builder{inputs, device, options, stages};
 
-  Model blank(const Dimensions& shape) { return study.prepare({shape}).front(); }
+  Model blank(const Dimensions& shape) { return inputs.prepare({shape}).front(); }
   ns::detail::Examples examples(const Model& model) {
-    return {model, study.train(), study.train().size(), false};
+    return {model, inputs.train(), inputs.train().size(), false};
   }
 
   void train(Model& model, double share, bool resume = false) {
@@ -49,7 +49,7 @@ struct Workbench {
 constexpr Dimensions paper_shape = ns::PaperShape::dimensions({});
 
 /// The weights are read and written as they are stored, with no standardising.
-Networks networks_of(Model& model, const ns::detail::Standards& plain) {
+Networks networks_of(Model& model, const ns::detail::Normalisations& plain) {
   const auto& layout = model.layout;
   std::vector<std::size_t> widths = {layout.features};
   for (std::size_t l = 0; l < layout.shape.layers(); ++l) widths.push_back(layout.shape.widths.at(l));
@@ -61,7 +61,7 @@ Networks networks_of(Model& model, const ns::detail::Standards& plain) {
   return networks;
 }
 
-void store_in(Model& model, const Networks& networks, const ns::detail::Standards& plain) {
+void store_in(Model& model, const Networks& networks, const ns::detail::Normalisations& plain) {
   const auto& layout = model.layout;
   for (std::size_t n = 0; n < networks.count(); ++n) {
     StoredNetwork(layout.network, model.data() + layout.networks_at + n * layout.network.bytes)
@@ -139,7 +139,8 @@ void narrow_and_prune(const Lab& lab) {
     const Problem problem(lab.tables.at(name), "box", "avg", {.active = 2});
     Workbench bench{problem, lab.tuned()};
     Model model = bench.trained(paper_shape, 4);
-    const ns::detail::Standards plain = {std::vector<ns::detail::Standard>(model.layout.features), {{}}};
+    const ns::detail::Normalisations plain = {std::vector<ns::detail::Normalisation>(model.layout.features),
+                                              {{}}};
     const Networks wide = networks_of(model, plain);
     const auto with = [&](const char* series, const auto& round) {
       store_in(model, rounded(wide, round), plain);

@@ -1,4 +1,4 @@
-// The paper's baseline comparisons and its study of architectures.
+// The paper's baseline comparisons and its inputs of architectures.
 #include "lab.hpp"
 #include "tree_agg.hpp"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <neurosketch/query/text.hpp>
+#include <neurosketch/base/text.hpp>
 #include <neurosketch/train/options.hpp>
 #include <string>
 #include <string_view>

@@ -9,11 +9,11 @@
 #include <vector>
 
 #include "neurosketch/exact/exact.hpp"
-#include "neurosketch/train/adviser.hpp"
-#include "neurosketch/train/cluster_rows.hpp"
-#include "neurosketch/train/refine.hpp"
-#include "neurosketch/train/refresher.hpp"
-#include "neurosketch/train/shape_search.hpp"
+#include "neurosketch/train/flows/adviser.hpp"
+#include "neurosketch/train/flows/refine.hpp"
+#include "neurosketch/train/flows/refresher.hpp"
+#include "neurosketch/train/flows/shape_search.hpp"
+#include "neurosketch/train/rows/cluster_rows.hpp"
 #include "neurosketch/train/theory_in_practice.hpp"
 
 #ifdef NEUROSKETCH_SEPARATE_COMPILATION

@@ -1,4 +1,4 @@
-#include <neurosketch/train/stored_network.hpp>
+#include <neurosketch/train/networks/stored_network.hpp>
 
 #include "reference_network.hpp"
 #include "support.hpp"
@@ -17,7 +17,7 @@ void check_forward(const Network& network, const ns::detail::Dimensions& shape,
   for (float& weight : networks.of(0)) weight = ns::detail::widen_half(ns::detail::narrow_to_half(weight));
   std::vector<unsigned char> bytes(layout.bytes);
   ns::detail::StoredNetwork(layout, bytes.data())
-      .store(networks, 0, {std::vector<ns::detail::Standard>(widths[0]), {{}, {}}});
+      .store(networks, 0, {std::vector<ns::detail::Normalisation>(widths[0]), {{}, {}}});
 
   support::Random random(6);
   std::vector<float> inputs(Rows * widths[0]);

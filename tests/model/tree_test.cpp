@@ -1,4 +1,4 @@
-#include <neurosketch/model/tree.hpp>
+#include <neurosketch/network/tree.hpp>
 
 #include "support.hpp"
 

@@ -1,4 +1,4 @@
-#include <neurosketch/train/partition.hpp>
+#include <neurosketch/train/networks/partition.hpp>
 
 #include "support.hpp"
 

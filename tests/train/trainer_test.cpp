@@ -1,4 +1,4 @@
-#include <neurosketch/train/trainer.hpp>
+#include <neurosketch/train/networks/trainer.hpp>
 
 #include "reference_network.hpp"
 #include "support.hpp"
@@ -33,7 +33,7 @@ double batch_loss(const Networks& networks, const std::vector<double>& parameter
     const auto outputs = support::reference_outputs(networks, parameters.data(),
                                                     &samples.features[row * networks.padded(0)], &activity);
     loss += sparsity * activity / ns::detail::batch_size;
-    const ns::detail::Goal& goal = samples.goals[row];
+    const ns::detail::Targets& goal = samples.goals[row];
     for (std::size_t o = 0; o < outputs.size(); ++o) {
       const double miss = outputs[o] - (o == 0 ? goal.target : goal.second_target);
       const double each =

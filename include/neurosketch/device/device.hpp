@@ -20,10 +20,10 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/base/text.hpp"
 #include "neurosketch/device/choice.hpp"
 #include "neurosketch/device/kernel_cache.hpp"
 #include "neurosketch/error.hpp"
-#include "neurosketch/query/text.hpp"
 
 namespace neurosketch::detail {
 

@@ -7,8 +7,8 @@
 #include <cstdint>
 #include <vector>
 
+#include "neurosketch/base/parallel.hpp"
 #include "neurosketch/exact/moments.hpp"
-#include "neurosketch/exact/parallel.hpp"
 #include "neurosketch/exact/region.hpp"
 
 namespace neurosketch::detail {

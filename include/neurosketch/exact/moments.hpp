@@ -6,8 +6,8 @@
 #include <span>
 #include <vector>
 
+#include "neurosketch/base/range.hpp"
 #include "neurosketch/query/function.hpp"
-#include "neurosketch/query/range.hpp"
 
 namespace neurosketch::detail {
 

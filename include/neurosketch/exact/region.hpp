@@ -9,9 +9,9 @@
 #include <span>
 #include <vector>
 
-#include "neurosketch/exact/lanes.hpp"
+#include "neurosketch/base/range.hpp"
 #include "neurosketch/query/bounds.hpp"
-#include "neurosketch/query/range.hpp"
+#include "neurosketch/simd/doubles.hpp"
 #include "neurosketch/table/table.hpp"
 
 namespace neurosketch::detail {

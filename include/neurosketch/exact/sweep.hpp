@@ -8,8 +8,8 @@
 #include <span>
 #include <vector>
 
+#include "neurosketch/base/parallel.hpp"
 #include "neurosketch/exact/limbs.hpp"
-#include "neurosketch/exact/parallel.hpp"
 #include "neurosketch/exact/region.hpp"
 
 namespace neurosketch::detail {

@@ -11,8 +11,8 @@
 #include <string>
 #include <string_view>
 
+#include "neurosketch/base/text.hpp"
 #include "neurosketch/error.hpp"
-#include "neurosketch/query/text.hpp"
 
 namespace neurosketch {
 namespace detail {

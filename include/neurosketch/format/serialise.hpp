@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "neurosketch/format/checksum.hpp"
+#include "neurosketch/base/checksum.hpp"
 #include "neurosketch/format/validate.hpp"
 
 namespace neurosketch::detail {
@@ -169,6 +169,7 @@ inline Model parse(std::string_view bytes) {
   names.resize(header.columns + 1);
   Model model(std::move(function), layout.shape, std::move(names));
   std::memcpy(model.data(), data, layout.bytes);
+  poke(model.data() + offsetof(Header, encoder), 0, version_1_encoder(layout));
   ModelChecker(model).check();
   return model;
 }

@@ -1,23 +1,25 @@
 #pragma once
 
+// The flow of one query through a model's bytes, for static and run-time shapes alike.
+
 #include <cstddef>
 #include <cstdint>
 #include <utility>
 
-#include "neurosketch/model/encoder.hpp"
 #include "neurosketch/model/estimate.hpp"
-#include "neurosketch/model/tree.hpp"
+#include "neurosketch/model/query_features.hpp"
+#include "neurosketch/network/tree.hpp"
 
 namespace neurosketch::detail {
 
 /// What an error network says of a query.
-struct Doubt {
+struct ErrorScale {
   float error;       // the likely error, in units of the prior's scale
   std::size_t band;  // of calibration: two powers of two in the rows matched
   bool few_rows;     // probably none
 
   /// From log2 of that error, and log2 of 1 + the rows. The error undoes `rough_log2`.
-  NEUROSKETCH_INLINE static Doubt from(float log_error, float log_rows) noexcept {
+  NEUROSKETCH_INLINE static ErrorScale from(float log_error, float log_rows) noexcept {
     const Quad logs = lesser(greater(Quad{log_error, log_rows}, Quad{-100, 0}), Quad{100, 2 * row_bands - 1});
     const Ints whole = __builtin_convertvector(logs * Quad{0x1p23F, 2}, Ints) + Ints{127 << 23};
     return {with_bits(whole)[0], static_cast<std::uint32_t>(whole[1]) / 4, whole[1] == 0};
@@ -33,7 +35,7 @@ class Evaluator {
   NEUROSKETCH_INLINE double answer(const double* query) const noexcept {
     float features[Spec::most_features];
     std::uint32_t active = 0;
-    const Prior prior = encoder().encode(query, features, active);
+    const Prior prior = encode(query, features, active);
     if (prior.outcome != Outcome::learned) return settled(prior);
     return decode(prior, output(leaf(slot(features)), features, sparse(active)));
   }
@@ -41,21 +43,21 @@ class Evaluator {
   NEUROSKETCH_INLINE Estimate estimate(const double* query) const noexcept {
     float features[Spec::most_features];
     std::uint32_t active = 0;
-    const Prior prior = encoder().encode(query, features, active);
+    const Prior prior = encode(query, features, active);
     if (prior.outcome == Outcome::invalid) return {no_value, no_value, no_value, Status::invalid};
     if (prior.outcome == Outcome::empty)
       return {prior.value, prior.value, prior.value, Status::probably_empty};
     if (prior.outcome == Outcome::exact) return around(settled(prior), prior.scale, Status::ok);
     const std::size_t found = slot(features);
     // These two do not wait for the leaf, so the processor overlaps them with its network.
-    const int unlike = opaque_bit(encoder().outside(query, active));
-    const Doubt doubt = this->doubt(found, features, sparse(active));
+    const int unlike = opaque_bit(query_features().outside(query, active));
+    const ErrorScale error_scale = this->error_scale(found, features, sparse(active));
     const double value = decode(prior, output(leaf(found), features, sparse(active)));
     if (unlike != 0) [[unlikely]]
       return around(value, infinity, Status::outside_workload);
-    const auto factor = peek<float>(model_ + offsetof(Header, factor), doubt.band);
-    return around(value, factor < 0 ? infinity : prior.scale * (doubt.error * double{factor}),
-                  doubt.few_rows ? Status::probably_empty : Status::ok);
+    const auto factor = peek<float>(model_ + offsetof(Header, factor), error_scale.band);
+    return around(value, factor < 0 ? infinity : prior.scale * (error_scale.error * double{factor}),
+                  error_scale.few_rows ? Status::probably_empty : Status::ok);
   }
 
   /// Answers `query_at(i)` into `answers[i]`. Queries are grouped by leaf, a few hundred at a time, so that
@@ -102,7 +104,7 @@ class Evaluator {
 
   NEUROSKETCH_INLINE Prior encode(const double* query, float* features) const noexcept {
     std::uint32_t active = 0;
-    return encoder().encode(query, features, active);
+    return encode(query, features, active);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t slot(const float* features) const noexcept {
@@ -125,25 +127,25 @@ class Evaluator {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE double decode(const Prior& prior, float output) const noexcept {
-    return possible(prior.value + prior.scale * output);
+    return clamp_to_answers(prior.value + prior.scale * output);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE double settled(const Prior& prior) const noexcept {
-    return prior.outcome == Outcome::exact ? possible(prior.value) : prior.value;
+    return prior.outcome == Outcome::exact ? clamp_to_answers(prior.value) : prior.value;
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE Doubt doubt(std::size_t slot, const float* features,
-                                               SparseColumns columns = {}) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE ErrorScale error_scale(std::size_t slot, const float* features,
+                                                          SparseColumns columns = {}) const noexcept {
     const Layout& layout = spec_.layout;
     float result[2];
     Forward<Isa, 1>::run(spec_.error(), model_ + layout.errors_at + error_leaf(slot) * layout.error.bytes,
                          &features, result, columns);
-    return Doubt::from(result[0], result[1]);
+    return ErrorScale::from(result[0], result[1]);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query) const noexcept {
     const bool box = spec_.layout.signature.predicate == PredicateKind::box;
-    return encoder().outside(query, box ? encoder().active_columns(query) : 0);
+    return query_features().outside(query, box ? query_features().active_columns(query) : 0);
   }
 
  private:
@@ -153,14 +155,53 @@ class Evaluator {
       : decltype(std::declval<Spec>().network())::widest >= 4 * Simd<typename Isa::Arch>::lanes ? 3
                                                                                                 : 6;
 
-  [[nodiscard]] NEUROSKETCH_INLINE Encoder<Isa, Spec> encoder() const noexcept { return {spec_, model_}; }
+  /// Settles what needs no network. If the outcome is `learned`, it has written `layout.features` features,
+  /// for which it needs `layout.feature_room`. `active` gets a bit for each column that the query's box
+  /// restricts.
+  NEUROSKETCH_INLINE Prior encode(const double* query, float* features,
+                                  std::uint32_t& active) const noexcept {
+    const Layout& layout = spec_.layout;
+    const Signature& signature = layout.signature;
+    // A box with a NaN looks empty below, so the usual case needs no separate test.
+    if (!signature.is_box() && query_fault(signature, query) != nullptr) return invalid();
+    const Direction turn = query_features().direction(query);
+    double room[2 * Spec::most_columns];
+    const double* const bounds = query_features().enclose(query, turn, room);
+    active = 0;
+    if (bounds != nullptr) {
+      std::uint32_t filled = 0;
+#pragma GCC unroll 8
+      for (std::size_t c = 0; c < signature.columns; c += side_step) {
+        const Sides some = query_features().sides(bounds, c);
+        filled |= some.filled << c;
+        active |= some.active << c;
+      }
+      if (filled != (std::uint64_t{1} << signature.columns) - 1) [[unlikely]]
+        return query_fault(signature, query) != nullptr ? invalid() : empty();
+      if (active == 0 && signature.is_box()) [[unlikely]] {
+        const double total = NEUROSKETCH_MEMBER(Header, total, model_);
+        if (!__builtin_isnan(total)) return {total, __builtin_fabs(total) * 1e-14, Outcome::exact};
+      }
+    }
+    if (!layout.describes_columns) query_features().plain(query, turn, features);
+    const Prior prior = spec_.template encode<Isa>(model_, {query, bounds, active, turn}, features);
+    return prior.outcome == Outcome::empty ? empty() : prior;
+  }
+
+  NEUROSKETCH_INLINE static Prior invalid() noexcept { return {no_value, 0, Outcome::invalid}; }
+  [[nodiscard]] NEUROSKETCH_INLINE Prior empty() const noexcept {
+    return {NEUROSKETCH_MEMBER(Header, empty, model_), 0, Outcome::empty};
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE QueryFeatures<Isa, Spec> query_features() const noexcept {
+    return {spec_, model_};
+  }
 
   /// A wide box mostly restricts few columns, and the encoder's features of the others are zero. With none
   /// active, it describes the first.
   [[nodiscard]] NEUROSKETCH_INLINE SparseColumns sparse(std::uint32_t active) const noexcept {
     const Layout& layout = spec_.layout;
-    if (layout.encoder == EncoderKind::none || !layout.signature.is_box() || layout.signature.columns < 4)
-      return {};
+    if (!layout.describes_columns || layout.signature.columns < 4) return {};
     return {layout.signature.columns, greater(active, 1U)};
   }
 
@@ -168,13 +209,13 @@ class Evaluator {
     return model_ + spec_.layout.networks_at + leaf * spec_.layout.network.bytes;
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE double possible(double value) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE double clamp_to_answers(double value) const noexcept {
     const auto answers = NEUROSKETCH_MEMBER(Header, answers, model_);
     return limited(value, answers.low, answers.high);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE Estimate around(double value, double half, Status status) const noexcept {
-    return {value, possible(value - half), possible(value + half), status};
+    return {value, clamp_to_answers(value - half), clamp_to_answers(value + half), status};
   }
 
   /// Full tiles, then what is left in a half tile and singly.

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <utility>
 
-#include "neurosketch/model/bytes.hpp"
+#include "neurosketch/base/bytes.hpp"
 #include "neurosketch/model/estimate.hpp"
 
 namespace neurosketch {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "neurosketch/model/static_sketch.hpp"
+#include "neurosketch/model/type_name.hpp"
 #include "neurosketch/query/function.hpp"
 
 namespace neurosketch::detail {
@@ -45,50 +46,6 @@ class Model {
   };
   std::vector<Line> lines_;
 };
-
-inline std::string shape_type_name(const Dimensions& shape) {
-  std::string text = "ns::Shape<" + std::to_string(shape.leaves) + ", ns::Layers<";
-  for (std::size_t l = 0; l < shape.layers(); ++l)
-    text.append(l == 0 ? "" : ", ") += std::to_string(shape.widths[l]);
-  return text + ">, " + std::to_string(shape.encoder_bytes) +
-         (shape.weights == Weights::f32 ? ", ns::Weights::f32>" : ", ns::Weights::f16>");
-}
-
-/// The C++ type of a sketch, with `ns` for the namespace. What only the user's code can name is in quotes.
-inline std::string type_name(const Function& function, const Dimensions& shape) {
-  const Signature& signature = function.signature;
-  const std::string columns = std::to_string(signature.columns);
-  std::string text = "ns::Sketch<";
-  switch (signature.predicate) {
-    case PredicateKind::box: text += "ns::Box<" + columns + ">"; break;
-    case PredicateKind::ball:
-      text += signature.columns == 2 ? "ns::Circle" : "ns::Ball<" + columns + ">";
-      break;
-    case PredicateKind::half_space: text += "ns::HalfSpace<" + columns + ">"; break;
-    case PredicateKind::rotated_rectangle: text += "ns::RotatedRectangle"; break;
-    case PredicateKind::fixed_box:
-      text += "ns::FixedBox<Size /*";
-      for (const double side : function.size) text.append(" ") += number_text(side);
-      text += " */>";
-      break;
-    case PredicateKind::custom: text += in_quotes(function.custom_predicate); break;
-  }
-  std::string aggregate = function.aggregate_name();
-  if (signature.aggregate == AggregateKind::custom) {
-    text.append(", ") += in_quotes(aggregate);
-  } else if (aggregate.starts_with("quantile")) {
-    unsigned long whole = 100;
-    const auto parts = [&] {
-      return static_cast<unsigned long>(__builtin_round(signature.quantile * whole));
-    };
-    while (whole < 1'000'000'000 && static_cast<double>(parts()) / whole != signature.quantile) whole *= 10;
-    text += ", ns::Quantile<" + std::to_string(parts()) + ", " + std::to_string(whole) + ">";
-  } else {
-    aggregate[0] = static_cast<char>(aggregate[0] - 'a' + 'A');
-    text += ", ns::" + aggregate;
-  }
-  return text + ", " + shape_type_name(shape) + ">";
-}
 
 /// Why a model's names do not fit a static sketch; empty if they do.
 inline std::string names_fault(std::size_t packed_bytes, std::size_t columns) {

@@ -1,23 +1,32 @@
 #pragma once
 
-#include <cstddef>
-
-#include "neurosketch/model/network.hpp"
-#include "neurosketch/model/shape.hpp"
-
-namespace neurosketch::detail {
-
 // The evaluator is written once, against a spec: a layout and the sizes of its stack buffers. With a static
 // spec every use of the layout folds to a constant.
 
-template <Predicate P, Aggregate A, SketchShape S>
+#include <cstddef>
+
+#include "neurosketch/encoders/list.hpp"
+#include "neurosketch/model/shape.hpp"
+#include "neurosketch/network/forward.hpp"
+
+namespace neurosketch::detail {
+
+template <Predicate P, Aggregate A, SketchShape S, class List = Encoders>
 struct StaticSpec {
   static constexpr Layout layout = Layout(signature_of<P, A>, S::dimensions(signature_of<P, A>));
   static constexpr std::size_t most_columns = P::columns;
   static constexpr std::size_t most_features = layout.feature_room;
   static constexpr std::size_t most_leaves = layout.shape.leaves;
 
-  static constexpr bool may_use(EncoderKind kind) noexcept { return kind == layout.encoder; }
+  template <ServingEncoder E>
+  static constexpr bool may_use = E::serves(layout);
+
+  template <class Isa>
+  NEUROSKETCH_INLINE static Prior encode(const Byte* model, const EncoderQuery& query,
+                                         float* features) noexcept {
+    return List::template encode<Isa>(StaticSpec{}, model, query, features);
+  }
+
   NEUROSKETCH_INLINE static auto network() noexcept { return FixedNetwork<StaticSpec, &Layout::network>{}; }
   NEUROSKETCH_INLINE static auto error() noexcept { return FixedNetwork<StaticSpec, &Layout::error>{}; }
 
@@ -35,7 +44,15 @@ struct DynamicSpec {
   static constexpr std::size_t most_features = max_features;
   static constexpr std::size_t most_leaves = max_leaves;
 
-  static constexpr bool may_use(EncoderKind /*kind*/) noexcept { return true; }
+  template <ServingEncoder E>
+  static constexpr bool may_use = true;
+
+  template <class Isa>
+  NEUROSKETCH_INLINE Prior encode(const Byte* model, const EncoderQuery& query,
+                                  float* features) const noexcept {
+    return Encoders::encode<Isa>(*this, model, query, features);
+  }
+
   [[nodiscard]] NEUROSKETCH_INLINE DynamicNetwork network() const noexcept { return {layout.network}; }
   [[nodiscard]] NEUROSKETCH_INLINE DynamicNetwork error() const noexcept { return {layout.error}; }
 

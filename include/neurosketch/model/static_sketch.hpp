@@ -7,8 +7,8 @@
 #include <string_view>
 #include <type_traits>
 
+#include "neurosketch/layout/names.hpp"
 #include "neurosketch/model/evaluator.hpp"
-#include "neurosketch/model/names.hpp"
 
 namespace neurosketch {
 namespace detail {

@@ -7,13 +7,11 @@
 #include <span>
 #include <string_view>
 
+#include "neurosketch/base/range.hpp"
 #include "neurosketch/query/predicate.hpp"
 
 namespace neurosketch {
 namespace detail {
-
-inline constexpr double infinity = std::numeric_limits<double>::infinity();
-inline constexpr double no_value = std::numeric_limits<double>::quiet_NaN();
 
 template <std::size_t D>
 constexpr std::array<double, D> filled(double value) {

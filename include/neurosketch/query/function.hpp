@@ -9,9 +9,9 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/base/text.hpp"
 #include "neurosketch/error.hpp"
 #include "neurosketch/query/signature.hpp"
-#include "neurosketch/query/text.hpp"
 
 namespace neurosketch {
 namespace detail {

@@ -8,10 +8,10 @@
 #include <string>
 #include <vector>
 
+#include "neurosketch/base/random.hpp"
+#include "neurosketch/base/range.hpp"
 #include "neurosketch/query/function.hpp"
 #include "neurosketch/query/queries.hpp"
-#include "neurosketch/query/random.hpp"
-#include "neurosketch/query/range.hpp"
 
 namespace neurosketch {
 

@@ -5,7 +5,7 @@
 #include <string>
 #include <string_view>
 
-#include "neurosketch/query/text.hpp"
+#include "neurosketch/base/text.hpp"
 
 // Nothing here uses <cctype>, whose answers change with the locale.
 namespace neurosketch::detail {

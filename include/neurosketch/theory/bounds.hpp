@@ -8,8 +8,8 @@
 #include <cmath>
 #include <initializer_list>
 
+#include "neurosketch/base/text.hpp"
 #include "neurosketch/error.hpp"
-#include "neurosketch/query/text.hpp"
 
 namespace neurosketch::theory {
 namespace detail {

@@ -1,0 +1,274 @@
+#pragma once
+
+// The encoder of boxes, and of shapes by the box around them: prefix sums over one, two or three columns.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/encoders/grids/axis.hpp"
+#include "neurosketch/encoders/grids/gather.hpp"
+#include "neurosketch/encoders/grids/validate.hpp"
+#include "neurosketch/encoders/sums/prior_maker.hpp"
+#include "neurosketch/simd/simd.hpp"
+
+namespace neurosketch::detail {
+
+/// Estimates a box from prefix sums: one column's table, or the grid of its most selective columns, with
+/// any further columns taken as independent.
+template <class Isa, std::size_t MostColumns>
+class GridReader {
+ public:
+  NEUROSKETCH_INLINE GridReader(const Signature& signature, const Byte* encoder) noexcept
+      : signature_(signature),
+        powers_(powers_for(signature)),
+        data_(encoder),
+        header_(view<EncoderHeader>(encoder)) {}
+
+  /// `bounds` is a box that is not empty, and `active` marks its columns that leave out any row. If `own`,
+  /// the box is the query itself and `by_column` gets its features; otherwise it only encloses the query.
+  NEUROSKETCH_INLINE Prior encode(const double* bounds, std::uint32_t active, bool own, float* by_column,
+                                  float* overall) const noexcept {
+    const std::size_t columns = signature_.columns;
+    if (active == 0) active = 1;
+    // Most often a grid covers just the active columns, and they are placed on it as they are found.
+    const auto count = static_cast<std::size_t>(__builtin_popcount(active));
+    const bool direct = count > 1 && count == header_.arity;
+    Span fine[MostColumns];
+    Span spans[max_arity];
+    std::size_t strides[max_arity + 1];
+    strides[0] = header_.grid.bytes;
+    for (std::size_t rest = active, a = 0; rest != 0; rest &= rest - 1, ++a) {
+      const std::size_t c = first_of(rest);
+      const Axis& table = axis(c);
+      const Span span = locate(table, bounds[c], bounds[columns + c]);
+      // Both bounds are past the only value of one cell.
+      if (span.from == span.to && span.shares[0] == 1) return {.outcome = Outcome::empty};
+      fine[c] = span;
+      if (!direct) continue;
+      spans[a] = on_grid(table, span);
+      strides[a + 1] = strides[a] * table.lines;
+    }
+    std::uint32_t used = active;
+    std::size_t grid_at = direct ? grid_of(used, count) : 0;
+    if (grid_at == 0 && count > 1) grid_at = choose(fine, used, spans, strides);
+    const bool covered = own && (active & ~used) == 0;
+    // Only SUM has grids without counts.
+    const bool counted = grid_at == 0 || signature_.aggregate != AggregateKind::sum;
+    const std::size_t line_stride = header_.line.bytes;
+    MatchedSums matched;
+    Prior known;
+    if (MostColumns == 1 || grid_at == 0) {
+      known = read<1>(data_ + axis(first_of(used)).cells_at, &fine[first_of(used)], &line_stride, covered,
+                      matched);
+    } else if (MostColumns == 2 || header_.arity == 2) {
+      if constexpr (MostColumns >= 2) known = read<2>(data_ + grid_at, spans, strides, covered, matched);
+    } else {
+      if constexpr (MostColumns >= 3) known = read<3>(data_ + grid_at, spans, strides, covered, matched);
+    }
+    if (known.outcome != Outcome::learned) return known;
+
+    float grid_share = 1;  // of the rows that the grid's columns keep, were they independent
+    float other_share = own ? 1 : 0.5F;
+    float moved = 0;
+    if (own) {
+#pragma GCC unroll 16
+      for (std::size_t c = 0; c < columns; ++c) store(by_column + column_features * c, Quad{});
+    }
+    for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
+      const std::size_t c = first_of(rest);
+      const MatchedSums kept = marginal(c, fine[c]);
+      const float share = kept.rows * header_.per_row;
+      const float shift = (kept.sum - header_.mean * kept.rows) / (kept.rows + 0.1F);
+      if (!covered && (used >> c & 1U) == 0) {
+        other_share *= share;
+        moved += shift;
+      } else if (!counted) {
+        grid_share *= share;
+      }
+      if (own) store(by_column + column_features * c, describe(axis(c), fine[c], share, shift));
+    }
+    if (!counted) matched.sure_rows = matched.rows = grid_share / header_.per_row;
+    if (!covered) {
+      thin(matched, other_share);
+      matched.hint = is_additive(signature_.aggregate) ? moved * matched.rows : moved;
+    }
+    return PriorMaker(signature_, header_).learned(matched, overall);
+  }
+
+ private:
+  NEUROSKETCH_INLINE static std::size_t first_of(std::uint64_t columns) noexcept {
+    return MostColumns == 1 ? 0 : static_cast<unsigned>(__builtin_ctzll(columns));
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE const Axis& axis(std::size_t column) const noexcept {
+    return view<Axis>(data_ + axes_at + column * sizeof(Axis));
+  }
+
+  /// The last knot below a bound.
+  NEUROSKETCH_INLINE static std::size_t knot_below(const Byte* guide, const Byte* values,
+                                                   std::uint32_t bucket, double bound) noexcept {
+    std::size_t knot = peek<std::uint16_t>(guide, bucket);
+    // Most buckets hold so few knots that one comparison of the next eight finishes the search.
+    const std::size_t passed = count_below(values + (knot + 1) * sizeof(double), bound);
+    if (passed < search_window) [[likely]]
+      return knot + passed;
+    for (std::size_t size = peek<std::uint16_t>(guide, bucket + 1) - knot; size > search_window;
+         size -= size / 2) {
+      knot += size / 2 * static_cast<std::size_t>(peek<double>(values, knot + size / 2) < bound);
+    }
+    return knot + count_below(values + (knot + 1) * sizeof(double), bound);
+  }
+
+  /// Finds a range among a column's knots. A share is exactly 0 or 1 only where that is certain, which is how
+  /// an answer is known to be exact.
+  [[nodiscard]] NEUROSKETCH_INLINE Span locate(const Axis& table, double lo, double hi) const noexcept {
+    const Pair bounds = {lo, hi};
+    const Ints buckets = table.buckets_of(bounds);
+    const Byte* const guide = opaque_address(data_ + table.guide_at);
+    const Byte* const values = opaque_address(data_ + table.values_at);
+    const Byte* const singles = opaque_address(data_ + table.single_at);
+    const std::size_t from = knot_below(guide, values, buckets[0], lo);
+    const std::size_t to = knot_below(guide, values, buckets[1], hi);
+    const Pair lower = opaque(pair_at(values, from, true));
+    const Pair upper = opaque(pair_at(values, to, true));
+    const Pair start = __builtin_shufflevector(lower, upper, 0, 2);
+    const Pair end = __builtin_shufflevector(lower, upper, 1, 3);
+    // A cell of one value is wholly below a bound that is past its start.
+    static constexpr Quad least[4] = {{1, 1}, {least_share, 1}, {1, least_share}, {least_share, least_share}};
+    const std::size_t cut = pair_bits(below(bounds, end)) & ~(singles[from] + 2U * singles[to]);
+    const Ints past = below(start, bounds);
+    const Quad shares =
+        lesser(narrowed((bounds - start) / (end - start)), Quad{1 - least_share, 1 - least_share});
+    return {
+        from, to,
+        with_bits(bits_of(greater(shares, least[cut])) & __builtin_shufflevector(past, past, 0, 2, 0, 2))};
+  }
+
+  /// The offset of the grid over a set of `arity` columns, or 0 if there is none.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t grid_of(std::uint32_t columns,
+                                                       std::size_t arity) const noexcept {
+    const std::size_t index = MostColumns == 2 || arity == signature_.columns ? 0 : grid_index(columns);
+    return peek<std::uint32_t>(data_ + directory_at(signature_.columns), index);
+  }
+
+  /// Changes `used` from the active columns to those of a grid, places the box on it and returns its offset.
+  /// With no such grid it returns 0, and leaves the one column that keeps the fewest rows.
+  NEUROSKETCH_INLINE std::size_t choose(const Span* fine, std::uint32_t& used, Span* spans,
+                                        std::size_t* strides) const noexcept {
+    const std::uint32_t active = used;
+    std::size_t at = 0;
+    for (std::size_t arity = header_.arity; at == 0; arity = 1) {
+      float kept[MostColumns];
+      const bool too_many = static_cast<std::size_t>(__builtin_popcount(active)) > arity;
+      for (std::uint32_t rest = too_many ? active : 0; rest != 0; rest &= rest - 1) {
+        kept[first_of(rest)] = marginal(first_of(rest), fine[first_of(rest)]).rows;
+      }
+      used = grid_columns(active, kept, arity);
+      if (arity == 1) return 0;
+      at = grid_of(used, arity);
+    }
+    for (std::size_t rest = used, a = 0; rest != 0; rest &= rest - 1, ++a) {
+      const std::size_t c = first_of(rest);
+      spans[a] =
+          (active >> c & 1U) != 0 ? on_grid(axis(c), fine[c]) : Span{0, axis(c).lines - 2U, Quad{0, 1}};
+      strides[a + 1] = strides[a] * axis(c).lines;
+    }
+    return at;
+  }
+
+  /// What one column's table says of a range.
+  [[nodiscard]] NEUROSKETCH_INLINE MatchedSums marginal(std::size_t column, const Span& span) const noexcept {
+    const std::size_t stride = header_.line.bytes;
+    return Gather<1>(data_ + axis(column).cells_at, header_.line, powers_, &span, &stride).weigh(true);
+  }
+
+  /// A column's features, which would all be 0 if the range were open: the share of knots below it and above
+  /// it, the share of rows that it keeps, and how their mean measure differs from the table's.
+  [[nodiscard]] NEUROSKETCH_INLINE Quad describe(const Axis& table, const Span& span, float share,
+                                                 float shift) const noexcept {
+    const Ints knots = {static_cast<std::int32_t>(span.from), static_cast<std::int32_t>(span.to)};
+    const Quad ends = (__builtin_convertvector(knots, Quad) + span.shares) * table.per_knot - Quad{0, 1};
+    const Quad kept = rough_logs(broadcast(share + 0.5F * header_.per_row));
+    const Quad mean = powers_.sum ? squashed(broadcast(shift)) : broadcast(share - 1);
+    return __builtin_shufflevector(ends, __builtin_shufflevector(kept, mean, 0, 4, 1, 5), 0, 1, 4, 5);
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Span on_grid(const Axis& table, const Span& span) const noexcept {
+    const Byte* const places = opaque_address(data_ + table.places_at);
+    const auto ends = [places](std::size_t knot) __attribute__((always_inline)) {
+      return __builtin_bit_cast(Quad, pair_at(places + knot * sizeof(float), 0, false));
+    };
+    const Quad both = __builtin_shufflevector(ends(span.from), ends(span.to), 0, 4, 1, 5);
+    const Quad start = __builtin_shufflevector(both, Quad{}, 0, 1, 4, 5);
+    const Ints lines = __builtin_convertvector(start, Ints);
+    return {static_cast<std::uint32_t>(lines[0]), static_cast<std::uint32_t>(lines[1]),
+            start - __builtin_convertvector(lines, Quad) +
+                (__builtin_shufflevector(both, both, 2, 3, 2, 3) - both) * span.shares};
+  }
+
+  /// The answer if a table settles it. Otherwise the outcome is `learned`, and `matched` is what the table
+  /// says.
+  template <std::size_t Axes>
+  NEUROSKETCH_INLINE Prior read(const Byte* cells, const Span* spans, const std::size_t* strides,
+                                bool covered, MatchedSums& matched) const noexcept {
+    const CellFormat& format = Axes == 1 ? header_.line : header_.grid;
+    const Gather<Axes> box(cells, format, powers_, spans, strides);
+    const bool counted = Axes == 1 || signature_.aggregate != AggregateKind::sum;
+    const bool summed = covered && signature_.aggregate != AggregateKind::quantile;
+    if (!summed || !box.whole()) {
+      matched = box.weigh(counted, is_additive(signature_.aggregate));
+      // With no doubt, no cell that holds a row is partly covered.
+      if (!counted || matched.cut_rows > 0 || format.dropped != 0) [[likely]]
+        return {};
+      if (matched.rows == 0) return {.outcome = Outcome::empty};
+      if (!summed) return {};
+    }
+    const Sums sums = box.inner();
+    if (counted && sums.rows == 0) return {.outcome = Outcome::empty};
+    return PriorMaker(signature_, header_).exact(sums, format, 1U << Axes);
+  }
+
+  /// Keeps `share` of the rows, for columns that no table was read for. Columns are rarely independent, so
+  /// the doubt grows toward the size of what was thinned.
+  NEUROSKETCH_INLINE static void thin(MatchedSums& matched, float share) noexcept {
+    const float unknown = root(share) * greater(1 - share, 0.0F);
+    matched.cut_rows = share * matched.cut_rows + unknown * matched.rows;
+    matched.cut_sum = share * matched.cut_sum + unknown * matched.sum;
+    matched.sure_rows = matched.rows;
+    matched.rows *= share;
+    matched.sum *= share;
+    matched.squares *= share;
+  }
+
+  // Places are 2^-13 of a grid cell apart or more, so this share of one still shows in a float.
+  static constexpr float least_share = 0x1p-10F;
+
+  const Signature& signature_;
+  Powers powers_;
+  const Byte* data_;
+  const EncoderHeader& header_;
+};
+
+struct GridEncoder {
+  static constexpr EncoderKind kind = EncoderKind::grids;
+
+  NEUROSKETCH_INLINE static constexpr bool serves(const Layout& layout) noexcept {
+    return layout.encoded && !is_planar_shape(layout.signature);
+  }
+
+  template <class Isa, std::size_t MostColumns>
+  NEUROSKETCH_INLINE static Prior encode(const Layout& layout, const Byte* model, const EncoderQuery& query,
+                                         float* features) noexcept {
+    if (query.bounds == nullptr) return {no_value, 0, Outcome::invalid};
+    return GridReader<Isa, MostColumns>(layout.signature, model + layout.encoder_at)
+        .encode(query.bounds, query.active, layout.signature.is_box(), features,
+                prior_features_in(layout, features));
+  }
+
+  static void validate(const Layout& layout, const Byte* model) {
+    validate_sums_header(layout, model);
+    GridChecker(layout, model).check();
+  }
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,93 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <queue>
+#include <vector>
+
+#include "neurosketch/train/rows/summary.hpp"
+
+namespace neurosketch::detail {
+
+/// A column's values in the order that they are worth becoming knots, so that any first few of them are a
+/// good table of that size. The least and the greatest value come first.
+struct KnotOrder {
+  std::vector<std::uint32_t> bins;
+  std::vector<double> gains;  // the error that each one removes, never rising
+
+  /// The first `count`, in ascending order.
+  [[nodiscard]] std::vector<std::uint32_t> first(std::size_t count) const {
+    std::vector<std::uint32_t> chosen(bins.begin(), bins.begin() + static_cast<std::ptrdiff_t>(count));
+    std::sort(chosen.begin(), chosen.end());
+    return chosen;
+  }
+};
+
+/// Splits a column's cells greedily. A bound that falls inside a cell misplaces some of its rows, at random,
+/// so a cell costs the weight of the bounds in it times a little over the root of its rows' mass: trends
+/// within a cell add to the chance. A cell of one value costs nothing.
+class KnotRanker {
+ public:
+  /// `weights[b]` is that of the workload's bounds just above bin b, and `masses[b]` the bin's variance.
+  KnotRanker(const Histogram& column, const std::vector<double>& weights, const std::vector<double>& masses)
+      : column_(column) {
+    for (std::size_t b = 0; b < weights.size(); ++b) {
+      weight_.push_back(weight_.back() + weights[b]);
+      mass_.push_back(mass_.back() + masses[b]);
+    }
+  }
+
+  [[nodiscard]] KnotOrder rank(std::size_t most) const {
+    const auto last = static_cast<std::uint32_t>(column_.bins().size() - 1);
+    KnotOrder order{{0}, {infinity}};
+    if (last == 0) return order;
+    order.bins.push_back(last);
+    order.gains.push_back(infinity);
+    std::priority_queue<Cut> cuts;
+    offer(cuts, 0, last);
+    while (!cuts.empty() && order.bins.size() < most) {
+      const Cut cut = cuts.top();
+      cuts.pop();
+      order.bins.push_back(cut.at);
+      order.gains.push_back(std::min(cut.gain, order.gains.back()));
+      offer(cuts, cut.from, cut.at);
+      offer(cuts, cut.at, cut.to);
+    }
+    return order;
+  }
+
+ private:
+  struct Cut {
+    double gain;
+    std::uint32_t from;
+    std::uint32_t at;
+    std::uint32_t to;
+    bool operator<(const Cut& other) const noexcept {
+      return gain != other.gain ? gain < other.gain : at < other.at;
+    }
+  };
+
+  [[nodiscard]] double cost(std::uint32_t from, std::uint32_t to) const noexcept {
+    if (to - from == 1 && column_.bins()[from].single) return 0;
+    return (weight_[to] - weight_[from]) * std::pow(static_cast<float>(mass_[to] - mass_[from]), 0.6F);
+  }
+
+  void offer(std::priority_queue<Cut>& cuts, std::uint32_t from, std::uint32_t to) const {
+    if (to - from < 2) return;
+    Cut best = {0, from, (from + to) / 2, to};
+    const double whole = cost(from, to);
+    for (std::uint32_t at = from + 1; at < to; ++at) {
+      const double gain = whole - cost(from, at) - cost(at, to);
+      if (gain > best.gain) best = {gain, from, at, to};
+    }
+    cuts.push(best);
+  }
+
+  const Histogram& column_;
+  std::vector<double> weight_ = {0};
+  std::vector<double> mass_ = {0};
+};
+
+}  // namespace neurosketch::detail

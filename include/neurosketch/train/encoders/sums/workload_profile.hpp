@@ -1,0 +1,114 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <map>
+#include <numeric>
+#include <vector>
+
+#include "neurosketch/base/random.hpp"
+#include "neurosketch/encoders/grids/encoder.hpp"
+#include "neurosketch/exact/region.hpp"
+#include "neurosketch/query/queries.hpp"
+#include "neurosketch/train/encoders/sums/knots.hpp"
+
+namespace neurosketch::detail {
+
+/// What a workload asks of an encoder: where its bounds matter, and which columns it uses together.
+struct WorkloadProfile {
+  std::vector<KnotOrder> knots;
+  /// By arity: how many queries each set of columns would serve.
+  std::array<std::map<std::uint32_t, std::size_t>, max_arity + 1> sets;
+  std::size_t most_active = 1;
+  double single_share = 0;    // of queries with one active column
+  double typical_answer = 0;  // the mean magnitude
+  Range reach_across;         // the values of the first column that queries enclose
+
+  WorkloadProfile(const Function& function, const Summary& summary, const Queries& queries,
+                  const Labels& labels) {
+    const std::size_t columns = function.signature.columns;
+    const std::vector<Range> ranges = summary.ranges();
+    std::vector<std::vector<double>> weights;
+    for (std::size_t c = 0; c < columns; ++c) weights.emplace_back(summary.columns[c].bins().size());
+    Random random(1);
+    const double share = 1 / static_cast<double>(queries.size());
+    for (std::size_t i = 0; i < queries.size(); ++i) {
+      const Region region(function, queries[i].data(), ranges);
+      if (!std::isnan(labels.values[i])) typical_answer += std::abs(labels.values[i]) * share;
+      if (region.empty()) continue;
+      reach_across.add(region.lo(0));
+      reach_across.add(region.hi(0));
+      std::array<float, max_columns> kept{};
+      std::uint32_t active = 0;
+      for (const std::size_t c : region.active()) active |= 1U << c;
+      if (is_planar_shape(function.signature)) active = 3;
+      for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
+        const std::size_t c = std::countr_zero(rest);
+        kept[c] = static_cast<float>(add_bounds(function, summary.columns[c], {region.lo(c), region.hi(c)},
+                                                labels.rows[i], random, weights[c]));
+      }
+      const auto count = static_cast<std::size_t>(std::popcount(active));
+      most_active = std::max(most_active, count);
+      single_share += count == 1 ? share : 0;
+      for (std::size_t arity = 2; count >= 2 && arity <= std::min(max_arity, columns); ++arity) {
+        ++sets[arity][grid_columns(active, kept.data(), arity)];
+      }
+    }
+    knots.resize(columns);
+    parallel_for(columns, 1, [&](std::size_t c, std::size_t) {
+      smooth(weights[c], queries.size());
+      knots[c] =
+          KnotRanker(summary.columns[c], weights[c], masses(function, summary, c)).rank(weights[c].size());
+    });
+  }
+
+ private:
+  /// A misplaced row is inside the query's other bounds with chance `matched / kept`. It then moves a sum by
+  /// its own size, and a mean by that over the rows matched. Returns the rows that this column keeps.
+  static double add_bounds(const Function& function, const Histogram& column, Range bounds, double matched,
+                           Random& random, std::vector<double>& weights) {
+    const double kept = column.rows_below(bounds.high) - column.rows_below(bounds.low);
+    const bool additive = is_additive(function.signature.aggregate);
+    if (matched == 0 && !additive) return kept;
+    const double rows = std::max(matched, 0.5);
+    const double weight = std::sqrt(rows / std::max(kept, rows)) / (additive ? 1 : rows);
+    const Range whole = column.range();
+    for (double bound : {bounds.low, bounds.high}) {
+      // The edge of any other shape crosses the whole of its extent.
+      if (!function.signature.is_box()) {
+        bound = random.uniform(std::max(bounds.low, whole.low), std::min(bounds.high, whole.high));
+      }
+      if (bound > whole.low && bound <= whole.high) weights[column.bins_below(bound) - 1] += weight;
+    }
+    return kept;
+  }
+
+  /// Future bounds also fall where these did not, the more so the fewer these are.
+  static void smooth(std::vector<double>& weights, std::size_t queries) {
+    const double total = std::accumulate(weights.begin(), weights.end(), 1e-6);
+    const double extra =
+        total * (0.02 + 1000 / static_cast<double>(queries)) / static_cast<double>(weights.size());
+    for (double& weight : weights) weight += extra;
+  }
+
+  static std::vector<double> masses(const Function& function, const Summary& summary, std::size_t column) {
+    const AggregateKind kind = function.signature.aggregate;
+    const double variance = summary.measure.scatter / summary.rows();
+    const double center = kind == AggregateKind::sum ? 0 : summary.measure.sum / summary.rows();
+    std::vector<double> result;
+    for (const Bin& bin : summary.columns[column].bins()) {
+      const Moments& rows = bin.measure;
+      const double gap = rows.sum / rows.rows - center;
+      const bool by_rows = kind == AggregateKind::count || kind == AggregateKind::quantile || variance == 0;
+      result.push_back(by_rows ? rows.rows
+                               : 0.5 * rows.rows + (rows.scatter + rows.rows * gap * gap) / variance);
+    }
+    return result;
+  }
+};
+
+}  // namespace neurosketch::detail

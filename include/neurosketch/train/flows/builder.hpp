@@ -1,0 +1,125 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/train/build.hpp"
+#include "neurosketch/train/flows/build_inputs.hpp"
+
+namespace neurosketch::detail {
+
+/// The steps from a prepared model to a finished sketch: partition, fit, calibrate, assess.
+class Builder {
+ public:
+  Builder(BuildInputs& inputs, Device& device, const BuildOptions& options, Stages& stages)
+      : inputs_(inputs), device_(device), options_(options), stages_(stages) {}
+
+  /// Training at `share` of the full effort. Every shape gets about the same arithmetic, within limits.
+  [[nodiscard]] Training training(const Model& model, double share) const {
+    const Layout& layout = model.layout;
+    bool skips = false;
+    double multiplies =
+        500 + 24 * static_cast<double>(layout.features);  // what a sample costs beside its layers
+    for (std::size_t l = 0; l < layout.network.layers; ++l) {
+      const Layer& layer = layout.network.layer[l];
+      multiplies += static_cast<double>(layer.inputs * layer.stride);
+      skips = skips || (l > 0 && layer.skippable());
+    }
+    const bool paper = options_.recipe == Recipe::paper;
+    const float loss = paper ? squared_loss : absolute_loss;
+    // Serving skips units that are zero. At this price for their size most are, and the error is much the
+    // same.
+    const float sparsity = skips && !paper ? 0.001F : 0;
+    const double work = !layout.encoded ? 2.4e11 : 1.3e11;
+    return {share * options_.effort * std::max(work / multiplies, 1e7),
+            options_.learning_rate,
+            {loss, loss},
+            options_.seed,
+            sparsity};
+  }
+
+  /// Whether the encoder leaves any held-out query to the networks.
+  [[nodiscard]] bool needs_networks(const Model& model) const {
+    return inputs_.tune.size() < 1000 || Examples(model, inputs_.tune, inputs_.tune.size(), false).size() > 0;
+  }
+
+  /// Partitions and trains from scratch. A small share of the effort also takes fewer queries.
+  void fit(Model& model, double share, const char* stage, Range progress = {0, 1}) {
+    const Training plan = training(model, share);
+    const Labelled& data = needs_networks(model) ? inputs_.train() : inputs_.tune;
+    stages_.enter(share < 1 ? stage : "partition")(progress.low);
+    const Examples examples(
+        model, data, share < 1 ? static_cast<std::size_t>(plan.samples / 12) + 1000 : data.size(), false);
+    partition(model, examples, model.layout.height, options_.seed);
+    fit_leaves(device_, model, examples, plan, part_of(stages_.enter(stage), progress.low, progress.high));
+  }
+
+  [[nodiscard]] double validation_error(const Model& model) const {
+    const double error = normalised_error(errors_of(model, inputs_.tune));
+    return std::isnan(error) ? 0 : error;
+  }
+
+  /// Adds error bars to a model with trained leaves, and reports on it.
+  [[nodiscard]] Built<DynamicSketch> finish(Model model, bool resume = false) {
+    const Tick tick = stages_.enter("calibrate");
+    const Layout& layout = model.layout;
+    Examples examples(model, inputs_.tune, inputs_.tune.size(), true);
+    if (layout.encoded) drop_harmful_networks(model, examples);
+    // With this many examples for each weight, errors on training queries are as good as held-out ones.
+    if (inputs_.training_queries() > 4 * layout.shape.leaves * layout.network.bytes) {
+      examples.append(Examples(model, inputs_.train(), resume ? 50'000 : 200'000, true));
+    }
+    const double samples =
+        std::min(options_.effort, 4.0) * (resume ? 3e6 : 1.2e7) * (layout.error.layers == 1 ? 1.5 : 1);
+    fit_error_networks(device_, model, examples,
+                       {.samples = samples, .seed = options_.seed, .resume = resume}, tick);
+    Calibrator(model, inputs_.calibration).run();
+
+    stages_.enter("test");
+    const std::vector<QueryError> measured = errors_of(model, inputs_.test);
+    const std::vector<Moments> errors = errors_by_leaf(model, measured);
+    for (std::size_t leaf = 0; leaf < errors.size(); ++leaf)
+      poke(model.data() + layout.baselines_at, leaf, baseline_of(errors[leaf]));
+    Report report = assess(model, inputs_.test, measured);
+    report.rows = inputs_.summary ? static_cast<std::size_t>(inputs_.summary->rows()) : 0;
+    report.rows_dropped = inputs_.summary ? inputs_.summary->dropped : 0;
+    report.training_queries = inputs_.training_queries();
+    report.device = device_.name();
+    report.engine = inputs_.engine();
+    report.notes = notes(model, report);
+    auto sketch = std::make_unique<DynamicSketch>(std::move(model));
+    report.bytes = sketch->bytes();
+    report.type = sketch->type_name();
+    report.stages = stages_.finish();
+    return {std::move(sketch), std::move(report)};
+  }
+
+ private:
+  [[nodiscard]] std::vector<std::string> notes(const Model& model, const Report& report) const {
+    std::vector<std::string> result;
+    if (!inputs_.summary) {
+      result.emplace_back(
+          "Trained from answers alone, so without the encoders that need the table: ranks, prefix tables and "
+          "grids. "
+          "No answer is exact, and none is kept within the measure's range.");
+    }
+    if (std::isnan(report.error))
+      result.emplace_back("No test query has an answer, so the error is unknown.");
+    if (model.header().factor[0] < 0 && !(report.exact_share == 1)) {
+      result.emplace_back(
+          "Too few queries to calibrate: an interval that is not exact spans all possible answers.");
+    }
+    return result;
+  }
+
+  BuildInputs& inputs_;
+  Device& device_;
+  const BuildOptions& options_;
+  Stages& stages_;
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,114 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <limits>
+#include <vector>
+
+#include "neurosketch/query/workload.hpp"
+#include "neurosketch/train/intervals/envelope.hpp"
+#include "neurosketch/train/networks/examples.hpp"
+#include "neurosketch/train/rows/summary.hpp"
+
+namespace neurosketch::detail {
+
+/// Maps a query's number to about [-1, 1].
+struct Scaling {
+  double center = 0;
+  double factor = 1;
+};
+
+/// Everything in a model that is neither its encoder nor learned: ranges, scalings and the workload's
+/// envelope.
+class HeaderWriter {
+ public:
+  /// `summary` is null when there is no table. `sample` is from the workload.
+  HeaderWriter(Model& model, const Summary* summary, const Labelled& sample)
+      : model_(model), signature_(model.layout.signature), summary_(summary), sample_(sample) {}
+
+  void write(const Workload& workload, double confidence, double total) const {
+    const Layout& layout = model_.layout;
+    Header header{
+        .rows = summary_ != nullptr ? summary_->rows() : no_value,
+        .answers = possible_answers(),
+        .empty = model_.function.empty,
+        .total = total,
+        .confidence = confidence,
+        .workload_width = workload.width,
+        .workload_active = static_cast<std::uint32_t>(workload.active),
+        .own_workload = workload.queries.empty() && summary_ != nullptr ? std::uint8_t{0} : std::uint8_t{1},
+        .encoder = version_1_encoder(layout)};
+    header.factor.fill(-1);
+    std::vector<double> answers;
+    std::ranges::copy_if(sample_.labels.values, std::back_inserter(answers),
+                         [](double value) { return std::isfinite(value); });
+    header.center = answers.empty() ? 0 : quantile_in(answers, 0.5);
+    header.spread = 1e-100 + 1e-15 * std::abs(header.center);
+    for (const double value : answers)
+      header.spread += std::abs(value - header.center) / static_cast<double>(answers.size());
+    poke(model_.data(), 0, header);
+
+    constexpr double largest = std::numeric_limits<double>::max();
+    for (std::size_t c = 0; c < signature_.columns; ++c) {
+      Range range = {-largest, largest};
+      if (summary_ != nullptr)
+        range = {summary_->columns[c].range().low,
+                 std::nextafter(summary_->columns[c].range().high, infinity)};
+      poke(model_.data() + layout.ranges_at, c, range.low);
+      poke(model_.data() + layout.ranges_at, signature_.columns + c, range.high);
+      if (!model_.function.size.empty()) poke(model_.data() + layout.sizes_at, c, model_.function.size[c]);
+    }
+    for (std::size_t i = 0; i < signature_.parameters; ++i) {
+      const auto [center, factor] = scaling(i);
+      poke(model_.data() + layout.scalings_at, i, center);
+      poke(model_.data() + layout.scalings_at, signature_.parameters + i, factor);
+    }
+    write_envelope(model_, sample_.queries);
+  }
+
+ private:
+  [[nodiscard]] Range possible_answers() const {
+    const AggregateKind kind = signature_.aggregate;
+    const bool positive = kind == AggregateKind::count || kind == AggregateKind::std;
+    if (summary_ == nullptr || kind == AggregateKind::custom) return {positive ? 0 : -infinity, infinity};
+    const Range measure = summary_->columns.back().range();
+    if (kind == AggregateKind::count) return {0, summary_->rows()};
+    if (kind == AggregateKind::std) return {0, measure.span() / 2};
+    return kind == AggregateKind::sum ? summary_->sums : measure;
+  }
+
+  [[nodiscard]] Range asked(std::initializer_list<std::size_t> parameters) const {
+    std::vector<double> values;
+    for (std::size_t i = 0; i < sample_.size(); ++i) {
+      for (const std::size_t parameter : parameters) {
+        if (std::abs(sample_.queries[i][parameter]) < 1e100) values.push_back(sample_.queries[i][parameter]);
+      }
+    }
+    return values.empty() ? Range{0, 0} : Range{quantile_in(values, 0.001), quantile_in(values, 0.999)};
+  }
+
+  [[nodiscard]] Scaling scaling(std::size_t parameter) const {
+    const std::size_t column = parameter % signature_.columns;
+    const PredicateKind kind = signature_.predicate;
+    // Sizes keep their zero, so that "far narrower" is a ratio.
+    if (is_size(signature_, parameter)) return {0, 1 / std::max(asked({parameter}).high, 1e-100)};
+    Range range =
+        kind == PredicateKind::box ? asked({column, signature_.columns + column}) : asked({parameter});
+    if (kind == PredicateKind::box) range = {range.low - range.span() / 8, range.high + range.span() / 8};
+    if (kind == PredicateKind::half_space) range = {-1, 1};
+    if (summary_ != nullptr && (kind == PredicateKind::box || kind == PredicateKind::half_space)) {
+      range = summary_->columns[column].range();
+    }
+    range = drawable(range);
+    return {range.low + range.span() / 2, 2 / std::max(range.span(), 1e-100)};
+  }
+
+  Model& model_;
+  const Signature& signature_;
+  const Summary* summary_;
+  const Labelled& sample_;
+};
+
+}  // namespace neurosketch::detail

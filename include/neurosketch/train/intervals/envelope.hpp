@@ -1,0 +1,96 @@
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "neurosketch/train/networks/examples.hpp"
+#include "neurosketch/train/rows/summary.hpp"
+
+namespace neurosketch::detail {
+
+// A model's envelope holds all but the rarest of its workload, with a margin: a factor for sizes, and a
+// twentieth of the scale for places.
+
+/// A radius or a half side.
+inline bool is_size(const Signature& signature, std::size_t parameter) {
+  return (signature.predicate == PredicateKind::ball && parameter == signature.columns) ||
+         (signature.predicate == PredicateKind::rotated_rectangle && (parameter == 2 || parameter == 3));
+}
+
+/// `unit` is half the scale. With nothing seen, the range is empty.
+inline Range usual_range(std::vector<double>& seen, bool size, double unit) {
+  if (seen.empty()) return {};
+  constexpr double rare = 2e-4;
+  const Range range = {quantile_in(seen, rare), quantile_in(seen, 1 - rare)};
+  return size ? Range{range.low / 2, range.high * 1.3} : Range{range.low - unit / 10, range.high + unit / 10};
+}
+
+inline void write_plain_envelope(Model& model, const Queries& sample) {
+  const Layout& layout = model.layout;
+  const DynamicSpec spec = model.spec();
+  const QueryFeatures<NEUROSKETCH_ISA, DynamicSpec> reader(spec, model.data());
+  std::vector<std::vector<double>> seen(round_up(layout.plain_features, 4));
+  std::array<float, max_features> features{};
+  for (std::size_t i = 0; i < sample.size(); ++i) {
+    reader.plain(sample[i].data(), features.data());
+    for (std::size_t f = 0; f < seen.size(); ++f) seen[f].push_back(features[f]);
+  }
+  for (std::size_t f = 0; f < seen.size(); ++f) {
+    const Range range = usual_range(seen[f], is_size(layout.signature, f), 1);
+    Byte* const envelope = model.data() + layout.envelope_at + f / 4 * sizeof(Envelope);
+    poke(envelope + offsetof(Envelope, low), f % 4, static_cast<float>(range.low));
+    poke(envelope + offsetof(Envelope, high), f % 4, static_cast<float>(range.high));
+  }
+}
+
+inline void write_box_envelope(Model& model, const Queries& sample) {
+  const Layout& layout = model.layout;
+  const std::size_t columns = layout.signature.columns;
+  const DynamicSpec spec = model.spec();
+  const QueryFeatures<NEUROSKETCH_ISA, DynamicSpec> reader(spec, model.data());
+  std::vector<std::uint32_t> active;
+  std::vector<double> counts;
+  for (std::size_t i = 0; i < sample.size(); ++i)
+    counts.push_back(std::popcount(active.emplace_back(reader.active_columns(sample[i].data()))));
+  // Drawn bounds overshoot the data now and then, which must not make a rare count look trained.
+  const Range usual = counts.empty() ? Range{} : Range{quantile_in(counts, 0.004), quantile_in(counts, 1)};
+  std::uint64_t trained = 0;
+  for (std::size_t count = 0; count <= columns; ++count)
+    trained |= std::uint64_t{usual.holds(static_cast<double>(count)) ? 1U : 0U} << count;
+  poke(model.data() + layout.envelope_at, 0, trained);
+
+  std::vector<BoxEnvelope> envelopes((columns + 3) / 4);
+  for (std::size_t c = 0; c < columns; ++c) {
+    const auto center = peek<double>(model.data() + layout.scalings_at, c);
+    const double unit = 1 / peek<double>(model.data() + layout.scalings_at, 2 * columns + c);
+    BoxEnvelope& envelope = envelopes[c / 4];
+    const double least = envelope.edges[0][c % 4] = center - open_side * unit;
+    const double most = envelope.edges[1][c % 4] = center + open_side * unit;
+    std::array<std::vector<double>, 3> seen;
+    for (std::size_t i = 0; i < sample.size(); ++i) {
+      if ((active[i] >> c & 1U) == 0) continue;
+      const double lo = seen[0].emplace_back(std::clamp(sample[i][c], least, most));
+      const double hi = seen[1].emplace_back(std::clamp(sample[i][columns + c], least, most));
+      seen[2].push_back(hi - lo);
+    }
+    for (std::size_t t = 0; t < seen.size(); ++t) {
+      const Range range = usual_range(seen[t], t == 2, unit);
+      envelope.low[t][c % 4] = range.low;
+      envelope.high[t][c % 4] = range.high;
+    }
+  }
+  for (std::size_t e = 0; e < envelopes.size(); ++e)
+    poke(model.data() + layout.envelope_at + sizeof(trained), e, envelopes[e]);
+}
+
+/// The model's ranges and scalings must be written first.
+inline void write_envelope(Model& model, const Queries& sample) {
+  const bool box = model.layout.signature.predicate == PredicateKind::box;
+  box ? write_box_envelope(model, sample) : write_plain_envelope(model, sample);
+}
+
+}  // namespace neurosketch::detail

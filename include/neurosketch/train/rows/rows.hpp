@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cstddef>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/exact/labeller.hpp"
+#include "neurosketch/train/encoders/sums/tally.hpp"
+#include "neurosketch/train/rows/summary.hpp"
+
+namespace neurosketch::detail {
+
+/// The three things that a build asks of a table, wherever its rows are. Each reads them once.
+class Rows {
+ public:
+  Rows() = default;
+  Rows(const Rows&) = delete;
+  Rows& operator=(const Rows&) = delete;
+  virtual ~Rows() = default;
+
+  virtual Summary summarise() = 0;
+  virtual Labels label(const Queries& queries, const Tick& tick) = 0;
+  virtual std::vector<Tally> tally(const std::vector<EncoderPlan>& plans) = 0;
+  /// What labelled the queries, for the report.
+  [[nodiscard]] virtual std::string engine() const = 0;
+};
+
+inline void add_to_tallies(const std::vector<EncoderPlan>& plans, const Table& piece,
+                           std::vector<Tally>& tallies) {
+  parallel_for(plans.size(), 1, [&](std::size_t p, std::size_t) { tallies[p].add(plans[p], piece); });
+}
+
+/// Rows in memory, or from a source on this machine.
+class LocalRows final : public Rows {
+ public:
+  LocalRows(Data data, Function function, LabelOptions options, DeviceChoice device)
+      : labeller_(std::move(data), std::move(function), options, std::move(device)) {}
+
+  Summary summarise() override {
+    Summary summary;
+    labeller_.scan([&](const Table& piece) { summary.merge(Summary(piece)); });
+    return summary;
+  }
+
+  Labels label(const Queries& queries, const Tick& tick) override { return labeller_.label(queries, tick); }
+
+  std::vector<Tally> tally(const std::vector<EncoderPlan>& plans) override {
+    std::vector<Tally> tallies(plans.begin(), plans.end());
+    labeller_.scan([&](const Table& piece) { add_to_tallies(plans, piece, tallies); });
+    return tallies;
+  }
+
+  [[nodiscard]] std::string engine() const override {
+    const Engine used = labeller_.engine();
+    return used == Engine::index ? "index" : used == Engine::device ? "device scan" : "one pass";
+  }
+
+ private:
+  Labeller labeller_;
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,88 @@
+#pragma once
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <iterator>
+#include <string>
+#include <vector>
+
+#include "neurosketch/train/rows/rows.hpp"
+#include "neurosketch/train/rows/wire.hpp"
+
+namespace neurosketch::detail {
+
+/// What the driver asks of every partition.
+struct Task {
+  enum class Kind : std::uint64_t { summarise, moments, slices, tally };
+  static constexpr std::size_t slices = 16;
+
+  Kind kind = Kind::summarise;
+  Signature signature{};
+  std::vector<double> size{};
+  std::vector<double> queries{};
+  std::vector<double> cuts{};  // for each query, the `slices + 1` ends of its slices of the measure
+  std::vector<EncoderPlan> plans{};
+};
+
+/// What some partitions found. Only the member for the task's kind is filled.
+struct Partial {
+  std::uint64_t task = 0;                 // the size and checksum of its message
+  std::vector<std::uint64_t> partitions;  // ascending
+  Summary summary;
+  std::vector<Moments> moments;
+  std::vector<Slice> slices;
+  std::vector<Tally> tallies;
+
+  void merge(const Partial& other) {
+    if (task != other.task) throw Error("partial results were made for different queries or tasks");
+    if (partitions == other.partitions) return;
+    std::vector<std::uint64_t> both;
+    std::ranges::merge(partitions, other.partitions, std::back_inserter(both));
+    if (const auto repeated = std::ranges::adjacent_find(both); repeated != both.end()) {
+      throw Error("partition " + std::to_string(*repeated) +
+                  " is in two partial results, and would be counted twice");
+    }
+    partitions = std::move(both);
+    summary.merge(other.summary);
+    merge_into(moments, other.moments);
+    merge_into(slices, other.slices);
+    merge_into(tallies, other.tallies);
+  }
+};
+
+void fields(auto& wire, Is<Task> auto& task) {
+  wire(task.kind, task.signature, task.size, task.queries, task.cuts, task.plans);
+}
+void fields(auto& wire, Is<Partial> auto& partial) {
+  wire(partial.task, partial.partitions, partial.summary, partial.moments, partial.slices, partial.tallies);
+}
+
+inline std::uint64_t identity_of(std::string_view message) {
+  return std::uint64_t{message.size()} << 32U | peek<std::uint32_t>(bytes_of(message) + message.size() - 4);
+}
+
+inline Partial work_on(std::string_view message, std::uint64_t partition, const TableSource& rows,
+                       std::size_t memory) {
+  Task task = from_wire<Task>(message);
+  const Function function{.signature = task.signature, .size = task.size};
+  function.validate();
+  const Queries queries(task.signature.parameters, std::move(task.queries));
+  Partial result;
+  result.task = identity_of(message);
+  result.partitions = {partition};
+  result.moments.resize(task.kind == Task::Kind::moments ? queries.size() : 0);
+  result.slices.resize(task.kind == Task::Kind::slices ? queries.size() * Task::slices : 0);
+  for (const EncoderPlan& plan : task.plans) result.tallies.emplace_back(plan);
+  rows(rows_within(memory, task.signature.columns), [&](const Table& piece) {
+    require_usable(function, piece);
+    if (task.kind == Task::Kind::summarise) result.summary.merge(Summary(piece));
+    if (task.kind == Task::Kind::moments) merge_into(result.moments, Index(piece, function).moments(queries));
+    if (task.kind == Task::Kind::slices)
+      merge_into(result.slices, Index(piece, function).slices(queries, task.cuts, Task::slices));
+    add_to_tallies(task.plans, piece, result.tallies);
+  });
+  return result;
+}
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,121 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <string>
+#include <string_view>
+#include <type_traits>
+#include <vector>
+
+#include "neurosketch/format/serialise.hpp"
+#include "neurosketch/train/encoders/sums/tally.hpp"
+#include "neurosketch/train/rows/summary.hpp"
+
+namespace neurosketch::detail {
+
+// Messages between a cluster's machines. `fields` lists a type's members once, for writing and reading alike.
+
+template <class T, class Like>
+concept Is = std::same_as<std::remove_const_t<T>, Like>;
+
+void fields(auto& wire, Is<AxisPlan> auto& axis) { wire(axis.knots, axis.lines); }
+void fields(auto& wire, Is<EncoderPlan> auto& plan) {
+  wire(plan.header, plan.ranked, plan.lattice, plan.axes, plan.grids);
+}
+void fields(auto& wire, Is<Tally> auto& tally) { wire(tally.tables, tally.mixed, tally.sum); }
+void fields(auto& wire, Is<Summary> auto& summary) {
+  wire(summary.names, summary.columns, summary.dropped, summary.measure, summary.sums, summary.decimals);
+}
+
+/// Raise the number when a message's layout changes.
+inline constexpr std::string_view wire_magic = "NSKWIRE1";
+
+class WireWriter {
+ public:
+  template <class... Values>
+  void operator()(const Values&... values) {
+    (put(values), ...);
+  }
+
+  [[nodiscard]] std::string finish() {
+    append_checksum(bytes_);
+    return std::move(bytes_);
+  }
+
+ private:
+  template <class T>
+  void put(const T& value) {
+    if constexpr (std::is_trivially_copyable_v<T>) {
+      bytes_.append(reinterpret_cast<const char*>(&value), sizeof(T));
+    } else if constexpr (std::same_as<T, Histogram>) {
+      put(value.bins());
+    } else if constexpr (requires { value.size(); }) {
+      put(std::uint64_t{value.size()});
+      for (const auto& each : value) put(each);
+    } else {
+      fields(*this, value);
+    }
+  }
+
+  std::string bytes_{wire_magic};
+};
+
+class WireReader {
+ public:
+  explicit WireReader(std::string_view message) : bytes_(message) {
+    require(message.starts_with(wire_magic) && message.size() >= wire_magic.size() + sizeof(std::uint32_t));
+    require_checksum(message, "task or partial result");
+    bytes_.remove_prefix(wire_magic.size());
+  }
+
+  template <class... Values>
+  void operator()(Values&... values) {
+    (get(values), ...);
+  }
+
+ private:
+  static void require(bool holds) {
+    if (!holds) throw Error("expected a task or partial result of this release, found other bytes");
+  }
+
+  template <class T>
+  void get(T& value) {
+    if constexpr (std::is_trivially_copyable_v<T>) {
+      require(bytes_.size() >= sizeof(T));
+      value = peek<T>(bytes_of(bytes_));
+      bytes_.remove_prefix(sizeof(T));
+    } else if constexpr (std::same_as<T, Histogram>) {
+      std::vector<Bin> bins;
+      get(bins);
+      value = Histogram(std::move(bins));
+    } else if constexpr (requires { value.size(); }) {
+      std::uint64_t size = 0;
+      get(size);
+      require(size <= bytes_.size());
+      value.resize(size);
+      for (auto& each : value) get(each);
+    } else {
+      fields(*this, value);
+    }
+  }
+
+  std::string_view bytes_;
+};
+
+template <class T>
+std::string to_wire(const T& value) {
+  WireWriter writer;
+  writer(value);
+  return writer.finish();
+}
+
+template <class T>
+T from_wire(std::string_view message) {
+  T value{};
+  WireReader reader(message);
+  reader(value);
+  return value;
+}
+
+}  // namespace neurosketch::detail
