@@ -18,7 +18,7 @@ void training(benchmark::State& state) {
   Random random(2);
   for (std::uint32_t row = 0; row <= 8 * per_leaf; ++row) {
     for (int i = 0; i < 8; ++i) samples.features.push_back(static_cast<float>(random.uniform(-1, 1)));
-    samples.goals.push_back({std::sin(3 * samples.features[8 * row]) * samples.features[8 * row + 1], 1});
+    samples.targets.push_back({std::sin(3 * samples.features[8 * row]) * samples.features[8 * row + 1], 1});
     if (row % per_leaf == 0) samples.starts.push_back(row);
   }
   Device device({});

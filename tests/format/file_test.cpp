@@ -102,6 +102,37 @@ TEST_SUITE("format") {
     says(failure_with(model + layout.encoder_at + ns::detail::axes_at + offsetof(ns::detail::Axis, knots),
                       1U << 30U),
          "past the encoder's end");
+    says(failure_with(offsetof(FileHeader, stated), std::uint8_t{40}), "the tree's height");
+    says(failure_with(offsetof(FileHeader, stated) + 2, std::uint16_t{0}), "the error networks' shape");
+    says(failure_with(offsetof(FileHeader, version), 1U),
+         "unknown predicate, aggregate, weight type or option");
+    says(failure_with(offsetof(FileHeader, version), 3U), "expected format version 1 to 2, found 3");
+    for (const std::uint8_t encoder : {0, 1, 3, 99})
+      says(failure_with(model + offsetof(ns::detail::Header, encoder), encoder),
+           "the encoder is unknown, or cannot");
     CHECK(failure_with(offsetof(FileHeader, leaves), 2U).empty());
+  }
+
+  TEST_CASE("a file is read by the layout that it states, whatever today's rules would choose") {
+    const ns::detail::Model usual = ns::detail::to_model(filed());
+    const ns::detail::Layout& from = usual.layout;
+    const ns::detail::LayoutChoices choices = {0, {.leaves = 3, .widths = {7, 40}}};
+    REQUIRE(choices != from.choices());
+    // With no splits every query takes leaf 0, as it does where every slot leads there.
+    ns::detail::Model one_leaf = usual;
+    std::memset(one_leaf.data() + from.leaves_at, 0, from.networks_at - from.leaves_at);
+    ns::detail::Model other(usual.function, {from.signature, from.shape, choices}, usual.names);
+    const ns::detail::Layout& to = other.layout;
+    std::memcpy(other.data(), usual.data(), from.splits_at);
+    std::memcpy(other.data() + to.networks_at, usual.data() + from.networks_at,
+                from.errors_at - from.networks_at);
+    std::memcpy(other.data() + to.encoder_at, usual.data() + from.encoder_at, from.shape.encoder_bytes);
+
+    const ns::DynamicSketch loaded(ns::detail::parse(ns::detail::serialise(other)));
+    CHECK(loaded.internals().layout.choices() == choices);
+    const ns::Queries queries = support::draw(support::smooth_table(300, 2), loaded.function(), 50);
+    CHECK(std::ranges::equal(loaded.answer(queries), ns::DynamicSketch(one_leaf).answer(queries),
+                             [](double a, double b) { return support::close(a, b, 0, 0); }));
+    CHECK_SAYS(loaded.as<Filed>(), "load it as a DynamicSketch");
   }
 }

@@ -18,7 +18,7 @@ ns::detail::Samples one_batch_each(const Networks& networks) {
   for (std::size_t row = 0; row <= rows; ++row) {
     for (std::size_t i = 0; i < networks.padded(0); ++i)
       samples.features.push_back(i < networks.inputs(0) ? number(-1) : 0);
-    samples.goals.push_back({number(-1), number(0), number(-1), number(0)});
+    samples.targets.push_back({number(-1), number(0), number(-1), number(0)});
     if (row % ns::detail::batch_size == 0) samples.starts.push_back(static_cast<std::uint32_t>(row));
   }
   samples.starts.push_back(samples.starts.back());
@@ -33,12 +33,12 @@ double batch_loss(const Networks& networks, const std::vector<double>& parameter
     const auto outputs = support::reference_outputs(networks, parameters.data(),
                                                     &samples.features[row * networks.padded(0)], &activity);
     loss += sparsity * activity / ns::detail::batch_size;
-    const ns::detail::Targets& goal = samples.goals[row];
+    const ns::detail::Targets& wanted = samples.targets[row];
     for (std::size_t o = 0; o < outputs.size(); ++o) {
-      const double miss = outputs[o] - (o == 0 ? goal.target : goal.second_target);
+      const double miss = outputs[o] - (o == 0 ? wanted.target : wanted.rows_target);
       const double each =
           losses.at(o) < 0 ? miss * miss : 2 * std::max((1 - losses.at(o)) * miss, -losses.at(o) * miss);
-      loss += each * (o == 0 ? goal.weight : goal.second_weight) / ns::detail::batch_size;
+      loss += each * (o == 0 ? wanted.weight : wanted.rows_weight) / ns::detail::batch_size;
     }
   }
   return loss;

@@ -41,6 +41,9 @@ concept ServingEncoder = requires(const Layout layout, const Byte* model, const 
   E::validate(layout, model);
 };
 
+/// An encoder's `encode`, for code that is compiled once for all of them.
+using EncodeFunction = Prior (*)(const Layout&, const Byte* model, const EncoderQuery&, float* features);
+
 /// Where an encoder writes what it says of the whole query.
 NEUROSKETCH_INLINE float* prior_features_in(const Layout& layout, float* features) noexcept {
   return features + layout.tree_features;

@@ -1,5 +1,7 @@
 #pragma once
 
+// Saving and loading sketch files.
+
 #include <cerrno>
 #include <cstddef>
 #include <cstdio>

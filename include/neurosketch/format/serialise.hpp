@@ -1,5 +1,7 @@
 #pragma once
 
+// A model to and from the bytes of a sketch file.
+
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -8,49 +10,11 @@
 #include <string_view>
 #include <vector>
 
-#include "neurosketch/base/checksum.hpp"
+#include "neurosketch/format/sealed_bytes.hpp"
 #include "neurosketch/format/validate.hpp"
+#include "neurosketch/format/versions.hpp"
 
 namespace neurosketch::detail {
-
-inline constexpr std::string_view file_magic = "\x89NSK\r\n\x1a\n";
-inline constexpr std::uint32_t format_version = 1;
-
-/// The first bytes of a sketch file. The packed names, the model and a CRC-32 of all before it follow.
-/// docs/format.md describes every byte.
-struct FileHeader {
-  std::array<char, 8> magic{};
-  std::uint32_t version = format_version;
-  std::uint32_t names_bytes = 0;
-  std::uint64_t model_bytes = 0;
-  double quantile = 0;
-  std::uint8_t predicate = 0;
-  std::uint8_t aggregate = 0;
-  std::uint8_t weights = 0;
-  std::uint8_t bounded = 0;
-  std::uint16_t columns = 0;
-  std::uint16_t parameters = 0;
-  std::uint32_t leaves = 0;
-  std::uint32_t encoder_bytes = 0;
-  std::array<std::uint16_t, max_layers> widths{};
-  std::array<std::uint8_t, 16> reserved{};
-};
-
-// Two checksums: the header's own tells a damaged size from a truncated file.
-inline constexpr std::size_t names_at = sizeof(FileHeader) + sizeof(std::uint32_t);
-static_assert(names_at + sizeof(std::uint32_t) == file_frame_bytes);
-static_assert(sizeof(Header) == 112 && sizeof(EncoderHeader) == 512 && sizeof(StripGrid) == 56 &&
-                  sizeof(Axis) == 56,
-              "these structs are part of the file format");
-
-inline const Byte* bytes_of(std::string_view text) noexcept {
-  return reinterpret_cast<const Byte*>(text.data());
-}
-
-inline void append_checksum(std::string& bytes) {
-  const std::uint32_t sum = crc32(bytes);
-  bytes.append(reinterpret_cast<const char*>(&sum), sizeof(sum));
-}
 
 inline std::string serialise(const Model& model) {
   const Signature& signature = model.layout.signature;
@@ -67,7 +31,8 @@ inline std::string serialise(const Model& model) {
                     .columns = static_cast<std::uint16_t>(signature.columns),
                     .parameters = static_cast<std::uint16_t>(signature.parameters),
                     .leaves = static_cast<std::uint32_t>(shape.leaves),
-                    .encoder_bytes = static_cast<std::uint32_t>(shape.encoder_bytes)};
+                    .encoder_bytes = static_cast<std::uint32_t>(shape.encoder_bytes),
+                    .stated = version_2::stated(model.layout)};
   file_magic.copy(header.magic.data(), header.magic.size());
   for (std::size_t l = 0; l < max_layers; ++l) header.widths[l] = static_cast<std::uint16_t>(shape.widths[l]);
   std::string bytes(reinterpret_cast<const char*>(&header), sizeof(header));
@@ -78,23 +43,13 @@ inline std::string serialise(const Model& model) {
   return bytes;
 }
 
-inline void require_checksum(std::string_view bytes, const char* part) {
-  const std::size_t end = bytes.size() - sizeof(std::uint32_t);
-  const auto stored = peek<std::uint32_t>(bytes_of(bytes) + end);
-  if (const std::uint32_t found = crc32(bytes.substr(0, end)); found != stored) {
-    throw Error(std::string("damaged ") + part + ": expected checksum " + std::to_string(stored) +
-                ", found " + std::to_string(found));
-  }
-}
-
 inline Layout layout_in(const FileHeader& header) {
   const Signature signature = {
       static_cast<PredicateKind>(header.predicate), header.columns, header.parameters, header.bounded != 0,
       static_cast<AggregateKind>(header.aggregate), header.quantile};
   const bool custom = signature.predicate == PredicateKind::custom;
   if (signature.predicate > PredicateKind::custom || signature.aggregate > AggregateKind::custom ||
-      header.weights > static_cast<std::uint8_t>(Weights::f16) || header.bounded > (custom ? 1 : 0) ||
-      header.reserved != decltype(header.reserved){}) {
+      header.weights > static_cast<std::uint8_t>(Weights::f16) || header.bounded > (custom ? 1 : 0)) {
     throw Error("unknown predicate, aggregate, weight type or option");
   }
   if (header.columns < 1 || header.columns > max_columns || header.parameters < 1 ||
@@ -107,8 +62,9 @@ inline Layout layout_in(const FileHeader& header) {
   for (std::size_t l = 0; l < max_layers; ++l) shape.widths[l] = header.widths[l];
   if (const char* fault = shape_fault(signature, shape))
     throw Error(std::string("impossible sizes: ") + fault);
-  const Layout layout(signature, shape);
-  if (header.model_bytes != layout.bytes || header.names_bytes > max_name_bytes) {
+  const Layout layout(signature, shape, reader_of(header.version).choices(header.stated, signature, shape));
+  if (header.model_bytes != layout.bytes || layout.bytes > max_sketch_bytes ||
+      header.names_bytes > max_name_bytes) {
     throw Error("impossible sizes: expected a model of " + std::to_string(layout.bytes) +
                 " bytes and at most 1 MiB of names, found " + std::to_string(header.model_bytes) + " and " +
                 std::to_string(header.names_bytes));
@@ -126,10 +82,7 @@ inline std::size_t declared_size(std::string_view bytes) {
                 std::to_string(bytes.size()));
   }
   const auto header = peek<FileHeader>(bytes_of(bytes));
-  if (header.version != format_version) {
-    throw Error("expected format version 1, found " + std::to_string(header.version) +
-                "; the file is damaged or from a newer release");
-  }
+  reader_of(header.version);  // a newer format may put its checksum elsewhere
   require_checksum(bytes.substr(0, names_at), "header");
   return file_frame_bytes + header.names_bytes + layout_in(header).bytes;
 }
@@ -167,9 +120,9 @@ inline Model parse(std::string_view bytes) {
   }
   function.validate();
   names.resize(header.columns + 1);
-  Model model(std::move(function), layout.shape, std::move(names));
+  Model model(std::move(function), layout, std::move(names));
   std::memcpy(model.data(), data, layout.bytes);
-  poke(model.data() + offsetof(Header, encoder), 0, version_1_encoder(layout));
+  reader_of(header.version).upgrade(model);
   ModelChecker(model).check();
   return model;
 }

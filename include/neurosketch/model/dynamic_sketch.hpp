@@ -1,5 +1,7 @@
 #pragma once
 
+// The sketch whose type is known only at run time.
+
 #include <cstddef>
 #include <memory>
 #include <span>

@@ -64,7 +64,8 @@ class Evaluator {
   /// each weight is loaded once for a tile of them. Uses about 40 KiB of stack.
   template <class QueryAt>
   NEUROSKETCH_INLINE void answer(std::size_t count, QueryAt query_at, double* answers) const noexcept {
-    constexpr std::size_t room = greater<std::size_t>(6144, 32 * Spec::most_features);
+    constexpr std::size_t cached_floats = 6144;  // of features: they must stay in the first-level cache
+    constexpr std::size_t room = greater<std::size_t>(cached_floats, 32 * Spec::most_features);
     constexpr std::size_t most = 512;
     constexpr std::uint16_t none = 0xffff;
     const Layout& layout = spec_.layout;

@@ -1,5 +1,7 @@
 #pragma once
 
+// A sketch of any shape, and its conversion to and from a static type.
+
 #include <array>
 #include <cstddef>
 #include <cstring>
@@ -18,9 +20,9 @@ namespace neurosketch::detail {
 class Model {
  public:
   /// An all-zero model. `column_names` are the predicate columns, then the measure.
-  Model(Function what, const Dimensions& shape, std::vector<std::string> column_names)
+  Model(Function what, const Layout& parts, std::vector<std::string> column_names)
       : function(std::move(what)),
-        layout(function.signature, shape),
+        layout(parts),
         names(std::move(column_names)),
         lines_(layout.bytes / line_bytes) {}
 
@@ -28,6 +30,8 @@ class Model {
   [[nodiscard]] Byte* data() noexcept { return reinterpret_cast<Byte*>(lines_.data()); }
   [[nodiscard]] Header header() const noexcept { return peek<Header>(data()); }
   [[nodiscard]] DynamicSpec spec() const noexcept { return {layout, function.bounding_box}; }
+
+  void name_encoder(EncoderKind kind) noexcept { poke(data() + offsetof(Header, encoder), 0, kind); }
 
   [[nodiscard]] std::string packed_names() const {
     std::vector<std::string> all = names;
@@ -39,6 +43,8 @@ class Model {
   Function function;
   Layout layout;
   std::vector<std::string> names;
+  /// How training calls the encoder, which need not be one of `Encoders`. Serving does not use it.
+  EncodeFunction encode = nullptr;
 
  private:
   struct alignas(line_bytes) Line {
@@ -63,6 +69,10 @@ std::unique_ptr<S> to_static(const Model& model, const std::string& source) {
     throw Error(source + "expected " + type_name(expected, layout.shape) + ", found " +
                 type_name(model.function, model.layout.shape));
   }
+  if (layout.choices() != model.layout.choices()) {
+    throw Error(source +
+                "its tree or its error networks are not those of a static type: load it as a DynamicSketch");
+  }
   const std::string names = model.packed_names();
   if (const auto fault = names_fault(names.size(), S::Query::columns); !fault.empty())
     throw Error(source + fault);
@@ -77,9 +87,9 @@ Model to_model(const S& sketch) {
   std::vector<std::string> names;
   for (std::size_t c = 0; c < S::Query::columns; ++c) names.emplace_back(sketch.column_name(c));
   names.emplace_back(sketch.measure_name());
-  Model model(function_of<typename S::Query, typename S::Reduction>(), S::Spec::layout.shape,
-              std::move(names));
+  Model model(function_of<typename S::Query, typename S::Reduction>(), S::Spec::layout, std::move(names));
   std::memcpy(model.data(), SketchAccess::bytes(sketch), model.layout.bytes);
+  if (model.header().encoder == EncoderKind::unstated) model.name_encoder(version_1_encoder(model.layout));
   return model;
 }
 

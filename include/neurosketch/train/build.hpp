@@ -1,5 +1,7 @@
 #pragma once
 
+// Building a sketch.
+
 #include <memory>
 #include <string>
 #include <utility>

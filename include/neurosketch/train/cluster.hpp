@@ -1,5 +1,7 @@
 #pragma once
 
+// Building from, and labelling on, a table that is spread over many machines.
+
 #include <cstddef>
 #include <cstdint>
 #include <functional>

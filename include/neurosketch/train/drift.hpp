@@ -1,5 +1,7 @@
 #pragma once
 
+// Following a table that changes: `check` and `refresh`.
+
 #include <cstddef>
 #include <vector>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// The options of a build.
+
 #include <cstddef>
 #include <cstdint>
 #include <functional>

@@ -1,5 +1,7 @@
 #pragma once
 
+// What a build says of its sketch.
+
 #include <cstddef>
 #include <string>
 #include <vector>

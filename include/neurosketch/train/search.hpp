@@ -1,5 +1,7 @@
 #pragma once
 
+// Finding the best shape within limits on bytes and time.
+
 #include <cstddef>
 #include <limits>
 #include <string>

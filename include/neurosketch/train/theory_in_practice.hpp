@@ -1,5 +1,7 @@
 #pragma once
 
+// The parts of the paper's theory that need a table or a device.
+
 #include <cstddef>
 #include <span>
 

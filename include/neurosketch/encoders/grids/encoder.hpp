@@ -217,7 +217,7 @@ class GridReader {
     const bool summed = covered && signature_.aggregate != AggregateKind::quantile;
     if (!summed || !box.whole()) {
       matched = box.weigh(counted, is_additive(signature_.aggregate));
-      // With no doubt, no cell that holds a row is partly covered.
+      // With no cut rows, no cell that holds a row is partly covered.
       if (!counted || matched.cut_rows > 0 || format.dropped != 0) [[likely]]
         return {};
       if (matched.rows == 0) return {.outcome = Outcome::empty};
@@ -229,7 +229,7 @@ class GridReader {
   }
 
   /// Keeps `share` of the rows, for columns that no table was read for. Columns are rarely independent, so
-  /// the doubt grows toward the size of what was thinned.
+  /// the count of cut rows grows toward the size of what was thinned.
   NEUROSKETCH_INLINE static void thin(MatchedSums& matched, float share) noexcept {
     const float unknown = root(share) * greater(1 - share, 0.0F);
     matched.cut_rows = share * matched.cut_rows + unknown * matched.rows;

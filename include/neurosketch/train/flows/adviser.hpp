@@ -1,5 +1,7 @@
 #pragma once
 
+// The flow of `advise`: the paper's theory applied to a few thousand labelled queries.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -7,7 +9,7 @@
 #include <vector>
 
 #include "neurosketch/theory/advice.hpp"
-#include "neurosketch/train/flows/build_inputs.hpp"
+#include "neurosketch/train/encoders/choose.hpp"
 
 namespace neurosketch::detail {
 
@@ -41,9 +43,9 @@ inline Advice advise_on(Rows& rows, const Function& function, double tolerance, 
   if (options.queries == 0) options.queries = 25000;
   Stages stages(options.progress);
   BuildInputs inputs(rows, function, options, stages);
-  const Labelled& data = inputs.tune.size() < 1000 ? inputs.train() : inputs.tune;
+  const Labelled& data = inputs.validation.size() < 1000 ? inputs.train() : inputs.validation;
   const Summary& summary = inputs.table();
-  const Model model = std::move(inputs.prepare({{.widths = {16}}}).front());
+  const Model model = inputs.blank({.widths = {16}});
   const Examples examples(model, data, data.size(), false);
   const AggregateKind kind = function.signature.aggregate;
   const std::vector<Range> ranges = summary.ranges();

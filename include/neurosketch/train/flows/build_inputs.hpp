@@ -1,5 +1,7 @@
 #pragma once
 
+// The start of every flow: the table's summary, and labelled queries from the workload.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -9,11 +11,8 @@
 #include <utility>
 #include <vector>
 
-#include "neurosketch/train/encoders/sums/planner.hpp"
-#include "neurosketch/train/encoders/sums/writer.hpp"
-#include "neurosketch/train/flows/frame.hpp"
+#include "neurosketch/train/flows/header_writer.hpp"
 #include "neurosketch/train/flows/stages.hpp"
-#include "neurosketch/train/intervals/assess.hpp"
 #include "neurosketch/train/rows/rows.hpp"
 
 namespace neurosketch::detail {
@@ -84,64 +83,37 @@ class BuildInputs {
   }
   [[nodiscard]] std::string engine() const { return rows_ != nullptr ? rows_->engine() : "none"; }
 
-  /// An untrained model of each shape, with the encoder that does best by itself on the tuning queries.
-  /// `only_arity` fixes the grids' arity where it can.
-  [[nodiscard]] std::vector<Model> prepare(const std::vector<Dimensions>& shapes,
-                                           std::size_t only_arity = 0) {
-    stages_.enter("encode");
-    std::vector<std::size_t> sizes;  // of each plan
-    std::vector<EncoderPlan> plans;
-    std::optional<WorkloadProfile> profile;
-    for (const Dimensions& shape : shapes) {
-      if (shape.encoder_bytes == 0 || std::ranges::count(sizes, shape.encoder_bytes) != 0) continue;
-      if (!profile) profile.emplace(function, table(), sample().queries, sample().labels);
-      const EncoderPlanner planner(function.signature, table(), *profile);
-      std::vector<std::size_t> arities = planner.arities();
-      if (std::ranges::count(arities, only_arity) != 0 && planner.plan(shape.encoder_bytes, only_arity))
-        arities = {only_arity};
-      for (const std::size_t arity : arities) {
-        if (auto plan = planner.plan(shape.encoder_bytes, arity)) {
-          plans.push_back(std::move(*plan));
-          sizes.push_back(shape.encoder_bytes);
-        }
-      }
-    }
-    const std::vector<Tally> tallies = plans.empty() ? std::vector<Tally>() : rows_->tally(plans);
-    const Labelled judges = sample().part(0, std::min<std::size_t>(sample().size(), 30000));
-    std::vector<Model> models;
-    for (const Dimensions& shape : shapes) {
-      Model blank(function, shape, names);
-      HeaderWriter(blank, summary ? &*summary : nullptr, sample())
-          .write(options_.workload, options_.confidence, total_);
-      models.push_back(blank);
-      double least = no_value;
-      for (std::size_t p = 0; p < plans.size(); ++p) {
-        if (sizes[p] != shape.encoder_bytes) continue;
-        Model model = blank;
-        EncoderWriter(function.signature, plans[p], tallies[p]).write(model.data() + model.layout.encoder_at);
-        if (const double error = normalised_error(errors_of(model, judges)); !(error >= least)) {
-          least = error;
-          models.back() = std::move(model);
-        }
-      }
-    }
-    return models;
+  /// What shapes the encoder and the envelope. A handful of queries has none to spare.
+  [[nodiscard]] const Labelled& sample() { return validation.size() < least_held_out ? train() : validation; }
+
+  void collect(const EncoderDrafts& drafts) { rows_->collect(drafts); }
+
+  /// A model with its header and envelope, and nothing else.
+  [[nodiscard]] Model blank(const Dimensions& shape) {
+    Model model(function, Layout(function.signature, shape), names);
+    HeaderWriter(model, summary ? &*summary : nullptr, sample())
+        .write(options_.workload, options_.confidence, total_);
+    model.encode = NoEncoder::encode<NEUROSKETCH_ISA, max_columns>;
+    return model;
   }
+
+  /// Fewer held-out queries than this cannot choose between models.
+  static constexpr std::size_t least_held_out = 1000;
 
   Function function;
   std::vector<std::string> names;
   std::optional<Summary> summary;
-  Labelled tune;         // chooses the encoder and the shape, and trains the error networks
+  Labelled validation;   // chooses the encoder and the shape, and trains the error networks
   Labelled calibration;  // scales the intervals
   Labelled test;         // makes the report
 
  private:
   struct Sizes {
-    std::size_t tune;
+    std::size_t validation;
     std::size_t calibration;
     std::size_t test;
     std::size_t train;
-    [[nodiscard]] std::size_t held_out() const noexcept { return tune + calibration + test; }
+    [[nodiscard]] std::size_t held_out() const noexcept { return validation + calibration + test; }
   };
 
   /// `available` is the number of the user's own queries, or 0 if they are generated.
@@ -177,13 +149,10 @@ class BuildInputs {
   }
 
   void split(const Labelled& all, const Sizes& sizes) {
-    tune = all.part(0, sizes.tune);
-    calibration = all.part(sizes.tune, sizes.calibration);
-    test = all.part(sizes.tune + sizes.calibration, sizes.test);
+    validation = all.part(0, sizes.validation);
+    calibration = all.part(sizes.validation, sizes.calibration);
+    test = all.part(sizes.validation + sizes.calibration, sizes.test);
   }
-
-  /// What shapes the encoder and the envelope. A handful of queries has none to spare.
-  [[nodiscard]] const Labelled& sample() { return tune.size() < 1000 ? train() : tune; }
 
   static Labels checked(Labels labels) {
     for (const double value : labels.values) {

@@ -1,5 +1,7 @@
 #pragma once
 
+// The stages of a build that follow the encoder.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -8,7 +10,7 @@
 #include <vector>
 
 #include "neurosketch/train/build.hpp"
-#include "neurosketch/train/flows/build_inputs.hpp"
+#include "neurosketch/train/encoders/choose.hpp"
 
 namespace neurosketch::detail {
 
@@ -31,11 +33,9 @@ class Builder {
     }
     const bool paper = options_.recipe == Recipe::paper;
     const float loss = paper ? squared_loss : absolute_loss;
-    // Serving skips units that are zero. At this price for their size most are, and the error is much the
-    // same.
-    const float sparsity = skips && !paper ? 0.001F : 0;
-    const double work = !layout.encoded ? 2.4e11 : 1.3e11;
-    return {share * options_.effort * std::max(work / multiplies, 1e7),
+    const float sparsity = skips && !paper ? activation_price : 0;
+    const double work = layout.encoded ? work_with_encoder : work_alone;
+    return {share * options_.effort * std::max(work / multiplies, least_samples),
             options_.learning_rate,
             {loss, loss},
             options_.seed,
@@ -44,22 +44,26 @@ class Builder {
 
   /// Whether the encoder leaves any held-out query to the networks.
   [[nodiscard]] bool needs_networks(const Model& model) const {
-    return inputs_.tune.size() < 1000 || Examples(model, inputs_.tune, inputs_.tune.size(), false).size() > 0;
+    return inputs_.validation.size() < BuildInputs::least_held_out ||
+           Examples(model, inputs_.validation, inputs_.validation.size(), false).size() > 0;
   }
 
   /// Partitions and trains from scratch. A small share of the effort also takes fewer queries.
   void fit(Model& model, double share, const char* stage, Range progress = {0, 1}) {
     const Training plan = training(model, share);
-    const Labelled& data = needs_networks(model) ? inputs_.train() : inputs_.tune;
+    const Labelled& data = needs_networks(model) ? inputs_.train() : inputs_.validation;
     stages_.enter(share < 1 ? stage : "partition")(progress.low);
     const Examples examples(
-        model, data, share < 1 ? static_cast<std::size_t>(plan.samples / 12) + 1000 : data.size(), false);
+        model, data,
+        share < 1 ? static_cast<std::size_t>(plan.samples / trial_passes) + BuildInputs::least_held_out
+                  : data.size(),
+        false);
     partition(model, examples, model.layout.height, options_.seed);
     fit_leaves(device_, model, examples, plan, part_of(stages_.enter(stage), progress.low, progress.high));
   }
 
   [[nodiscard]] double validation_error(const Model& model) const {
-    const double error = normalised_error(errors_of(model, inputs_.tune));
+    const double error = normalised_error(errors_of(model, inputs_.validation));
     return std::isnan(error) ? 0 : error;
   }
 
@@ -67,14 +71,14 @@ class Builder {
   [[nodiscard]] Built<DynamicSketch> finish(Model model, bool resume = false) {
     const Tick tick = stages_.enter("calibrate");
     const Layout& layout = model.layout;
-    Examples examples(model, inputs_.tune, inputs_.tune.size(), true);
+    Examples examples(model, inputs_.validation, inputs_.validation.size(), true);
     if (layout.encoded) drop_harmful_networks(model, examples);
-    // With this many examples for each weight, errors on training queries are as good as held-out ones.
-    if (inputs_.training_queries() > 4 * layout.shape.leaves * layout.network.bytes) {
-      examples.append(Examples(model, inputs_.train(), resume ? 50'000 : 200'000, true));
+
+    if (inputs_.training_queries() > queries_a_byte * layout.shape.leaves * layout.network.bytes) {
+      examples.append(Examples(model, inputs_.train(), error_examples / (resume ? 4 : 1), true));
     }
-    const double samples =
-        std::min(options_.effort, 4.0) * (resume ? 3e6 : 1.2e7) * (layout.error.layers == 1 ? 1.5 : 1);
+    const double samples = std::min(options_.effort, 4.0) * error_samples / (resume ? 4 : 1) *
+                           (layout.error.layers == 1 ? 1.5 : 1);
     fit_error_networks(device_, model, examples,
                        {.samples = samples, .seed = options_.seed, .resume = resume}, tick);
     Calibrator(model, inputs_.calibration).run();
@@ -99,6 +103,20 @@ class Builder {
   }
 
  private:
+  // The multiplications of a full training, which trade a build's seconds for its error. An encoder leaves
+  // the networks less to learn.
+  static constexpr double work_alone = 2.4e11;
+  static constexpr double work_with_encoder = 1.3e11;
+  static constexpr double least_samples = 1e7;  // a large shape is useless with fewer
+  // Serving skips units that are zero. At this price for their size most are, and the error is much the same.
+  static constexpr float activation_price = 0.001F;
+  static constexpr double trial_passes = 12;  // over its examples, in a short trial of a shape
+  // With this many training queries for each byte of the networks, errors on them are as good as held-out
+  // ones, and the error networks learn from up to `error_examples` of them too.
+  static constexpr std::size_t queries_a_byte = 4;
+  static constexpr std::size_t error_examples = 200'000;
+  static constexpr double error_samples = 1.2e7;  // more hardly narrow the intervals
+
   [[nodiscard]] std::vector<std::string> notes(const Model& model, const Report& report) const {
     std::vector<std::string> result;
     if (!inputs_.summary) {

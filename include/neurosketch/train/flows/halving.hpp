@@ -1,5 +1,7 @@
 #pragma once
 
+// A contest between shapes that spends most of its training on the best.
+
 #include <algorithm>
 #include <cstddef>
 #include <functional>

@@ -1,5 +1,7 @@
 #pragma once
 
+// The flow of `build`, and the shapes that its options allow.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -69,18 +71,19 @@ inline std::vector<Dimensions> shapes_for(const Function& function, const BuildO
 
 /// Data flows one way: table, workload, labels, encoder, partition, fit, calibrate, sketch.
 inline Built<DynamicSketch> build_from(BuildInputs& inputs, Device& device, const BuildOptions& options,
-                                       Stages& stages) {
+                                       Stages& stages, const EncoderTypes& types = encoder_types()) {
   const auto shapes = shapes_for(inputs.function, options, file_overhead(inputs.function, inputs.names),
                                  inputs.summary.has_value());
   Builder builder(inputs, device, options, stages);
   std::vector<ShapeTrial> trials;
-  for (Model& model : inputs.prepare(shapes)) trials.push_back({std::move(model)});
+  for (Model& model : encoded_models(inputs, shapes, stages, types)) trials.push_back({std::move(model)});
   if (trials.size() > 1) {
     // Nothing beats tables that answer the whole workload; of several, the one that rounds least.
     for (ShapeTrial& each : trials)
       each.error = builder.needs_networks(each.model) ? infinity : builder.validation_error(each.model);
     std::ranges::stable_sort(trials, {}, &ShapeTrial::error);
-    if (trials.front().error == infinity) halve(builder, trials, 0.08, trials.size(), 1);
+    constexpr double trial_effort = 0.08;  // enough to rank the shapes as a full training would
+    if (trials.front().error == infinity) halve(builder, trials, trial_effort, trials.size(), 1);
   }
   Model& model = trials.front().model;
   builder.fit(model, 1, "fit");

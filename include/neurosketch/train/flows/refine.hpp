@@ -1,5 +1,7 @@
 #pragma once
 
+// The paper's CS+SGD, on the trainer's kernels.
+
 #include <cmath>
 #include <cstddef>
 #include <span>
@@ -7,6 +9,7 @@
 
 #include "neurosketch/theory/construction.hpp"
 #include "neurosketch/train/flows/build_inputs.hpp"
+#include "neurosketch/train/networks/trainer.hpp"
 
 namespace neurosketch::detail {
 
@@ -55,10 +58,10 @@ inline theory::ConstructedNetwork refine_constructed(theory::ConstructedNetwork 
   samples.features.resize((values.size() + 1) * dense.padded(0));
   for (const std::uint32_t i : Random(options.seed).permutation(values.size())) {
     for (std::size_t r = 0; r < d; ++r)
-      samples.features[samples.goals.size() * dense.padded(0) + r] = static_cast<float>(points[i * d + r]);
-    samples.goals.push_back({static_cast<float>(values[i] / spread), 1});
+      samples.features[samples.targets.size() * dense.padded(0) + r] = static_cast<float>(points[i * d + r]);
+    samples.targets.push_back({static_cast<float>(values[i] / spread), 1});
   }
-  samples.goals.emplace_back();
+  samples.targets.emplace_back();
   Device device(options.device);
   Trainer(device, dense, samples)
       .run({1 + static_cast<std::size_t>(10000 * options.effort),

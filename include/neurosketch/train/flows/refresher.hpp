@@ -1,5 +1,7 @@
 #pragma once
 
+// The flows of `check` and `refresh`.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -56,7 +58,8 @@ inline double mean_magnitude(const std::vector<QueryError>& measured) {
   return mean;
 }
 
-inline Drift check_against(const Model& model, Rows& rows, const BuildOptions& given) {
+inline Drift check_against(const Model& sketch, Rows& rows, const BuildOptions& given) {
+  const Model model = for_training(sketch);
   const BuildOptions options = as_built(model, given);
   Stages stages(options.progress);
   stages.enter("summarise");
@@ -108,8 +111,9 @@ inline Built<DynamicSketch> refresh_from(const Model& old, Rows& rows, const Bui
   Device device(options.device);
   BuildInputs inputs(rows, old.function, options, stages, 0.2);
   require_same_columns(old, inputs.table());
-  const std::size_t arity = !layout.encoded ? 0 : peek<EncoderHeader>(old.data() + layout.encoder_at).arity;
-  Model model = std::move(inputs.prepare({layout.shape}, arity).front());
+  if (layout.choices() != version_1_choices(layout.signature, layout.shape))
+    throw Error("this release cannot train the tree or the error networks of this sketch: build it again");
+  Model model = std::move(encoded_models(inputs, {layout.shape}, stages, encoder_types(), &old).front());
   std::memcpy(model.data() + layout.splits_at, old.data() + layout.splits_at,
               layout.encoder_at - layout.splits_at);
   // The old weights expect their own units.
@@ -121,7 +125,7 @@ inline Built<DynamicSketch> refresh_from(const Model& old, Rows& rows, const Bui
   poke(model.data(), 0, header);
 
   stages.enter("check");
-  const std::vector<QueryError> measured = errors_of(model, inputs.tune);
+  const std::vector<QueryError> measured = errors_of(model, inputs.validation);
   const std::vector<Moments> errors = errors_by_leaf(model, measured);
   std::vector<bool> drifted;
   for (std::size_t leaf = 0; leaf < layout.shape.leaves; ++leaf) {

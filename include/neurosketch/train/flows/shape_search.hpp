@@ -1,5 +1,7 @@
 #pragma once
 
+// The flow of `search`: the paper's Problem 1.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -54,7 +56,7 @@ inline std::vector<Candidate> search_in(Rows& rows, const Function& function, co
   Stages stages(options.progress);
   Device device(options.device);
   BuildInputs inputs(rows, function, options, stages);
-  if (inputs.tune.size() == 0) throw Error("a search needs at least 10 queries");
+  if (inputs.validation.size() == 0) throw Error("a search needs at least 10 queries");
   const std::size_t overhead = file_overhead(function, inputs.names);
   const std::size_t least =
       overhead + Layout(function.signature, {.widths = {16}, .weights = Weights::f16}).bytes;
@@ -63,8 +65,8 @@ inline std::vector<Candidate> search_in(Rows& rows, const Function& function, co
   std::vector<ShapeTrial> trials;
   std::vector<std::pair<Dimensions, double>> times;
   double fastest = infinity;
-  for (Model& model : inputs.prepare(shape_grid(function.signature, bytes - overhead))) {
-    times.emplace_back(model.layout.shape, nanoseconds_of(model, inputs.tune));
+  for (Model& model : encoded_models(inputs, shape_grid(function.signature, bytes - overhead), stages)) {
+    times.emplace_back(model.layout.shape, nanoseconds_of(model, inputs.validation));
     fastest = std::min(fastest, times.back().second);
     if (times.back().second <= limits.max_nanoseconds) trials.push_back({std::move(model)});
   }

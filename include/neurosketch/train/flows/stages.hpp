@@ -1,5 +1,7 @@
 #pragma once
 
+// Timing the stages of a flow, and reporting its progress.
+
 #include <algorithm>
 #include <chrono>
 #include <string>

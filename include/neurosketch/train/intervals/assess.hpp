@@ -1,5 +1,7 @@
 #pragma once
 
+// Measures a model on labelled queries, for its report.
+
 #include <algorithm>
 #include <array>
 #include <cmath>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Gives a model its intervals: trains the error networks, then scales what they predict.
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -37,10 +39,12 @@ inline void fit_error_networks(Device& device, Model& model, const Examples& exa
     const bool answered = !std::isnan(errors[i]);
     // Where rows are not known, any query with an answer stands for a few.
     const double rows = !std::isnan(examples[i].rows) ? examples[i].rows : answered ? 3 : 0;
-    set.goals[i] = {answered ? rough_log2(std::min(errors[i], 1e20) + 0.01 * typical + 1e-9) : 0,
-                    answered ? 1.0F : 0.0F, rough_log2(1 + rows), rows < 4 ? 0.5F : 0.1F};
+    set.targets[i] = {answered ? rough_log2(std::min(errors[i], 1e20) + 0.01 * typical + 1e-9) : 0,
+                      answered ? 1.0F : 0.0F, rough_log2(1 + rows), rows < 4 ? 0.5F : 0.1F};
   }
-  training.losses = {0.85F, absolute_loss};
+  // A higher level would need less scaling, but is learned from fewer of the errors.
+  constexpr float error_level = 0.85F;
+  training.losses = {error_level, absolute_loss};
   fit_networks(device, layout.error, layout.error_shape.widths, model.data() + layout.errors_at, examples,
                set, training, tick);
 }

@@ -4,7 +4,7 @@ R"CL(
 // A network's parameters are one array. Each hidden layer is its weights, input-major, then its biases; the
 // head is a weight for each output and unit, then 16 floats that start with the outputs' biases. `sizes`
 // holds the padded width of the input and of each hidden layer. A leaf's state is four such arrays.
-// A sample's goal is a target and a weight for each of two outputs. `loss` holds their levels, then
+// A sample has a target and a weight for each of two outputs. `loss` holds their levels, then
 // the slope that every activation of a hidden layer but the last adds to the mean loss.
 
 #define BATCH 128

@@ -1,5 +1,7 @@
 #pragma once
 
+// Labelled queries as the networks see them: encoded, with what the encoder gets wrong.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -7,15 +9,26 @@
 #include <vector>
 
 #include "neurosketch/base/parallel.hpp"
-#include "neurosketch/exact/moments.hpp"
 #include "neurosketch/model/model.hpp"
-#include "neurosketch/query/queries.hpp"
+#include "neurosketch/train/workload/labelled.hpp"
 
 namespace neurosketch::detail {
 
-using TrainingEvaluator = Evaluator<NEUROSKETCH_ISA, DynamicSpec>;
+/// A run-time shape that calls its encoder through a pointer.
+struct TrainingSpec : DynamicSpec {
+  EncodeFunction encoder;
 
-inline TrainingEvaluator evaluator_of(const Model& model) { return {model.spec(), model.data()}; }
+  template <class Isa>
+  Prior encode(const Byte* model, const EncoderQuery& query, float* features) const noexcept {
+    return encoder(layout, model, query, features);
+  }
+};
+
+using TrainingEvaluator = Evaluator<NEUROSKETCH_ISA, TrainingSpec>;
+
+inline TrainingEvaluator evaluator_of(const Model& model) {
+  return {{model.spec(), model.encode}, model.data()};
+}
 
 // One copy of each large stage of the evaluator serves all of training.
 [[gnu::noinline]] inline Prior encode_query(const Model& model, const double* query, float* features) {
@@ -24,23 +37,6 @@ inline TrainingEvaluator evaluator_of(const Model& model) { return {model.spec()
 [[gnu::noinline]] inline bool outside_workload(const Model& model, const double* query) {
   return evaluator_of(model).outside(query);
 }
-
-/// Queries with their exact answers, in random order.
-struct Labelled {
-  Queries queries;
-  Labels labels;
-
-  [[nodiscard]] std::size_t size() const noexcept { return queries.size(); }
-
-  [[nodiscard]] Labelled part(std::size_t from, std::size_t count) const {
-    const auto cut = [&](std::span<const double> all, std::size_t width) {
-      const auto some = all.subspan(from * width, count * width);
-      return std::vector<double>(some.begin(), some.end());
-    };
-    return {{queries.parameters(), cut(queries.values(), queries.parameters())},
-            {cut(labels.values, 1), cut(labels.rows, 1)}};
-  }
-};
 
 /// A query that the encoder left to the networks.
 struct Example {
@@ -113,14 +109,6 @@ inline std::vector<Prediction> predict(const Model& model, const Examples& examp
     }
   });
   return predictions;
-}
-
-/// The value at `level` of the way through `values`, which it reorders; NaN of none.
-inline double quantile_in(std::vector<double>& values, double level) {
-  if (values.empty()) return no_value;
-  const auto rank = static_cast<std::ptrdiff_t>(std::lround(level * static_cast<double>(values.size() - 1)));
-  std::nth_element(values.begin(), values.begin() + rank, values.end());
-  return values[rank];
 }
 
 }  // namespace neurosketch::detail

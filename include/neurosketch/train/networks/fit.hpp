@@ -1,5 +1,7 @@
 #pragma once
 
+// From examples to trained networks in a model's bytes.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -28,11 +30,11 @@ struct Training {
 /// The examples of each network, by number, and what each example should give.
 struct TrainingSet {
   std::vector<std::vector<std::uint32_t>> members;
-  std::vector<Targets> goals;
+  std::vector<Targets> targets;
 };
 
 inline Normalisations normalisations_of(const Examples& examples, std::span<const std::uint32_t> members,
-                                        std::size_t inputs, const std::vector<Targets>& goals) {
+                                        std::size_t inputs, const std::vector<Targets>& targets) {
   std::vector<double> sums(inputs);
   std::vector<double> squares(inputs);
   const float* const first = examples.features(members.front());
@@ -52,15 +54,15 @@ inline Normalisations normalisations_of(const Examples& examples, std::span<cons
         {first[i] + sums[i] / count, spread < 1e-6 ? infinity : std::max(spread, 1e-3)});
   }
   for (const auto& [target, weight] : {std::pair(&Targets::target, &Targets::weight),
-                                       std::pair(&Targets::second_target, &Targets::second_weight)}) {
+                                       std::pair(&Targets::rows_target, &Targets::rows_weight)}) {
     Normalisation normalisation = {0, 0};
     double total = 1e-100;
-    for (const std::uint32_t member : members) total += goals[member].*weight;
+    for (const std::uint32_t member : members) total += targets[member].*weight;
     for (const std::uint32_t member : members)
-      normalisation.center += goals[member].*weight / total * goals[member].*target;
+      normalisation.center += targets[member].*weight / total * targets[member].*target;
     for (const std::uint32_t member : members) {
       normalisation.spread +=
-          goals[member].*weight / total * std::abs(goals[member].*target - normalisation.center);
+          targets[member].*weight / total * std::abs(targets[member].*target - normalisation.center);
     }
     normalisations.outputs.push_back({normalisation.center, std::max(1.25 * normalisation.spread, 1e-6)});
   }
@@ -69,11 +71,11 @@ inline Normalisations normalisations_of(const Examples& examples, std::span<cons
 
 /// Appends one network's examples, standardised and with a mean weight of 1.
 inline void add_samples(Samples& samples, std::size_t row_floats, const Examples& examples,
-                        std::span<const std::uint32_t> members, const std::vector<Targets>& goals,
+                        std::span<const std::uint32_t> members, const std::vector<Targets>& targets,
                         const Normalisations& normalisations) {
   double weight = 1e-100;
   for (const std::uint32_t member : members)
-    weight += goals[member].weight / static_cast<double>(members.size());
+    weight += targets[member].weight / static_cast<double>(members.size());
   std::vector<float> centers;
   std::vector<float> factors;
   for (const Normalisation& input : normalisations.inputs) {
@@ -84,12 +86,12 @@ inline void add_samples(Samples& samples, std::size_t row_floats, const Examples
     return static_cast<float>((target - normalisations.outputs[o].center) / normalisations.outputs[o].spread);
   };
   for (const std::uint32_t member : members) {
-    float* const row = &samples.features[samples.goals.size() * row_floats];
+    float* const row = &samples.features[samples.targets.size() * row_floats];
     for (std::size_t i = 0; i < centers.size(); ++i)
       row[i] = (examples.features(member)[i] - centers[i]) * factors[i];
-    const Targets& goal = goals[member];
-    samples.goals.push_back({scaled(goal.target, 0), static_cast<float>(goal.weight / weight),
-                             scaled(goal.second_target, 1), goal.second_weight});
+    const Targets& wanted = targets[member];
+    samples.targets.push_back({scaled(wanted.target, 0), static_cast<float>(wanted.weight / weight),
+                               scaled(wanted.rows_target, 1), wanted.rows_weight});
   }
 }
 
@@ -115,21 +117,23 @@ inline void fit_networks(Device& device, const NetworkLayout& layout, std::span<
   Samples samples{.starts = {0}};
   samples.features.resize((static_cast<std::size_t>(share * static_cast<double>(rows)) + taught.size() + 1) *
                           networks.padded(0));
+  constexpr std::size_t enough_to_normalise = 30000;
   std::vector<Normalisations> normalisations;
   for (std::size_t k = 0; k < taught.size(); ++k) {
     std::span<const std::uint32_t> members = set.members[taught[k]];
     members = members.first(static_cast<std::size_t>(std::ceil(share * static_cast<double>(members.size()))));
-    normalisations.push_back(normalisations_of(
-        examples, members.first(std::min<std::size_t>(members.size(), 30000)), sizes[0], set.goals));
-    add_samples(samples, networks.padded(0), examples, members, set.goals, normalisations[k]);
-    samples.starts.push_back(static_cast<std::uint32_t>(samples.goals.size()));
+    normalisations.push_back(
+        normalisations_of(examples, members.first(std::min<std::size_t>(members.size(), enough_to_normalise)),
+                          sizes[0], set.targets));
+    add_samples(samples, networks.padded(0), examples, members, set.targets, normalisations[k]);
+    samples.starts.push_back(static_cast<std::uint32_t>(samples.targets.size()));
     if (training.resume)
       StoredNetwork(layout, bytes + taught[k] * layout.bytes).fetch(networks, k, normalisations[k]);
   }
-  samples.goals.emplace_back();
+  samples.targets.emplace_back();
 
-  // Past a few hundred passes, a small set of examples is only learned by heart.
-  const double seen = std::min(training.samples, 400 * static_cast<double>(rows));
+  constexpr double most_passes = 400;  // past these, a small set of examples is only learned by heart
+  const double seen = std::min(training.samples, most_passes * static_cast<double>(rows));
   const double steps = std::clamp(seen / static_cast<double>(batch_size * taught.size()), 20.0, 1e9);
   Trainer(device, networks, samples)
       .run({static_cast<std::size_t>(steps), training.learning_rate, training.losses, training.sparsity},
@@ -141,7 +145,7 @@ inline void fit_networks(Device& device, const NetworkLayout& layout, std::span<
 
 /// The examples as points in the features that say where a query is, on which the tree splits.
 inline Points positions(const Layout& layout, const Examples& examples, std::span<const double> values) {
-  const bool encoded_box = layout.encoded && layout.signature.is_box();
+  const bool encoded_box = layout.describes_columns;
   const std::size_t columns = layout.signature.columns;
   return {values.empty() ? nullptr : examples.features(0), layout.feature_room,
           encoded_box ? 2 * columns : layout.plain_features, values, encoded_box ? columns : 0};
@@ -152,8 +156,11 @@ inline Points positions(const Layout& layout, const Examples& examples, std::spa
 inline std::vector<double> partition(Model& model, const Examples& examples, std::size_t height,
                                      std::uint64_t seed) {
   const Layout& layout = model.layout;
+  // Medians and AQCs settle long before the examples run out.
+  constexpr std::size_t enough = 100'000;
+  constexpr std::size_t enough_a_leaf = 512;
   std::vector<double> residuals(
-      std::min(examples.size(), std::max<std::size_t>(100'000, 512 * layout.shape.leaves)));
+      std::min(examples.size(), std::max<std::size_t>(enough, enough_a_leaf * layout.shape.leaves)));
   for (std::size_t i = 0; i < residuals.size(); ++i) residuals[i] = examples[i].residual();
   const Partition tree(positions(layout, examples, residuals), height, layout.shape.leaves, Random(seed, 2));
   tree.write(layout, model.data());
@@ -176,8 +183,8 @@ inline void fit_leaves(Device& device, Model& model, const Examples& examples, c
     const double scale = examples[i].prior.scale;
     if (!(scale > 0) || (!chosen.empty() && !chosen[leaf])) continue;
     set.members[leaf].push_back(i);
-    set.goals[i] = {static_cast<float>(std::clamp(examples[i].residual() / scale, -1e15, 1e15)),
-                    static_cast<float>(scale / typical)};
+    set.targets[i] = {static_cast<float>(std::clamp(examples[i].residual() / scale, -1e15, 1e15)),
+                      static_cast<float>(scale / typical)};
   }
   fit_networks(device, layout.network, layout.shape.widths, model.data() + layout.networks_at, examples, set,
                training, tick);

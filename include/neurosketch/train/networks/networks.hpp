@@ -1,5 +1,7 @@
 #pragma once
 
+// Networks as the training kernels hold them.
+
 #include <cmath>
 #include <cstddef>
 #include <span>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Builds the kd-tree over queries.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>

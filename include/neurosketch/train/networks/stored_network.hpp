@@ -1,5 +1,7 @@
 #pragma once
 
+// A network between its training form and its bytes in a model.
+
 #include <algorithm>
 #include <bit>
 #include <cmath>

@@ -90,7 +90,7 @@ INLINE void transpose(int rows, int columns, __global const float* from, __globa
 
 // One output for a slice: the loss's slope for each sample, and the gradient of the output's own parameters.
 INLINE void head_slopes(int units, __global const float* last, __global const float* weights, float bias,
-                        __global const float* goal, float level, __global float* slopes, __global float* gradient,
+                        __global const float* wanted, float level, __global float* slopes, __global float* gradient,
                         __global float* bias_gradient) {
   for (int s = 0; s < SLICE; s += LANES) {
     Vector sum[LANES];
@@ -103,8 +103,8 @@ INLINE void head_slopes(int units, __global const float* last, __global const fl
     for (int size = LANES / 2; size > 0; size /= 2)
 #pragma unroll
       for (int i = 0; i < size; i++) sum[i] = EVENS(sum[2 * i], sum[2 * i + 1]) + ODDS(sum[2 * i], sum[2 * i + 1]);
-    const Vector miss = sum[0] + bias - AT(goal + s);
-    AT(slopes + s) = LOSS_SLOPE(Vector, miss, level) * AT(goal + SLICE + s);
+    const Vector miss = sum[0] + bias - AT(wanted + s);
+    AT(slopes + s) = LOSS_SLOPE(Vector, miss, level) * AT(wanted + SLICE + s);
   }
   for (int j = 0; j < units; j += LANES) {
     Vector sum[4] = {AT(gradient + j), 0.0f, 0.0f, 0.0f};
@@ -129,7 +129,7 @@ INLINE void add_column_sums(int columns, __global const float* deltas, __global 
 }
 
 __kernel __attribute__((reqd_work_group_size(1, 1, 1))) void train(
-    __global const float* features, __global const float* goals, __global const uint* starts,
+    __global const float* features, __global const float* targets, __global const uint* starts,
     __global const int* sizes, int layers, int outputs, int parameters, float4 loss, __global float* states,
     __global float* scratches, int scratch_size, float peak, int first_step, int last_step, int steps) {
   const size_t leaf = get_group_id(0);
@@ -137,12 +137,12 @@ __kernel __attribute__((reqd_work_group_size(1, 1, 1))) void train(
   if (rows == 0) return;
   const int inputs = sizes[0], units = sizes[layers];
   features += (size_t)starts[leaf] * inputs;
-  goals += (size_t)starts[leaf] * 4;
+  targets += (size_t)starts[leaf] * 4;
   __global float* const weights = states + leaf * STATE_ARRAYS * parameters;
   __global float* const gradient = scratches + leaf * scratch_size;
   __global float* const mirrored = gradient + parameters;
-  __global float* const goal = mirrored + parameters;
-  __global float* const slopes = goal + 4 * SLICE;
+  __global float* const wanted = mirrored + parameters;
+  __global float* const slopes = wanted + 4 * SLICE;
   // Each layer's activations, which its deltas replace on the way back.
   __global float* const activations = slopes + 2 * SLICE;
   __global float* const last = activations + layers * SLICE * PITCH;
@@ -159,7 +159,7 @@ __kernel __attribute__((reqd_work_group_size(1, 1, 1))) void train(
         for (int i = 0; i < inputs; i += 8)
           *(__global float8*)(activations + s * PITCH + i) = *(__global const float8*)(features + (size_t)row * inputs + i);
 #pragma unroll
-        for (int i = 0; i < 4; i++) goal[i * SLICE + s] = goals[(size_t)row * 4 + i];
+        for (int i = 0; i < 4; i++) wanted[i * SLICE + s] = targets[(size_t)row * 4 + i];
       }
       int at = 0;
       for (int l = 0; l < layers; at += (sizes[l] + 1) * sizes[l + 1], l++)
@@ -167,7 +167,7 @@ __kernel __attribute__((reqd_work_group_size(1, 1, 1))) void train(
                  activations + (l + 1) * SLICE * PITCH, weights + at + sizes[l] * sizes[l + 1], 0.0f);
 
       for (int o = 0; o < outputs; o++)
-        head_slopes(units, last, weights + head + o * units, weights[parameters - 16 + o], goal + 2 * o * SLICE,
+        head_slopes(units, last, weights + head + o * units, weights[parameters - 16 + o], wanted + 2 * o * SLICE,
                     o == 0 ? loss.x : loss.y, slopes + o * SLICE, gradient + head + o * units,
                     gradient + parameters - 16 + o);
       for (int j = 0; j < units; j += LANES) {

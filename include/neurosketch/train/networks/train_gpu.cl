@@ -8,7 +8,7 @@ R"CL(
 
 // `mirrors` holds each layer's weights output-major, for the way back. `local_floats` has room for `slice`
 // samples of every layer and of two slopes.
-__kernel void gradients(__global const float* features, __global const float* goals, __global const uint* starts,
+__kernel void gradients(__global const float* features, __global const float* targets, __global const uint* starts,
                         __global const int* sizes, int layers, int outputs, int parameters, float4 loss,
                         __global const float* states, __global const float* mirrors, __global float* partials,
                         __local float* local_floats, int slice, int step) {
@@ -42,10 +42,10 @@ __kernel void gradients(__global const float* features, __global const float* go
   const int units = sizes[layers];
   EACH(i, slice * outputs) {
     const int s = i % slice, o = i / slice;
-    __global const float* const goal = goals + (size_t)(starts[leaf] + (first + s) % rows) * 4 + 2 * o;
-    float miss = weights[parameters - 16 + o] - goal[0];
+    __global const float* const wanted = targets + (size_t)(starts[leaf] + (first + s) % rows) * 4 + 2 * o;
+    float miss = weights[parameters - 16 + o] - wanted[0];
     for (int j = 0; j < units; j++) miss += layer[s * units + j] * weights[at + o * units + j];
-    slopes[i] = LOSS_SLOPE(float, miss, o == 0 ? loss.x : loss.y) * goal[1];
+    slopes[i] = LOSS_SLOPE(float, miss, o == 0 ? loss.x : loss.y) * wanted[1];
   }
   barrier(CLK_LOCAL_MEM_FENCE);
   EACH(i, outputs * units + 16) {

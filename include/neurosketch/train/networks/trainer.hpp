@@ -1,5 +1,7 @@
 #pragma once
 
+// Runs the kernels that train networks.
+
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -30,18 +32,19 @@ inline constexpr std::size_t batch_size = 128;
 inline constexpr float squared_loss = -1;
 inline constexpr float absolute_loss = 0.5F;
 
-/// A target and its weight in the loss, for each of up to two outputs.
+/// A target and its weight in the loss, for each of up to two outputs. Only error networks have the second:
+/// the rows matched.
 struct Targets {
   float target = 0;
   float weight = 0;
-  float second_target = 0;
-  float second_weight = 0;
+  float rows_target = 0;
+  float rows_weight = 0;
 };
 
 /// Training samples in random order, grouped by network. One spare row follows the last.
 struct Samples {
   std::vector<float> features{};  // `padded(0)` for each row
-  std::vector<Targets> goals{};
+  std::vector<Targets> targets{};
   std::vector<std::uint32_t> starts;  // the first row of each network, then the end
 };
 
@@ -64,7 +67,7 @@ class Trainer {
         lanes_(std::clamp<std::size_t>(std::bit_floor(lanes != 0 ? lanes : device.vector_width()), 4, 16)),
         networks_(networks),
         features_(device.upload(samples.features)),
-        goals_(device.upload(samples.goals)),
+        targets_(device.upload(samples.targets)),
         starts_(device.upload(samples.starts)) {
     for (std::size_t l = 0; l <= networks.layers(); ++l)
       sizes_.push_back(static_cast<cl_int>(networks.padded(l)));
@@ -88,7 +91,7 @@ class Trainer {
   static cl_int integer(std::size_t value) { return static_cast<cl_int>(value); }
 
   void set_network_arguments(compute::kernel& kernel, const Schedule& schedule) {
-    kernel.set_args(features_, goals_, starts_, size_buffer_, integer(networks_.layers()),
+    kernel.set_args(features_, targets_, starts_, size_buffer_, integer(networks_.layers()),
                     integer(networks_.units(networks_.layers())), integer(networks_.parameters()));
     const std::array<float, 4> loss = {schedule.losses[0], schedule.losses[1],
                                        schedule.sparsity / batch_size};
@@ -114,7 +117,8 @@ class Trainer {
     kernel.set_arg(11, static_cast<float>(schedule.peak));
     kernel.set_arg(14, integer(schedule.steps));
     // About a third of a second a launch, so that progress shows and cancelling is quick.
-    const std::size_t stride = 1 + 40'000'000 / (networks_.count() * networks_.parameters());
+    constexpr std::size_t updates_a_launch = 40'000'000;
+    const std::size_t stride = 1 + updates_a_launch / (networks_.count() * networks_.parameters());
     for (std::size_t step = 0; step < schedule.steps; step += stride) {
       if (tick) tick(static_cast<double>(step) / static_cast<double>(schedule.steps));
       kernel.set_arg(12, integer(step));
@@ -185,7 +189,7 @@ class Trainer {
   std::size_t lanes_;
   Networks& networks_;
   compute::buffer features_;
-  compute::buffer goals_;
+  compute::buffer targets_;
   compute::buffer starts_;
   std::vector<cl_int> sizes_;
   compute::buffer size_buffer_;

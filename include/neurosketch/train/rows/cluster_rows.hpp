@@ -1,5 +1,7 @@
 #pragma once
 
+// The answers to a build's questions for a table on a cluster.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -34,14 +36,15 @@ class ClusterRows final : public Rows {
                        run({.kind = Task::Kind::moments, .queries = numbers_of(queries)}).moments);
   }
 
-  std::vector<Tally> tally(const std::vector<EncoderPlan>& plans) override {
-    std::vector<Tally> tallies = run({.kind = Task::Kind::tally, .plans = plans}).tallies;
-    double rows = 0;
-    for (const Sums& cell : tallies.at(0).tables.at(0)) rows += cell.rows;
-    if (rows != rows_)
+  void collect(const EncoderDrafts& drafts) override {
+    Task task{.kind = Task::Kind::collect};
+    for (const auto& draft : drafts) task.plans.push_back(draft->plan());
+    const Partial result = run(std::move(task));
+    if (result.rows != rows_) {
       throw Error("the table changed while it was being read: expected " + number_text(rows_) +
-                  " rows, found " + number_text(rows));
-    return tallies;
+                  " rows, found " + number_text(result.rows));
+    }
+    for (std::size_t d = 0; d < drafts.size(); ++d) drafts[d]->merge(result.tallies.at(d).bytes);
   }
 
   [[nodiscard]] std::string engine() const override { return "cluster"; }

@@ -1,12 +1,14 @@
 #pragma once
 
+// What a build asks of a table, and the answers for rows on this machine.
+
 #include <cstddef>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "neurosketch/exact/labeller.hpp"
-#include "neurosketch/train/encoders/sums/tally.hpp"
+#include "neurosketch/train/rows/draft.hpp"
 #include "neurosketch/train/rows/summary.hpp"
 
 namespace neurosketch::detail {
@@ -21,15 +23,10 @@ class Rows {
 
   virtual Summary summarise() = 0;
   virtual Labels label(const Queries& queries, const Tick& tick) = 0;
-  virtual std::vector<Tally> tally(const std::vector<EncoderPlan>& plans) = 0;
+  virtual void collect(const EncoderDrafts& drafts) = 0;
   /// What labelled the queries, for the report.
   [[nodiscard]] virtual std::string engine() const = 0;
 };
-
-inline void add_to_tallies(const std::vector<EncoderPlan>& plans, const Table& piece,
-                           std::vector<Tally>& tallies) {
-  parallel_for(plans.size(), 1, [&](std::size_t p, std::size_t) { tallies[p].add(plans[p], piece); });
-}
 
 /// Rows in memory, or from a source on this machine.
 class LocalRows final : public Rows {
@@ -45,10 +42,8 @@ class LocalRows final : public Rows {
 
   Labels label(const Queries& queries, const Tick& tick) override { return labeller_.label(queries, tick); }
 
-  std::vector<Tally> tally(const std::vector<EncoderPlan>& plans) override {
-    std::vector<Tally> tallies(plans.begin(), plans.end());
-    labeller_.scan([&](const Table& piece) { add_to_tallies(plans, piece, tallies); });
-    return tallies;
+  void collect(const EncoderDrafts& drafts) override {
+    labeller_.scan([&](const Table& piece) { collect_for(drafts, piece); });
   }
 
   [[nodiscard]] std::string engine() const override {

@@ -1,5 +1,7 @@
 #pragma once
 
+// What the first reading of a table finds.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -11,86 +13,9 @@
 #include "neurosketch/base/range.hpp"
 #include "neurosketch/exact/moments.hpp"
 #include "neurosketch/table/table.hpp"
+#include "neurosketch/train/rows/histogram.hpp"
 
 namespace neurosketch::detail {
-
-/// Neighbouring values of a column: the least of them, and the moments of their rows' measure.
-struct Bin {
-  double value = 0;
-  Moments measure;
-  bool single = true;  // one distinct value
-};
-
-/// A column's distribution: every distinct value if there are few, and otherwise bins that are finest in the
-/// tails. It only guides choices, so merged pieces may overlap; the first and last values are exact.
-class Histogram {
- public:
-  Histogram() = default;
-  explicit Histogram(std::vector<Bin> sorted) : bins_(std::move(sorted)) { compact(); }
-
-  Histogram(std::span<const double> column, std::span<const double> measure) {
-    std::vector<std::pair<double, double>> rows(column.size());
-    for (std::size_t i = 0; i < rows.size(); ++i) rows[i] = {column[i], measure[i]};
-    std::sort(rows.begin(), rows.end(), [](const auto& a, const auto& b) { return a.first < b.first; });
-    for (const auto& [value, measured] : rows) {
-      if (bins_.empty() || bins_.back().value != value) bins_.push_back({value, {}});
-      bins_.back().measure.merge({1, measured, 0});
-    }
-    compact();
-  }
-
-  void merge(const Histogram& other) {
-    std::vector<Bin> both(bins_.size() + other.bins_.size());
-    std::merge(bins_.begin(), bins_.end(), other.bins_.begin(), other.bins_.end(), both.begin(),
-               [](const Bin& a, const Bin& b) { return a.value < b.value; });
-    bins_ = std::move(both);
-    compact();
-  }
-
-  [[nodiscard]] const std::vector<Bin>& bins() const noexcept { return bins_; }
-  [[nodiscard]] Range range() const noexcept { return {bins_.front().value, bins_.back().value}; }
-  [[nodiscard]] double rows_before(std::size_t bin) const noexcept { return before_[bin]; }
-  [[nodiscard]] std::size_t bins_below(double bound) const noexcept {
-    return std::partition_point(bins_.begin(), bins_.end(),
-                                [=](const Bin& bin) { return bin.value < bound; }) -
-           bins_.begin();
-  }
-  [[nodiscard]] double rows_below(double bound) const noexcept { return before_[bins_below(bound)]; }
-  [[nodiscard]] double quantile(double level) const noexcept {
-    const auto past = std::upper_bound(before_.begin(), before_.end() - 1, level * before_.back());
-    return bins_[past - before_.begin() - 1].value;
-  }
-
- private:
-  static constexpr std::size_t most_bins = 32768;
-
-  void compact() {
-    double rows = 0;
-    for (const Bin& bin : bins_) rows += bin.measure.rows;
-    const bool crowded = bins_.size() > most_bins;
-    const double widest = crowded ? range().span() / 8192 : 0;
-    std::vector<Bin> kept;
-    before_ = {0};
-    for (const Bin& bin : bins_) {
-      const double tail = std::min(before_.back(), rows - before_.back() - bin.measure.rows);
-      const bool same = !kept.empty() && kept.back().value == bin.value;
-      if (same || (crowded && !kept.empty() && bin.value - kept.back().value <= widest &&
-                   bin.value != bins_.back().value &&
-                   kept.back().measure.rows + bin.measure.rows <= std::min(rows / 8192, tail / 128))) {
-        kept.back().measure.merge(bin.measure);
-        kept.back().single = same && kept.back().single && bin.single;
-      } else {
-        kept.push_back(bin);
-        before_.push_back(before_.back());
-      }
-      before_.back() += bin.measure.rows;
-    }
-    bins_ = std::move(kept);
-  }
-
-  std::vector<Bin> bins_;
-  std::vector<double> before_ = {0};
-};
 
 /// What one reading of a table tells about it, in bounded memory. Summaries of pieces merge.
 struct Summary {
@@ -161,5 +86,9 @@ struct Summary {
     return std::abs(value) < 1e14 && std::abs(value - std::nearbyint(value)) <= 4e-16 * std::abs(value);
   }
 };
+
+void fields(auto& wire, Is<Summary> auto& summary) {
+  wire(summary.names, summary.columns, summary.dropped, summary.measure, summary.sums, summary.decimals);
+}
 
 }  // namespace neurosketch::detail

@@ -1,5 +1,7 @@
 #pragma once
 
+// The tasks that a cluster's partitions run, and their partial results.
+
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -7,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "neurosketch/train/encoders/list.hpp"
 #include "neurosketch/train/rows/rows.hpp"
 #include "neurosketch/train/rows/wire.hpp"
 
@@ -14,7 +17,7 @@ namespace neurosketch::detail {
 
 /// What the driver asks of every partition.
 struct Task {
-  enum class Kind : std::uint64_t { summarise, moments, slices, tally };
+  enum class Kind : std::uint64_t { summarise, moments, slices, collect };
   static constexpr std::size_t slices = 16;
 
   Kind kind = Kind::summarise;
@@ -22,17 +25,18 @@ struct Task {
   std::vector<double> size{};
   std::vector<double> queries{};
   std::vector<double> cuts{};  // for each query, the `slices + 1` ends of its slices of the measure
-  std::vector<EncoderPlan> plans{};
+  std::vector<EncoderMessage> plans{};
 };
 
 /// What some partitions found. Only the member for the task's kind is filled.
 struct Partial {
   std::uint64_t task = 0;                 // the size and checksum of its message
   std::vector<std::uint64_t> partitions;  // ascending
+  double rows = 0;
   Summary summary;
   std::vector<Moments> moments;
   std::vector<Slice> slices;
-  std::vector<Tally> tallies;
+  std::vector<EncoderMessage> tallies;
 
   void merge(const Partial& other) {
     if (task != other.task) throw Error("partial results were made for different queries or tasks");
@@ -47,7 +51,9 @@ struct Partial {
     summary.merge(other.summary);
     merge_into(moments, other.moments);
     merge_into(slices, other.slices);
-    merge_into(tallies, other.tallies);
+    rows += other.rows;
+    for (std::size_t t = 0; t < tallies.size(); ++t)
+      tallies[t].bytes = encoder_type(tallies[t].kind).merge(tallies[t].bytes, other.tallies.at(t).bytes);
   }
 };
 
@@ -55,7 +61,8 @@ void fields(auto& wire, Is<Task> auto& task) {
   wire(task.kind, task.signature, task.size, task.queries, task.cuts, task.plans);
 }
 void fields(auto& wire, Is<Partial> auto& partial) {
-  wire(partial.task, partial.partitions, partial.summary, partial.moments, partial.slices, partial.tallies);
+  wire(partial.task, partial.partitions, partial.rows, partial.summary, partial.moments, partial.slices,
+       partial.tallies);
 }
 
 inline std::uint64_t identity_of(std::string_view message) {
@@ -73,15 +80,18 @@ inline Partial work_on(std::string_view message, std::uint64_t partition, const 
   result.partitions = {partition};
   result.moments.resize(task.kind == Task::Kind::moments ? queries.size() : 0);
   result.slices.resize(task.kind == Task::Kind::slices ? queries.size() * Task::slices : 0);
-  for (const EncoderPlan& plan : task.plans) result.tallies.emplace_back(plan);
+  EncoderDrafts drafts;
+  for (const EncoderMessage& plan : task.plans) drafts.push_back(encoder_type(plan.kind).draft(plan.bytes));
   rows(rows_within(memory, task.signature.columns), [&](const Table& piece) {
     require_usable(function, piece);
     if (task.kind == Task::Kind::summarise) result.summary.merge(Summary(piece));
     if (task.kind == Task::Kind::moments) merge_into(result.moments, Index(piece, function).moments(queries));
     if (task.kind == Task::Kind::slices)
       merge_into(result.slices, Index(piece, function).slices(queries, task.cuts, Task::slices));
-    add_to_tallies(task.plans, piece, result.tallies);
+    collect_for(drafts, piece);
+    result.rows += static_cast<double>(piece.rows());
   });
+  for (const auto& draft : drafts) result.tallies.push_back(draft->tally());
   return result;
 }
 

@@ -1,5 +1,8 @@
 #pragma once
 
+// Messages between a cluster's machines. `fields` lists a type's members once, for writing and reading alike.
+
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -8,28 +11,15 @@
 #include <type_traits>
 #include <vector>
 
-#include "neurosketch/format/serialise.hpp"
-#include "neurosketch/train/encoders/sums/tally.hpp"
-#include "neurosketch/train/rows/summary.hpp"
+#include "neurosketch/format/sealed_bytes.hpp"
 
 namespace neurosketch::detail {
-
-// Messages between a cluster's machines. `fields` lists a type's members once, for writing and reading alike.
 
 template <class T, class Like>
 concept Is = std::same_as<std::remove_const_t<T>, Like>;
 
-void fields(auto& wire, Is<AxisPlan> auto& axis) { wire(axis.knots, axis.lines); }
-void fields(auto& wire, Is<EncoderPlan> auto& plan) {
-  wire(plan.header, plan.ranked, plan.lattice, plan.axes, plan.grids);
-}
-void fields(auto& wire, Is<Tally> auto& tally) { wire(tally.tables, tally.mixed, tally.sum); }
-void fields(auto& wire, Is<Summary> auto& summary) {
-  wire(summary.names, summary.columns, summary.dropped, summary.measure, summary.sums, summary.decimals);
-}
-
 /// Raise the number when a message's layout changes.
-inline constexpr std::string_view wire_magic = "NSKWIRE1";
+inline constexpr std::string_view wire_magic = "NSKWIRE2";
 
 class WireWriter {
  public:
@@ -48,8 +38,6 @@ class WireWriter {
   void put(const T& value) {
     if constexpr (std::is_trivially_copyable_v<T>) {
       bytes_.append(reinterpret_cast<const char*>(&value), sizeof(T));
-    } else if constexpr (std::same_as<T, Histogram>) {
-      put(value.bins());
     } else if constexpr (requires { value.size(); }) {
       put(std::uint64_t{value.size()});
       for (const auto& each : value) put(each);
@@ -85,10 +73,6 @@ class WireReader {
       require(bytes_.size() >= sizeof(T));
       value = peek<T>(bytes_of(bytes_));
       bytes_.remove_prefix(sizeof(T));
-    } else if constexpr (std::same_as<T, Histogram>) {
-      std::vector<Bin> bins;
-      get(bins);
-      value = Histogram(std::move(bins));
     } else if constexpr (requires { value.size(); }) {
       std::uint64_t size = 0;
       get(size);

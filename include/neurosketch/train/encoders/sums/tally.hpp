@@ -1,5 +1,7 @@
 #pragma once
 
+// Collects the sums of a plan's cells from the rows.
+
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -13,16 +15,16 @@
 namespace neurosketch::detail {
 
 /// The sums in each cell of a plan's tables, before they become prefix sums. Tallies of pieces merge.
-struct Tally {
+struct SumsTally {
   /// A table for each column, then one for each grid. Along every axis, entry 0 stays empty.
   std::vector<std::vector<Sums>> tables;
   /// For each column and knot, whether a row lies between it and the next knot.
   std::vector<std::vector<std::uint8_t>> mixed;
-  Range sum = {0, 0};  // the sums of the negative and of the positive first powers
+  Range sum = {0, 0};  // of the negative centred measures, and of the positive ones
 
-  Tally() = default;
+  SumsTally() = default;
 
-  explicit Tally(const EncoderPlan& plan) {
+  explicit SumsTally(const SumsPlan& plan) {
     for (const AxisPlan& axis : plan.axes) {
       tables.emplace_back(axis.knots.size() + 1);
       mixed.emplace_back(axis.knots.size());
@@ -30,7 +32,7 @@ struct Tally {
     for (const std::uint32_t set : plan.grids) tables.emplace_back(plan.grid_cells(set));
   }
 
-  void add(const EncoderPlan& plan, const Table& table) {
+  void collect(const SumsPlan& plan, const Table& table) {
     // Blocks of rows keep one table at a time in the cache.
     constexpr std::size_t block = 8192;
     std::vector<Sums> rows(block);
@@ -79,7 +81,7 @@ struct Tally {
     }
   }
 
-  void merge(const Tally& other) {
+  void merge(const SumsTally& other) {
     const auto same_size = [](const auto& a, const auto& b) { return a.size() == b.size(); };
     if (!std::ranges::equal(tables, other.tables, same_size) ||
         !std::ranges::equal(mixed, other.mixed, same_size)) {
@@ -106,5 +108,7 @@ struct Tally {
     }
   }
 };
+
+void fields(auto& wire, Is<SumsTally> auto& tally) { wire(tally.tables, tally.mixed, tally.sum); }
 
 }  // namespace neurosketch::detail

@@ -1,5 +1,7 @@
 #pragma once
 
+// What a workload asks of an encoder.
+
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -11,10 +13,11 @@
 #include <vector>
 
 #include "neurosketch/base/random.hpp"
-#include "neurosketch/encoders/grids/encoder.hpp"
+#include "neurosketch/encoders/grids/axis.hpp"
 #include "neurosketch/exact/region.hpp"
+#include "neurosketch/layout/layout.hpp"
 #include "neurosketch/query/queries.hpp"
-#include "neurosketch/train/encoders/sums/knots.hpp"
+#include "neurosketch/train/encoders/knots.hpp"
 
 namespace neurosketch::detail {
 
@@ -90,8 +93,10 @@ struct WorkloadProfile {
   /// Future bounds also fall where these did not, the more so the fewer these are.
   static void smooth(std::vector<double>& weights, std::size_t queries) {
     const double total = std::accumulate(weights.begin(), weights.end(), 1e-6);
-    const double extra =
-        total * (0.02 + 1000 / static_cast<double>(queries)) / static_cast<double>(weights.size());
+    constexpr double least_share = 0.02;  // of the weight, spread evenly
+    constexpr double unseen_queries = 1000;
+    const double extra = total * (least_share + unseen_queries / static_cast<double>(queries)) /
+                         static_cast<double>(weights.size());
     for (double& weight : weights) weight += extra;
   }
 

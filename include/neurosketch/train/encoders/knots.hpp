@@ -1,5 +1,7 @@
 #pragma once
 
+// Which of a column's values are most worth a place in a prefix table.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -71,7 +73,7 @@ class KnotRanker {
 
   [[nodiscard]] double cost(std::uint32_t from, std::uint32_t to) const noexcept {
     if (to - from == 1 && column_.bins()[from].single) return 0;
-    return (weight_[to] - weight_[from]) * std::pow(static_cast<float>(mass_[to] - mass_[from]), 0.6F);
+    return (weight_[to] - weight_[from]) * std::pow(static_cast<float>(mass_[to] - mass_[from]), mass_power);
   }
 
   void offer(std::priority_queue<Cut>& cuts, std::uint32_t from, std::uint32_t to) const {
@@ -84,6 +86,8 @@ class KnotRanker {
     }
     cuts.push(best);
   }
+
+  static constexpr float mass_power = 0.6F;  // 0.5 for chance alone, 1 for a trend alone
 
   const Histogram& column_;
   std::vector<double> weight_ = {0};

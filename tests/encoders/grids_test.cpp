@@ -29,7 +29,7 @@ double exact_share(const ns::Table& table, const std::string& aggregate, std::si
 
 }  // namespace
 
-TEST_SUITE("model") {
+TEST_SUITE("encoders") {
   TEST_CASE("where the tables hold every distinct value, boxes are answered exactly") {
     const auto table = support::smooth_table(800, 3, 0.5);
     for (const char* aggregate : {"count", "sum", "avg", "std"}) {

@@ -1,5 +1,7 @@
 #pragma once
 
+// Writes the parts of a model that are neither its encoder nor learned.
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -39,7 +41,7 @@ class HeaderWriter {
         .workload_width = workload.width,
         .workload_active = static_cast<std::uint32_t>(workload.active),
         .own_workload = workload.queries.empty() && summary_ != nullptr ? std::uint8_t{0} : std::uint8_t{1},
-        .encoder = version_1_encoder(layout)};
+        .encoder = EncoderKind::none};
     header.factor.fill(-1);
     std::vector<double> answers;
     std::ranges::copy_if(sample_.labels.values, std::back_inserter(answers),

@@ -1,0 +1,100 @@
+#pragma once
+
+// What every encoder offers to a build, and the form in which the pipeline holds it.
+
+#include <concepts>
+#include <cstddef>
+#include <memory>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/model/model.hpp"
+#include "neurosketch/train/encoders/workload_profile.hpp"
+#include "neurosketch/train/rows/draft.hpp"
+
+namespace neurosketch::detail {
+
+/// What an encoder is planned from.
+struct EncoderRequest {
+  const Layout& layout;
+  std::size_t bytes;  // that the encoder may fill
+  const Summary& table;
+  const WorkloadProfile& workload;
+  const Model* previous = nullptr;  // the model being refreshed, whose networks expect a like encoder
+};
+
+/// The building half of an encoder.
+///
+/// - `plan` gives the ways to fill the bytes that are worth a trial, or none. It sees no rows.
+/// - A `Tally` starts from a plan, `collect`s from pieces of the table, and `merge`s with that of other
+/// pieces.
+/// - `write` turns both into the encoder's bytes, which start as zeros.
+///
+/// Plans and tallies travel between a cluster's machines, so each is plain data or has `fields` (see
+/// wire.hpp).
+template <class B>
+concept EncoderBuilder = ServingEncoder<typename B::Encoder> &&
+    requires(const EncoderRequest request, const typename B::Plan plan, typename B::Tally tally,
+             const Table piece, Byte* bytes) {
+  { B::plan(request) } -> std::same_as<std::vector<typename B::Plan>>;
+  requires std::default_initializable<typename B::Tally> &&
+      std::constructible_from<typename B::Tally, const typename B::Plan&>;
+  tally.collect(plan, piece);
+  tally.merge(tally);
+  B::write(plan, tally, bytes);
+};
+
+template <EncoderBuilder B>
+class DraftOf final : public EncoderDraft {
+ public:
+  explicit DraftOf(typename B::Plan plan) : plan_(std::move(plan)), tally_(plan_) {}
+
+  void collect(const Table& piece) override { tally_.collect(plan_, piece); }
+  void merge(std::string_view tally) override { tally_.merge(from_wire<typename B::Tally>(tally)); }
+  [[nodiscard]] EncoderMessage plan() const override { return {B::Encoder::kind, to_wire(plan_)}; }
+  [[nodiscard]] EncoderMessage tally() const override { return {B::Encoder::kind, to_wire(tally_)}; }
+  void write(Byte* encoder) const override { B::write(plan_, tally_, encoder); }
+
+ private:
+  typename B::Plan plan_;
+  typename B::Tally tally_;
+};
+
+/// Both halves of an encoder with their types erased, so that the pipeline is compiled once.
+struct EncoderType {
+  EncoderKind kind;
+  bool (*serves)(const Layout&);
+  EncodeFunction encode;
+  EncoderDrafts (*plan)(const EncoderRequest&);
+  std::unique_ptr<EncoderDraft> (*draft)(std::string_view plan);
+  std::string (*merge)(std::string_view tally, std::string_view other);
+
+  template <EncoderBuilder B>
+  static EncoderType of() {
+    return {.kind = B::Encoder::kind,
+            .serves = B::Encoder::serves,
+            .encode = B::Encoder::template encode<NEUROSKETCH_ISA, max_columns>,
+            .plan =
+                [](const EncoderRequest& request) {
+                  EncoderDrafts drafts;
+                  for (auto& each : B::plan(request))
+                    drafts.push_back(std::make_unique<DraftOf<B>>(std::move(each)));
+                  return drafts;
+                },
+            .draft = [](std::string_view message) -> std::unique_ptr<EncoderDraft> {
+              return std::make_unique<DraftOf<B>>(from_wire<typename B::Plan>(message));
+            },
+            .merge =
+                [](std::string_view tally, std::string_view other) {
+                  auto both = from_wire<typename B::Tally>(tally);
+                  both.merge(from_wire<typename B::Tally>(other));
+                  return to_wire(both);
+                }};
+  }
+};
+
+using EncoderTypes = std::vector<EncoderType>;
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,125 @@
+#pragma once
+
+// Plans the prefix tables and grids of boxes.
+
+#include <algorithm>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <vector>
+
+#include "neurosketch/encoders/grids/encoder.hpp"
+#include "neurosketch/train/encoders/grids/writer.hpp"
+#include "neurosketch/train/encoders/sums/planner.hpp"
+
+namespace neurosketch::detail {
+
+class GridPlanner {
+ public:
+  explicit GridPlanner(const EncoderRequest& request)
+      : sums_(request, 64), profile_(request.workload), base_(sums_.least_plan()) {
+    // A SUM has no use for counts, which would take half of a cell.
+    base_.grid = sums_.is_sum() ? sums_.cells(false, sums_.sum_step()) : sums_.cells(true, sums_.step());
+  }
+
+  /// Nothing if grids of this arity do not fit. An arity of 1, which means no grids, always does.
+  [[nodiscard]] std::optional<SumsPlan> plan(std::size_t bytes, std::size_t arity) const {
+    SumsPlan plan = base_;
+    plan.header.arity = static_cast<std::uint32_t>(arity);
+    if (arity > 1) plan.grids = wanted_grids(bytes, arity);
+    const auto fits = [&] { return GridOffsets(plan).bytes <= bytes; };
+    if (!fits() || (arity > 1 && plan.grids.empty())) return std::nullopt;
+    if (arity > 1)
+      sums_.add_lines(plan, bytes_left(plan, bytes), knot_bytes(plan), kept_for_knots(plan, bytes));
+    add_knots(plan, bytes);
+    sums_.widen(plan, fits);
+    for (std::size_t c = 0; c < plan.axes.size(); ++c) sums_.choose_values(plan.axes[c], c);
+    return plan;
+  }
+
+ private:
+  /// Less what rounding up may add to each column's guide.
+  static double bytes_left(const SumsPlan& plan, std::size_t bytes) {
+    return static_cast<double>(bytes - GridOffsets(plan).bytes) - 3 * static_cast<double>(plan.axes.size());
+  }
+
+  /// A cell, a value, a mark, half a guide entry and, with grids, a place.
+  static double knot_bytes(const SumsPlan& plan) {
+    return static_cast<double>(plan.line.total()) + (plan.header.arity > 1 ? 14 : 10);
+  }
+
+  /// The prefix tables keep a share of the bytes that grows with the queries that they answer alone.
+  [[nodiscard]] double kept_for_knots(const SumsPlan& plan, std::size_t bytes) const {
+    double complete = 0;
+    for (const KnotOrder& order : profile_.knots)
+      complete += static_cast<double>(order.bins.size()) * knot_bytes(plan);
+    return std::min(complete, static_cast<double>(bytes) * (0.1 + 0.4 * profile_.single_share));
+  }
+
+  /// The sets of columns that the workload uses most, as many as leave each a few cells an axis.
+  [[nodiscard]] std::vector<std::uint32_t> wanted_grids(std::size_t bytes, std::size_t arity) const {
+    const auto& counts = profile_.sets[arity];
+    std::vector<std::uint32_t> sets;
+    for (const auto& [set, count] : counts) sets.push_back(set);
+    std::stable_sort(sets.begin(), sets.end(),
+                     [&](std::uint32_t a, std::uint32_t b) { return counts.at(a) > counts.at(b); });
+    sets.resize(std::min(sets.size(), bytes / (base_.grid.total() * (arity == 2 ? 36 : 125))));
+    return sets;
+  }
+
+  /// Adds a knot at a time, to the column where it gains most.
+  void add_knots(SumsPlan& plan, std::size_t bytes) const {
+    const double left = bytes_left(plan, bytes);
+    for (auto more = static_cast<std::ptrdiff_t>(left / knot_bytes(plan)); more > 0; --more) {
+      AxisPlan* best = nullptr;
+      double best_gain = -1;
+      for (std::size_t c = 0; c < plan.axes.size(); ++c) {
+        const std::size_t next = plan.axes[c].knots.size();
+        const bool room =
+            next < (plan.header.arity == 1 ? most_knots : plan.axes[c].lines.size() + most_between);
+        if (room && next < profile_.knots[c].gains.size() && profile_.knots[c].gains[next] > best_gain) {
+          best_gain = profile_.knots[c].gains[next];
+          best = &plan.axes[c];
+        }
+      }
+      if (best == nullptr) return;
+      best->knots.emplace_back();
+    }
+  }
+
+  static constexpr std::size_t most_between =
+      4000;  // knots beyond the lines, so that each has a place of its own
+  static constexpr std::size_t most_knots = 0xffff;  // a guide holds their numbers in 16 bits
+
+  SumsPlanner sums_;
+  const WorkloadProfile& profile_;
+  SumsPlan base_;
+};
+
+struct GridBuilder {
+  using Encoder = GridEncoder;
+  using Plan = SumsPlan;
+  using Tally = SumsTally;
+
+  /// One plan for each arity, widest first. A refresh keeps the arity that it had, where that still fits.
+  static std::vector<Plan> plan(const EncoderRequest& request) {
+    const GridPlanner planner(request);
+    const std::size_t widest = std::min(request.workload.most_active, max_arity);
+    if (const Model* const old = request.previous) {
+      const std::size_t arity = peek<EncoderHeader>(old->data() + old->layout.encoder_at).arity;
+      if (auto kept = arity <= widest ? planner.plan(request.bytes, arity) : std::nullopt)
+        return {std::move(*kept)};
+    }
+    std::vector<Plan> plans;
+    for (std::size_t arity = widest; arity >= 1; --arity) {
+      if (auto plan = planner.plan(request.bytes, arity)) plans.push_back(std::move(*plan));
+    }
+    return plans;
+  }
+
+  static void write(const Plan& plan, const Tally& tally, Byte* encoder) {
+    write_grids(plan, tally, encoder);
+  }
+};
+
+}  // namespace neurosketch::detail
