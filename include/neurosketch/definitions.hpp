@@ -45,6 +45,13 @@ NEUROSKETCH_DEFINE std::vector<double> index_answers(const Index& index, const S
   return index.label(queries).values;
 }
 
+NEUROSKETCH_DEFINE Built<DynamicSketch> build_with(const EncoderTypes& types, const Data& data,
+                                                   const QueryFunction& function,
+                                                   const BuildOptions& options) {
+  return with_rows(data, function.internals(), options,
+                   [&](Rows& rows) { return build_from(rows, function.internals(), options, types); });
+}
+
 }  // namespace detail
 
 NEUROSKETCH_DEFINE std::vector<std::string> devices() {
@@ -63,9 +70,7 @@ NEUROSKETCH_DEFINE std::vector<double> label(const Data& data, const QueryFuncti
 
 NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Data& data, const QueryFunction& function,
                                               const BuildOptions& options) {
-  return detail::with_rows(data, function.internals(), options, [&](detail::Rows& rows) {
-    return detail::build_from(rows, function.internals(), options);
-  });
+  return detail::build_with(detail::encoder_types(), data, function, options);
 }
 
 NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Answers& answers, const QueryFunction& function,

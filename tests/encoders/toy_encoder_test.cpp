@@ -1,4 +1,6 @@
 // An encoder defined in this one file is built by the pipeline and served by the evaluator as they stand.
+#include <neurosketch/train/encoders/encoder_builder.hpp>
+
 #include "support.hpp"
 
 namespace {
@@ -63,13 +65,10 @@ TEST_SUITE("encoders") {
                                     detail::EncoderList<UniformEncoder, detail::GridEncoder>>;
     const auto table = support::smooth_table(3000, 1);
     const ns::QueryFunction function("box", 1, "count");
-    const ns::BuildOptions options = support::quick_shape({2, {16, 16}, 2048}, 10000, 0.01);
-    detail::LocalRows rows(support::pieces_of(table), function.internals(), {.memory = 200000}, {});
-    detail::Stages stages({});
-    detail::Device device({});
-    detail::BuildInputs inputs(rows, function.internals(), options, stages);
-    const auto [sketch, report] =
-        build_from(inputs, device, options, stages, {detail::EncoderType::of<UniformBuilder>()});
+    ns::BuildOptions options = support::quick_shape({2, {16, 16}, 2048}, 10000, 0.01);
+    options.labelling.memory = 200000;
+    const auto [sketch, report] = detail::build_with({detail::EncoderType::of<UniformBuilder>()},
+                                                     support::pieces_of(table), function, options);
     const detail::Model& model = sketch->internals();
     REQUIRE(model.header().encoder == UniformEncoder::kind);
     CHECK(detail::peek<UniformEncoder::Stored>(model.data() + model.layout.encoder_at).rows == 3000);

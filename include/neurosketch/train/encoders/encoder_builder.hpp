@@ -10,7 +10,7 @@
 #include <utility>
 #include <vector>
 
-#include "neurosketch/model/model.hpp"
+#include "neurosketch/train/build.hpp"
 #include "neurosketch/train/encoders/workload_profile.hpp"
 #include "neurosketch/train/rows/draft.hpp"
 
@@ -96,5 +96,9 @@ struct EncoderType {
 };
 
 using EncoderTypes = std::vector<EncoderType>;
+
+/// `build`, choosing among these encoders.
+Built<DynamicSketch> build_with(const EncoderTypes& types, const Data& data, const QueryFunction& function,
+                                const BuildOptions& options);
 
 }  // namespace neurosketch::detail

@@ -90,7 +90,8 @@ inline Built<DynamicSketch> build_from(BuildInputs& inputs, Device& device, cons
   return builder.finish(std::move(model));
 }
 
-inline Built<DynamicSketch> build_from(Rows& rows, const Function& function, const BuildOptions& options) {
+inline Built<DynamicSketch> build_from(Rows& rows, const Function& function, const BuildOptions& options,
+                                       const EncoderTypes& types = encoder_types()) {
   // What can be refused without reading the table is refused first.
   validate(options);
   validate(options.workload, function.signature);
@@ -98,7 +99,7 @@ inline Built<DynamicSketch> build_from(Rows& rows, const Function& function, con
   Stages stages(options.progress);
   Device device(options.device);
   BuildInputs inputs(rows, function, options, stages);
-  return build_from(inputs, device, options, stages);
+  return build_from(inputs, device, options, stages, types);
 }
 
 inline Built<DynamicSketch> build_from(const Answers& answers, const Function& function,
