@@ -63,8 +63,9 @@ class Forward {
                                l == 0 ? columns : SparseColumns{}});
       }
     } else {
+      // Broadcasts from memory use the load ports. Left alone, compilers shuffle them out of registers.
       [&]<std::size_t... L>(std::index_sequence<L...>) __attribute__((always_inline)) {
-        ((to_memory(L == 0 ? features[0] : buffers[0][0]),
+        ((keep_in_memory(L == 0 ? features[0] : buffers[0][0]),
           alive = layer<Network::layout.weights, pitch>(
               weights + Network::layout.layer[L].at, Fixed<Network::layout.layer[L].inputs>{},
               Fixed<Network::layout.layer[L].stride>{}, L == 0 ? features : from[(L + 1) % 2],
@@ -86,11 +87,6 @@ class Forward {
     std::uint64_t alive;  // a bit for each input above zero in any row
     SparseColumns columns;
   };
-
-  /// Broadcasts from memory use the load ports. Left alone, compilers shuffle them out of registers.
-  NEUROSKETCH_INLINE static void to_memory(const void* values) noexcept {
-    asm volatile("" : : "r"(values) : "memory");
-  }
 
   /// Padding has no weights to visit.
   static constexpr std::uint64_t below(std::size_t inputs) noexcept {

@@ -1,5 +1,7 @@
 #pragma once
 
+// The widest vectors of doubles and of 64-bit masks, for the exact engines.
+
 #include <cstddef>
 #include <cstdint>
 #include <cstring>

@@ -1,5 +1,12 @@
 #pragma once
 
+// 16-byte vectors, for the steps before a network, which handle a few numbers at a time. They are the
+// compiler's own, which every processor has or imitates.
+//
+// They do not go through xsimd. Its functions need not be inlined, so the linker could give a source file
+// built for SSE2 the copy from one built for AVX2. And its `min` and `max` treat a NaN differently from
+// version to version, where serving relies on the result.
+
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -12,8 +19,6 @@
 
 namespace neurosketch::detail {
 
-// Networks use the widest vectors there are. What comes before them handles a few numbers at a time, in the
-// compiler's own 16-byte vectors, which every processor has or imitates.
 using Pair [[gnu::vector_size(16)]] = double;
 using Quad [[gnu::vector_size(16)]] = float;
 using Ints [[gnu::vector_size(16)]] = std::int32_t;
@@ -47,10 +52,12 @@ NEUROSKETCH_INLINE Ints below(Pair a, Pair b) noexcept {
   return __builtin_bit_cast(Ints, _mm_cmplt_pd(a, b));
 }
 NEUROSKETCH_INLINE Ints below(Quad a, Quad b) noexcept { return bits_of(_mm_cmplt_ps(a, b)); }
+/// Two floats, then zeros.
 NEUROSKETCH_INLINE Quad narrowed(Pair values) noexcept { return _mm_cvtpd_ps(values); }
 NEUROSKETCH_INLINE Ints truncated(Pair values) noexcept {
   return __builtin_bit_cast(Ints, _mm_cvttpd_epi32(values));
 }
+/// A bit for each lane of a comparison of pairs.
 NEUROSKETCH_INLINE std::uint32_t pair_bits(Ints mask) noexcept {
   return static_cast<std::uint32_t>(_mm_movemask_pd(__builtin_bit_cast(Pair, mask)));
 }

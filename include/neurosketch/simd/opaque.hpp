@@ -1,5 +1,8 @@
 #pragma once
 
+// Barriers to the optimiser. They emit no instruction, and stand where a compiler would otherwise choose
+// slower code or round differently.
+
 #include <cstddef>
 
 #include "neurosketch/base/bytes.hpp"
@@ -35,6 +38,11 @@ NEUROSKETCH_INLINE const T* opaque_address(const T* at) noexcept {
 
 NEUROSKETCH_INLINE int opaque_bit(bool value) noexcept {
   return static_cast<int>(opaque_index(value ? 1 : 0));
+}
+
+/// Makes the compiler finish its stores, and read `values` from memory afterwards.
+NEUROSKETCH_INLINE void keep_in_memory(const void* values) noexcept {
+  asm volatile("" : : "r"(values) : "memory");
 }
 
 }  // namespace neurosketch::detail

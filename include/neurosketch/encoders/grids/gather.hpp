@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "neurosketch/encoders/sums/prior_maker.hpp"
+#include "neurosketch/simd/eights.hpp"
 #include "neurosketch/simd/lanes.hpp"
 
 namespace neurosketch::detail {
@@ -25,12 +26,6 @@ struct Span {
                    term[2]);
   }
 };
-
-// These go by reference: how 32-byte vectors pass by value depends on the compiler's flags.
-using FourWords [[gnu::vector_size(32)]] = std::uint64_t;
-using EightInts [[gnu::vector_size(32)]] = std::int32_t;
-using EightFields [[gnu::vector_size(32)]] = std::uint32_t;
-using EightFloats [[gnu::vector_size(32)]] = float;
 
 /// Reads a box from a table of prefix sums over `Axes` columns.
 template <std::size_t Axes>
@@ -142,26 +137,22 @@ class Gather {
   NEUROSKETCH_INLINE static void subtract(const Row& from, const Row& taken, Row& rest) noexcept {
     rest.fields = from.fields - taken.fields;
     rest.squares = from.squares - taken.squares;
-#ifdef __AVX2__
     // Or gcc spreads these differences over the later ones, and does each several times.
-    rest.fields = opaque(rest.fields);
-#endif
+    make_opaque(rest.fields);
   }
 
   /// `at` is the cell of the lower bound on the first axis, and `at + gap` that of the upper.
   NEUROSKETCH_INLINE void load(const Byte* at, std::size_t gap, Row& row) const noexcept {
-#ifdef __AVX2__
-    if (!powers_.squares) {
-      // One load holds a cell and the next.
-      const __m256i both =
-          _mm256_inserti128_si256(_mm256_castsi128_si256(peek<__m128i>(at)), peek<__m128i>(at + gap), 1);
-      const __m256i order = _mm256_broadcastsi128_si256(peek<__m128i>(format_.neighbours));
-      row.fields = __builtin_bit_cast(
-          EightFields, __builtin_bit_cast(FourWords, _mm256_shuffle_epi8(both, order)) & format_.kept);
-      row.squares = FourWords{};
-      return;
+    if constexpr (can_pick_bytes) {
+      if (!powers_.squares) {
+        // One load holds a cell and the next.
+        FourWords picked;
+        pick_bytes(at, at + gap, format_.neighbours, picked);
+        row.fields = __builtin_bit_cast(EightFields, picked & format_.kept);
+        row.squares = FourWords{};
+        return;
+      }
     }
-#endif
     const Packed cells[4] = {format_.load(at, powers_), format_.load(at + format_.bytes, powers_),
                              format_.load(at + gap, powers_),
                              format_.load(at + gap + format_.bytes, powers_)};
