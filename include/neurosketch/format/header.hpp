@@ -7,6 +7,7 @@
 #include <string>
 #include <string_view>
 
+#include "neurosketch/base/text.hpp"
 #include "neurosketch/format/serialise.hpp"
 #include "neurosketch/model/dynamic_sketch.hpp"
 
@@ -34,16 +35,10 @@ namespace detail {
 
 /// A name for a `//` comment. Only printable ASCII that cannot continue or end the comment is kept as it is.
 inline std::string comment_text(std::string_view name) {
-  std::string text = "\"";
-  for (const char letter : name) {
-    const auto code = static_cast<unsigned char>(letter);
-    if (code >= 0x20 && code < 0x7f && std::string_view("\\\"*?").find(letter) == std::string_view::npos) {
-      text += letter;
-    } else {
-      text += {'\\', 'x', "0123456789abcdef"[code / 16], "0123456789abcdef"[code % 16]};
-    }
-  }
-  return text += '"';
+  const auto unsafe = [](unsigned char code) {
+    return code > 0x7f || code == '\\' || code == '"' || code == '*' || code == '?';
+  };
+  return escaped(name, unsafe).insert(0, 1, '"') += '"';
 }
 
 }  // namespace detail
