@@ -1,5 +1,11 @@
 #pragma once
 
+// The forward pass of a leaf's network: fully connected ReLU layers and a linear head, as in the paper.
+//
+// A layer is a small matrix product, done in tiles of outputs that stay in registers while the inputs stream
+// past (Goto and van de Geijn, "Anatomy of high-performance matrix multiplication", 2008). Inputs known to be
+// zero, from inactive columns or from ReLU, are skipped where that pays.
+
 #include <cstddef>
 #include <type_traits>
 #include <utility>
@@ -59,7 +65,7 @@ class Forward {
       for (std::size_t l = 0; l < layout.layers; ++l) {
         alive = dynamic_layer(layout.layer[l], layout.weights, weights, l == 0 ? features : from[(l + 1) % 2],
                               buffers[l % 2][0],
-                              {l > 0 && skips(layout.layer[l]), alive & below(layout.layer[l].inputs),
+                              {l > 0 && skips(layout.layer[l]), alive & input_bits(layout.layer[l].inputs),
                                l == 0 ? columns : SparseColumns{}});
       }
     } else {
@@ -70,7 +76,7 @@ class Forward {
               weights + Network::layout.layer[L].at, Fixed<Network::layout.layer[L].inputs>{},
               Fixed<Network::layout.layer[L].stride>{}, L == 0 ? features : from[(L + 1) % 2],
               buffers[L % 2][0],
-              {L > 0 && skips(Network::layout.layer[L]), alive & below(Network::layout.layer[L].inputs),
+              {L > 0 && skips(Network::layout.layer[L]), alive & input_bits(Network::layout.layer[L].inputs),
                L == 0 ? columns : SparseColumns{}})),
          ...);
       }
@@ -88,8 +94,8 @@ class Forward {
     SparseColumns columns;
   };
 
-  /// Padding has no weights to visit.
-  static constexpr std::uint64_t below(std::size_t inputs) noexcept {
+  /// A bit for each real input. Padding has no weights to visit.
+  static constexpr std::uint64_t input_bits(std::size_t inputs) noexcept {
     return ~std::uint64_t{0} >> (64 - inputs) % 64;
   }
 
@@ -103,15 +109,19 @@ class Forward {
                                                                  shape.stride, in, out, skipping);
   }
 
-  /// How many vectors of outputs each row can keep in registers.
+  /// How many vectors of outputs each row can keep in registers, with some left for weights and inputs.
   static constexpr std::size_t widest_tile = Rows == 1 ? 8 : Rows <= (S::registers == 32 ? 4 : 3) ? 4 : 2;
 
-  /// Two multiply-add units of four cycles' latency need eight independent sums. With few inputs, joining
-  /// four chains costs more than they save.
+  /// Two multiply-add units of four cycles' latency need eight independent sums.
+  static constexpr std::size_t sums_in_flight = 8;
+  /// With no more inputs than this, joining four chains costs more than they save.
+  static constexpr std::size_t few_inputs = 8;
+
+  /// Into how many independent sums, or chains, a lone row's inputs are dealt.
   template <class Inputs>
   static constexpr std::size_t chains_for(std::size_t vectors) noexcept {
     constexpr std::size_t inputs = Inputs{};  // zero if known only at run time
-    return lesser<std::size_t>(inputs > 0 && inputs <= 8 ? 2 : 4, 8 / vectors);
+    return lesser<std::size_t>(inputs > 0 && inputs <= few_inputs ? 2 : 4, sums_in_flight / vectors);
   }
 
   /// Covers the outputs with the widest tiles that fit the registers. Returns a bit for each of the first 64
@@ -224,6 +234,7 @@ class Forward {
     return alive;
   }
 
+  /// The last layer, which has no ReLU: a dot product for each of `count` outputs.
   NEUROSKETCH_INLINE static void head(const Byte* at, std::size_t units, std::size_t count,
                                       const float* const* in, float* outputs) noexcept {
     for (std::size_t o = 0; o < count; ++o) {

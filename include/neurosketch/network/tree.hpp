@@ -1,5 +1,11 @@
 #pragma once
 
+// The paper's kd-tree over the query space, which picks the leaf whose network answers a query.
+//
+// Nodes are stored in blocks of four levels, a cache line each. With AVX2 one comparison tests every node of
+// a block, and the walk then only reads bits (Kim and others, "FAST: fast architecture sensitive tree
+// search", 2010).
+
 #include <bit>
 #include <cstddef>
 #include <cstdint>
@@ -47,7 +53,8 @@ NEUROSKETCH_INLINE std::size_t cross_block(const Layout& layout, const Byte* blo
   using S = Simd<typename Isa::Arch>;
   std::uint32_t node = 1;
   if constexpr (S::has_masks) {
-    if (layout.tree_features <= 8) {
+    constexpr std::size_t pickable = 8;  // `picked_above` chooses among two quads
+    if (layout.tree_features <= pickable) {
       const std::uint32_t right = S::picked_above(block, levels == block_levels, quad_at(features),
                                                   quad_at(features + (layout.tree_features > 4 ? 4 : 0)));
 #pragma GCC unroll 4

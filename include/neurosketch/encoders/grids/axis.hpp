@@ -1,5 +1,10 @@
 #pragma once
 
+// The grid encoder's bytes: a prefix table for each column, and the directory of grids over sets of columns.
+//
+// A bound is found among a column's knots in two steps. Its bucket, one of equal width, gives a knot to start
+// from, and the knots after that one are compared with it a window at a time.
+
 #include <cstddef>
 #include <cstdint>
 
@@ -32,6 +37,7 @@ struct [[gnu::may_alias]] Axis {
   [[nodiscard]] std::size_t buckets() const noexcept { return static_cast<std::size_t>(last_bucket) + 1; }
 };
 
+/// The knots that `count_below` compares at once: a cache line of doubles.
 inline constexpr std::size_t search_window = 8;
 
 // After the header come the axes, then the offset of a grid (or 0) for each set of `arity` columns.
@@ -43,7 +49,8 @@ constexpr std::size_t grid_count(std::size_t columns, std::size_t arity) noexcep
   return arity == 2 ? columns * (columns - 1) / 2 : columns * (columns - 1) * (columns - 2) / 6;
 }
 
-/// The position of a set of columns, given as a bit mask, among all sets of its size.
+/// The position of a set of columns, given as a bit mask, among all sets of its size, in the combinatorial
+/// number system.
 NEUROSKETCH_INLINE constexpr std::size_t grid_index(std::uint32_t set) noexcept {
   const auto next = [&set]() __attribute__((always_inline))->std::size_t {
     const std::size_t column = set == 0 ? 0 : __builtin_ctz(set);

@@ -1,5 +1,12 @@
 #pragma once
 
+// Reads the sums of a box from a grid of prefix sums.
+//
+// On each axis the box's two bounds fall in two cells, whose edges are four grid lines. Differences of the
+// prefix sums at those lines give three parts to an axis, so 3, 9 or 27 pieces. Each piece counts with the
+// share of it that the box covers, as in a histogram. The four lines of the first axis lie side by side in
+// one vector, so its parts cost no more than one.
+
 #include <cstddef>
 #include <cstdint>
 
@@ -19,7 +26,8 @@ struct Span {
   /// The share of each part's rows that the range holds. Two bounds in one cell leave the first part only,
   /// whose weight rounding must not take to 0.
   [[nodiscard]] NEUROSKETCH_INLINE Quad weights() const noexcept {
-    static constexpr Quad terms[2][4] = {{{1, 1, 0, 0}, {0, 0, 1, 0}, {}}, {{}, {1, 0, 0, 0}, {0x1p-24F}}};
+    constexpr float least = 0x1p-24F;  // the gap between floats just below 1
+    static constexpr Quad terms[2][4] = {{{1, 1, 0, 0}, {0, 0, 1, 0}, {}}, {{}, {1, 0, 0, 0}, {least}}};
     const Quad* const term = terms[from == to ? 1 : 0];
     return greater(term[0] - __builtin_shufflevector(shares, shares, 0, 2, 2, 2) +
                        __builtin_shufflevector(shares, shares, 1, 1, 1, 1) * term[1],
@@ -52,7 +60,9 @@ class Gather {
       const Ints shares = bits_of(spans_[a].shares);
       const std::size_t from = spans_[a].from + (shares[0] != 0 ? 1 : 0);
       ends[a][0] = from * strides_[a];
-      ends[a][1] = greater(from, spans_[a].to + (shares[1] == 0x3f800000 ? 1 : 0)) * strides_[a];
+      ends[a][1] =
+          greater(from, spans_[a].to + (shares[1] == __builtin_bit_cast(std::int32_t, 1.0F) ? 1 : 0)) *
+          strides_[a];
     }
     return format_.sums(block<Axes>(cells_, ends), powers_);
   }
@@ -61,7 +71,7 @@ class Gather {
   /// numbers, so a sliver of a cell is as precise as the whole table. If not `counted`, the cells hold no
   /// counts, and the size of their sum stands in for them.
   [[nodiscard]] NEUROSKETCH_INLINE MatchedSums weigh(bool counted, bool with_hint = false) const noexcept {
-    constexpr std::size_t ups = Axes >= 2 ? 3 : 1;
+    constexpr std::size_t parts_up = Axes >= 2 ? 3 : 1;
     const Quad along = spans_[0].weights();
     const Quad up = spans_[Axes >= 2 ? 1 : 0].weights();
     const Quad deep = spans_[Axes - 1].weights();
@@ -70,14 +80,14 @@ class Gather {
     EightFloats cut_rows = {};
     EightFloats squares = {};
     EightFloats hint = {};
-    Row below[ups];
+    Row below[parts_up];
     plane(Axes == 3 ? line(cells_, 2, 0) : cells_, below);
 #pragma GCC unroll 3
     for (std::size_t z = 0; z < (Axes == 3 ? 3 : 1); ++z) {
-      Row above[ups];
+      Row above[parts_up];
       if constexpr (Axes == 3) plane(line(cells_, 2, z + 1), above);
 #pragma GCC unroll 3
-      for (std::size_t y = 0; y < ups; ++y) {
+      for (std::size_t y = 0; y < parts_up; ++y) {
         Row row = below[y];
         EightFloats weight = across;
         if constexpr (Axes >= 2) weight *= up[y];
@@ -88,9 +98,9 @@ class Gather {
         }
         EightFloats pieces;
         unpack(row.fields, counted, pieces);
-        const EightFloats unsure = weight - weight * weight;
+        const EightFloats cut_weight = weight - weight * weight;
         sum = y + z == 0 ? pieces * weight : sum + pieces * weight;
-        cut_rows = y + z == 0 ? pieces * unsure : cut_rows + pieces * unsure;
+        cut_rows = y + z == 0 ? pieces * cut_weight : cut_rows + pieces * cut_weight;
         if (Axes == 2 && with_hint && y != 1) add_diagonal_hint(pieces, along, up[y], y == 2, hint);
         if (!powers_.squares) continue;
         unpack_squares(row.squares, pieces);
@@ -114,7 +124,7 @@ class Gather {
  private:
   /// Prefix sums at the four lines of the first axis that bound its three parts.
   struct Row {
-    EightFields fields;  // for each, the count and then the first power
+    EightFields fields;  // for each, the count and then the sum
     FourWords squares;
   };
 
@@ -178,7 +188,7 @@ class Gather {
     }
   }
 
-  /// For each of the three pieces, its count and then its first power.
+  /// For each of the three pieces, its count and then its sum.
   NEUROSKETCH_INLINE static void unpack(const EightFields& prefixes, bool counted,
                                         EightFloats& out) noexcept {
     const auto words = __builtin_bit_cast(FourWords, prefixes);
@@ -191,7 +201,7 @@ class Gather {
     out = __builtin_bit_cast(EightFloats, doubled & ~std::uint64_t{0x80000000});
   }
 
-  /// For each of the three pieces, its second power as a signed low half and a high half.
+  /// For each of the three pieces, its sum of squares as a signed low half and a high half.
   NEUROSKETCH_INLINE void unpack_squares(const FourWords& prefixes, EightFloats& out) const noexcept {
     constexpr std::uint64_t half = 0x80000000;
     const FourWords pieces = __builtin_shufflevector(prefixes, prefixes, 1, 2, 3, 3) - prefixes;

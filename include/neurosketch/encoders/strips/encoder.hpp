@@ -12,13 +12,29 @@
 namespace neurosketch::detail {
 
 /// Estimates a convex shape in two columns by cutting it into horizontal strips of grid cells. Each strip is
-/// summed twice, a little inside the edge and a little outside; their gap shows how much is in doubt.
+/// summed twice, a little inside the edge and a little outside; their gap shows how many rows the
+/// edge cuts. A strip is one block of the prefix grid, so it costs four loads however wide it is. The
+/// estimate is midway between the two sums.
 template <class Isa>
 class StripSummer {
   using S = Simd<typename Isa::Arch>;
   using Vector = typename S::Vector;
   static constexpr std::size_t strips = 32;  // at most; half as many are a third less accurate
   static constexpr double far = 1e7;         // in guide entries: past all data, and its square fits a float
+  static constexpr double least_divisor = 1e-9;  // an edge nearer than this to an axis is tilted to it
+
+  // Saved networks were trained on the sums that these give, so they are part of the format.
+  /// How far inside a strip its edge is sampled, as a share of its height. More brings the two sums together.
+  static constexpr double inset_share = 0.15;
+  /// The rows between the two sums count as half covered, and w (1 - w) is then a quarter.
+  static constexpr float gap_weight = 0.25F;
+  // The cells around the shape add this many rows of their own kind to a mean, and this many cut rows. More
+  // steadies the smallest shapes and biases the others.
+  static constexpr float borrowed_rows = 0.02F;
+  static constexpr float borrowed_cut_rows = 0.05F;
+  static constexpr float hint_weight = 0.1F;  // of the rows around the shape, to bring them near the cut rows
+  static constexpr float row_padding = 0.1F;  // keeps a ratio to almost no rows moderate
+  static constexpr float tiny_rows = 1e-9F;   // prevents only a division by zero
 
  public:
   NEUROSKETCH_INLINE StripSummer(const Signature& signature, const Byte* encoder) noexcept
@@ -36,15 +52,15 @@ class StripSummer {
     const std::size_t last = greater(first, rows_below(static_cast<float>(shape.y + shape.reach_y)));
     const std::size_t count = lesser(strips, round_up(last - first, 4));
     alignas(line_bytes) std::int32_t lines[strips];
-    cut(first, last, lines);
+    cut_strips(first, last, lines);
 
     // Loops go in fours; strips past the last row are empty. `opaque` keeps compilers from using slow vector
     // gathers.
     const Byte* const middles = opaque_address(data_ + grid_.middles_at);
     alignas(line_bytes) float heights[2][strips];
     for (std::size_t s = 0; s < strips; s += S::lanes) {
-      S::store(heights[0] + s, all(0));
-      S::store(heights[1] + s, all(0));
+      S::store(heights[0] + s, splat(0));
+      S::store(heights[1] + s, splat(0));
     }
     std::size_t line = first;
     for (std::size_t four = 0; four < count; four += 4) {
@@ -85,7 +101,7 @@ class StripSummer {
         cells + lesser<std::size_t>(last + 1, grid_.rows) * pitch,
         greater<std::size_t>(early(entry(shape.x - shape.reach_x)), format_.bytes) - format_.bytes,
         lesser<std::size_t>(late(entry(shape.x + shape.reach_x)) + format_.bytes, pitch - format_.bytes));
-    return finish(sums(inner), sums(outer), sums(around), features);
+    return prior_from(sums(inner), sums(outer), sums(around), features);
   }
 
  private:
@@ -101,7 +117,7 @@ class StripSummer {
   };
 
   NEUROSKETCH_INLINE static double not_zero(double value) noexcept {
-    return __builtin_copysign(greater(__builtin_fabs(value), 1e-9), value);
+    return __builtin_copysign(greater(__builtin_fabs(value), least_divisor), value);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE Outline outline(const double* query, Direction turn) const noexcept {
@@ -137,31 +153,31 @@ class StripSummer {
     return shape;
   }
 
-  NEUROSKETCH_INLINE static Vector all(double value) noexcept { return Vector(static_cast<float>(value)); }
+  NEUROSKETCH_INLINE static Vector splat(double value) noexcept { return Vector(static_cast<float>(value)); }
 
   NEUROSKETCH_INLINE void chord(const Outline& shape, Vector y, Vector& left, Vector& right) const noexcept {
-    const Vector dy = y - all(shape.y);
+    const Vector dy = y - splat(shape.y);
     if (signature_.predicate == PredicateKind::ball) {
-      right = S::sqrt(S::max(all(shape.reach_x * shape.reach_x) - S::product(dy, dy), all(0)));
-      left = all(0) - right;
+      right = S::sqrt(S::max(splat(shape.reach_x * shape.reach_x) - S::product(dy, dy), splat(0)));
+      left = splat(0) - right;
       return;
     }
-    const Vector one = S::product(dy, all(shape.slope[0]));
+    const Vector one = S::product(dy, splat(shape.slope[0]));
     if (signature_.predicate == PredicateKind::half_space) {
-      left = shape.slope[1] > 0 ? all(-4 * far) : one;
-      right = shape.slope[1] > 0 ? one : all(4 * far);
+      left = shape.slope[1] > 0 ? splat(-4 * far) : one;
+      right = shape.slope[1] > 0 ? one : splat(4 * far);
       return;
     }
-    const Vector other = S::product(dy, all(shape.slope[1]));
-    left = S::max(one - all(shape.half[0]), other - all(shape.half[1]));
-    right = S::min(one + all(shape.half[0]), other + all(shape.half[1]));
+    const Vector other = S::product(dy, splat(shape.slope[1]));
+    left = S::max(one - splat(shape.half[0]), other - splat(shape.half[1]));
+    right = S::min(one + splat(shape.half[0]), other + splat(shape.half[1]));
   }
 
   /// The guide entries of the inner left, inner right, outer left and outer right ends of some strips.
   NEUROSKETCH_INLINE void chords(const Outline& shape, const float* bottoms, const float* tops,
                                  std::int32_t (*ends)[strips], std::size_t at) const noexcept {
     // Two heights a little inside a strip's first and last rows stand for all of it.
-    const Vector inset = S::product(S::load(tops) - S::load(bottoms), all(0.15));
+    const Vector inset = S::product(S::load(tops) - S::load(bottoms), splat(inset_share));
     Vector left[2];
     Vector right[2];
     chord(shape, S::load(bottoms) + inset, left[0], right[0]);
@@ -170,7 +186,7 @@ class StripSummer {
                              S::max(S::max(right[0], right[1]), S::min(left[0], left[1]))};
     for (std::size_t k = 0; k < 4; ++k) {
       S::store_truncated(ends[k] + at,
-                         S::min(S::max(found[k] + all(shape.x), all(0)), all(grid_.guide_size - 1)));
+                         S::min(S::max(found[k] + splat(shape.x), splat(0)), splat(grid_.guide_size - 1)));
     }
   }
 
@@ -199,7 +215,8 @@ class StripSummer {
   /// The line of cells at the top of each strip. Strips are thinner toward a circle's poles, where its edge
   /// is flat. Every product is a whole number of 4096ths that a float holds exactly, so all processors cut
   /// alike.
-  NEUROSKETCH_INLINE void cut(std::size_t first, std::size_t last, std::int32_t* lines) const noexcept {
+  NEUROSKETCH_INLINE void cut_strips(std::size_t first, std::size_t last,
+                                     std::int32_t* lines) const noexcept {
     struct Curves {
       float even[strips];
       float bottom[strips];
@@ -222,6 +239,7 @@ class StripSummer {
       return Vector(static_cast<float>(static_cast<std::int32_t>(value)));
     };
     const std::size_t rows = greater(last - first, strips);
+    // A greater bend thins the strips at the poles more. None may get less than one row.
     const std::size_t bend = lesser(rows - strips, rows * 3 / 8);
 #pragma GCC unroll 4
     for (std::size_t s = 0; s < strips; s += S::lanes) {
@@ -234,6 +252,7 @@ class StripSummer {
     }
   }
 
+  // The two members of a `GuideEntry`.
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t early(std::uint32_t entry) const noexcept {
     return opaque_index<std::size_t>(peek<std::uint16_t>(guide_, 2 * std::size_t{entry}));
   }
@@ -253,7 +272,7 @@ class StripSummer {
     settle(total + format_.load(low + from, powers_));
   }
 
-  /// The rows and the two powers, in spreads.
+  /// The rows, then the sum and the sum of squares in spreads.
   [[nodiscard]] NEUROSKETCH_INLINE Quad sums(Packed packed) const noexcept {
     return Quad{static_cast<float>(format_.rows(packed)),
                 powers_.sum ? static_cast<float>(format_.sum.steps(packed.word)) * format_.sum.unit : 0,
@@ -262,17 +281,18 @@ class StripSummer {
                     : 0};
   }
 
-  NEUROSKETCH_INLINE Prior finish(Quad inner, Quad outer, Quad around, float* features) const noexcept {
-    const float near = lesser(around[0], 1.0F);
+  NEUROSKETCH_INLINE Prior prior_from(Quad inner, Quad outer, Quad around, float* features) const noexcept {
+    const float any_around = lesser(around[0], 1.0F);
     Quad middle = (inner + outer) * 0.5F;
-    const Quad cut_rows = (outer - inner) * 0.25F;
-    float hint = 0.1F * (around[0] - outer[0]);
+    const Quad cut_rows = (outer - inner) * gap_weight;
+    float hint = hint_weight * (around[0] - outer[0]);
     if (!is_additive(signature_.aggregate)) {
-      middle += around * (0.02F * near / greater(around[0], 1.0F));
-      hint = (around[1] - around[0] * middle[1] / greater(middle[0], 1e-9F)) / (around[0] + 0.1F);
+      middle += around * (borrowed_rows * any_around / greater(around[0], 1.0F));
+      hint = (around[1] - around[0] * middle[1] / greater(middle[0], tiny_rows)) / (around[0] + row_padding);
     }
-    const MatchedSums matched = {middle[0],   middle[1], middle[2], greater(cut_rows[0], 0.0F) + 0.05F * near,
-                                 cut_rows[1], inner[0],  hint};
+    const MatchedSums matched = {
+        middle[0],   middle[1], middle[2], greater(cut_rows[0], 0.0F) + borrowed_cut_rows * any_around,
+        cut_rows[1], inner[0],  hint};
     return PriorMaker(signature_, view<EncoderHeader>(data_)).learned(matched, features);
   }
 
@@ -284,6 +304,7 @@ class StripSummer {
   const Byte* guide_;
 };
 
+/// The strips as an `Encoder`.
 struct StripEncoder {
   static constexpr EncoderKind kind = EncoderKind::strips;
 

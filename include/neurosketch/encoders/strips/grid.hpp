@@ -24,9 +24,12 @@ struct [[gnu::may_alias]] StripGrid {
   std::uint32_t middles_at = 0;  // floats: each row of cells' mean y, padded; then their marks
   std::uint32_t cells_at = 0;    // (rows + 1) by (columns + 1) prefix sums, x varying fastest
 
-  // The middles are searched in groups. A group's mark is its last middle.
+  // The middles are searched in groups. A group's mark is its last middle, and a group is a cache line.
   static constexpr std::size_t group = 16;
   static constexpr float padding = 1e9F;  // above any query
+  // A valid grid stays below these, so that floats hold its strips' lines and its guide entries exactly.
+  static constexpr std::uint32_t row_limit = 1024;
+  static constexpr std::uint32_t guide_limit = 0x100000;
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t groups() const noexcept { return rows / group + 1; }
   [[nodiscard]] std::size_t middles_and_marks() const noexcept {
@@ -45,9 +48,9 @@ struct GuideEntry {
 inline void validate_strip_grid(const Layout& layout, const Byte* encoder) {
   const auto header = peek<EncoderHeader>(encoder);
   const auto grid = peek<StripGrid>(encoder + strip_grid_at);
-  require_sound(grid.columns >= 1 && grid.rows >= 1 && grid.rows < 1024 && grid.guide_size >= 1 &&
-                    grid.guide_size < 0x100000 && grid.scale > 0 && grid.scale_y > 0 &&
-                    is_finite(grid.origin_x + grid.origin_y + grid.scale),
+  require_sound(grid.columns >= 1 && grid.rows >= 1 && grid.rows < StripGrid::row_limit &&
+                    grid.guide_size >= 1 && grid.guide_size < StripGrid::guide_limit && grid.scale > 0 &&
+                    grid.scale_y > 0 && is_finite(grid.origin_x + grid.origin_y + grid.scale),
                 "the grid's header is impossible");
   require_inside(layout, grid.guide_at, grid.guide_size, sizeof(GuideEntry));
   require_sound(grid.middles_at >= sizeof(float), "the grid's header is impossible");

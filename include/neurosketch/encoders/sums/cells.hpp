@@ -1,5 +1,11 @@
 #pragma once
 
+// How prefix sums are stored, for every encoder that keeps them.
+//
+// A cell holds the count, sum and sum of squares of all the rows below it on every axis, so any block of
+// cells is a signed sum of its corners (Crow's summed-area table, 1984; Ho and others, "Range queries in OLAP
+// data cubes", 1997). The sums are whole numbers of steps, so differences of them lose nothing more.
+
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -9,7 +15,7 @@
 
 namespace neurosketch::detail {
 
-/// The rows in a region, and the sums of the first and second powers of their centred measure.
+/// The rows in a region, and the sums of their centred measure and of its square.
 struct Sums {
   double rows = 0;
   double sum = 0;
@@ -40,7 +46,7 @@ struct [[gnu::may_alias]] Field {
 /// Prefix sums still packed. Fields only carry upward, so adding and subtracting whole words works on all
 /// of them at once, and whatever a load caught of the next cell is masked off at the end.
 struct Packed {
-  std::uint64_t word = 0;  // the count in the low bits, the first power above it
+  std::uint64_t word = 0;  // the count in the low bits, the sum above it
   std::uint64_t squares = 0;
 
   NEUROSKETCH_INLINE Packed operator+(const Packed& other) const noexcept {
@@ -70,7 +76,7 @@ struct [[gnu::may_alias]] CellFormat {
   std::uint16_t squares_at = 0;
   Field sum{};
   Field squares{};
-  // Estimates read 32 bits of the count and the top 32 of the first power, as the two halves of a word.
+  // Estimates read 32 bits of the count and the top 32 of the sum, as the two halves of a word.
   std::uint32_t dropped = 0;  // the count's low bits that do not fit: whole bytes, past two billion rows
   float row_unit = 1;         // 2 to that power
   std::uint64_t kept = 0;     // the bits of such a word that belong to either
@@ -91,8 +97,9 @@ struct [[gnu::may_alias]] CellFormat {
   }
 };
 
-inline constexpr std::size_t rank_knots = 33;
-inline constexpr std::size_t max_arity = 3;
+inline constexpr std::size_t rank_knots = 33;  // more follow the measure more closely, at 8 bytes each
+inline constexpr std::size_t max_arity =
+    3;  // each further axis of a grid makes a query read four times the cells
 inline constexpr std::size_t encoder_tail = 16;  // a cell is read as whole words, past its end
 
 /// The first bytes of every encoder.
