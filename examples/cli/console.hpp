@@ -1,5 +1,7 @@
 #pragma once
 
+// The command's output: results, errors, the progress bar, and numbers as text.
+
 #include <neurosketch/base/text.hpp>
 #include <neurosketch/train/options.hpp>
 #include <string>

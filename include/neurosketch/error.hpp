@@ -1,5 +1,7 @@
 #pragma once
 
+// The exceptions that the library throws.
+
 #include <stdexcept>
 
 namespace neurosketch {

@@ -1,5 +1,7 @@
 #pragma once
 
+// Reads and writes values in a sketch's bytes, and the small arithmetic that all serving code shares.
+
 #include <bit>
 #include <cstddef>
 #include <cstdint>

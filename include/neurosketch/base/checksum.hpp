@@ -1,5 +1,7 @@
 #pragma once
 
+// The checksum that shows a damaged file.
+
 #include <array>
 #include <cstdint>
 #include <string_view>

@@ -1,5 +1,7 @@
 #pragma once
 
+// A loop over all cores, with progress reports and exceptions.
+
 #include <algorithm>
 #include <atomic>
 #include <cstddef>
@@ -11,7 +13,7 @@
 
 namespace neurosketch::detail {
 
-/// Hears the share of some work that is done, always on the thread that asked for the work. It may throw.
+/// Is told the share of some work that is done, always on the thread that asked for the work. It may throw.
 using Tick = std::function<void(double)>;
 
 /// The part of `tick` from `from` to `to`.

@@ -1,5 +1,7 @@
 #pragma once
 
+// Random numbers. The standard distributions differ between libraries, and a seed must mean one sketch.
+
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -9,7 +11,7 @@
 
 namespace neurosketch::detail {
 
-/// SplitMix64. The standard distributions differ between libraries, and a seed must mean one sketch.
+/// SplitMix64 (Steele, Lea and Flood, 2014): a counter, scrambled by products and shifts.
 class Random {
  public:
   /// Each `stream` of one seed is a sequence of its own.
@@ -29,11 +31,13 @@ class Random {
   double uniform(double low, double high) noexcept { return low + (high - low) * uniform(); }
   std::size_t below(std::size_t count) noexcept { return bits() % count; }
 
+  /// By the Box-Muller transform.
   double normal() noexcept {
     const double radius = std::sqrt(-2 * std::log(1 - uniform()));
     return radius * std::cos(2 * std::numbers::pi * uniform());
   }
 
+  /// By the Fisher-Yates shuffle.
   std::vector<std::uint32_t> permutation(std::size_t count) {
     std::vector<std::uint32_t> order(count);
     for (std::size_t i = 0; i < count; ++i) {

@@ -1,5 +1,7 @@
 #pragma once
 
+// The least and greatest of some numbers.
+
 #include <limits>
 
 namespace neurosketch::detail {

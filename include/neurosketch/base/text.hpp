@@ -1,5 +1,7 @@
 #pragma once
 
+// Numbers and users' text as they appear in messages.
+
 #include <array>
 #include <charconv>
 #include <string>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Which OpenCL device to use. It needs no OpenCL header.
+
 #include <cstdint>
 #include <string>
 #include <vector>

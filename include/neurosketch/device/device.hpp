@@ -1,5 +1,7 @@
 #pragma once
 
+// Finds an OpenCL device, and builds and runs kernels on it, through Boost.Compute.
+
 #ifndef CL_TARGET_OPENCL_VERSION
 #define CL_TARGET_OPENCL_VERSION 120
 #endif
@@ -79,10 +81,10 @@ inline compute::device find_device(const std::string& name) {
         "no OpenCL device found: install your GPU's OpenCL driver, or pocl-opencl-icd to use the CPU");
   }
   const std::string wanted = lower_case(name.empty() ? "gpu" : name);
-  const bool index = wanted.find_first_not_of("0123456789") == std::string::npos;
+  const bool is_index = wanted.find_first_not_of("0123456789") == std::string::npos;
   std::string found;
   for (std::size_t i = 0; i < all.size(); ++i) {
-    if (index             ? wanted == std::to_string(i)
+    if (is_index          ? wanted == std::to_string(i)
         : wanted == "gpu" ? is_gpu(all[i])
         : wanted == "cpu" ? is_cpu(all[i])
                           : lower_case(all[i].name()).find(wanted) != std::string::npos) {
@@ -115,7 +117,9 @@ class Device {
   [[nodiscard]] std::size_t largest_buffer() const { return device_.max_memory_alloc_size(); }
   /// Kernels use no more than OpenCL 1.2 promises, less a little that drivers keep for arguments.
   [[nodiscard]] std::size_t local_bytes() const {
-    return std::min<std::size_t>(device_.local_memory_size(), 32768) - 512;
+    constexpr std::size_t promised = 32768;
+    constexpr std::size_t for_arguments = 512;
+    return std::min<std::size_t>(device_.local_memory_size(), promised) - for_arguments;
   }
   [[nodiscard]] std::size_t group_size(const compute::kernel& kernel, std::size_t wanted) const {
     return std::min({wanted, kernel.get_work_group_info<std::size_t>(device_, CL_KERNEL_WORK_GROUP_SIZE),

@@ -1,5 +1,7 @@
 #pragma once
 
+// Makes sure that PoCL, the OpenCL driver for CPUs, has a folder for its compiled kernels.
+
 #include <sys/stat.h>
 #include <unistd.h>
 

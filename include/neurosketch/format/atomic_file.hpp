@@ -1,5 +1,8 @@
 #pragma once
 
+// Writes a file so that no reader sees half of it: a draft in the same folder is flushed to disk and then
+// renamed over the target.
+
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>

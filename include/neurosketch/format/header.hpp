@@ -1,5 +1,7 @@
 #pragma once
 
+// Writes a sketch as a C++ header, so that a program can hold it with no file to load.
+
 #include <array>
 #include <charconv>
 #include <cstddef>

@@ -1,5 +1,8 @@
 #pragma once
 
+// A sketch's names, packed as a four-byte length and the bytes of each: the predicate columns, the measure,
+// then the names of a custom predicate and aggregate (empty for built-in ones).
+
 #include <cstddef>
 #include <cstdint>
 #include <string>
@@ -10,10 +13,7 @@
 
 namespace neurosketch::detail {
 
-// A sketch's names are packed as a four-byte length and the bytes of each: the predicate columns, the
-// measure, then the names of a custom predicate and aggregate (empty for built-in ones).
-
-inline constexpr std::size_t extra_names = 3;
+inline constexpr std::size_t extra_names = 3;  // those after the predicate columns
 inline constexpr std::size_t max_name_bytes = std::size_t{1} << 20U;
 
 inline std::string pack_names(const std::vector<std::string>& names) {

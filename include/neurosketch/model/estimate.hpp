@@ -1,5 +1,7 @@
 #pragma once
 
+// What `estimate` returns: an answer, its interval and its status.
+
 #include <cstdint>
 #include <string_view>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// Answers from a sketch where it is accurate enough, and from an exact engine elsewhere.
+
 #include <concepts>
 #include <cstdint>
 #include <utility>

@@ -1,5 +1,7 @@
 #pragma once
 
+// The ways to state a sketch's size: exactly or as a budget, at compile time or at run time.
+
 #include <concepts>
 #include <cstddef>
 #include <initializer_list>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Reads a table from an Apache Arrow stream, whole or in pieces.
+
 #include <cstddef>
 #include <string>
 #include <utility>

@@ -1,9 +1,10 @@
 #pragma once
 
+// The binary interface that Apache Arrow's specification fixes. Its guards let these definitions and any
+// other library's meet in one source file.
+
 #include <cstdint>
 
-// The binary interface that Apache Arrow's specification fixes. Its guards let these definitions
-// and any other library's meet in one source file.
 extern "C" {
 
 #ifndef ARROW_C_DATA_INTERFACE

@@ -1,5 +1,7 @@
 #pragma once
 
+// Walks the record batches of an Arrow stream, and collects the used columns.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>

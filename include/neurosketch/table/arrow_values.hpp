@@ -1,5 +1,7 @@
 #pragma once
 
+// Turns a value of each supported Arrow type into a double.
+
 #include <algorithm>
 #include <array>
 #include <bit>

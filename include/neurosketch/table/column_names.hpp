@@ -1,5 +1,7 @@
 #pragma once
 
+// Finds the column that a user named, forgiving case and spaces.
+
 #include <algorithm>
 #include <cstddef>
 #include <string>

@@ -1,5 +1,10 @@
 #pragma once
 
+// Decides between two ways to read a column: a decimal point or comma, the day or the month first.
+//
+// Each cell is read both ways. One that has only one reading, such as 13/02/2024, decides for its column, and
+// the cells that waited are then corrected. So a file is read once, even from a pipe.
+
 #include <cmath>
 #include <cstddef>
 #include <string>
@@ -11,7 +16,7 @@
 
 namespace neurosketch::detail {
 
-/// Which of two `Readings` holds. As evidence from several cells, it may be neither or both.
+/// Which of two `Readings` holds. Taken over several cells, it may be neither or both.
 enum class Side : unsigned { neither, first, second, both };
 
 constexpr Side operator|(Side a, Side b) noexcept {
@@ -43,7 +48,7 @@ class Convention {
   [[nodiscard]] bool given() const noexcept { return given_; }
   [[nodiscard]] std::size_t waiting() const noexcept { return waiting_.size(); }
   /// The first cell with two readings; its line is 0 if there is none.
-  [[nodiscard]] const CellSeen& doubt() const noexcept { return doubt_; }
+  [[nodiscard]] const CellSeen& first_ambiguous() const noexcept { return first_ambiguous_; }
   /// The line that showed the side; 0 if it was given or settled.
   [[nodiscard]] std::size_t shown_on() const noexcept { return shown_on_; }
 
@@ -51,7 +56,7 @@ class Convention {
   bool append(const Readings& cell, std::string_view text, std::size_t line, std::vector<double>& values) {
     const Side shown = side_shown(cell);
     if (shown == Side::neither) {
-      if (cell.first != cell.second && !note_doubt(cell, text, line, values.size())) return false;
+      if (cell.first != cell.second && !note_ambiguous(cell, text, line, values.size())) return false;
       values.push_back(side_ == Side::second ? cell.second : cell.first);
       return true;
     }
@@ -59,7 +64,7 @@ class Convention {
       settle(shown, values);
       shown_on_ = line;
     } else if (side_ != shown) {
-      if (given_ || !may_mix_ || doubt_.line != 0) return false;
+      if (given_ || !may_mix_ || first_ambiguous_.line != 0) return false;
       side_ = Side::both;
     }
     values.push_back(shown == Side::second ? cell.second : cell.first);
@@ -77,8 +82,8 @@ class Convention {
   }
 
  private:
-  bool note_doubt(const Readings& cell, std::string_view text, std::size_t line, std::size_t row) {
-    if (doubt_.line == 0) doubt_ = {line, std::string(text)};
+  bool note_ambiguous(const Readings& cell, std::string_view text, std::size_t line, std::size_t row) {
+    if (first_ambiguous_.line == 0) first_ambiguous_ = {line, std::string(text)};
     if (side_ == Side::neither) waiting_.emplace_back(row, cell.second);
     return side_ != Side::both;
   }
@@ -87,7 +92,7 @@ class Convention {
   bool given_;
   bool may_mix_;
   std::size_t shown_on_ = 0;
-  CellSeen doubt_;
+  CellSeen first_ambiguous_;
   std::vector<std::pair<std::size_t, double>> waiting_;  // a row, and its second reading
 };
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// Reads a table or a file of queries from CSV, whole or in pieces.
+
 #include <bit>
 #include <cstddef>
 #include <cstdint>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Turns a CSV column's cells into numbers, dates or times of day, and refuses a mixture.
+
 #include <bit>
 #include <cmath>
 #include <cstddef>
@@ -80,16 +82,17 @@ class CellReader {
     }
   }
 
-  [[noreturn]] void refuse_decimal_doubt() const {
-    fail(decimal_.doubt().line, excerpt_in_quotes(decimal_.doubt().text) +
-                                    " is ambiguous, as its mark may start decimals or group thousands; pass "
-                                    "--decimal point or --decimal comma");
+  [[noreturn]] void refuse_ambiguous_decimal() const {
+    fail(decimal_.first_ambiguous().line,
+         excerpt_in_quotes(decimal_.first_ambiguous().text) +
+             " is ambiguous, as its mark may start decimals or group thousands; pass "
+             "--decimal point or --decimal comma");
   }
 
-  [[noreturn]] void refuse_date_doubt() const {
-    fail(dates_.doubt().line, excerpt_in_quotes(dates_.doubt().text) +
-                                  " is ambiguous, as the day or the month may come first; pass "
-                                  "--dates day-first or --dates month-first");
+  [[noreturn]] void refuse_ambiguous_date() const {
+    fail(dates_.first_ambiguous().line, excerpt_in_quotes(dates_.first_ambiguous().text) +
+                                            " is ambiguous, as the day or the month may come first; pass "
+                                            "--dates day-first or --dates month-first");
   }
 
  private:

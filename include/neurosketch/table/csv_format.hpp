@@ -1,5 +1,7 @@
 #pragma once
 
+// The options that say how a CSV file is written.
+
 namespace neurosketch {
 
 /// How to read a date such as 01/02/2024.

@@ -1,5 +1,9 @@
 #pragma once
 
+// Finds a CSV file's header row and its delimiter, below any titles.
+//
+// Each delimiter is tried on each of the first rows. The pair that shows the most of the wanted names wins.
+
 #include <algorithm>
 #include <cstddef>
 #include <string>
@@ -15,6 +19,7 @@ namespace neurosketch::detail {
 
 inline constexpr std::size_t most_title_lines = 1000;
 inline constexpr std::size_t most_header_bytes = std::size_t{2} << 20;  // with the titles above it
+inline constexpr int most_broken_rows = 8;  // among the titles; each may cost a pass over all the text
 
 /// A row that may be the header, as one delimiter splits it.
 struct HeaderCandidate {
@@ -77,8 +82,9 @@ inline char seek_header(CsvRecords& file, std::vector<std::string> names, char d
   for (const char tried : delimiters) {
     const CsvSplitter splitter(tried);
     HeaderCandidate candidate{.delimiter = tried};
-    int broken_rows = 0;  // each may cost a pass over all the text
-    while (candidate.offset < text.size() && candidate.lines_above <= most_title_lines && broken_rows < 8) {
+    int broken_rows = 0;
+    while (candidate.offset < text.size() && candidate.lines_above <= most_title_lines &&
+           broken_rows < most_broken_rows) {
       if (best.matches == names.size() && best.words > 1 && candidate.offset > best.offset) break;
       const std::string_view rest = text.substr(candidate.offset);
       const CsvRecord::Status status = splitter.split(rest, last, row);

@@ -1,5 +1,7 @@
 #pragma once
 
+// Joins the steps of reading CSV: find the header, split rows, read cells, and settle what was ambiguous.
+
 #include <algorithm>
 #include <cstddef>
 #include <limits>
@@ -158,10 +160,10 @@ class CsvReader {
       if (reader.decimal().waiting() > 0) {
         const Side side = likely_decimal(reader, decimal);
         if (is_one_side(side)) reader.decimal().settle(side, columns_[i].values);
-        if (!is_one_side(side) && last_chance) reader.refuse_decimal_doubt();
+        if (!is_one_side(side) && last_chance) reader.refuse_ambiguous_decimal();
       }
       if (reader.dates().waiting() > 0 && last_chance) {
-        if (!is_one_side(dates)) reader.refuse_date_doubt();
+        if (!is_one_side(dates)) reader.refuse_ambiguous_date();
         reader.dates().settle(dates, columns_[i].values);
       }
       settled = settled && reader.decimal().waiting() == 0 && reader.dates().waiting() == 0;
@@ -173,8 +175,9 @@ class CsvReader {
     if (is_one_side(used)) return used;
     const Side all = used | unused_decimal_;
     if (delimiter_ != ',' && delimiter_ != no_delimiter) return all;
-    // Between commas 1.234 is the ordinary number, and an unused "1,2" may be a list: it can only cast doubt.
-    if (reader.decimal().doubt().text.find('.') != std::string::npos) {
+    // Between commas 1.234 is the ordinary number, and an unused "1,2" may be a list: it can object, not
+    // decide.
+    if (reader.decimal().first_ambiguous().text.find('.') != std::string::npos) {
       return all == Side::second ? Side::neither : Side::first;
     }
     if (all == Side::neither && reader.groups_by_comma()) return Side::first;

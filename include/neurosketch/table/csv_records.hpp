@@ -1,5 +1,7 @@
 #pragma once
 
+// Splits CSV text into rows and cells, as in RFC 4180 but with any delimiter and line end.
+
 #include <array>
 #include <cstddef>
 #include <string>

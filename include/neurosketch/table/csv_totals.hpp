@@ -1,5 +1,7 @@
 #pragma once
 
+// Refuses a CSV file that ends in a row of totals.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -45,8 +47,7 @@ class TotalRowCheck {
   void refuse_total_row(const std::string& source) const {
     if (line_ == 0) return;
     for (const Sum& sum : sums_) {
-      // The cells are rounded for display, and the total is not their sum to the last digit.
-      if (std::abs(sum.latest - sum.above) < 1e-3 * std::abs(sum.above)) {
+      if (std::abs(sum.latest - sum.above) < tolerance * std::abs(sum.above)) {
         throw Error(source + ", line " + std::to_string(line_) +
                     ": expected a row of data, found the totals of the rows above; delete that row");
       }
@@ -54,6 +55,9 @@ class TotalRowCheck {
   }
 
  private:
+  /// Relative. The cells are rounded for display, and the total is not their sum to the last digit.
+  static constexpr double tolerance = 1e-3;
+
   struct Sum {
     double above = 0;
     double latest = 0;

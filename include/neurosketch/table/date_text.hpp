@@ -1,5 +1,7 @@
 #pragma once
 
+// Reads dates and times as people write them, into Unix seconds. All text here has been through `folded`.
+
 #include <algorithm>
 #include <array>
 #include <chrono>
@@ -12,7 +14,6 @@
 #include "neurosketch/table/number_text.hpp"
 #include "neurosketch/table/text.hpp"
 
-// Every function here reads folded text.
 namespace neurosketch::detail {
 
 /// The value of one to four digits, or -1.

@@ -1,5 +1,7 @@
 #pragma once
 
+// Reads numbers as people write them: with either decimal mark, thousands, currencies and signs.
+
 #include <array>
 #include <charconv>
 #include <cmath>

@@ -1,5 +1,7 @@
 #pragma once
 
+// What the CSV and Arrow readers share: making tables of the columns that they read.
+
 #include <algorithm>
 #include <cstddef>
 #include <string>

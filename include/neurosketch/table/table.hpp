@@ -1,5 +1,7 @@
 #pragma once
 
+// The rows that a sketch is built from, as columns of doubles.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>

@@ -1,5 +1,8 @@
 #pragma once
 
+// Scans, decodes and compares the text of cells and column names. Nothing here uses <cctype>, whose answers
+// change with the locale.
+
 #include <array>
 #include <cstddef>
 #include <string>
@@ -7,7 +10,6 @@
 
 #include "neurosketch/base/text.hpp"
 
-// Nothing here uses <cctype>, whose answers change with the locale.
 namespace neurosketch::detail {
 
 constexpr bool is_digit(char c) noexcept { return c >= '0' && c <= '9'; }
@@ -158,6 +160,9 @@ inline std::string printable(std::string_view text, std::size_t most) {
   return text.empty() ? out : out + "...";
 }
 
-inline std::string excerpt_in_quotes(std::string_view text) { return '\'' + printable(text, 100) + '\''; }
+inline std::string excerpt_in_quotes(std::string_view text) {
+  constexpr std::size_t most_bytes = 100;  // enough to know a cell by, and about a line of a terminal
+  return '\'' + printable(text, most_bytes) + '\'';
+}
 
 }  // namespace neurosketch::detail

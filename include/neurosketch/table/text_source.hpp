@@ -1,5 +1,7 @@
 #pragma once
 
+// Opens a file or standard input, and decodes it to UTF-8.
+
 #include <array>
 #include <cerrno>
 #include <cstddef>
@@ -25,8 +27,9 @@ struct ByteSource {
 };
 
 inline ByteSource open_bytes(const std::filesystem::path& path) {
+  constexpr std::size_t most_path_bytes = 1000;  // in a message; a path cut short is of little use
   const bool piped = path == "-";
-  const std::string name = piped ? "standard input" : printable(path.string(), 1000);
+  const std::string name = piped ? "standard input" : printable(path.string(), most_path_bytes);
   std::FILE* const opened = piped ? stdin : std::fopen(path.string().c_str(), "rb");
   if (opened == nullptr) throw Error(name + ": cannot open: " + std::generic_category().message(errno));
   const std::shared_ptr<std::FILE> file(opened, [piped](std::FILE* done) {

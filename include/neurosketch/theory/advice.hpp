@@ -1,5 +1,7 @@
 #pragma once
 
+// Whether a query function is worth sketching, by the paper's DQD bound.
+
 #include <cstddef>
 #include <string>
 
@@ -28,13 +30,15 @@ namespace detail {
 /// network grows with AQC and with the noise, and the noise falls as the table grows.
 inline void give_verdict(Advice& advice, double tolerance, std::size_t table_bytes,
                          std::size_t sketch_bytes) {
+  constexpr double most_queries = 0.5;
+  constexpr double sharpness_allowance = 4;  // AQC times noise is only a proxy; more advises against fewer
   advice.worth_sketching = false;
   if (table_bytes <= sketch_bytes) {
     advice.reason =
         "the table's " + std::to_string(table_bytes) + " bytes are fewer than a sketch's, so answer exactly";
-  } else if (advice.share_below > 0.5 && advice.sampling_error > tolerance) {
+  } else if (advice.share_below > most_queries && advice.sampling_error > tolerance) {
     advice.reason = "most queries match too few rows to be learned within the tolerance";
-  } else if (advice.aqc * advice.sampling_error > 4 * tolerance) {
+  } else if (advice.aqc * advice.sampling_error > sharpness_allowance * tolerance) {
     advice.reason = "answers change too sharply between neighbouring queries for a table of this size";
   } else {
     advice.worth_sketching = true;

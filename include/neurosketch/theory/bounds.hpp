@@ -46,8 +46,9 @@ inline void require_positive(std::initializer_list<double> values) {
   detail::require_positive({probability, 1 - probability});
   double high = 1;
   while (sampling_probability(rows, d, high, kappa) > probability) high *= 2;
+  constexpr int bisections = 100;  // well past a double's 53 bits, for errors far below `high`
   double low = 0;
-  for (int round = 0; round < 100; ++round) {
+  for (int round = 0; round < bisections; ++round) {
     const double middle = (low + high) / 2;
     (sampling_probability(rows, d, middle, kappa) > probability ? low : high) = middle;
   }

@@ -1,5 +1,10 @@
 #pragma once
 
+// The network that the paper constructs, with no training, to prove its approximation bound.
+//
+// It visits a grid's vertices in order, and adds a unit for each that makes up what the earlier units miss
+// there. A unit is zero at every earlier vertex, so it undoes none of them.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
@@ -12,9 +17,9 @@
 
 namespace neurosketch::theory {
 
-/// The paper's constructed network (CS): a ReLU network of two hidden layers that equals a function on [0,
-/// 1]^d at the vertices of a grid. It is `bias` plus, for each unit, `weight * relu(1/t - steepness * sum
-/// over r of relu(corner[r] - x[r]))`.
+/// The paper's constructed network (CS): a ReLU network of two hidden layers that equals a function on
+/// [0, 1]^d at the vertices of a grid. It is `bias` plus, for each unit,
+/// `weight * relu(1/t - steepness * sum over r of relu(corner[r] - x[r]))`.
 struct ConstructedNetwork {
   struct Unit {
     double weight = 0;
@@ -47,9 +52,10 @@ struct ConstructedNetwork {
 [[nodiscard]] inline ConstructedNetwork construct(
     const std::function<double(std::span<const double>)>& function, std::size_t d, std::size_t cells,
     double steepness = 1) {
+  constexpr double most_vertices = 20000;  // the work grows with their square
   const auto t = static_cast<double>(cells);
   const double vertices = std::pow(t + 1, static_cast<double>(d));
-  if (d == 0 || cells == 0 || vertices > 20000 || !(steepness >= 1 && std::isfinite(steepness))) {
+  if (d == 0 || cells == 0 || vertices > most_vertices || !(steepness >= 1 && std::isfinite(steepness))) {
     throw Error("expected 2 to 20000 vertices and a steepness of at least 1, found " +
                 neurosketch::detail::number_text(vertices) + " and " +
                 neurosketch::detail::number_text(steepness));

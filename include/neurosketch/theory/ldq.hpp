@@ -1,5 +1,8 @@
 #pragma once
 
+// The paper's LDQ, the Lipschitz constant of a distribution's query function: how hard it is to learn. It is
+// given for known distributions, and estimated for a table.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
