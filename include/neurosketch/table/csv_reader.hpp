@@ -175,8 +175,7 @@ class CsvReader {
     if (is_one_side(used)) return used;
     const Side all = used | unused_decimal_;
     if (delimiter_ != ',' && delimiter_ != no_delimiter) return all;
-    // Between commas 1.234 is the ordinary number, and an unused "1,2" may be a list: it can object, not
-    // decide.
+    // Between commas 1.234 is the ordinary number, and an unused "1,2" may be a list: it can only object.
     if (reader.decimal().first_ambiguous().text.find('.') != std::string::npos) {
       return all == Side::second ? Side::neither : Side::first;
     }

@@ -304,7 +304,7 @@ class StripSummer {
   const Byte* guide_;
 };
 
-/// The strips as an `Encoder`.
+/// The strips as a `ServingEncoder`.
 struct StripEncoder {
   static constexpr EncoderKind kind = EncoderKind::strips;
 

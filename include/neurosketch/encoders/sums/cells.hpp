@@ -97,9 +97,8 @@ struct [[gnu::may_alias]] CellFormat {
   }
 };
 
-inline constexpr std::size_t rank_knots = 33;  // more follow the measure more closely, at 8 bytes each
-inline constexpr std::size_t max_arity =
-    3;  // each further axis of a grid makes a query read four times the cells
+inline constexpr std::size_t rank_knots = 33;    // more follow the measure more closely, at 8 bytes each
+inline constexpr std::size_t max_arity = 3;      // each further axis has a query read four times the cells
 inline constexpr std::size_t encoder_tail = 16;  // a cell is read as whole words, past its end
 
 /// The first bytes of every encoder.

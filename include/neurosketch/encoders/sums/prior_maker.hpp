@@ -22,7 +22,7 @@ namespace neurosketch::detail {
 struct MatchedSums {
   float rows = 0;
   float sum = 0;        // of the measure
-  float squares = 0;    // the sum of its squares
+  float squares = 0;    // of its squares
   float cut_rows = 0;   // the rows weighted by w (1 - w): the count's variance, were they spread at random
   float cut_sum = 0;    // the sum of their measure, weighted alike
   float sure_rows = 0;  // about how many rows surely match
@@ -109,11 +109,10 @@ class PriorMaker {
   static constexpr float row_padding = 0.1F;  // keeps a ratio to almost no rows moderate
   static constexpr float tiny_rows = 1e-30F;  // prevents only a division by zero
   // Floors under the scale. Lower ones magnify the residuals of queries that cut almost nothing.
-  static constexpr float least_scale = 0.1F;      // of COUNT in rows, and of SUM in spreads
-  static constexpr float float_rounding = 2e-7F;  // relative to such an answer
-  static constexpr float least_noise = 1e-3F;     // of a mean, in spreads
-  static constexpr float least_quantile_scale =
-      0.25F;  // moments never settle a quantile, even of whole cells
+  static constexpr float least_scale = 0.1F;            // of COUNT in rows, and of SUM in spreads
+  static constexpr float float_rounding = 2e-7F;        // relative to such an answer
+  static constexpr float least_noise = 1e-3F;           // of a mean, in spreads
+  static constexpr float least_quantile_scale = 0.25F;  // even exact moments do not settle a quantile
   // A quantile's scale is in units of the measure's rise over this many ranks to either side. The middle of
   // that window stays away from the ends, where outliers would stretch it.
   static constexpr double rank_reach = 0.1;
