@@ -1,16 +1,22 @@
 // Serves the frozen sketches with only sketch.hpp, so it can be built for any instruction set. It checks that
-// files of every release still give their answers, and that serving allocates nothing.
+// files of every release still give their answers, also once saved again, and that serving allocates nothing.
+// It uses public names only. frozen/README.md says which file covers which path.
 //
 //   serving_check FOLDER
+#include <unistd.h>
+
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
+#include <filesystem>
 #include <fstream>
 #include <neurosketch/sketch.hpp>
 #include <new>
 #include <sstream>
 #include <string>
 #include <vector>
+
+#include "frozen/v1-compiled-in.hpp"
 
 namespace ns = neurosketch;
 
@@ -24,6 +30,20 @@ void expect(bool holds, const std::string& what) {
   ++(holds ? passed : failed);
   if (!holds) std::printf("failed: %s\n", what.c_str());
 }
+
+/// The predicate of v1-own-bounded.
+struct Diamond {
+  static constexpr std::string_view name = "diamond";
+  static constexpr std::size_t columns = 2;
+  double x, y, reach;
+
+  [[nodiscard]] bool contains(std::span<const double, 2> row) const {
+    return std::abs(row[0] - x) + std::abs(row[1] - y) < reach;
+  }
+  [[nodiscard]] ns::Box<2> bounding_box() const {
+    return {.lo = {x - reach, y - reach}, .hi = {x + reach, y + reach}};
+  }
+};
 
 /// Each line of NAME.txt is a query's numbers, then its answer, low, high and status.
 struct Frozen {
@@ -49,12 +69,12 @@ std::vector<Frozen> read_frozen(const std::string& path) {
   return all;
 }
 
-/// The tolerance between instruction sets: a thousandth of the interval's width.
+/// The tolerance between instruction sets: a thousandth of the interval's width, and a double's last bits.
 bool agrees(double found, double expected, const Frozen& frozen) {
   if (std::isnan(expected) || std::isinf(expected))
     return std::isnan(expected) ? std::isnan(found) : found == expected;
   return std::abs(found - expected) <=
-         1e-3 * (frozen.estimate.high - frozen.estimate.low) + 1e-12 * std::abs(expected);
+         1e-3 * (frozen.estimate.high - frozen.estimate.low) + 1e-15 * std::abs(expected);
 }
 
 bool agrees(const ns::Estimate& found, const Frozen& frozen) {
@@ -63,38 +83,89 @@ bool agrees(const ns::Estimate& found, const Frozen& frozen) {
          to_string(found.status) == frozen.status;
 }
 
-void check_dynamic(const std::string& stem) {
-  const ns::DynamicSketch sketch = ns::load(stem + ".nsk");
-  for (const Frozen& frozen : read_frozen(stem + ".txt")) {
+ns::Queries queries_of(const std::vector<Frozen>& all) {
+  std::vector<double> numbers;
+  for (const Frozen& frozen : all) numbers.insert(numbers.end(), frozen.query.begin(), frozen.query.end());
+  return {all.at(0).query.size(), numbers};
+}
+
+void check_answers(const ns::DynamicSketch& sketch, const std::vector<Frozen>& all, const std::string& what) {
+  const std::vector<double> batch = sketch.answer(queries_of(all));
+  for (std::size_t i = 0; i < all.size(); ++i) {
     const std::size_t before = allocations;
-    const ns::Estimate estimate = sketch.estimate(frozen.query);
+    const bool same = agrees(sketch.estimate(all[i].query), all[i]) &&
+                      agrees(batch[i], all[i].estimate.value, all[i]) &&
+                      agrees(sketch.answer(all[i].query), all[i].estimate.value, all[i]);
     const bool allocated = allocations != before;
-    expect(agrees(estimate, frozen) && !allocated, stem);
+    expect(same && !allocated, what + ", line " + std::to_string(i + 1));
   }
 }
 
 template <ns::StaticSketch S>
+void check_answers(const S& sketch, const std::vector<Frozen>& all, const std::string& what) {
+  const auto queries = queries_of(all).as<typename S::Query>();
+  std::vector<double> batch(all.size());
+  const std::size_t before = allocations;
+  sketch.answer(queries, batch);
+  bool same = true;
+  for (std::size_t i = 0; i < all.size(); ++i) {
+    same = same && agrees(sketch.estimate(queries[i]), all[i]) &&
+           agrees(batch[i], all[i].estimate.value, all[i]) &&
+           agrees(sketch.answer(queries[i]), all[i].estimate.value, all[i]);
+  }
+  const bool allocated = allocations != before;
+  expect(same, what + " as its static type");
+  expect(!allocated, what + " allocates nothing");
+}
+
+/// A sketch saved by this build, in a file that lasts as long as the object.
+struct SavedAgain {
+  template <class S>
+  explicit SavedAgain(const S& sketch) {
+    ns::save(sketch, path);
+  }
+  SavedAgain(const SavedAgain&) = delete;
+  ~SavedAgain() { std::remove(path.c_str()); }
+
+  std::string path = std::filesystem::temp_directory_path() / ("serving-check-" + std::to_string(getpid()));
+};
+
+void check_dynamic(const std::string& stem) {
+  const std::vector<Frozen> all = read_frozen(stem + ".txt");
+  const ns::DynamicSketch sketch = ns::load(stem + ".nsk");
+  check_answers(sketch, all, stem);
+  check_answers(ns::load(SavedAgain(sketch).path), all, stem + " saved again");
+}
+
+template <ns::StaticSketch S>
 void check_static(const std::string& stem) {
+  const std::vector<Frozen> all = read_frozen(stem + ".txt");
   const std::size_t at_start = allocations;
   const auto sketch = ns::load<S>(stem + ".nsk");
   expect(allocations > at_start, "the allocator counts");
+  check_answers(*sketch, all, stem);
+  check_answers(ns::DynamicSketch(*sketch), all, stem + " copied from its static type");
+  check_answers(*ns::load<S>(SavedAgain(*sketch).path), all, stem + " saved again");
+}
+
+void check_compiled_in(const std::string& stem) {
   const std::vector<Frozen> all = read_frozen(stem + ".txt");
-  std::vector<typename S::Query> queries;
-  queries.reserve(all.size());
-  for (const Frozen& frozen : all)
-    queries.push_back(ns::detail::query_from<typename S::Query>(frozen.query.data()));
-  std::vector<double> batch(all.size());
-  const std::size_t before = allocations;
-  sketch->answer(queries, batch);
-  bool same = true;
-  for (std::size_t i = 0; i < all.size(); ++i) {
-    same = same && agrees(sketch->estimate(queries[i]), all[i]) &&
-           agrees(batch[i], all[i].estimate.value, all[i]) &&
-           agrees(sketch->answer(queries[i]), all[i].estimate.value, all[i]);
-  }
-  const bool allocated = allocations != before;
-  expect(same, stem + " as its static type");
-  expect(!allocated, stem + " allocates nothing");
+  check_answers(compiled_in, all, stem + ".hpp");
+  check_answers(ns::load(SavedAgain(compiled_in).path), all, stem + ".hpp saved");
+  expect(compiled_in.column_name(1) == "b" && compiled_in.measure_name() == "m", stem + ".hpp has its names");
+}
+
+/// What files say of themselves, which no answer shows.
+void check_descriptions(const std::string& folder) {
+  const ns::DynamicSketch own = ns::load(folder + "own-predicate.nsk");
+  expect(own.column_names() == std::vector<std::string>{"a", "b"} && own.measure_name() == "m",
+         "column names");
+  expect(own.rows() == 600 && own.confidence() == 0.95, "rows and confidence");
+  expect(own.function().predicate() == "north-or-east", "the name of a user's predicate");
+  expect(ns::load(folder + "own-aggregate.nsk").function().aggregate() == "spread",
+         "the name of a user's aggregate");
+  expect(ns::load(folder + "quantile.nsk").function().aggregate() == "quantile:0.9", "a quantile's level");
+  expect(std::isnan(ns::load(folder + "answers.nsk").rows()), "no rows when trained from answers alone");
 }
 
 }  // namespace
@@ -110,16 +181,24 @@ void check_static(const std::string& stem) {
 int main(int count, char** words) {
   if (count != 2) return 2;
   const std::string folder = std::string(words[1]) + "/v1-";
-  for (const char* name : {"box", "box-std", "box-sum", "box-plain", "box-tiny", "box-wide", "fixed-box",
-                           "circle", "ball", "half-space", "rotated-rectangle"}) {
-    check_dynamic(folder + name);
-  }
+  std::istringstream names(
+      "answers ball box box-plain box-std box-sum box-tiny box-wide circle circle-avg circle-count "
+      "compiled-in default exact-avg exact-count exact-cut exact-std exact-sum fixed-box grid2-count "
+      "grid2-sum grid3-count grid3-std grid3-sum half-plane-std half-space half-space-plain line log "
+      "many-active max median min missing-grid no-grid own-aggregate own-predicate quantile rectangle-sum "
+      "rotated-rectangle rounded-avg rounded-std rounded-sum uncalibrated");
+  for (std::string name; names >> name;) check_dynamic(folder + name);
+  // Each static type is compiled for every instruction set, so there are few.
   check_static<ns::Sketch<ns::Box<3>, ns::Avg, ns::Shape<2, ns::Layers<21, 16>, 3000, ns::Weights::f16>>>(
       folder + "box");
   check_static<ns::Sketch<ns::Box<2>, ns::Avg, ns::Shape<20, ns::Layers<16>>>>(folder + "box-tiny");
   check_static<ns::Sketch<ns::Box<5>, ns::Avg, ns::Shape<2, ns::Layers<16>, 6000>>>(folder + "box-wide");
   check_static<ns::Sketch<ns::RotatedRectangle, ns::Median, ns::Shape<2, ns::Layers<16>, 3000>>>(
       folder + "rotated-rectangle");
+  check_static<ns::Sketch<ns::Box<3>, ns::Avg>>(folder + "default");
+  check_static<ns::Sketch<Diamond, ns::Count, ns::Budget<8192>>>(folder + "own-bounded");
+  check_compiled_in(folder + "compiled-in");
+  check_descriptions(folder);
   std::printf("%d passed, %d failed\n", passed, failed);
   return failed == 0 ? 0 : 1;
 }
