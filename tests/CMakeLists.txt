@@ -11,7 +11,10 @@ target_compile_definitions(unit_tests PRIVATE NEUROSKETCH_SHARED_DIR="${shared}"
 target_compile_options(unit_tests PRIVATE -ffp-contract=off -O0)
 set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
-add_test(NAME unit COMMAND unit_tests)
+add_test(NAME unit COMMAND unit_tests --test-suite-exclude=public_data)
+# Without the public tables, doctest skips this whole suite and reports that it ran no case.
+add_test(NAME unit_public_data COMMAND unit_tests --test-suite=public_data --no-colors)
+set_tests_properties(unit_public_data PROPERTIES SKIP_REGULAR_EXPRESSION "test cases: +0 ")
 
 add_executable(serving_check format/serving_check.cpp)
 target_link_libraries(serving_check PRIVATE neurosketch::sketch)
@@ -22,13 +25,15 @@ if(NOT NEUROSKETCH_CLI)
 endif()
 
 find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter)
-function(add_python_test name)
-  add_test(NAME ${name} COMMAND Python3::Interpreter -B -m unittest discover -s "${CMAKE_CURRENT_SOURCE_DIR}/${name}" -p "*_test.py")
+function(add_python_test name folder files)
+  add_test(NAME ${name} COMMAND Python3::Interpreter -B -m unittest discover -s "${CMAKE_CURRENT_SOURCE_DIR}/${folder}" -p "${files}")
   set_tests_properties(${name} PROPERTIES ENVIRONMENT
     "NEUROSKETCH=$<TARGET_FILE:neurosketch_cli>;CXX=${CMAKE_CXX_COMPILER};SHARED=${shared};COMPILED=$<TARGET_FILE:neurosketch_compiled>")
 endfunction()
-add_python_test(cli)
-add_python_test(compile)
+add_python_test(cli cli *_test.py)
+add_python_test(cli_public_data cli public_data.py)
+set_tests_properties(cli_public_data PROPERTIES SKIP_REGULAR_EXPRESSION "[(]skipped=[0-9]+[)]")
+add_python_test(compile compile *_test.py)
 
 if(NEUROSKETCH_EXAMPLES)
   add_library(arrow_probe MODULE table/arrow_probe.cpp)

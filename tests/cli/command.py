@@ -11,10 +11,8 @@ import unittest
 from pathlib import Path
 
 PROGRAM = os.environ["NEUROSKETCH"]
-SHARED = Path(os.environ["SHARED"]) / "data"
 FUNCTION = ["--where", "x,y", "--measure", "m", "--aggregate", "avg"]
 QUICK = ["--query-count", "3000", "--effort", "0.003"]
-needs_shared = unittest.skipUnless(SHARED.is_dir(), "the public tables are absent")
 
 
 class CommandCase(unittest.TestCase):

@@ -1,11 +1,10 @@
-import csv
 import html.parser
 import math
 import os
 import pty
 import statistics
 
-from command import FUNCTION, QUICK, SHARED, CommandCase, needs_shared
+from command import FUNCTION, QUICK, CommandCase
 
 
 class Commands(CommandCase):
@@ -144,21 +143,3 @@ class Commands(CommandCase):
         parser.feed((self.folder / "r.html").read_text())
         self.assertEqual((tags.count("svg"), {"script", "img", "link"} & set(tags)), (4, set()))
         self.assertIn(f"avg of {names[2]} by {names[0]}, {names[1]}", texts)
-
-    @needs_shared
-    def test_average_load_between_two_dates_needs_no_flags(self):
-        table, measure = SHARED / "smard_load_2024.csv", "Netzlast [MWh] Originalauflösungen"
-        with table.open(encoding="utf-8-sig") as file:
-            march = [
-                row for row in csv.DictReader(file, delimiter=";") if row["Datum von"][3:10] == "03.2024"
-            ]
-        truth = statistics.mean(float(row[measure].replace(".", "").replace(",", ".")) for row in march)
-        self.write("q.csv", "Datum von_lo,Datum von_hi\n2024-03-01,01.04.2024 00:00\n")
-        function = ["--where", "Datum von", "--measure", measure, "--aggregate", "avg"]
-        self.assertAlmostEqual(
-            float(self.results("exact", table, *function, "--queries", "q.csv")[0]["answer"]), truth, 6
-        )
-        self.output("build", table, *function, *QUICK, "-o", "s.nsk")
-        self.assertAlmostEqual(
-            float(self.results("query", "s.nsk", "--queries", "q.csv")[0]["answer"]), truth, delta=truth / 500
-        )

@@ -1,6 +1,5 @@
 #include <filesystem>
 #include <fstream>
-#include <iostream>
 #include <iterator>
 #include <string>
 #include <vector>
@@ -9,12 +8,8 @@
 
 namespace table_tests {
 
-/// Empty, after saying so, if the file is absent.
 inline std::filesystem::path public_data(const std::string& name) {
-  auto path = std::filesystem::path(NEUROSKETCH_SHARED_DIR) / "data" / name;
-  if (std::filesystem::exists(path)) return path;
-  std::cout << "skipped: " << path.string() << " is absent\n";
-  return {};
+  return std::filesystem::path(NEUROSKETCH_SHARED_DIR) / "data" / name;
 }
 
 /// The keys and values of a JSON file in order, where all are strings with one-letter escapes.
@@ -33,52 +28,52 @@ inline std::vector<std::string> json_strings(const std::filesystem::path& path) 
   return strings;
 }
 
-TEST_CASE("every cell of csv-spectrum equals its JSON") {
-  namespace detail = neurosketch::detail;
-  const auto folder = public_data("csv-spectrum");
-  if (folder.empty()) return;
-  for (const auto& entry : std::filesystem::directory_iterator(folder / "csvs")) {
-    CAPTURE(entry.path());
-    const auto expected = json_strings(folder / "json" / entry.path().filename().replace_extension("json"));
-    detail::CsvRecords file({detail::open_bytes(entry.path()), neurosketch::Encoding::detect});
-    const detail::CsvSplitter splitter(detail::seek_header(file, {expected.at(0)}, 0));
-    detail::CsvRecord row;
-    REQUIRE(file.next(splitter, row));
-    std::vector<std::string> header(row.cells.begin(), row.cells.end());
-    std::vector<std::string> found;
-    while (file.next(splitter, row)) {
-      for (std::size_t i = 0; i < row.cells.size(); ++i)
-        found.insert(found.end(), {header.at(i), file.text_of(row.cells[i])});
+// The suite is a ctest test of its own, so that a skip shows as one.
+TEST_SUITE("public_data" * doctest::skip(!std::filesystem::is_directory(public_data("")))) {
+  TEST_CASE("every cell of csv-spectrum equals its JSON") {
+    namespace detail = neurosketch::detail;
+    const auto folder = public_data("csv-spectrum");
+    for (const auto& entry : std::filesystem::directory_iterator(folder / "csvs")) {
+      CAPTURE(entry.path());
+      const auto expected = json_strings(folder / "json" / entry.path().filename().replace_extension("json"));
+      detail::CsvRecords file({detail::open_bytes(entry.path()), neurosketch::Encoding::detect});
+      const detail::CsvSplitter splitter(detail::seek_header(file, {expected.at(0)}, 0));
+      detail::CsvRecord row;
+      REQUIRE(file.next(splitter, row));
+      std::vector<std::string> header(row.cells.begin(), row.cells.end());
+      std::vector<std::string> found;
+      while (file.next(splitter, row)) {
+        for (std::size_t i = 0; i < row.cells.size(); ++i)
+          found.insert(found.end(), {header.at(i), file.text_of(row.cells[i])});
+      }
+      CHECK(found == expected);
     }
-    CHECK(found == expected);
   }
-}
 
-TEST_CASE("the German load file gives the average between two dates with no options") {
-  const auto path = public_data("smard_load_2024.csv");
-  if (path.empty()) return;
-  const auto table = neurosketch::read_csv(
-      path, {.predicate = {"Datum von"}, .measure = "Netzlast [MWh] Originalaufl\u00F6sungen"});
-  CHECK(table.rows() == 35'136);
-  double sum = 0;
-  double count = 0;
-  for (std::size_t row = 0; row < table.rows(); ++row) {
-    if (table.column(0)[row] < 1706745600 || table.column(0)[row] >= 1709251200) continue;  // February
-    sum += table.measure()[row];
-    ++count;
+  TEST_CASE("the German load file gives the average between two dates with no options") {
+    const auto path = public_data("smard_load_2024.csv");
+    const auto table = neurosketch::read_csv(
+        path, {.predicate = {"Datum von"}, .measure = "Netzlast [MWh] Originalaufl\u00F6sungen"});
+    CHECK(table.rows() == 35'136);
+    double sum = 0;
+    double count = 0;
+    for (std::size_t row = 0; row < table.rows(); ++row) {
+      if (table.column(0)[row] < 1706745600 || table.column(0)[row] >= 1709251200) continue;  // February
+      sum += table.measure()[row];
+      ++count;
+    }
+    CHECK(count == 29 * 96);
+    CHECK(sum / count == doctest::Approx(14352.3387213).epsilon(1e-9));
   }
-  CHECK(count == 29 * 96);
-  CHECK(sum / count == doctest::Approx(14352.3387213).epsilon(1e-9));
-}
 
-TEST_CASE("the house sales file gives compact dates, quoted numbers and exponents with no options") {
-  const auto path = public_data("kc_house_data.csv");
-  if (path.empty()) return;
-  const auto table = neurosketch::read_csv(path, {.predicate = {"date", "floors"}, .measure = "price"});
-  REQUIRE(table.rows() == 21'613);
-  CHECK(table.column(0)[0] == 1413158400);
-  CHECK(table.column(1)[1] == 2);
-  CHECK(table.measure()[5] == 1'225'000);
+  TEST_CASE("the house sales file gives compact dates, quoted numbers and exponents with no options") {
+    const auto path = public_data("kc_house_data.csv");
+    const auto table = neurosketch::read_csv(path, {.predicate = {"date", "floors"}, .measure = "price"});
+    REQUIRE(table.rows() == 21'613);
+    CHECK(table.column(0)[0] == 1413158400);
+    CHECK(table.column(1)[1] == 2);
+    CHECK(table.measure()[5] == 1'225'000);
+  }
 }
 
 }  // namespace table_tests
