@@ -20,6 +20,15 @@ add_executable(serving_check format/serving_check.cpp)
 target_link_libraries(serving_check PRIVATE neurosketch::sketch)
 add_test(NAME serving COMMAND serving_check "${frozen}")
 
+# A program written against the first release. It must go on building and passing as it is.
+file(GLOB released_sources CONFIGURE_DEPENDS released/*.cpp)
+add_executable(released_program main.cpp ${released_sources})
+target_link_libraries(released_program PRIVATE neurosketch_compiled doctest::doctest)
+target_compile_definitions(released_program PRIVATE DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+target_compile_options(released_program PRIVATE -O0)
+set_target_properties(released_program PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+add_test(NAME released COMMAND released_program)
+
 if(NOT NEUROSKETCH_CLI)
   return()
 endif()
