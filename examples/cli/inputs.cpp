@@ -53,22 +53,9 @@ Subject subject_of(const ns::DynamicSketch& sketch) {
 }
 
 std::vector<std::string> query_columns(const Subject& subject) {
-  const std::string predicate = subject.function.predicate();
-  std::vector<std::string> names;
-  const auto add_each = [&](const char* suffix) {
-    for (const std::string& column : subject.columns) names.push_back(column + suffix);
-  };
-  if (predicate == "box" || predicate == "fixed-box") {
-    add_each("_lo");
-    if (predicate == "box") add_each("_hi");
-  } else if (predicate == "half-space") {
-    add_each("_normal");
-    names.emplace_back("offset");
-  } else if (predicate == "circle" || predicate == "rotated-rectangle") {
-    add_each("");
-    if (predicate == "circle") names.emplace_back("radius");
-    if (predicate != "circle") names.insert(names.end(), {"half_width", "half_height", "angle"});
-  }
+  std::vector<std::string> names =
+      ns::detail::with_facts(ns::detail::find_predicate(subject.function.predicate()),
+                             [&](auto facts) { return facts.file_columns(subject.columns); });
   if (names.size() == subject.function.parameters()) return names;
   names.clear();
   for (std::size_t i = 0; i < subject.function.parameters(); ++i) names.push_back("p" + std::to_string(i));
@@ -85,7 +72,8 @@ ns::Queries read_queries(const std::string& path, const Subject& subject, const 
       throw ns::Error("a query file would need two columns named '" + name + "': rename the table's");
   }
   ns::CsvColumns file = ns::read_csv_columns(path, names, format);
-  const bool box = subject.function.predicate() == "box";
+  const bool open_sides =
+      ns::detail::traits_of(ns::detail::find_predicate(subject.function.predicate())).open_sides;
   std::vector<double> values(file.lines.size() * width);
   for (std::size_t row = 0; row < file.lines.size(); ++row) {
     const auto place = [&] { return path + ", line " + std::to_string(file.lines[row]); };
@@ -94,7 +82,7 @@ ns::Queries read_queries(const std::string& path, const Subject& subject, const 
     for (std::size_t i = 0; i < width; ++i) {
       query[i] = file.columns[i].values[row];
       if (ns::is_blank_cell(query[i])) {
-        if (!box)
+        if (!open_sides)
           throw ns::Error(place() + ", column '" + names[i] + "': expected a number, found an empty cell");
         query[i] = (2 * i < width ? -1 : 1) * std::numeric_limits<double>::infinity();
       }

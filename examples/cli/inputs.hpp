@@ -1,5 +1,7 @@
 #pragma once
 
+// Turns the command's arguments into the library's inputs: a query function, queries, a table and options.
+
 #include <neurosketch/neurosketch.hpp>
 #include <optional>
 #include <string>

@@ -2,6 +2,14 @@
 
 #include "support.hpp"
 
+namespace {
+
+struct Sides {
+  static constexpr std::array size{0.5, 0.25};
+};
+
+}  // namespace
+
 TEST_SUITE("query") {
   TEST_CASE("a box is half-open, and a side that is not given is open") {
     const ns::Box<2> box{.lo = {0, 0}, .hi = {1, 1}};
@@ -25,6 +33,32 @@ TEST_SUITE("query") {
     CHECK(diamond.half_height == doctest::Approx(std::sqrt(0.5)));
     CHECK(diamond.contains(std::array{1.9, 2.0}));
     CHECK_FALSE(diamond.contains(std::array{1.5, 1.0}));
+  }
+
+  TEST_CASE("a row can be tested in a constant expression") {
+    static_assert(ns::Box<1>{.lo = {0}}.contains(std::array{0.0}));
+    static_assert(ns::Circle{.radius = 5}.contains(std::array{3.0, 4.0}));
+    static_assert(!ns::HalfSpace<1>{.normal = {2}, .offset = 1}.contains(std::array{1.0}));
+  }
+
+  TEST_CASE_TEMPLATE("a query's numbers match the rows that its type does, and its box holds them", P,
+                     ns::Box<2>, ns::FixedBox<Sides>, ns::Circle, ns::HalfSpace<2>, ns::RotatedRectangle) {
+    const auto function = ns::detail::function_of<P, ns::Count>();
+    const auto queries = ns::detail::draw(function, {}, {{0, 1}, {0, 1}}, 2000, ns::detail::Random(1));
+    ns::detail::Random random(2);
+    int matches = 0;
+    for (const P& query : queries.template as<P>()) {
+      const std::array row = {random.uniform(), random.uniform()};
+      const auto numbers = ns::detail::parameters_of(query);
+      REQUIRE(ns::detail::contains_row(function.signature, function.size.data(), numbers.data(),
+                                       row.data()) == query.contains(row));
+      if (!query.contains(row)) continue;
+      ++matches;
+      std::array<double, 4> bounds{};
+      ns::detail::enclosing_box(function, numbers.data(), bounds.data());
+      REQUIRE(ns::detail::query_from<ns::Box<2>>(bounds.data()).contains(row));
+    }
+    CHECK(matches > 50);
   }
 
   TEST_CASE("a function by name is the function of the types") {

@@ -15,17 +15,17 @@
 
 namespace neurosketch::detail {
 
+/// Whether the query is one of the library's own shapes in two columns, other than a box.
+constexpr bool is_planar_shape(const Signature& signature) noexcept {
+  return signature.columns == 2 && signature.traits().has_outline;
+}
+
 /// Whether a query function can have an encoder. A half-space in other than two columns, a predicate that
 /// gives no bounding box and a user's aggregate leave all the work to the networks.
 constexpr bool has_encoder(const Signature& signature) noexcept {
   if (signature.aggregate == AggregateKind::custom) return false;
-  if (signature.predicate == PredicateKind::custom) return signature.bounded;
-  return signature.predicate != PredicateKind::half_space || signature.columns == 2;
-}
-
-/// Whether the query is one of the library's own shapes in two columns, other than a box.
-constexpr bool is_planar_shape(const Signature& signature) noexcept {
-  return signature.columns == 2 && !signature.is_box() && signature.predicate != PredicateKind::custom;
+  if (signature.custom_predicate()) return signature.bounded;
+  return signature.traits().bounded || is_planar_shape(signature);
 }
 
 /// The smallest encoder that has room for its own description and a few knots a column.
@@ -84,8 +84,7 @@ struct FeatureCounts {
   constexpr FeatureCounts(const Signature& signature, const Dimensions& shape)
       : encoded(shape.encoder_bytes != 0),
         describes_columns(encoded && signature.is_box()),
-        plain_features(signature.parameters +
-                       (signature.predicate == PredicateKind::rotated_rectangle ? 1 : 0)),
+        plain_features(signature.parameters + (signature.traits().has_angle ? 1 : 0)),
         tree_features(describes_columns ? column_features * signature.columns : plain_features),
         features(tree_features + (encoded ? prior_features : 0)),
         feature_room(round_up(features, 4)) {}
@@ -155,8 +154,8 @@ struct Layout : FeatureCounts, LayoutChoices {
     };
     ranges_at = reserve(2 * columns * sizeof(double));                 // every low end, then every high end
     scalings_at = reserve(2 * signature.parameters * sizeof(double));  // every centre, then every factor
-    sizes_at = reserve(signature.predicate == PredicateKind::fixed_box ? columns * sizeof(double) : 0);
-    envelope_at = reserve(signature.predicate == PredicateKind::box
+    sizes_at = reserve(signature.traits().fixed_sizes ? columns * sizeof(double) : 0);
+    envelope_at = reserve(signature.traits().open_sides
                               ? sizeof(std::uint64_t) + (columns + 3) / 4 * sizeof(BoxEnvelope)
                               : (plain_features + 3) / 4 * sizeof(Envelope));
     baselines_at = reserve((shape.leaves + 1) * sizeof(Baseline));

@@ -1,5 +1,7 @@
 #pragma once
 
+// The sketch whose query function and shape are in its type.
+
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -20,7 +22,7 @@ struct FromWords {};
 /// load that straddles two stores of a fresh copy stalls.
 template <Predicate P>
 class QueryNumbers {
-  static constexpr bool in_place = signature_of<P, Count>.predicate != PredicateKind::custom;
+  static constexpr bool in_place = !signature_of<P, Count>.custom_predicate();
 
  public:
   NEUROSKETCH_INLINE explicit QueryNumbers(const P& query) noexcept {

@@ -21,22 +21,11 @@ inline std::string shape_type_name(const Dimensions& shape) {
 /// The C++ type of a sketch, with `ns` for the namespace. What only the user's code can name is in quotes.
 inline std::string type_name(const Function& function, const Dimensions& shape) {
   const Signature& signature = function.signature;
-  const std::string columns = std::to_string(signature.columns);
   std::string text = "ns::Sketch<";
-  switch (signature.predicate) {
-    case PredicateKind::box: text += "ns::Box<" + columns + ">"; break;
-    case PredicateKind::ball:
-      text += signature.columns == 2 ? "ns::Circle" : "ns::Ball<" + columns + ">";
-      break;
-    case PredicateKind::half_space: text += "ns::HalfSpace<" + columns + ">"; break;
-    case PredicateKind::rotated_rectangle: text += "ns::RotatedRectangle"; break;
-    case PredicateKind::fixed_box:
-      text += "ns::FixedBox<Size /*";
-      for (const double side : function.size) text.append(" ") += number_text(side);
-      text += " */>";
-      break;
-    case PredicateKind::custom: text += in_quotes(function.custom_predicate); break;
-  }
+  text += signature.custom_predicate() ? in_quotes(function.custom_predicate)
+                                       : with_facts(signature.predicate, [&](auto facts) {
+                                           return facts.type_name(signature.columns, function.size);
+                                         });
   std::string aggregate = function.aggregate_name();
   if (signature.aggregate == AggregateKind::custom) {
     text.append(", ") += in_quotes(aggregate);

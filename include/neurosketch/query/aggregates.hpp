@@ -1,5 +1,7 @@
 #pragma once
 
+// The built-in aggregates, and what makes a type an aggregate.
+
 #include <concepts>
 #include <cstdint>
 #include <span>

@@ -1,6 +1,7 @@
 #pragma once
 
-// An angle as its cosine and sine, the same on every platform.
+// An angle as its cosine and sine: exact for testing rows, or fast and the same on every platform for
+// serving.
 
 #include "neurosketch/simd/opaque.hpp"
 
@@ -11,7 +12,15 @@ struct Direction {
   double sin = 0;
 };
 
+NEUROSKETCH_INLINE Direction exact_direction(double angle) noexcept {
+  return {__builtin_cos(angle), __builtin_sin(angle)};
+}
+
+/// A bound on the error of `direction_of`, with room to spare.
+inline constexpr double direction_error = 1e-7;
+
 /// The direction of an angle, up to a half turn, to 1e-8. The C library's is slower and differs by platform.
+/// Taylor series give the sine and cosine of half the angle, and the double-angle formulas the rest.
 NEUROSKETCH_INLINE Direction direction_of(double angle) noexcept {
   constexpr double pi = 3.14159265358979323846;
   constexpr double rounder = 0x1.8p52;

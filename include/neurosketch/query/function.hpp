@@ -1,8 +1,12 @@
 #pragma once
 
+// A query function, which is a predicate with an aggregate, as a value: from types or from names.
+
+#include <algorithm>
 #include <array>
 #include <charconv>
 #include <cstddef>
+#include <iterator>
 #include <span>
 #include <string>
 #include <string_view>
@@ -11,13 +15,12 @@
 
 #include "neurosketch/base/text.hpp"
 #include "neurosketch/error.hpp"
+#include "neurosketch/query/geometry.hpp"
 #include "neurosketch/query/signature.hpp"
 
 namespace neurosketch {
 namespace detail {
 
-inline constexpr std::array<std::string_view, 5> predicate_names = {"box", "circle", "half-space",
-                                                                    "rotated-rectangle", "fixed-box"};
 inline constexpr std::array<std::string_view, 4> aggregate_names = {"count", "sum", "avg", "std"};
 
 /// A query function with its types erased, so that engines and the trainer compile once.
@@ -33,8 +36,7 @@ struct Function {
   double (*reduce)(std::span<const double>) = nullptr;
 
   [[nodiscard]] std::string predicate_name() const {
-    if (signature.predicate == PredicateKind::custom) return custom_predicate;
-    return std::string(predicate_names[static_cast<std::size_t>(signature.predicate)]);
+    return signature.custom_predicate() ? custom_predicate : std::string(signature.traits().name);
   }
 
   [[nodiscard]] std::string aggregate_name() const {
@@ -58,10 +60,14 @@ struct Function {
     if (columns < 1 || columns > max_columns) {
       throw Error("expected 1 to 32 predicate columns, found " + std::to_string(columns));
     }
-    if (signature.predicate == PredicateKind::rotated_rectangle && columns != 2) {
-      throw Error("a rotated rectangle expects 2 columns, found " + std::to_string(columns));
+    const PredicateTraits traits = signature.traits();
+    if (traits.only_columns != 0 && columns != traits.only_columns) {
+      std::string words(traits.name);
+      std::replace(words.begin(), words.end(), '-', ' ');
+      throw Error("a " + words + " expects " + std::to_string(traits.only_columns) + " columns, found " +
+                  std::to_string(columns));
     }
-    const std::size_t sides = signature.predicate == PredicateKind::fixed_box ? columns : 0;
+    const std::size_t sides = traits.fixed_sizes ? columns : 0;
     if (size.size() != sides) {
       throw Error("expected " + std::to_string(sides) + " box sizes for predicate " +
                   in_quotes(predicate_name()) + ", found " + std::to_string(size.size()));
@@ -78,10 +84,10 @@ struct Function {
 template <Predicate P, Aggregate A>
 Function function_of() {
   Function function{.signature = signature_of<P, A>, .empty = is_additive(aggregate_kind<A>) ? 0 : no_value};
-  if constexpr (predicate_kind<P> == PredicateKind::fixed_box) {
+  if constexpr (signature_of<P, A>.traits().fixed_sizes) {
     function.size.assign(P::size.begin(), P::size.end());
   }
-  if constexpr (predicate_kind<P> == PredicateKind::custom) {
+  if constexpr (signature_of<P, A>.custom_predicate()) {
     function.custom_predicate = std::string_view(P::name);
     function.contains = [](const double* query, const double* row) {
       return query_from<P>(query).contains(std::span<const double, P::columns>(row, P::columns));
@@ -96,13 +102,22 @@ Function function_of() {
   return function;
 }
 
-inline PredicateKind predicate_named(std::string_view name) {
-  for (std::size_t i = 0; i < predicate_names.size(); ++i) {
-    if (name == predicate_names[i]) return static_cast<PredicateKind>(i);
+/// `custom` if no built-in predicate has the name.
+inline PredicateKind find_predicate(std::string_view name) noexcept {
+  for (const PredicateKind kind : Predicates::kinds) {
+    if (name == traits_of(kind).name) return kind;
   }
-  if (name == "ball") return PredicateKind::ball;
-  throw Error("expected a predicate out of box, circle, half-space, rotated-rectangle and fixed-box, found " +
-              in_quotes(name));
+  return PredicateKind::custom;
+}
+
+inline PredicateKind predicate_named(std::string_view name) {
+  const PredicateKind kind = find_predicate(name == "ball" ? BallFacts::traits.name : name);
+  if (kind != PredicateKind::custom) return kind;
+  std::string text = "expected a predicate out of ";
+  const std::size_t built_in = std::size(Predicates::kinds) - 1;
+  for (std::size_t i = 0; i < built_in; ++i)
+    text.append(i == 0 ? "" : i + 1 < built_in ? ", " : " and ") += traits_of(Predicates::kinds[i]).name;
+  throw Error(text + ", found " + in_quotes(name));
 }
 
 inline std::pair<AggregateKind, double> aggregate_named(std::string_view name) {

@@ -1,5 +1,7 @@
 #pragma once
 
+// What makes a type a predicate, and the way between such a type and its numbers.
+
 #include <array>
 #include <bit>
 #include <concepts>
@@ -60,7 +62,8 @@ template <class P>
 inline constexpr PredicateKind predicate_kind = PredicateKind::custom;
 
 template <class P>
-[[gnu::always_inline]] inline std::array<double, parameter_count<P>> parameters_of(const P& query) noexcept {
+[[gnu::always_inline]] constexpr std::array<double, parameter_count<P>> parameters_of(
+    const P& query) noexcept {
   return std::bit_cast<std::array<double, parameter_count<P>>>(query);
 }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// Many queries of one predicate as plain numbers, and the checks on them.
+
 #include <cstddef>
 #include <span>
 #include <string>

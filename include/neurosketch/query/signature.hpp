@@ -1,9 +1,11 @@
 #pragma once
 
+// A query function's signature, and what serving code can tell of a query from it alone.
+
 #include <cstddef>
 
 #include "neurosketch/query/aggregates.hpp"
-#include "neurosketch/query/geometry.hpp"
+#include "neurosketch/query/predicates/list.hpp"
 
 namespace neurosketch::detail {
 
@@ -18,17 +20,17 @@ struct Signature {
 
   constexpr bool operator==(const Signature&) const = default;
 
-  [[nodiscard]] constexpr bool is_box() const noexcept {
-    return predicate == PredicateKind::box || predicate == PredicateKind::fixed_box;
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr PredicateTraits traits() const noexcept {
+    return traits_of(predicate);
+  }
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr bool is_box() const noexcept { return traits().is_box; }
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr bool custom_predicate() const noexcept {
+    return predicate == PredicateKind::custom;
+  }
+  [[nodiscard]] NumberRole role(std::size_t parameter) const noexcept {
+    return with_facts(predicate, [&](auto facts) { return facts.role(parameter, columns); });
   }
 };
-
-/// The numbers in a query of a built-in predicate.
-constexpr std::size_t parameters_for(PredicateKind kind, std::size_t columns) noexcept {
-  if (kind == PredicateKind::box) return 2 * columns;
-  if (kind == PredicateKind::rotated_rectangle) return 5;
-  return kind == PredicateKind::fixed_box ? columns : columns + 1;
-}
 
 template <Predicate P, Aggregate A>
 inline constexpr Signature signature_of = {.predicate = predicate_kind<P>,
@@ -39,26 +41,34 @@ inline constexpr Signature signature_of = {.predicate = predicate_kind<P>,
                                            .quantile = quantile_of<A>};
 
 /// Why a query has no meaning, or null if it has one.
-[[gnu::always_inline]] inline const char* query_fault(const Signature& signature,
-                                                      const double* query) noexcept {
-  const PredicateKind kind = signature.predicate;
+NEUROSKETCH_INLINE const char* query_fault(const Signature& signature, const double* query) noexcept {
   for (std::size_t i = 0; i < signature.parameters; ++i) {
     if (__builtin_isnan(query[i])) return "expected a number, found NaN";
   }
-  if (signature.is_box() || kind == PredicateKind::custom) return nullptr;
-  bool zero = true;
-  for (std::size_t c = 0; c < signature.columns; ++c) {
-    if (__builtin_isinf(query[c])) return "expected a finite centre or normal, found infinity";
-    zero = zero && query[c] == 0;
-  }
-  if (kind == PredicateKind::half_space) {
-    return zero ? "expected a normal with a direction, found a zero normal" : nullptr;
-  }
-  if (kind == PredicateKind::ball) {
-    return query[signature.columns] < 0 ? "expected a radius of 0 or more, found a negative radius" : nullptr;
-  }
-  if (query[2] < 0 || query[3] < 0) return "expected half sides of 0 or more, found a negative one";
-  return __builtin_isinf(query[4]) ? "expected a finite angle, found infinity" : nullptr;
+  const QueryView shape = {query, signature.columns};
+  return with_facts(
+      signature.predicate, [&](auto facts) __attribute__((always_inline)) { return facts.fault(shape); });
+}
+
+/// A query as the exact engines see it. `sizes` are a fixed box's sides, as doubles at any alignment.
+NEUROSKETCH_INLINE QueryView exact_view(const Signature& signature, const void* sizes,
+                                        const double* query) noexcept {
+  return {query, signature.columns, sizes,
+          signature.traits().has_angle ? exact_direction(query[signature.parameters - 1]) : Direction{}};
+}
+
+/// Whether a query of a built-in predicate matches a row, as the exact engines judge it.
+NEUROSKETCH_INLINE bool contains_row(const Signature& signature, const QueryView& query,
+                                     const double* row) noexcept {
+  return with_facts(
+      signature.predicate, [&](auto facts)
+                               __attribute__((always_inline)) { return facts.contains(query, row, true); });
+}
+
+/// For many rows, make the view once: it may take a cosine and a sine.
+NEUROSKETCH_INLINE bool contains_row(const Signature& signature, const void* sizes, const double* query,
+                                     const double* row) noexcept {
+  return contains_row(signature, exact_view(signature, sizes, query), row);
 }
 
 }  // namespace neurosketch::detail

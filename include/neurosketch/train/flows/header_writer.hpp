@@ -93,15 +93,18 @@ class HeaderWriter {
 
   [[nodiscard]] Scaling scaling(std::size_t parameter) const {
     const std::size_t column = parameter % signature_.columns;
-    const PredicateKind kind = signature_.predicate;
+    const NumberRole role = signature_.role(parameter);
     // Sizes keep their zero, so that "far narrower" is a ratio.
-    if (is_size(signature_, parameter)) return {0, 1 / std::max(asked({parameter}).high, 1e-100)};
-    Range range =
-        kind == PredicateKind::box ? asked({column, signature_.columns + column}) : asked({parameter});
-    if (kind == PredicateKind::box) range = {range.low - range.span() / 8, range.high + range.span() / 8};
-    if (kind == PredicateKind::half_space) range = {-1, 1};
-    if (summary_ != nullptr && (kind == PredicateKind::box || kind == PredicateKind::half_space)) {
+    if (role == NumberRole::size) return {0, 1 / std::max(asked({parameter}).high, 1e-100)};
+    Range range = {-1, 1};
+    if (role == NumberRole::position) {
+      range = asked({parameter});
+    } else if (summary_ != nullptr) {
       range = summary_->columns[column].range();
+    } else if (role == NumberRole::bound) {
+      // With no table, the data is taken to reach a little past the bounds that were asked.
+      range = asked({column, signature_.columns + column});
+      range = {range.low - range.span() / 8, range.high + range.span() / 8};
     }
     range = drawable(range);
     return {range.low + range.span() / 2, 2 / std::max(range.span(), 1e-100)};

@@ -1,5 +1,8 @@
 #pragma once
 
+// Writes a model's envelope: the bounds by which it knows a query that is unlike its workload. They hold all
+// but the rarest of the workload, with a margin: a factor for sizes, and a share of the scale for places.
+
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -12,21 +15,17 @@
 
 namespace neurosketch::detail {
 
-// A model's envelope holds all but the rarest of its workload, with a margin: a factor for sizes, and a
-// twentieth of the scale for places.
-
-/// A radius or a half side.
-inline bool is_size(const Signature& signature, std::size_t parameter) {
-  return (signature.predicate == PredicateKind::ball && parameter == signature.columns) ||
-         (signature.predicate == PredicateKind::rotated_rectangle && (parameter == 2 || parameter == 3));
-}
-
 /// `unit` is half the scale. With nothing seen, the range is empty.
 inline Range usual_range(std::vector<double>& seen, bool size, double unit) {
   if (seen.empty()) return {};
-  constexpr double rare = 2e-4;
+  // Wider limits flag fewer trained queries, and miss more of the untrained ones.
+  constexpr double rare = 2e-4;          // the share left out at each end
+  constexpr double smallest_size = 0.5;  // times the least usual one
+  constexpr double largest_size = 1.3;   // times the greatest usual one
+  constexpr double margins_per_unit = 10;
   const Range range = {quantile_in(seen, rare), quantile_in(seen, 1 - rare)};
-  return size ? Range{range.low / 2, range.high * 1.3} : Range{range.low - unit / 10, range.high + unit / 10};
+  if (size) return {range.low * smallest_size, range.high * largest_size};
+  return {range.low - unit / margins_per_unit, range.high + unit / margins_per_unit};
 }
 
 inline void write_plain_envelope(Model& model, const Queries& sample) {
@@ -40,7 +39,7 @@ inline void write_plain_envelope(Model& model, const Queries& sample) {
     for (std::size_t f = 0; f < seen.size(); ++f) seen[f].push_back(features[f]);
   }
   for (std::size_t f = 0; f < seen.size(); ++f) {
-    const Range range = usual_range(seen[f], is_size(layout.signature, f), 1);
+    const Range range = usual_range(seen[f], layout.signature.role(f) == NumberRole::size, 1);
     Byte* const envelope = model.data() + layout.envelope_at + f / 4 * sizeof(Envelope);
     poke(envelope + offsetof(Envelope, low), f % 4, static_cast<float>(range.low));
     poke(envelope + offsetof(Envelope, high), f % 4, static_cast<float>(range.high));
@@ -57,7 +56,9 @@ inline void write_box_envelope(Model& model, const Queries& sample) {
   for (std::size_t i = 0; i < sample.size(); ++i)
     counts.push_back(std::popcount(active.emplace_back(reader.active_columns(sample[i].data()))));
   // Drawn bounds overshoot the data now and then, which must not make a rare count look trained.
-  const Range usual = counts.empty() ? Range{} : Range{quantile_in(counts, 0.004), quantile_in(counts, 1)};
+  constexpr double rare_count = 0.004;
+  const Range usual =
+      counts.empty() ? Range{} : Range{quantile_in(counts, rare_count), quantile_in(counts, 1)};
   std::uint64_t trained = 0;
   for (std::size_t count = 0; count <= columns; ++count)
     trained |= std::uint64_t{usual.holds(static_cast<double>(count)) ? 1U : 0U} << count;
@@ -70,7 +71,7 @@ inline void write_box_envelope(Model& model, const Queries& sample) {
     BoxEnvelope& envelope = envelopes[c / 4];
     const double least = envelope.edges[0][c % 4] = center - open_side * unit;
     const double most = envelope.edges[1][c % 4] = center + open_side * unit;
-    std::array<std::vector<double>, 3> seen;
+    std::array<std::vector<double>, 3> seen;  // lower bounds, upper bounds, widths
     for (std::size_t i = 0; i < sample.size(); ++i) {
       if ((active[i] >> c & 1U) == 0) continue;
       const double lo = seen[0].emplace_back(std::clamp(sample[i][c], least, most));
@@ -89,7 +90,7 @@ inline void write_box_envelope(Model& model, const Queries& sample) {
 
 /// The model's ranges and scalings must be written first.
 inline void write_envelope(Model& model, const Queries& sample) {
-  const bool box = model.layout.signature.predicate == PredicateKind::box;
+  const bool box = model.layout.signature.traits().open_sides;
   box ? write_box_envelope(model, sample) : write_plain_envelope(model, sample);
 }
 
