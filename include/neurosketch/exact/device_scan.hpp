@@ -1,5 +1,7 @@
 #pragma once
 
+// Exact answers from an OpenCL device, which tests every row against every query.
+
 #include <algorithm>
 #include <bit>
 #include <cmath>
@@ -29,11 +31,15 @@ class DeviceScan {
         piece_(piece),
         columns_(piece.columns()),
         ranges_(ranges_of(piece)),
-        limbs_(piece.measure(), function.signature.aggregate, 29),
+        limbs_(piece.measure(), function.signature.aggregate, limb_bits),
         limb_count_(function.signature.aggregate == AggregateKind::std ? 6 : 3) {
     double reach = 0;
-    for (const Range& range : ranges_) reach = std::max(reach, range.span() / 2);
-    scale_ = reach > 0 ? 1 / reach : 1;
+    for (const Range& range : ranges_) {
+      reach = std::max(reach, range.span() / 2);
+      frame_.middles.push_back(range.low + range.span() / 2);
+    }
+    frame_.scale = reach > 0 ? 1 / reach : 1;
+    frame_.rounding = column_rounding * static_cast<double>(columns_);
   }
 
   [[nodiscard]] std::vector<Moments> moments(const Queries& queries) {
@@ -42,8 +48,13 @@ class DeviceScan {
   }
 
  private:
-  static constexpr std::size_t most_queries = 8192;
-  static constexpr std::size_t doubts = 8;
+  static constexpr std::size_t most_queries = 8192;  // in one launch, which a display's watchdog must not end
+  static constexpr std::size_t most_undecided = 8;   // rows listed for a query; with more, the host tests all
+  static constexpr std::size_t most_tile_rows = 256;  // more would leave local memory for fewer work-groups
+  static constexpr std::size_t group_queries = 64;    // a whole wavefront or two warps share each tile
+  static constexpr int limb_bits = 29;                // a signed limb, rounded up, fits a 32-bit integer
+  static constexpr double column_rounding = 0x1p-20;  // 16 roundings of a float
+  static constexpr double largest_number = 1e15;      // sums of its squares still fit a float
 
   /// An integer in the same order as the doubles, with both zeros equal.
   static cl_long ordered(double value) noexcept {
@@ -51,43 +62,10 @@ class DeviceScan {
     return value < 0 ? -size : size;
   }
 
-  [[nodiscard]] double middle(std::size_t c) const noexcept { return ranges_[c].low + ranges_[c].span() / 2; }
-
+  /// The numbers that the kernel reads for a query: a box's bounds, or the predicate's `device_numbers`.
   [[nodiscard]] std::size_t parameters() const noexcept {
-    if (function_.signature.is_box()) return 2 * columns_;
-    return function_.signature.predicate == PredicateKind::rotated_rectangle ? 7 : columns_ + 2;
-  }
-
-  /// A shape in coordinates that put the piece within [-1, 1], then a bound on the kernel's rounding.
-  [[nodiscard]] std::vector<double> scaled(std::span<const double> query) const {
-    const double unit = 0x1p-20 * static_cast<double>(columns_);
-    std::vector<double> numbers(query.begin(), query.end());
-    if (function_.signature.predicate == PredicateKind::half_space) {
-      double size = 0;
-      double raw = 0;
-      for (std::size_t c = 0; c < columns_; ++c) {
-        numbers[columns_] -= query[c] * middle(c);
-        size += std::abs(query[c]);
-        raw += std::abs(query[c] * middle(c));
-      }
-      numbers[columns_] *= scale_;
-      for (double& number : numbers) number /= size;
-      numbers.push_back(unit * (1 + std::abs(numbers[columns_]) + 1e-8 * raw * scale_ / size));
-      return numbers;
-    }
-    double far = 1;
-    for (std::size_t c = 0; c < columns_; ++c) {
-      numbers[c] = (query[c] - middle(c)) * scale_;
-      far = std::max(far, std::abs(numbers[c]));
-    }
-    const double size = numbers[columns_] * scale_;
-    if (function_.signature.predicate == PredicateKind::ball) {
-      numbers[columns_] = size * size;
-      numbers.push_back(unit * (far + size) * (size + unit * far));
-      return numbers;
-    }
-    return {numbers[0],         numbers[1],         size,          query[3] * scale_,
-            std::cos(query[4]), std::sin(query[4]), 2 * unit * far};
+    const Signature& signature = function_.signature;
+    return signature.is_box() ? 2 * columns_ : signature.parameters + (signature.traits().has_angle ? 2 : 1);
   }
 
   template <class Number>
@@ -96,10 +74,13 @@ class DeviceScan {
     std::vector<Number> encoded(parameters() * count);
     for (std::size_t i = 0; i < count; ++i) {
       if constexpr (std::is_same_v<Number, float>) {
-        const std::vector<double> numbers = scaled(queries[first + i]);
+        const QueryView query =
+            exact_view(function_.signature, function_.size.data(), queries[first + i].data());
+        const std::vector<double> numbers = with_facts(
+            function_.signature.predicate, [&](auto facts) { return facts.device_numbers(query, frame_); });
         // What a float cannot hold gets an endless margin, which leaves the whole query to the host.
-        const bool fits =
-            std::all_of(numbers.begin(), numbers.end(), [](double x) { return std::abs(x) < 1e15; });
+        const bool fits = std::all_of(numbers.begin(), numbers.end(),
+                                      [](double x) { return std::abs(x) < largest_number; });
         for (std::size_t p = 0; p < numbers.size(); ++p)
           encoded[p * count + i] = fits ? static_cast<float>(numbers[p]) : 0;
         if (!fits) encoded[(numbers.size() - 1) * count + i] = HUGE_VALF;
@@ -113,16 +94,14 @@ class DeviceScan {
   }
 
   [[nodiscard]] compute::kernel make_kernel() {
-    constexpr std::array<const char*, 5> kinds = {"BOX", "BALL", "HALF_SPACE", "ROTATED", "BOX"};
     const std::size_t tile =
-        std::min<std::size_t>(256, std::bit_floor(device_.local_bytes() / (8 * columns_ + 24)));
-    return device_.kernel(
-        scan_source,
-        std::string("-D") + kinds.at(static_cast<std::size_t>(function_.signature.predicate)) +
-            " -DCOLUMNS=" + std::to_string(columns_) + " -DPARAMETERS=" + std::to_string(parameters()) +
-            " -DLIMBS=" + std::to_string(limb_count_) + " -DTILE=" + std::to_string(tile) +
-            " -DDOUBTS=" + std::to_string(doubts),
-        "scan");
+        std::min<std::size_t>(most_tile_rows, std::bit_floor(device_.local_bytes() / (8 * columns_ + 24)));
+    return device_.kernel(scan_source,
+                          std::string("-D") + function_.signature.traits().kernel_define + " -DCOLUMNS=" +
+                              std::to_string(columns_) + " -DPARAMETERS=" + std::to_string(parameters()) +
+                              " -DLIMBS=" + std::to_string(limb_count_) + " -DTILE=" + std::to_string(tile) +
+                              " -DMOST_UNDECIDED=" + std::to_string(most_undecided),
+                          "scan");
   }
 
   template <class Number>
@@ -132,7 +111,7 @@ class DeviceScan {
     for (std::size_t c = 0; c < columns_; ++c) {
       for (const double value : piece_.column(c)) {
         if constexpr (std::is_same_v<Number, float>) {
-          coordinates.push_back(static_cast<float>((value - middle(c)) * scale_));
+          coordinates.push_back(static_cast<float>((value - frame_.middles[c]) * frame_.scale));
         } else {
           coordinates.push_back(ordered(value));
         }
@@ -146,44 +125,44 @@ class DeviceScan {
       }
     }
     compute::kernel kernel = make_kernel();
-    const std::size_t group = device_.group_size(kernel, 64);
+    const std::size_t group = device_.group_size(kernel, group_queries);
     const compute::buffer coordinate_buffer = device_.upload(coordinates);
     const compute::buffer limb_buffer = device_.upload(limbs);
     std::vector<Moments> results;
     for (std::size_t first = 0; first < queries.size(); first += most_queries) {
       const std::size_t count = std::min(most_queries, queries.size() - first);
       std::vector<cl_long> sums((limb_count_ + 1) * count);
-      std::vector<cl_int> doubted((doubts + 1) * count);
+      std::vector<cl_int> undecided((most_undecided + 1) * count);
       const compute::buffer query_buffer = device_.upload(encode<Number>(queries, first, count));
       const compute::buffer sum_buffer = device_.upload(sums);
-      const compute::buffer doubt_buffer = device_.upload(doubted);
+      const compute::buffer undecided_buffer = device_.upload(undecided);
       kernel.set_args(coordinate_buffer, limb_buffer, static_cast<cl_int>(rows), query_buffer,
-                      static_cast<cl_int>(count), sum_buffer, doubt_buffer);
+                      static_cast<cl_int>(count), sum_buffer, undecided_buffer);
       device_.launch(kernel, (count + group - 1) / group, group);
       device_.download(sum_buffer, sums);
-      device_.download(doubt_buffer, doubted);
+      device_.download(undecided_buffer, undecided);
       for (std::size_t i = 0; i < count; ++i) {
-        results.push_back(settle(queries[first + i], &sums[i], &doubted[i], count));
+        results.push_back(settle(queries[first + i], &sums[i], &undecided[i], count));
       }
     }
     return results;
   }
 
   /// Adds the rows that the kernel could not decide, or tests all rows again if there were many.
-  [[nodiscard]] Moments settle(std::span<const double> query, const cl_long* sums, const cl_int* doubted,
+  [[nodiscard]] Moments settle(std::span<const double> query, const cl_long* sums, const cl_int* undecided,
                                std::size_t stride) const {
-    const auto doubtful = static_cast<std::size_t>(doubted[0]);
-    const bool again = doubtful > doubts;
+    const auto undecided_count = static_cast<std::size_t>(undecided[0]);
+    const bool again = undecided_count > most_undecided;
     Limbs::Sums total{};
     for (std::size_t k = 0; k <= limb_count_ && !again; ++k) {
       total[k] = static_cast<double>(sums[k * stride]) * limbs_.units()[k];
     }
-    if (doubtful == 0) return limbs_.moments(total);
+    if (undecided_count == 0) return limbs_.moments(total);
     const Region region(function_, query.data(), ranges_);
-    const std::size_t count = again ? piece_.rows() : doubtful;
+    const std::size_t count = again ? piece_.rows() : undecided_count;
     std::vector<double> block(columns_ * block_rows);
     const auto row_of = [&](std::size_t k) {
-      return again ? k : static_cast<std::size_t>(doubted[(k + 1) * stride]);
+      return again ? k : static_cast<std::size_t>(undecided[(k + 1) * stride]);
     };
     for (std::size_t first = 0; first < count; first += block_rows) {
       const std::size_t size = std::min(block_rows, count - first);
@@ -205,11 +184,11 @@ class DeviceScan {
   std::vector<Range> ranges_;
   Limbs limbs_;
   std::size_t limb_count_;
-  double scale_ = 1;
+  DeviceFrame frame_;
 };
 
 constexpr bool scannable(const Signature& signature) noexcept {
-  return signature.predicate != PredicateKind::custom && signature.aggregate != AggregateKind::custom;
+  return !signature.custom_predicate() && signature.aggregate != AggregateKind::custom;
 }
 
 /// For a quantile the device only counts, twice over, and the host picks the row out of one piece.

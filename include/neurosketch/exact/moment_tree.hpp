@@ -1,5 +1,7 @@
 #pragma once
 
+// The exact engine for COUNT, SUM, AVG and STD of shapes, and of boxes in a few columns.
+
 #include <algorithm>
 #include <bit>
 #include <cstddef>
@@ -12,7 +14,9 @@
 
 namespace neurosketch::detail {
 
-/// A kd-tree over rows whose nodes keep their moments, so that a query visits only the nodes on its edge.
+/// A kd-tree over rows whose nodes keep their moments, so that a query visits only the nodes on its edge: the
+/// aggregate tree of Lazaridis and Mehrotra (2001). A node splits its relatively widest column near the
+/// median, so that each leaf is one block of rows.
 class MomentTree {
  public:
   MomentTree(const Table& table, AggregateKind kind)
@@ -33,14 +37,14 @@ class MomentTree {
     Moments total;
     for (std::size_t at = 0; at < nodes_.size();) {
       const Node& node = nodes_[at];
-      const Region::Overlap overlap = region.overlap(&ranges_[at * columns_]);
-      if (overlap == Region::Overlap::some && node.next != at + 1) {
+      const Overlap overlap = region.overlap(&ranges_[at * columns_]);
+      if (overlap == Overlap::some && node.next != at + 1) {
         ++at;
         continue;
       }
       at = node.next;
-      if (overlap == Region::Overlap::none) continue;
-      const Moments part = overlap == Region::Overlap::all ? node.moments : scan(region, node);
+      if (overlap == Overlap::none) continue;
+      const Moments part = overlap == Overlap::all ? node.moments : scan(region, node);
       if (scatter_) {
         total.merge(part);
       } else {

@@ -4,7 +4,7 @@ R"CL(
 //
 // No doubles are needed. With BOX, coordinates are integers in the doubles' order. Otherwise they are floats,
 // and a row within `margin` of the edge is left for the host. The measure is summed as integer limbs.
-// The host defines COLUMNS, PARAMETERS, LIMBS, TILE, DOUBTS, and one of BOX, BALL, HALF_SPACE and ROTATED.
+// The host defines COLUMNS, PARAMETERS, LIMBS, TILE, MOST_UNDECIDED, and the predicate's `kernel_define`.
 
 #ifdef BOX
 typedef long Number;
@@ -37,10 +37,11 @@ int verdict(const Number* query, __local const Number* row) {
 #endif
 }
 
-// Every array is column-major. `sums` gets a count and LIMBS sums for each query; `doubts` gets a count of
-// the rows left to the host and the first DOUBTS of them.
+// Every array is column-major. `sums` gets a count and LIMBS sums for each query; `undecided` gets a count of
+// the rows left to the host and the first MOST_UNDECIDED of them.
 __kernel void scan(__global const Number* coordinates, __global const int* limbs, int rows,
-                   __global const Number* queries, int query_count, __global long* sums, __global int* doubts) {
+                   __global const Number* queries, int query_count, __global long* sums,
+                   __global int* undecided) {
   __local Number tile[COLUMNS * TILE];
   __local int tile_limbs[LIMBS * TILE];
   // Work-items past the last query repeat it, because all of them must reach the barriers.
@@ -50,7 +51,7 @@ __kernel void scan(__global const Number* coordinates, __global const int* limbs
   for (int p = 0; p < PARAMETERS; p++) query[p] = queries[p * query_count + me];
   long sum[LIMBS];
   for (int k = 0; k < LIMBS; k++) sum[k] = 0;
-  int count = 0, doubted = 0;
+  int count = 0, undecided_count = 0;
 
   for (int first = 0; first < rows; first += TILE) {
     const int size = min(TILE, rows - first);
@@ -61,7 +62,8 @@ __kernel void scan(__global const Number* coordinates, __global const int* limbs
     barrier(CLK_LOCAL_MEM_FENCE);
     for (int i = 0; i < size; i++) {
       const int found = verdict(query, tile + i);
-      if (found < 0 && ++doubted <= DOUBTS && real) doubts[doubted * query_count + me] = first + i;
+      if (found < 0 && ++undecided_count <= MOST_UNDECIDED && real)
+        undecided[undecided_count * query_count + me] = first + i;
       count += found > 0;
       for (int k = 0; k < LIMBS; k++) sum[k] += found > 0 ? tile_limbs[k * TILE + i] : 0;
     }
@@ -70,7 +72,7 @@ __kernel void scan(__global const Number* coordinates, __global const int* limbs
   if (real) {
     sums[me] = count;
     for (int k = 0; k < LIMBS; k++) sums[(k + 1) * query_count + me] = sum[k];
-    doubts[me] = doubted;
+    undecided[me] = undecided_count;
   }
 }
 )CL"
