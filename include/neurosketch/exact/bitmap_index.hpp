@@ -1,5 +1,7 @@
 #pragma once
 
+// The exact engine that finds the matching rows themselves: for quantiles, a user's code and wide boxes.
+
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -15,7 +17,8 @@ namespace neurosketch::detail {
 
 /// Finds the rows that a query matches as a bit mask. Rows are in the order of their measure, so a quantile
 /// is a matter of counting bits. Each column has bitmaps of the rows below some of its values, and only the
-/// rows between a bound and the nearest such value are handled one by one.
+/// rows between a bound and the nearest such value are handled one by one. These are the range-encoded
+/// bitmaps of Chan and Ioannidis (1998), over bins.
 class BitmapIndex {
  public:
   /// The matches of one query; reuse it to save allocations.
@@ -143,7 +146,7 @@ class BitmapIndex {
   /// Clears the rows that lie in a shape's box but not in the shape. A test costs the same for a whole block,
   /// so the rows of thinly filled blocks are gathered into one first.
   void keep_matching(const Region& region, Mask& mask) const {
-    constexpr std::size_t few = 16;
+    constexpr std::size_t few = 16;  // rows in a block; gathering more costs as much as testing it whole
     const std::size_t columns = columns_.size();
     mask.block.resize(block_rows * columns);
     std::uint64_t* const bits = mask.bits.data();

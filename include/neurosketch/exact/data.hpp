@@ -1,5 +1,7 @@
 #pragma once
 
+// Where the rows for exact answers come from, and the options for finding them.
+
 #include <cstddef>
 #include <cstdint>
 #include <functional>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Exact answers: `label` for a batch, and `Exact` for an index that stays.
+
 #include <memory>
 #include <span>
 #include <vector>

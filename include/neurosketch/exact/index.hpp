@@ -1,5 +1,7 @@
 #pragma once
 
+// Exact answers for a table in memory.
+
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -17,6 +19,9 @@
 
 namespace neurosketch::detail {
 
+/// A tree prunes well only in a few columns; with more, most of its nodes lie on a query's edge.
+inline constexpr std::size_t most_tree_columns = 4;
+
 inline void require_usable(const Function& function, const Table& table) {
   const Signature& signature = function.signature;
   if (table.columns() != signature.columns) {
@@ -27,7 +32,7 @@ inline void require_usable(const Function& function, const Table& table) {
     throw Error("the aggregate " + in_quotes(function.aggregate_name()) +
                 " needs a measure column, found none");
   }
-  if ((signature.predicate == PredicateKind::custom && function.contains == nullptr) ||
+  if ((signature.custom_predicate() && function.contains == nullptr) ||
       (signature.aggregate == AggregateKind::custom && function.reduce == nullptr)) {
     throw Error("exact answers need the code of this custom predicate or aggregate: use its static type");
   }
@@ -106,9 +111,8 @@ class Index {
     sweep_pairs(queries, by_pair, results, rest, part_of(tick, 0, swept));
     if (rest.empty()) return results;
 
-    // A tree prunes well only in a few columns; with many, most of its nodes lie on a query's edge.
-    const bool by_tree = function_.signature.predicate != PredicateKind::custom &&
-                         (columns <= 4 || !function_.signature.is_box());
+    const bool by_tree = !function_.signature.custom_predicate() &&
+                         (columns <= most_tree_columns || !function_.signature.is_box());
     const MomentTree* const tree = by_tree ? &tree_.get(table_, kind()) : nullptr;
     const BitmapIndex* const bitmaps = by_tree ? nullptr : &bitmaps_.get(table_);
     const auto answer_some = [&](std::size_t begin, std::size_t end) {
@@ -124,7 +128,7 @@ class Index {
   }
 
  private:
-  static constexpr std::size_t grain = 256;
+  static constexpr std::size_t grain = 256;  // queries in a task: enough to repay handing it to a thread
   static constexpr std::size_t least_sweep = 128;  // fewer queries do not repay a pass over all rows
 
   template <class T>
@@ -165,6 +169,8 @@ class Index {
   void sweep_pairs(const Queries& queries, const std::vector<std::vector<std::uint32_t>>& by_pair,
                    std::vector<Moments>& results, std::vector<std::uint32_t>& rest, const Tick& tick) const {
     std::vector<std::pair<std::size_t, std::span<const std::uint32_t>>> tasks;
+    // Each task passes over all rows, so it takes enough queries to outweigh that; the rest go to other
+    // cores.
     const std::size_t most = std::max<std::size_t>(16384, table_.rows() / 8);
     for (std::size_t pair = 0; pair < by_pair.size(); ++pair) {
       const std::span<const std::uint32_t> group = by_pair[pair];
@@ -177,16 +183,16 @@ class Index {
       }
     }
     const auto sweep_one = [&](std::size_t task, std::size_t) {
-      const std::size_t first = tasks[task].first / ranges_.size();
-      const std::size_t second = tasks[task].first % ranges_.size();
-      const auto members = tasks[task].second;
+      const auto [pair, members] = tasks[task];
+      const std::size_t x = pair / ranges_.size();
+      const std::size_t y = pair % ranges_.size();
       std::vector<Sweep::Rectangle> boxes;
       for (const std::uint32_t i : members) {
         const Region query = region(queries, i);
-        boxes.push_back({{query.lo(first), first == second ? -infinity : query.lo(second)},
-                         {query.hi(first), first == second ? infinity : query.hi(second)}});
+        boxes.push_back({{query.lo(x), x == y ? -infinity : query.lo(y)},
+                         {query.hi(x), x == y ? infinity : query.hi(y)}});
       }
-      const auto found = sweep_.get(table_, kind()).moments(first, second, boxes);
+      const auto found = sweep_.get(table_, kind()).moments(x, y, boxes);
       for (std::size_t k = 0; k < members.size(); ++k) results[members[k]] = found[k];
     };
     parallel_for(tasks.size(), 1, sweep_one, tick);

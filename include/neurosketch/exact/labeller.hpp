@@ -1,5 +1,7 @@
 #pragma once
 
+// Chooses an exact engine for the data, and runs it over a table in memory or piece by piece.
+
 #include <unistd.h>
 
 #include <algorithm>
@@ -20,13 +22,14 @@ namespace neurosketch::detail {
 /// The rows of one piece that, with the reader's buffers and every index, stay within `memory`.
 inline std::size_t rows_within(std::size_t memory, std::size_t columns) {
   if (memory == 0) memory = static_cast<std::size_t>(::sysconf(_SC_PHYS_PAGES)) * ::sysconf(_SC_PAGESIZE) / 2;
-  return std::clamp<std::size_t>(memory / (80 * columns + 128), 64, std::size_t{1} << 31U);
+  const std::size_t row_bytes = 80 * columns + 128;
+  return std::clamp<std::size_t>(memory / row_bytes, block_rows, std::size_t{1} << 31U);
 }
 
 /// Whether the index has to look at a fixed share of all rows for each query.
 constexpr bool indexes_badly(const Signature& signature) noexcept {
-  return !from_moments(signature.aggregate) || signature.predicate == PredicateKind::custom ||
-         signature.columns > 4;
+  return !from_moments(signature.aggregate) || signature.custom_predicate() ||
+         signature.columns > most_tree_columns;
 }
 
 /// Labels queries with the engine that suits the data. A source that turns out to fit in one piece is kept in
@@ -76,11 +79,15 @@ class Labeller {
   }
 
  private:
+  // Of a row against a query. Fewer do not repay starting a device and compiling its kernel.
+  static constexpr std::size_t least_device_tests = 10'000'000'000U;
+  static constexpr std::size_t sampled_queries = 100;  // enough to tell what a workload is like
+
   [[nodiscard]] bool prefers_device(const Table& table, const Queries& queries) const {
     if (options_.engine != Engine::automatic) return options_.engine == Engine::device;
     const Signature& signature = function_.signature;
     if (!scannable(signature) || !indexes_badly(signature) ||
-        table.rows() * queries.size() < 10'000'000'000U) {
+        table.rows() * queries.size() < least_device_tests) {
       return false;
     }
     // Boxes on one or two columns are swept, however many columns there are.
@@ -89,7 +96,8 @@ class Labeller {
       return Region(function_, queries[i].data(), ranges).active().size() <= 2;
     };
     bool easy = signature.is_box() && from_moments(signature.aggregate);
-    for (std::size_t i = 0; easy && i < std::min<std::size_t>(queries.size(), 100); ++i) easy = swept(i);
+    for (std::size_t i = 0; easy && i < std::min<std::size_t>(queries.size(), sampled_queries); ++i)
+      easy = swept(i);
     return !easy && !OpenCl::instance().devices.empty() && is_gpu(find_device(device_.name));
   }
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// Sums without rounding, in fixed point.
+
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -13,7 +15,8 @@ namespace neurosketch::detail {
 
 /// Splits the measure, and for STD its square, into three limbs of `bits` bits on one fixed scale. Sums of
 /// limbs are exact, so they can be subtracted from each other, or added as integers on a device with no
-/// doubles.
+/// doubles. A limb is cut off by adding and subtracting a large constant, as in the error-free extraction of
+/// Rump, Ogita and Oishi (2008).
 class Limbs {
  public:
   /// A count, three limbs of the sum, three of the sum of squares, and padding to a vector's width.
@@ -28,13 +31,14 @@ class Limbs {
       if (value != center_) sizes.push_back(std::abs(value - center_));
     }
     const int exponent = largest > 0 ? std::ilogb(largest) + 1 : 0;
-    // Typical values need 36 bits or more below the scale that the largest one sets.
-    const double reach = std::ldexp(1.0, (3 * bits - 36) / (squares_ ? 2 : 1));
+    // Typical values must keep `least_bits` on the scale that the largest one sets.
+    const double reach = std::ldexp(1.0, (3 * bits - least_bits) / (squares_ ? 2 : 1));
     suitable_ = !from_moments(kind) || kind == AggregateKind::count ||
-                (std::abs(exponent) < 300 && largest <= reach * rough_median(sizes));
+                (std::abs(exponent) < most_exponent && largest <= reach * rough_median(sizes));
     for (int k = 0; k < 3; ++k) {
-      units_[1 + k] = std::ldexp(1.0, std::clamp(exponent, -300, 300) - (k + 1) * bits);
-      units_[4 + k] = std::ldexp(1.0, 2 * std::clamp(exponent, -300, 300) - (k + 1) * bits);
+      units_[1 + k] = std::ldexp(1.0, std::clamp(exponent, -most_exponent, most_exponent) - (k + 1) * bits);
+      units_[4 + k] =
+          std::ldexp(1.0, 2 * std::clamp(exponent, -most_exponent, most_exponent) - (k + 1) * bits);
     }
   }
 
@@ -81,6 +85,9 @@ class Limbs {
   }
 
  private:
+  static constexpr int least_bits = 36;      // about eleven digits
+  static constexpr int most_exponent = 300;  // the units of squares neither overflow nor underflow
+
   void add(Sums& sums, std::size_t first, double value) const noexcept {
     for (std::size_t k = first; k < first + 2; ++k) {
       const double rounder = 0x1.8p52 * units_[k];

@@ -1,5 +1,7 @@
 #pragma once
 
+// Partial results that merge, and the exact answers that come from them.
+
 #include <algorithm>
 #include <cmath>
 #include <cstddef>

@@ -1,5 +1,7 @@
 #pragma once
 
+// Exact quantiles of a table that is seen one piece at a time.
+
 #include <cstddef>
 #include <cstdint>
 #include <vector>

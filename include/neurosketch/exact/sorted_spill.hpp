@@ -1,5 +1,7 @@
 #pragma once
 
+// Sorts a table that does not fit in memory.
+
 #include <unistd.h>
 
 #include <algorithm>

@@ -1,5 +1,7 @@
 #pragma once
 
+// The exact engine for large batches of boxes on one or two columns.
+
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -14,8 +16,9 @@
 
 namespace neurosketch::detail {
 
-/// Answers many boxes that bound the same two columns at once. Rows enter a tree of sums over the second
-/// column in the order of the first, and a box is what has entered between its two bounds.
+/// Answers many boxes that bound the same two columns, x and y, at once: a plane sweep, as in offline range
+/// counting. Rows enter a tree of sums over y in the order of x, and a box is what has entered between its
+/// two bounds. The sums are of limbs, so that the subtraction is exact.
 class Sweep {
  public:
   struct Rectangle {
@@ -26,7 +29,7 @@ class Sweep {
   Sweep(const Table& table, AggregateKind kind)
       : measure_(table.measure()),
         squares_(kind == AggregateKind::std),
-        limbs_(measure_, kind, 51 - static_cast<int>(std::bit_width(table.rows()))),
+        limbs_(measure_, kind, sum_bits - static_cast<int>(std::bit_width(table.rows()))),
         columns_(table.columns()) {
     parallel_for(columns_.size(), 1, [&](std::size_t c, std::size_t) {
       SortedColumn& column = columns_[c];
@@ -40,15 +43,16 @@ class Sweep {
 
   [[nodiscard]] bool suitable() const noexcept { return limbs_.suitable(); }
 
-  [[nodiscard]] std::vector<Moments> moments(std::size_t first, std::size_t second,
+  [[nodiscard]] std::vector<Moments> moments(std::size_t x, std::size_t y,
                                              std::span<const Rectangle> boxes) const {
-    return squares_ ? run<8>(columns_[first], columns_[second], boxes)
-                    : run<4>(columns_[first], columns_[second], boxes);
+    return squares_ ? run<8>(columns_[x], columns_[y], boxes) : run<4>(columns_[x], columns_[y], boxes);
   }
 
  private:
   static constexpr std::size_t sample_step = 8;
-  static constexpr std::size_t fan = 16;
+  static constexpr std::size_t fan = 16;  // a wider tree costs each row fewer writes, and each box more reads
+  static constexpr std::size_t prefetch_rows = 16;  // far enough ahead to hide a cache miss
+  static constexpr int sum_bits = 51;               // a sum of limbs over all rows stays exact in a double
 
   struct SortedColumn {
     std::span<const double> values;
@@ -112,24 +116,24 @@ class Sweep {
   };
 
   template <std::size_t Lanes>
-  [[nodiscard]] std::vector<Moments> run(const SortedColumn& first, const SortedColumn& second,
+  [[nodiscard]] std::vector<Moments> run(const SortedColumn& x, const SortedColumn& y,
                                          std::span<const Rectangle> boxes) const {
     const std::size_t rows = measure_.size();
     std::vector<std::uint64_t> events;  // rows entered, then twice the box plus 1 for its upper bound
     std::vector<std::array<std::uint32_t, 2>> ranges;
-    // The boxes' bounds cut the second column's ranks into slots.
+    // The boxes' bounds cut the ranks of y into slots.
     std::vector<std::uint32_t> slot_of_rank(rows + 1);
     for (std::size_t i = 0; i < boxes.size(); ++i) {
-      events.push_back(std::uint64_t{first.rows_below(boxes[i].lo[0])} << 32U | 2 * i);
-      events.push_back(std::uint64_t{first.rows_below(boxes[i].hi[0])} << 32U | (2 * i + 1));
-      ranges.push_back({static_cast<std::uint32_t>(second.rows_below(boxes[i].lo[1])),
-                        static_cast<std::uint32_t>(second.rows_below(boxes[i].hi[1]))});
+      events.push_back(std::uint64_t{x.rows_below(boxes[i].lo[0])} << 32U | 2 * i);
+      events.push_back(std::uint64_t{x.rows_below(boxes[i].hi[0])} << 32U | (2 * i + 1));
+      ranges.push_back({static_cast<std::uint32_t>(y.rows_below(boxes[i].lo[1])),
+                        static_cast<std::uint32_t>(y.rows_below(boxes[i].hi[1]))});
       slot_of_rank[ranges[i][0]] = slot_of_rank[ranges[i][1]] = 1;
     }
     std::sort(events.begin(), events.end());
     std::vector<std::uint32_t> slot_of_row(rows);
     for (std::size_t rank = 0; rank < rows; ++rank) {
-      slot_of_row[second.order[rank]] = slot_of_rank[rank];
+      slot_of_row[y.order[rank]] = slot_of_rank[rank];
       slot_of_rank[rank + 1] += slot_of_rank[rank];
     }
 
@@ -139,10 +143,10 @@ class Sweep {
     std::size_t entered = 0;
     for (const std::uint64_t event : events) {
       for (; entered < event >> 32U; ++entered) {
-        const std::uint32_t ahead = first.order[std::min(entered + 16, rows - 1)];
+        const std::uint32_t ahead = x.order[std::min(entered + prefetch_rows, rows - 1)];
         __builtin_prefetch(&slot_of_row[ahead]);
         __builtin_prefetch(&measure_[ahead]);
-        tree.add(slot_of_row[first.order[entered]], limbs_.split(measure_[first.order[entered]]));
+        tree.add(slot_of_row[x.order[entered]], limbs_.split(measure_[x.order[entered]]));
       }
       const std::size_t box = (event & 0xffffffffU) / 2;
       const auto sums = tree.between(slot_of_rank[ranges[box][0]], slot_of_rank[ranges[box][1]]);
