@@ -8,8 +8,8 @@ namespace {
 std::vector<int> leaf_sizes(const std::vector<float>& coordinates, const std::vector<double>& values,
                             std::size_t dimensions, std::size_t leaves,
                             std::vector<std::size_t>* found = nullptr) {
-  ns::detail::Model model(ns::detail::function_of<ns::Box<1>, ns::Count>(), {.leaves = leaves, .widths = {1}},
-                          {"x", ""});
+  const auto function = ns::detail::function_of<ns::Box<1>, ns::Count>();
+  ns::detail::Model model(function, {function.signature, {.leaves = leaves, .widths = {1}}}, {"x", ""});
   ns::detail::Partition({coordinates.data(), 2, dimensions, values}, model.layout.height, leaves,
                         support::Random(1))
       .write(model.layout, model.data());
