@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <string>
 #include <string_view>
 #include <vector>
 
@@ -79,6 +80,17 @@ struct MadeStream {
   ArrowArrayStream stream{get_schema, get_next, [](ArrowArrayStream* from) { return of(from).cause; },
                           release<ArrowArrayStream>, this};
 };
+
+TEST_CASE("read_arrow matches a declared number or date only in a column of its kind") {
+  const auto kept = [](const char* format, const std::vector<std::string>& missing) {
+    MadeStream made;
+    made.field.format = format;
+    return values_of(neurosketch::read_arrow(&made.stream, {.predicate = {"x"}, .missing = missing}));
+  };
+  CHECK(kept("l", {"1.0", "unknown", "1970-01-01"}) == Values{0, 3});
+  CHECK(kept("tss:", {"0", "1970-01-01 00:00:03"}) == Values{0, 1});
+  CHECK(kept("tDs", {"0", "1970-01-01"}) == Values{0, 1, 3});
+}
 
 TEST_CASE("read_arrow joins batches, drops nulls and releases everything once") {
   MadeStream made;

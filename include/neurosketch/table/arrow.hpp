@@ -19,6 +19,8 @@ struct ArrowOptions {
   std::vector<std::string> predicate{};
   std::string measure{};      ///< Empty for none, as for COUNT. It may also be a predicate column.
   bool may_be_empty = false;  ///< No usable rows is no error, as for one partition of a table.
+  /// Stand-ins for a missing value, such as "-9999" or "9999-12-31". They match by value.
+  std::vector<std::string> missing{};
 };
 
 /// Reads the used columns of a stream of record batches, and releases the stream even if it throws.
@@ -26,7 +28,7 @@ struct ArrowOptions {
 inline Table read_arrow(ArrowArrayStream* stream, const ArrowOptions& options) {
   const detail::ArrowOwner<ArrowArrayStream> owner(stream);
   detail::TableMaker maker(options.predicate, options.measure);
-  detail::ArrowReader reader(stream, maker.names());
+  detail::ArrowReader reader(stream, maker.names(), options.missing);
   reader.read([] {});
   Table table = maker.make(std::move(reader.columns()));
   if (!options.may_be_empty) maker.require_rows(detail::arrow_source);
@@ -39,7 +41,7 @@ inline void scan_arrow(ArrowArrayStream* stream, const ArrowOptions& options, st
                        const TableSink& sink) {
   const detail::ArrowOwner<ArrowArrayStream> owner(stream);
   detail::TableMaker maker(options.predicate, options.measure);
-  detail::ArrowReader reader(stream, maker.names());
+  detail::ArrowReader reader(stream, maker.names(), options.missing);
   reader.read([&] { maker.send(reader.columns(), rows_per_piece, false, sink); });
   maker.send(reader.columns(), rows_per_piece, true, sink);
   if (!options.may_be_empty) maker.require_rows(detail::arrow_source);

@@ -8,6 +8,7 @@
 #include <cstdint>
 #include <limits>
 #include <memory>
+#include <span>
 #include <string>
 #include <string_view>
 #include <system_error>
@@ -18,6 +19,7 @@
 #include "neurosketch/table/arrow_abi.hpp"
 #include "neurosketch/table/arrow_values.hpp"
 #include "neurosketch/table/column_names.hpp"
+#include "neurosketch/table/missing_values.hpp"
 #include "neurosketch/table/table.hpp"
 
 namespace neurosketch::detail {
@@ -53,6 +55,7 @@ class ArrowColumn {
     const ArrowSchema& values = schema.dictionary != nullptr ? *schema.dictionary : schema;
     const std::string_view format = values.format != nullptr ? values.format : "";
     type_ = arrow_type(format);
+    kind_ = arrow_value_kind(format);
     if (type_.read == nullptr && format != "n") {
       throw Error(place_ + ": expected a number, date or time type, found " + arrow_type_name(format));
     }
@@ -66,7 +69,7 @@ class ArrowColumn {
 
   /// Appends `count` rows of `batch` from `first`, which has `rows_before` rows before it in the stream.
   void append(const ArrowArray& batch, std::int64_t first, std::int64_t count, std::size_t rows_before,
-              std::vector<double>& out) const {
+              const MissingValues& missing, std::vector<double>& out) const {
     if (type_.read == nullptr) {  // the null type has no buffers
       out.insert(out.end(), static_cast<std::size_t>(count), no_reading);
       return;
@@ -87,7 +90,13 @@ class ArrowColumn {
         null = arrow_is_null(values, row);
       }
       out.push_back(null ? no_reading : type_.read(values.buffers[1], values.offset + row, type_.scale));
-      if (std::isinf(out.back())) fail(stream_row, "expected a finite value, found infinity");
+      if (std::isinf(out.back()) && !missing.has_value(out.back(), kind_)) {
+        fail(stream_row, "expected a finite value, found infinity");
+      }
+    }
+    if (missing.empty()) return;
+    for (double& value : std::span(out).last(static_cast<std::size_t>(count))) {
+      if (missing.has_value(value, kind_)) value = no_reading;
     }
   }
 
@@ -108,13 +117,16 @@ class ArrowColumn {
   std::size_t position_;
   std::string place_;
   ArrowType type_;
+  ValueKind kind_ = ValueKind::other;
   ArrowType index_;  // of a dictionary-encoded column
 };
 
 /// Reads the named columns of a stream, which it borrows.
 class ArrowReader {
  public:
-  ArrowReader(ArrowArrayStream* stream, const std::vector<std::string>& names) : stream_(stream) {
+  ArrowReader(ArrowArrayStream* stream, const std::vector<std::string>& names,
+              const std::vector<std::string>& missing)
+      : stream_(stream), missing_(missing) {
     if (stream == nullptr || stream->release == nullptr) {
       throw Error(std::string(arrow_source) + ": expected a live stream, found a null or released one");
     }
@@ -154,7 +166,7 @@ class ArrowReader {
       for (std::int64_t first = 0; first < batch.length; first += slice) {
         const std::int64_t count = std::min(slice, batch.length - first);
         for (std::size_t i = 0; i < readers_.size(); ++i) {
-          readers_[i].append(batch, first, count, rows_, columns_[i].values);
+          readers_[i].append(batch, first, count, rows_, missing_, columns_[i].values);
         }
         rows_ += static_cast<std::size_t>(count);
         after_rows();
@@ -184,6 +196,7 @@ class ArrowReader {
   }
 
   ArrowArrayStream* stream_;
+  MissingValues missing_;
   std::int64_t width_ = 0;
   std::size_t rows_ = 0;
   std::vector<ArrowColumn> readers_;

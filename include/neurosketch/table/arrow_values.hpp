@@ -16,6 +16,7 @@
 #include <system_error>
 #include <utility>
 
+#include "neurosketch/table/missing_values.hpp"
 #include "neurosketch/table/number_text.hpp"
 #include "neurosketch/table/text.hpp"
 
@@ -149,6 +150,13 @@ inline ArrowType arrow_type(std::string_view format) {
     case 'g': return {arrow_number<double>};
     default: return {};
   }
+}
+
+/// Which declared stand-ins apply to a supported type: none to booleans, times of day and durations.
+inline ValueKind arrow_value_kind(std::string_view format) noexcept {
+  if (format.starts_with("td") || format.starts_with("ts")) return ValueKind::date;
+  if (format.starts_with('t') || format == "b") return ValueKind::other;
+  return format == "f" ? ValueKind::float32 : ValueKind::number;
 }
 
 /// The name of a type that is not supported, for a message.

@@ -12,6 +12,7 @@
 
 #include "neurosketch/table/csv_format.hpp"
 #include "neurosketch/table/csv_reader.hpp"
+#include "neurosketch/table/missing_values.hpp"
 #include "neurosketch/table/pieces.hpp"
 #include "neurosketch/table/table.hpp"
 
@@ -22,6 +23,8 @@ struct CsvOptions {
   std::vector<std::string> predicate{};
   std::string measure{};  ///< Empty for none, as for COUNT. It may also be a predicate column.
   CsvFormat format{};
+  /// More spellings of a missing value, such as "-9999". Numbers and dates match by value.
+  std::vector<std::string> missing{};
 };
 
 /// Reads the used columns of a CSV file, or of standard input for "-". Dates become Unix seconds.
@@ -29,6 +32,7 @@ struct CsvOptions {
 inline Table read_csv(const std::filesystem::path& path, const CsvOptions& options) {
   detail::TableMaker maker(options.predicate, options.measure);
   detail::CsvReader reader(detail::open_bytes(path), maker.names(), options.format, detail::CsvRole::table);
+  reader.declare_missing(detail::MissingValues(options.missing, options.format.dates));
   while (reader.read_some()) continue;
   Table table = maker.make(std::move(reader.columns()));
   maker.require_rows(reader.source());
@@ -41,6 +45,7 @@ inline void scan_csv(const std::filesystem::path& path, const CsvOptions& option
                      const TableSink& sink) {
   detail::TableMaker maker(options.predicate, options.measure);
   detail::CsvReader reader(detail::open_bytes(path), maker.names(), options.format, detail::CsvRole::table);
+  reader.declare_missing(detail::MissingValues(options.missing, options.format.dates));
   for (bool more = true; more;) {
     more = reader.read_some();
     maker.send(reader.columns(), rows_per_piece, !more, sink);

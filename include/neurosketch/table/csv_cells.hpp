@@ -16,6 +16,7 @@
 #include "neurosketch/table/csv_format.hpp"
 #include "neurosketch/table/csv_records.hpp"
 #include "neurosketch/table/date_text.hpp"
+#include "neurosketch/table/missing_values.hpp"
 #include "neurosketch/table/number_text.hpp"
 #include "neurosketch/table/text.hpp"
 
@@ -61,6 +62,11 @@ class CellReader {
   /// Whether the column has both 567 and "1,180". Three fixed decimals would have written 567,000 and
   /// free ones 1,18, so the comma groups thousands.
   [[nodiscard]] bool groups_by_comma() const noexcept { return has_integer_ && has_padded_group_; }
+
+  [[nodiscard]] ValueKind value_kind() const noexcept {
+    if (kind_ == Kind::number) return ValueKind::number;
+    return kind_ == Kind::date ? ValueKind::date : ValueKind::other;
+  }
 
   void append(std::string_view cell, std::vector<double>& values) {
     ++rows_;

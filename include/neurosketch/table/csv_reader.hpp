@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cstddef>
 #include <limits>
+#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -18,6 +19,7 @@
 #include "neurosketch/table/csv_header.hpp"
 #include "neurosketch/table/csv_records.hpp"
 #include "neurosketch/table/csv_totals.hpp"
+#include "neurosketch/table/missing_values.hpp"
 #include "neurosketch/table/table.hpp"
 #include "neurosketch/table/text_source.hpp"
 
@@ -63,12 +65,16 @@ class CsvReader {
   /// The line of each row of a query file.
   std::vector<std::size_t>& lines() noexcept { return lines_; }
 
+  /// Call it before the first `read_some`.
+  void declare_missing(MissingValues missing) { missing_ = std::move(missing); }
+
   /// Adds rows, and returns once every value is final. False when the file has ended.
   bool read_some() {
     const std::size_t first_new = columns_.empty() ? 0 : columns_.front().values.size();
     for (std::size_t held = rows_per_round;; held += rows_per_round) {
       const bool more = read_round();
       if (!settle(!more || held >= most_waiting_rows)) continue;
+      if (!missing_.empty()) clear_missing_values(first_new);
       if (role_ == CsvRole::table) totals_.add(columns_, first_new);
       if (!more) totals_.refuse_total_row(source());
       return more;
@@ -116,6 +122,7 @@ class CsvReader {
       }
       if (rows_++ == 0) first_row_cells_ = row_.cells.size();
       if (row_.cells.size() != header_cells_) check_width();
+      if (!missing_.empty()) clear_missing_cells();
       for (std::size_t i = 0; i < readers_.size(); ++i) {
         readers_[i].append(row_.cells[positions_[i]], columns_[i].values);
       }
@@ -124,6 +131,30 @@ class CsvReader {
       if (sampled_ < sampled_unused_cells) sample_unused_cells();
     }
     return true;
+  }
+
+  /// Unused cells matter only while they are searched for a decimal mark or for the label of a total.
+  void clear_missing_cells() {
+    if (sampled_ < sampled_unused_cells || file_.source().ended()) {
+      for (std::string_view& cell : row_.cells) clear_if_missing(cell);
+    } else {
+      for (const std::size_t position : positions_) clear_if_missing(row_.cells[position]);
+    }
+  }
+
+  void clear_if_missing(std::string_view& cell) const {
+    if (cell.empty() || cell.size() > most_used_cell_bytes || missing_.rules_out(cell)) return;
+    if (missing_.has_text(without_text_guard(folded(file_.text_of(cell))))) cell = {};
+  }
+
+  /// Finds the stand-ins that had two readings until their columns were settled.
+  void clear_missing_values(std::size_t first) {
+    for (std::size_t i = 0; i < readers_.size(); ++i) {
+      const ValueKind kind = readers_[i].value_kind();
+      for (double& value : std::span(columns_[i].values).subspan(first)) {
+        if (missing_.has_value(value, kind)) value = no_reading;
+      }
+    }
   }
 
   /// Cells may have shifted in a row of another width. Only a trailing delimiter is harmless, and only
@@ -200,6 +231,7 @@ class CsvReader {
   std::size_t first_row_cells_ = 0;
   std::size_t sampled_ = 0;
   Side unused_decimal_ = Side::neither;
+  MissingValues missing_;
 };
 
 }  // namespace neurosketch::detail
