@@ -21,7 +21,8 @@ struct Arguments {
   std::string header;
   std::string name;
   std::string report;
-  std::vector<std::string> where;  // each a comma-separated list
+  std::vector<std::string> where;    // each a comma-separated list
+  std::vector<std::string> missing;  // likewise
   std::string measure;
   std::string aggregate;
   std::string predicate = "box";

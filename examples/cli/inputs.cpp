@@ -29,7 +29,22 @@ std::vector<std::string> split(const std::string& text, char separator) {
   return parts;
 }
 
+ns::CsvOptions csv_options(const Arguments& arguments, const Subject& subject) {
+  return {subject.columns, subject.measure, arguments.format,
+          arguments.missing.empty() ? subject.missing : missing_of(arguments)};
+}
+
 }  // namespace
+
+std::vector<std::string> missing_of(const Arguments& arguments) {
+  std::vector<std::string> values;
+  for (const std::string& list : arguments.missing) {
+    for (std::string& value : split(list, ',')) {
+      if (!value.empty()) values.push_back(std::move(value));
+    }
+  }
+  return values;
+}
 
 Subject subject_of(const Arguments& arguments) {
   std::vector<std::string> columns;
@@ -45,7 +60,7 @@ Subject subject_of(const Arguments& arguments) {
   if (arguments.measure.empty() && arguments.aggregate != "count") {
     throw ns::Error("--aggregate " + arguments.aggregate + " needs --measure");
   }
-  return {columns, arguments.measure, function};
+  return {columns, arguments.measure, function, missing_of(arguments)};
 }
 
 Subject subject_of(const ns::DynamicSketch& sketch) {
@@ -111,16 +126,15 @@ ns::TableSource TableInput::source(const Arguments& arguments, const Subject& su
   if (arguments.table == "-" && (arguments.queries == "-" || arguments.workload == "-")) {
     throw ns::Error("the table and the queries cannot both come from standard input");
   }
-  return
-      [path = arguments.table, options = ns::CsvOptions{subject.columns, subject.measure, arguments.format}](
-          std::size_t rows, const ns::TableSink& sink) { ns::scan_csv(path, options, rows, sink); };
+  return [path = arguments.table, options = csv_options(arguments, subject)](
+             std::size_t rows, const ns::TableSink& sink) { ns::scan_csv(path, options, rows, sink); };
 }
 
 TableInput::TableInput(const Arguments& arguments, const Subject& subject)
     : source_(source(arguments, subject)) {
   std::error_code missing;
   if (arguments.table == "-" || !std::filesystem::is_regular_file(arguments.table, missing)) {
-    table_ = ns::read_csv(arguments.table, {subject.columns, subject.measure, arguments.format});
+    table_ = ns::read_csv(arguments.table, csv_options(arguments, subject));
   }
 }
 

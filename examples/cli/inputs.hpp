@@ -16,7 +16,12 @@ struct Subject {
   std::vector<std::string> columns;
   std::string measure;
   ns::QueryFunction function;
+  std::vector<std::string>
+      missing{};  ///< The table's stand-ins for a missing value. `--missing` overrides them.
 };
+
+/// Every value of every `--missing`.
+std::vector<std::string> missing_of(const Arguments& arguments);
 
 Subject subject_of(const Arguments& arguments);
 Subject subject_of(const ns::DynamicSketch& sketch);

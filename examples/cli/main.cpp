@@ -122,6 +122,9 @@ int run(int count, char** words) {
     return *added;
   };
   const auto table = [&](CLI::App& of) {
+    of.add_option("--missing", to.missing,
+                  "More spellings of a missing value in the table, such as -9999,n/a")
+        ->allow_extra_args(false);
     return of.add_option("TABLE", to.table, "A CSV file, or - for standard input");
   };
   const auto sketch = [&](CLI::App& of) { of.add_option("SKETCH", to.sketch, "A sketch file")->required(); };
