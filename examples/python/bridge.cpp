@@ -24,6 +24,8 @@ struct BridgeJob {
   double effort;
   std::uint64_t seed;
   std::size_t memory;
+  const char* const* missing;
+  std::size_t missing_count;
   int (*open)(ArrowArrayStream* stream);
   int (*run)(const char* task, std::size_t size, const char** result, std::size_t* result_size);
 };
@@ -50,7 +52,11 @@ ns::TableSource source_of(const BridgeJob& job, bool may_be_empty = false) {
   return [&job, may_be_empty](std::size_t rows, const ns::TableSink& sink) {
     ArrowArrayStream stream{};
     if (job.open(&stream) != 0) throw ns::Error("the table could not be opened");
-    ns::scan_arrow(&stream, {{job.where, job.where + job.columns}, job.measure, may_be_empty}, rows, sink);
+    const ns::ArrowOptions options = {.predicate = {job.where, job.where + job.columns},
+                                      .measure = job.measure,
+                                      .may_be_empty = may_be_empty,
+                                      .missing = {job.missing, job.missing + job.missing_count}};
+    ns::scan_arrow(&stream, options, rows, sink);
   };
 }
 

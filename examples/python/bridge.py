@@ -2,8 +2,10 @@
 
 import argparse
 import array
+import csv
 import ctypes
 import os
+import sys
 from collections.abc import Callable, Sequence
 from ctypes import POINTER, c_char_p, c_double, c_int, c_size_t, c_uint64, c_void_p
 from dataclasses import dataclass, fields
@@ -39,6 +41,7 @@ class Job:
     effort: float = 1
     seed: int = 1
     memory: int = 0
+    missing: Sequence[str] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -52,6 +55,7 @@ class _Job(ctypes.Structure):
         ("predicate", c_char_p), ("aggregate", c_char_p), ("active", c_size_t),
         ("width", c_double), ("max_bytes", c_size_t), ("queries", c_size_t),
         ("effort", c_double), ("seed", c_uint64), ("memory", c_size_t),
+        ("missing", POINTER(c_char_p)), ("missing_count", c_size_t),
         ("open", OPEN), ("run", RUN),
     )  # fmt: skip
 
@@ -127,6 +131,7 @@ class Library:
             (c_char_p * len(job.where))(*(column.encode() for column in job.where)), len(job.where),
             job.measure.encode(), job.predicate.encode(), job.aggregate.encode(), job.active,
             job.width, job.max_bytes, job.query_count, job.effort, job.seed, job.memory,
+            (c_char_p * len(job.missing))(*(value.encode() for value in job.missing)), len(job.missing),
             OPEN(guarded(open_stream)), RUN(guarded(run)) if runner else RUN(),
         )  # fmt: skip
         status = getattr(self._native, name)(ctypes.byref(native), *more)
@@ -146,7 +151,16 @@ def job_parser(description: str | None) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--where", required=True, type=lambda text: text.split(","))
     parser.add_argument("--aggregate", required=True)
-    for field in fields(Job)[2:]:
+    parser.add_argument(
+        "--missing",
+        action="extend",
+        type=lambda text: next(csv.reader([text])),
+        default=[],
+        help="stand-ins for a missing value, such as -9999,9999-12-31",
+    )
+    for field in fields(Job):
+        if field.name in ("where", "aggregate", "missing"):
+            continue
         kind: Any = whole_number if field.type is int else field.type
         parser.add_argument("--" + field.name.replace("_", "-"), type=kind, default=field.default)
     parser.add_argument("-o", "--output", required=True)
@@ -154,6 +168,16 @@ def job_parser(description: str | None) -> argparse.ArgumentParser:
         "--library", default=os.environ.get("NEUROSKETCH_BRIDGE", BUILT), help="libneurosketch_bridge.so"
     )
     return parser
+
+
+def parse_flags(parser: argparse.ArgumentParser) -> argparse.Namespace:
+    """Joins --missing to its value first, as argparse would take -9999,-1 or -1e30 for a flag."""
+    words = iter(sys.argv[1:])
+    joined = []
+    for word in words:
+        value = next(words, None) if word == "--missing" else None
+        joined.append(word if value is None else f"{word}={value}")
+    return parser.parse_args(joined)
 
 
 def job_of(flags: argparse.Namespace) -> Job:

@@ -30,7 +30,7 @@ def main() -> None:
     table.add_argument("parquet", nargs="?", help="a Parquet file or folder")
     table.add_argument("--sql", help="a DuckDB query")
     parser.add_argument("--database", help="the DuckDB file that the query reads")
-    flags = parser.parse_args()
+    flags = bridge.parse_flags(parser)
     job = bridge.job_of(flags)
     try:
         opener = (

@@ -50,7 +50,7 @@ def main() -> None:
     parser = bridge.job_parser(__doc__)
     parser.add_argument("parquet", help="a Parquet table that Spark can read")
     parser.set_defaults(memory=512 << 20)
-    flags = parser.parse_args()
+    flags = bridge.parse_flags(parser)
     job = bridge.job_of(flags)
     spark = SparkSession.builder.appName("neurosketch").getOrCreate()
     spark.sparkContext.setLogLevel("ERROR")
