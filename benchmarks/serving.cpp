@@ -21,11 +21,17 @@ struct Served {
 /// Registers one query's answer and estimate. Training is long enough for the units to become sparse, on
 /// which the time of a wide network depends.
 template <ns::StaticSketch S>
-const Served<S>& serve(const std::string& name, const ns::Table& table, const ns::Workload& workload = {}) {
-  static const Served<S> served = {
-      ns::build<S>(table, {.workload = workload, .queries = 100'000, .effort = 0.5}).sketch,
-      fresh_queries(table, ns::detail::function_for<S>(), workload, 100'000)
-          .template as<typename S::Query>()};
+const Served<S>& serve(const std::string& name, const ns::Table& table,
+                       const ns::Workload& workload = {.bounds = ns::Bounds::uniform}) {
+  static const Served<S> served = [&] {
+    auto built = ns::build<S>(table, {.workload = workload, .queries = 100'000, .effort = 0.5});
+    const ns::Queries queries = workload.bounds == ns::Bounds::uniform
+                                    ? fresh_queries(table, ns::detail::function_for<S>(), workload, 100'000)
+                                    : built.report.test_queries;
+    std::vector<typename S::Query> typed = queries.as<typename S::Query>();
+    for (std::size_t i = 0; typed.size() < 100'000; ++i) typed.push_back(typed[i]);
+    return Served<S>{std::move(built.sketch), std::move(typed)};
+  }();
   each(name + "/answer", [](std::size_t i) { return served.sketch->answer(served.queries[i]); });
   each(name + "/estimate", [](std::size_t i) { return served.sketch->estimate(served.queries[i]); });
   return served;
@@ -86,13 +92,17 @@ void register_serving() {
   using Box = ns::Box<3>;
   using Halves = ns::Shape<8, ns::Layers<60, 30, 30, 30>, 0, ns::Weights::f16>;
   static const ns::Table table = mixture(4);
-  const ns::Workload all = {.active = 3};
+  const ns::Workload all = {.active = 3, .bounds = ns::Bounds::uniform};
   const auto& paper = serve<ns::Sketch<Box, ns::Avg, ns::PaperShape>>("paper", table, all);
   register_patterns("paper", paper);
   serve<ns::Sketch<Box, ns::Avg, Halves>>("paper-f16", table, all);
   serve<ns::Sketch<Box, ns::Avg, ns::Shape<256, ns::Layers<16>>>>("small", table, all);
   register_patterns("default-3-of-3", serve<ns::Sketch<Box, ns::Avg>>("default-3-of-3", table, all));
-  serve<ns::Sketch<ns::Box<4>, ns::Avg>>("default-2-of-4", mixture(5), {.active = 2});
+  serve<ns::Sketch<ns::Box<4>, ns::Avg>>("default-2-of-4", mixture(5),
+                                         {.active = 2, .bounds = ns::Bounds::uniform});
+  serve<ns::Sketch<ns::Box<8>, ns::Count>>("filters-count", mixture(9), {});
+  serve<ns::Sketch<ns::Box<8>, ns::Avg>>("filters-avg", mixture(9), {});
+  serve<ns::Sketch<ns::Box<8>, ns::Median>>("filters-median", mixture(9), {});
   serve<ns::Sketch<ns::Circle, ns::Count>>("default-circle", mixture(3));
   serve<ns::Sketch<ns::RotatedRectangle, ns::Median>>("default-rotated-median", mixture(3, 20'000));
 

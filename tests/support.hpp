@@ -60,7 +60,7 @@ inline ns::BuildOptions quick_shape(const ns::DynamicShape& shape, std::size_t q
   return options;
 }
 
-/// Generated queries of a built-in predicate.
+/// Uniform queries of a built-in predicate.
 inline ns::Queries draw(const ns::Table& table, const ns::QueryFunction& function, std::size_t count,
                         const ns::Workload& workload = {}) {
   std::vector<ns::detail::Range> ranges(table.columns());
@@ -68,6 +68,38 @@ inline ns::Queries draw(const ns::Table& table, const ns::QueryFunction& functio
     for (const double value : table.column(c)) ranges[c].add(value);
   }
   return ns::detail::draw(function.internals(), workload, ranges, count, Random(99));
+}
+
+/// Columns that two hidden causes tie closely together, so that no grid of two or three describes them.
+inline ns::Table tangled_table(std::size_t rows, std::size_t columns, std::uint64_t seed = 7) {
+  return make_table(
+      rows, columns,
+      [=](Random& random, std::vector<double>& row) {
+        const std::array causes = {random.uniform(0, 10), random.uniform(0, 10)};
+        for (std::size_t c = 0; c < columns; ++c)
+          row[c] = causes.at(c % 2) + 0.3 * causes.at(1 - c % 2) + 0.3 * random.normal();
+        row.back() =
+            50 + 20 * std::sin(causes[0] / 2) + 3 * causes[1] + (1 + causes[0] / 3) * random.normal();
+      },
+      seed);
+}
+
+/// Boxes of a kind that no build generates: three columns, each a tenth to a third of its span, ending at one
+/// row.
+template <std::size_t D>
+std::vector<ns::Box<D>> boxes_from_rows(const ns::Table& table, std::size_t count, double span = 13,
+                                        std::uint64_t seed = 3) {
+  Random random(seed);
+  std::vector<ns::Box<D>> boxes(count);
+  for (ns::Box<D>& box : boxes) {
+    const std::size_t row = random.below(table.rows());
+    for (std::size_t k = 0, first = random.below(D); k < std::min<std::size_t>(D, 3); ++k) {
+      const std::size_t c = (first + k) % D;
+      box.lo.at(c) = table.column(c)[row];
+      box.hi.at(c) = box.lo.at(c) + span * random.uniform(0.1, 0.33);
+    }
+  }
+  return boxes;
 }
 
 /// The measure of the rows that match, by the predicate's own test of each.
@@ -101,6 +133,38 @@ inline double reduce(const std::string& aggregate, std::vector<double> values) {
   const double rank = level * static_cast<double>(values.size() - 1);
   const double below = values[static_cast<std::size_t>(rank)];
   return below + (values[static_cast<std::size_t>(std::ceil(rank))] - below) * (rank - std::floor(rank));
+}
+
+/// How a sketch does on some queries, by brute force.
+struct Judgement {
+  double error = 0;    // the normalised MAE
+  double ok = 0;       // of the queries that match rows
+  double covered = 0;  // of those
+};
+
+template <ns::Predicate P>
+Judgement judge(const ns::DynamicSketch& sketch, const ns::Table& table, const std::vector<P>& queries) {
+  Judgement sums;
+  double size = 0;
+  double count = 0;
+  for (const P& query : queries) {
+    const std::vector<double> values = matches(table, query);
+    if (values.empty()) continue;
+    const double truth = reduce(sketch.function().aggregate(), values);
+    const auto [value, low, high, status] = sketch.estimate(ns::detail::parameters_of(query));
+    const double slack = 1e-12 * std::abs(truth);
+    sums.error += std::abs(value - truth);
+    size += std::abs(truth);
+    ++count;
+    sums.ok += status == ns::Status::ok ? 1 : 0;
+    sums.covered += status == ns::Status::ok && low - slack <= truth && truth <= high + slack ? 1 : 0;
+  }
+  return {sums.error / size, sums.ok / count, sums.covered / sums.ok};
+}
+
+inline bool mentions(const ns::Report& report, const std::string& words) {
+  return std::ranges::any_of(report.notes,
+                             [&](const std::string& note) { return note.find(words) != std::string::npos; });
 }
 
 inline bool close(double found, double expected, double relative = 1e-9, double absolute = 1e-9) {

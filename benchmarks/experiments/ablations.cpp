@@ -23,7 +23,9 @@ struct Workbench {
                                  (options.workload = problem.workload, options), stages};
   ns::detail::Builder builder{inputs, device, options, stages};
 
-  Model blank(const Dimensions& shape) { return encoded_models(inputs, {shape}, stages).front(); }
+  Model blank(const Dimensions& shape) {
+    return ns::detail::EncoderStage(inputs, device, options, stages).models({shape}).front();
+  }
   ns::detail::Examples examples(const Model& model) {
     return {model, inputs.train(), inputs.train().size(), false};
   }

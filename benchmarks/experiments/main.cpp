@@ -12,7 +12,8 @@ Problem::Problem(const ns::Table& rows, const char* predicate, const char* aggre
                  const ns::Workload& asked)
     : table(rows),
       function(predicate, rows.columns(), aggregate),
-      workload(asked),
+      workload{asked.active, asked.width, asked.queries, ns::Bounds::uniform},  // as in the paper
+
       queries(fresh_queries(rows, function, asked, 10'000)),
       truths(ns::label(rows, function, queries)) {}
 

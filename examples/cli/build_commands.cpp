@@ -51,7 +51,8 @@ void check_before_training(const Arguments& arguments) {
 }
 
 std::string report_text(const ns::Report& report) {
-  std::string text = entry("type", report.type) + entry("bytes", std::to_string(report.bytes));
+  std::string text = entry("type", report.type) + entry("bytes", std::to_string(report.bytes)) +
+                     entry("encoder", report.encoder);
   if (report.rows != 0) {
     text += entry("rows", std::to_string(report.rows) + " used, " + std::to_string(report.rows_dropped) +
                               " dropped for missing values");
@@ -70,6 +71,9 @@ std::string report_text(const ns::Report& report) {
     text += entry("  " + band_name(band), percent(band.coverage) + " covered, error " + rounded(band.error) +
                                               ", " + std::to_string(band.queries) + " queries");
   }
+  text += entry("kinds", "of query in the workload");
+  for (const ns::Report::Kind& kind : report.kinds)
+    text += cell("  " + kind.name, 19) + kind_figures(kind) + "\n";
   std::string stages;
   for (const ns::Report::Stage& stage : report.stages) {
     stages.append(stages.empty() ? "" : ", ") +=

@@ -190,6 +190,11 @@ std::string band_name(const ns::Report::Band& band) {
          " rows";
 }
 
+std::string kind_figures(const ns::Report::Kind& kind) {
+  return percent(kind.coverage) + " covered, error " + rounded(kind.error) + ", " +
+         std::to_string(kind.queries) + " queries";
+}
+
 std::string html_report(const ns::DynamicSketch& sketch, const ns::Report& report) {
   std::string title = sketch.function().aggregate() +
                       (sketch.measure_name().empty() ? "" : " of " + sketch.measure_name()) + " by ";
@@ -212,6 +217,8 @@ std::string html_report(const ns::DynamicSketch& sketch, const ns::Report& repor
   };
   row("Error", percent(report.error) + " of the mean answer, on " + std::to_string(report.outcomes.size()) +
                    " test queries; " + percent(report.error_without_networks) + " without the networks");
+  for (const ns::Report::Kind& kind : report.kinds) row("Queries: " + kind.name, kind_figures(kind));
+  row("Encoder", report.encoder);
   row("Exact answers", percent(report.exact_share));
   row("Coverage", percent(report.coverage) + " for " + percent(sketch.confidence()) +
                       " asked; median half-width " + rounded(report.median_half_width));

@@ -29,13 +29,7 @@ std::vector<std::string> split(const std::string& text, char separator) {
   return parts;
 }
 
-ns::CsvOptions csv_options(const Arguments& arguments, const Subject& subject) {
-  return {subject.columns, subject.measure, arguments.format,
-          arguments.missing.empty() ? subject.missing : missing_of(arguments)};
-}
-
-}  // namespace
-
+/// Every value of every `--missing`.
 std::vector<std::string> missing_of(const Arguments& arguments) {
   std::vector<std::string> values;
   for (const std::string& list : arguments.missing) {
@@ -45,6 +39,13 @@ std::vector<std::string> missing_of(const Arguments& arguments) {
   }
   return values;
 }
+
+ns::CsvOptions csv_options(const Arguments& arguments, const Subject& subject) {
+  return {subject.columns, subject.measure, arguments.format,
+          arguments.missing.empty() ? subject.missing : missing_of(arguments)};
+}
+
+}  // namespace
 
 Subject subject_of(const Arguments& arguments) {
   std::vector<std::string> columns;
@@ -60,11 +61,11 @@ Subject subject_of(const Arguments& arguments) {
   if (arguments.measure.empty() && arguments.aggregate != "count") {
     throw ns::Error("--aggregate " + arguments.aggregate + " needs --measure");
   }
-  return {columns, arguments.measure, function, missing_of(arguments)};
+  return {columns, arguments.measure, function};
 }
 
 Subject subject_of(const ns::DynamicSketch& sketch) {
-  return {sketch.column_names(), sketch.measure_name(), sketch.function()};
+  return {sketch.column_names(), sketch.measure_name(), sketch.function(), sketch.missing()};
 }
 
 std::vector<std::string> query_columns(const Subject& subject) {
@@ -113,6 +114,7 @@ ns::Queries read_queries(const std::string& path, const Subject& subject, const 
 ns::BuildOptions options_of(const Arguments& arguments, const Subject& subject) {
   ns::BuildOptions options = arguments.build;
   options.progress = progress_bar();
+  options.missing = csv_options(arguments, subject).missing;
   if (!arguments.shape.empty()) options.shape = parse_shape(arguments.shape);
   if (!arguments.workload.empty()) {
     options.workload.queries = read_queries(arguments.workload, subject, arguments.format);

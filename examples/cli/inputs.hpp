@@ -16,12 +16,9 @@ struct Subject {
   std::vector<std::string> columns;
   std::string measure;
   ns::QueryFunction function;
-  std::vector<std::string>
-      missing{};  ///< The table's stand-ins for a missing value. `--missing` overrides them.
+  /// The stand-ins for a missing value that a sketch remembers. `--missing` overrides them.
+  std::vector<std::string> missing{};
 };
-
-/// Every value of every `--missing`.
-std::vector<std::string> missing_of(const Arguments& arguments);
 
 Subject subject_of(const Arguments& arguments);
 Subject subject_of(const ns::DynamicSketch& sketch);

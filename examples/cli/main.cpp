@@ -92,6 +92,9 @@ void add_workload(CLI::App& app, Arguments& to) {
   app.add_option("--width", to.build.workload.width, "Each range as a fraction of its column's span")
       ->check(CLI::PositiveNumber)
       ->excludes(own);
+  add_choice(app, "--bounds", to.build.workload.bounds,
+             {{"mixed", ns::Bounds::mixed}, {"uniform", ns::Bounds::uniform}},
+             "Of generated queries: mixed follows the rows, and uniform is the paper's");
   app.add_option("--query-count", to.build.queries, "Queries to train or check on")->check(whole_number());
   app.add_option("--seed", to.build.seed, "Of all random choices")
       ->check(whole_number(true))

@@ -26,6 +26,7 @@ struct BridgeJob {
   std::size_t memory;
   const char* const* missing;
   std::size_t missing_count;
+  const char* bounds;
   int (*open)(ArrowArrayStream* stream);
   int (*run)(const char* task, std::size_t size, const char** result, std::size_t* result_size);
 };
@@ -60,6 +61,12 @@ ns::TableSource source_of(const BridgeJob& job, bool may_be_empty = false) {
   };
 }
 
+ns::Bounds bounds_named(const std::string& name) {
+  if (name != "mixed" && name != "uniform")
+    throw ns::Error("--bounds: expected mixed or uniform, found '" + name + "'");
+  return name == "mixed" ? ns::Bounds::mixed : ns::Bounds::uniform;
+}
+
 ns::Cluster cluster_of(const BridgeJob& job) {
   return {[&job](const std::string& task) {
     const char* result = nullptr;
@@ -82,12 +89,14 @@ const char* bridge_reply(std::size_t* size) {
 /// Replies with a line for each figure of the report: its name, a tab and its value.
 int bridge_build(const BridgeJob* job, const char* output) {
   return guarded([&] {
-    const ns::BuildOptions options = {.workload = {.active = job->active, .width = job->width},
-                                      .seed = job->seed,
-                                      .queries = job->queries,
-                                      .effort = job->effort,
-                                      .max_bytes = job->max_bytes,
-                                      .labelling = {.memory = job->memory}};
+    const ns::BuildOptions options = {
+        .workload = {.active = job->active, .width = job->width, .bounds = bounds_named(job->bounds)},
+        .seed = job->seed,
+        .queries = job->queries,
+        .effort = job->effort,
+        .max_bytes = job->max_bytes,
+        .labelling = {.memory = job->memory},
+        .missing = {job->missing, job->missing + job->missing_count}};
     const auto [sketch, report] = job->run != nullptr
                                       ? ns::build(cluster_of(*job), function_of(*job), options)
                                       : ns::build(source_of(*job), function_of(*job), options);
@@ -96,7 +105,7 @@ int bridge_build(const BridgeJob* job, const char* output) {
     text.imbue(std::locale::classic());
     text << "type\t" << report.type << "\nbytes\t" << report.bytes << "\nrows\t" << report.rows
          << "\ndropped\t" << report.rows_dropped << "\nerror\t" << report.error << "\ncoverage\t"
-         << report.coverage << "\ndevice\t" << report.device;
+         << report.coverage << "\ndevice\t" << report.device << "\nencoder\t" << report.encoder;
     for (const auto& stage : report.stages) text << "\nseconds to " << stage.name << '\t' << stage.seconds;
     return text.str();
   });

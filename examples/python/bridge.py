@@ -42,6 +42,7 @@ class Job:
     seed: int = 1
     memory: int = 0
     missing: Sequence[str] = ()
+    bounds: str = "mixed"
 
     @property
     def columns(self) -> list[str]:
@@ -55,7 +56,7 @@ class _Job(ctypes.Structure):
         ("predicate", c_char_p), ("aggregate", c_char_p), ("active", c_size_t),
         ("width", c_double), ("max_bytes", c_size_t), ("queries", c_size_t),
         ("effort", c_double), ("seed", c_uint64), ("memory", c_size_t),
-        ("missing", POINTER(c_char_p)), ("missing_count", c_size_t),
+        ("missing", POINTER(c_char_p)), ("missing_count", c_size_t), ("bounds", c_char_p),
         ("open", OPEN), ("run", RUN),
     )  # fmt: skip
 
@@ -132,7 +133,7 @@ class Library:
             job.measure.encode(), job.predicate.encode(), job.aggregate.encode(), job.active,
             job.width, job.max_bytes, job.query_count, job.effort, job.seed, job.memory,
             (c_char_p * len(job.missing))(*(value.encode() for value in job.missing)), len(job.missing),
-            OPEN(guarded(open_stream)), RUN(guarded(run)) if runner else RUN(),
+            job.bounds.encode(), OPEN(guarded(open_stream)), RUN(guarded(run)) if runner else RUN(),
         )  # fmt: skip
         status = getattr(self._native, name)(ctypes.byref(native), *more)
         if raised:

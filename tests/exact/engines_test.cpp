@@ -82,6 +82,16 @@ TEST_SUITE("exact") {
     CHECK_SAYS(ns::label(table, function, circles, {ns::Engine::device}), "custom predicate or aggregate");
   }
 
+  TEST_CASE("boxes on many columns agree with brute force where the index cuts the table into parts") {
+    const auto table = support::smooth_table(34000, 5, 0.5);
+    const auto boxes = edge_queries<ns::Box<5>>(table, 12, {.active = 3});
+    for (const char* aggregate : {"count", "sum", "std"}) {
+      const auto found = ns::label(table, {"box", 5, aggregate}, boxes);
+      for (std::size_t i = 0; i < boxes.size(); ++i)
+        CHECK(support::close(found[i], support::reduce(aggregate, support::matches(table, boxes[i]))));
+    }
+  }
+
   TEST_CASE("large offsets and outliers cost no precision") {
     const std::vector engines = {ns::Engine::index, ns::Engine::one_pass, ns::Engine::device};
     const auto offset = support::make_table(500, 2, [](support::Random& random, std::vector<double>& row) {

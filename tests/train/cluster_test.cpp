@@ -45,7 +45,9 @@ TEST_SUITE("train") {
 
   TEST_CASE("a cluster's sketch is as good as one from memory") {
     const auto table = support::smooth_table(3000, 2);
-    const ns::BuildOptions options = support::quick_shape({2, {16}, 6000});
+    ns::BuildOptions options = support::quick_shape({2, {16}, 6000});
+    // Mixed queries follow a sample of the rows, which differs, so their errors would not compare.
+    options.workload.bounds = ns::Bounds::uniform;
     const ns::Report report = ns::build(cluster_of(table), {"box", 2, "avg"}, options).report;
     CHECK(report.rows == 3000);
     CHECK(support::close(report.error, ns::build(table, {"box", 2, "avg"}, options).report.error, 0.1));

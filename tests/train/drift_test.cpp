@@ -48,11 +48,12 @@ TEST_SUITE("train") {
     CHECK_SAYS(ns::refresh(*sketch, ns::Table({{"z", {1}}}, {"m", {1}})), "expected 'x', found 'z'");
   }
 
-  TEST_CASE("a sketch of the user's own workload asks for it again") {
+  TEST_CASE("a sketch that remembers none of the user's own workload asks for it again") {
     const auto table = growing_table(300, 0);
     ns::BuildOptions options = support::quick_shape({1, {16}});
-    options.workload.queries = support::draw(table, {"box", 2, "avg"}, 500);
-    const auto sketch = ns::build(table, {"box", 2, "avg"}, options).sketch;
+    options.workload.queries = support::draw(table, {"circle", 2, "avg"}, 500);
+    const auto sketch =
+        ns::build(table, ns::QueryFunction::of<support::Ring<false>, ns::Avg>(), options).sketch;
     CHECK_SAYS(ns::check(*sketch, table), "your own queries");
     CHECK_FALSE(ns::check(*sketch, table, {.workload = options.workload}).drifted);
   }

@@ -3,6 +3,7 @@
 // The encoders that a model may name, and the choice between them.
 
 #include "neurosketch/encoders/grids/encoder.hpp"
+#include "neurosketch/encoders/mixture/encoder.hpp"
 #include "neurosketch/encoders/none.hpp"
 #include "neurosketch/encoders/strips/encoder.hpp"
 
@@ -41,7 +42,7 @@ struct EncoderList {
 };
 
 /// Add a new encoder at the end: the order decides what `EncoderKind::unstated` means.
-using Encoders = EncoderList<NoEncoder, GridEncoder, StripEncoder>;
+using Encoders = EncoderList<NoEncoder, GridEncoder, StripEncoder, MixtureEncoder>;
 
 /// The encoder of a model from format version 1, which had no choice of them.
 constexpr EncoderKind version_1_encoder(const Layout& layout) noexcept {

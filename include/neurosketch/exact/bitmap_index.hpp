@@ -33,6 +33,7 @@ class BitmapIndex {
     const auto order = ascending_order(table.measure());
     blocks_ = blocks_of(table, order);
     for (const std::uint32_t row : order) values_.push_back(table.measure()[row]);
+    values_.resize(words_ * 64, infinity);
     // 128 bitmaps take twice the memory of the column itself.
     constexpr std::size_t bins = 128;
     parallel_for(columns_.size(), 1,
@@ -48,14 +49,10 @@ class BitmapIndex {
     if (region.active().empty()) std::copy_n(so_far, words_, bits);
     for (const std::size_t c : region.active()) {
       const ColumnBitmaps& column = columns_[c];
-      const std::size_t from =
-          std::lower_bound(column.values.begin(), column.values.end(), region.lo(c)) - column.values.begin();
-      const std::size_t to =
-          std::lower_bound(column.values.begin(), column.values.end(), region.hi(c)) - column.values.begin();
-      const std::size_t below =
-          std::upper_bound(column.edges.begin(), column.edges.end(), from) - column.edges.begin() - 1;
-      const std::size_t above =
-          std::lower_bound(column.edges.begin(), column.edges.end(), to) - column.edges.begin();
+      const std::size_t from = count_under(column.values, region.lo(c));
+      const std::size_t to = count_under(column.values, region.hi(c));
+      const std::size_t below = count_under(column.edges, from + 1) - 1;
+      const std::size_t above = count_under(column.edges, to);
       const std::uint64_t* const without = &column.bitmaps[below * words_];
       const std::uint64_t* const with = &column.bitmaps[above * words_];
       for (std::size_t w = 0, words = words_; w < words; w += wide_lanes) {
@@ -125,14 +122,10 @@ class BitmapIndex {
   [[nodiscard]] Moments moments(const Mask& mask, AggregateKind kind) const {
     Moments total = {static_cast<double>(mask.rows)};
     if (mask.rows == 0 || kind == AggregateKind::count || !from_moments(kind)) return total;
-    for_each(mask, [&](double value) { total.sum += value; });
+    total.sum = sum_over<false>(mask, 0)[0];
     if (kind != AggregateKind::std) return total;
-    double drift = 0;
-    for_each(mask, [&, mean = total.sum / total.rows](double value) {
-      drift += value - mean;
-      total.scatter += (value - mean) * (value - mean);
-    });
-    return {total.rows, total.sum + drift, total.scatter - drift * drift / total.rows};
+    const auto [drift, scatter] = sum_over<true>(mask, total.sum / total.rows);
+    return {total.rows, total.sum + drift, scatter - drift * drift / total.rows};
   }
 
  private:
@@ -142,6 +135,44 @@ class BitmapIndex {
     std::vector<std::size_t> edges;   // for each bitmap, how many of those rows it holds: from none to all
     std::vector<std::uint64_t> bitmaps;
   };
+
+  /// The sum of the matching rows' measures less `center`, and of the squares of those. Whole words are
+  /// summed in vectors unless few rows match, which saves a mispredicted branch for each.
+  template <bool Squares>
+  [[nodiscard]] std::array<double, 2> sum_over(const Mask& mask, double center) const {
+    constexpr std::size_t chains = 4;
+    Doubles sums[chains] = {};
+    Doubles squares[chains] = {};
+    if (mask.rows < words_) {
+      for_each(mask, [&](double value) {
+        sums[0][0] += value - center;
+        squares[0][0] += (value - center) * (value - center);
+      });
+      return {sums[0][0], squares[0][0]};
+    }
+    for (std::size_t w = 0; w < words_; ++w) {
+      if (mask.bits[w] == 0) continue;
+      const Words word = Words{} + static_cast<std::int64_t>(mask.bits[w]);
+#pragma GCC unroll 32
+      for (std::size_t row = 0; row < 64; row += wide_lanes) {
+        const auto all = load_wide<Doubles>(&values_[w * 64 + row]);
+        const Doubles kept = (word & (lane_bits() << row)) != 0 ? (Squares ? all - center : all) : 0;
+        sums[row / wide_lanes % chains] += kept;
+        if (Squares) squares[row / wide_lanes % chains] += kept * kept;
+      }
+    }
+    return {sum_of_lanes((sums[0] + sums[1]) + (sums[2] + sums[3])),
+            sum_of_lanes((squares[0] + squares[1]) + (squares[2] + squares[3]))};
+  }
+
+  /// How many of the ascending `values` are below `bound`, with no branch to mispredict.
+  template <class T>
+  static std::size_t count_under(const std::vector<T>& values, T bound) noexcept {
+    std::size_t first = 0;
+    for (std::size_t size = values.size(); size > 1; size -= size / 2)
+      first += size / 2 * static_cast<std::size_t>(values[first + size / 2 - 1] < bound);
+    return first + static_cast<std::size_t>(values[first] < bound);
+  }
 
   /// Clears the rows that lie in a shape's box but not in the shape. A test costs the same for a whole block,
   /// so the rows of thinly filled blocks are gathered into one first.

@@ -12,8 +12,8 @@
 #include <utility>
 #include <vector>
 
-#include "neurosketch/exact/bitmap_index.hpp"
 #include "neurosketch/exact/moment_tree.hpp"
+#include "neurosketch/exact/parted_index.hpp"
 #include "neurosketch/exact/sweep.hpp"
 #include "neurosketch/query/queries.hpp"
 
@@ -108,22 +108,24 @@ class Index {
       }
     }
     const double swept = 1 - static_cast<double>(rest.size()) / static_cast<double>(queries.size() + 1);
-    sweep_pairs(queries, by_pair, results, rest, part_of(tick, 0, swept));
+    // Where the bitmaps are built anyway, they answer a few thousand queries in the time of one sweep.
+    const bool has_parts = columns > most_tree_columns && rest.size() >= least_sweep;
+    sweep_pairs(queries, by_pair, has_parts ? 32 * least_sweep : least_sweep, results, rest,
+                part_of(tick, 0, swept));
     if (rest.empty()) return results;
 
     const bool by_tree = !function_.signature.custom_predicate() &&
                          (columns <= most_tree_columns || !function_.signature.is_box());
     const MomentTree* const tree = by_tree ? &tree_.get(table_, kind()) : nullptr;
-    const BitmapIndex* const bitmaps = by_tree ? nullptr : &bitmaps_.get(table_);
+    const PartedIndex* const parts = by_tree ? nullptr : &parts_.get(table_, kind());
     const auto answer_some = [&](std::size_t begin, std::size_t end) {
-      BitmapIndex::Mask mask;
-      for (std::size_t k = begin; k < end; ++k) {
-        const Region query = region(queries, rest[k]);
-        if (!by_tree) bitmaps->match(query, mask);
-        results[rest[k]] = by_tree ? tree->moments(query) : bitmaps->moments(mask, kind());
-      }
+      if (!by_tree)
+        return parts->add_moments(function_, queries, std::span(rest).subspan(begin, end - begin), results);
+      for (std::size_t k = begin; k < end; ++k) results[rest[k]] = tree->moments(region(queries, rest[k]));
     };
-    parallel_for(rest.size(), grain, answer_some, part_of(tick, swept, 1));
+    // A part's bitmaps are loaded once for each task.
+    const std::size_t task = by_tree ? grain : std::clamp(rest.size() / 16, grain, 16 * grain);
+    parallel_for(rest.size(), task, answer_some, part_of(tick, swept, 1));
     return results;
   }
 
@@ -165,16 +167,18 @@ class Index {
     parallel_for(queries.size(), grain, match_some, tick);
   }
 
-  /// Answers the large groups of `by_pair`, and adds the queries of the others to `rest`.
+  /// Answers the groups of `by_pair` with at least `least` queries, and adds the queries of the others to
+  /// `rest`.
   void sweep_pairs(const Queries& queries, const std::vector<std::vector<std::uint32_t>>& by_pair,
-                   std::vector<Moments>& results, std::vector<std::uint32_t>& rest, const Tick& tick) const {
+                   std::size_t least, std::vector<Moments>& results, std::vector<std::uint32_t>& rest,
+                   const Tick& tick) const {
     std::vector<std::pair<std::size_t, std::span<const std::uint32_t>>> tasks;
     // Each task passes over all rows, so it takes enough queries to outweigh that; the rest go to other
     // cores.
     const std::size_t most = std::max<std::size_t>(16384, table_.rows() / 8);
     for (std::size_t pair = 0; pair < by_pair.size(); ++pair) {
       const std::span<const std::uint32_t> group = by_pair[pair];
-      if (group.size() < least_sweep || !sweep_.get(table_, kind()).suitable()) {
+      if (group.size() < least || !sweep_.get(table_, kind()).suitable()) {
         rest.insert(rest.end(), group.begin(), group.end());
         continue;
       }
@@ -204,6 +208,7 @@ class Index {
   Lazy<Sweep> sweep_;
   Lazy<MomentTree> tree_;
   Lazy<BitmapIndex> bitmaps_;
+  Lazy<PartedIndex> parts_;
 };
 
 }  // namespace neurosketch::detail

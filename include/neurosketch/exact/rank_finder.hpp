@@ -76,19 +76,4 @@ class RankFinder {
   std::vector<double> upper_;
 };
 
-/// Some rows of a table, in the given order.
-inline Table rows_of(const Table& table, std::span<const std::uint32_t> rows) {
-  std::vector<Column> columns(table.columns() + 1);
-  for (std::size_t c = 0; c < columns.size(); ++c) {
-    const bool measure = c == table.columns();
-    const auto values = measure ? table.measure() : table.column(c);
-    columns[c].name = measure ? table.measure_name() : table.column_name(c);
-    columns[c].values.reserve(rows.size());
-    for (const std::uint32_t row : rows) columns[c].values.push_back(values[row]);
-  }
-  Column measure = std::move(columns.back());
-  columns.pop_back();
-  return {std::move(columns), std::move(measure)};
-}
-
 }  // namespace neurosketch::detail

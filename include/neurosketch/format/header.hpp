@@ -51,7 +51,7 @@ inline std::string comment_text(std::string_view name) {
   if (!is_object_name(name)) throw Error("expected a free C++ identifier, found " + detail::in_quotes(name));
   const detail::Model& model = sketch.internals();
   const detail::Signature& signature = model.layout.signature;
-  if (signature.predicate == PredicateKind::custom || signature.aggregate == AggregateKind::custom) {
+  if (signature.custom_predicate() || signature.aggregate == AggregateKind::custom) {
     throw Error("a header can name built-in predicates and aggregates only, found " + sketch.type_name());
   }
   const std::string names = model.packed_names();
@@ -65,10 +65,10 @@ inline std::string comment_text(std::string_view name) {
   for (const std::string& column : sketch.column_names()) text.append(" ") += detail::comment_text(column);
   text +=
       "\n#pragma once\n\n#include "
-      "<neurosketch/sketch.hpp>\n\nstatic_assert(neurosketch::detail::format_version == " +
-      std::to_string(detail::format_version) + ", \"generate this header again\");\n\n";
+      "<neurosketch/sketch.hpp>\n\nstatic_assert(neurosketch::detail::file_version >= " +
+      std::to_string(detail::file_version) + ", \"generate this header again\");\n\n";
   std::string type = sketch.type_name();
-  if (signature.predicate == PredicateKind::fixed_box) {
+  if (signature.traits().fixed_sizes) {
     text += "struct " + name + "_size {\n  static constexpr std::array<double, " +
             std::to_string(signature.columns) + "> size = {";
     for (const double side : model.function.size) {

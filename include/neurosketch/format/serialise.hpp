@@ -13,6 +13,7 @@
 #include "neurosketch/format/sealed_bytes.hpp"
 #include "neurosketch/format/validate.hpp"
 #include "neurosketch/format/versions.hpp"
+#include "neurosketch/model/remembered.hpp"
 
 namespace neurosketch::detail {
 
@@ -47,8 +48,8 @@ inline Layout layout_in(const FileHeader& header) {
   const Signature signature = {
       static_cast<PredicateKind>(header.predicate), header.columns, header.parameters, header.bounded != 0,
       static_cast<AggregateKind>(header.aggregate), header.quantile};
-  const bool custom = signature.predicate == PredicateKind::custom;
-  if (signature.predicate > PredicateKind::custom || signature.aggregate > AggregateKind::custom ||
+  const bool custom = signature.custom_predicate();
+  if (signature.traits().kind != signature.predicate || signature.aggregate > AggregateKind::custom ||
       header.weights > static_cast<std::uint8_t>(Weights::f16) || header.bounded > (custom ? 1 : 0)) {
     throw Error("unknown predicate, aggregate, weight type or option");
   }
@@ -87,18 +88,6 @@ inline std::size_t declared_size(std::string_view bytes) {
   return file_frame_bytes + header.names_bytes + layout_in(header).bytes;
 }
 
-inline std::vector<std::string> unpack_names(std::string_view packed, std::size_t count) {
-  std::vector<std::string> names;
-  while (packed.size() >= 4 && packed.size() - 4 >= peek<std::uint32_t>(bytes_of(packed)) &&
-         names.size() < count) {
-    names.emplace_back(name_at(bytes_of(packed), 0));
-    packed.remove_prefix(4 + names.back().size());
-  }
-  if (!packed.empty() || names.size() != count)
-    throw Error("impossible sizes: the names do not fill their block");
-  return names;
-}
-
 inline Model parse(std::string_view bytes) {
   if (const std::size_t size = declared_size(bytes); bytes.size() < size) {
     throw Error("truncated: expected " + std::to_string(size) + " bytes, found " +
@@ -110,20 +99,26 @@ inline Model parse(std::string_view bytes) {
   const auto header = peek<FileHeader>(bytes_of(bytes));
   const Layout layout = layout_in(header);
   const Byte* const data = bytes_of(bytes) + names_at + header.names_bytes;
-  auto names = unpack_names(bytes.substr(names_at, header.names_bytes), header.columns + extra_names);
+  auto names = unpack_names(bytes.substr(names_at, header.names_bytes));
+  const std::size_t least_names = header.columns + extra_names;
+  if (names.size() < least_names || names.size() > least_names + 1)
+    throw Error("impossible sizes: the names do not fill their block");
+  std::string remembered = names.size() > least_names ? names.back() : "";
   Function function{.signature = layout.signature,
                     .custom_predicate = names[header.columns + 1],
                     .custom_aggregate = names[header.columns + 2],
                     .empty = peek<Header>(data).empty};
-  for (std::size_t c = 0; layout.signature.predicate == PredicateKind::fixed_box && c < header.columns; ++c) {
+  for (std::size_t c = 0; layout.signature.traits().fixed_sizes && c < header.columns; ++c) {
     function.size.push_back(peek<double>(data + layout.sizes_at, c));
   }
   function.validate();
   names.resize(header.columns + 1);
   Model model(std::move(function), layout, std::move(names));
+  model.remembered = std::move(remembered);
   std::memcpy(model.data(), data, layout.bytes);
   reader_of(header.version).upgrade(model);
   ModelChecker(model).check();
+  Remembered::from(model.remembered);
   return model;
 }
 

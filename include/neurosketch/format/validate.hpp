@@ -29,6 +29,7 @@ class ModelChecker {
     check_networks(layout_.network, layout_.networks_at, layout_.shape.leaves);
     check_networks(layout_.error, layout_.errors_at, layout_.error_shape.leaves);
 
+    check_apart_rows();
     Encoders::validate(layout_, data_);
   }
 
@@ -37,7 +38,8 @@ class ModelChecker {
     const auto header = peek<Header>(data_);
     require_sound(header.answers.low <= header.answers.high && is_finite(header.center) &&
                       is_finite(header.spread) && header.confidence > 0 && header.confidence < 1 &&
-                      !(header.rows < 0),
+                      !(header.rows < 0) && header.workload <= WorkloadKind::mixed &&
+                      header.least_half_width < 0x7f80,
                   "the model's header is impossible");
     for (const float factor : header.factor)
       require_sound(is_finite(factor), "a calibration factor is not a number");
@@ -50,6 +52,19 @@ class ModelChecker {
       require_sound(is_finite(peek<double>(data_ + layout_.scalings_at, i)),
                     "an input's scaling is not a number");
     }
+  }
+
+  void check_apart_rows() const {
+    const std::size_t rows = peek<Header>(data_).apart_rows;
+    const std::size_t bytes = apart_bytes(layout_.signature.columns, rows);
+    constexpr const char* fault = "the rows that are kept apart are impossible";
+    require_sound(rows == 0 || (keeps_rows_apart(layout_) && rows <= max_apart_rows &&
+                                bytes <= layout_.shape.encoder_bytes),
+                  fault);
+    for (std::size_t i = 0; i < bytes / sizeof(double); ++i)
+      require_sound(
+          is_finite(peek<double>(data_ + layout_.encoder_at + layout_.shape.encoder_bytes - bytes, i)),
+          fault);
   }
 
   void check_networks(const NetworkLayout& network, std::size_t at, std::size_t count) const {

@@ -15,6 +15,8 @@ inline constexpr std::size_t file_frame_bytes = 120;
 /// The room that a static sketch keeps for its column names, each with a four-byte length.
 constexpr std::size_t name_capacity(std::size_t columns) noexcept { return 896 + 64 * columns; }
 
+inline constexpr Dimensions smallest_shape = {.widths = {16, 16}, .weights = Weights::f16};
+
 /// The largest shape with these layers whose model fits `bytes`, giving the networks about `share` of them
 /// and the encoder the rest. It has no leaves if nothing fits.
 constexpr Dimensions fit_shape(const Signature& signature, std::size_t bytes, Dimensions shape,

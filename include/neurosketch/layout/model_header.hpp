@@ -18,7 +18,17 @@ enum class EncoderKind : std::uint8_t {
   none,
   grids,
   strips,
+  mixture,
 };
+
+constexpr const char* encoder_name(EncoderKind kind) noexcept {
+  constexpr std::array names = {"unstated", "none", "grids", "strips", "mixture"};
+  return static_cast<std::size_t>(kind) < names.size() ? names[static_cast<std::size_t>(kind)] : "unknown";
+}
+
+/// What a model was trained for: generated queries with these bounds, or the user's own. Also part of the
+/// format.
+enum class WorkloadKind : std::uint8_t { uniform, own, mixed };
 
 /// The first bytes of every model.
 struct Header {
@@ -30,10 +40,13 @@ struct Header {
   double spread = 1;          //
   double confidence = 0;      // the coverage asked for
   double workload_width = 0;  //
-  std::uint32_t workload_active = 0;
-  std::uint8_t own_workload = 0;  // 1 if trained for the user's queries
+  std::uint16_t workload_active = 0;
+  // Of an interval that is not exact, as the top half of a float. Only arithmetic may claim an interval of no
+  // width.
+  std::uint16_t least_half_width = 0;
+  WorkloadKind workload = WorkloadKind::uniform;
   EncoderKind encoder = EncoderKind::unstated;
-  std::uint16_t reserved = 0;
+  std::uint16_t apart_rows = 0;           // see model/apart_rows.hpp
   std::array<float, row_bands> factor{};  // scales the predicted error; negative if too few queries showed it
 };
 

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "neurosketch/base/bytes.hpp"
+#include "neurosketch/error.hpp"
 
 namespace neurosketch::detail {
 
@@ -23,6 +24,17 @@ inline std::string pack_names(const std::vector<std::string>& names) {
     packed += name;
   }
   return packed;
+}
+
+inline std::vector<std::string> unpack_names(std::string_view packed) {
+  std::vector<std::string> names;
+  while (!packed.empty()) {
+    const auto* const at = reinterpret_cast<const Byte*>(packed.data());
+    if (packed.size() < 4 || packed.size() - 4 < peek<std::uint32_t>(at))
+      throw Error("impossible sizes: the names do not fill their block");
+    packed.remove_prefix(4 + names.emplace_back(packed.substr(4, peek<std::uint32_t>(at))).size());
+  }
+  return names;
 }
 
 /// The offset just past the first `count` names.

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "neurosketch/model/model.hpp"
+#include "neurosketch/model/remembered.hpp"
 #include "neurosketch/query/queries.hpp"
 
 namespace neurosketch {
@@ -62,6 +63,10 @@ class DynamicSketch {
     return {model_.names.begin(), model_.names.end() - 1};
   }
   [[nodiscard]] const std::string& measure_name() const noexcept { return model_.names.back(); }
+  /// The spellings of a missing value that its build was told of, in `BuildOptions::missing`.
+  [[nodiscard]] std::vector<std::string> missing() const {
+    return detail::Remembered::from(model_.remembered).missing;
+  }
   /// The rows of the table; NaN if the sketch was trained from answers alone.
   [[nodiscard]] double rows() const noexcept { return model_.header().rows; }
   /// The share of exact answers that the intervals were calibrated to hold.

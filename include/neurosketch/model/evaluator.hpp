@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <utility>
 
+#include "neurosketch/model/apart_rows.hpp"
 #include "neurosketch/model/estimate.hpp"
 #include "neurosketch/model/query_features.hpp"
 #include "neurosketch/network/tree.hpp"
@@ -47,7 +48,7 @@ class Evaluator {
     if (prior.outcome == Outcome::invalid) return {no_value, no_value, no_value, Status::invalid};
     if (prior.outcome == Outcome::empty)
       return {prior.value, prior.value, prior.value, Status::probably_empty};
-    if (prior.outcome == Outcome::exact) return around(settled(prior), prior.scale, Status::ok);
+    if (prior.outcome != Outcome::learned) return around(settled(prior), prior.scale, Status::ok);
     const std::size_t found = slot(features);
     // These two do not wait for the leaf, so the processor overlaps them with its network.
     const int unlike = opaque_bit(query_features().outside(query, active));
@@ -56,8 +57,12 @@ class Evaluator {
     if (unlike != 0) [[unlikely]]
       return around(value, infinity, Status::outside_workload);
     const auto factor = peek<float>(model_ + offsetof(Header, factor), error_scale.band);
-    return around(value, factor < 0 ? infinity : prior.scale * (error_scale.error * double{factor}),
-                  error_scale.few_rows ? Status::probably_empty : Status::ok);
+    const auto least =
+        __builtin_bit_cast(float, std::uint32_t{NEUROSKETCH_MEMBER(Header, least_half_width, model_)} << 16U);
+    return around(
+        value,
+        factor < 0 ? infinity : greater(prior.scale * (error_scale.error * double{factor}), double{least}),
+        error_scale.few_rows ? Status::probably_empty : Status::ok);
   }
 
   /// Answers `query_at(i)` into `answers[i]`. Queries are grouped by leaf, a few hundred at a time, so that
@@ -132,7 +137,8 @@ class Evaluator {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE double settled(const Prior& prior) const noexcept {
-    return prior.outcome == Outcome::exact ? clamp_to_answers(prior.value) : prior.value;
+    return prior.outcome == Outcome::exact || prior.outcome == Outcome::apart ? clamp_to_answers(prior.value)
+                                                                              : prior.value;
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE ErrorScale error_scale(std::size_t slot, const float* features,
@@ -145,7 +151,7 @@ class Evaluator {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query) const noexcept {
-    const bool box = spec_.layout.signature.predicate == PredicateKind::box;
+    const bool box = spec_.layout.signature.traits().open_sides;
     return query_features().outside(query, box ? query_features().active_columns(query) : 0);
   }
 
@@ -186,7 +192,11 @@ class Evaluator {
     }
     if (!layout.describes_columns) query_features().plain(query, turn, features);
     const Prior prior = spec_.template encode<Isa>(model_, {query, bounds, active, turn}, features);
-    return prior.outcome == Outcome::empty ? empty() : prior;
+    if (prior.outcome == Outcome::empty) return empty();
+    if (keeps_rows_apart(layout) && prior.outcome != Outcome::invalid &&
+        NEUROSKETCH_MEMBER(Header, apart_rows, model_) != 0) [[unlikely]]
+      return ApartRows<Isa, Spec>(spec_, model_).correct(prior, query, bounds);
+    return prior;
   }
 
   NEUROSKETCH_INLINE static Prior invalid() noexcept { return {no_value, 0, Outcome::invalid}; }

@@ -29,7 +29,9 @@ class Model {
   [[nodiscard]] const Byte* data() const noexcept { return reinterpret_cast<const Byte*>(lines_.data()); }
   [[nodiscard]] Byte* data() noexcept { return reinterpret_cast<Byte*>(lines_.data()); }
   [[nodiscard]] Header header() const noexcept { return peek<Header>(data()); }
-  [[nodiscard]] DynamicSpec spec() const noexcept { return {layout, function.bounding_box}; }
+  [[nodiscard]] DynamicSpec spec() const noexcept {
+    return {layout, function.bounding_box, function.contains};
+  }
 
   void name_encoder(EncoderKind kind) noexcept { poke(data() + offsetof(Header, encoder), 0, kind); }
 
@@ -37,14 +39,18 @@ class Model {
     std::vector<std::string> all = names;
     all.push_back(function.custom_predicate);
     all.push_back(function.custom_aggregate);
+    if (!remembered.empty()) all.push_back(remembered);
     return pack_names(all);
   }
 
   Function function;
   Layout layout;
   std::vector<std::string> names;
+  /// What `check` and `refresh` need of its build; see model/remembered.hpp. It is packed as one more name.
+  std::string remembered;
   /// How training calls the encoder, which need not be one of `Encoders`. Serving does not use it.
   EncodeFunction encode = nullptr;
+  bool tuned = false;  // the encoder has learned from the training queries
 
  private:
   struct alignas(line_bytes) Line {
@@ -90,6 +96,11 @@ Model to_model(const S& sketch) {
   Model model(function_of<typename S::Query, typename S::Reduction>(), S::Spec::layout, std::move(names));
   std::memcpy(model.data(), SketchAccess::bytes(sketch), model.layout.bytes);
   if (model.header().encoder == EncoderKind::unstated) model.name_encoder(version_1_encoder(model.layout));
+  // A static sketch's room for names ends in zeros, which read as an empty name.
+  const Byte* const packed = SketchAccess::bytes(sketch) + model.layout.bytes;
+  constexpr std::size_t count = S::Query::columns + extra_names;
+  if (names_end(packed, count) + sizeof(std::uint32_t) <= name_capacity(S::Query::columns))
+    model.remembered = name_at(packed, count);
   return model;
 }
 

@@ -23,7 +23,7 @@ class QueryFeatures {
   [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query, std::uint32_t active) const noexcept {
     const Layout& layout = spec_.layout;
     const Byte* const trained = model_ + layout.envelope_at;
-    if (layout.signature.predicate != PredicateKind::box) {
+    if (!layout.signature.traits().open_sides) {
       float features[Spec::most_features];
       plain(query, features);
       Ints beyond = {};

@@ -35,11 +35,16 @@ struct StaticSpec {
     if constexpr (HasBoundingBox<P>) bounding_box_of<P>(query, bounds);
     return HasBoundingBox<P>;
   }
+
+  NEUROSKETCH_INLINE static bool contains(const double* query, const double* row) noexcept {
+    return query_from<P>(query).contains(std::span<const double, P::columns>(row, P::columns));
+  }
 };
 
 struct DynamicSpec {
   const Layout& layout;
   void (*enclose)(const double* query, double* bounds) = nullptr;
+  bool (*matches)(const double* query, const double* row) = nullptr;
   static constexpr std::size_t most_columns = max_columns;
   static constexpr std::size_t most_features = max_features;
   static constexpr std::size_t most_leaves = max_leaves;
@@ -59,6 +64,10 @@ struct DynamicSpec {
   NEUROSKETCH_INLINE bool bounding_box(const double* query, double* bounds) const noexcept {
     if (enclose != nullptr) enclose(query, bounds);
     return enclose != nullptr;
+  }
+
+  NEUROSKETCH_INLINE bool contains(const double* query, const double* row) const noexcept {
+    return matches != nullptr && matches(query, row);
   }
 };
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <string>
 #include <vector>
 
@@ -15,7 +16,14 @@
 
 namespace neurosketch {
 
-/// The queries that a sketch is trained for. By default they are uniform over the table's ranges.
+/// Where generated queries put their bounds.
+enum class Bounds : std::uint8_t {
+  automatic,  ///< `mixed`; `uniform` under the paper's recipe; as it was built for `check` and `refresh`.
+  mixed,      ///< Several kinds of filter, most of which follow the rows.
+  uniform,    ///< Evenly between each column's extremes, as in the paper.
+};
+
+/// The queries that a sketch is trained for. By default they are generated, and follow the table's rows.
 struct Workload {
   /// How many columns each box bounds, chosen at random. 0: any number of them.
   std::size_t active = 0;
@@ -23,6 +31,8 @@ struct Workload {
   double width = 0;
   /// Your own queries, in place of generated ones. A custom predicate needs them.
   Queries queries{};
+  /// Of generated queries. With your own, it governs only those that fill out a short log.
+  Bounds bounds = Bounds::automatic;
 };
 
 namespace detail {
@@ -65,7 +75,7 @@ inline Range drawable(Range range) {
   return {range.low - margin, range.high + margin};
 }
 
-/// Generates `count` queries, or takes at most that many of the user's, in random order.
+/// Generates `count` uniform queries, or takes at most that many of the user's, in random order.
 inline Queries draw(const Function& function, const Workload& workload, std::vector<Range> ranges,
                     std::size_t count, Random random) {
   if (!workload.queries.empty()) {

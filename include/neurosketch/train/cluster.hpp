@@ -13,8 +13,9 @@
 
 namespace neurosketch {
 
-/// A table spread over many machines, under a scheduler such as Spark. No row leaves its machine.
-/// Tasks and partial results are opaque bytes, for the same release of this library at both ends.
+/// A table spread over many machines, under a scheduler such as Spark. Only a sample of 65,536 rows, and any
+/// few with an extreme measure, leave their machines. Tasks and partial results are opaque bytes, for the
+/// same release of this library at both ends.
 struct Cluster {
   /// Must call `run_task` on every partition, and return all their results joined by `merge_partials`.
   std::function<std::string(const std::string& task)> run;

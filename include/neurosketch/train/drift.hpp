@@ -29,8 +29,8 @@ struct Drift {
   Leaf exact{};  ///< The queries that need no network.
 };
 
-/// Measures a sketch against a table. The sketch remembers a generated workload and its confidence; one that
-/// was trained for your own queries needs them in `options.workload` again.
+/// Measures a sketch against a table. The sketch remembers its confidence and its workload. Of your own
+/// queries it remembers about a hundred, and asks variations of them unless `options.workload` holds others.
 Drift check(const DynamicSketch& sketch, const Data& data, const BuildOptions& options = {});
 
 /// A sketch of the same type for today's table, in a fraction of a build's time. It rebuilds the encoder,

@@ -6,7 +6,9 @@
 #include <cstdint>
 #include <functional>
 #include <optional>
+#include <string>
 #include <string_view>
+#include <vector>
 
 #include "neurosketch/exact/data.hpp"
 #include "neurosketch/model/shape.hpp"
@@ -51,6 +53,9 @@ struct BuildOptions {
   DeviceChoice device{};
   LabelOptions labelling{};
   ProgressCallback progress{};
+  /// The stand-ins that the table was read with, as in `CsvOptions::missing`. The sketch only remembers them,
+  /// so that a later table can be read alike.
+  std::vector<std::string> missing{};
 };
 
 }  // namespace neurosketch

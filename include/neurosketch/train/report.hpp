@@ -22,6 +22,13 @@ struct Report {
     double error = 0;  ///< Over the mean absolute answer of all bands.
     double coverage = 0;
   };
+  /// The test queries of one kind, such as "around rows" or "your own".
+  struct Kind {
+    std::string name;
+    std::size_t queries = 0;
+    double error = 0;  ///< Over the mean absolute answer of this kind.
+    double coverage = 0;
+  };
   struct Stage {
     std::string name;
     double seconds = 0;
@@ -54,6 +61,9 @@ struct Report {
 
   Queries test_queries{};
   std::vector<Outcome> outcomes{};  ///< One for each test query.
+
+  std::vector<Kind> kinds{};
+  std::string encoder{};  ///< "none", "grids", "strips" or "mixture".
 };
 
 }  // namespace neurosketch

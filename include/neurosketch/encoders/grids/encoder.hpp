@@ -41,8 +41,7 @@ class GridReader {
       const std::size_t c = first_of(rest);
       const Axis& table = axis(c);
       const Span span = locate(table, bounds[c], bounds[columns + c]);
-      // Both bounds are past the only value of one cell.
-      if (span.from == span.to && span.shares[0] == 1) return {.outcome = Outcome::empty};
+      if (holds_nothing(span)) return {.outcome = Outcome::empty};
       fine[c] = span;
       if (!direct) continue;
       spans[a] = on_grid(table, span);
@@ -70,15 +69,10 @@ class GridReader {
     float grid_share = 1;  // of the rows that the grid's columns keep, were they independent
     float other_share = own ? 1 : 0.5F;
     float moved = 0;
-    if (own) {
-#pragma GCC unroll 16
-      for (std::size_t c = 0; c < columns; ++c) store(by_column + column_features * c, Quad{});
-    }
+    if (own) clear(by_column);
     for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
       const std::size_t c = first_of(rest);
-      const MatchedSums kept = marginal(c, fine[c]);
-      const float share = kept.rows * header_.per_row;
-      const float shift = (kept.sum - header_.mean * kept.rows) / (kept.rows + 0.1F);
+      const auto [share, shift] = effect_of(c, fine[c]);
       if (!covered && (used >> c & 1U) == 0) {
         other_share *= share;
         moved += shift;
@@ -95,7 +89,83 @@ class GridReader {
     return PriorMaker(signature_, header_).learned(matched, overall);
   }
 
+  /// The same for a box, where `joint.estimate` stands in for the grids that are not exact. Needs an arity
+  /// of 2.
+  template <class Joint>
+  NEUROSKETCH_INLINE Prior encode_with(const Joint& joint, const double* bounds, std::uint32_t active,
+                                       float* by_column, float* overall) const noexcept {
+    if (active == 0) active = 1;
+    Span fine[MostColumns];
+    Span coarse[greater<std::size_t>(MostColumns, 2)];
+    if (!place(bounds, active, fine, coarse)) return {.outcome = Outcome::empty};
+    const int count = signature_.aggregate == AggregateKind::quantile ? 0 : __builtin_popcount(active);
+    const Axis& first = axis(first_of(active));
+    MatchedSums matched;
+    if (count == 1) {
+      const std::size_t stride = header_.line.bytes;
+      const Prior known = read<1>(data_ + first.cells_at, fine, &stride, true, matched);
+      if (known.outcome != Outcome::learned) return known;
+    } else if (const std::size_t grid_at = count == 2 ? grid_of(active, 2) : 0; grid_at != 0) {
+      const std::size_t strides[2] = {header_.grid.bytes, std::size_t{header_.grid.bytes} * first.lines};
+      const Gather<2> box(data_ + grid_at, header_.grid, powers_, coarse, strides);
+      if (box.whole()) return exact(box, header_.grid);
+    }
+    clear(by_column);
+    for (std::size_t rest = active, a = 0; rest != 0; rest &= rest - 1, ++a) {
+      const std::size_t c = first_of(rest);
+      const auto [share, shift] = effect_of(c, fine[a]);
+      store(by_column + column_features * c, describe(axis(c), fine[a], share, shift));
+    }
+    return count == 1 ? PriorMaker(signature_, header_).learned(matched, overall)
+                      : joint.estimate(active, coarse, overall);
+  }
+
+  /// Finds the range of each active column, in order, among its knots and among its grid lines. False if one
+  /// surely holds no row.
+  NEUROSKETCH_INLINE bool place(const double* bounds, std::uint32_t active, Span* fine,
+                                Span* coarse) const noexcept {
+    do {
+      const std::size_t c = first_of(active);
+      const Span span = *fine++ = locate(axis(c), bounds[c], bounds[signature_.columns + c]);
+      if (holds_nothing(span)) return false;
+      *coarse++ = on_grid(axis(c), span);
+      active &= active - 1;
+    } while (MostColumns > 1 && active != 0);
+    return true;
+  }
+
  private:
+  /// What one column's range does by itself.
+  struct Effect {
+    float share;  // of the rows that it keeps
+    float shift;  // of their mean measure from the table's, in spreads
+  };
+
+  [[nodiscard]] NEUROSKETCH_INLINE Effect effect_of(std::size_t column, const Span& span) const noexcept {
+    const MatchedSums kept = marginal(column, span);
+    return {kept.rows * header_.per_row, (kept.sum - header_.mean * kept.rows) / (kept.rows + 0.1F)};
+  }
+
+  /// Both bounds are past the only value of one cell.
+  NEUROSKETCH_INLINE static bool holds_nothing(const Span& span) noexcept {
+    return span.from == span.to && span.shares[0] == 1;
+  }
+
+  NEUROSKETCH_INLINE void clear(float* by_column) const noexcept {
+#pragma GCC unroll 16
+    for (std::size_t c = 0; c < signature_.columns; ++c) store(by_column + column_features * c, Quad{});
+  }
+
+  /// The answer of a box in which no cut cell holds a row.
+  template <std::size_t Axes>
+  [[nodiscard]] NEUROSKETCH_INLINE Prior exact(const Gather<Axes>& box,
+                                               const CellFormat& format) const noexcept {
+    const Sums sums = box.inner();
+    if ((Axes == 1 || signature_.aggregate != AggregateKind::sum) && sums.rows == 0)
+      return {.outcome = Outcome::empty};
+    return PriorMaker(signature_, header_).exact(sums, format, 1U << Axes);
+  }
+
   NEUROSKETCH_INLINE static std::size_t first_of(std::uint64_t columns) noexcept {
     return MostColumns == 1 ? 0 : static_cast<unsigned>(__builtin_ctzll(columns));
   }
@@ -223,9 +293,7 @@ class GridReader {
       if (matched.rows == 0) return {.outcome = Outcome::empty};
       if (!summed) return {};
     }
-    const Sums sums = box.inner();
-    if (counted && sums.rows == 0) return {.outcome = Outcome::empty};
-    return PriorMaker(signature_, header_).exact(sums, format, 1U << Axes);
+    return exact(box, format);
   }
 
   /// Keeps `share` of the rows, for columns that no table was read for. Columns are rarely independent, so

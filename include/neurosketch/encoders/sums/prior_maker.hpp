@@ -38,6 +38,44 @@ class PriorMaker {
   /// The answer of a query whose sums are certain, and came from `corners` stored cells.
   [[nodiscard]] NEUROSKETCH_INLINE Prior exact(const Sums& sums, const CellFormat& format,
                                                double corners) const noexcept {
+    Prior prior = from_certain(sums, format, corners);
+    prior.rows = static_cast<float>(sums.rows);
+    return prior;
+  }
+
+  /// Writes `prior_features` features.
+  [[nodiscard]] NEUROSKETCH_INLINE Prior learned(const MatchedSums& matched, float* features) const noexcept {
+    Prior prior = from_matched(matched, features);
+    prior.rows = matched.rows;
+    prior.cut_rows = matched.cut_rows;
+    return prior;
+  }
+
+  /// Added to the rows, cut rows and sure rows before their logarithms: counts far below them look alike.
+  static constexpr Quad log_offsets = {0.03F, 0.01F, 0.25F, 1};
+
+ private:
+  // Relative errors, for the intervals of exact answers. Larger ones are safer, and looser.
+  static constexpr double double_rounding = 1e-15;  // a few operations on doubles
+  static constexpr double sum_rounding = 1e-12;     // a long sum of them
+  static constexpr double center_share = 1e-2;  // of `sum_rounding`, for the centre, which is added only once
+
+  // Saved networks were trained on the features and scales that these give, so they are part of the format.
+  static constexpr float row_padding = 0.1F;  // keeps a ratio to almost no rows moderate
+  static constexpr float tiny_rows = 1e-30F;  // prevents only a division by zero
+  // Floors under the scale. Lower ones magnify the residuals of queries that cut almost nothing.
+  static constexpr float least_scale = 0.1F;            // of COUNT in rows, and of SUM in spreads
+  static constexpr float float_rounding = 2e-7F;        // relative to such an answer
+  static constexpr float least_noise = 1e-3F;           // of a mean, in spreads
+  static constexpr float least_quantile_scale = 0.25F;  // even exact moments do not settle a quantile
+  // A quantile's scale is in units of the measure's rise over this many ranks to either side. The middle of
+  // that window stays away from the ends, where outliers would stretch it.
+  static constexpr double rank_reach = 0.1;
+  static constexpr double lowest_middle = 0.15;
+  static constexpr double highest_middle = 0.85;
+
+  [[nodiscard]] NEUROSKETCH_INLINE Prior from_certain(const Sums& sums, const CellFormat& format,
+                                                      double corners) const noexcept {
     const double sum_error = corners * format.sum.error;
     if (kind_ == AggregateKind::count) return {sums.rows, 0, Outcome::exact};
     if (kind_ == AggregateKind::sum) {
@@ -62,8 +100,8 @@ class PriorMaker {
     return {deviation, error / deviation + sum_rounding * deviation + input_error, Outcome::exact};
   }
 
-  /// Writes `prior_features` features.
-  [[nodiscard]] NEUROSKETCH_INLINE Prior learned(const MatchedSums& matched, float* features) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE Prior from_matched(const MatchedSums& matched,
+                                                      float* features) const noexcept {
     const float rows = matched.rows;
     const Quad sizes = greater(Quad{rows, matched.cut_rows, matched.sure_rows}, Quad{});
     const float cut_rows = sizes[1];
@@ -96,28 +134,6 @@ class PriorMaker {
     return {measure_at(rank), (least_quantile_scale + noise + root(at_most(per_row, 1))) *
                                   (measure_at(middle + rank_reach) - measure_at(middle - rank_reach))};
   }
-
- private:
-  // Relative errors, for the intervals of exact answers. Larger ones are safer, and looser.
-  static constexpr double double_rounding = 1e-15;  // a few operations on doubles
-  static constexpr double sum_rounding = 1e-12;     // a long sum of them
-  static constexpr double center_share = 1e-2;  // of `sum_rounding`, for the centre, which is added only once
-
-  // Saved networks were trained on the features and scales that these give, so they are part of the format.
-  /// Added to the rows, cut rows and sure rows before their logarithms: counts far below them look alike.
-  static constexpr Quad log_offsets = {0.03F, 0.01F, 0.25F, 1};
-  static constexpr float row_padding = 0.1F;  // keeps a ratio to almost no rows moderate
-  static constexpr float tiny_rows = 1e-30F;  // prevents only a division by zero
-  // Floors under the scale. Lower ones magnify the residuals of queries that cut almost nothing.
-  static constexpr float least_scale = 0.1F;            // of COUNT in rows, and of SUM in spreads
-  static constexpr float float_rounding = 2e-7F;        // relative to such an answer
-  static constexpr float least_noise = 1e-3F;           // of a mean, in spreads
-  static constexpr float least_quantile_scale = 0.25F;  // even exact moments do not settle a quantile
-  // A quantile's scale is in units of the measure's rise over this many ranks to either side. The middle of
-  // that window stays away from the ends, where outliers would stretch it.
-  static constexpr double rank_reach = 0.1;
-  static constexpr double lowest_middle = 0.15;
-  static constexpr double highest_middle = 0.85;
 
   /// The measure at a rank in [0, 1].
   [[nodiscard]] NEUROSKETCH_INLINE double measure_at(double rank) const noexcept {

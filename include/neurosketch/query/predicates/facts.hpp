@@ -103,6 +103,9 @@ concept PredicateFacts = requires(const QueryView query, const double* numbers, 
   { F::role(n, n) } -> std::same_as<NumberRole>;
   // Writes a uniformly random query.
   F::draw(space, random, out);
+  // Moves a query so that its middle, or a half-space's edge, is at a point. Not asked of a box with open
+  // sides.
+  F::move_to(numbers, space, out);
   // In C++, from the count of columns and the sizes.
   { F::type_name(n, space.sizes) } -> std::same_as<std::string>;
   // The columns of a query file, from those of the table.
@@ -123,6 +126,9 @@ struct DefaultFacts {
   }
   static std::vector<double> device_numbers(const QueryView& /*query*/, const DeviceFrame& /*frame*/) {
     return {};
+  }
+  static void move_to(const double* point, const QuerySpace& space, double* query) {
+    std::copy_n(point, space.ranges.size(), query);
   }
   static NumberRole role(std::size_t /*index*/, std::size_t /*columns*/) noexcept {
     return NumberRole::position;

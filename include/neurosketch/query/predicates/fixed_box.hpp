@@ -55,6 +55,10 @@ struct FixedBoxFacts : DefaultFacts {
     }
   }
 
+  static void move_to(const double* point, const QuerySpace& space, double* query) {
+    for (std::size_t c = 0; c < space.ranges.size(); ++c) query[c] = point[c] - space.sizes[c] / 2;
+  }
+
   static std::string type_name(std::size_t /*columns*/, std::span<const double> sizes) {
     std::string text = "ns::FixedBox<Size /*";
     for (const double side : sizes) text.append(" ") += number_text(side);

@@ -110,6 +110,11 @@ struct HalfSpaceFacts : DefaultFacts {
     *query = offset;
   }
 
+  static void move_to(const double* point, const QuerySpace& space, double* query) {
+    double& offset = query[space.ranges.size()] = 0;
+    for (std::size_t c = 0; c < space.ranges.size(); ++c) offset += query[c] * point[c];
+  }
+
   static std::string type_name(std::size_t columns, std::span<const double> /*sizes*/) {
     return "ns::HalfSpace<" + std::to_string(columns) + ">";
   }

@@ -13,6 +13,7 @@
 #include "neurosketch/train/build.hpp"
 #include "neurosketch/train/encoders/workload_profile.hpp"
 #include "neurosketch/train/rows/draft.hpp"
+#include "neurosketch/train/workload/labelled.hpp"
 
 namespace neurosketch::detail {
 
@@ -23,14 +24,27 @@ struct EncoderRequest {
   const Summary& table;
   const WorkloadProfile& workload;
   const Model* previous = nullptr;  // the model being refreshed, whose networks expect a like encoder
+  double effort = 1;
+  Tick tick{};
+};
+
+class Device;
+
+/// What an encoder is tuned on.
+struct EncoderTuning {
+  Device& device;
+  const Labelled& queries;
+  double effort = 1;
+  Tick tick{};
 };
 
 /// The building half of an encoder.
 ///
-/// - `plan` gives the ways to fill the bytes that are worth a trial, or none. It sees no rows.
+/// - `plan` gives the ways to fill the bytes that are worth a trial, or none. It sees only the summary.
 /// - A `Tally` starts from a plan, `collect`s from pieces of the table, and `merge`s with that of other
 /// pieces.
 /// - `write` turns both into the encoder's bytes, which start as zeros.
+/// - If it has `tune(Model&, const EncoderTuning&)`, that then improves the bytes on the training queries.
 ///
 /// Plans and tallies travel between a cluster's machines, so each is plain data or has `fields` (see
 /// wire.hpp).
@@ -70,28 +84,31 @@ struct EncoderType {
   EncoderDrafts (*plan)(const EncoderRequest&);
   std::unique_ptr<EncoderDraft> (*draft)(std::string_view plan);
   std::string (*merge)(std::string_view tally, std::string_view other);
+  void (*tune)(Model&, const EncoderTuning&) = nullptr;
 
   template <EncoderBuilder B>
   static EncoderType of() {
-    return {.kind = B::Encoder::kind,
-            .serves = B::Encoder::serves,
-            .encode = B::Encoder::template encode<NEUROSKETCH_ISA, max_columns>,
-            .plan =
-                [](const EncoderRequest& request) {
-                  EncoderDrafts drafts;
-                  for (auto& each : B::plan(request))
-                    drafts.push_back(std::make_unique<DraftOf<B>>(std::move(each)));
-                  return drafts;
-                },
-            .draft = [](std::string_view message) -> std::unique_ptr<EncoderDraft> {
-              return std::make_unique<DraftOf<B>>(from_wire<typename B::Plan>(message));
-            },
-            .merge =
-                [](std::string_view tally, std::string_view other) {
-                  auto both = from_wire<typename B::Tally>(tally);
-                  both.merge(from_wire<typename B::Tally>(other));
-                  return to_wire(both);
-                }};
+    EncoderType type = {.kind = B::Encoder::kind,
+                        .serves = B::Encoder::serves,
+                        .encode = B::Encoder::template encode<NEUROSKETCH_ISA, max_columns>,
+                        .plan =
+                            [](const EncoderRequest& request) {
+                              EncoderDrafts drafts;
+                              for (auto& each : B::plan(request))
+                                drafts.push_back(std::make_unique<DraftOf<B>>(std::move(each)));
+                              return drafts;
+                            },
+                        .draft = [](std::string_view message) -> std::unique_ptr<EncoderDraft> {
+                          return std::make_unique<DraftOf<B>>(from_wire<typename B::Plan>(message));
+                        },
+                        .merge =
+                            [](std::string_view tally, std::string_view other) {
+                              auto both = from_wire<typename B::Tally>(tally);
+                              both.merge(from_wire<typename B::Tally>(other));
+                              return to_wire(both);
+                            }};
+    if constexpr (requires { B::tune; }) type.tune = B::tune;
+    return type;
   }
 };
 

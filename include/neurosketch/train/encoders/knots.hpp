@@ -14,7 +14,8 @@
 namespace neurosketch::detail {
 
 /// A column's values in the order that they are worth becoming knots, so that any first few of them are a
-/// good table of that size. The least and the greatest value come first.
+/// good table of that size. The least and the greatest value come first, and then those that fence off
+/// the strays.
 struct KnotOrder {
   std::vector<std::uint32_t> bins;
   std::vector<double> gains;  // the error that each one removes, never rising
@@ -29,15 +30,19 @@ struct KnotOrder {
 
 /// Splits a column's cells greedily. A bound that falls inside a cell misplaces some of its rows, at random,
 /// so a cell costs the weight of the bounds in it times a little over the root of its rows' mass: trends
-/// within a cell add to the chance. A cell of one value costs nothing.
+/// within a cell add to the chance. A bound is placed as if the values were even across the cell, so it also
+/// costs the mass by which they lean to one end. A cell of one value costs nothing.
 class KnotRanker {
  public:
   /// `weights[b]` is that of the workload's bounds just above bin b, and `masses[b]` the bin's variance.
   KnotRanker(const Histogram& column, const std::vector<double>& weights, const std::vector<double>& masses)
       : column_(column) {
+    const Range usual = column.usual_range();
     for (std::size_t b = 0; b < weights.size(); ++b) {
       weight_.push_back(weight_.back() + weights[b]);
       mass_.push_back(mass_.back() + masses[b]);
+      place_.push_back(limited((column.bins()[b].value - usual.low) / usual.span(), 0.0, 1.0));
+      moment_.push_back(moment_.back() + masses[b] * place_.back());
     }
   }
 
@@ -48,7 +53,16 @@ class KnotRanker {
     order.bins.push_back(last);
     order.gains.push_back(infinity);
     std::priority_queue<Cut> cuts;
-    offer(cuts, 0, last);
+    const auto [usual_first, usual_last] = column_.usual_bins();
+    std::vector<std::uint32_t> ends = {0, static_cast<std::uint32_t>(usual_first),
+                                       static_cast<std::uint32_t>(usual_last), last};
+    ends.erase(std::unique(ends.begin(), ends.end()), ends.end());
+    for (std::size_t e = 1; e < ends.size(); ++e) {
+      offer(cuts, ends[e - 1], ends[e]);
+      if (ends[e] == last) break;
+      order.bins.push_back(ends[e]);
+      order.gains.push_back(infinity);
+    }
     while (!cuts.empty() && order.bins.size() < most) {
       const Cut cut = cuts.top();
       cuts.pop();
@@ -73,7 +87,13 @@ class KnotRanker {
 
   [[nodiscard]] double cost(std::uint32_t from, std::uint32_t to) const noexcept {
     if (to - from == 1 && column_.bins()[from].single) return 0;
-    return (weight_[to] - weight_[from]) * std::pow(static_cast<float>(mass_[to] - mass_[from]), mass_power);
+    const double mass = mass_[to] - mass_[from];
+    const double width = place_[to] - place_[from];
+    const double lopsided =
+        width > 1e-9 ? std::abs((moment_[to] - moment_[from] - mass * place_[from]) / width - mass / 2) : 0;
+
+    return (weight_[to] - weight_[from]) *
+           (std::pow(static_cast<float>(mass), mass_power) + lopsided_price * lopsided);
   }
 
   void offer(std::priority_queue<Cut>& cuts, std::uint32_t from, std::uint32_t to) const {
@@ -84,14 +104,21 @@ class KnotRanker {
       const double gain = whole - cost(from, at) - cost(at, to);
       if (gain > best.gain) best = {gain, from, at, to};
     }
+    // A cut may only shift the lean into one half, and yet open the way to cuts that remove it.
+    constexpr double least_gain = 0.25;
+    best.gain = std::max(best.gain, least_gain * whole);
     cuts.push(best);
   }
 
+  static constexpr double lopsided_price =
+      0.2;                                   // the query's other bounds keep about this share of such rows
   static constexpr float mass_power = 0.6F;  // 0.5 for chance alone, 1 for a trend alone
 
   const Histogram& column_;
   std::vector<double> weight_ = {0};
   std::vector<double> mass_ = {0};
+  std::vector<double> place_;         // of each bin in the usual range, from 0 to 1
+  std::vector<double> moment_ = {0};  // mass times place
 };
 
 }  // namespace neurosketch::detail

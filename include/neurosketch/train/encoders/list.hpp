@@ -5,12 +5,14 @@
 #include <algorithm>
 
 #include "neurosketch/train/encoders/grids/builder.hpp"
+#include "neurosketch/train/encoders/mixture/builder.hpp"
 #include "neurosketch/train/encoders/strips/builder.hpp"
 
 namespace neurosketch::detail {
 
 inline const EncoderTypes& encoder_types() {
-  static const EncoderTypes types = {EncoderType::of<GridBuilder>(), EncoderType::of<StripBuilder>()};
+  static const EncoderTypes types = {EncoderType::of<GridBuilder>(), EncoderType::of<StripBuilder>(),
+                                     EncoderType::of<MixtureBuilder>()};
   return types;
 }
 

@@ -41,7 +41,9 @@ struct WorkloadProfile {
     const double share = 1 / static_cast<double>(queries.size());
     for (std::size_t i = 0; i < queries.size(); ++i) {
       const Region region(function, queries[i].data(), ranges);
-      if (!std::isnan(labels.values[i])) typical_answer += std::abs(labels.values[i]) * share;
+      // An answer that holds a row kept apart may be beyond any that the encoder gives.
+      if (std::abs(labels.values[i]) <= summary.sums.span())
+        typical_answer += std::abs(labels.values[i]) * share;
       if (region.empty()) continue;
       reach_across.add(region.lo(0));
       reach_across.add(region.hi(0));
@@ -69,6 +71,33 @@ struct WorkloadProfile {
     });
   }
 
+  /// The sets of `arity` columns that the workload uses, most used first.
+  [[nodiscard]] std::vector<std::uint32_t> most_used(std::size_t arity) const {
+    std::vector<std::uint32_t> order;
+    for (const auto& [set, count] : sets.at(arity)) order.push_back(set);
+    std::stable_sort(order.begin(), order.end(), [&](std::uint32_t a, std::uint32_t b) {
+      return sets.at(arity).at(a) > sets.at(arity).at(b);
+    });
+    return order;
+  }
+
+  /// Raises the columns' counts of knots `more` times, each time where that gains most, up to their limits.
+  void add_knots(std::vector<std::size_t>& counts, const std::vector<std::size_t>& limits,
+                 std::size_t more) const {
+    for (; more > 0; --more) {
+      std::size_t* best = nullptr;
+      double best_gain = -1;
+      for (std::size_t c = 0; c < counts.size(); ++c) {
+        if (counts[c] < std::min(limits[c], knots[c].gains.size()) && knots[c].gains[counts[c]] > best_gain) {
+          best_gain = knots[c].gains[counts[c]];
+          best = &counts[c];
+        }
+      }
+      if (best == nullptr) return;
+      ++*best;
+    }
+  }
+
  private:
   /// A misplaced row is inside the query's other bounds with chance `matched / kept`. It then moves a sum by
   /// its own size, and a mean by that over the rows matched. Returns the rows that this column keeps.
@@ -78,7 +107,10 @@ struct WorkloadProfile {
     const bool additive = is_additive(function.signature.aggregate);
     if (matched == 0 && !additive) return kept;
     const double rows = std::max(matched, 0.5);
-    const double weight = std::sqrt(rows / std::max(kept, rows)) / (additive ? 1 : rows);
+    // Both powers are less extreme than that: a small count matters beyond its size, and the mean of a few
+    // rows is mostly noise that no knot removes.
+    const double power = additive ? 0.3 : 0.6;
+    const double weight = std::sqrt(rows / std::max(kept, rows)) / std::pow(rows, power);
     const Range whole = column.range();
     for (double bound : {bounds.low, bounds.high}) {
       // The edge of any other shape crosses the whole of its extent.

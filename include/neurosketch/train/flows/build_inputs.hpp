@@ -11,9 +11,12 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/model/remembered.hpp"
 #include "neurosketch/train/flows/header_writer.hpp"
 #include "neurosketch/train/flows/stages.hpp"
 #include "neurosketch/train/rows/rows.hpp"
+#include "neurosketch/train/workload/query_sets.hpp"
+#include "neurosketch/train/workload/recall.hpp"
 
 namespace neurosketch::detail {
 
@@ -29,34 +32,44 @@ inline void validate(const BuildOptions& options) {
   require(options.queries <= max_queries, "at most 100000000 queries", static_cast<double>(options.queries));
 }
 
-/// A query function, its table and labelled queries from its workload, in four sets that share no query.
-class BuildInputs {
+/// The options with their workload's bounds settled.
+inline BuildOptions with_bounds(BuildOptions options) {
+  if (options.workload.bounds == Bounds::automatic)
+    options.workload.bounds = options.recipe == Recipe::paper ? Bounds::uniform : Bounds::mixed;
+  return options;
+}
+
+/// A query function, its table and labelled queries from its workload.
+class BuildInputs : private QuerySets {
  public:
-  /// `share` scales the number of queries down from what a full build takes.
-  BuildInputs(Rows& rows, Function what, const BuildOptions& options, Stages& stages, double share = 1)
-      : function(std::move(what)), options_(options), rows_(&rows), stages_(stages) {
+  /// `share` scales the number of queries down from what a full build takes. A refresh with no workload gives
+  /// the queries that its sketch remembers as `recalled`.
+  BuildInputs(Rows& rows, Function what, const BuildOptions& options, Stages& stages, double share = 1,
+              const std::string& recalled = {})
+      : function(std::move(what)), options_(with_bounds(options)), rows_(&rows), stages_(stages) {
     validate(options);
     validate(options.workload, function.signature);
     stages.enter("summarise");
-    summary = rows.summarise();
+    summary = rows.summarise({});
     summary->require_usable();
     names = summary->names;
     const Tick tick = stages.enter("label");
-    const Sizes sizes = this->sizes(options.workload.queries.size(), share);
-    const Queries all = draw(function, options.workload, summary->ranges(), sizes.held_out() + sizes.train,
-                             Random(options.seed, 1));
-    const auto held_out = all.values().first(sizes.held_out() * all.parameters());
-    const auto rest = all.values().subspan(held_out.size());
-    train_.queries = {all.parameters(), {rest.begin(), rest.end()}};
-    // The query that matches every row rides along, because each labelling may be a pass over a file.
-    std::vector<double> values(held_out.begin(), held_out.end());
-    const bool box = function.signature.predicate == PredicateKind::box;
-    for (std::size_t i = 0; box && i < all.parameters(); ++i)
-      values.push_back(2 * i < all.parameters() ? -infinity : infinity);
-    Labelled labelled{{all.parameters(), std::move(values)}, {}};
-    labelled.labels = checked(rows.label(labelled.queries, tick));
-    if (box) total_ = labelled.labels.values.back();
-    split(labelled, sizes);
+    const Workload& workload = options_.workload;
+    const SetSizes wanted = wanted_sizes(function.signature, options, summary->rows(), share);
+    const QuerySource source(function, workload, *summary);
+    const Random random(options.seed, 1);
+    remembered = {options.missing, recalled};
+    if (!workload.queries.empty()) {
+      split_log(of_kind(workload.queries, QueryKind::logged), wanted);
+      if (options.recipe != Recipe::paper) source.fill_out(sets(), wanted, Random(options.seed, 6));
+    } else {
+      sets() = cut_into_sets(recalled.empty() ? source.generated(total_of(wanted), random)
+                                              : source.varied(recalled_queries(), total_of(wanted), random),
+                             wanted);
+    }
+    if (!remembered.workload.empty())
+      recall = source.varied(recalled_queries(), wanted.test / 2, Random(options.seed, 7));
+    label_held_out(tick);
   }
 
   /// From queries with their answers, and no table.
@@ -64,36 +77,51 @@ class BuildInputs {
               const BuildOptions& options, Stages& stages)
       : function(std::move(what)), names(std::move(column_names)), options_(options), stages_(stages) {
     validate(options);
-    const Sizes sizes = this->sizes(log.size(), 1);
-    split(log, sizes);
-    train_ = log.part(sizes.held_out(), sizes.train);
+    split_log(log, wanted_sizes(function.signature, options, 0, 1));
   }
+
+  using QuerySets::calibration;
+  using QuerySets::test;
+  using QuerySets::validation;
 
   /// The training queries are labelled only once some model needs them.
   [[nodiscard]] const Labelled& train() {
-    if (train_.labels.values.size() != train_.size())
-      train_.labels = checked(rows_->label(train_.queries, stages_.enter("label")));
-    return train_;
+    Labelled& set = sets().train;
+    if (set.labels.values.size() != set.size())
+      set.labels = checked(rows_->label(set.queries, stages_.enter("label")));
+    return set;
   }
-  [[nodiscard]] std::size_t training_queries() const noexcept { return train_.labels.values.size(); }
+  [[nodiscard]] std::size_t training_queries() const noexcept {
+    return QuerySets::train.labels.values.size();
+  }
   [[nodiscard]] const Summary& table() const {
     if (!summary)
       throw Error("an encoder needs the table: train from answers alone with a shape that has none");
     return *summary;
   }
+  [[nodiscard]] Rows& rows() const noexcept { return *rows_; }
   [[nodiscard]] std::string engine() const { return rows_ != nullptr ? rows_->engine() : "none"; }
 
   /// What shapes the encoder and the envelope. A handful of queries has none to spare.
   [[nodiscard]] const Labelled& sample() { return validation.size() < least_held_out ? train() : validation; }
 
-  void collect(const EncoderDrafts& drafts) { rows_->collect(drafts); }
+  /// The bytes of a sketch's file that are not its model.
+  [[nodiscard]] std::size_t file_overhead() const {
+    const std::size_t memory = remembered.packed().size();
+    return file_frame_bytes + names_bytes() + (memory == 0 ? 0 : memory + sizeof(std::uint32_t));
+  }
 
   /// A model with its header and envelope, and nothing else.
   [[nodiscard]] Model blank(const Dimensions& shape) {
     Model model(function, Layout(function.signature, shape), names);
-    HeaderWriter(model, summary ? &*summary : nullptr, sample())
+    const bool own = !summary || !options_.workload.queries.empty() || !remembered.workload.empty();
+    const WorkloadKind kind = own                                         ? WorkloadKind::own
+                              : options_.workload.bounds == Bounds::mixed ? WorkloadKind::mixed
+                                                                          : WorkloadKind::uniform;
+    HeaderWriter(model, summary ? &*summary : nullptr, sample(), kind)
         .write(options_.workload, options_.confidence, total_);
     model.encode = NoEncoder::encode<NEUROSKETCH_ISA, max_columns>;
+    model.remembered = remembered.packed();
     return model;
   }
 
@@ -103,55 +131,64 @@ class BuildInputs {
   Function function;
   std::vector<std::string> names;
   std::optional<Summary> summary;
-  Labelled validation;   // chooses the encoder and the shape, and trains the error networks
-  Labelled calibration;  // scales the intervals
-  Labelled test;         // makes the report
+  Remembered remembered;
+  Labelled recall;                  // variations of the remembered queries, for their baseline
+  std::size_t logged_queries = 0;   // in the user's log
+  std::size_t distinct_logged = 0;  // of them, as far as the build wants them
 
  private:
-  struct Sizes {
-    std::size_t validation;
-    std::size_t calibration;
-    std::size_t test;
-    std::size_t train;
-    [[nodiscard]] std::size_t held_out() const noexcept { return validation + calibration + test; }
-  };
+  QuerySets& sets() noexcept { return *this; }
 
-  /// `available` is the number of the user's own queries, or 0 if they are generated.
-  [[nodiscard]] Sizes sizes(std::size_t available, double share) const {
-    double train = options_.recipe == Recipe::paper ? 1e5 : 1e6;
-    const Signature& signature = function.signature;
-    const bool swept =
-        from_moments(signature.aggregate) && signature.predicate != PredicateKind::custom &&
-        (signature.columns <= 2 || options_.workload.active == 1 || options_.workload.active == 2);
-    if (summary && !swept) {
-      // Each label now costs a scan of some share of the rows. The number is decided by sizes and not by the
-      // clock, so that a seed always gives the same sketch.
-      const bool custom =
-          signature.predicate == PredicateKind::custom || signature.aggregate == AggregateKind::custom;
-      train = std::clamp(3.5e10 / (summary->rows() * (custom               ? 8
-                                                      : signature.is_box() ? 1
-                                                                           : 2.5)),
-                         1e5, train);
-    }
-    if (options_.queries != 0) train = static_cast<double>(options_.queries);
-    const auto held = [&](double part, double most) { return std::clamp(train * part, 1000.0, most); };
-    std::array<double, 4> wanted = {held(0.2, 1e5) * std::sqrt(share), held(0.2, 5e4) * std::sqrt(share),
-                                    held(0.2, 3e4), train * share};
-    const double all = wanted[0] + wanted[1] + wanted[2] + wanted[3];
-    if (available == 0 || static_cast<double>(available) >= all) available = static_cast<std::size_t>(all);
-    const auto cut = [&](double size) {
-      return static_cast<std::size_t>(
-          std::min(size, std::max(0.1, size / all) * static_cast<double>(available)));
-    };
-    Sizes result = {cut(wanted[0]), cut(wanted[1]), cut(wanted[2]), 0};
-    result.train = available - result.held_out();
-    return result;
+  [[nodiscard]] std::size_t names_bytes() const {
+    return pack_names(names).size() +
+           pack_names({function.custom_predicate, function.custom_aggregate}).size();
   }
 
-  void split(const Labelled& all, const Sizes& sizes) {
-    validation = all.part(0, sizes.validation);
-    calibration = all.part(sizes.validation, sizes.calibration);
-    test = all.part(sizes.validation + sizes.calibration, sizes.test);
+  [[nodiscard]] Queries recalled_queries() const {
+    return recall_queries(function.signature, remembered.workload, *summary);
+  }
+
+  void split_log(const Labelled& log, const SetSizes& wanted) {
+    const Labelled distinct = distinct_queries(log, total_of(wanted), Random(options_.seed, 1));
+    logged_queries = log.size();
+    distinct_logged = distinct.size();
+    sets() = cut_into_sets(distinct, sizes_within(distinct.size(), wanted));
+    if (function.signature.custom_predicate()) return;
+    // The memory shares a static sketch's room for names, and takes little of a small budget.
+    constexpr std::size_t budget_parts = 16;
+    const std::size_t used =
+        names_bytes() + pack_names(remembered.missing).size() + 2 * sizeof(std::uint32_t);
+    std::size_t room =
+        name_capacity(function.signature.columns) - std::min(used, name_capacity(function.signature.columns));
+    if (options_.max_bytes != 0) room = std::min(room, spare_bytes(used, budget_parts));
+    remembered.workload = RecallCodec(function.signature).pack(distinct.queries, room);
+  }
+
+  /// Of `max_bytes`, what a memory can take and still leave room for any shape that would fit without it.
+  [[nodiscard]] std::size_t spare_bytes(std::size_t used, std::size_t parts) const {
+    const Signature& signature = function.signature;
+    const Dimensions shape = options_.shape                     ? dimensions_of(signature, *options_.shape)
+                             : options_.recipe == Recipe::paper ? PaperShape::dimensions(signature)
+                                                                : smallest_shape;
+    const std::size_t needed = file_frame_bytes + used + Layout(signature, shape).bytes;
+    return std::min(options_.max_bytes / parts, options_.max_bytes - std::min(needed, options_.max_bytes));
+  }
+
+  /// All at once, because each labelling may be a pass over a file. The query that matches every row rides
+  /// along.
+  void label_held_out(const Tick& tick) {
+    const std::size_t parameters = function.signature.parameters;
+    std::vector<double> open(function.signature.traits().open_sides ? parameters : 0, infinity);
+    std::fill_n(open.begin(), open.size() / 2, -infinity);
+    const Labelled everything = of_kind({parameters, open}, QueryKind::even_in_value);
+    Labelled all = joined({&validation, &calibration, &test, &recall, &everything});
+    all.labels = checked(rows_->label(all.queries, tick));
+    if (!open.empty()) total_ = all.labels.values.back();
+    std::size_t from = 0;
+    for (Labelled* const set : {&validation, &calibration, &test, &recall}) {
+      *set = all.part(from, set->size());
+      from += set->size();
+    }
   }
 
   static Labels checked(Labels labels) {
@@ -161,10 +198,9 @@ class BuildInputs {
     return labels;
   }
 
-  const BuildOptions& options_;
+  BuildOptions options_;
   Rows* rows_ = nullptr;
   Stages& stages_;
-  Labelled train_;
   double total_ = no_value;
 };
 

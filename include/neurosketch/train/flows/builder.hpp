@@ -11,6 +11,7 @@
 
 #include "neurosketch/train/build.hpp"
 #include "neurosketch/train/encoders/choose.hpp"
+#include "neurosketch/train/flows/notes.hpp"
 
 namespace neurosketch::detail {
 
@@ -35,6 +36,7 @@ class Builder {
     const float loss = paper ? squared_loss : absolute_loss;
     const float sparsity = skips && !paper ? activation_price : 0;
     const double work = layout.encoded ? work_with_encoder : work_alone;
+    if (model.tuned) share *= share_after_tuning;
     return {share * options_.effort * std::max(work / multiplies, least_samples),
             options_.learning_rate,
             {loss, loss},
@@ -88,13 +90,15 @@ class Builder {
     const std::vector<Moments> errors = errors_by_leaf(model, measured);
     for (std::size_t leaf = 0; leaf < errors.size(); ++leaf)
       poke(model.data() + layout.baselines_at, leaf, baseline_of(errors[leaf]));
+    remember_baseline(model);
     Report report = assess(model, inputs_.test, measured);
+    report.encoder = encoder_name(model.header().encoder);
     report.rows = inputs_.summary ? static_cast<std::size_t>(inputs_.summary->rows()) : 0;
     report.rows_dropped = inputs_.summary ? inputs_.summary->dropped : 0;
     report.training_queries = inputs_.training_queries();
     report.device = device_.name();
     report.engine = inputs_.engine();
-    report.notes = notes(model, report);
+    report.notes = notes_on(model, inputs_, report);
     auto sketch = std::make_unique<DynamicSketch>(std::move(model));
     report.bytes = sketch->bytes();
     report.type = sketch->type_name();
@@ -107,7 +111,8 @@ class Builder {
   // the networks less to learn.
   static constexpr double work_alone = 2.4e11;
   static constexpr double work_with_encoder = 1.3e11;
-  static constexpr double least_samples = 1e7;  // a large shape is useless with fewer
+  static constexpr double share_after_tuning = 0.25;  // a tuned encoder leaves less still
+  static constexpr double least_samples = 1e7;        // a large shape is useless with fewer
   // Serving skips units that are zero. At this price for their size most are, and the error is much the same.
   static constexpr float activation_price = 0.001F;
   static constexpr double trial_passes = 12;  // over its examples, in a short trial of a shape
@@ -117,21 +122,18 @@ class Builder {
   static constexpr std::size_t error_examples = 200'000;
   static constexpr double error_samples = 1.2e7;  // more hardly narrow the intervals
 
-  [[nodiscard]] std::vector<std::string> notes(const Model& model, const Report& report) const {
-    std::vector<std::string> result;
-    if (!inputs_.summary) {
-      result.emplace_back(
-          "Trained from answers alone, so without the encoders that need the table: ranks, prefix tables and "
-          "grids. "
-          "No answer is exact, and none is kept within the measure's range.");
+  void remember_baseline(Model& model) const {
+    Remembered remembered = inputs_.remembered;
+    if (remembered.workload.empty()) return;
+    // With no table to ask, only a large fall in coverage can count as drift.
+    constexpr double unknown_loss = 0.1;
+    RecallBaseline baseline{.coverage = options_.confidence - unknown_loss};
+    if (inputs_.summary) {
+      const std::vector<QueryError> measured = errors_of(model, inputs_.recall);
+      baseline = {baseline_of(all_errors(measured)), assess(model, inputs_.recall, measured).coverage};
     }
-    if (std::isnan(report.error))
-      result.emplace_back("No test query has an answer, so the error is unknown.");
-    if (model.header().factor[0] < 0 && !(report.exact_share == 1)) {
-      result.emplace_back(
-          "Too few queries to calibrate: an interval that is not exact spans all possible answers.");
-    }
-    return result;
+    RecallCodec::set_baseline(remembered.workload, baseline);
+    model.remembered = remembered.packed();
   }
 
   BuildInputs& inputs_;

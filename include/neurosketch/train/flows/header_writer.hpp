@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <cstddef>
 #include <limits>
@@ -27,29 +28,35 @@ struct Scaling {
 class HeaderWriter {
  public:
   /// `summary` is null when there is no table. `sample` is from the workload.
-  HeaderWriter(Model& model, const Summary* summary, const Labelled& sample)
-      : model_(model), signature_(model.layout.signature), summary_(summary), sample_(sample) {}
+  HeaderWriter(Model& model, const Summary* summary, const Labelled& sample, WorkloadKind kind)
+      : model_(model), signature_(model.layout.signature), summary_(summary), sample_(sample), kind_(kind) {}
 
   void write(const Workload& workload, double confidence, double total) const {
     const Layout& layout = model_.layout;
-    Header header{
-        .rows = summary_ != nullptr ? summary_->rows() : no_value,
-        .answers = possible_answers(),
-        .empty = model_.function.empty,
-        .total = total,
-        .confidence = confidence,
-        .workload_width = workload.width,
-        .workload_active = static_cast<std::uint32_t>(workload.active),
-        .own_workload = workload.queries.empty() && summary_ != nullptr ? std::uint8_t{0} : std::uint8_t{1},
-        .encoder = EncoderKind::none};
+    Header header{.rows = summary_ != nullptr ? summary_->rows() : no_value,
+                  .answers = possible_answers(),
+                  .empty = model_.function.empty,
+                  .total = total,
+                  .confidence = confidence,
+                  .workload_width = workload.width,
+                  .workload_active = static_cast<std::uint16_t>(workload.active),
+                  .workload = kind_,
+                  .encoder = EncoderKind::none};
     header.factor.fill(-1);
     std::vector<double> answers;
     std::ranges::copy_if(sample_.labels.values, std::back_inserter(answers),
                          [](double value) { return std::isfinite(value); });
     header.center = answers.empty() ? 0 : quantile_in(answers, 0.5);
+    for (double& value : answers) value = std::abs(value - header.center);
+    // A few extreme answers must not set the scale of the rest.
+    constexpr double farthest = 1000;  // times the distance within which three quarters lie
+    const double usual = quantile_in(answers, 0.75);
     header.spread = 1e-100 + 1e-15 * std::abs(header.center);
-    for (const double value : answers)
-      header.spread += std::abs(value - header.center) / static_cast<double>(answers.size());
+    for (const double distance : answers)
+      header.spread +=
+          (usual > 0 ? std::min(distance, farthest * usual) : distance) / static_cast<double>(answers.size());
+    header.least_half_width = static_cast<std::uint16_t>(
+        std::bit_cast<std::uint32_t>(static_cast<float>(least_half_width(header))) >> 16U);
     poke(model_.data(), 0, header);
 
     constexpr double largest = std::numeric_limits<double>::max();
@@ -81,6 +88,21 @@ class HeaderWriter {
     return kind == AggregateKind::sum ? summary_->sums : measure;
   }
 
+  /// Half a row for COUNT. Otherwise far below any error that is measured, but not nothing.
+  [[nodiscard]] double least_half_width(const Header& header) const {
+    if (signature_.aggregate == AggregateKind::count) return 0.5;
+    const bool measured = summary_ != nullptr && signature_.aggregate != AggregateKind::custom;
+    const double scale = measured ? summary_->columns.back().usual_range().span() : header.spread;
+    return std::clamp(1e-5 * (scale + (signature_.aggregate == AggregateKind::sum ? header.spread : 0)),
+                      1e-37, 1e37);
+  }
+
+  /// The range that a column is scaled by. Uniform queries reach its strays, and others seldom do.
+  [[nodiscard]] Range column_range(std::size_t column) const {
+    return kind_ == WorkloadKind::uniform ? summary_->columns[column].range()
+                                          : summary_->columns[column].usual_range();
+  }
+
   [[nodiscard]] Range asked(std::initializer_list<std::size_t> parameters) const {
     std::vector<double> values;
     for (std::size_t i = 0; i < sample_.size(); ++i) {
@@ -99,8 +121,14 @@ class HeaderWriter {
     Range range = {-1, 1};
     if (role == NumberRole::position) {
       range = asked({parameter});
+      if (summary_ != nullptr && parameter < signature_.columns) {
+        const Range usual = drawable(column_range(column));
+        const Range near = {std::max(range.low, usual.low - usual.span()),
+                            std::min(range.high, usual.high + usual.span())};
+        if (kind_ != WorkloadKind::uniform && near.span() > 0) range = near;
+      }
     } else if (summary_ != nullptr) {
-      range = summary_->columns[column].range();
+      range = column_range(column);
     } else if (role == NumberRole::bound) {
       // With no table, the data is taken to reach a little past the bounds that were asked.
       range = asked({column, signature_.columns + column});
@@ -114,6 +142,7 @@ class HeaderWriter {
   const Signature& signature_;
   const Summary* summary_;
   const Labelled& sample_;
+  WorkloadKind kind_;
 };
 
 }  // namespace neurosketch::detail

@@ -13,14 +13,6 @@
 
 namespace neurosketch::detail {
 
-/// The bytes of a sketch's file that are not its model.
-inline std::size_t file_overhead(const Function& function, const std::vector<std::string>& names) {
-  return file_frame_bytes + pack_names(names).size() +
-         pack_names({function.custom_predicate, function.custom_aggregate}).size();
-}
-
-inline constexpr Dimensions smallest_shape = {.widths = {16, 16}, .weights = Weights::f16};
-
 /// The ways to split a budget that are worth a trial, from nearly all encoder to nearly all networks.
 inline std::vector<Dimensions> budget_splits(const Signature& signature, std::size_t bytes, bool encoded) {
   std::vector<Dimensions> shapes = {default_shape(signature, bytes, encoded)};
@@ -72,11 +64,12 @@ inline std::vector<Dimensions> shapes_for(const Function& function, const BuildO
 /// Data flows one way: table, workload, labels, encoder, partition, fit, calibrate, sketch.
 inline Built<DynamicSketch> build_from(BuildInputs& inputs, Device& device, const BuildOptions& options,
                                        Stages& stages, const EncoderTypes& types = encoder_types()) {
-  const auto shapes = shapes_for(inputs.function, options, file_overhead(inputs.function, inputs.names),
-                                 inputs.summary.has_value());
+  const auto shapes =
+      shapes_for(inputs.function, options, inputs.file_overhead(), inputs.summary.has_value());
   Builder builder(inputs, device, options, stages);
   std::vector<ShapeTrial> trials;
-  for (Model& model : encoded_models(inputs, shapes, stages, types)) trials.push_back({std::move(model)});
+  for (Model& model : EncoderStage(inputs, device, options, stages).models(shapes, {.types = types}))
+    trials.push_back({std::move(model)});
   if (trials.size() > 1) {
     // Nothing beats tables that answer the whole workload; of several, the one that rounds least.
     for (ShapeTrial& each : trials)
@@ -117,9 +110,8 @@ inline Built<DynamicSketch> build_from(const Answers& answers, const Function& f
   }
   validate(Workload{.queries = answers.queries}, signature);
   const bool count = signature.aggregate == AggregateKind::count;
-  const auto order = Random(options.seed, 1).permutation(answers.values.size());
-  Labelled log{pick(answers.queries, order), {}};
-  for (const std::uint32_t i : order) {
+  Labelled log = of_kind(answers.queries, QueryKind::logged);
+  for (std::size_t i = 0; i < log.size(); ++i) {
     const double value = answers.values[i];
     if (std::abs(value) > 1e200 || (value < 0 && (count || signature.aggregate == AggregateKind::std))) {
       throw Error("answer " + std::to_string(i + 1) + ": expected a possible " + function.aggregate_name() +

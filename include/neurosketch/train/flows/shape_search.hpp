@@ -57,7 +57,7 @@ inline std::vector<Candidate> search_in(Rows& rows, const Function& function, co
   Device device(options.device);
   BuildInputs inputs(rows, function, options, stages);
   if (inputs.validation.size() == 0) throw Error("a search needs at least 10 queries");
-  const std::size_t overhead = file_overhead(function, inputs.names);
+  const std::size_t overhead = inputs.file_overhead();
   const std::size_t least =
       overhead + Layout(function.signature, {.widths = {16}, .weights = Weights::f16}).bytes;
   const std::size_t bytes = std::clamp(limits.max_bytes, least, max_sketch_bytes);
@@ -65,7 +65,11 @@ inline std::vector<Candidate> search_in(Rows& rows, const Function& function, co
   std::vector<ShapeTrial> trials;
   std::vector<std::pair<Dimensions, double>> times;
   double fastest = infinity;
-  for (Model& model : encoded_models(inputs, shape_grid(function.signature, bytes - overhead), stages)) {
+  // A tuned encoder is made for only a few sizes, and with little of a build's effort.
+  constexpr double tuning_share = 0.1;
+  const auto shapes = shape_grid(function.signature, bytes - overhead);
+  for (Model& model : EncoderStage(inputs, device, options, stages)
+                          .models(shapes, {.share = tuning_share, .tune_every_size = true})) {
     times.emplace_back(model.layout.shape, nanoseconds_of(model, inputs.validation));
     fastest = std::min(fastest, times.back().second);
     if (times.back().second <= limits.max_nanoseconds) trials.push_back({std::move(model)});

@@ -19,6 +19,7 @@ struct QueryError {
   double error = 0;
   double prior_error = 0;  // with the networks switched off
   std::size_t leaf = 0;    // the number of leaves if no network was needed
+  std::size_t query = 0;
 };
 
 /// A missing answer counts as 0.
@@ -26,6 +27,7 @@ inline double miss(double answer, double truth) noexcept {
   return std::abs((std::isnan(answer) ? 0 : answer) - truth);
 }
 
+/// Leaves out the queries that hold a row kept apart, whose errors would hide all the others.
 inline std::vector<QueryError> errors_of(const Model& model, const Labelled& data) {
   std::vector<QueryError> measured(data.size());
   parallel_for(data.size(), 2048, [&](std::size_t begin, std::size_t end) {
@@ -35,14 +37,18 @@ inline std::vector<QueryError> errors_of(const Model& model, const Labelled& dat
       const double truth = measured[i].truth = data.labels.values[i];
       if (std::isnan(truth)) continue;
       const Prior prior = encode_query(model, data.queries[i].data(), features.data());
+      if (prior.outcome == Outcome::apart) {
+        measured[i].truth = no_value;
+        continue;
+      }
       if (prior.outcome != Outcome::learned) {
         const double error = miss(evaluator.settled(prior), truth);
-        measured[i] = {truth, error, error, model.layout.shape.leaves};
+        measured[i] = {truth, error, error, model.layout.shape.leaves, i};
         continue;
       }
       const std::size_t leaf = evaluator.leaf(evaluator.slot(features.data()));
       measured[i] = {truth, miss(evaluator.decode(prior, evaluator.output(leaf, features.data())), truth),
-                     miss(evaluator.decode(prior, 0), truth), leaf};
+                     miss(evaluator.decode(prior, 0), truth), leaf, i};
     }
   });
   std::erase_if(measured, [](const QueryError& each) { return std::isnan(each.truth); });
@@ -65,6 +71,12 @@ inline double normalised_error(const std::vector<QueryError>& measured,
 inline std::vector<Moments> errors_by_leaf(const Model& model, const std::vector<QueryError>& measured) {
   std::vector<Moments> errors(model.layout.shape.leaves + 1);
   for (const QueryError& each : measured) errors[each.leaf].merge({1, each.error, 0});
+  return errors;
+}
+
+inline Moments all_errors(const std::vector<QueryError>& measured) {
+  Moments errors;
+  for (const QueryError& each : measured) errors.merge({1, each.error, 0});
   return errors;
 }
 
@@ -123,6 +135,23 @@ inline void assess_intervals(Report& report) {
   if (all > 1e-9 * truths) report.error_in_widest = widest / all;
 }
 
+inline std::vector<Report::Kind> assess_kinds(const Report& report, const Labelled& test,
+                                              const std::vector<QueryError>& measured) {
+  std::vector<Report::Kind> kinds;
+  for (std::size_t kind = 0; kind < query_kind_names.size(); ++kind) {
+    std::vector<QueryError> own;
+    std::ranges::copy_if(measured, std::back_inserter(own), [&](const QueryError& each) {
+      return test.kinds[each.query] == static_cast<QueryKind>(kind);
+    });
+    if (own.empty()) continue;
+    const auto covered = std::ranges::count_if(
+        own, [&](const QueryError& each) { return covers(report.outcomes[each.query]); });
+    kinds.push_back({std::string(query_kind_names.at(kind)), own.size(), normalised_error(own),
+                     static_cast<double>(covered) / static_cast<double>(own.size())});
+  }
+  return kinds;
+}
+
 /// The figures of a report that come from test queries.
 inline Report assess(const Model& model, const Labelled& test, const std::vector<QueryError>& measured) {
   Report report{.error = normalised_error(measured),
@@ -136,6 +165,7 @@ inline Report assess(const Model& model, const Labelled& test, const std::vector
         {test.labels.values[i], test.labels.rows[i], evaluator_of(model).estimate(test.queries[i].data())});
   }
   assess_intervals(report);
+  report.kinds = assess_kinds(report, test, measured);
   return report;
 }
 

@@ -60,24 +60,35 @@ class Calibrator {
       if (outside_workload(model, data.queries[examples[i].query].data())) continue;
       const auto error_scale = evaluator_of(model).error_scale(predictions[i].slot, examples.features(i));
       const double unit = std::max(examples[i].prior.scale * error_scale.error, 1e-300);
-      scores_.push_back(
-          {std::min(predictions[i].error / unit, 1e30), error_scale.band, decade_of(examples[i].rows)});
+      scores_.push_back({std::min(predictions[i].error / unit, 1e30), error_scale.band,
+                         decade_of(examples[i].rows), data.kinds[examples[i].query],
+                         !error_scale.few_rows && examples[i].rows != 0});
     }
   }
 
   void run() {
     const float pooled = threshold([](const Score&) { return true; }, header_.confidence, 1);
     for (std::size_t band = 0; band < row_bands; ++band) {
-      const float own =
-          threshold([=](const Score& score) { return score.band == band; }, header_.confidence, 300);
-      header_.factor[band] = own < 0 ? pooled : own;
+      const float own = threshold([=](const Score& score) { return score.band == band; }, header_.confidence,
+                                  least_in_band);
+      header_.factor[band] = pooled < 0 ? pooled : std::max(own < 0 ? pooled : own, least_factor);
     }
-    // Serving can only tell the predicted rows, so the true bands are checked here. Widening keeps the
-    // guarantee.
-    for (std::size_t decade = 0; decade < decades && pooled >= 0; ++decade) {
-      for (int round = 0; round < 200 && widen_for(decade); ++round) {
+    // Coverage on a blend of queries is not coverage on each part of it, and serving cannot tell the parts.
+    // So each is checked here. Widening keeps the guarantee.
+    const double missing = 1 - header_.confidence;
+    for (std::size_t kind = 0; kind < query_kind_names.size() && pooled >= 0; ++kind) {
+      const auto of_this_kind = [=](const Score& score) {
+        return score.ordinary && score.kind == static_cast<QueryKind>(kind);
+      };
+      for (std::size_t band = 0; band < row_bands; ++band) {
+        const auto in_band = [=](const Score& score) { return of_this_kind(score) && score.band == band; };
+        header_.factor[band] =
+            std::max(header_.factor[band], threshold(in_band, header_.confidence, least_in_band));
       }
+      widen_for(of_this_kind, missing);
     }
+    for (std::size_t decade = 0; decade < decades && pooled >= 0; ++decade)
+      widen_for([=](const Score& score) { return score.decade == decade; }, decade_slack * missing);
     poke(model_.data(), 0, header_);
   }
 
@@ -86,6 +97,8 @@ class Calibrator {
     double ratio;  // of the error to its prediction
     std::size_t band;
     std::size_t decade;
+    QueryKind kind;
+    bool ordinary;  // it matches rows, and its status is ok
   };
 
   /// The conformal quantile of the chosen scores; negative if there are too few.
@@ -102,23 +115,30 @@ class Calibrator {
     return static_cast<float>(ratios[rank - 1] * (1 + 1e-6));
   }
 
-  /// If a band of true rows misses over 1.4 times as often as asked, widens where most of its misses are.
-  bool widen_for(std::size_t decade) {
-    std::array<double, row_bands> misses{};
-    double missed = 0;
-    double count = 0;
-    for (const Score& score : scores_) {
-      if (score.decade != decade) continue;
-      const double miss = score.ratio > header_.factor[score.band] ? 1 : 0;
-      misses[score.band] += miss;
-      missed += miss;
-      ++count;
+  /// Widens the band with most of the chosen scores' misses until they are at most the share `missing`, by
+  /// the conformal count. Too few scores to show that are left alone.
+  template <class Chosen>
+  void widen_for(Chosen chosen, double missing) {
+    constexpr int most_rounds = 2000;
+    constexpr float step = 1.03F;
+    std::vector<Score> scores;
+    std::ranges::copy_if(scores_, std::back_inserter(scores), chosen);
+    const double allowed = missing * static_cast<double>(scores.size() + 1) - 1;
+    for (int round = 0; round < most_rounds && allowed >= 1; ++round) {
+      std::erase_if(scores, [&](const Score& score) { return score.ratio <= header_.factor[score.band]; });
+      if (static_cast<double>(scores.size()) <= allowed) return;
+      std::array<std::size_t, row_bands> misses{};
+      for (const Score& score : scores) ++misses.at(score.band);
+      header_.factor[std::ranges::max_element(misses) - misses.begin()] *= step;
     }
-    if (count < 50 || missed <= 1.4 * (1 - header_.confidence) * count) return false;
-    float& factor = header_.factor[std::max_element(misses.begin(), misses.end()) - misses.begin()];
-    factor = std::max(factor * 1.05F, 1e-3F);
-    return true;
   }
+
+  static constexpr std::size_t least_in_band =
+      300;  // scores; a band with fewer takes the factor of all bands together
+  static constexpr float least_factor = 0.01F;  // most errors may be 0, but the next one need not be
+  // A band of true rows may miss this much more often than asked: holding those that serving cannot tell to
+  // the full confidence would widen every interval.
+  static constexpr double decade_slack = 1.4;
 
   Model& model_;
   Header header_;

@@ -69,8 +69,15 @@ inline void write_box_envelope(Model& model, const Queries& sample) {
     const auto center = peek<double>(model.data() + layout.scalings_at, c);
     const double unit = 1 / peek<double>(model.data() + layout.scalings_at, 2 * columns + c);
     BoxEnvelope& envelope = envelopes[c / 4];
-    const double least = envelope.edges[0][c % 4] = center - open_side * unit;
-    const double most = envelope.edges[1][c % 4] = center + open_side * unit;
+    // An open side counts as just past the data, strays included.
+    Range edges = {center - open_side * unit, center + open_side * unit};
+    for (const std::size_t end : {c, columns + c}) {
+      const auto value = peek<double>(model.data() + layout.ranges_at, end);
+      if (!std::isnan(model.header().rows) && !edges.holds(value))
+        edges.add(value + std::copysign((open_side - 1) * unit, value - center));
+    }
+    const double least = envelope.edges[0][c % 4] = edges.low;
+    const double most = envelope.edges[1][c % 4] = edges.high;
     std::array<std::vector<double>, 3> seen;  // lower bounds, upper bounds, widths
     for (std::size_t i = 0; i < sample.size(); ++i) {
       if ((active[i] >> c & 1U) == 0) continue;

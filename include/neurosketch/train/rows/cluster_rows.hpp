@@ -23,8 +23,8 @@ class ClusterRows final : public Rows {
     if (!scannable(function.signature)) throw Error("a cluster cannot run a custom predicate or aggregate");
   }
 
-  Summary summarise() override {
-    Summary summary = run({.kind = Task::Kind::summarise}).summary;
+  Summary summarise(const MeasureFence& fence) override {
+    Summary summary = run({.kind = Task::Kind::summarise, .fence = fence}).summary;
     if (summary.rows() > 0) measure_ = summary.columns.back();
     rows_ = summary.rows();
     return summary;
@@ -36,8 +36,8 @@ class ClusterRows final : public Rows {
                        run({.kind = Task::Kind::moments, .queries = numbers_of(queries)}).moments);
   }
 
-  void collect(const EncoderDrafts& drafts) override {
-    Task task{.kind = Task::Kind::collect};
+  void collect(const EncoderDrafts& drafts, const MeasureFence& fence) override {
+    Task task{.kind = Task::Kind::collect, .fence = fence};
     for (const auto& draft : drafts) task.plans.push_back(draft->plan());
     const Partial result = run(std::move(task));
     if (result.rows != rows_) {
@@ -91,7 +91,7 @@ class ClusterRows final : public Rows {
 
   /// Exact, from mergeable counts: each round narrows every query to one of sixteen slices of the measure.
   Labels quantiles(const Queries& queries) {
-    if (measure_.bins().empty()) summarise().require_usable();
+    if (measure_.bins().empty()) summarise({}).require_usable();
     Labels labels{std::vector<double>(queries.size(), no_value), std::vector<double>(queries.size())};
     std::vector<QuantileSearch> searches;
     for (std::uint32_t i = 0; i < queries.size(); ++i) searches.push_back({i, measure_.range()});

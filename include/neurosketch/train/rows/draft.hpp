@@ -10,6 +10,7 @@
 #include "neurosketch/base/parallel.hpp"
 #include "neurosketch/layout/model_header.hpp"
 #include "neurosketch/table/table.hpp"
+#include "neurosketch/train/rows/extremes.hpp"
 #include "neurosketch/train/rows/wire.hpp"
 
 namespace neurosketch::detail {
@@ -40,8 +41,10 @@ class EncoderDraft {
 
 using EncoderDrafts = std::vector<std::unique_ptr<EncoderDraft>>;
 
-inline void collect_for(const EncoderDrafts& drafts, const Table& piece) {
-  parallel_for(drafts.size(), 1, [&](std::size_t d, std::size_t) { drafts[d]->collect(piece); });
+inline void collect_for(const EncoderDrafts& drafts, const Table& piece, const MeasureFence& fence) {
+  fence.apply(piece, [&](const Table& fenced) {
+    parallel_for(drafts.size(), 1, [&](std::size_t d, std::size_t) { drafts[d]->collect(fenced); });
+  });
 }
 
 }  // namespace neurosketch::detail

@@ -61,6 +61,47 @@ class Histogram {
     return bins_[past - before_.begin() - 1].value;
   }
 
+  /// The bins from the first to the last usual value. The others are strays, such as a row at (0, 0) among a
+  /// city's coordinates or 9999 for "unknown": few rows or few values, beyond a gap far wider than the rest
+  /// of the column. The usual values grow outward from the middle half of the distinct ones.
+  [[nodiscard]] std::pair<std::size_t, std::size_t> usual_bins() const noexcept {
+    constexpr double widest_gap = 3;  // in spans of the usual values; a heavy tail seldom has one as wide
+    constexpr double few_rows = 0.01;
+    constexpr std::size_t few_values = 8;
+    std::size_t first = (bins_.size() + 1) / 4;
+    std::size_t last = bins_.size() - 1 - first;
+    if (first == last) return {0, bins_.size() - 1};
+    const auto joins = [&](double gap, std::size_t values, double rows) {
+      return gap <= widest_gap * (bins_[last].value - bins_[first].value) ||
+             (values > few_values && rows > few_rows * before_.back());
+    };
+    for (;;) {
+      if (first > 0 && joins(bins_[first].value - bins_[first - 1].value, first, before_[first])) {
+        --first;
+      } else if (last + 1 < bins_.size() &&
+                 joins(bins_[last + 1].value - bins_[last].value, bins_.size() - 1 - last,
+                       before_.back() - before_[last + 1])) {
+        ++last;
+      } else {
+        return {first, last};
+      }
+    }
+  }
+  [[nodiscard]] Range usual_range() const noexcept {
+    const auto [first, last] = usual_bins();
+    return {bins_[first].value, bins_[last].value};
+  }
+  /// Quantiles at `steps + 1` even levels. Strays do not stretch the outer steps, unless they fill one.
+  [[nodiscard]] std::vector<double> even_quantiles(std::size_t steps) const {
+    std::vector<double> values;
+    for (std::size_t k = 0; k <= steps; ++k)
+      values.push_back(quantile(static_cast<double>(k) / static_cast<double>(steps)));
+    const Range usual = usual_range();
+    values.front() = std::min(values[1], usual.low);
+    values.back() = std::max(values[steps - 1], usual.high);
+    return values;
+  }
+
   friend void fields(auto& wire, Is<Histogram> auto& column) { wire(column.bins_, column.before_); }
 
  private:

@@ -21,9 +21,9 @@ class Rows {
   Rows& operator=(const Rows&) = delete;
   virtual ~Rows() = default;
 
-  virtual Summary summarise() = 0;
+  virtual Summary summarise(const MeasureFence& fence) = 0;
   virtual Labels label(const Queries& queries, const Tick& tick) = 0;
-  virtual void collect(const EncoderDrafts& drafts) = 0;
+  virtual void collect(const EncoderDrafts& drafts, const MeasureFence& fence) = 0;
   /// What labelled the queries, for the report.
   [[nodiscard]] virtual std::string engine() const = 0;
 };
@@ -34,16 +34,17 @@ class LocalRows final : public Rows {
   LocalRows(Data data, Function function, LabelOptions options, DeviceChoice device)
       : labeller_(std::move(data), std::move(function), options, std::move(device)) {}
 
-  Summary summarise() override {
+  Summary summarise(const MeasureFence& fence) override {
     Summary summary;
-    labeller_.scan([&](const Table& piece) { summary.merge(Summary(piece)); });
+    labeller_.scan(
+        [&](const Table& piece) { summary.add(piece, static_cast<std::uint64_t>(summary.rows()), fence); });
     return summary;
   }
 
   Labels label(const Queries& queries, const Tick& tick) override { return labeller_.label(queries, tick); }
 
-  void collect(const EncoderDrafts& drafts) override {
-    labeller_.scan([&](const Table& piece) { collect_for(drafts, piece); });
+  void collect(const EncoderDrafts& drafts, const MeasureFence& fence) override {
+    labeller_.scan([&](const Table& piece) { collect_for(drafts, piece, fence); });
   }
 
   [[nodiscard]] std::string engine() const override {

@@ -13,7 +13,9 @@
 #include "neurosketch/base/range.hpp"
 #include "neurosketch/exact/moments.hpp"
 #include "neurosketch/table/table.hpp"
+#include "neurosketch/train/rows/extremes.hpp"
 #include "neurosketch/train/rows/histogram.hpp"
+#include "neurosketch/train/rows/row_sample.hpp"
 
 namespace neurosketch::detail {
 
@@ -23,6 +25,8 @@ struct Summary {
 
   std::vector<std::string> names;  // the predicate columns, then the measure
   std::vector<Histogram> columns;  // likewise
+  RowSample sample;
+  std::vector<double> apart;  // the rows outside the fence, one after another
   std::size_t dropped = 0;
   Moments measure;
   Range sums = {0, 0};  // of the measure's negative values, and of its positive ones
@@ -30,7 +34,9 @@ struct Summary {
 
   Summary() = default;
 
-  explicit Summary(const Table& table) : columns(table.columns() + 1), dropped(table.dropped()) {
+  /// `first_row` numbers the piece's first row within the whole table.
+  Summary(const Table& table, std::uint64_t first_row)
+      : columns(table.columns() + 1), sample(table, first_row), dropped(table.dropped()) {
     for (std::size_t c = 0; c < table.columns(); ++c) names.push_back(table.column_name(c));
     names.push_back(table.measure_name());
     parallel_for(columns.size(), 1, [&](std::size_t c, std::size_t) {
@@ -44,6 +50,16 @@ struct Summary {
     }
   }
 
+  /// Adds a piece as encoders see it.
+  void add(const Table& piece, std::uint64_t first_row, const MeasureFence& fence) {
+    fence.apply(piece, [&](const Table& fenced) { merge(Summary(fenced, first_row)); });
+    for (std::size_t row = 0; row < piece.rows(); ++row) {
+      if (fence.usual.holds(piece.measure()[row])) continue;
+      for (std::size_t c = 0; c < piece.columns(); ++c) apart.push_back(piece.column(c)[row]);
+      apart.push_back(piece.measure()[row]);
+    }
+  }
+
   void merge(const Summary& other) {
     if (names.empty()) {
       *this = other;
@@ -52,6 +68,8 @@ struct Summary {
     if (other.names.empty()) return;
     if (names != other.names) throw Error("the pieces of a table have different columns");
     for (std::size_t c = 0; c < columns.size(); ++c) columns[c].merge(other.columns[c]);
+    sample.merge(other.sample);
+    apart.insert(apart.end(), other.apart.begin(), other.apart.end());
     dropped += other.dropped;
     measure.merge(other.measure);
     sums = {sums.low + other.sums.low, sums.high + other.sums.high};
@@ -64,6 +82,13 @@ struct Summary {
   [[nodiscard]] std::vector<Range> ranges() const {
     std::vector<Range> result;
     for (std::size_t c = 0; c + 1 < columns.size(); ++c) result.push_back(columns[c].range());
+    return result;
+  }
+
+  /// Without their strays.
+  [[nodiscard]] std::vector<Range> usual_ranges() const {
+    std::vector<Range> result;
+    for (std::size_t c = 0; c + 1 < columns.size(); ++c) result.push_back(columns[c].usual_range());
     return result;
   }
 
@@ -88,7 +113,8 @@ struct Summary {
 };
 
 void fields(auto& wire, Is<Summary> auto& summary) {
-  wire(summary.names, summary.columns, summary.dropped, summary.measure, summary.sums, summary.decimals);
+  wire(summary.names, summary.columns, summary.sample, summary.apart, summary.dropped, summary.measure,
+       summary.sums, summary.decimals);
 }
 
 }  // namespace neurosketch::detail

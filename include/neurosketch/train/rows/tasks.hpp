@@ -26,6 +26,7 @@ struct Task {
   std::vector<double> queries{};
   std::vector<double> cuts{};  // for each query, the `slices + 1` ends of its slices of the measure
   std::vector<EncoderMessage> plans{};
+  MeasureFence fence{};
 };
 
 /// What some partitions found. Only the member for the task's kind is filled.
@@ -58,7 +59,7 @@ struct Partial {
 };
 
 void fields(auto& wire, Is<Task> auto& task) {
-  wire(task.kind, task.signature, task.size, task.queries, task.cuts, task.plans);
+  wire(task.kind, task.signature, task.size, task.queries, task.cuts, task.plans, task.fence);
 }
 void fields(auto& wire, Is<Partial> auto& partial) {
   wire(partial.task, partial.partitions, partial.rows, partial.summary, partial.moments, partial.slices,
@@ -84,11 +85,12 @@ inline Partial work_on(std::string_view message, std::uint64_t partition, const 
   for (const EncoderMessage& plan : task.plans) drafts.push_back(encoder_type(plan.kind).draft(plan.bytes));
   rows(rows_within(memory, task.signature.columns), [&](const Table& piece) {
     require_usable(function, piece);
-    if (task.kind == Task::Kind::summarise) result.summary.merge(Summary(piece));
+    if (task.kind == Task::Kind::summarise)
+      result.summary.add(piece, (partition << 40U) + static_cast<std::uint64_t>(result.rows), task.fence);
     if (task.kind == Task::Kind::moments) merge_into(result.moments, Index(piece, function).moments(queries));
     if (task.kind == Task::Kind::slices)
       merge_into(result.slices, Index(piece, function).slices(queries, task.cuts, Task::slices));
-    collect_for(drafts, piece);
+    collect_for(drafts, piece, task.fence);
     result.rows += static_cast<double>(piece.rows());
   });
   for (const auto& draft : drafts) result.tallies.push_back(draft->tally());

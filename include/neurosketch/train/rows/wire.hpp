@@ -38,7 +38,7 @@ class WireWriter {
   void put(const T& value) {
     if constexpr (std::is_trivially_copyable_v<T>) {
       bytes_.append(reinterpret_cast<const char*>(&value), sizeof(T));
-    } else if constexpr (requires { value.size(); }) {
+    } else if constexpr (requires { value.begin(); }) {
       put(std::uint64_t{value.size()});
       for (const auto& each : value) put(each);
     } else {
@@ -73,7 +73,7 @@ class WireReader {
       require(bytes_.size() >= sizeof(T));
       value = peek<T>(bytes_of(bytes_));
       bytes_.remove_prefix(sizeof(T));
-    } else if constexpr (requires { value.size(); }) {
+    } else if constexpr (requires { value.begin(); }) {
       std::uint64_t size = 0;
       get(size);
       require(size <= bytes_.size());

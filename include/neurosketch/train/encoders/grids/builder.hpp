@@ -27,20 +27,38 @@ class GridPlanner {
     SumsPlan plan = base_;
     plan.header.arity = static_cast<std::uint32_t>(arity);
     if (arity > 1) plan.grids = wanted_grids(bytes, arity);
-    const auto fits = [&] { return GridOffsets(plan).bytes <= bytes; };
-    if (!fits() || (arity > 1 && plan.grids.empty())) return std::nullopt;
-    if (arity > 1)
-      sums_.add_lines(plan, bytes_left(plan, bytes), knot_bytes(plan), kept_for_knots(plan, bytes));
-    add_knots(plan, bytes);
-    sums_.widen(plan, fits);
-    for (std::size_t c = 0; c < plan.axes.size(); ++c) sums_.choose_values(plan.axes[c], c);
+    if (GridOffsets(plan).bytes > bytes || (arity > 1 && plan.grids.empty())) return std::nullopt;
+    // The prefix tables keep a share of the bytes that grows with the queries that they answer alone.
+    const double for_knots =
+        std::min(all_knots_bytes(plan), static_cast<double>(bytes) * (0.1 + 0.4 * profile_.single_share));
+    if (arity > 1) sums_.add_lines(plan, bytes_left(plan, bytes), knot_bytes(plan), for_knots);
+    finish(plan, bytes);
     return plan;
   }
 
- private:
+  // The steps of `plan`, for an encoder that builds on these tables.
+
+  [[nodiscard]] const SumsPlan& least_plan() const noexcept { return base_; }
+
+  /// Spends what the lines and grids have left on knots, then on exact cells, and chooses the knots' values.
+  void finish(SumsPlan& plan, std::size_t bytes) const {
+    std::vector<std::size_t> counts;
+    std::vector<std::size_t> limits;
+    for (const AxisPlan& axis : plan.axes) {
+      counts.push_back(axis.knots.size());
+      limits.push_back(plan.header.arity == 1 ? most_knots : axis.lines.size() + most_between);
+    }
+    profile_.add_knots(counts, limits,
+                       static_cast<std::size_t>(std::max(0.0, bytes_left(plan, bytes) / knot_bytes(plan))));
+    for (std::size_t c = 0; c < counts.size(); ++c) plan.axes[c].knots.resize(counts[c]);
+    sums_.widen(plan, [&] { return GridOffsets(plan).bytes <= bytes; });
+    for (std::size_t c = 0; c < counts.size(); ++c) sums_.choose_values(plan.axes[c], c);
+  }
+
   /// Less what rounding up may add to each column's guide.
   static double bytes_left(const SumsPlan& plan, std::size_t bytes) {
-    return static_cast<double>(bytes - GridOffsets(plan).bytes) - 3 * static_cast<double>(plan.axes.size());
+    return static_cast<double>(bytes) - static_cast<double>(GridOffsets(plan).bytes) -
+           3 * static_cast<double>(plan.axes.size());
   }
 
   /// A cell, a value, a mark, half a guide entry and, with grids, a place.
@@ -48,43 +66,20 @@ class GridPlanner {
     return static_cast<double>(plan.line.total()) + (plan.header.arity > 1 ? 14 : 10);
   }
 
-  /// The prefix tables keep a share of the bytes that grows with the queries that they answer alone.
-  [[nodiscard]] double kept_for_knots(const SumsPlan& plan, std::size_t bytes) const {
-    double complete = 0;
+  /// With a knot for every value.
+  [[nodiscard]] double all_knots_bytes(const SumsPlan& plan) const {
+    double bytes = 0;
     for (const KnotOrder& order : profile_.knots)
-      complete += static_cast<double>(order.bins.size()) * knot_bytes(plan);
-    return std::min(complete, static_cast<double>(bytes) * (0.1 + 0.4 * profile_.single_share));
+      bytes += static_cast<double>(order.bins.size()) * knot_bytes(plan);
+    return bytes;
   }
 
+ private:
   /// The sets of columns that the workload uses most, as many as leave each a few cells an axis.
   [[nodiscard]] std::vector<std::uint32_t> wanted_grids(std::size_t bytes, std::size_t arity) const {
-    const auto& counts = profile_.sets[arity];
-    std::vector<std::uint32_t> sets;
-    for (const auto& [set, count] : counts) sets.push_back(set);
-    std::stable_sort(sets.begin(), sets.end(),
-                     [&](std::uint32_t a, std::uint32_t b) { return counts.at(a) > counts.at(b); });
+    std::vector<std::uint32_t> sets = profile_.most_used(arity);
     sets.resize(std::min(sets.size(), bytes / (base_.grid.total() * (arity == 2 ? 36 : 125))));
     return sets;
-  }
-
-  /// Adds a knot at a time, to the column where it gains most.
-  void add_knots(SumsPlan& plan, std::size_t bytes) const {
-    const double left = bytes_left(plan, bytes);
-    for (auto more = static_cast<std::ptrdiff_t>(left / knot_bytes(plan)); more > 0; --more) {
-      AxisPlan* best = nullptr;
-      double best_gain = -1;
-      for (std::size_t c = 0; c < plan.axes.size(); ++c) {
-        const std::size_t next = plan.axes[c].knots.size();
-        const bool room =
-            next < (plan.header.arity == 1 ? most_knots : plan.axes[c].lines.size() + most_between);
-        if (room && next < profile_.knots[c].gains.size() && profile_.knots[c].gains[next] > best_gain) {
-          best_gain = profile_.knots[c].gains[next];
-          best = &plan.axes[c];
-        }
-      }
-      if (best == nullptr) return;
-      best->knots.emplace_back();
-    }
   }
 
   static constexpr std::size_t most_between =
@@ -105,7 +100,7 @@ struct GridBuilder {
   static std::vector<Plan> plan(const EncoderRequest& request) {
     const GridPlanner planner(request);
     const std::size_t widest = std::min(request.workload.most_active, max_arity);
-    if (const Model* const old = request.previous) {
+    if (const Model* const old = request.previous; old != nullptr && old->header().encoder == Encoder::kind) {
       const std::size_t arity = peek<EncoderHeader>(old->data() + old->layout.encoder_at).arity;
       if (auto kept = arity <= widest ? planner.plan(request.bytes, arity) : std::nullopt)
         return {std::move(*kept)};

@@ -21,7 +21,8 @@ struct GridOffsets {
 
   explicit GridOffsets(const SumsPlan& plan) {
     ByteCursor cursor{
-        round_up(directory_at(plan.axes.size()) + 4 * grid_count(plan.axes.size(), plan.header.arity), 8)};
+        round_up(directory_at(plan.axes.size()) + 4 * grid_count(plan.axes.size(), plan.header.arity), 8) +
+        plan.reserved};
     for (const AxisPlan& axis : plan.axes) {
       axes.push_back({.last_bucket = std::floor(static_cast<double>(axis.knots.size()) / 2),
                       .knots = static_cast<std::uint32_t>(axis.knots.size()),

@@ -88,17 +88,19 @@ class StripBuilder {
       const AxisPlan& axis = plan.axes[c];
       return k < axis.lines.size() ? axis.knots[axis.lines[k]] : infinity;
     };
-    // The guide is uniform, so outliers that the workload never reaches must not stretch it.
+    // The guide is uniform, so strays, and values that the workload never reaches, must not stretch it.
     const Range reached = request.workload.reach_across;
-    Range window = {std::max(across.range().low, reached.low), std::min(across.range().high, reached.high)};
-    if (!(window.span() > 0)) window = across.range();
+    const Range usual_x = across.usual_range();
+    const Range usual_y = up.usual_range();
+    Range window = {std::max(usual_x.low, reached.low), std::min(usual_x.high, reached.high)};
+    if (!(window.span() > 0)) window = usual_x;
     const bool round = request.layout.signature.predicate != PredicateKind::half_space;
     const double span =
-        std::max({window.span(), round ? up.range().span() * 1e-3 : 0, std::abs(window.low) * 1e-9, 1e-100});
+        std::max({window.span(), round ? usual_y.span() * 1e-3 : 0, std::abs(window.low) * 1e-9, 1e-100});
     grid.scale = (grid.guide_size - 2) / span;
-    grid.scale_y = round ? grid.scale : grid.guide_size / std::max(up.range().span(), 1e-100);
+    grid.scale_y = round ? grid.scale : grid.guide_size / std::max(usual_y.span(), 1e-100);
     grid.origin_x = window.low - 1 / grid.scale;
-    grid.origin_y = up.range().low + up.range().span() / 2;
+    grid.origin_y = usual_y.low + usual_y.span() / 2;
     for (std::size_t entry = 0, cell = 0; entry < grid.guide_size; ++entry) {
       const double x = grid.origin_x + (static_cast<double>(entry) + 0.5) / grid.scale;
       while (line(0, cell + 1) < x) ++cell;
@@ -109,13 +111,18 @@ class StripBuilder {
       };
       plan.guide.push_back({offset(0.25), offset(0.75)});
     }
+    // The open side of a half-plane reaches the strays beyond the guide.
+    const auto all_cells = static_cast<std::uint16_t>(plan.axes[0].lines.size() * plan.grid.total());
+    if (!round) plan.guide.front() = {0, 0};
+    if (!round) plan.guide.back() = {all_cells, all_cells};
+    constexpr double farthest = StripGrid::padding / 100;  // as far as a shape's own place is taken
     for (std::size_t row = 0; row < plan.axes[1].lines.size(); ++row) {
       Moments heights;
       for (std::size_t b = up.bins_below(line(1, row)); b < up.bins_below(line(1, row + 1)); ++b) {
         const Bin& bin = up.bins()[b];
         heights.merge({bin.measure.rows, bin.measure.rows * (bin.value - grid.origin_y) * grid.scale_y, 0});
       }
-      plan.middles.push_back(static_cast<float>(heights.sum / heights.rows));
+      plan.middles.push_back(static_cast<float>(std::clamp(heights.sum / heights.rows, -farthest, farthest)));
     }
   }
 };

@@ -39,6 +39,7 @@ struct SumsPlan {
   std::vector<std::uint32_t> grids;  // each a set of columns
   CellBytes line;
   CellBytes grid;
+  std::size_t reserved = 0;  // bytes after the directory of grids, for an encoder that builds on them
 
   /// What a row adds to the sum: in lattice steps if there is a lattice, so that sums are exact.
   [[nodiscard]] double centred(double measure) const noexcept {

@@ -130,9 +130,8 @@ class SumsPlanner {
     header.ranks = 2;
     if (base_.ranked) {
       header.ranks = 0;
-      for (std::size_t k = 0; k < rank_knots; ++k) {
-        const double value = measure.quantile(static_cast<double>(k) / (rank_knots - 1));
-        if (k == 0 || value > header.rank[header.ranks - 1]) header.rank[header.ranks++] = value;
+      for (const double value : measure.even_quantiles(rank_knots - 1)) {
+        if (header.ranks == 0 || value > header.rank[header.ranks - 1]) header.rank[header.ranks++] = value;
       }
       if (header.ranks == 1) header.rank[header.ranks++] = header.rank[0];
       header.deviations = normal_quantile(signature_.quantile);

@@ -14,6 +14,17 @@
 
 namespace neurosketch::detail {
 
+/// The last knot at or below each value. All searches take each step together, so their loads overlap.
+inline void find_knots(const std::vector<double>& knots, std::span<const double> values,
+                       std::uint32_t* found) {
+  std::fill_n(found, values.size(), 0);
+  for (auto size = static_cast<std::uint32_t>(knots.size()); size > 1; size -= size / 2) {
+    for (std::size_t i = 0; i < values.size(); ++i) {
+      found[i] += size / 2 * static_cast<std::uint32_t>(knots[found[i] + size / 2] <= values[i]);
+    }
+  }
+}
+
 /// The sums in each cell of a plan's tables, before they become prefix sums. Tallies of pieces merge.
 struct SumsTally {
   /// A table for each column, then one for each grid. Along every axis, entry 0 stays empty.
@@ -94,18 +105,6 @@ struct SumsTally {
       for (std::size_t k = 0; k < mixed[c].size(); ++k) mixed[c][k] |= other.mixed[c][k];
     }
     sum = {sum.low + other.sum.low, sum.high + other.sum.high};
-  }
-
- private:
-  /// The last knot at or below each value. All searches take each step together, so their loads overlap.
-  static void find_knots(const std::vector<double>& knots, std::span<const double> values,
-                         std::uint32_t* found) {
-    std::fill_n(found, values.size(), 0);
-    for (auto size = static_cast<std::uint32_t>(knots.size()); size > 1; size -= size / 2) {
-      for (std::size_t i = 0; i < values.size(); ++i) {
-        found[i] += size / 2 * static_cast<std::uint32_t>(knots[found[i] + size / 2] <= values[i]);
-      }
-    }
   }
 };
 

@@ -1,0 +1,265 @@
+#pragma once
+
+// Plans a mixture, fits it to a sample and then to all rows, and tunes it on the workload.
+
+#include <algorithm>
+#include <bit>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <numeric>
+#include <optional>
+#include <vector>
+
+#include "neurosketch/train/encoders/grids/builder.hpp"
+#include "neurosketch/train/encoders/mixture/fit.hpp"
+#include "neurosketch/train/encoders/mixture/tuning_queries.hpp"
+
+namespace neurosketch::detail {
+
+struct MixturePlan {
+  SumsPlan sums;
+  Mixture start;                       // fitted to the sample
+  std::vector<double> measure_values;  // for quantiles
+
+  /// `row` gives the value of a row in a column, where the measure follows the predicate's.
+  template <class ValueAt>
+  [[nodiscard]] BinnedRows binned(std::size_t count, ValueAt value_at) const {
+    BinnedRows rows{start.binned_columns(), std::vector<std::uint16_t>(count * start.binned_columns()),
+                    std::vector<float>(count)};
+    std::vector<double> values(count);
+    std::vector<std::uint32_t> found(count);
+    for (std::size_t c = 0; c < start.columns; ++c) {
+      std::vector<double> edges;
+      for (const std::uint32_t knot : sums.axes[c].lines) edges.push_back(sums.axes[c].knots[knot]);
+      for (std::size_t i = 0; i < count; ++i) values[i] = value_at(i, c);
+      find_knots(edges, values, found.data());
+      for (std::size_t i = 0; i < count; ++i)
+        rows.bins[i * rows.width + c] = static_cast<std::uint16_t>(start.first_row[c] + 1 + found[i]);
+    }
+    Random random(1);
+    for (std::size_t i = 0; i < count && start.measure != MeasureModel::none; ++i) {
+      const double measure = value_at(i, start.columns);
+      if (start.measure == MeasureModel::moments) {
+        rows.measure[i] = static_cast<float>((measure - sums.header.center) / sums.header.spread);
+        continue;
+      }
+      // Rows that tie are spread over the ranks of their value.
+      const Range places = measure_places(measure_values, measure);
+      const auto bin =
+          std::min(static_cast<std::size_t>(random.uniform(places.low, places.high)), measure_bins - 1);
+      rows.bins[i * rows.width + start.columns] =
+          static_cast<std::uint16_t>(start.first_row[start.columns] + 1 + bin);
+    }
+    return rows;
+  }
+};
+
+void fields(auto& wire, Is<MixturePlan> auto& plan) { wire(plan.sums, plan.start, plan.measure_values); }
+
+/// The grid encoder's sums, and one more round of fitting, on all rows.
+struct MixtureTally {
+  SumsTally sums;
+  ComponentSums components;
+
+  MixtureTally() = default;
+  explicit MixtureTally(const MixturePlan& plan)
+      : sums(plan.sums), components{std::vector<double>(plan.start.values.size())} {}
+
+  void collect(const MixturePlan& plan, const Table& piece) {
+    constexpr std::size_t most_rows = 131072;  // at a time, which bounds the memory
+    sums.collect(plan.sums, piece);
+    const RowSharer sharer(plan.start);
+    for (std::size_t first = 0; first < piece.rows(); first += most_rows) {
+      components.merge(sharer.share(
+          plan.binned(std::min(most_rows, piece.rows() - first), [&](std::size_t row, std::size_t c) {
+            return (c < piece.columns() ? piece.column(c) : piece.measure())[first + row];
+          })));
+    }
+  }
+
+  void merge(const MixtureTally& other) {
+    sums.merge(other.sums);
+    components.merge(other.components);
+  }
+};
+
+void fields(auto& wire, Is<MixtureTally> auto& tally) { wire(tally.sums, tally.components.values); }
+
+class MixtureBuilder {
+ public:
+  using Encoder = MixtureEncoder;
+  using Plan = MixturePlan;
+  using Tally = MixtureTally;
+
+  static std::vector<Plan> plan(const EncoderRequest& request) {
+    const MeasureModel measure = measure_model(request.layout.signature);
+    if (request.workload.most_active < 2 && measure != MeasureModel::quantiles) return {};
+    const GridPlanner grids(request);
+    std::optional<Plan> plan = divide_bytes(request, grids);
+    if (!plan) return {};
+    if (measure == MeasureModel::quantiles)
+      plan->measure_values = request.table.columns.back().even_quantiles(measure_steps);
+    const RowSample& sample = request.table.sample;
+    const auto rounds =
+        static_cast<std::size_t>(std::ceil(fitting_rounds * std::sqrt(std::min(request.effort, 1.0))));
+    fit_to_rows(plan->start,
+                plan->binned(sample.size(), [&](std::size_t row, std::size_t c) { return sample[row][c]; }),
+                rounds, request.tick);
+    return {std::move(*plan)};
+  }
+
+  static void write(const Plan& plan, const Tally& tally, Byte* encoder) {
+    Mixture mixture = plan.start;
+    tally.components.apply_to(mixture);
+    write_grids(plan.sums, tally.sums, encoder);
+    const MixtureHeader header = mixture_header(mixture, GridOffsets(plan.sums).bytes - encoder_tail);
+    poke(encoder + mixture_header_at(mixture.columns), 0, header);
+    StoredMixture(encoder, mixture.columns).store(mixture);
+    for (std::size_t i = 0; i < plan.measure_values.size(); ++i)
+      poke(encoder + header.values_at, i, plan.measure_values[i]);
+  }
+
+  static void tune(Model& model, const EncoderTuning& tuning) {
+    const Signature& signature = model.layout.signature;
+    const StoredMixture stored(model.data() + model.layout.encoder_at, signature.columns);
+    Mixture mixture = stored.fetch(signature);
+    MixtureQueries data = tuning_queries(model, mixture, tuning.queries, tuning.device.largest_buffer());
+    if (data.queries.empty()) return;
+    const auto count = static_cast<double>(data.queries.size());
+    const double each =
+        static_cast<double>(mixture.components) * (1 + static_cast<double>(data.conditions.size()) / count);
+    const double samples = std::min(tuning.effort * tuning_work / each, most_passes * count);
+    const std::size_t batch = std::min(tuning_batch, data.queries.size());
+    MixtureTuner(tuning.device, signature.aggregate)
+        .run(mixture, std::move(data),
+             {1 + static_cast<std::size_t>(samples) / batch, batch, learning_rate, negligible_rows},
+             tuning.tick);
+    stored.store(mixture);
+  }
+
+ private:
+  /// Between knots, exact grids, bins and components. Nothing if they leave too little for a mixture.
+  static std::optional<Plan> divide_bytes(const EncoderRequest& request, const GridPlanner& grids) {
+    const Signature& signature = request.layout.signature;
+    const MeasureModel measure = measure_model(signature);
+    const auto columns = static_cast<double>(signature.columns);
+    SumsPlan sums = grids.least_plan();
+    sums.header.arity = 2;
+    sums.reserved = sizeof(MixtureHeader);
+    if (request.bytes < GridOffsets(sums).bytes + mixture_frame_bytes(measure)) return std::nullopt;
+    const std::size_t bytes = request.bytes - mixture_frame_bytes(measure);
+    const double left = GridPlanner::bytes_left(sums, bytes);
+    const double knot = GridPlanner::knot_bytes(sums);
+    const double for_knots = std::min(grids.all_knots_bytes(sums), knots_share * left);
+    const double usual_bins = bins_by_default * std::pow(left / default_bytes, 0.25) / std::sqrt(columns);
+    const std::size_t extra = component_bytes(measure, signature.columns);
+    const auto lines_for = [&](double inner) {
+      std::vector<std::size_t> lines(signature.columns, 1);
+      request.workload.add_knots(lines, std::vector(lines.size(), most_bins),
+                                 static_cast<std::size_t>(std::max(inner, 0.0)));
+      return lines;
+    };
+    const auto inner_of = [](const std::vector<std::size_t>& lines) {
+      return static_cast<double>(std::accumulate(lines.begin(), lines.end(), std::size_t{0}) - lines.size());
+    };
+    std::vector<std::size_t> lines = lines_for(columns * usual_bins);
+    const double for_grids =
+        measure == MeasureModel::quantiles ? 0 : add_exact_grids(sums, lines, request, grids_share * left);
+    const double for_mixture = left - for_grids - std::max(for_knots, inner_of(lines) * knot);
+    const double most = std::min(most_components, request.table.rows() + byte_block - 1);
+    const auto components = static_cast<std::size_t>(std::clamp(
+                                for_mixture / (inner_of(lines) + static_cast<double>(extra)), 0.0, most)) /
+                            byte_block * byte_block;
+    if (components == 0) return std::nullopt;
+    // What rounding and the limit on components leave over buys more bins, each with its knot.
+    const double spare =
+        for_mixture - static_cast<double>(components) * (inner_of(lines) + static_cast<double>(extra));
+    lines = lines_for(std::min(inner_of(lines) + spare / (static_cast<double>(components) + knot),
+                               columns * usual_bins * 2));
+    for (std::size_t c = 0; c < lines.size(); ++c) {
+      sums.axes[c].lines.resize(lines[c]);
+      sums.axes[c].knots.resize(std::max(sums.axes[c].knots.size(), lines[c]));
+    }
+    grids.finish(sums, bytes - components * (static_cast<std::size_t>(inner_of(lines)) + extra));
+    for (std::size_t c = 0; c < lines.size(); ++c) {
+      space_lines(sums.axes[c], request.table.columns[c]);
+      ++lines[c];
+    }
+    return Plan{std::move(sums), Mixture(measure, lines, components), {}};
+  }
+
+  /// Chooses which knots are the lines. A grid's go where the workload's errors are, but a component cannot
+  /// be narrower than a bin, so these are mostly even in rank. Each cut is made where it leaves even shares
+  /// for the cuts to come, which lets a common value take a bin to itself.
+  static void space_lines(AxisPlan& axis, const Histogram& column) {
+    constexpr double by_knots =
+        0.4;  // how far they follow the knots, which follow the workload into sparse tails
+    const std::size_t knots = axis.knots.size();
+    std::vector<double> places;
+    for (std::size_t k = 0; k < knots; ++k) {
+      const double rank = column.rows_below(axis.knots[k]) / column.rows_before(column.bins().size());
+      places.push_back((1 - by_knots) * rank +
+                       by_knots * static_cast<double>(k) / static_cast<double>(knots));
+    }
+    places.push_back(1);
+    // Bisects for the least size of a bin at which the lines suffice.
+    const auto lines_at = [&](double size) {
+      std::vector<std::uint32_t> lines = {0};
+      for (std::uint32_t k = 1; k < knots; ++k) {
+        if (places[k + 1] - places[lines.back()] > size) lines.push_back(k);
+      }
+      return lines;
+    };
+    Range size = {0, 1};
+    for (int round = 0; round < 30; ++round) {
+      const double middle = size.low + size.span() / 2;
+      (lines_at(middle).size() > axis.lines.size() ? size.low : size.high) = middle;
+    }
+    std::vector<std::uint32_t> lines = lines_at(size.high);
+    for (std::uint32_t k = 1; lines.size() < axis.lines.size(); ++k) {
+      if (!std::ranges::binary_search(lines, k)) lines.insert(std::ranges::lower_bound(lines, k), k);
+    }
+    axis.lines = std::move(lines);
+  }
+
+  /// Adds the pairs of columns that have a bin for each value, most used first, within `bytes`. Returns their
+  /// bytes.
+  static double add_exact_grids(SumsPlan& sums, const std::vector<std::size_t>& lines,
+                                const EncoderRequest& request, double bytes) {
+    double used = 0;
+    for (const std::uint32_t set : request.workload.most_used(2)) {
+      double size = static_cast<double>(sums.grid.total());
+      for (std::uint32_t rest = set; rest != 0; rest &= rest - 1) {
+        const std::size_t c = std::countr_zero(rest);
+        size *=
+            lines[c] == request.table.columns[c].bins().size() ? static_cast<double>(lines[c] + 1) : infinity;
+      }
+      if (used + size > bytes) continue;
+      used += size;
+      sums.grids.push_back(set);
+    }
+    return used;
+  }
+
+  // Knots place a bound within its bin, and answer for one column. Their share of the bytes is lost to
+  // components.
+  static constexpr double knots_share = 0.25;
+  static constexpr double grids_share = 0.05;
+  // Bins against components: at the default budget a column has about this over the root of the columns.
+  // Finer bins suit columns that nearly determine each other, and more components suit many loosely tied
+  // ones.
+  static constexpr double bins_by_default = 100;
+  static constexpr std::size_t most_bins = 255;   // of one column
+  static constexpr double most_components = 640;  // a query's time grows with them
+  static constexpr double fitting_rounds = 16;    // tuning makes up for more
+  // Components times conditions times queries seen, which trades a build's seconds for its error.
+  static constexpr double tuning_work = 6e9;
+  static constexpr double most_passes = 60;          // over the queries; more only learn them by heart
+  static constexpr std::size_t tuning_batch = 1024;  // smaller ones spend their time on Adam's step
+  static constexpr double learning_rate = 0.008;
+  static constexpr float negligible_rows =
+      1e-3F;  // ten times as much is hardly faster, and costs a tenth in error
+};
+
+}  // namespace neurosketch::detail

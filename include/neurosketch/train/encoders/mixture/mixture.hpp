@@ -1,0 +1,184 @@
+#pragma once
+
+// A mixture in floats, as fitting and tuning change it, and its way to and from an encoder's bytes.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "neurosketch/encoders/mixture/tables.hpp"
+#include "neurosketch/train/encoders/sums/plan.hpp"
+
+namespace neurosketch::detail {
+
+/// Rows of a float for each component. Each column has a row for each of its lines, with the share of the
+/// component in the bin below that line: so none in its first. Under `MeasureModel::quantiles` the measure is
+/// one more column. Then come a slope for each predicate column, and the component's rows, mean and variance.
+struct Mixture {
+  MeasureModel measure = MeasureModel::none;
+  std::size_t columns = 0;  // of the predicate
+  std::size_t components = 0;
+  std::vector<std::uint32_t> first_row = {0};  // of each column, then of the slopes
+  std::vector<float> values;
+
+  Mixture() = default;
+  /// All zero. `lines` holds the count for each predicate column.
+  Mixture(MeasureModel model, std::vector<std::size_t> lines, std::size_t count)
+      : measure(model), columns(lines.size()), components(count) {
+    if (measure == MeasureModel::quantiles) lines.push_back(measure_bins + 1);
+    for (const std::size_t each : lines)
+      first_row.push_back(first_row.back() + static_cast<std::uint32_t>(each));
+    values.resize(row_count() * components);
+  }
+
+  [[nodiscard]] std::size_t binned_columns() const noexcept { return first_row.size() - 1; }
+  [[nodiscard]] std::size_t lines(std::size_t column) const noexcept {
+    return first_row[column + 1] - first_row[column];
+  }
+  /// The component's mean changes by this from the bottom of its own distribution of the column to the top.
+  [[nodiscard]] std::size_t slope_row(std::size_t column) const noexcept { return first_row.back() + column; }
+  [[nodiscard]] std::size_t weight_row() const noexcept { return slope_row(columns); }
+  [[nodiscard]] std::size_t mean_row() const noexcept { return weight_row() + 1; }
+  [[nodiscard]] std::size_t variance_row() const noexcept { return weight_row() + 2; }
+  [[nodiscard]] std::size_t row_count() const noexcept { return weight_row() + 3; }
+
+  [[nodiscard]] float& at(std::size_t row, std::size_t component) noexcept {
+    return values[row * components + component];
+  }
+  [[nodiscard]] float at(std::size_t row, std::size_t component) const noexcept {
+    return values[row * components + component];
+  }
+};
+
+void fields(auto& wire, Is<Mixture> auto& mixture) {
+  wire(mixture.measure, mixture.columns, mixture.components, mixture.first_row, mixture.values);
+}
+
+/// The bytes that a component takes beside those of the predicate columns' lines.
+constexpr std::size_t component_bytes(MeasureModel measure, std::size_t columns) noexcept {
+  constexpr std::size_t shared_tables = 2;
+  if (measure == MeasureModel::moments) return shared_tables + columns + component_floats * sizeof(float);
+  return shared_tables + sizeof(float) + (measure == MeasureModel::quantiles ? measure_bins - 1 : 0);
+}
+
+/// The most that the parts of a mixture take beside its components, with their alignment.
+constexpr std::size_t mixture_frame_bytes(MeasureModel measure) noexcept {
+  return line_bytes + (measure == MeasureModel::quantiles ? (measure_steps + 1) * sizeof(double) : 0);
+}
+
+/// Lays a mixture out from offset `at`.
+inline MixtureHeader mixture_header(const Mixture& mixture, std::size_t at) {
+  const bool moments = mixture.measure == MeasureModel::moments;
+  MixtureHeader header{.components = static_cast<std::uint32_t>(mixture.components)};
+  std::size_t tables = 2;
+  for (std::size_t c = 0; c <= mixture.columns; ++c) {
+    header.first_table[c] = static_cast<std::uint16_t>(tables);
+    tables += c < mixture.binned_columns() ? mixture.lines(c) - 2 : moments ? mixture.columns : 0;
+  }
+  ByteCursor cursor{round_up(at, line_bytes)};
+  header.floats_at =
+      cursor.take(mixture.components * sizeof(float) * (moments ? std::size_t{component_floats} : 1));
+  header.tables_at = cursor.take(mixture.components * tables);
+  header.values_at = cursor.take(0);
+  return header;
+}
+
+/// Moves a mixture between floats and the bytes of an encoder whose `MixtureHeader` is written.
+class StoredMixture {
+ public:
+  StoredMixture(Byte* encoder, std::size_t columns)
+      : encoder_(encoder), header_(peek<MixtureHeader>(encoder + mixture_header_at(columns))) {}
+
+  void store(const Mixture& mixture) const {
+    for (std::size_t k = 0; k < mixture.components; ++k) {
+      set_byte(0, k, -128);
+      set_byte(1, k, 127);
+      for (std::size_t c = 0; c < mixture.binned_columns(); ++c) {
+        double below = 0;
+        for (std::size_t line = 1; line + 1 < mixture.lines(c); ++line) {
+          below += mixture.at(mixture.first_row[c] + line, k);
+          set_byte(header_.first_table[c] + line - 1, k, std::min(below, 1.0) * 255 - 128);
+        }
+      }
+      poke(floats(component_rows), k, mixture.at(mixture.weight_row(), k));
+      if (mixture.measure == MeasureModel::moments) store_moments(mixture, k);
+    }
+  }
+
+  [[nodiscard]] Mixture fetch(const Signature& signature) const {
+    std::vector<std::size_t> lines(signature.columns);
+    for (std::size_t c = 0; c < lines.size(); ++c) lines[c] = peek<Axis>(encoder_ + axes_at, c).lines;
+    Mixture mixture(measure_model(signature), lines, header_.components);
+    for (std::size_t k = 0; k < mixture.components; ++k) {
+      for (std::size_t c = 0; c < mixture.binned_columns(); ++c) {
+        const auto below = [&](std::size_t line) {
+          return byte(table_of(header_.first_table[c], line, mixture.lines(c)), k);
+        };
+        for (std::size_t line = 1; line < mixture.lines(c); ++line)
+          mixture.at(mixture.first_row[c] + line, k) = (below(line) - below(line - 1)) / 255;
+      }
+      mixture.at(mixture.weight_row(), k) = peek<float>(floats(component_rows), k);
+      if (mixture.measure != MeasureModel::moments) continue;
+      mixture.at(mixture.mean_row(), k) = peek<float>(floats(component_mean), k);
+      mixture.at(mixture.variance_row(), k) = peek<float>(floats(component_variance), k);
+      for (std::size_t c = 0; c < mixture.columns; ++c) {
+        mixture.at(mixture.slope_row(c), k) = byte(header_.first_table[mixture.columns] + c, k) *
+                                              peek<float>(floats(component_slope), k) * shift_steps;
+      }
+    }
+    return mixture;
+  }
+
+ private:
+  /// What serving makes of a slope byte of 1 over the whole of a component.
+  static constexpr float shift_steps = 255.0F * 255 * 256;
+
+  void store_moments(const Mixture& mixture, std::size_t k) const {
+    // The slopes of all columns are summed in 16 bits, which holds 256 steps; rounding may add half a step to
+    // each.
+    float steepest = 0;
+    float total = 0;
+    for (std::size_t c = 0; c < mixture.columns; ++c) {
+      steepest = std::max(steepest, std::abs(mixture.at(mixture.slope_row(c), k)));
+      total += std::abs(mixture.at(mixture.slope_row(c), k));
+    }
+    const float step = std::max({steepest / 127, total / (255 - max_columns * 0.5F), 1e-20F});
+    for (std::size_t c = 0; c < mixture.columns; ++c)
+      set_byte(header_.first_table[mixture.columns] + c, k, mixture.at(mixture.slope_row(c), k) / step);
+    poke(floats(component_slope), k, step / shift_steps);
+    poke(floats(component_mean), k, mixture.at(mixture.mean_row(), k));
+    poke(floats(component_variance), k, mixture.at(mixture.variance_row(), k));
+  }
+
+  [[nodiscard]] Byte* floats(ComponentFloat which) const noexcept {
+    return encoder_ + header_.floats_at + which * header_.components * sizeof(float);
+  }
+  [[nodiscard]] Byte* place(std::size_t table, std::size_t k) const noexcept {
+    return encoder_ + header_.tables_at + table * header_.components + byte_position(k);
+  }
+  [[nodiscard]] float byte(std::size_t table, std::size_t k) const noexcept {
+    return peek<std::int8_t>(place(table, k));
+  }
+  void set_byte(std::size_t table, std::size_t k, double value) const noexcept {
+    poke(place(table, k), 0, static_cast<std::int8_t>(std::lround(value)));
+  }
+
+  Byte* encoder_;
+  MixtureHeader header_;
+};
+
+/// The places among the measure's bins that a value has, given `measure_steps + 1` values at even ranks. A
+/// value that many rows share has a range of them.
+inline Range measure_places(const std::vector<double>& values, double value) {
+  constexpr double per_step = static_cast<double>(measure_bins) / measure_steps;
+  const auto [from, to] =
+      std::equal_range(values.begin(), values.end(), std::clamp(value, values.front(), values.back()));
+  const auto step = static_cast<double>(from - values.begin());
+  if (from != to) return {step * per_step, (step + static_cast<double>(to - from - 1)) * per_step};
+  const double place = (step - (*from - value) / (*from - from[-1])) * per_step;
+  return {place, place};
+}
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,263 @@
+R"CL(
+// Tunes a mixture on labelled queries with Adam. adam.cl comes before this.
+//
+// Components lie in blocks of 16, and a block holds ROWS rows of 16 floats, in the order of `Mixture`. Adam moves
+// free parameters: the root of each bin's share, the slopes, the mean, and the logarithms of the weight and the
+// variance. `tables` holds what queries read: the share below each line, and those numbers themselves.
+//
+// A step has four parts. `forward` finds each block's sums for each query of a batch. `pushes` adds them up and
+// finds the loss's slope in each sum. `backward` gives the gradient of the tables, and `update` takes the step. A
+// component's gradient depends on the others only through the pushes, so no two work-items write to one place.
+//
+// On a CPU (LANES is 16) a work-item keeps one block in its cache through `backward`, `update` and the next
+// `forward`. On a GPU (LANES is 1) each part is a launch, `backward` has a work-item for each component and slice of
+// the batch, and neighbouring work-items read neighbouring floats. The host also defines MEASURE.
+
+#define NO_MEASURE 0
+#define MOMENTS 1
+#define QUANTILES 2
+#define LEAST_PACE 0.1f  // in spreads: the mean of a component with no deviation must still move
+enum { COUNT, SUM, AVG, STD };
+enum { FREE, FREE_MEAN, FREE_VARIANCE, FREE_ARRAYS };
+
+#if LANES == 16
+typedef float16 Vector;
+#else
+typedef float Vector;
+#endif
+#define AT(block, row) (*(__global Vector*)((block) + (row) * 16))
+#define INLINE static inline __attribute__((always_inline))
+
+typedef struct {
+  int columns;         // of the predicate
+  int binned_columns;  // with the measure, for quantiles
+  int slope_row, weight_row, rows;
+  int blocks, batch, slices, aggregate;
+  float unseen_rows, least_density, negligible;
+} Shape;
+
+// A range in one column: the rows of the lines below its bounds, and how far past them they lie.
+typedef struct {
+  ushort from, to, slope_row, spare;
+  float past_from, past_to;
+} Condition;
+
+// For a quantile, `truth` is its level, and the true value lies at `place` among the rows of the measure's lines. A
+// `side` other than 0 says that only a miss of that sign is one.
+typedef struct {
+  uint first_condition, conditions;
+  float truth, weight, place, side;
+} Query;
+
+INLINE Vector below(__global const float* block, int row, float past) {
+  return AT(block, row) + past * (AT(block, row + 1) - AT(block, row));
+}
+
+INLINE void add_below(__global float* block, int row, float past, Vector slope) {
+  AT(block, row) += (1.0f - past) * slope;
+  AT(block, row + 1) += past * slope;
+}
+
+// What a component's matched rows give to the second and third sums, each for a row.
+INLINE void measure_terms(const Shape shape, __global const float* block, const Query query, Vector shift, Vector* mean, Vector* square) {
+#if MEASURE == MOMENTS
+  *mean = AT(block, shape.weight_row + 1) + shift;
+  *square = AT(block, shape.weight_row + 2) + *mean * *mean;
+#elif MEASURE == QUANTILES
+  const int row = (int)query.place;
+  *mean = below(block, row, query.place - row);
+  *square = AT(block, row + 1) - AT(block, row);  // the density there
+#else
+  *mean = *square = 0.0f;
+#endif
+}
+
+INLINE float total(Vector lanes) {
+#if LANES == 16
+  const float8 eight = lanes.lo + lanes.hi;
+  const float4 four = eight.lo + eight.hi;
+  const float2 two = four.lo + four.hi;
+  return two.x + two.y;
+#else
+  return lanes;
+#endif
+}
+
+INLINE float4 sums_of(const Shape shape, __global const float* block, const Query query, __global const Condition* conditions) {
+  Vector rows = AT(block, shape.weight_row), shift = 0.0f, mean, square;
+  for (uint i = 0; i < query.conditions; i++) {
+    const Condition range = conditions[query.first_condition + i];
+    const Vector from = below(block, range.from, range.past_from), to = below(block, range.to, range.past_to);
+    rows *= to - from;
+    if (MEASURE == MOMENTS) shift += AT(block, range.slope_row) * (from + to - 1.0f);
+  }
+  if (MEASURE == NO_MEASURE) return (float4)(total(rows), 0.0f, 0.0f, 0.0f);
+  measure_terms(shape, block, query, 0.5f * shift, &mean, &square);
+  const bool third = MEASURE == QUANTILES || shape.aggregate == STD;
+  return (float4)(total(rows), total(rows * mean), third ? total(rows * square) : 0.0f, 0.0f);
+}
+
+INLINE void add_gradient(const Shape shape, __global const float* block, const Query query, __global const Condition* conditions,
+                         float4 push, __global float* gradient) {
+  Vector shares[32], before[32];
+  Vector rows = AT(block, shape.weight_row), shift = 0.0f, mean, square;
+  conditions += query.first_condition;
+  for (uint i = 0; i < query.conditions; i++) {
+    const Condition range = conditions[i];
+    const Vector from = below(block, range.from, range.past_from), to = below(block, range.to, range.past_to);
+    before[i] = rows;
+    shares[i] = to - from;
+    rows *= to - from;
+    if (MEASURE == MOMENTS) shift += AT(block, range.slope_row) * (from + to - 1.0f);
+  }
+  measure_terms(shape, block, query, 0.5f * shift, &mean, &square);
+  Vector by_rows = MEASURE == NO_MEASURE ? (Vector)push.x : push.x + push.y * mean + push.z * square;
+  const Vector by_mean = rows * (push.y + 2.0f * push.z * mean);
+  AT(gradient, shape.weight_row) += by_rows * rows;
+  if (MEASURE == MOMENTS) {
+    AT(gradient, shape.weight_row + 1) += by_mean;
+    AT(gradient, shape.weight_row + 2) += push.z * rows;
+  }
+  if (MEASURE == QUANTILES) add_below(gradient, (int)query.place, query.place - (int)query.place, by_mean);
+  for (int i = query.conditions - 1; i >= 0; i--) {
+    const Condition range = conditions[i];
+    const Vector by_share = by_rows * before[i];
+    Vector by_middle = 0.0f;
+    if (MEASURE == MOMENTS) {
+      by_middle = 0.5f * by_mean * AT(block, range.slope_row);
+      AT(gradient, range.slope_row) += by_mean * (below(block, range.from, range.past_from) + 0.5f * shares[i] - 0.5f);
+    }
+    add_below(gradient, range.from, range.past_from, by_middle - by_share);
+    add_below(gradient, range.to, range.past_to, by_middle + by_share);
+    by_rows *= shares[i];
+  }
+}
+
+// A block that gives a query next to none of its rows learns nothing from it. `push.w` holds that limit.
+INLINE void backward_over(const Shape shape, __global const float* block, __global const Query* queries, __global const Condition* conditions,
+                          __global const float4* sums, __global const float4* pushes, int first, int stride, __global float* gradient) {
+  for (int q = first; q < shape.batch; q += stride)
+    if (sums[q].x > pushes[q].w) add_gradient(shape, block, queries[q], conditions, pushes[q], gradient);
+}
+
+// Adds up a row's gradient over the slices, and clears it.
+INLINE Vector take_gradient(const Shape shape, __global float* gradient, int row) {
+  Vector sum = 0.0f;
+  for (int s = 0; s < (LANES == 16 ? 1 : shape.slices); s++) {
+    sum += AT(gradient, s * shape.blocks * shape.rows + row);
+    AT(gradient, s * shape.blocks * shape.rows + row) = 0.0f;
+  }
+  return sum;
+}
+
+#define STEP(row, pace, slope) \
+  ADAM(Vector, AT(free, row), AT(free + FREE_MEAN * size, row), AT(free + FREE_VARIANCE * size, row), pace, slope, rate)
+
+// Takes a step in the shares of one column, or else in the other parameters, and writes their tables.
+INLINE void update_part(const Shape shape, __global const uint* first_rows, int part, __global float* free, __global float* block,
+                        __global float* gradient, float rate) {
+  const int size = shape.blocks * shape.rows * 16;
+  if (part == shape.binned_columns) {
+    const int weight = shape.weight_row;
+    STEP(weight, 1.0f, take_gradient(shape, gradient, weight))
+    AT(block, weight) = exp(AT(free, weight));
+    if (MEASURE != MOMENTS) return;
+    STEP(weight + 2, 1.0f, take_gradient(shape, gradient, weight + 2) * AT(block, weight + 2))
+    AT(block, weight + 2) = exp(AT(free, weight + 2));
+    // A mean moves in units of its component's own deviation.
+    const Vector pace = sqrt(AT(block, weight + 2)) + LEAST_PACE;
+    for (int row = shape.slope_row; row <= weight + 1; row++) {
+      if (row == weight) continue;
+      STEP(row, pace, take_gradient(shape, gradient, row))
+      AT(block, row) = AT(free, row);
+    }
+    return;
+  }
+  const int first = first_rows[part], last = first_rows[part + 1] - 1;
+  // A bin's share raises every line above it, and lowers the shares of all bins in proportion.
+  Vector above = 0.0f, average = 0.0f, squares = 0.0f;
+  take_gradient(shape, gradient, first);
+  for (int row = last; row > first; row--) {
+    const Vector slope = take_gradient(shape, gradient, row);
+    average += slope * AT(block, row);
+    squares += AT(free, row) * AT(free, row);
+    above += slope;
+    AT(block, row) = above;
+  }
+  const Vector factor = 2.0f / squares;
+  squares = 0.0f;
+  for (int row = first + 1; row <= last; row++) {
+    STEP(row, 1.0f, factor * AT(free, row) * (AT(block, row) - average))
+    squares += AT(free, row) * AT(free, row);
+    AT(block, row) = squares;
+  }
+  const Vector per_all = 1.0f / squares;
+  for (int row = first + 1; row <= last; row++) AT(block, row) *= per_all;
+}
+
+#define ARGUMENTS                                                                                                      \
+  const Shape shape, __global const uint *first_rows, __global const Query *queries, __global const Condition *conditions, \
+      __global float *frees, __global float *tables, __global float *gradients, __global float4 *sums,                 \
+      __global float4 *pushes, int batch, int next_batch, float rate
+
+// The loss is the weighted absolute error of the answer.
+__kernel void find_pushes(ARGUMENTS) {
+  const int q = get_global_id(0);
+  if (q >= shape.batch) return;
+  const Query query = queries[batch * shape.batch + q];
+  float4 sum = 0.0f;
+  for (int b = 0; b < shape.blocks; b++) sum += sums[b * shape.batch + q];
+  const float rows = sum.x + shape.unseen_rows, mean = sum.y / rows;
+  float answer = mean, weight = query.weight;
+  float4 slopes = (float4)(-mean, 1.0f, 0.0f, 0.0f) / rows;
+  if (MEASURE == QUANTILES) {
+    // Where the matched rows are dense, a miss in the level is a small one in the value.
+    weight /= sum.z / rows + shape.least_density;
+  } else if (shape.aggregate == STD) {
+    const float square = (sum.z + shape.unseen_rows) / rows;
+    answer = sqrt(fmax(square - mean * mean, 1e-6f));
+    slopes = (float4)(2.0f * mean * mean - square, -2.0f * mean, 1.0f, 0.0f) / (2.0f * answer * rows);
+  } else if (shape.aggregate != AVG) {
+    answer = shape.aggregate == COUNT ? rows : sum.y;
+    slopes = shape.aggregate == COUNT ? (float4)(1.0f, 0.0f, 0.0f, 0.0f) : (float4)(0.0f, 1.0f, 0.0f, 0.0f);
+  }
+  const float miss = answer - query.truth;
+  float4 push = slopes * (miss * query.side < 0.0f ? 0.0f : miss > 0.0f ? weight : -weight);
+  push.w = shape.negligible * sum.x;
+  pushes[q] = push;
+}
+
+#if LANES == 16
+__kernel __attribute__((reqd_work_group_size(1, 1, 1))) void step_block(ARGUMENTS) {
+  const int b = get_group_id(0), at = b * shape.rows * 16;
+  sums += b * shape.batch;
+  backward_over(shape, tables + at, queries + batch * shape.batch, conditions, sums, pushes, 0, 1, gradients + at);
+  for (int part = 0; part <= shape.binned_columns; part++) update_part(shape, first_rows, part, frees + at, tables + at, gradients + at, rate);
+  for (int q = 0; q < shape.batch; q++) sums[q] = sums_of(shape, tables + at, queries[next_batch * shape.batch + q], conditions);
+}
+#else
+// Where a component's first float lies.
+INLINE int offset_of(const Shape shape, int component) { return component / 16 * shape.rows * 16 + component % 16; }
+
+__kernel void backward(ARGUMENTS) {
+  const int component = get_global_id(0) % (shape.blocks * 16), slice = get_global_id(0) / (shape.blocks * 16);
+  if (slice >= shape.slices) return;
+  const int at = offset_of(shape, component);
+  backward_over(shape, tables + at, queries + batch * shape.batch, conditions, sums + component / 16 * shape.batch, pushes, slice,
+                shape.slices, gradients + slice * shape.blocks * shape.rows * 16 + at);
+}
+
+__kernel void update(ARGUMENTS) {
+  const int at = offset_of(shape, get_global_id(0) % (shape.blocks * 16)), part = get_global_id(0) / (shape.blocks * 16);
+  if (part <= shape.binned_columns) update_part(shape, first_rows, part, frees + at, tables + at, gradients + at, rate);
+}
+
+__kernel void forward(ARGUMENTS) {
+  const int q = get_global_id(0) % shape.batch, b = get_global_id(0) / shape.batch;
+  if (b >= shape.blocks) return;
+  float4 sum = 0.0f;
+  for (int lane = 0; lane < 16; lane++) sum += sums_of(shape, tables + offset_of(shape, b * 16 + lane), queries[next_batch * shape.batch + q], conditions);
+  sums[b * shape.batch + q] = sum;
+}
+#endif
+)CL"

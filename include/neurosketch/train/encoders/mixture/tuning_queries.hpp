@@ -1,0 +1,92 @@
+#pragma once
+
+// Turns labelled queries into the form that a mixture is tuned on.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "neurosketch/train/encoders/mixture/tuner.hpp"
+#include "neurosketch/train/networks/examples.hpp"
+
+namespace neurosketch::detail {
+
+/// The queries that a model's mixture answers, as many as fit a buffer of `most_bytes`.
+inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture, const Labelled& data,
+                                     std::size_t most_bytes) {
+  const Layout& layout = model.layout;
+  const Signature& signature = layout.signature;
+  const Byte* const encoder = model.data() + layout.encoder_at;
+  const auto sums = peek<EncoderHeader>(encoder);
+  const bool quantile = mixture.measure == MeasureModel::quantiles;
+  std::vector<double> values(quantile ? measure_steps + 1 : 0);
+  for (std::size_t i = 0; i < values.size(); ++i)
+    values[i] = peek<double>(
+        encoder + peek<MixtureHeader>(encoder + mixture_header_at(signature.columns)).values_at, i);
+  const DynamicSpec spec = model.spec();
+  const QueryFeatures<NEUROSKETCH_ISA, DynamicSpec> reader(spec, model.data());
+  const GridReader<NEUROSKETCH_ISA, max_columns> grids(signature, encoder);
+  // The loss weighs a query by its rows to this power. By chance alone a large count or sum is far off, and
+  // so is the mean of a few rows. Unweighted, those would drown what the other queries teach.
+  const double power = signature.aggregate == AggregateKind::count ? -0.65
+                       : signature.aggregate == AggregateKind::sum ? -0.5
+                                                                   : 0.3;
+  Random random(1);
+
+  MixtureQueries result;
+  for (std::size_t i = 0;
+       i < data.size() &&
+       (result.conditions.size() + max_columns) * sizeof(MixtureQueries::Query) < most_bytes;
+       ++i) {
+    const double truth = data.labels.values[i];
+    const double rows = data.labels.rows[i];
+    std::array<double, 2 * max_columns> bounds;
+    enclosing_box(model.function, data.queries[i].data(), bounds.data());
+    const std::uint32_t active = reader.active_columns(bounds.data());
+    Span fine[max_columns];
+    Span coarse[max_columns];
+    if (std::isnan(truth) || std::popcount(active) < (quantile ? 1 : 2) ||
+        !grids.place(bounds.data(), active, fine, coarse) ||
+        std::any_of(fine, fine + std::popcount(active),
+                    [](const Span& span) { return span.to < span.from; }) ||
+        ApartRows<NEUROSKETCH_ISA, DynamicSpec>(spec, model.data())
+                .matched(data.queries[i].data(), bounds.data())
+                .rows > 0) {
+      continue;
+    }
+    MixtureQueries::Query query{.first_condition = static_cast<std::uint32_t>(result.conditions.size()),
+                                .weight = static_cast<float>(std::pow(rows + 1, power))};
+    for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
+      const std::size_t c = std::countr_zero(rest);
+      const Span& span = coarse[query.conditions++];
+      result.conditions.push_back({static_cast<std::uint16_t>(mixture.first_row[c] + span.from),
+                                   static_cast<std::uint16_t>(mixture.first_row[c] + span.to),
+                                   static_cast<std::uint16_t>(mixture.slope_row(c)), 0, span.shares[0],
+                                   span.shares[1]});
+    }
+    if (quantile) {
+      // Of a value that ties, the level must be reached by its last rank and not before its first.
+      const Range places = measure_places(values, truth);
+      query.side = places.span() == 0 ? 0.0F : random.below(2) == 0 ? 1.0F : -1.0F;
+      const double place = std::min(query.side > 0 ? places.low : places.high, measure_bins - 0.01);
+      const auto step = static_cast<std::size_t>(place * measure_steps / measure_bins);
+      constexpr std::size_t reach = 8;  // steps to either side, over which the measure's rise is taken
+      const double rise =
+          values[std::min(step + reach, measure_steps)] - values[step - std::min(step, reach)];
+      query.truth = quantile_level(signature.quantile, static_cast<float>(rows));
+      query.place = static_cast<float>(mixture.first_row[mixture.columns] + place);
+      query.weight *= static_cast<float>(rise / (values.back() - values.front() + 1e-300) + 0.01);
+    } else {
+      const double center = signature.aggregate == AggregateKind::avg ? sums.center : 0;
+      query.truth = static_cast<float>(
+          signature.aggregate == AggregateKind::count ? truth : (truth - center) / sums.spread);
+    }
+    result.queries.push_back(query);
+  }
+  return result;
+}
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,92 @@
+#pragma once
+
+// The sentences in a report: what the user should know of the table, the log and the intervals.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <string>
+#include <vector>
+
+#include "neurosketch/train/flows/build_inputs.hpp"
+
+namespace neurosketch::detail {
+
+/// The values of a column that look like stand-ins for a missing one: strays that repeat or dwarf the rest,
+/// and a repeated run of nines that stands alone at either end.
+inline std::vector<Bin> likely_stand_ins(const Histogram& column) {
+  constexpr double lone_gap = 10;  // spans of the usual values, for a value that occurs once
+  constexpr std::size_t most = 3;
+  const std::vector<Bin>& bins = column.bins();
+  const auto [first, last] = column.usual_bins();
+  const Range usual = column.usual_range();
+  std::vector<Bin> found;
+  for (std::size_t b = 0; b < bins.size() && bins.size() > 1; ++b) {
+    const double value = bins[b].value;
+    const bool repeats = bins[b].measure.rows > 1;
+    bool likely = (b < first || b > last) &&
+                  (repeats || std::max(usual.low - value, value - usual.high) > lone_gap * usual.span());
+    if (b == 0 || b + 1 == bins.size()) {
+      const std::string digits = number_text(std::abs(value));
+      const double gap = std::abs(value - bins[b == 0 ? 1 : b - 1].value);
+      likely = likely || (repeats && digits.size() >= 3 &&
+                          digits.find_first_not_of("9.") == std::string::npos && gap > std::abs(value) / 10);
+    }
+    if (likely && bins[b].single) found.push_back(bins[b]);
+  }
+  std::ranges::stable_sort(found, std::greater(), [](const Bin& bin) { return bin.measure.rows; });
+  found.resize(std::min(found.size(), most));
+  return found;
+}
+
+inline std::string count_of(double count, const char* one, const char* many) {
+  return number_text(count) + " " + (count == 1 ? one : many);
+}
+
+inline void add_table_notes(const Summary& table, std::vector<std::string>& notes) {
+  for (std::size_t c = 0; c < table.columns.size(); ++c) {
+    std::string values;
+    for (const Bin& bin : likely_stand_ins(table.columns[c]))
+      values.append(values.empty() ? "" : ", ") +=
+          number_text(bin.value) + " (" + count_of(bin.measure.rows, "row", "rows") + ")";
+    if (values.empty()) continue;
+    notes.push_back(
+        "Column " + in_quotes(table.names[c]) + " has " + values +
+        ", far from its other values. If that stands for a missing value, declare it with --missing.");
+  }
+}
+
+inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& inputs,
+                                         const Report& report) {
+  constexpr std::size_t thin_log =
+      5000;  // distinct queries: a tenth of fewer measures coverage to worse than 1%
+  std::vector<std::string> notes;
+  if (inputs.summary) {
+    add_table_notes(*inputs.summary, notes);
+  } else {
+    notes.emplace_back(
+        "Trained from answers alone, so without the encoders that need the table: ranks, prefix tables and "
+        "grids. "
+        "No answer is exact, and none is kept within the measure's range.");
+  }
+  if (const std::size_t apart = model.header().apart_rows; apart != 0) {
+    notes.push_back("The sketch keeps " + count_of(static_cast<double>(apart), "row", "rows") +
+                    " with an extreme measure apart. Answers include them; the errors in this report leave "
+                    "out the queries that do.");
+  }
+  if (inputs.logged_queries != 0 && inputs.distinct_logged < thin_log) {
+    const bool varied = std::ranges::count(inputs.calibration.kinds, QueryKind::logged) <
+                        std::ssize(inputs.calibration.kinds);
+    notes.push_back("The log is thin: " + std::to_string(inputs.distinct_logged) + " distinct queries of " +
+                    std::to_string(inputs.logged_queries) +
+                    (varied ? ", filled out with variations of them" : "") + ". This report rests on " +
+                    std::to_string(inputs.test.size()) + " of them.");
+  }
+  if (std::isnan(report.error)) notes.emplace_back("No test query has an answer, so the error is unknown.");
+  if (model.header().factor[0] < 0 && !(report.exact_share == 1))
+    notes.emplace_back(
+        "Too few queries to calibrate: an interval that is not exact spans all possible answers.");
+  return notes;
+}
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,70 @@
+#pragma once
+
+// The table's sample with its ranks, from which queries that follow the rows are made.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <vector>
+
+#include "neurosketch/exact/region.hpp"
+#include "neurosketch/query/workload.hpp"
+#include "neurosketch/train/rows/summary.hpp"
+
+namespace neurosketch::detail {
+
+inline double just_above(double value) noexcept { return std::nextafter(value, infinity); }
+
+inline double log_uniform(Random& random, double low, double high) {
+  return low * std::pow(high / low, random.uniform());
+}
+
+/// Ranks run from 0 to 1. Rows that tie take their value's ranks in random order.
+class RankedSample {
+ public:
+  explicit RankedSample(const Summary& table)
+      : sample_(table.sample), usual_(table.usual_ranges()), sorted_(usual_.size()), ranks_(usual_.size()) {
+    for (Range& range : usual_) range = drawable(range);
+    parallel_for(usual_.size(), 1, [&](std::size_t c, std::size_t) {
+      std::vector<double> values(rows());
+      for (std::size_t row = 0; row < rows(); ++row) values[row] = sample_[row][c];
+      ranks_[c].resize(rows());
+      for (const std::uint32_t row : ascending_order(values)) {
+        ranks_[c][row] = (static_cast<float>(sorted_[c].size()) + 0.5F) / static_cast<float>(rows());
+        sorted_[c].push_back(values[row]);
+      }
+    });
+  }
+
+  [[nodiscard]] std::size_t rows() const noexcept { return sample_.size(); }
+  [[nodiscard]] std::span<const double> row(std::size_t index) const noexcept { return sample_[index]; }
+  /// Of each column without its strays, and never a single point.
+  [[nodiscard]] const std::vector<Range>& usual() const noexcept { return usual_; }
+  [[nodiscard]] double rank_of(std::size_t row, std::size_t column) const noexcept {
+    return ranks_[column][row];
+  }
+  [[nodiscard]] double value_at(std::size_t column, double rank) const noexcept {
+    return sorted_[column][std::min(
+        static_cast<std::size_t>(std::max(rank, 0.0) * static_cast<double>(rows())), rows() - 1)];
+  }
+  [[nodiscard]] double rank_below(std::size_t column, double bound) const noexcept {
+    return static_cast<double>(std::ranges::lower_bound(sorted_[column], bound) - sorted_[column].begin()) /
+           static_cast<double>(rows());
+  }
+
+  /// A half-open range that holds a row, and about `share` of its column's ranks.
+  [[nodiscard]] Range around(std::size_t row, std::size_t column, double share, Random& random) const {
+    const double first = rank_of(row, column) - share * random.uniform();
+    return {value_at(column, first), just_above(value_at(column, first + share))};
+  }
+
+ private:
+  const RowSample& sample_;
+  std::vector<Range> usual_;
+  std::vector<std::vector<double>> sorted_;
+  std::vector<std::vector<float>> ranks_;
+};
+
+}  // namespace neurosketch::detail
