@@ -66,7 +66,7 @@ class Evaluator {
   }
 
   /// Answers `query_at(i)` into `answers[i]`. Queries are grouped by leaf, a few hundred at a time, so that
-  /// each weight is loaded once for a tile of them. Uses about 40 KiB of stack.
+  /// each weight is loaded once for a tile of them. Uses about 50 KiB of stack.
   template <class QueryAt>
   NEUROSKETCH_INLINE void answer(std::size_t count, QueryAt query_at, double* answers) const noexcept {
     constexpr std::size_t cached_floats = 6144;  // of features: they must stay in the first-level cache
