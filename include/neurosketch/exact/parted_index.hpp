@@ -60,8 +60,8 @@ class PartedIndex {
   }
 
  private:
-  static constexpr std::size_t most_rows =
-      32768;  // in a part: smaller ones are skipped more often, but each has a fixed cost
+  // Smaller parts are skipped more often, but each has a fixed cost.
+  static constexpr std::size_t most_rows = 32768;
 
   struct Part {
     std::vector<Range> ranges;

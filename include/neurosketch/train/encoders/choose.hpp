@@ -61,12 +61,10 @@ class EncoderStage {
   };
 
   static constexpr std::size_t most_judges = 30000;  // queries; more would not change the choice
-  // Networks correct more of an untuned encoder's error, and it is faster, so a tuned one must win by this
-  // much.
+  // An untuned encoder is faster, and networks correct more of its error, so a tuned one must win clearly.
   static constexpr double tuned_handicap = 1.15;
   static constexpr double most_tuning_gain = 4;  // an encoder that is further behind is not tuned
-  static constexpr double near_size =
-      1.3;  // a tuned encoder also serves shapes with up to this much more room
+  static constexpr double near_size = 1.3;       // a tuned encoder serves shapes up to this much larger
 
   static const Trial* best_for(const std::vector<Trial>& trials, std::size_t bytes) {
     const Trial* best = nullptr;

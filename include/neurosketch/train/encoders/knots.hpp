@@ -110,9 +110,8 @@ class KnotRanker {
     cuts.push(best);
   }
 
-  static constexpr double lopsided_price =
-      0.2;                                   // the query's other bounds keep about this share of such rows
-  static constexpr float mass_power = 0.6F;  // 0.5 for chance alone, 1 for a trend alone
+  static constexpr double lopsided_price = 0.2;  // about the share that a query's other bounds keep
+  static constexpr float mass_power = 0.6F;      // 0.5 for chance alone, 1 for a trend alone
 
   const Histogram& column_;
   std::vector<double> weight_ = {0};

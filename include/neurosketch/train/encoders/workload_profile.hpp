@@ -35,6 +35,7 @@ struct WorkloadProfile {
                   const Labels& labels) {
     const std::size_t columns = function.signature.columns;
     const std::vector<Range> ranges = summary.ranges();
+    const std::vector<Range> usual = summary.usual_ranges();
     std::vector<std::vector<double>> weights;
     for (std::size_t c = 0; c < columns; ++c) weights.emplace_back(summary.columns[c].bins().size());
     Random random(1);
@@ -53,8 +54,9 @@ struct WorkloadProfile {
       if (is_planar_shape(function.signature)) active = 3;
       for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
         const std::size_t c = std::countr_zero(rest);
-        kept[c] = static_cast<float>(add_bounds(function, summary.columns[c], {region.lo(c), region.hi(c)},
-                                                labels.rows[i], random, weights[c]));
+        kept[c] =
+            static_cast<float>(add_bounds(function, summary.columns[c], usual[c],
+                                          {region.lo(c), region.hi(c)}, labels.rows[i], random, weights[c]));
       }
       const auto count = static_cast<std::size_t>(std::popcount(active));
       most_active = std::max(most_active, count);
@@ -99,18 +101,18 @@ struct WorkloadProfile {
   }
 
  private:
-  /// A misplaced row is inside the query's other bounds with chance `matched / kept`. It then moves a sum by
-  /// its own size, and a mean by that over the rows matched. Returns the rows that this column keeps.
-  static double add_bounds(const Function& function, const Histogram& column, Range bounds, double matched,
-                           Random& random, std::vector<double>& weights) {
+  /// A misplaced row moves a mean by one over the rows kept. It moves any sum by the same amount, but a small
+  /// sum matters beyond its size, so there the weight is halfway. Returns the rows that this column keeps.
+  static double add_bounds(const Function& function, const Histogram& column, Range usual, Range bounds,
+                           double matched, Random& random, std::vector<double>& weights) {
     const double kept = column.rows_below(bounds.high) - column.rows_below(bounds.low);
     const bool additive = is_additive(function.signature.aggregate);
     if (matched == 0 && !additive) return kept;
-    const double rows = std::max(matched, 0.5);
-    // Both powers are less extreme than that: a small count matters beyond its size, and the mean of a few
-    // rows is mostly noise that no knot removes.
-    const double power = additive ? 0.3 : 0.6;
-    const double weight = std::sqrt(rows / std::max(kept, rows)) / std::pow(rows, power);
+    // A range that is narrow both in rank and in value could be anywhere, so knots are wasted on it.
+    constexpr double narrow = 0.05;
+    const double width =
+        greater(bounds.span() / usual.span(), kept / column.rows_before(column.bins().size()));
+    const double weight = std::min(width / narrow, 1.0) / std::pow(std::max(kept, 0.5), additive ? 0.5 : 1);
     const Range whole = column.range();
     for (double bound : {bounds.low, bounds.high}) {
       // The edge of any other shape crosses the whole of its extent.

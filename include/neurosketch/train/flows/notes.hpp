@@ -58,8 +58,8 @@ inline void add_table_notes(const Summary& table, std::vector<std::string>& note
 
 inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& inputs,
                                          const Report& report) {
-  constexpr std::size_t thin_log =
-      5000;  // distinct queries: a tenth of fewer measures coverage to worse than 1%
+  // With fewer distinct queries, the tenth that is held out measures coverage to worse than 1%.
+  constexpr std::size_t thin_log = 5000;
   std::vector<std::string> notes;
   if (inputs.summary) {
     add_table_notes(*inputs.summary, notes);

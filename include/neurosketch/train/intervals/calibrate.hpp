@@ -85,7 +85,9 @@ class Calibrator {
         header_.factor[band] =
             std::max(header_.factor[band], threshold(in_band, header_.confidence, least_in_band));
       }
-      widen_for(of_this_kind, missing);
+      // A user's queries are like one kind, but seldom the same, so each kind gets a standard error to spare.
+      const auto count = static_cast<double>(std::ranges::count_if(scores_, of_this_kind));
+      widen_for(of_this_kind, missing - std::min(std::sqrt(missing / (count + 1)), missing / 4));
     }
     for (std::size_t decade = 0; decade < decades && pooled >= 0; ++decade)
       widen_for([=](const Score& score) { return score.decade == decade; }, decade_slack * missing);
@@ -133,8 +135,8 @@ class Calibrator {
     }
   }
 
-  static constexpr std::size_t least_in_band =
-      300;  // scores; a band with fewer takes the factor of all bands together
+  // A band with fewer scores takes the factor of all bands together.
+  static constexpr std::size_t least_in_band = 300;
   static constexpr float least_factor = 0.01F;  // most errors may be 0, but the next one need not be
   // A band of true rows may miss this much more often than asked: holding those that serving cannot tell to
   // the full confidence would widen every interval.

@@ -36,8 +36,8 @@ struct MeasureFence {
 
 /// The fence that keeps apart the most rows, up to `most_rows`, that are all extreme beside the others.
 inline MeasureFence fence_of(const Histogram& measure, std::size_t most_rows) {
-  constexpr double extreme =
-      300;                    // times the others' mean distance from the median: less does sums little harm
+  // In the others' mean distances from the median. A nearer value does sums little harm.
+  constexpr double extreme = 300;
   constexpr double gap = 10;  // times their greatest distance, so that a heavy tail stays whole
   const std::vector<Bin>& bins = measure.bins();
   const double median = measure.quantile(0.5);

@@ -44,8 +44,9 @@ inline QuerySets cut_into_sets(const Labelled& all, const SetSizes& sizes) {
 inline SetSizes wanted_sizes(const Signature& signature, const BuildOptions& options, double rows,
                              double share) {
   constexpr double paper_queries = 1e5;
-  constexpr double most_queries = 1e6;  // more hardly lower the error
-  constexpr double row_tests = 3.5e10;  // that labelling may spend: a few seconds
+  constexpr double most_queries = 1e6;    // more hardly lower the error
+  constexpr double row_tests = 3.5e10;    // that labelling may spend: a few seconds
+  constexpr double most_numbers = 1.2e7;  // in all the queries, which bounds a build's memory
   double train = options.recipe == Recipe::paper ? paper_queries : most_queries;
   const bool swept = from_moments(signature.aggregate) && !signature.custom_predicate() &&
                      (signature.columns <= 2 || options.workload.active == 1 || options.workload.active == 2);
@@ -61,6 +62,7 @@ inline SetSizes wanted_sizes(const Signature& signature, const BuildOptions& opt
     train = std::clamp(row_tests / (rows * price), paper_queries,
                        std::max(paper_queries, wide ? train / 2 : train));
   }
+  train = std::min(train, std::max(paper_queries, most_numbers / static_cast<double>(signature.parameters)));
   if (options.queries != 0) train = static_cast<double>(options.queries);
   const auto held_out = [&](double most, double scale) {
     return static_cast<std::size_t>(std::clamp(train / 5, 1000.0, most) * scale);
@@ -132,8 +134,8 @@ class QuerySource {
   /// stay new to the model; the test set stays as it is. Training also gets generated queries, on the columns
   /// that the log uses.
   void fill_out(QuerySets& sets, const SetSizes& wanted, Random random) const {
-    constexpr std::size_t least_originals =
-        20;  // to calibrate on: the variations of fewer say little of the next query
+    // Calibrating on the variations of fewer queries says little of the next query.
+    constexpr std::size_t least_originals = 20;
     constexpr std::size_t generated_one_in = 4;
     if (function_.signature.custom_predicate() || sets.calibration.size() < least_originals) return;
     const auto add = [&](Labelled& set, std::size_t size, const QueryMaker& make) {

@@ -82,8 +82,8 @@ class GridPlanner {
     return sets;
   }
 
-  static constexpr std::size_t most_between =
-      4000;  // knots beyond the lines, so that each has a place of its own
+  // At most this many knots beyond the lines, so that each has a place of its own.
+  static constexpr std::size_t most_between = 4000;
   static constexpr std::size_t most_knots = 0xffff;  // a guide holds their numbers in 16 bits
 
   SumsPlanner sums_;

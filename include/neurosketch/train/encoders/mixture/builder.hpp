@@ -193,8 +193,8 @@ class MixtureBuilder {
   /// be narrower than a bin, so these are mostly even in rank. Each cut is made where it leaves even shares
   /// for the cuts to come, which lets a common value take a bin to itself.
   static void space_lines(AxisPlan& axis, const Histogram& column) {
-    constexpr double by_knots =
-        0.4;  // how far they follow the knots, which follow the workload into sparse tails
+    // How far the lines follow the knots, which follow the workload into sparse tails.
+    constexpr double by_knots = 0.4;
     const std::size_t knots = axis.knots.size();
     std::vector<double> places;
     for (std::size_t k = 0; k < knots; ++k) {
@@ -258,8 +258,8 @@ class MixtureBuilder {
   static constexpr double most_passes = 60;          // over the queries; more only learn them by heart
   static constexpr std::size_t tuning_batch = 1024;  // smaller ones spend their time on Adam's step
   static constexpr double learning_rate = 0.008;
-  static constexpr float negligible_rows =
-      1e-3F;  // ten times as much is hardly faster, and costs a tenth in error
+  // Ten times as much is hardly faster, and costs a tenth in error.
+  static constexpr float negligible_rows = 1e-3F;
 };
 
 }  // namespace neurosketch::detail

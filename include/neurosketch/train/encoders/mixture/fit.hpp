@@ -106,12 +106,12 @@ class RowSharer {
  private:
   static constexpr std::size_t lanes = sizeof(WideFloats) / sizeof(float);
   static constexpr std::size_t together = byte_block / lanes;
-  static constexpr float unseen_share =
-      1e-4F;  // of an empty bin, so that a component can still take a row there
-  static constexpr float least_variance =
-      1e-3F;  // in spreads squared, or components would collapse onto one measure
-  static constexpr float negligible =
-      7;  // a component that is e^7 times less likely than the best gets nothing
+  // An empty bin keeps this share, so that a component can still take a row there.
+  static constexpr float unseen_share = 1e-4F;
+  // In spreads squared. Without it components would collapse onto one measure.
+  static constexpr float least_variance = 1e-3F;
+  // A component that is e^7 times less likely than the best gets nothing.
+  static constexpr float negligible = 7;
 
   void share_row(const BinnedRows& rows, std::size_t row, ComponentSums& sums) const {
     const std::size_t count = logs_.components;

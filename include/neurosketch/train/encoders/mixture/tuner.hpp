@@ -134,8 +134,8 @@ class MixtureTuner {
 
  private:
   static constexpr std::size_t lanes = 16;
-  static constexpr std::size_t gpu_slices =
-      16;  // more fill a device better, and each is a copy of the gradient
+  // More slices fill a device better, and each is a copy of the gradient.
+  static constexpr std::size_t gpu_slices = 16;
 
   struct Shape {
     cl_int columns, binned_columns, slope_row, weight_row, rows, blocks, batch, slices, aggregate;
