@@ -62,7 +62,8 @@ def main() -> None:
             "--measure",
             "ss_net_profit",
         ),
-        *("--aggregate", "avg", "--active", 2, "--query-count", 200_000, "--memory", 256 << 20),
+        *("--aggregate", "avg", "--active", 2, "--bounds", "uniform"),
+        *("--query-count", 200_000, "--memory", 256 << 20),
         *("-o", table.with_suffix(".nsk")),
     ]
     start, peak = time.perf_counter(), 0

@@ -9,7 +9,7 @@ import numpy as np
 
 COMMAND = harness.program("neurosketch")
 FUNCTION = ["--where", "x0,x1,x2,x3", "--measure", "x4", "--aggregate", "avg"]
-WORKLOAD = [*FUNCTION, "--active", "2"]
+WORKLOAD = [*FUNCTION, "--active", "2", "--bounds", "uniform"]
 
 
 def scaling(scratch: Path) -> None:

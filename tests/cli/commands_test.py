@@ -55,6 +55,15 @@ class Commands(CommandCase):
             "ns::Shape<8, ns::Layers<60, 30, 30, 30>, 0, ns::Weights::f32>", self.build("--recipe", "paper")
         )
 
+    def test_bounds_choose_the_kinds_of_query_that_are_reported(self):
+        mixed = self.build()
+        for kind in ("even in value", "around rows", "between rows", "one-sided", "single values"):
+            self.assertRegex(mixed, kind + r" +[\d.]+% covered")
+        self.assertEqual(self.build("--bounds", "mixed").split("seconds")[0], mixed.split("seconds")[0])
+        for flags in (["--bounds", "uniform"], ["--recipe", "paper"]):
+            self.assertNotIn("around rows", self.build(*flags))
+        self.refused(["build", "t.csv", *FUNCTION, "--bounds", "even", "-o", "s.nsk"], "--bounds", "even")
+
     def test_standard_input_and_a_file_give_the_same_sketch(self):
         self.build()
         self.output(

@@ -199,6 +199,13 @@ int main(int count, char** words) {
   check_static<ns::Sketch<Diamond, ns::Count, ns::Budget<8192>>>(folder + "own-bounded");
   check_compiled_in(folder + "compiled-in");
   check_descriptions(folder);
+
+  const std::string second = std::string(words[1]) + "/v2-";
+  for (const char* const name :
+       {"apart-sum", "mixture-avg", "mixture-count", "mixture-median", "mixture-std"})
+    check_dynamic(second + name);
+  check_static<ns::Sketch<ns::Box<4>, ns::Avg, ns::Shape<2, ns::Layers<16>, 14000, ns::Weights::f16>>>(
+      second + "mixture-avg");
   std::printf("%d passed, %d failed\n", passed, failed);
   return failed == 0 ? 0 : 1;
 }
