@@ -1,5 +1,7 @@
 #pragma once
 
+// The generated table that the examples sketch.
+
 #include <cmath>
 #include <cstddef>
 #include <neurosketch/table/table.hpp>

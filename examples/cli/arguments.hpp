@@ -1,5 +1,7 @@
 #pragma once
 
+// What the command's flags say, and the subcommands that take them.
+
 #include <cstddef>
 #include <neurosketch/table/csv_format.hpp>
 #include <neurosketch/train/search.hpp>

@@ -1,5 +1,7 @@
 #pragma once
 
+// A build's report as a page with plots.
+
 #include <neurosketch/neurosketch.hpp>
 #include <string>
 

@@ -1,5 +1,7 @@
 #pragma once
 
+// One query function, compiled for several instruction sets.
+
 #include <neurosketch/sketch.hpp>
 
 namespace ns = neurosketch;

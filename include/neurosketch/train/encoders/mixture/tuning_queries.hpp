@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "neurosketch/query/bounds.hpp"
 #include "neurosketch/train/encoders/mixture/tuner.hpp"
 #include "neurosketch/train/networks/examples.hpp"
 
