@@ -37,6 +37,14 @@ TEST_SUITE("train") {
           1.3 * ns::check(*ns::build(after, function, options).sketch, after, {.queries = 4000}).error);
   }
 
+  TEST_CASE("a build with few test queries for each leaf raises no false alarm") {
+    const auto table = growing_table(2000, 0);
+    ns::BuildOptions options = support::quick_shape({16, {16}, 100000}, 3000, 0.001);
+    for (options.seed = 1; options.seed <= 6; ++options.seed)
+      CHECK_FALSE(
+          ns::check(*ns::build(table, {"box", 2, "avg"}, options).sketch, table, {.queries = 20000}).drifted);
+  }
+
   TEST_CASE("check notices a change under answers that were exact") {
     const auto sketch =
         ns::build(ns::Table({{"x", {1, 2, 3}}}, {"m", {1, 2, 3}}), {"box", 1, "sum"}, support::quick())

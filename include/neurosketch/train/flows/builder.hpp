@@ -87,9 +87,9 @@ class Builder {
 
     stages_.enter("test");
     const std::vector<QueryError> measured = errors_of(model, inputs_.test);
-    const std::vector<Moments> errors = errors_by_leaf(model, measured);
-    for (std::size_t leaf = 0; leaf < errors.size(); ++leaf)
-      poke(model.data() + layout.baselines_at, leaf, baseline_of(errors[leaf]));
+    const std::vector<Baseline> baselines = leaf_baselines(model, measured);
+    for (std::size_t leaf = 0; leaf < baselines.size(); ++leaf)
+      poke(model.data() + layout.baselines_at, leaf, baselines[leaf]);
     remember_baseline(model);
     Report report = assess(model, inputs_.test, measured);
     report.encoder = encoder_name(model.header().encoder);

@@ -86,6 +86,19 @@ inline Baseline baseline_of(const Moments& errors) {
           errors.rows < 20 ? infinity : std::sqrt(errors.scatter) / errors.rows};
 }
 
+/// For each leaf, then for exact answers. A few queries hold most of the error, and a leaf's test queries may
+/// lack one by chance, so its noise is as if it had met the worst of all.
+inline std::vector<Baseline> leaf_baselines(const Model& model, const std::vector<QueryError>& measured) {
+  double worst = 0;
+  for (const QueryError& each : measured) worst = std::max(worst, each.error);
+  std::vector<Baseline> baselines;
+  for (Moments errors : errors_by_leaf(model, measured)) {
+    if (baselines.size() < model.layout.shape.leaves) errors.scatter += worst * worst;
+    baselines.push_back(baseline_of(errors));
+  }
+  return baselines;
+}
+
 inline bool covers(const Report::Outcome& outcome) noexcept {
   // Two exact engines may differ in the last bits.
   const double slack = 1e-12 * std::abs(outcome.truth);
