@@ -112,7 +112,9 @@ struct WorkloadProfile {
     constexpr double narrow = 0.05;
     const double width =
         greater(bounds.span() / usual.span(), kept / column.rows_before(column.bins().size()));
-    const double weight = std::min(width / narrow, 1.0) / std::pow(std::max(kept, 0.5), additive ? 0.5 : 1);
+    double weight = std::min(width / narrow, 1.0) / std::pow(std::max(kept, 0.5), additive ? 0.5 : 1);
+    // A planar shape is summed on one grid, whose lines its mean needs most where it holds few rows.
+    if (!additive && is_planar_shape(function.signature)) weight *= std::sqrt(kept / matched);
     const Range whole = column.range();
     for (double bound : {bounds.low, bounds.high}) {
       // The edge of any other shape crosses the whole of its extent.
