@@ -7,6 +7,8 @@
 #include <bit>
 #include <cstddef>
 #include <cstdint>
+#include <span>
+#include <utility>
 #include <vector>
 
 #include "neurosketch/base/parallel.hpp"
@@ -49,10 +51,9 @@ class BitmapIndex {
     if (region.active().empty()) std::copy_n(so_far, words_, bits);
     for (const std::size_t c : region.active()) {
       const ColumnBitmaps& column = columns_[c];
-      const std::size_t from = count_under(column.values, region.lo(c));
-      const std::size_t to = count_under(column.values, region.hi(c));
-      const std::size_t below = count_under(column.edges, from + 1) - 1;
-      const std::size_t above = count_under(column.edges, to);
+      const auto [below, from] = column.place(region.lo(c));
+      const auto [below_to, to] = column.place(region.hi(c));
+      const std::size_t above = below_to + static_cast<std::size_t>(to > column.edges[below_to]);
       const std::uint64_t* const without = &column.bitmaps[below * words_];
       const std::uint64_t* const with = &column.bitmaps[above * words_];
       for (std::size_t w = 0, words = words_; w < words; w += wide_lanes) {
@@ -134,6 +135,16 @@ class BitmapIndex {
     std::vector<std::uint32_t> rows;  // of those values
     std::vector<std::size_t> edges;   // for each bitmap, how many of those rows it holds: from none to all
     std::vector<std::uint64_t> bitmaps;
+    std::vector<double> tops;  // the greatest value of each bitmap after the empty one
+
+    /// The last bitmap whose rows are all below `bound`, and how many rows are. The search of `tops` stays in
+    /// the cache, which one of all values would not.
+    [[nodiscard]] std::pair<std::size_t, std::size_t> place(double bound) const noexcept {
+      const std::size_t bitmap = count_under(tops, bound);
+      if (bitmap == tops.size() || !(values[edges[bitmap]] < bound)) return {bitmap, edges[bitmap]};
+      const auto between = std::span(values).subspan(edges[bitmap], edges[bitmap + 1] - edges[bitmap]);
+      return {bitmap, edges[bitmap] + count_under(between, bound)};
+    }
   };
 
   /// The sum of the matching rows' measures less `center`, and of the squares of those. Whole words are
@@ -166,8 +177,7 @@ class BitmapIndex {
   }
 
   /// How many of the ascending `values` are below `bound`, with no branch to mispredict.
-  template <class T>
-  static std::size_t count_under(const std::vector<T>& values, T bound) noexcept {
+  static std::size_t count_under(std::span<const double> values, double bound) noexcept {
     std::size_t first = 0;
     for (std::size_t size = values.size(); size > 1; size -= size / 2)
       first += size / 2 * static_cast<std::size_t>(values[first + size / 2 - 1] < bound);
@@ -225,6 +235,7 @@ class BitmapIndex {
            (i >= index.edges.back() + step ||
             index.values[i] == index.values[std::min(i + step, order.size() - 1)]))) {
         index.edges.push_back(i);
+        if (i > 0) index.tops.push_back(index.values[i - 1]);
         index.bitmaps.insert(index.bitmaps.end(), seen.begin(), seen.end());
       }
       if (i < order.size()) seen[index.rows[i] / 64] |= std::uint64_t{1} << index.rows[i] % 64;

@@ -17,6 +17,7 @@ R"CL(
 #define MOMENTS 1
 #define QUANTILES 2
 #define LEAST_PACE 0.1f  // in spreads: the mean of a component with no deviation must still move
+#define LISTED (LANES == 16 ? 256 : 1)  // queries that `backward` sifts at a time
 enum { COUNT, SUM, AVG, STD };
 enum { FREE, FREE_MEAN, FREE_VARIANCE, FREE_ARRAYS };
 
@@ -136,8 +137,15 @@ INLINE void add_gradient(const Shape shape, __global const float* block, const Q
 // A block that gives a query next to none of its rows learns nothing from it. `push.w` holds that limit.
 INLINE void backward_over(const Shape shape, __global const float* block, __global const Query* queries, __global const Condition* conditions,
                           __global const float4* sums, __global const float4* pushes, int first, int stride, __global float* gradient) {
-  for (int q = first; q < shape.batch; q += stride)
-    if (sums[q].x > pushes[q].w) add_gradient(shape, block, queries[q], conditions, pushes[q], gradient);
+  // A branch for each query would be mispredicted, so those that count are listed first.
+  for (int q = first; q < shape.batch;) {
+    int listed[LISTED], count = 0;
+    for (int i = 0; i < LISTED && q < shape.batch; i++, q += stride) {
+      listed[count] = q;
+      count += sums[q].x > pushes[q].w;
+    }
+    for (int i = 0; i < count; i++) add_gradient(shape, block, queries[listed[i]], conditions, pushes[listed[i]], gradient);
+  }
 }
 
 // Adds up a row's gradient over the slices, and clears it.
