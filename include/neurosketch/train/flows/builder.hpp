@@ -80,7 +80,8 @@ class Builder {
       examples.append(Examples(model, inputs_.train(), error_examples / (resume ? 4 : 1), true));
     }
     const double samples = std::min(options_.effort, 4.0) * error_samples / (resume ? 4 : 1) *
-                           (layout.error.layers == 1 ? 1.5 : 1);
+                           (layout.error.layers == 1 ? 1.5 : 1) *
+                           (model.tuned ? error_share_after_tuning : 1);
     fit_error_networks(device_, model, examples,
                        {.samples = samples, .seed = options_.seed, .resume = resume}, tick);
     Calibrator(model, inputs_.calibration).run();
@@ -111,8 +112,8 @@ class Builder {
   // the networks less to learn.
   static constexpr double work_alone = 2.4e11;
   static constexpr double work_with_encoder = 1.3e11;
-  static constexpr double share_after_tuning = 0.25;  // a tuned encoder leaves less still
-  static constexpr double least_samples = 1e7;        // a large shape is useless with fewer
+  static constexpr double share_after_tuning = 0.125;  // a tuned encoder leaves less still
+  static constexpr double least_samples = 1e7;         // a large shape is useless with fewer
   // Serving skips units that are zero. At this price for their size most are, and the error is much the same.
   static constexpr float activation_price = 0.001F;
   static constexpr double trial_passes = 12;  // over its examples, in a short trial of a shape
@@ -120,7 +121,8 @@ class Builder {
   // ones, and the error networks learn from up to `error_examples` of them too.
   static constexpr std::size_t queries_a_byte = 4;
   static constexpr std::size_t error_examples = 200'000;
-  static constexpr double error_samples = 1.2e7;  // more hardly narrow the intervals
+  static constexpr double error_samples = 1.2e7;           // more hardly narrow the intervals
+  static constexpr double error_share_after_tuning = 0.5;  // its errors are more alike, and soon learned
 
   void remember_baseline(Model& model) const {
     Remembered remembered = inputs_.remembered;

@@ -254,10 +254,10 @@ class MixtureBuilder {
   static constexpr double most_components = 640;  // a query's time grows with them
   static constexpr double fitting_rounds = 16;    // tuning makes up for more
   // Components times conditions times queries seen, which trades a build's seconds for its error.
-  static constexpr double tuning_work = 6e9;
-  static constexpr double most_passes = 60;          // over the queries; more only learn them by heart
+  static constexpr double tuning_work = 4.5e9;
+  static constexpr double most_passes = 40;          // over the queries; more only learn them by heart
   static constexpr std::size_t tuning_batch = 1024;  // smaller ones spend their time on Adam's step
-  static constexpr double learning_rate = 0.008;
+  static constexpr double learning_rate = 0.011;
   // Ten times as much is hardly faster, and costs a tenth in error.
   static constexpr float negligible_rows = 1e-3F;
 };
