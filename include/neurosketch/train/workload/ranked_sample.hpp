@@ -7,9 +7,11 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "neurosketch/exact/region.hpp"
+#include "neurosketch/query/columns.hpp"
 #include "neurosketch/query/workload.hpp"
 #include "neurosketch/train/rows/summary.hpp"
 
@@ -21,20 +23,27 @@ inline double log_uniform(Random& random, double low, double high) {
   return low * std::pow(high / low, random.uniform());
 }
 
-/// Ranks run from 0 to 1. Rows that tie take their value's ranks in random order.
+/// Ranks run from 0 to 1. Rows that tie take their value's ranks in random order. A column's ranks
+/// leave out its missing values, which the sample holds as `missing_stand_in`.
 class RankedSample {
  public:
-  explicit RankedSample(const Summary& table)
-      : sample_(table.sample), usual_(table.usual_ranges()), sorted_(usual_.size()), ranks_(usual_.size()) {
+  explicit RankedSample(const Summary& table) : RankedSample(table.sample, table.usual_ranges()) {}
+
+  RankedSample(const RowSample& sample, std::vector<Range> usual)
+      : sample_(sample), usual_(std::move(usual)), sorted_(usual_.size()), ranks_(usual_.size()) {
     for (Range& range : usual_) range = drawable(range);
     parallel_for(usual_.size(), 1, [&](std::size_t c, std::size_t) {
       std::vector<double> values(rows());
       for (std::size_t row = 0; row < rows(); ++row) values[row] = sample_[row][c];
-      ranks_[c].resize(rows());
+      ranks_[c].resize(rows(), 1);
+      const auto present =
+          static_cast<float>(std::ssize(values) - std::ranges::count(values, missing_stand_in));
       for (const std::uint32_t row : ascending_order(values)) {
-        ranks_[c][row] = (static_cast<float>(sorted_[c].size()) + 0.5F) / static_cast<float>(rows());
+        if (values[row] == missing_stand_in) break;
+        ranks_[c][row] = (static_cast<float>(sorted_[c].size()) + 0.5F) / present;
         sorted_[c].push_back(values[row]);
       }
+      if (sorted_[c].empty()) sorted_[c].push_back(usual_[c].low);
     });
   }
 
@@ -46,12 +55,13 @@ class RankedSample {
     return ranks_[column][row];
   }
   [[nodiscard]] double value_at(std::size_t column, double rank) const noexcept {
+    const std::size_t count = sorted_[column].size();
     return sorted_[column][std::min(
-        static_cast<std::size_t>(std::max(rank, 0.0) * static_cast<double>(rows())), rows() - 1)];
+        static_cast<std::size_t>(std::max(rank, 0.0) * static_cast<double>(count)), count - 1)];
   }
   [[nodiscard]] double rank_below(std::size_t column, double bound) const noexcept {
     return static_cast<double>(std::ranges::lower_bound(sorted_[column], bound) - sorted_[column].begin()) /
-           static_cast<double>(rows());
+           static_cast<double>(sorted_[column].size());
   }
 
   /// A half-open range that holds a row, and about `share` of its column's ranks.
