@@ -25,6 +25,8 @@ struct Arguments {
   std::string report;
   std::vector<std::string> where;    // each a comma-separated list
   std::vector<std::string> missing;  // likewise
+  std::vector<std::string> names;    // likewise
+  bool drop_incomplete = false;
   std::string measure;
   std::string aggregate;
   std::string predicate = "box";

@@ -70,13 +70,16 @@ void add_machine(CLI::App& app, Arguments& to) {
 }
 
 void add_function(CLI::App& app, Arguments& to) {
-  app.add_option("--where", to.where, "Predicate columns, separated by commas; quote a name as in CSV")
+  app.add_option("--where", to.where,
+                 "Predicate columns, separated by commas; quote a name as in CSV; name:text makes a category")
       ->required()
       ->allow_extra_args(false);
   app.add_option("--measure", to.measure, "The column to aggregate; count needs none");
-  app.add_option("--aggregate", to.aggregate, "count, sum, avg, std, median, min, max or quantile:Q")
+  app.add_option("--aggregate", to.aggregate,
+                 "count, sum, avg, std, median, min, max or quantile:Q; or several, such as count,sum,avg")
       ->required();
-  app.add_option("--predicate", to.predicate, "box, circle, half-space, rotated-rectangle or fixed-box")
+  app.add_option("--predicate", to.predicate,
+                 "box, filter, circle, geo-circle, half-space, rotated-rectangle or fixed-box")
       ->capture_default_str();
   app.add_option("--size", to.size, "The sides of a fixed box, separated by commas")
       ->delimiter(',')
@@ -84,7 +87,8 @@ void add_function(CLI::App& app, Arguments& to) {
 }
 
 void add_workload(CLI::App& app, Arguments& to) {
-  auto* const own = app.add_option("--workload", to.workload, "A file of your own queries");
+  auto* const own =
+      app.add_option("--workload", to.workload, "Your own queries: a CSV file, or a .sql file of statements");
   app.add_option("--active", to.build.workload.active,
                  "Columns that each query bounds; by default any number")
       ->check(whole_number())
@@ -128,6 +132,9 @@ int run(int count, char** words) {
     of.add_option("--missing", to.missing,
                   "More spellings of a missing value in the table, such as -9999,n/a")
         ->allow_extra_args(false);
+    of.add_option("--names", to.names, "The columns of a table that has no header, separated by commas")
+        ->allow_extra_args(false);
+    of.add_flag("--drop-incomplete", to.drop_incomplete, "Drop each row that lacks any used cell");
     return of.add_option("TABLE", to.table, "A CSV file, or - for standard input");
   };
   const auto sketch = [&](CLI::App& of) { of.add_option("SKETCH", to.sketch, "A sketch file")->required(); };
@@ -151,6 +158,7 @@ int run(int count, char** words) {
   CLI::App& query = command("query", "Answer queries from a sketch", run_query);
   sketch(query);
   queries(query);
+  query.add_option("--aggregate", to.aggregate, "Which one to answer, if the sketch has several");
   add_format(query, to.format);
 
   CLI::App& exact = command("exact", "Answer queries exactly from a table", run_exact);
