@@ -21,6 +21,10 @@ struct ArrowOptions {
   bool may_be_empty = false;  ///< No usable rows is no error, as for one partition of a table.
   /// Stand-ins for a missing value, such as "-9999" or "9999-12-31". They match by value.
   std::vector<std::string> missing{};
+  /// Text becomes categories, columns have their types, and incomplete rows are kept.
+  bool typed = false;
+  bool drop_incomplete = false;     ///< With `typed`: drops each row that lacks a used cell, as without it.
+  std::vector<std::string> text{};  ///< With `typed`: columns that are categories whatever they hold.
 };
 
 /// Reads the used columns of a stream of record batches, and releases the stream even if it throws.

@@ -25,6 +25,11 @@ struct CsvOptions {
   CsvFormat format{};
   /// More spellings of a missing value, such as "-9999". Numbers and dates match by value.
   std::vector<std::string> missing{};
+  /// Text becomes categories, columns have their types, and incomplete rows are kept.
+  bool typed = false;
+  bool drop_incomplete = false;      ///< With `typed`: drops each row that lacks a used cell, as without it.
+  std::vector<std::string> text{};   ///< With `typed`: columns that are categories whatever they hold.
+  std::vector<std::string> names{};  ///< The columns of a file that has no header row.
 };
 
 /// Reads the used columns of a CSV file, or of standard input for "-". Dates become Unix seconds.

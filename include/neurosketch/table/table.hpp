@@ -6,12 +6,14 @@
 #include <cmath>
 #include <cstddef>
 #include <functional>
+#include <map>
 #include <span>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "neurosketch/error.hpp"
+#include "neurosketch/query/columns.hpp"
 
 namespace neurosketch {
 
@@ -21,17 +23,38 @@ struct Column {
   std::vector<double> values;
 };
 
-/// The columns that a query function uses, in memory. Every value in it is finite.
+/// One named column of any type. NaN marks a missing value.
+struct TypedColumn {
+  std::string name{};
+  ColumnType type = ColumnType::number;
+  std::vector<double> values{};
+  /// For a category column: the name of each `category_key` among the values.
+  std::map<double, std::string> categories{};
+};
+
+/// What becomes of a row that lacks a value.
+enum class Incomplete { drop, keep };
+
+/// The columns that a query function uses, in memory. Every value in it is finite, or NaN if it
+/// `keeps_incomplete`.
 class Table {
  public:
   /// Makes a table from your own arrays. Rows with a NaN are dropped and counted, on top of
   /// `already_dropped`. A measure with no name and no values, enough for COUNT, is all zeros.
   Table(std::vector<Column> predicate, Column measure, std::size_t already_dropped = 0)
-      : columns_(std::move(predicate)), dropped_(already_dropped) {
+      : Table(as_numbers(std::move(predicate)), as_numbers(std::move(measure)), Incomplete::drop,
+              already_dropped) {}
+
+  /// The same with types. Kept rows have SQL's meaning: a missing cell matches no bound on its column, and
+  /// its row still counts when that column is left open.
+  Table(std::vector<TypedColumn> predicate, TypedColumn measure, Incomplete incomplete,
+        std::size_t already_dropped = 0)
+      : columns_(std::move(predicate)), dropped_(already_dropped), incomplete_(incomplete) {
     if (columns_.empty()) throw Error("a table needs at least one predicate column");
     if (measure.name.empty() && measure.values.empty()) measure.values.resize(rows());
     columns_.push_back(std::move(measure));
-    drop_incomplete_rows();
+    const std::vector<bool> missing = incomplete_rows();
+    if (!missing.empty() && !keeps_incomplete()) drop(missing);
   }
 
   [[nodiscard]] std::size_t rows() const noexcept { return columns_.front().values.size(); }
@@ -43,12 +66,32 @@ class Table {
   [[nodiscard]] const std::string& column_name(std::size_t i) const { return columns_.at(i).name; }
   [[nodiscard]] std::span<const double> measure() const noexcept { return columns_.back().values; }
   [[nodiscard]] const std::string& measure_name() const noexcept { return columns_.back().name; }
+  [[nodiscard]] ColumnType column_type(std::size_t i) const { return columns_.at(i).type; }
+  [[nodiscard]] ColumnType measure_type() const noexcept { return columns_.back().type; }
+  /// The name of each key in a category column. It may hold more names than the rows do.
+  [[nodiscard]] const std::map<double, std::string>& categories(std::size_t i) const {
+    return columns_.at(i).categories;
+  }
+  /// Whether rows with a missing cell are kept, with NaN in that cell.
+  [[nodiscard]] bool keeps_incomplete() const noexcept { return incomplete_ == Incomplete::keep; }
 
  private:
-  void drop_incomplete_rows() {
+  static TypedColumn as_numbers(Column column) {
+    return {.name = std::move(column.name), .values = std::move(column.values)};
+  }
+
+  static std::vector<TypedColumn> as_numbers(std::vector<Column> columns) {
+    std::vector<TypedColumn> typed;
+    typed.reserve(columns.size() + 1);
+    for (Column& column : columns) typed.push_back(as_numbers(std::move(column)));
+    return typed;
+  }
+
+  /// Checks the columns, and marks the rows that lack a value. Empty if none does.
+  [[nodiscard]] std::vector<bool> incomplete_rows() const {
     const std::size_t all = rows();
     std::vector<bool> missing;
-    for (const Column& column : columns_) {
+    for (const TypedColumn& column : columns_) {
       if (column.values.size() != all) {
         throw Error("column '" + column.name + "': expected " + std::to_string(all) + " values, found " +
                     std::to_string(column.values.size()));
@@ -63,8 +106,12 @@ class Table {
         missing[row] = true;
       }
     }
-    if (missing.empty()) return;
-    for (Column& column : columns_) {
+    return missing;
+  }
+
+  void drop(const std::vector<bool>& missing) {
+    const std::size_t all = rows();
+    for (TypedColumn& column : columns_) {
       std::size_t kept = 0;
       for (std::size_t row = 0; row < all; ++row) {
         if (!missing[row]) column.values[kept++] = column.values[row];
@@ -74,8 +121,9 @@ class Table {
     dropped_ += all - rows();
   }
 
-  std::vector<Column> columns_;  // the predicate columns, then the measure
+  std::vector<TypedColumn> columns_;  // the predicate columns, then the measure
   std::size_t dropped_;
+  Incomplete incomplete_;
 };
 
 /// Receives a large table piece by piece. A piece may have no rows, and counts its own dropped rows.
