@@ -8,6 +8,7 @@
 #include <cstdlib>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "neurosketch/table/csv.hpp"
 
@@ -19,14 +20,18 @@ void require(bool holds) {
   if (!holds) std::abort();
 }
 
-void read_text(std::string_view text, const ns::CsvFormat& format, ns::detail::CsvRole role) {
+void read_text(std::string_view text, const ns::CsvFormat& format, ns::detail::CsvRole role,
+               bool typed = false, const std::vector<std::string>& header = {}) {
   const auto next_bytes = [&text](char* out, std::size_t size) {
     const std::size_t count = text.copy(out, size);
     text.remove_prefix(count);
     return count;
   };
   try {
-    ns::detail::CsvReader reader({"fuzz", next_bytes}, {"a", "b"}, format, role);
+    ns::detail::CsvReader reader({"fuzz", next_bytes}, {"a", "b"}, format, role, header);
+    reader.use({"a", "b"});
+    if (typed)
+      reader.set_types(reader.survey_ahead(), {ns::detail::Text::detect, ns::detail::Text::always}, true);
     while (reader.read_some()) continue;
     const auto& values = reader.columns().front().values;
     require(values.size() == reader.columns().back().values.size());
@@ -55,6 +60,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   const auto role = static_cast<ns::detail::CsvRole>(choice / 9 % 2);
   read_text("a;b\n" + text.substr(1), format, role);
   read_text("a,b\n1,\"" + text.substr(1) + "\"", format, role);
+  read_text("a;b\n" + text.substr(1), format, ns::detail::CsvRole::table, true);
+  read_text(text, format, ns::detail::CsvRole::table, true, {"a", "b"});
   read_text(text, {.encoding = static_cast<ns::Encoding>(choice % 5)}, role);
   return 0;
 }

@@ -4,7 +4,6 @@
 
 #include <cstddef>
 #include <string>
-#include <utility>
 #include <vector>
 
 #include "neurosketch/table/arrow_abi.hpp"
@@ -25,16 +24,17 @@ struct ArrowOptions {
   bool typed = false;
   bool drop_incomplete = false;     ///< With `typed`: drops each row that lacks a used cell, as without it.
   std::vector<std::string> text{};  ///< With `typed`: columns that are categories whatever they hold.
+  bool count_only = false;          ///< With `typed`: the measure is only counted, so it may be text.
 };
 
 /// Reads the used columns of a stream of record batches, and releases the stream even if it throws.
 /// Dates and timestamps become Unix seconds. Throws `Error` if no row is usable.
 inline Table read_arrow(ArrowArrayStream* stream, const ArrowOptions& options) {
   const detail::ArrowOwner<ArrowArrayStream> owner(stream);
-  detail::TableMaker maker(options.predicate, options.measure);
+  detail::TableMaker maker(options);
   detail::ArrowReader reader(stream, maker.names(), options.missing);
   reader.read([] {});
-  Table table = maker.make(std::move(reader.columns()));
+  Table table = maker.make(reader.columns());
   if (!options.may_be_empty) maker.require_rows(detail::arrow_source);
   return table;
 }
@@ -44,7 +44,7 @@ inline Table read_arrow(ArrowArrayStream* stream, const ArrowOptions& options) {
 inline void scan_arrow(ArrowArrayStream* stream, const ArrowOptions& options, std::size_t rows_per_piece,
                        const TableSink& sink) {
   const detail::ArrowOwner<ArrowArrayStream> owner(stream);
-  detail::TableMaker maker(options.predicate, options.measure);
+  detail::TableMaker maker(options);
   detail::ArrowReader reader(stream, maker.names(), options.missing);
   reader.read([&] { maker.send(reader.columns(), rows_per_piece, false, sink); });
   maker.send(reader.columns(), rows_per_piece, true, sink);

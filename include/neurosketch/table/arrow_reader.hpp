@@ -20,7 +20,7 @@
 #include "neurosketch/table/arrow_values.hpp"
 #include "neurosketch/table/column_names.hpp"
 #include "neurosketch/table/missing_values.hpp"
-#include "neurosketch/table/table.hpp"
+#include "neurosketch/table/pieces.hpp"
 
 namespace neurosketch::detail {
 
@@ -147,11 +147,11 @@ class ArrowReader {
     for (const std::string& name : names) {
       const std::size_t position = find_column(header, name, arrow_source);
       readers_.emplace_back(*schema.children[position], position, name);
-      columns_.push_back({name, {}});
+      columns_.push_back({name});
     }
   }
 
-  std::vector<Column>& columns() noexcept { return columns_; }
+  std::vector<ReadColumn>& columns() noexcept { return columns_; }
 
   /// Reads to the end. `after_rows` is called often, however large a batch, and may remove rows.
   template <class AfterRows>
@@ -200,7 +200,7 @@ class ArrowReader {
   std::int64_t width_ = 0;
   std::size_t rows_ = 0;
   std::vector<ArrowColumn> readers_;
-  std::vector<Column> columns_;
+  std::vector<ReadColumn> columns_;
 };
 
 }  // namespace neurosketch::detail

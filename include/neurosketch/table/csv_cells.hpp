@@ -1,7 +1,8 @@
 #pragma once
 
-// Turns a CSV column's cells into numbers, dates or times of day, and refuses a mixture.
+// Turns a CSV column's cells into values of one type, and refuses a mixture.
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <cstddef>
@@ -15,29 +16,28 @@
 #include "neurosketch/table/convention.hpp"
 #include "neurosketch/table/csv_format.hpp"
 #include "neurosketch/table/csv_records.hpp"
+#include "neurosketch/table/csv_types.hpp"
 #include "neurosketch/table/date_text.hpp"
 #include "neurosketch/table/missing_values.hpp"
 #include "neurosketch/table/number_text.hpp"
+#include "neurosketch/table/pieces.hpp"
 #include "neurosketch/table/text.hpp"
 
 namespace neurosketch::detail {
 
 /// A quiet NaN whose payload no arithmetic and no cell produces.
 inline constexpr std::uint64_t blank_cell_bits = 0x7FF8'0000'B1A2'C000;
-inline constexpr std::size_t most_used_cell_bytes = 1024;
 /// Rows are read in rounds of this many whatever the size of a piece, so that pieces change no result.
 inline constexpr std::size_t rows_per_round = 4096;
 
 /// A table's cells are finite and its empty rows are skipped; a query file's are neither.
 enum class CsvRole { table, queries };
 
-/// Removes what spreadsheets put around a value to keep it as text: ="12" or '12.
-inline std::string_view without_text_guard(std::string_view text) noexcept {
-  if (text.size() > 2 && text.starts_with("=\"") && text.ends_with('"'))
-    return text.substr(2, text.size() - 3);
-  if (take_prefix(text, "'")) take_suffix(text, "'");
-  return text;
-}
+/// A cell that does not fit a column which could be text, if it had more like it.
+class StrayWord : public Error {
+ public:
+  using Error::Error;
+};
 
 /// Turns the cells of one column into doubles.
 class CellReader {
@@ -56,6 +56,25 @@ class CellReader {
                                                 : Side::second,
                true) {}
 
+  /// Call it before the first cell. `padded` says that spaces around a category's name are no part of it.
+  void expect(ColumnType type, Text text, bool padded) noexcept {
+    if (type == ColumnType::category) kind_ = Kind::text;
+    if (type == ColumnType::boolean) kind_ = Kind::boolean;
+    text_ = text;
+    padded_ = padded;
+  }
+
+  /// The type of the cells so far.
+  [[nodiscard]] ColumnType type() const noexcept {
+    switch (kind_) {
+      case Kind::date: return ColumnType::date;
+      case Kind::clock: return ColumnType::time_of_day;
+      case Kind::boolean: return ColumnType::boolean;
+      case Kind::text: return ColumnType::category;
+      default: return ColumnType::number;
+    }
+  }
+
   Convention& decimal() noexcept { return decimal_; }
   Convention& dates() noexcept { return dates_; }
 
@@ -68,7 +87,8 @@ class CellReader {
     return kind_ == Kind::date ? ValueKind::date : ValueKind::other;
   }
 
-  void append(std::string_view cell, std::vector<double>& values) {
+  void append(std::string_view cell, ReadColumn& column) {
+    std::vector<double>& values = column.values;
     ++rows_;
     const bool quoted = cell.size() > 1 && cell.front() == '"' && cell.back() == '"';
     const std::string_view inner = quoted ? cell.substr(1, cell.size() - 2) : cell;
@@ -81,11 +101,24 @@ class CellReader {
       }
     } else if (inner.empty()) {
       values.push_back(std::bit_cast<double>(blank_cell_bits));
+    } else if (kind_ == Kind::text) {
+      append_name(cell, inner, column);
     } else if (role_ == CsvRole::queries && (inner == "inf" || inner == "-inf")) {
       values.push_back(nearest_double(inner));
     } else {
       append_any(cell, values);
     }
+  }
+
+  /// At the end of the file: words in the first rows do not make text of a column of numbers.
+  void refuse_stray_words(const ReadColumn& column) const {
+    if (kind_ != Kind::text || text_ != Text::detect) return;
+    TypeVotes votes;
+    for (const auto& [key, entry] : column.categories.entries()) votes.add(entry.name, order_, entry.rows);
+    if (votes.mostly_text()) return;
+    fail(first_word_.line, "expected a " + std::string(to_string(votes.type_but_for_words())) +
+                               " as in most rows, found " + excerpt_in_quotes(first_word_.text) +
+                               text_hint());
   }
 
   [[noreturn]] void refuse_ambiguous_decimal() const {
@@ -102,7 +135,29 @@ class CellReader {
   }
 
  private:
-  enum class Kind { unknown, number, date, clock };
+  enum class Kind { unknown, number, date, clock, boolean, text };
+
+  void append_name(std::string_view cell, std::string_view name, ReadColumn& column) {
+    if (cell.size() > most_used_cell_bytes) {
+      expected("text of at most " + std::to_string(most_used_cell_bytes) + " bytes", cell);
+    }
+    std::string decoded;
+    if (!std::ranges::all_of(name, [](unsigned char c) { return c > '"' && c < 0x80; })) {
+      const std::string_view trimmed = trim_spaces(cell);
+      name = decoded = file_->text_of(padded_ || trimmed.empty() ? trimmed : cell);
+    }
+    if (name.empty()) {
+      column.values.push_back(std::bit_cast<double>(blank_cell_bits));
+      return;
+    }
+    column.values.push_back(category_key(name));
+    const std::string fault = column.categories.add(column.values.back(), name);
+    if (!fault.empty()) fail(file_->line(), fault);
+    if (text_ != Text::detect || first_word_.line != 0) return;
+    TypeVotes vote;
+    vote.add(name, order_);
+    if (vote.mostly_text()) first_word_ = {file_->line(), std::string(name)};
+  }
 
   void append_number(const Readings& number, std::string_view text, std::vector<double>& values) {
     if (number.first == number.second) {
@@ -130,10 +185,12 @@ class CellReader {
       values.push_back(time.seconds + time.fraction);
     } else if (is_missing_word(value)) {
       values.push_back(std::bit_cast<double>(blank_cell_bits));
-    } else if (is_listed(value, "|nan|-nan|+nan|")) {
+    } else if (is_nan_word(value)) {
       values.push_back(no_reading);
+    } else if (kind_ == Kind::boolean && (value == "true" || value == "false")) {
+      values.push_back(value == "true" ? 1 : 0);
     } else {
-      expected(kind_name(), text);
+      refuse_kind(text);
     }
   }
 
@@ -195,8 +252,18 @@ class CellReader {
   }
 
   void become(Kind kind, std::string_view text) {
-    if (kind_ != Kind::unknown && kind_ != kind) expected(kind_name(), text);
+    if (kind_ != Kind::unknown && kind_ != kind) refuse_kind(text);
     kind_ = kind;
+  }
+
+  [[noreturn]] void refuse_kind(std::string_view text) const {
+    if (text_ != Text::detect) expected(kind_name(), text);
+    throw StrayWord(place(file_->line()) + "expected " + kind_name() + ", found " + excerpt_in_quotes(text) +
+                    text_hint());
+  }
+
+  [[nodiscard]] std::string text_hint() const {
+    return "; if the column is text, name it as " + excerpt_in_quotes(name_ + ":text");
   }
 
   [[nodiscard]] const char* kind_name() const noexcept {
@@ -204,6 +271,7 @@ class CellReader {
       case Kind::number: return "a number";
       case Kind::date: return "a date";
       case Kind::clock: return "a time of day";
+      case Kind::boolean: return "true or false";
       default: return "a number or a date";
     }
   }
@@ -219,8 +287,12 @@ class CellReader {
   }
 
   [[noreturn]] void fail(std::size_t line, const std::string& message) const {
-    throw Error(file_->source().name() + ", line " + std::to_string(line) + ", column " +
-                excerpt_in_quotes(name_) + ": " + message);
+    throw Error(place(line) + message);
+  }
+
+  [[nodiscard]] std::string place(std::size_t line) const {
+    return file_->source().name() + ", line " + std::to_string(line) + ", column " +
+           excerpt_in_quotes(name_) + ": ";
   }
 
   const CsvRecords* file_;
@@ -230,6 +302,9 @@ class CellReader {
   Convention decimal_;
   Convention dates_;
   Kind kind_ = Kind::unknown;
+  Text text_ = Text::never;
+  bool padded_ = false;
+  CellSeen first_word_;
   std::string unit_;
   std::size_t rows_ = 0;
   bool takes_plain_ = false;

@@ -9,6 +9,7 @@
 #include <string>
 #include <string_view>
 #include <tuple>
+#include <utility>
 #include <vector>
 
 #include "neurosketch/table/column_names.hpp"
@@ -104,6 +105,30 @@ inline char seek_header(CsvRecords& file, std::vector<std::string> names, char d
   }
   file.skip(best.offset, best.lines_above);
   return best.delimiter;
+}
+
+/// The delimiter of a file with no header: the one that splits the most of its first rows into `columns`.
+inline char detect_delimiter(CsvRecords& file, std::size_t columns, char delimiter) {
+  constexpr std::size_t tried_rows = 100;
+  const char declared = take_sep_line(file);
+  if (delimiter != 0 || declared != 0) return delimiter != 0 ? delimiter : declared;
+  if (columns == 1) return no_delimiter;
+  std::pair<std::size_t, std::size_t> best;  // rows that fit, then rows that are split at all
+  delimiter = ',';
+  for (const char tried : {'\t', ';', '|', ','}) {  // a comma loses a tie, as it may be a decimal mark
+    std::pair<std::size_t, std::size_t> score;
+    std::size_t rows = 0;
+    file.look_ahead(CsvSplitter(tried), most_header_bytes, [&](const CsvRecord& row) {
+      const std::size_t cells = row.cells.size();
+      score.first += cells == columns || (cells == columns + 1 && row.cells.back().empty()) ? 1 : 0;
+      score.second += cells > 1 ? 1 : 0;
+      return ++rows < tried_rows;
+    });
+    if (score <= best) continue;
+    best = score;
+    delimiter = tried;
+  }
+  return delimiter;
 }
 
 }  // namespace neurosketch::detail

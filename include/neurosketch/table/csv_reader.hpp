@@ -18,9 +18,10 @@
 #include "neurosketch/table/csv_format.hpp"
 #include "neurosketch/table/csv_header.hpp"
 #include "neurosketch/table/csv_records.hpp"
+#include "neurosketch/table/csv_survey.hpp"
 #include "neurosketch/table/csv_totals.hpp"
 #include "neurosketch/table/missing_values.hpp"
-#include "neurosketch/table/table.hpp"
+#include "neurosketch/table/pieces.hpp"
 #include "neurosketch/table/text_source.hpp"
 
 namespace neurosketch::detail {
@@ -33,25 +34,26 @@ inline constexpr std::size_t sampled_unused_cells = 2000;
 /// Reads the named columns of a CSV file, a round of rows at a time.
 class CsvReader {
  public:
-  CsvReader(ByteSource bytes, const std::vector<std::string>& names, const CsvFormat& format, CsvRole role,
+  /// Finds the header, which is the row with the most of the `wanted` names, unless one is `given`.
+  CsvReader(ByteSource bytes, const std::vector<std::string>& wanted, const CsvFormat& format, CsvRole role,
+            const std::vector<std::string>& given = {},
             std::size_t most_rows = std::numeric_limits<std::size_t>::max())
       : file_(TextSource(std::move(bytes), checked(format).encoding)),
-        delimiter_(seek_header(file_, names, format.delimiter)),
+        delimiter_(given.empty() ? seek_header(file_, wanted, format.delimiter)
+                                 : detect_delimiter(file_, given.size(), format.delimiter)),
         splitter_(delimiter_),
+        format_(format),
         role_(role),
-        most_rows_(most_rows) {
+        most_rows_(most_rows),
+        header_(given),
+        has_header_(given.empty()),
+        least_cells_(given.size()) {
+    if (!has_header_ && !starts_with_header()) return;
     if (!next_row()) throw Error(source() + ": expected a header row, found an empty file");
-    std::vector<std::string> header;
+    if (!has_header_) return;
     for (const std::string_view cell : row_.cells) {
-      header.push_back(file_.text_of(cell));
-      if (!is_empty(cell)) least_cells_ = header.size();
-    }
-    header_cells_ = header.size();
-    for (const std::string& name : names) {
-      positions_.push_back(find_column(header, name, file_.place()));
-      least_cells_ = std::max(least_cells_, positions_.back() + 1);
-      readers_.emplace_back(file_, name, format, role);
-      columns_.push_back({name, {}});
+      header_.push_back(file_.text_of(cell));
+      if (!is_empty(cell)) least_cells_ = header_.size();
     }
   }
 
@@ -60,13 +62,55 @@ class CsvReader {
   CsvReader& operator=(const CsvReader&) = delete;
 
   [[nodiscard]] const std::string& source() const noexcept { return file_.source().name(); }
+  [[nodiscard]] const std::vector<std::string>& header() const noexcept { return header_; }
   /// The rows read so far. The caller may remove rows between calls of `read_some`.
-  std::vector<Column>& columns() noexcept { return columns_; }
+  std::vector<ReadColumn>& columns() noexcept { return columns_; }
   /// The line of each row of a query file.
   std::vector<std::size_t>& lines() noexcept { return lines_; }
 
-  /// Call it before the first `read_some`.
+  /// The type that a column's cells have shown so far.
+  [[nodiscard]] ColumnType written_as(std::size_t column) const { return readers_[column].type(); }
+
+  /// Call it before the first survey or `read_some`.
   void declare_missing(MissingValues missing) { missing_ = std::move(missing); }
+
+  /// Adds columns to read, as numbers or, with `Text::always`, as categories.
+  void use(const std::vector<std::string>& names, Text text = Text::never) {
+    for (const std::string& name : names) {
+      positions_.push_back(find_column(header_, name, has_header_ ? file_.place() : "--names"));
+      least_cells_ = std::max(least_cells_, positions_.back() + 1);
+      readers_.emplace_back(file_, name, format_, role_);
+      columns_.push_back({name});
+      if (text == Text::always) set_type(columns_.size() - 1, ColumnType::category, text, false);
+    }
+  }
+
+  /// Surveys the first rows, and leaves them to be read.
+  CsvSurvey survey_ahead() {
+    CsvSurvey survey(positions_, header_.size(), format_.dates);
+    file_.look_ahead(splitter_, most_surveyed_bytes, [&](CsvRecord& row) {
+      add_to(survey, row);
+      return !survey.has_enough();
+    });
+    return survey;
+  }
+
+  /// Surveys every row, and leaves none.
+  CsvSurvey survey_to_end() {
+    CsvSurvey survey(positions_, header_.size(), format_.dates);
+    while (next_row()) add_to(survey, row_);
+    return survey;
+  }
+
+  /// Gives each used column the type that a survey shows, as far as its `text` allows.
+  void set_types(const CsvSurvey& survey, const std::vector<Text>& text, bool keeps_incomplete) {
+    for (std::size_t i = 0; i < columns_.size(); ++i) {
+      const TypeVotes& votes = survey.votes(i);
+      const ColumnType shown = text[i] == Text::never ? votes.type_but_for_words() : votes.type();
+      set_type(i, text[i] == Text::always ? ColumnType::category : shown, text[i], survey.padded(i));
+    }
+    keeps_empty_rows_ = keeps_incomplete && survey.may_lack_every_cell();
+  }
 
   /// Adds rows, and returns once every value is final. False when the file has ended.
   bool read_some() {
@@ -76,8 +120,10 @@ class CsvReader {
       if (!settle(!more || held >= most_waiting_rows)) continue;
       if (!missing_.empty()) clear_missing_values(first_new);
       if (role_ == CsvRole::table) totals_.add(columns_, first_new);
-      if (!more) totals_.refuse_total_row(source());
-      return more;
+      if (more) return true;
+      totals_.refuse_total_row(source());
+      for (std::size_t i = 0; i < readers_.size(); ++i) readers_[i].refuse_stray_words(columns_[i]);
+      return false;
     }
   }
 
@@ -99,17 +145,45 @@ class CsvReader {
     return cell.empty() || (!is_digit(cell.back()) && folded(file_.text_of(cell)).empty());
   }
 
-  [[nodiscard]] bool is_empty_from(std::size_t first) const {
-    for (std::size_t i = first; i < row_.cells.size(); ++i) {
-      if (!is_empty(row_.cells[i])) return false;
+  [[nodiscard]] bool is_empty_from(const CsvRecord& row, std::size_t first) const {
+    for (std::size_t i = first; i < row.cells.size(); ++i) {
+      if (!is_empty(row.cells[i])) return false;
     }
     return true;
   }
 
+  /// Whether the first row only repeats the names that were given.
+  bool starts_with_header() {
+    bool same = false;
+    file_.look_ahead(splitter_, most_header_bytes, [&](const CsvRecord& row) {
+      same = std::ranges::equal(row.cells, header_, [&](std::string_view cell, const std::string& name) {
+        return loose_name(file_.text_of(cell)) == loose_name(name);
+      });
+      return is_empty_from(row, 0);
+    });
+    return same;
+  }
+
+  void add_to(CsvSurvey& survey, CsvRecord& row) const {
+    if (is_empty_from(row, 0)) return;
+    for (const std::size_t position : positions_) {
+      if (!missing_.empty() && position < row.cells.size()) clear_if_missing(row.cells[position]);
+    }
+    survey.add(file_, row);
+  }
+
+  void set_type(std::size_t column, ColumnType type, Text text, bool padded) {
+    const std::string& title = header_[positions_[column]];
+    columns_[column].type = type;
+    readers_[column].expect(type, text, padded || trim_spaces(title) != title);
+  }
+
   bool next_row() {
     while (file_.next(splitter_, row_)) {
-      const bool blank_line = row_.cells.size() == 1 && row_.cells.front() != "\"\"";
-      if ((role_ == CsvRole::queries && !blank_line) || !is_empty_from(0)) return true;
+      if (!is_empty_from(row_, 0)) return true;
+      if (row_.cells.size() == 1 && row_.cells.front() != "\"\"") continue;  // a blank line
+      if (role_ == CsvRole::queries || (keeps_empty_rows_ && row_.cells.size() == header_.size()))
+        return true;
     }
     return false;
   }
@@ -121,10 +195,10 @@ class CsvReader {
         throw Error(file_.place() + ": expected at most " + std::to_string(most_rows_) + " rows, found more");
       }
       if (rows_++ == 0) first_row_cells_ = row_.cells.size();
-      if (row_.cells.size() != header_cells_) check_width();
+      if (row_.cells.size() != header_.size()) check_width();
       if (!missing_.empty()) clear_missing_cells();
       for (std::size_t i = 0; i < readers_.size(); ++i) {
-        readers_[i].append(row_.cells[positions_[i]], columns_[i].values);
+        readers_[i].append(row_.cells[positions_[i]], columns_[i]);
       }
       if (role_ == CsvRole::queries) lines_.push_back(file_.line());
       if (file_.source().ended()) totals_.note_row(file_, row_);
@@ -161,10 +235,11 @@ class CsvReader {
   /// if the first row has it too.
   void check_width() const {
     const std::size_t found = row_.cells.size();
-    const bool wide = found > header_cells_;
-    if (wide ? found == first_row_cells_ && is_empty_from(header_cells_) : found >= least_cells_) return;
-    throw Error(file_.place() + ": expected " + std::to_string(header_cells_) +
-                " cells as in the header, found " + std::to_string(found) +
+    const bool wide = found > header_.size();
+    if (wide ? found == first_row_cells_ && is_empty_from(row_, header_.size()) : found >= least_cells_)
+      return;
+    throw Error(file_.place() + ": expected " + std::to_string(header_.size()) + " cells as in " +
+                (has_header_ ? "the header" : "--names") + ", found " + std::to_string(found) +
                 (wide ? "; a cell that holds the delimiter needs quotes" : ""));
   }
 
@@ -217,17 +292,20 @@ class CsvReader {
   CsvRecords file_;
   char delimiter_;
   CsvSplitter splitter_;
+  CsvFormat format_;
   CsvRole role_;
   std::size_t most_rows_;
+  std::vector<std::string> header_;
+  bool has_header_;
+  bool keeps_empty_rows_ = false;
   CsvRecord row_;
   TotalRowCheck totals_;
   std::vector<std::size_t> positions_;
   std::vector<CellReader> readers_;
-  std::vector<Column> columns_;
+  std::vector<ReadColumn> columns_;
   std::vector<std::size_t> lines_;
   std::size_t rows_ = 0;
-  std::size_t header_cells_ = 0;
-  std::size_t least_cells_ = 0;  // up to the last column that is named or used
+  std::size_t least_cells_;  // up to the last column that is named or used
   std::size_t first_row_cells_ = 0;
   std::size_t sampled_ = 0;
   Side unused_decimal_ = Side::neither;

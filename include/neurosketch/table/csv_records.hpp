@@ -17,6 +17,7 @@ namespace neurosketch::detail {
 
 inline constexpr std::size_t most_csv_columns = std::size_t{1} << 16;
 inline constexpr std::size_t most_row_bytes = std::size_t{16} << 20;
+inline constexpr std::size_t most_used_cell_bytes = 1024;
 /// The delimiter of a file with one column, where a comma can only be part of a cell.
 inline constexpr char no_delimiter = '\n';
 
@@ -131,6 +132,22 @@ class CsvRecords {
     }
     skip(record.bytes, record.line_breaks);
     return true;
+  }
+
+  /// Shows `wants_more` the coming rows, and leaves them unread. It stops before a row that is broken.
+  template <class WantsMore>
+  void look_ahead(const CsvSplitter& splitter, std::size_t most_bytes, const WantsMore& wants_more) {
+    CsvRecord record;
+    std::string_view text = peek(1);
+    for (std::size_t seen = 0; seen < text.size() || !source_.ended();) {
+      const CsvRecord::Status status = splitter.split(text.substr(seen), source_.ended(), record);
+      if (status == CsvRecord::Status::needs_more && text.size() < most_bytes) {
+        text = peek(2 * text.size() + 1);
+        continue;
+      }
+      if (status != CsvRecord::Status::whole || !wants_more(record)) return;
+      seen += record.bytes;
+    }
   }
 
   [[nodiscard]] std::string text_of(std::string_view cell) const {

@@ -10,7 +10,7 @@
 
 #include "neurosketch/error.hpp"
 #include "neurosketch/table/csv_records.hpp"
-#include "neurosketch/table/table.hpp"
+#include "neurosketch/table/pieces.hpp"
 #include "neurosketch/table/text.hpp"
 
 namespace neurosketch::detail {
@@ -32,9 +32,10 @@ class TotalRowCheck {
   }
 
   /// Adds the rows from `first` on.
-  void add(const std::vector<Column>& columns, std::size_t first) {
+  void add(const std::vector<ReadColumn>& columns, std::size_t first) {
     sums_.resize(columns.size());
     for (std::size_t i = 0; i < columns.size(); ++i) {
+      if (columns[i].type == ColumnType::category || columns[i].type == ColumnType::boolean) continue;
       Sum sum = sums_[i];
       for (std::size_t row = first; row < columns[i].values.size(); ++row) {
         if (!std::isnan(sum.latest)) sum.above += sum.latest;

@@ -1,0 +1,27 @@
+#pragma once
+
+// The options that say which table to make of a CSV file.
+
+#include <string>
+#include <vector>
+
+#include "neurosketch/table/csv_format.hpp"
+
+namespace neurosketch {
+
+/// Which columns of a CSV file make the table.
+struct CsvOptions {
+  std::vector<std::string> predicate{};
+  std::string measure{};  ///< Empty for none, as for COUNT. It may also be a predicate column.
+  CsvFormat format{};
+  /// More spellings of a missing value, such as "-9999". Numbers and dates match by value.
+  std::vector<std::string> missing{};
+  /// Text becomes categories, columns have their types, and incomplete rows are kept.
+  bool typed = false;
+  bool drop_incomplete = false;      ///< With `typed`: drops each row that lacks a used cell, as without it.
+  std::vector<std::string> text{};   ///< With `typed`: columns that are categories whatever they hold.
+  std::vector<std::string> names{};  ///< The columns of a file that has no header row.
+  bool count_only = false;           ///< With `typed`: the measure is only counted, so it may be text.
+};
+
+}  // namespace neurosketch
