@@ -5,6 +5,7 @@
 // includes it in one source file of its own, so that the trainer is compiled once.
 
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -27,16 +28,32 @@ namespace neurosketch {
 namespace detail {
 
 template <class Work>
-auto with_rows(const Data& data, const Function& function, const BuildOptions& options, Work work) {
+auto with_rows(const Data& data, const Function& function, const BuildOptions& options, Work work,
+               Incomplete incomplete = Incomplete::keep) {
   return with_opencl_errors([&] {
-    LocalRows rows(data, function, options.labelling, options.device);
+    LocalRows rows(data, function, options.labelling, options.device, incomplete);
     return work(rows);
   });
 }
 
+/// Reads the rows as a sketch's build did.
+template <class Work>
+auto with_rows(const Data& data, const DynamicSketch& sketch, const BuildOptions& options, Work work) {
+  return with_rows(data, sketch.internals().function, options, work,
+                   sketch.drops_incomplete() ? Incomplete::drop : Incomplete::keep);
+}
+
 NEUROSKETCH_DEFINE std::shared_ptr<const Index> make_index(const Table& table, const Function& function) {
   function.validate();
-  return std::make_shared<const Index>(table, function);
+  struct Owner {
+    std::optional<Table> usable;
+    Index index;
+
+    Owner(const Table& rows, const Function& what)
+        : usable(UsableRows(what).of(rows)), index(usable ? *usable : rows, what) {}
+  };
+  const auto owner = std::make_shared<const Owner>(table, function);
+  return {owner, &owner->index};
 }
 
 NEUROSKETCH_DEFINE std::vector<double> index_answers(const Index& index, const Signature& signature,
@@ -88,14 +105,14 @@ NEUROSKETCH_DEFINE std::vector<Candidate> search(const Data& data, const QueryFu
 
 NEUROSKETCH_DEFINE Drift check(const DynamicSketch& sketch, const Data& data, const BuildOptions& options) {
   const detail::Model& model = sketch.internals();
-  return detail::with_rows(data, model.function, options,
+  return detail::with_rows(data, sketch, options,
                            [&](detail::Rows& rows) { return detail::check_against(model, rows, options); });
 }
 
 NEUROSKETCH_DEFINE Built<DynamicSketch> refresh(const DynamicSketch& sketch, const Data& data,
                                                 const BuildOptions& options) {
   const detail::Model& model = sketch.internals();
-  return detail::with_rows(data, model.function, options,
+  return detail::with_rows(data, sketch, options,
                            [&](detail::Rows& rows) { return detail::refresh_from(model, rows, options); });
 }
 

@@ -85,9 +85,11 @@ class DeviceScan {
           encoded[p * count + i] = fits ? static_cast<float>(numbers[p]) : 0;
         if (!fits) encoded[(numbers.size() - 1) * count + i] = HUGE_VALF;
       } else {
-        std::array<double, 2 * max_columns> bounds;
-        enclosing_box(function_, queries[first + i].data(), bounds.data());
-        for (std::size_t p = 0; p < 2 * columns_; ++p) encoded[p * count + i] = ordered(bounds[p]);
+        const Region box(function_, queries[first + i].data(), ranges_);
+        for (std::size_t c = 0; c < columns_; ++c) {
+          encoded[c * count + i] = ordered(box.lo(c));
+          encoded[(columns_ + c) * count + i] = ordered(box.hi(c));
+        }
       }
     }
     return encoded;

@@ -8,13 +8,13 @@
 #include <mutex>
 #include <optional>
 #include <span>
-#include <string>
 #include <utility>
 #include <vector>
 
 #include "neurosketch/exact/moment_tree.hpp"
 #include "neurosketch/exact/parted_index.hpp"
 #include "neurosketch/exact/sweep.hpp"
+#include "neurosketch/exact/usable_rows.hpp"
 #include "neurosketch/query/queries.hpp"
 
 namespace neurosketch::detail {
@@ -22,25 +22,8 @@ namespace neurosketch::detail {
 /// A tree prunes well only in a few columns; with more, most of its nodes lie on a query's edge.
 inline constexpr std::size_t most_tree_columns = 4;
 
-inline void require_usable(const Function& function, const Table& table) {
-  const Signature& signature = function.signature;
-  if (table.columns() != signature.columns) {
-    throw Error("expected a table with " + std::to_string(signature.columns) + " predicate columns, found " +
-                std::to_string(table.columns()));
-  }
-  if (signature.aggregate != AggregateKind::count && table.measure_name().empty()) {
-    throw Error("the aggregate " + in_quotes(function.aggregate_name()) +
-                " needs a measure column, found none");
-  }
-  if ((signature.custom_predicate() && function.contains == nullptr) ||
-      (signature.aggregate == AggregateKind::custom && function.reduce == nullptr)) {
-    throw Error("exact answers need the code of this custom predicate or aggregate: use its static type");
-  }
-  if (table.rows() >= 0xffffffffU) throw Error("expected fewer than 2^32 rows in memory: use a table source");
-}
-
-/// The exact engine for a table in memory, which must outlive it. It sends each query to the structure that
-/// suits it, and builds each structure when it is first needed. Safe from any number of threads.
+/// The exact engine for `UsableRows` in memory, which must outlive it. It sends each query to the structure
+/// that suits it, and builds each structure when it is first needed. Safe from any number of threads.
 class Index {
  public:
   Index(const Table& table, Function function)

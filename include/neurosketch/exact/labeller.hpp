@@ -36,35 +36,47 @@ constexpr bool indexes_badly(const Signature& signature) noexcept {
 /// memory from then on.
 class Labeller {
  public:
-  Labeller(Data data, Function function, LabelOptions options, DeviceChoice device)
+  Labeller(Data data, Function function, LabelOptions options, DeviceChoice device,
+           Incomplete incomplete = Incomplete::keep)
       : data_(std::move(data)),
         function_(std::move(function)),
         options_(options),
         device_(std::move(device)),
+        incomplete_(incomplete),
         table_(data_.table()) {
     const bool needs_memory = options_.engine == Engine::index || options_.engine == Engine::device;
     piece_rows_ =
         needs_memory ? std::size_t{1} << 32U : rows_within(options_.memory, function_.signature.columns);
-    if (table_ != nullptr) require_usable(function_, *table_);
+    if (table_ == nullptr) return;
+    UsableRows usable(function_, incomplete_);
+    usable_ = usable.of(*table_);
+    origin_ = usable.origin();
+    if (usable_) table_ = &*usable_;
   }
 
   /// The engine that the last call of `label` used.
   [[nodiscard]] Engine engine() const noexcept { return used_; }
 
-  /// Reads all rows once.
+  /// Known once the rows have been read.
+  [[nodiscard]] const TableOrigin& origin() const noexcept { return origin_; }
+
+  /// Reads all usable rows once.
   void scan(const TableSink& sink) {
     if (table_ != nullptr) return sink(*table_);
     std::size_t pieces = 0;
     std::size_t rows = 0;
-    data_.source()(piece_rows_, [&](const Table& piece) {
-      require_usable(function_, piece);
-      rows += piece.rows();
-      if (pieces++ == 0 && piece.rows() < piece_rows_ && options_.engine != Engine::one_pass) {
-        return sink(kept_.emplace(piece));
-      }
-      sink(piece);
-      kept_.reset();
+    UsableRows usable(function_, incomplete_);
+    data_.source()(piece_rows_, [&](const Table& read) {
+      usable.send(read, [&](const Table& piece) {
+        rows += piece.rows();
+        if (pieces++ == 0 && read.rows() < piece_rows_ && options_.engine != Engine::one_pass) {
+          return sink(kept_.emplace(piece));
+        }
+        sink(piece);
+        kept_.reset();
+      });
     });
+    origin_ = usable.origin();
     if (rows_seen_.value_or(rows) != rows) {
       throw Error("the table changed while it was being read, or cannot be read again: expected " +
                   std::to_string(*rows_seen_) + " rows, found " + std::to_string(rows));
@@ -162,7 +174,10 @@ class Labeller {
   Function function_;
   LabelOptions options_;
   DeviceChoice device_;
+  Incomplete incomplete_;
   const Table* table_;
+  std::optional<Table> usable_;  // of a table in memory that lacks cells
+  TableOrigin origin_;
   std::size_t piece_rows_ = 0;
   std::optional<Table> kept_;
   std::optional<std::size_t> rows_seen_;

@@ -27,7 +27,13 @@ class MomentTree {
     if (table.rows() == 0) return;
     std::vector<std::uint32_t> order(table.rows());
     std::iota(order.begin(), order.end(), 0);
-    grow(table, ranges_of(table), order, 0, order.size());
+    std::vector<Range> whole(columns_);
+    for (std::size_t c = 0; c < columns_; ++c) {
+      for (const double value : table.column(c)) {
+        if (value != missing_stand_in) whole[c].add(value);
+      }
+    }
+    grow(table, whole, order, 0, order.size());
     blocks_ = blocks_of(table, order);
     values_.resize(blocks_.size() / columns_);
     for (std::size_t i = 0; i < order.size(); ++i) values_[i] = table.measure()[order[i]] - center_;
@@ -77,8 +83,10 @@ class MomentTree {
       const auto values = table.column(c);
       for (std::size_t i = begin; i < end; ++i) range.add(values[order[i]]);
       ranges_.push_back(range);
-      if (range.span() > greatest * whole[c].span()) {
-        greatest = range.span() / whole[c].span();
+      // Values beside missing cells count as the whole column.
+      const double share = whole[c].span() > 0 ? std::min(range.span() / whole[c].span(), 1.0) : 0;
+      if (share > greatest) {
+        greatest = share;
         widest = c;
       }
     }

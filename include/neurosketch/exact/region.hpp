@@ -12,6 +12,7 @@
 
 #include "neurosketch/base/range.hpp"
 #include "neurosketch/query/bounds.hpp"
+#include "neurosketch/query/missing.hpp"
 #include "neurosketch/simd/doubles.hpp"
 #include "neurosketch/table/table.hpp"
 
@@ -53,11 +54,13 @@ inline std::vector<double> blocks_of(const Table& table, const std::vector<std::
 /// One query, prepared for testing many rows. Every engine's verdict on a row comes from here.
 class Region {
  public:
-  /// `ranges` are those of the table's columns.
+  /// `ranges` are those of the table's columns, with the stand-ins for missing cells.
   Region(const Function& function, const double* query, std::span<const Range> ranges)
       : function_(function), query_(exact_view(function.signature, function.size.data(), query)) {
     enclosing_box(function, query, bounds_.data());
     for (std::size_t c = 0; c < query_.columns; ++c) {
+      if (ranges[c].high == missing_stand_in)
+        bounds_[query_.columns + c] = closed_side(lo(c), hi(c), missing_stand_in);
       empty_ = empty_ || !(lo(c) < hi(c) && lo(c) <= ranges[c].high && hi(c) > ranges[c].low);
       if (lo(c) > ranges[c].low || hi(c) <= ranges[c].high)
         active_[active_count_++] = static_cast<std::uint8_t>(c);

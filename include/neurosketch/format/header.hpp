@@ -54,7 +54,7 @@ inline std::string comment_text(std::string_view name) {
   if (signature.custom_predicate() || signature.aggregate == AggregateKind::custom) {
     throw Error("a header can name built-in predicates and aggregates only, found " + sketch.type_name());
   }
-  const std::string names = model.packed_names();
+  const std::string names = model.static_names();
   if (const auto fault = detail::names_fault(names.size(), signature.columns); !fault.empty())
     throw Error(fault);
   std::string bytes = std::string(reinterpret_cast<const char*>(model.data()), model.layout.bytes) + names;

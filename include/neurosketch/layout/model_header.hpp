@@ -30,6 +30,15 @@ constexpr const char* encoder_name(EncoderKind kind) noexcept {
 /// format.
 enum class WorkloadKind : std::uint8_t { uniform, own, mixed };
 
+/// The bits of `Header::table`, which are all clear in older files. Also part of the format.
+struct TableFlags {
+  static constexpr std::uint8_t all_numbers = 1;       // every predicate column is known to be a plain number
+  static constexpr std::uint8_t keeps_incomplete = 2;  // a row with a missing cell was not dropped for it
+  static constexpr std::uint8_t missing_cells = 4;     // and there was one; see query/missing.hpp
+  static constexpr std::uint8_t missing_measures = 8;  // some row was dropped for having no measure
+  static constexpr std::uint8_t all = 15;
+};
+
 /// The first bytes of every model.
 struct Header {
   double rows = 0;            // NaN if the sketch was trained from answers alone
@@ -40,7 +49,8 @@ struct Header {
   double spread = 1;          //
   double confidence = 0;      // the coverage asked for
   double workload_width = 0;  //
-  std::uint16_t workload_active = 0;
+  std::uint8_t workload_active = 0;
+  std::uint8_t table = 0;  // `TableFlags`
   // Of an interval that is not exact, as the top half of a float. Only arithmetic may claim an interval of no
   // width.
   std::uint16_t least_half_width = 0;

@@ -2,6 +2,8 @@
 
 // The sketch whose type is known only at run time.
 
+#include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <memory>
 #include <span>
@@ -62,11 +64,37 @@ class DynamicSketch {
   [[nodiscard]] std::vector<std::string> column_names() const {
     return {model_.names.begin(), model_.names.end() - 1};
   }
+  /// The predicate columns. Unless it `knows_types`, each is said to be a number.
+  [[nodiscard]] std::vector<ColumnInfo> columns() const {
+    const std::vector<ColumnType> types = remembered().types;
+    std::vector<ColumnInfo> found;
+    for (std::size_t c = 0; c + 1 < model_.names.size(); ++c) {
+      const detail::Range values = detail::MissingCells(model_.layout, model_.data()).values(c);
+      const bool known = !std::isnan(rows()) && values.low < values.high;
+      found.push_back({model_.names[c], c < types.size() ? types[c] : ColumnType::number,
+                       known ? values.low : detail::infinity,
+                       known ? std::nextafter(values.high, -detail::infinity) : -detail::infinity});
+    }
+    return found;
+  }
+  /// False for a file of an older release, and for a sketch trained from answers alone.
+  [[nodiscard]] bool knows_types() const {
+    return model_.has(detail::TableFlags::all_numbers) || !remembered().types.empty();
+  }
+  /// Whether its build left out every row that lacks a cell. If not, such a row counts in each box that
+  /// leaves that column open.
+  [[nodiscard]] bool drops_incomplete() const noexcept {
+    return !model_.has(detail::TableFlags::keeps_incomplete);
+  }
+  /// The rows that its table kept, and its build left out because they have no measure. Where long names have
+  /// crowded the number out of a static sketch, 1 stands for any.
+  [[nodiscard]] std::size_t rows_without_measure() const {
+    return std::max<std::size_t>(remembered().rows_without_measure,
+                                 model_.has(detail::TableFlags::missing_measures) ? 1 : 0);
+  }
   [[nodiscard]] const std::string& measure_name() const noexcept { return model_.names.back(); }
   /// The spellings of a missing value that its build was told of, in `BuildOptions::missing`.
-  [[nodiscard]] std::vector<std::string> missing() const {
-    return detail::Remembered::from(model_.remembered).missing;
-  }
+  [[nodiscard]] std::vector<std::string> missing() const { return remembered().missing; }
   /// The rows of the table; NaN if the sketch was trained from answers alone.
   [[nodiscard]] double rows() const noexcept { return model_.header().rows; }
   /// The share of exact answers that the intervals were calibrated to hold.
@@ -79,6 +107,8 @@ class DynamicSketch {
   [[nodiscard]] const detail::Model& internals() const noexcept { return model_; }
 
  private:
+  [[nodiscard]] detail::Remembered remembered() const { return detail::Remembered::from(model_.remembered); }
+
   [[nodiscard]] bool fits(std::span<const double> query) const noexcept {
     return query.size() == model_.layout.signature.parameters;
   }

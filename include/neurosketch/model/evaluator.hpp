@@ -8,6 +8,7 @@
 
 #include "neurosketch/model/apart_rows.hpp"
 #include "neurosketch/model/estimate.hpp"
+#include "neurosketch/model/missing_cells.hpp"
 #include "neurosketch/model/query_features.hpp"
 #include "neurosketch/network/tree.hpp"
 
@@ -54,8 +55,12 @@ class Evaluator {
     const int unlike = opaque_bit(query_features().outside(query, active));
     const ErrorScale error_scale = this->error_scale(found, features, sparse(active));
     const double value = decode(prior, output(leaf(found), features, sparse(active)));
-    if (unlike != 0) [[unlikely]]
-      return around(value, infinity, Status::outside_workload);
+    if (unlike != 0) [[unlikely]] {
+      // IS NULL is beyond every envelope, so it gets a second look.
+      if (!missing_cells().any() ||
+          query_features().outside(query, active, missing_cells().trained_null_tests(query)))
+        return around(value, infinity, Status::outside_workload);
+    }
     const auto factor = peek<float>(model_ + offsetof(Header, factor), error_scale.band);
     const auto least =
         __builtin_bit_cast(float, std::uint32_t{NEUROSKETCH_MEMBER(Header, least_half_width, model_)} << 16U);
@@ -151,8 +156,12 @@ class Evaluator {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query) const noexcept {
-    const bool box = spec_.layout.signature.traits().open_sides;
-    return query_features().outside(query, box ? query_features().active_columns(query) : 0);
+    if (!spec_.layout.signature.traits().open_sides) return query_features().outside(query, 0);
+    double room[2 * Spec::most_columns];
+    const bool incomplete = missing_cells().any();
+    const double* const box = incomplete ? missing_cells().closed(query, room) : query;
+    return query_features().outside(box, query_features().active_columns(box),
+                                    incomplete ? missing_cells().trained_null_tests(box) : 0);
   }
 
  private:
@@ -172,7 +181,10 @@ class Evaluator {
     // A box with a NaN looks empty below, so the usual case needs no separate test.
     if (!signature.is_box() && query_fault(signature, query) != nullptr) return invalid();
     const Direction turn = query_features().direction(query);
-    double room[2 * Spec::most_columns];
+    double room[2 * Spec::most_columns];  // a box is its own bounds, which leaves this free to close it
+    const bool incomplete = missing_cells().any();
+    if (incomplete) [[unlikely]]
+      query = missing_cells().closed(query, room);
     const double* const bounds = query_features().enclose(query, turn, room);
     active = 0;
     if (bounds != nullptr) {
@@ -190,7 +202,10 @@ class Evaluator {
         if (!__builtin_isnan(total)) return {total, __builtin_fabs(total) * 1e-14, Outcome::exact};
       }
     }
-    if (!layout.describes_columns) query_features().plain(query, turn, features);
+    if (!layout.describes_columns) {
+      query_features().plain(query, turn, features);
+      if (incomplete) missing_cells().mark(query, features);
+    }
     const Prior prior = spec_.template encode<Isa>(model_, {query, bounds, active, turn}, features);
     if (prior.outcome == Outcome::empty) return empty();
     if (keeps_rows_apart(layout) && prior.outcome != Outcome::invalid &&
@@ -206,6 +221,10 @@ class Evaluator {
 
   [[nodiscard]] NEUROSKETCH_INLINE QueryFeatures<Isa, Spec> query_features() const noexcept {
     return {spec_, model_};
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE MissingCells missing_cells() const noexcept {
+    return {spec_.layout, model_};
   }
 
   /// A wide box mostly restricts few columns, and the encoder's features of the others are zero. With none

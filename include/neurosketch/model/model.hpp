@@ -4,12 +4,14 @@
 
 #include <array>
 #include <cstddef>
+#include <cstdint>
 #include <cstring>
 #include <memory>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "neurosketch/model/remembered.hpp"
 #include "neurosketch/model/static_sketch.hpp"
 #include "neurosketch/model/type_name.hpp"
 #include "neurosketch/query/function.hpp"
@@ -35,12 +37,17 @@ class Model {
 
   void name_encoder(EncoderKind kind) noexcept { poke(data() + offsetof(Header, encoder), 0, kind); }
 
-  [[nodiscard]] std::string packed_names() const {
-    std::vector<std::string> all = names;
-    all.push_back(function.custom_predicate);
-    all.push_back(function.custom_aggregate);
-    if (!remembered.empty()) all.push_back(remembered);
-    return pack_names(all);
+  /// Whether it has one of the `TableFlags`.
+  [[nodiscard]] bool has(std::uint8_t flag) const noexcept { return (header().table & flag) != 0; }
+
+  [[nodiscard]] std::string packed_names() const { return names_with(remembered); }
+
+  /// The same for a static type, which has no room for a companion. Long names also crowd out the types.
+  [[nodiscard]] std::string static_names() const {
+    const Remembered kept = Remembered::from(remembered).without_companion();
+    std::string packed = names_with(kept.packed());
+    if (packed.size() <= name_capacity(layout.signature.columns)) return packed;
+    return names_with(Remembered{kept.missing, kept.workload}.packed());
   }
 
   Function function;
@@ -53,6 +60,14 @@ class Model {
   bool tuned = false;  // the encoder has learned from the training queries
 
  private:
+  [[nodiscard]] std::string names_with(const std::string& memory) const {
+    std::vector<std::string> all = names;
+    all.push_back(function.custom_predicate);
+    all.push_back(function.custom_aggregate);
+    if (!memory.empty()) all.push_back(memory);
+    return pack_names(all);
+  }
+
   struct alignas(line_bytes) Line {
     std::array<Byte, line_bytes> bytes;
   };
@@ -79,7 +94,7 @@ std::unique_ptr<S> to_static(const Model& model, const std::string& source) {
     throw Error(source +
                 "its tree or its error networks are not those of a static type: load it as a DynamicSketch");
   }
-  const std::string names = model.packed_names();
+  const std::string names = model.static_names();
   if (const auto fault = names_fault(names.size(), S::Query::columns); !fault.empty())
     throw Error(source + fault);
   auto sketch = std::make_unique<S>(FromWords{});

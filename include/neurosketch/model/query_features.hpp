@@ -19,8 +19,10 @@ class QueryFeatures {
   NEUROSKETCH_INLINE QueryFeatures(const Spec& spec, const Byte* model) noexcept
       : spec_(spec), model_(model) {}
 
-  /// Whether a valid query is unlike the trained workload. `active` is as `encode` gives it.
-  [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query, std::uint32_t active) const noexcept {
+  /// Whether a valid query is unlike the trained workload. `active` is as `encode` gives it, and the
+  /// ranges of the columns in `excused` are not looked at.
+  [[nodiscard]] NEUROSKETCH_INLINE bool outside(const double* query, std::uint32_t active,
+                                                std::uint32_t excused = 0) const noexcept {
     const Layout& layout = spec_.layout;
     const Byte* const trained = model_ + layout.envelope_at;
     if (!layout.signature.traits().open_sides) {
@@ -36,9 +38,10 @@ class QueryFeatures {
     }
     const std::size_t columns = layout.signature.columns;
     const Byte* const envelopes = trained + sizeof(std::uint64_t);
+    const std::uint32_t judged = active & ~excused;
     const std::uint32_t unlike = columns <= side_step
-                                     ? unlike_sides(query, view<BoxEnvelope>(envelopes), columns) & active
-                                     : unlike_active_sides(query, envelopes, columns, active);
+                                     ? unlike_sides(query, view<BoxEnvelope>(envelopes), columns) & judged
+                                     : unlike_active_sides(query, envelopes, columns, judged);
     return (unlike | (~peek<std::uint64_t>(trained) >> __builtin_popcount(active) & 1U)) != 0;
   }
 

@@ -1,29 +1,66 @@
 #pragma once
 
-// What a sketch remembers of its build, beside its names, so that `check` and `refresh` need not be told
-// again.
+// What a sketch remembers of its build, beside its names: what its table was like, and what `check` and
+// `refresh` need not be told again.
 
+#include <cstddef>
+#include <cstdint>
 #include <string>
+#include <string_view>
 #include <vector>
 
 #include "neurosketch/layout/names.hpp"
+#include "neurosketch/query/columns.hpp"
 
 namespace neurosketch::detail {
 
 struct Remembered {
-  std::vector<std::string> missing;  // the declared spellings of a missing value
-  std::string workload;              // some of the user's own queries; see train/workload/recall.hpp
+  std::vector<std::string> missing{};  // the declared spellings of a missing value
+  std::string workload{};              // some of the user's own queries; see train/workload/recall.hpp
+  std::vector<ColumnType> types{};     // of the predicate columns; empty if all are numbers, or none is known
+  std::uint64_t rows_without_measure = 0;
+  std::string companion{};  // a small second sketch, which a static type leaves out
 
-  /// The workload and then each spelling, packed as names are. Nothing if there is neither.
+  /// Packed as names are: the last three members behind a mark if any is set, the workload, then each
+  /// spelling. Nothing if there is nothing to remember.
   [[nodiscard]] std::string packed() const {
-    return missing.empty() && workload.empty() ? "" : pack_names({workload}) + pack_names(missing);
+    std::string table;
+    if (!types.empty() || rows_without_measure != 0 || !companion.empty()) {
+      std::string facts(reinterpret_cast<const char*>(&rows_without_measure), sizeof(rows_without_measure));
+      for (const ColumnType type : types) facts += static_cast<char>(type);
+      table = pack_names({std::string(mark), facts, companion});
+    }
+    if (table.empty() && missing.empty() && workload.empty()) return "";
+    return table + pack_names({workload}) + pack_names(missing);
+  }
+
+  [[nodiscard]] Remembered without_companion() const {
+    return {missing, workload, types, rows_without_measure};
   }
 
   static Remembered from(const std::string& packed) {
     const std::vector<std::string> parts = unpack_names(packed);
-    if (parts.empty()) return {};
-    return {{parts.begin() + 1, parts.end()}, parts.front()};
+    Remembered result;
+    if (parts.empty()) return result;
+    auto next = parts.begin();
+    if (*next == mark) {
+      constexpr const char* fault = "what the sketch remembers of its table is impossible";
+      if (parts.size() < 4 || parts[1].size() < sizeof(std::uint64_t)) throw Error(fault);
+      result.rows_without_measure = peek<std::uint64_t>(reinterpret_cast<const Byte*>(parts[1].data()));
+      for (const char type : parts[1].substr(sizeof(std::uint64_t))) {
+        if (result.types.emplace_back(static_cast<ColumnType>(type)) > ColumnType::boolean)
+          throw Error(fault);
+      }
+      result.companion = parts[2];
+      next += 3;
+    }
+    result.workload = *next;
+    result.missing.assign(next + 1, parts.end());
+    return result;
   }
+
+ private:
+  static constexpr std::string_view mark = "T";  // no workload is this short
 };
 
 }  // namespace neurosketch::detail

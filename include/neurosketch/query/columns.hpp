@@ -46,8 +46,9 @@ struct ColumnInfo {
 
 namespace detail {
 
-/// Takes the place of a missing value in code that needs finite ones. It is above all that a build accepts.
-inline constexpr double missing_stand_in = 2e100;
+/// Takes the place of a missing value in code that needs finite ones. It is above all that a build accepts,
+/// and has so many digits that no table or query holds it by chance.
+inline constexpr double missing_stand_in = 2.0718281459045237e100;
 
 }  // namespace detail
 }  // namespace neurosketch

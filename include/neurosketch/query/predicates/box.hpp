@@ -10,6 +10,7 @@
 #include <string_view>
 #include <vector>
 
+#include "neurosketch/query/missing.hpp"
 #include "neurosketch/query/predicates/facts.hpp"
 
 namespace neurosketch {
@@ -88,7 +89,8 @@ struct BoxFacts : DefaultFacts {
 
 }  // namespace detail
 
-/// The rows with `lo <= x < hi` in every column. An infinite bound leaves that side open.
+/// The rows with `lo <= x < hi` in every column. An infinite bound leaves that side open. A missing
+/// cell, which is a NaN, passes only if both sides are open.
 template <std::size_t D>
 requires detail::ColumnCount<D>
 struct Box {
@@ -100,7 +102,9 @@ struct Box {
 
   [[nodiscard]] constexpr bool contains(std::span<const double, D> row) const noexcept {
     for (std::size_t c = 0; c < columns; ++c) {
-      if (!detail::within(row[c], lo[c], hi[c], true)) return false;
+      if (!(__builtin_isnan(row[c]) ? detail::takes_missing(lo[c], hi[c])
+                                    : detail::within(row[c], lo[c], hi[c], true)))
+        return false;
     }
     return true;
   }

@@ -14,8 +14,8 @@
 namespace neurosketch::detail {
 
 /// A column's values in the order that they are worth becoming knots, so that any first few of them are a
-/// good table of that size. The least and the greatest value come first, and then those that fence off
-/// the strays.
+/// good table of that size. The least and the greatest value come first, the stand-in for missing cells
+/// being the greatest, and then those that fence off that and the strays.
 struct KnotOrder {
   std::vector<std::uint32_t> bins;
   std::vector<double> gains;  // the error that each one removes, never rising
@@ -55,7 +55,8 @@ class KnotRanker {
     std::priority_queue<Cut> cuts;
     const auto [usual_first, usual_last] = column_.usual_bins();
     std::vector<std::uint32_t> ends = {0, static_cast<std::uint32_t>(usual_first),
-                                       static_cast<std::uint32_t>(usual_last), last};
+                                       static_cast<std::uint32_t>(usual_last),
+                                       column_.missing_rows() > 0 ? last - 1 : last, last};
     ends.erase(std::unique(ends.begin(), ends.end()), ends.end());
     for (std::size_t e = 1; e < ends.size(); ++e) {
       offer(cuts, ends[e - 1], ends[e]);

@@ -34,7 +34,7 @@ struct WorkloadProfile {
   WorkloadProfile(const Function& function, const Summary& summary, const Queries& queries,
                   const Labels& labels) {
     const std::size_t columns = function.signature.columns;
-    const std::vector<Range> ranges = summary.ranges();
+    const std::vector<Range> ranges = summary.filled_ranges();
     const std::vector<Range> usual = summary.usual_ranges();
     std::vector<std::vector<double>> weights;
     for (std::size_t c = 0; c < columns; ++c) weights.emplace_back(summary.columns[c].bins().size());

@@ -30,7 +30,7 @@ inline double relative_width(const Region& region, const std::vector<Range>& ran
   double width = 1;
   for (const std::size_t c : region.active()) {
     const double span = std::min(region.hi(c), ranges[c].high) - std::max(region.lo(c), ranges[c].low);
-    width *= std::pow(ranges[c].span() > 0 ? span / ranges[c].span() : 1,
+    width *= std::pow(ranges[c].span() > 0 && span >= 0 ? span / ranges[c].span() : 1,
                       1 / static_cast<double>(region.active().size()));
   }
   return width;
@@ -49,6 +49,7 @@ inline Advice advise_on(Rows& rows, const Function& function, double tolerance, 
   const Examples examples(model, data, data.size(), false);
   const AggregateKind kind = function.signature.aggregate;
   const std::vector<Range> ranges = summary.ranges();
+  const std::vector<Range> filled = summary.filled_ranges();
 
   double typical = 1e-300;
   double noise = 0;
@@ -60,7 +61,7 @@ inline Advice advise_on(Rows& rows, const Function& function, double tolerance, 
     values.push_back(examples[i].truth);
     typical += std::abs(examples[i].truth) / count;
     noise += sampling_noise(kind, summary.measure, examples[i].rows) / count;
-    const Region region(function, data.queries[examples[i].query].data(), ranges);
+    const Region region(function, data.queries[examples[i].query].data(), filled);
     const double columns = std::max<double>(1, static_cast<double>(region.active().size()));
     densities.push_back(examples[i].rows /
                         std::max(std::pow(relative_width(region, ranges), columns), 1e-100));

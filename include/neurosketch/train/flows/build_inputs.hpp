@@ -58,7 +58,8 @@ class BuildInputs : private QuerySets {
     const SetSizes wanted = wanted_sizes(function.signature, options, summary->rows(), share);
     const QuerySource source(function, workload, *summary);
     const Random random(options.seed, 1);
-    remembered = {options.missing, recalled};
+    remember_table();
+    remembered.workload = recalled;
     if (!workload.queries.empty()) {
       split_log(of_kind(workload.queries, QueryKind::logged), wanted);
       if (options.recipe != Recipe::paper) source.fill_out(sets(), wanted, Random(options.seed, 6));
@@ -144,6 +145,14 @@ class BuildInputs : private QuerySets {
            pack_names({function.custom_predicate, function.custom_aggregate}).size();
   }
 
+  /// A companion set here, or before the shapes are chosen, counts in `file_overhead` and is written.
+  void remember_table() {
+    const TableOrigin& origin = summary->origin;
+    remembered.missing = options_.missing;
+    if (!origin.all_numbers()) remembered.types = origin.types;
+    remembered.rows_without_measure = origin.without_measure;
+  }
+
   [[nodiscard]] Queries recalled_queries() const {
     return recall_queries(function.signature, remembered.workload, *summary);
   }
@@ -156,11 +165,12 @@ class BuildInputs : private QuerySets {
     if (function.signature.custom_predicate()) return;
     // The memory shares a static sketch's room for names, and takes little of a small budget.
     constexpr std::size_t budget_parts = 16;
-    const std::size_t used =
-        names_bytes() + pack_names(remembered.missing).size() + 2 * sizeof(std::uint32_t);
+    const std::size_t used = names_bytes() + sizeof(std::uint32_t) +
+                             std::max(remembered.without_companion().packed().size(), sizeof(std::uint32_t));
     std::size_t room =
         name_capacity(function.signature.columns) - std::min(used, name_capacity(function.signature.columns));
-    if (options_.max_bytes != 0) room = std::min(room, spare_bytes(used, budget_parts));
+    if (options_.max_bytes != 0)
+      room = std::min(room, spare_bytes(used + remembered.companion.size(), budget_parts));
     remembered.workload = RecallCodec(function.signature).pack(distinct.queries, room);
   }
 

@@ -7,6 +7,7 @@
 #include <bit>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <limits>
 #include <vector>
 
@@ -39,7 +40,8 @@ class HeaderWriter {
                   .total = total,
                   .confidence = confidence,
                   .workload_width = workload.width,
-                  .workload_active = static_cast<std::uint16_t>(workload.active),
+                  .workload_active = static_cast<std::uint8_t>(workload.active),
+                  .table = table_flags(),
                   .workload = kind_,
                   .encoder = EncoderKind::none};
     header.factor.fill(-1);
@@ -61,10 +63,8 @@ class HeaderWriter {
 
     constexpr double largest = std::numeric_limits<double>::max();
     for (std::size_t c = 0; c < signature_.columns; ++c) {
-      Range range = {-largest, largest};
-      if (summary_ != nullptr)
-        range = {summary_->columns[c].range().low,
-                 std::nextafter(summary_->columns[c].range().high, infinity)};
+      const Range range =
+          summary_ != nullptr ? half_open_values(summary_->columns[c]) : Range{-largest, largest};
       poke(model_.data() + layout.ranges_at, c, range.low);
       poke(model_.data() + layout.ranges_at, signature_.columns + c, range.high);
       if (!model_.function.size.empty()) poke(model_.data() + layout.sizes_at, c, model_.function.size[c]);
@@ -74,10 +74,24 @@ class HeaderWriter {
       poke(model_.data() + layout.scalings_at, i, center);
       poke(model_.data() + layout.scalings_at, signature_.parameters + i, factor);
     }
-    write_envelope(model_, sample_.queries);
+    write_envelope(model_, sample_.queries, summary_ != nullptr ? summary_->incomplete_columns() : 0);
   }
 
  private:
+  static Range half_open_values(const Histogram& column) {
+    if (column.value_bins() == 0) return {missing_stand_in, missing_stand_in};
+    return {column.range().low, std::nextafter(column.range().high, infinity)};
+  }
+
+  [[nodiscard]] std::uint8_t table_flags() const {
+    if (summary_ == nullptr) return 0;
+    const TableOrigin& origin = summary_->origin;
+    return static_cast<std::uint8_t>((origin.all_numbers() ? TableFlags::all_numbers : 0) |
+                                     (origin.keeps_incomplete ? TableFlags::keeps_incomplete : 0) |
+                                     (summary_->incomplete_columns() != 0 ? TableFlags::missing_cells : 0) |
+                                     (origin.without_measure != 0 ? TableFlags::missing_measures : 0));
+  }
+
   [[nodiscard]] Range possible_answers() const {
     const AggregateKind kind = signature_.aggregate;
     const bool positive = kind == AggregateKind::count || kind == AggregateKind::std;

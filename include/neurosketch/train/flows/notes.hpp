@@ -18,15 +18,16 @@ inline std::vector<Bin> likely_stand_ins(const Histogram& column) {
   constexpr double lone_gap = 10;  // spans of the usual values, for a value that occurs once
   constexpr std::size_t most = 3;
   const std::vector<Bin>& bins = column.bins();
+  const std::size_t count = column.value_bins();
   const auto [first, last] = column.usual_bins();
   const Range usual = column.usual_range();
   std::vector<Bin> found;
-  for (std::size_t b = 0; b < bins.size() && bins.size() > 1; ++b) {
+  for (std::size_t b = 0; b < count && count > 1; ++b) {
     const double value = bins[b].value;
     const bool repeats = bins[b].measure.rows > 1;
     bool likely = (b < first || b > last) &&
                   (repeats || std::max(usual.low - value, value - usual.high) > lone_gap * usual.span());
-    if (b == 0 || b + 1 == bins.size()) {
+    if (b == 0 || b + 1 == count) {
       const std::string digits = number_text(std::abs(value));
       const double gap = std::abs(value - bins[b == 0 ? 1 : b - 1].value);
       likely = likely || (repeats && digits.size() >= 3 &&
@@ -43,7 +44,24 @@ inline std::string count_of(double count, const char* one, const char* many) {
   return number_text(count) + " " + (count == 1 ? one : many);
 }
 
+inline void add_missing_notes(const Summary& table, std::vector<std::string>& notes) {
+  const TableOrigin& origin = table.origin;
+  const auto add = [&](std::size_t rows, const std::string& rest) {
+    if (rows != 0) notes.push_back(count_of(static_cast<double>(rows), "row lacks ", "rows lack ") + rest);
+  };
+  add(table.dropped - origin.without_coordinate - origin.without_measure,
+      "a used cell. Such a row is dropped, even for a query that leaves that column open.");
+  add(origin.without_coordinate, "a coordinate. No query matches such a row.");
+  add(origin.without_measure,
+      "the measure " + in_quotes(table.names.back()) + ". Such a row is skipped, as in SQL.");
+  for (std::size_t c = 0; c + 1 < table.columns.size(); ++c) {
+    add(static_cast<std::size_t>(table.columns[c].missing_rows()),
+        in_quotes(table.names[c]) + ". Such a row counts only when a query leaves that column open.");
+  }
+}
+
 inline void add_table_notes(const Summary& table, std::vector<std::string>& notes) {
+  add_missing_notes(table, notes);
   for (std::size_t c = 0; c < table.columns.size(); ++c) {
     std::string values;
     for (const Bin& bin : likely_stand_ins(table.columns[c]))

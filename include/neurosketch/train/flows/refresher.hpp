@@ -55,6 +55,11 @@ inline void require_same_columns(const Model& model, const Summary& summary) {
                   in_quotes(summary.names[c]));
     }
   }
+  if (model.has(TableFlags::missing_cells) && !summary.origin.keeps_incomplete && summary.dropped > 0) {
+    throw Error("the sketch counts rows that lack a cell, but this table dropped " +
+                std::to_string(summary.dropped) +
+                " of them: read it with Incomplete::keep, and without --drop-incomplete");
+  }
 }
 
 /// Whether errors are above the baseline by `margin` of it and by `deviations` standard errors.
@@ -162,6 +167,9 @@ inline Built<DynamicSketch> refresh_from(const Model& old, Rows& rows, const Bui
     header.center = old.header().center;
     header.spread = old.header().spread;
   }
+  // A table that had nothing to drop does not change how later ones are read.
+  if (old.has(TableFlags::keeps_incomplete) && inputs.table().dropped == 0)
+    header.table |= TableFlags::keeps_incomplete;
   poke(model.data(), 0, header);
 
   stages.enter("check");

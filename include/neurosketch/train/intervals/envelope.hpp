@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <vector>
@@ -15,15 +16,16 @@
 
 namespace neurosketch::detail {
 
+inline constexpr double rare_share = 2e-4;  // of the workload, which is left out at each end
+
 /// `unit` is half the scale. With nothing seen, the range is empty.
 inline Range usual_range(std::vector<double>& seen, bool size, double unit) {
   if (seen.empty()) return {};
   // Wider limits flag fewer trained queries, and miss more of the untrained ones.
-  constexpr double rare = 2e-4;          // the share left out at each end
   constexpr double smallest_size = 0.5;  // times the least usual one
   constexpr double largest_size = 1.3;   // times the greatest usual one
   constexpr double margins_per_unit = 10;
-  const Range range = {quantile_in(seen, rare), quantile_in(seen, 1 - rare)};
+  const Range range = {quantile_in(seen, rare_share), quantile_in(seen, 1 - rare_share)};
   if (size) return {range.low * smallest_size, range.high * largest_size};
   return {range.low - unit / margins_per_unit, range.high + unit / margins_per_unit};
 }
@@ -46,15 +48,25 @@ inline void write_plain_envelope(Model& model, const Queries& sample) {
   }
 }
 
-inline void write_box_envelope(Model& model, const Queries& sample) {
+/// The columns of a box that leave out some row. `incomplete` has a bit for each that has a missing cell.
+inline std::uint32_t restricted_columns(const Model& model, const double* box, std::uint32_t incomplete) {
+  const DynamicSpec spec = model.spec();
+  std::uint32_t active = QueryFeatures<NEUROSKETCH_ISA, DynamicSpec>(spec, model.data()).active_columns(box);
+  for (; incomplete != 0; incomplete &= incomplete - 1) {
+    const std::size_t c = std::countr_zero(incomplete);
+    if (box[c] > -infinity || box[model.layout.signature.columns + c] < infinity) active |= 1U << c;
+  }
+  return active;
+}
+
+inline void write_box_envelope(Model& model, const Queries& sample, std::uint32_t incomplete) {
   const Layout& layout = model.layout;
   const std::size_t columns = layout.signature.columns;
-  const DynamicSpec spec = model.spec();
-  const QueryFeatures<NEUROSKETCH_ISA, DynamicSpec> reader(spec, model.data());
   std::vector<std::uint32_t> active;
   std::vector<double> counts;
   for (std::size_t i = 0; i < sample.size(); ++i)
-    counts.push_back(std::popcount(active.emplace_back(reader.active_columns(sample[i].data()))));
+    counts.push_back(
+        std::popcount(active.emplace_back(restricted_columns(model, sample[i].data(), incomplete))));
   // Drawn bounds overshoot the data now and then, which must not make a rare count look trained.
   constexpr double rare_count = 0.004;
   const Range usual =
@@ -76,11 +88,18 @@ inline void write_box_envelope(Model& model, const Queries& sample) {
       if (!std::isnan(model.header().rows) && !edges.holds(value))
         edges.add(value + std::copysign((open_side - 1) * unit, value - center));
     }
+    const bool lacks_cells = (incomplete >> c & 1U) != 0;
+    if (lacks_cells) edges.high = peek<double>(model.data() + layout.ranges_at, columns + c);
     const double least = envelope.edges[0][c % 4] = edges.low;
     const double most = envelope.edges[1][c % 4] = edges.high;
     std::array<std::vector<double>, 3> seen;  // lower bounds, upper bounds, widths
+    std::size_t null_tests = 0;
     for (std::size_t i = 0; i < sample.size(); ++i) {
       if ((active[i] >> c & 1U) == 0) continue;
+      if (means_null(sample[i][c], sample[i][columns + c])) {
+        ++null_tests;
+        continue;
+      }
       const double lo = seen[0].emplace_back(std::clamp(sample[i][c], least, most));
       const double hi = seen[1].emplace_back(std::clamp(sample[i][columns + c], least, most));
       seen[2].push_back(hi - lo);
@@ -90,15 +109,21 @@ inline void write_box_envelope(Model& model, const Queries& sample) {
       envelope.low[t][c % 4] = range.low;
       envelope.high[t][c % 4] = range.high;
     }
+    // See `MissingCells`.
+    const bool asked = static_cast<double>(null_tests) > rare_share * static_cast<double>(sample.size());
+    if (lacks_cells)
+      poke(model.data() + layout.ranges_at, columns + c,
+           asked ? infinity : std::nextafter(missing_stand_in, infinity));
   }
   for (std::size_t e = 0; e < envelopes.size(); ++e)
     poke(model.data() + layout.envelope_at + sizeof(trained), e, envelopes[e]);
 }
 
-/// The model's ranges and scalings must be written first.
-inline void write_envelope(Model& model, const Queries& sample) {
+/// The model's scalings and the ranges of its values must be written first. The range of each column in
+/// `incomplete` is then stretched over its missing cells.
+inline void write_envelope(Model& model, const Queries& sample, std::uint32_t incomplete) {
   const bool box = model.layout.signature.traits().open_sides;
-  box ? write_box_envelope(model, sample) : write_plain_envelope(model, sample);
+  box ? write_box_envelope(model, sample, incomplete) : write_plain_envelope(model, sample);
 }
 
 }  // namespace neurosketch::detail

@@ -10,6 +10,7 @@
 
 #include "neurosketch/base/range.hpp"
 #include "neurosketch/exact/moments.hpp"
+#include "neurosketch/query/columns.hpp"
 #include "neurosketch/train/rows/wire.hpp"
 
 namespace neurosketch::detail {
@@ -23,6 +24,7 @@ struct Bin {
 
 /// A column's distribution: every distinct value if there are few, and otherwise bins that are finest in the
 /// tails. It only guides choices, so merged pieces may overlap; the first and last values are exact.
+/// Missing cells fill a last bin of their own, at `missing_stand_in`, which no range takes in.
 class Histogram {
  public:
   Histogram() = default;
@@ -48,7 +50,15 @@ class Histogram {
   }
 
   [[nodiscard]] const std::vector<Bin>& bins() const noexcept { return bins_; }
-  [[nodiscard]] Range range() const noexcept { return {bins_.front().value, bins_.back().value}; }
+  /// The bins before that of the missing cells.
+  [[nodiscard]] std::size_t value_bins() const noexcept {
+    return bins_.size() - (!bins_.empty() && bins_.back().value == missing_stand_in ? 1 : 0);
+  }
+  [[nodiscard]] double missing_rows() const noexcept { return before_.back() - before_[value_bins()]; }
+  /// Zeros if there is no value.
+  [[nodiscard]] Range range() const noexcept {
+    return value_bins() == 0 ? Range{0, 0} : Range{bins_.front().value, bins_[value_bins() - 1].value};
+  }
   [[nodiscard]] double rows_before(std::size_t bin) const noexcept { return before_[bin]; }
   [[nodiscard]] std::size_t bins_below(double bound) const noexcept {
     return std::partition_point(bins_.begin(), bins_.end(),
@@ -68,19 +78,19 @@ class Histogram {
     constexpr double widest_gap = 3;  // in spans of the usual values; a heavy tail seldom has one as wide
     constexpr double few_rows = 0.01;
     constexpr std::size_t few_values = 8;
-    std::size_t first = (bins_.size() + 1) / 4;
-    std::size_t last = bins_.size() - 1 - first;
-    if (first == last) return {0, bins_.size() - 1};
+    const std::size_t count = std::max<std::size_t>(value_bins(), 1);
+    std::size_t first = (count + 1) / 4;
+    std::size_t last = count - 1 - first;
+    if (first == last) return {0, count - 1};
     const auto joins = [&](double gap, std::size_t values, double rows) {
       return gap <= widest_gap * (bins_[last].value - bins_[first].value) ||
-             (values > few_values && rows > few_rows * before_.back());
+             (values > few_values && rows > few_rows * before_[count]);
     };
     for (;;) {
       if (first > 0 && joins(bins_[first].value - bins_[first - 1].value, first, before_[first])) {
         --first;
-      } else if (last + 1 < bins_.size() &&
-                 joins(bins_[last + 1].value - bins_[last].value, bins_.size() - 1 - last,
-                       before_.back() - before_[last + 1])) {
+      } else if (last + 1 < count && joins(bins_[last + 1].value - bins_[last].value, count - 1 - last,
+                                           before_[count] - before_[last + 1])) {
         ++last;
       } else {
         return {first, last};
@@ -89,7 +99,7 @@ class Histogram {
   }
   [[nodiscard]] Range usual_range() const noexcept {
     const auto [first, last] = usual_bins();
-    return {bins_[first].value, bins_[last].value};
+    return value_bins() == 0 ? range() : Range{bins_[first].value, bins_[last].value};
   }
   /// Quantiles at `steps + 1` even levels. Strays do not stretch the outer steps, unless they fill one.
   [[nodiscard]] std::vector<double> even_quantiles(std::size_t steps) const {
@@ -111,17 +121,21 @@ class Histogram {
 
   void compact() {
     double rows = 0;
-    for (const Bin& bin : bins_) rows += bin.measure.rows;
+    Range values;
+    for (const Bin& bin : bins_) {
+      if (bin.value == missing_stand_in) continue;
+      rows += bin.measure.rows;
+      values.add(bin.value);
+    }
     const bool crowded = bins_.size() > most_bins;
-    const double widest = crowded ? range().span() / finest : 0;
+    const double widest = crowded ? values.span() / finest : 0;
     std::vector<Bin> kept;
     before_ = {0};
     for (const Bin& bin : bins_) {
       const double tail = std::min(before_.back(), rows - before_.back() - bin.measure.rows);
       const bool same = !kept.empty() && kept.back().value == bin.value;
       if (same ||
-          (crowded && !kept.empty() && bin.value - kept.back().value <= widest &&
-           bin.value != bins_.back().value &&
+          (crowded && !kept.empty() && bin.value - kept.back().value <= widest && bin.value < values.high &&
            kept.back().measure.rows + bin.measure.rows <= std::min(rows / finest, tail / tail_parts))) {
         kept.back().measure.merge(bin.measure);
         kept.back().single = same && kept.back().single && bin.single;

@@ -31,13 +31,15 @@ class Rows {
 /// Rows in memory, or from a source on this machine.
 class LocalRows final : public Rows {
  public:
-  LocalRows(Data data, Function function, LabelOptions options, DeviceChoice device)
-      : labeller_(std::move(data), std::move(function), options, std::move(device)) {}
+  LocalRows(Data data, Function function, LabelOptions options, DeviceChoice device,
+            Incomplete incomplete = Incomplete::keep)
+      : labeller_(std::move(data), std::move(function), options, std::move(device), incomplete) {}
 
   Summary summarise(const MeasureFence& fence) override {
     Summary summary;
     labeller_.scan(
         [&](const Table& piece) { summary.add(piece, static_cast<std::uint64_t>(summary.rows()), fence); });
+    summary.origin = labeller_.origin();
     return summary;
   }
 

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <span>
 #include <string>
 #include <vector>
@@ -12,7 +13,7 @@
 #include "neurosketch/base/parallel.hpp"
 #include "neurosketch/base/range.hpp"
 #include "neurosketch/exact/moments.hpp"
-#include "neurosketch/table/table.hpp"
+#include "neurosketch/exact/usable_rows.hpp"
 #include "neurosketch/train/rows/extremes.hpp"
 #include "neurosketch/train/rows/histogram.hpp"
 #include "neurosketch/train/rows/row_sample.hpp"
@@ -27,7 +28,8 @@ struct Summary {
   std::vector<Histogram> columns;  // likewise
   RowSample sample;
   std::vector<double> apart;  // the rows outside the fence, one after another
-  std::size_t dropped = 0;
+  std::size_t dropped = 0;    // by the table, or because they are not usable
+  TableOrigin origin;
   Moments measure;
   Range sums = {0, 0};  // of the measure's negative values, and of its positive ones
   int decimals = 0;     // every value of the measure is a whole multiple of 10^-decimals
@@ -71,6 +73,7 @@ struct Summary {
     sample.merge(other.sample);
     apart.insert(apart.end(), other.apart.begin(), other.apart.end());
     dropped += other.dropped;
+    origin.merge(other.origin);
     measure.merge(other.measure);
     sums = {sums.low + other.sums.low, sums.high + other.sums.high};
     decimals = std::max(decimals, other.decimals);
@@ -78,11 +81,27 @@ struct Summary {
 
   [[nodiscard]] double rows() const noexcept { return measure.rows; }
 
-  /// Of the predicate columns.
+  /// Of the predicate columns' values.
   [[nodiscard]] std::vector<Range> ranges() const {
     std::vector<Range> result;
     for (std::size_t c = 0; c + 1 < columns.size(); ++c) result.push_back(columns[c].range());
     return result;
+  }
+
+  /// With the stand-ins for missing cells, as a `Region` takes them.
+  [[nodiscard]] std::vector<Range> filled_ranges() const {
+    std::vector<Range> result;
+    for (std::size_t c = 0; c + 1 < columns.size(); ++c)
+      result.push_back({columns[c].bins().front().value, columns[c].bins().back().value});
+    return result;
+  }
+
+  /// A bit for each predicate column that has a missing cell.
+  [[nodiscard]] std::uint32_t incomplete_columns() const noexcept {
+    std::uint32_t found = 0;
+    for (std::size_t c = 0; c + 1 < columns.size(); ++c)
+      found |= (columns[c].missing_rows() > 0 ? 1U : 0U) << c;
+    return found;
   }
 
   /// Without their strays.
@@ -112,9 +131,12 @@ struct Summary {
   }
 };
 
+void fields(auto& wire, Is<TableOrigin> auto& origin) {
+  wire(origin.types, origin.keeps_incomplete, origin.without_coordinate, origin.without_measure);
+}
 void fields(auto& wire, Is<Summary> auto& summary) {
-  wire(summary.names, summary.columns, summary.sample, summary.apart, summary.dropped, summary.measure,
-       summary.sums, summary.decimals);
+  wire(summary.names, summary.columns, summary.sample, summary.apart, summary.dropped, summary.origin,
+       summary.measure, summary.sums, summary.decimals);
 }
 
 }  // namespace neurosketch::detail

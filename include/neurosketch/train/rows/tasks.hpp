@@ -83,8 +83,7 @@ inline Partial work_on(std::string_view message, std::uint64_t partition, const 
   result.slices.resize(task.kind == Task::Kind::slices ? queries.size() * Task::slices : 0);
   EncoderDrafts drafts;
   for (const EncoderMessage& plan : task.plans) drafts.push_back(encoder_type(plan.kind).draft(plan.bytes));
-  rows(rows_within(memory, task.signature.columns), [&](const Table& piece) {
-    require_usable(function, piece);
+  const TableSink take = [&](const Table& piece) {
     if (task.kind == Task::Kind::summarise)
       result.summary.add(piece, (partition << 40U) + static_cast<std::uint64_t>(result.rows), task.fence);
     if (task.kind == Task::Kind::moments) merge_into(result.moments, Index(piece, function).moments(queries));
@@ -92,7 +91,10 @@ inline Partial work_on(std::string_view message, std::uint64_t partition, const 
       merge_into(result.slices, Index(piece, function).slices(queries, task.cuts, Task::slices));
     collect_for(drafts, piece, task.fence);
     result.rows += static_cast<double>(piece.rows());
-  });
+  };
+  UsableRows usable(function);
+  rows(rows_within(memory, task.signature.columns), [&](const Table& piece) { usable.send(piece, take); });
+  if (task.kind == Task::Kind::summarise) result.summary.origin = usable.origin();
   for (const auto& draft : drafts) result.tallies.push_back(draft->tally());
   return result;
 }

@@ -43,7 +43,7 @@ class RecallCodec {
       std::vector<double> seen;
       for (std::size_t i = 0; i < count; ++i) {
         for (std::size_t p = r; p < signature_.parameters; p += ranges_.size()) {
-          if (std::abs(log[i][p]) < 1e200) seen.push_back(log[i][p]);
+          if (std::abs(log[i][p]) < missing_stand_in) seen.push_back(log[i][p]);
         }
       }
       // A few far bounds must not take the precision of the rest.
@@ -92,6 +92,8 @@ class RecallCodec {
 
  private:
   static constexpr std::uint16_t top_code = 0xffff;  // for infinity, and 0 for minus infinity
+  static constexpr std::uint16_t stand_in_code = top_code - 1;
+  static constexpr double steps = stand_in_code - 2;  // of the codes between
 
   template <class T>
   static void append(std::string& packed, const T& value) {
@@ -108,14 +110,16 @@ class RecallCodec {
 
   static std::uint16_t code_of(double number, Range range) {
     if (std::isinf(number)) return number < 0 ? 0 : top_code;
+    if (number == missing_stand_in) return stand_in_code;
     return static_cast<std::uint16_t>(
-        1 + std::lround(limited((number - range.low) / range.span(), 0.0, 1.0) * (top_code - 2)));
+        1 + std::lround(limited((number - range.low) / range.span(), 0.0, 1.0) * steps));
   }
 
   static double number_of(std::uint16_t code, Range range) {
+    if (code == stand_in_code) return missing_stand_in;
     return code == 0          ? -infinity
            : code == top_code ? infinity
-                              : range.low + range.span() * (code - 1) / (top_code - 2);
+                              : range.low + range.span() * (code - 1) / steps;
   }
 
   static double nearest(const Histogram& column, double number) {

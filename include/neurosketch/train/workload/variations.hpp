@@ -29,7 +29,9 @@ class Variations {
     for (std::size_t i = 0; i < originals.size(); ++i) {
       enclosing_box(function, originals[i].data(), bounds.data());
       for (std::size_t c = 0; c < region_.size(); ++c) {
-        if (signature_.traits().open_sides && !is_bounded(bounds.data(), c)) continue;
+        if (signature_.traits().open_sides &&
+            (!is_bounded(bounds.data(), c) || bounds.at(c) == missing_stand_in))
+          continue;
         region_[c].add(bounds.at(c));
         region_[c].add(bounds.at(region_.size() + c));
       }
@@ -39,6 +41,11 @@ class Variations {
   QueryKind make(Random& random, double* query) const {
     const double* const original = any_original(random);
     std::copy_n(original, signature_.parameters, query);
+    for (std::size_t c = 0; c < region_.size() && signature_.traits().open_sides; ++c) {
+      // A side that ends at the missing cells is an open one.
+      double& hi = query[region_.size() + c];
+      if (hi == missing_stand_in && query[c] > -infinity) hi = infinity;
+    }
     const std::uint32_t placed = signature_.traits().open_sides ? bounded_columns(original) : ~0U;
     // A log of a small region may leave no row to move to.
     constexpr int tries = 8;
@@ -46,7 +53,7 @@ class Variations {
       const std::size_t row = random.below(sample_.rows());
       bool inside = true;
       for (std::size_t c = 0; c < region_.size(); ++c)
-        inside = inside && ((placed >> c & 1U) == 0 || region_[c].holds(sample_.row(row)[c]));
+        inside = inside && ((placed >> c & 1U) == 0 || suits(original, c, sample_.row(row)[c]));
       if (!inside) continue;
       signature_.traits().open_sides ? move_box(row, random, query) : move_shape(row, random, query);
       return QueryKind::moved;
@@ -74,6 +81,13 @@ class Variations {
   [[nodiscard]] bool is_bounded(const double* box, std::size_t c) const {
     return std::isfinite(box[c]) || std::isfinite(box[region_.size() + c]);
   }
+  /// IS NULL and IS NOT NULL stay as they are.
+  static bool tests_missing(double lo, double hi) { return lo == missing_stand_in || hi == missing_stand_in; }
+  /// Whether a query may move to a row with this cell in a column that it bounds.
+  [[nodiscard]] bool suits(const double* query, std::size_t c, double cell) const {
+    if (signature_.traits().open_sides && query[c] == missing_stand_in) return cell == missing_stand_in;
+    return cell != missing_stand_in && region_[c].holds(cell);
+  }
   [[nodiscard]] bool is_single(std::size_t c, double lo, double hi) const {
     return hi - lo < 1e-9 * sample_.usual()[c].span() || hi == just_above(lo);
   }
@@ -86,7 +100,7 @@ class Variations {
       const auto near = [&](double bound) {
         return sample_.value_at(c, sample_.rank_below(c, bound) + rank_slide * random.normal());
       };
-      if (!(lo < hi)) continue;
+      if (!(lo < hi) || tests_missing(lo, hi)) continue;
       if (std::isinf(hi - lo)) {
         if (std::isfinite(lo)) lo = near(lo);
         if (std::isfinite(hi)) hi = just_above(near(hi));
@@ -108,7 +122,7 @@ class Variations {
     for (std::size_t c = 0; c < region_.size(); ++c) {
       double& lo = query[c];
       double& hi = query[region_.size() + c];
-      if (!is_bounded(query, c) || !(lo < hi)) continue;
+      if (!is_bounded(query, c) || !(lo < hi) || tests_missing(lo, hi)) continue;
       const double value = sample_.row(row)[c];
       Range moved = {value, just_above(value)};
       if (std::isinf(hi - lo)) {

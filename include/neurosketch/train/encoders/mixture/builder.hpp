@@ -207,7 +207,8 @@ class MixtureBuilder {
     const auto lines_at = [&](double size) {
       std::vector<std::uint32_t> lines = {0};
       for (std::uint32_t k = 1; k < knots; ++k) {
-        if (places[k + 1] - places[lines.back()] > size) lines.push_back(k);
+        const bool missing = axis.knots[k] == missing_stand_in && axis.lines.size() > 1;
+        if (missing || places[k + 1] - places[lines.back()] > size) lines.push_back(k);
       }
       return lines;
     };

@@ -46,6 +46,8 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
     const double rows = data.labels.rows[i];
     std::array<double, 2 * max_columns> bounds;
     enclosing_box(model.function, data.queries[i].data(), bounds.data());
+    if (const MissingCells missing(layout, model.data()); missing.any())
+      missing.closed(bounds.data(), bounds.data());
     const std::uint32_t active = reader.active_columns(bounds.data());
     Span fine[max_columns];
     Span coarse[max_columns];

@@ -1,0 +1,152 @@
+#pragma once
+
+// Turns a table that may lack cells into the finite one that the engines and the encoders take.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/query/function.hpp"
+#include "neurosketch/query/missing.hpp"
+#include "neurosketch/table/table.hpp"
+
+namespace neurosketch::detail {
+
+inline void require_usable(const Function& function, const Table& table) {
+  const Signature& signature = function.signature;
+  if (table.columns() != signature.columns) {
+    throw Error("expected a table with " + std::to_string(signature.columns) + " predicate columns, found " +
+                std::to_string(table.columns()));
+  }
+  for (std::size_t c = 0; c < table.columns(); ++c) {
+    if (table.column_type(c) != ColumnType::category) continue;
+    throw Error("column " + in_quotes(table.column_name(c)) +
+                ": expected numbers or dates for the predicate " + in_quotes(function.predicate_name()) +
+                ", found categories; ask about them with a filter (ns::Filter, --predicate filter, or sql)");
+  }
+  if (signature.aggregate != AggregateKind::count && table.measure_name().empty()) {
+    throw Error("the aggregate " + in_quotes(function.aggregate_name()) +
+                " needs a measure column, found none");
+  }
+  if (signature.aggregate != AggregateKind::count && table.measure_type() == ColumnType::category) {
+    throw Error("column " + in_quotes(table.measure_name()) + ": expected numbers for the aggregate " +
+                in_quotes(function.aggregate_name()) + ", found categories");
+  }
+  if ((signature.custom_predicate() && function.contains == nullptr) ||
+      (signature.aggregate == AggregateKind::custom && function.reduce == nullptr)) {
+    throw Error("exact answers need the code of this custom predicate or aggregate: use its static type");
+  }
+  if (table.rows() >= 0xffffffffU) throw Error("expected fewer than 2^32 rows in memory: use a table source");
+}
+
+/// What a table was like before its rows were made usable. Those of pieces merge.
+struct TableOrigin {
+  std::vector<ColumnType> types{};  // of the predicate columns
+  bool keeps_incomplete = false;
+  // Rows that the table kept, and the query function has no use for.
+  std::uint64_t without_coordinate = 0;
+  std::uint64_t without_measure = 0;
+
+  [[nodiscard]] bool all_numbers() const noexcept {
+    return std::ranges::count(types, ColumnType::number) == std::ssize(types);
+  }
+
+  void merge(const TableOrigin& other) {
+    // A piece in which a column has no value may not know its type.
+    types.resize(std::max(types.size(), other.types.size()));
+    for (std::size_t c = 0; c < other.types.size(); ++c) {
+      if (types[c] == ColumnType::number) types[c] = other.types[c];
+    }
+    keeps_incomplete = keeps_incomplete || other.keeps_incomplete;
+    without_coordinate += other.without_coordinate;
+    without_measure += other.without_measure;
+  }
+};
+
+/// One reading of a table, piece by piece. A row with no measure is left out, and so is one that lacks a
+/// coordinate of a shape. For a box, a missing cell becomes `missing_stand_in`.
+class UsableRows {
+ public:
+  /// `Incomplete::drop` leaves out every incomplete row, even of a table that keeps them.
+  explicit UsableRows(const Function& function, Incomplete incomplete = Incomplete::keep)
+      : function_(function),
+        keeps_(incomplete == Incomplete::keep),
+        fills_(keeps_ && function.signature.traits().open_sides) {}
+
+  /// Nothing if the piece is usable as it is.
+  [[nodiscard]] std::optional<Table> of(const Table& piece) {
+    require_usable(function_, piece);
+    TableOrigin origin{.keeps_incomplete = keeps_ && piece.keeps_incomplete()};
+    for (std::size_t c = 0; c < piece.columns(); ++c) origin.types.push_back(piece.column_type(c));
+    origin_.merge(origin);
+    if (!piece.keeps_incomplete() || is_complete(piece)) return std::nullopt;
+
+    std::vector<Column> columns;
+    for (std::size_t c = 0; c < piece.columns(); ++c) {
+      Column& column = columns.emplace_back(copy_of(piece.column_name(c), piece.column(c)));
+      if (fills_) std::ranges::replace_if(column.values, is_nan, missing_stand_in);
+    }
+    for (std::size_t row = 0; row < piece.rows() && keeps_; ++row) {
+      if (std::ranges::any_of(columns, [=](const Column& column) { return is_nan(column.values[row]); })) {
+        ++origin_.without_coordinate;
+      } else if (is_nan(piece.measure()[row])) {
+        ++origin_.without_measure;
+      }
+    }
+    // This table drops the rows that still hold a NaN.
+    return Table(std::move(columns), copy_of(piece.measure_name(), piece.measure()), piece.dropped());
+  }
+
+  /// Calls `sink` with the usable rows of a piece.
+  void send(const Table& piece, const TableSink& sink) {
+    const std::optional<Table> usable = of(piece);
+    sink(usable ? *usable : piece);
+  }
+
+  /// Of the pieces so far.
+  [[nodiscard]] const TableOrigin& origin() const noexcept { return origin_; }
+
+ private:
+  static bool is_nan(double value) noexcept { return std::isnan(value); }
+
+  static Column copy_of(const std::string& name, std::span<const double> values) {
+    return {name, {values.begin(), values.end()}};
+  }
+
+  /// Also refuses a column in which the stand-in would not be above every value.
+  bool is_complete(const Table& piece) {
+    bool complete = std::ranges::none_of(piece.measure(), is_nan);
+    for (std::size_t c = 0; c < piece.columns(); ++c) {
+      bool lacks = false;
+      bool huge = false;
+      for (const double value : piece.column(c)) {
+        lacks |= is_nan(value);
+        huge |= value >= missing_stand_in;
+      }
+      complete = complete && !lacks;
+      lacking_ |= (lacks ? 1U : 0U) << c;
+      huge_ |= (huge ? 1U : 0U) << c;
+      if (fills_ && (lacking_ & huge_) != 0) {
+        throw Error("column " + in_quotes(piece.column_name(c)) +
+                    ": expected values within 1e100 beside its missing ones, found a larger one; declare it "
+                    "with --missing, or use --drop-incomplete");
+      }
+    }
+    return complete;
+  }
+
+  const Function& function_;
+  bool keeps_;
+  bool fills_;
+  TableOrigin origin_;
+  std::uint32_t lacking_ = 0;  // a bit for each column
+  std::uint32_t huge_ = 0;     //
+};
+
+}  // namespace neurosketch::detail
