@@ -1,0 +1,188 @@
+#pragma once
+
+// The functions that a statement may call: aggregates, those that make buckets, and those that spell a date.
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/sql/casts.hpp"
+
+namespace neurosketch::detail::sql {
+
+/// A function with its arguments.
+class Application {
+ public:
+  /// Refuses a function that is not supported, so that its arguments need not be understood.
+  Application(Token name, std::vector<Mention>& mentions) : name_(std::move(name)), mentions_(mentions) {
+    if (is_aggregate() ||
+        name_.is_one_of("|floor|date_trunc|date|epoch|extract|date_part|to_date|to_timestamp|"
+                        "epoch_ms|make_date|make_timestamp|")) {
+      return;
+    }
+    if (name_.is_one_of("|stddev|stddev_samp|std|stdev|")) fail("is not supported; stddev_pop is");
+    if (name_.is_one_of("|quantile|quantile_disc|percentile_disc|approx_quantile|"))
+      fail("is not supported; quantile_cont is");
+    fail("is not supported");
+  }
+
+  [[nodiscard]] bool is(std::string_view name) const noexcept { return name_.is(name); }
+  [[nodiscard]] bool is_aggregate() const noexcept {
+    return name_.is_one_of("|count|sum|avg|mean|stddev_pop|median|min|max|quantile_cont|percentile_cont|");
+  }
+
+  /// Of `percentile_cont`, the level and then the column.
+  std::vector<Expression> arguments;
+
+  Expression result() {
+    if (is_aggregate()) return {name_.place, aggregate()};
+    if (is("floor")) return {name_.place, floor()};
+    if (is("date_trunc")) return {name_.place, date_trunc()};
+    if (is("epoch") || is("extract") || is("date_part")) return {name_.place, epoch()};
+    if (!is("date")) return {name_.place, Constant::of(name_.place, ColumnType::date, instant())};
+    require_arguments(1);
+    cast(arguments[0], {SqlType::Kind::day, "date"}, mentions_);
+    return std::move(arguments[0]);
+  }
+
+ private:
+  [[noreturn]] void fail(const std::string& why) const {
+    refuse(name_.place, "the function " + excerpt_in_quotes(name_.value) + " " + why);
+  }
+
+  void require_arguments(std::size_t count) const {
+    if (arguments.size() == count) return;
+    fail("takes " + std::to_string(count) + (count == 1 ? " argument" : " arguments") + ", found " +
+         std::to_string(arguments.size()));
+  }
+
+  double number(std::size_t i) {
+    if (arguments[i].number() == nullptr) refuse_expression(arguments[i], "a number");
+    return *arguments[i].number();
+  }
+
+  std::string text(std::size_t i) {
+    const Constant* const constant = arguments[i].as<Constant>();
+    if (constant == nullptr || constant->kind != Constant::Kind::text)
+      refuse_expression(arguments[i], "text");
+    return folded(constant->text);
+  }
+
+  Term& term(std::size_t i) {
+    if (arguments[i].as<Term>() == nullptr) refuse_expression(arguments[i], "a column");
+    return *arguments[i].as<Term>();
+  }
+
+  Term& column(std::size_t i) {
+    if (term(i).transform.width != 0) refuse_expression(arguments[i], "a column");
+    return term(i);
+  }
+
+  Call aggregate() {
+    const bool of_one = arguments.size() == 1 && arguments[0].number() != nullptr;
+    if ((is("count") && (arguments.empty() || of_one)) || (is("sum") && of_one && number(0) == 1)) {
+      return {name_.place, {.all_rows = true}, {}, is("sum"), is("sum") ? "sum(1)" : "count(*)"};
+    }
+    const bool has_level = is("quantile_cont") || is("percentile_cont");
+    require_arguments(has_level ? 2 : 1);
+    if (is("percentile_cont")) std::swap(arguments[0], arguments[1]);
+    Statistic statistic{AggregateKind::quantile, has_level      ? number(1)
+                                                 : is("median") ? 0.5
+                                                 : is("max")    ? 1
+                                                                : 0};
+    if (statistic.quantile < 0 || statistic.quantile > 1)
+      refuse(arguments[1].place, "expected a quantile from 0 to 1, found " + number_text(statistic.quantile));
+    if (is("count")) statistic.kind = AggregateKind::count;
+    if (is("sum")) statistic.kind = AggregateKind::sum;
+    if (is("avg") || is("mean")) statistic.kind = AggregateKind::avg;
+    if (is("stddev_pop")) statistic.kind = AggregateKind::std;
+    const std::size_t mention = column(0).mention;
+    return {name_.place, statistic, mention, is("sum"),
+            (has_level ? "quantile_cont" : name_.value) + "(" + mentions_[mention].name +
+                (has_level ? ", " + number_text(statistic.quantile) : "") + ")"};
+  }
+
+  Term floor() {
+    require_arguments(1);
+    Term buckets = arguments[0].as<Unfloored>() != nullptr ? arguments[0].as<Unfloored>()->term : column(0);
+    make_number(buckets, mentions_);
+    if (buckets.transform.width == 0) buckets.transform.width = 1;
+    return buckets;
+  }
+
+  Term date_trunc() {
+    constexpr double first_monday = 4 * seconds_per_day;
+    static constexpr std::array<std::pair<std::string_view, double>, 5> periods{
+        {{"second", 1},
+         {"minute", 60},
+         {"hour", 3600},
+         {"day", seconds_per_day},
+         {"week", 7 * seconds_per_day}}};
+    require_arguments(2);
+    for (const auto& [period, seconds] : periods) {
+      if (text(0) != period) continue;
+      truncate(term(1), seconds, period == "week" ? first_monday : 0, mentions_);
+      return term(1);
+    }
+    fail("is supported for equal periods only (second, minute, hour, day or week), found " +
+         excerpt_in_quotes(text(0)));
+  }
+
+  Term epoch() {
+    require_arguments(is("epoch") ? 1 : 2);
+    if (!is("epoch") && text(0) != "epoch")
+      fail("is supported for epoch only, found " + excerpt_in_quotes(text(0)));
+    Term& seconds = term(arguments.size() - 1);
+    require_type(seconds, ColumnType::date, mentions_);
+    seconds.transform.gives_number = true;
+    return seconds;
+  }
+
+  double instant() {
+    if (is("make_date") || is("make_timestamp")) return from_parts();
+    if (is("to_date") || (is("to_timestamp") && arguments.size() != 1)) return from_format();
+    require_arguments(1);
+    return is("epoch_ms") ? number(0) / 1000 : number(0);
+  }
+
+  double from_parts() {
+    constexpr std::array<double, 6> limits = {10000, 13, 32, 24, 60, 60};
+    require_arguments(is("make_date") ? 3 : 6);
+    std::array<double, 6> parts{};
+    for (std::size_t i = 0; i < arguments.size(); ++i) {
+      parts[i] = number(i);
+      if (parts[i] < 0 || parts[i] >= limits[i] || (i < 5 && parts[i] != std::floor(parts[i])))
+        fail("was given no date of the calendar");
+    }
+    const double day =
+        midnight(static_cast<int>(parts[0]), static_cast<int>(parts[1]), static_cast<int>(parts[2]));
+    if (std::isnan(day)) fail("was given no date of the calendar");
+    return day + parts[3] * 3600 + parts[4] * 60 + parts[5];
+  }
+
+  double from_format() {
+    require_arguments(2);
+    const std::string date = text(0);
+    const std::string format = text(1);
+    const auto alike = [&](char mark) {
+      return std::count(date.begin(), date.end(), mark) == std::count(format.begin(), format.end(), mark);
+    };
+    if (!is_listed(format, "|yyyy-mm-dd|yyyy-mm-dd hh24:mi:ss|yyyy-mm-dd hh24:mi:ss.us|") || !alike(':') ||
+        !alike('.')) {
+      fail("is supported for text in the form 'YYYY-MM-DD HH24:MI:SS.US' only");
+    }
+    Constant& constant = *arguments[0].as<Constant>();
+    cast(constant, {is("to_date") ? SqlType::Kind::day : SqlType::Kind::timestamp, name_.value});
+    return constant.value;
+  }
+
+  Token name_;
+  std::vector<Mention>& mentions_;
+};
+
+}  // namespace neurosketch::detail::sql

@@ -1,0 +1,146 @@
+#pragma once
+
+// A parsed statement. It names columns, and knows nothing yet of any table or sketch.
+
+#include <cstddef>
+#include <cstdint>
+#include <limits>
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "neurosketch/error.hpp"
+#include "neurosketch/query/condition.hpp"
+
+namespace neurosketch::detail::sql {
+
+/// A position in the text, counted from 1, in characters.
+struct Place {
+  std::uint32_t line = 1;
+  std::uint32_t column = 1;
+};
+
+[[noreturn]] inline void refuse(Place place, const std::string& why) {
+  throw Error("line " + std::to_string(place.line) + ", column " + std::to_string(place.column) + ": " + why);
+}
+
+/// Runs `work`, and starts the message of any error with the name of the file, if there is one.
+template <class Work>
+auto in_file(const std::string& file, Work work) {
+  try {
+    return work();
+  } catch (const Error& error) {
+    if (file.empty()) throw;
+    throw Error(file + ", " + error.what());
+  }
+}
+
+/// A literal. Text has no type until it is cast, or meets a column.
+struct Constant {
+  enum class Kind : std::uint8_t { null, text, typed, parameter };
+
+  Place place{};
+  Kind kind = Kind::null;
+  ColumnType type = ColumnType::number;  // if it is typed
+  double value = 0;                      // or a parameter's index
+  std::string text{};
+
+  static Constant of(Place place, ColumnType type, double value) { return {place, Kind::typed, type, value}; }
+  [[nodiscard]] bool is(ColumnType wanted) const noexcept { return kind == Kind::typed && type == wanted; }
+};
+
+/// One place where a statement names a column.
+struct Mention {
+  Place place{};
+  std::string name{};
+  std::string qualifier{};
+  /// The type that a cast or a function needs. `number` is met by all but a category.
+  std::optional<ColumnType> needs{};
+};
+
+/// What is done to a bucket's number to label it, as in `floor(x / 10) * 10`.
+struct Step {
+  bool multiplies = false;
+  double by = 0;
+
+  bool operator==(const Step&) const = default;
+};
+
+/// What a term makes of its column's value: nothing, or the label of its bucket.
+struct Transform {
+  double width = 0;  // as in `GroupKey`
+  double origin = 0;
+  std::vector<Step> steps{};
+  bool gives_number = false;  // whatever the column's type
+
+  [[nodiscard]] double label(double key) const noexcept {
+    for (const Step& step : steps) key = step.multiplies ? key * step.by : key + step.by;
+    return key + 0.0;  // never -0
+  }
+  [[nodiscard]] double of(double value) const noexcept { return label(GroupKey{0, width, origin}.of(value)); }
+  bool operator==(const Transform&) const = default;
+};
+
+/// A column, or its equal buckets.
+struct Term {
+  std::size_t mention = 0;
+  Transform transform{};
+};
+
+/// A test of rows, which is true, false or unknown.
+struct Test {
+  enum class Kind : std::uint8_t {
+    // Of `parts`:
+    all,
+    any,
+    negation,
+    is_true,
+    is_false,
+    // Of `subject`:
+    among,
+    below,
+    at_most,
+    is_null,
+    nonzero,
+  };
+
+  Place place{};
+  Kind kind = Kind::all;
+  std::vector<Test> parts{};
+  std::variant<Term, Constant> subject{};
+  std::vector<Constant> values{};
+};
+
+/// A call of an aggregate.
+struct Call {
+  Place place{};
+  Statistic statistic{};
+  std::optional<std::size_t> mention{};  // none for `count(*)`
+  bool null_if_empty = false;            // a sum, or `sum(1)`, which is otherwise a count
+  std::string text{};                    // such as "sum(m)"
+};
+
+/// One item of ORDER BY.
+struct Ordering {
+  std::variant<Term, std::size_t> by{};  // a key, or the index of a call
+  bool descending = false;
+  bool nulls_first = false;
+};
+
+struct Select {
+  std::string file{};
+  Place place{};
+  std::vector<Mention> mentions{};
+  std::vector<Call> calls{};         // those of the select list, then those that only ORDER BY has
+  std::vector<std::string> names{};  // of the calls in the select list
+  std::vector<Term> selected{};      // the rest of the select list
+  Test where{};
+  std::vector<Term> keys{};
+  std::vector<Ordering> order{};
+  std::size_t offset = 0;
+  std::size_t limit = std::numeric_limits<std::size_t>::max();
+  std::size_t parameters = 0;
+};
+
+}  // namespace neurosketch::detail::sql

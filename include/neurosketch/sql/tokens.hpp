@@ -1,0 +1,111 @@
+#pragma once
+
+// The parser's view of the text: the next two tokens, the limits, and the names of what is not supported.
+
+#include <array>
+#include <cstddef>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "neurosketch/sql/lexer.hpp"
+
+namespace neurosketch::sql {
+
+inline constexpr std::size_t max_statement_bytes = std::size_t{1} << 20;
+/// Of brackets, calls and NOT, one inside another. It bounds every recursion over a statement.
+inline constexpr std::size_t max_nesting = 100;
+/// Of the select list, and of ORDER BY.
+inline constexpr std::size_t max_items = 256;
+
+}  // namespace neurosketch::sql
+
+namespace neurosketch::detail::sql {
+
+/// The feature that a keyword or an operator starts, if it is one that is refused by name.
+inline std::string_view refusal_for(const Token& token) noexcept {
+  static constexpr std::array<std::pair<std::string_view, std::string_view>, 21> refusals{{
+      {"|join|inner|left|right|full|cross|natural|lateral|asof|positional|semi|anti|",
+       "joins are not supported"},
+      {"|select|exists|", "subqueries are not supported"},
+      {"|with|", "WITH is not supported"},
+      {"|union|intersect|except|", "UNION, INTERSECT and EXCEPT are not supported"},
+      {"|having|", "HAVING is not supported"},
+      {"|distinct|", "DISTINCT is not supported"},
+      {"|over|window|qualify|", "window functions (OVER) are not supported"},
+      {"|filter|", "FILTER is not supported; put the test in WHERE"},
+      {"|like|ilike|similar|glob|regexp|rlike|~|", "LIKE and other patterns are not supported"},
+      {"|case|", "CASE is not supported"},
+      {"|interval|", "INTERVAL is not supported; write the date itself"},
+      {"|current_date|current_time|current_timestamp|localtime|localtimestamp|",
+       "the current date and time are not supported; write the date itself"},
+      {"|collate|", "COLLATE is not supported"},
+      {"|at|", "AT TIME ZONE is not supported"},
+      {"|symmetric|", "BETWEEN SYMMETRIC is not supported"},
+      {"|tablesample|using|", "TABLESAMPLE and USING SAMPLE are not supported"},
+      {"|grouping|", "GROUPING SETS are not supported"},
+      {"|top|", "TOP is not supported; use LIMIT"},
+      {"|into|", "SELECT INTO is not supported"},
+      {"|//|div|", "integer division is not supported; use floor(x / 10)"},
+      {"|%|^|&|", "arithmetic is not supported, except in buckets such as floor((x - 5) / 10)"},
+  }};
+  if (token.kind != Token::Kind::word && token.kind != Token::Kind::symbol) return {};
+  for (const auto& [words, refusal] : refusals) {
+    if (is_listed(token.value, words)) return refusal;
+  }
+  return token.is("||") ? "concatenation (||) is not supported" : "";
+}
+
+class Tokens {
+ public:
+  explicit Tokens(std::string_view text) : lexer_(text), next_(lexer_.next()), second_(lexer_.next()) {}
+
+  [[nodiscard]] const Token& next() const noexcept { return next_; }
+  [[nodiscard]] const Token& second() const noexcept { return second_; }
+  /// Whether the next token is the first of its line.
+  [[nodiscard]] bool starts_line() const noexcept { return next_.place.line > last_line_; }
+
+  /// The limit on length counts from here.
+  void start_statement() noexcept { start_ = next_.written.data(); }
+
+  Token take() {
+    const auto bytes = static_cast<std::size_t>(next_.written.data() - start_) + next_.written.size();
+    if (bytes > neurosketch::sql::max_statement_bytes) {
+      refuse(next_.place, "the statement is too long: the limit is " +
+                              std::to_string(neurosketch::sql::max_statement_bytes) + " bytes");
+    }
+    last_line_ = next_.place.line;
+    return std::exchange(next_, std::exchange(second_, lexer_.next()));
+  }
+
+  bool take(std::string_view wanted) {
+    if (!next_.is(wanted)) return false;
+    take();
+    return true;
+  }
+
+  /// Takes a keyword, given in lower case, or a symbol.
+  void expect(std::string_view wanted) {
+    if (take(wanted)) return;
+    std::string shown(wanted);
+    for (char& c : shown) c = c >= 'a' && c <= 'z' ? static_cast<char>(c - 'a' + 'A') : c;
+    unexpected(shown == wanted ? in_quotes(shown) : shown);
+  }
+
+  [[noreturn]] void unexpected(const std::string& expected) const {
+    if (const std::string_view refusal = refusal_for(next_); !refusal.empty())
+      refuse(next_.place, std::string(refusal));
+    refuse(next_.place,
+           "expected " + expected + ", found " +
+               (next_.kind == Token::Kind::end ? "the end of the text" : excerpt_in_quotes(next_.written)));
+  }
+
+ private:
+  Lexer lexer_;
+  Token next_;
+  Token second_;
+  const char* start_ = next_.written.data();
+  std::size_t last_line_ = 0;
+};
+
+}  // namespace neurosketch::detail::sql
