@@ -19,6 +19,7 @@ struct Range {
     high = value > high ? value : high;
   }
   [[nodiscard]] constexpr double span() const noexcept { return high - low; }
+  [[nodiscard]] constexpr double middle() const noexcept { return low + span() / 2; }
   [[nodiscard]] constexpr bool holds(double value) const noexcept { return low <= value && value <= high; }
 };
 

@@ -65,7 +65,14 @@ class DeviceScan {
   /// The numbers that the kernel reads for a query: a box's bounds, or the predicate's `device_numbers`.
   [[nodiscard]] std::size_t parameters() const noexcept {
     const Signature& signature = function_.signature;
-    return signature.is_box() ? 2 * columns_ : signature.parameters + (signature.traits().has_angle ? 2 : 1);
+    return signature.is_box() ? 2 * columns_
+                              : device_numbers(std::vector(signature.parameters, 1.0).data()).size();
+  }
+
+  [[nodiscard]] std::vector<double> device_numbers(const double* numbers) const {
+    const QueryView query = exact_view(function_.signature, function_.size.data(), numbers);
+    return with_facts(function_.signature.predicate,
+                      [&](auto facts) { return facts.device_numbers(query, frame_); });
   }
 
   template <class Number>
@@ -74,10 +81,7 @@ class DeviceScan {
     std::vector<Number> encoded(parameters() * count);
     for (std::size_t i = 0; i < count; ++i) {
       if constexpr (std::is_same_v<Number, float>) {
-        const QueryView query =
-            exact_view(function_.signature, function_.size.data(), queries[first + i].data());
-        const std::vector<double> numbers = with_facts(
-            function_.signature.predicate, [&](auto facts) { return facts.device_numbers(query, frame_); });
+        const std::vector<double> numbers = device_numbers(queries[first + i].data());
         // What a float cannot hold gets an endless margin, which leaves the whole query to the host.
         const bool fits = std::all_of(numbers.begin(), numbers.end(),
                                       [](double x) { return std::abs(x) < largest_number; });

@@ -99,7 +99,7 @@ class Index {
 
     const bool by_tree = !function_.signature.custom_predicate() &&
                          (columns <= most_tree_columns || !function_.signature.is_box());
-    const MomentTree* const tree = by_tree ? &tree_.get(table_, kind()) : nullptr;
+    const MomentTree* const tree = by_tree ? &tree_.get(table_, function_.signature) : nullptr;
     const PartedIndex* const parts = by_tree ? nullptr : &parts_.get(table_, kind());
     const auto answer_some = [&](std::size_t begin, std::size_t end) {
       if (!by_tree)

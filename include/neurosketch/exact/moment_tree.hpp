@@ -19,10 +19,10 @@ namespace neurosketch::detail {
 /// median, so that each leaf is one block of rows.
 class MomentTree {
  public:
-  MomentTree(const Table& table, AggregateKind kind)
+  MomentTree(const Table& table, const Signature& signature)
       : columns_(table.columns()),
-        sums_(from_moments(kind) && kind != AggregateKind::count),
-        scatter_(kind == AggregateKind::std),
+        sums_(from_moments(signature.aggregate) && signature.aggregate != AggregateKind::count),
+        scatter_(signature.aggregate == AggregateKind::std),
         center_(scatter_ ? rough_median(table.measure()) : 0) {
     if (table.rows() == 0) return;
     std::vector<std::uint32_t> order(table.rows());
@@ -33,6 +33,8 @@ class MomentTree {
         if (value != missing_stand_in) whole[c].add(value);
       }
     }
+    // Across the date line a town's longitudes span the globe, so there widths are compared on the ground.
+    if (signature.traits().on_sphere) whole = {{0, 1}, {0, parallel_share(rough_median(table.column(1)))}};
     grow(table, whole, order, 0, order.size());
     blocks_ = blocks_of(table, order);
     values_.resize(blocks_.size() / columns_);

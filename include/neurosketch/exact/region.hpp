@@ -57,7 +57,7 @@ class Region {
   /// `ranges` are those of the table's columns, with the stand-ins for missing cells.
   Region(const Function& function, const double* query, std::span<const Range> ranges)
       : function_(function), query_(exact_view(function.signature, function.size.data(), query)) {
-    enclosing_box(function, query, bounds_.data());
+    enclosing_box(function, query, bounds_.data(), ranges[0]);
     for (std::size_t c = 0; c < query_.columns; ++c) {
       if (ranges[c].high == missing_stand_in)
         bounds_[query_.columns + c] = closed_side(lo(c), hi(c), missing_stand_in);

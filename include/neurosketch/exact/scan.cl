@@ -19,7 +19,12 @@ int verdict(const Number* query, __local const Number* row) {
   for (int c = 0; c < COLUMNS; c++) inside &= (query[c] <= row[c * TILE]) & (row[c * TILE] < query[COLUMNS + c]);
   return inside;
 #else
-#ifdef ROTATED
+#if defined(GEO_CIRCLE)
+  const float half_north = (row[TILE] - query[1]) * query[2];
+  const float east = sin((row[0] - query[0]) * query[2]), north = sin(half_north);
+  const float share = query[3] * cos(2 * half_north) - query[4] * sin(2 * half_north);
+  const float excess = sqrt(fmax(north * north + query[3] * share * east * east, 0.0f)) - query[5];
+#elif defined(ROTATED)
   const float dx = row[0] - query[0], dy = row[TILE] - query[1];
   const float excess = fmax(fabs(dx * query[4] + dy * query[5]) - query[2], fabs(dy * query[4] - dx * query[5]) - query[3]);
 #else

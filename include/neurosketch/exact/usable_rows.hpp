@@ -18,6 +18,20 @@
 
 namespace neurosketch::detail {
 
+/// A missing value passes.
+inline void require_degrees(const Table& table) {
+  const auto require = [&](std::size_t c, double limit, const char* expected) {
+    for (const double value : table.column(c)) {
+      if (std::abs(value) > limit) {
+        throw Error("column " + in_quotes(table.column_name(c)) + ": expected " + expected + ", found " +
+                    number_text(value) + " (a geo-circle takes the longitude first, and both in degrees)");
+      }
+    }
+  };
+  require(GeoCircleFacts::lon, 360, "a longitude from -360 to 360");
+  require(GeoCircleFacts::lat, 90, "a latitude from -90 to 90");
+}
+
 inline void require_usable(const Function& function, const Table& table) {
   const Signature& signature = function.signature;
   if (table.columns() != signature.columns) {
@@ -43,6 +57,7 @@ inline void require_usable(const Function& function, const Table& table) {
     throw Error("exact answers need the code of this custom predicate or aggregate: use its static type");
   }
   if (table.rows() >= 0xffffffffU) throw Error("expected fewer than 2^32 rows in memory: use a table source");
+  if (signature.traits().on_sphere) require_degrees(table);
 }
 
 /// What a table was like before its rows were made usable. Those of pieces merge.

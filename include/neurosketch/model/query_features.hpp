@@ -99,7 +99,10 @@ class QueryFeatures {
 
  private:
   [[nodiscard]] NEUROSKETCH_INLINE QueryView query_view(const double* query, Direction turn) const noexcept {
-    return {query, spec_.layout.signature.columns, model_ + spec_.layout.sizes_at, turn, direction_error};
+    const std::size_t columns = spec_.layout.signature.columns;
+    const Byte* const ranges = model_ + spec_.layout.ranges_at;
+    return {query, columns,         model_ + spec_.layout.sizes_at,
+            turn,  direction_error, {peek<double>(ranges), peek<double>(ranges, columns)}};
   }
 
   /// Scaled in double, because Unix times and identifiers do not fit a float.

@@ -11,13 +11,16 @@
 namespace neurosketch::detail {
 
 /// A half-open box, lower bounds then upper bounds, that holds every row a query can match.
-/// For the two box predicates it holds no other row.
-inline void enclosing_box(const Function& function, const double* query, double* bounds) {
+/// For the two box predicates it holds no other row. A box of longitudes needs `across`, the range of the
+/// table's, to be bounded.
+inline void enclosing_box(const Function& function, const double* query, double* bounds,
+                          Range across = {-infinity, infinity}) {
   const std::size_t columns = function.signature.columns;
   std::fill_n(bounds, columns, -infinity);
   std::fill_n(bounds + columns, columns, infinity);
   if (function.bounding_box != nullptr) return function.bounding_box(query, bounds);
-  const QueryView shape = exact_view(function.signature, function.size.data(), query);
+  QueryView shape = exact_view(function.signature, function.size.data(), query);
+  shape.across = across;
   double room[2 * max_columns];
   const double* const box =
       with_facts(function.signature.predicate, [&](auto facts) { return facts.enclose(shape, room); });

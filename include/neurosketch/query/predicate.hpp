@@ -20,7 +20,15 @@ inline constexpr std::size_t max_columns = 32;
 inline constexpr std::size_t max_parameters = 64;
 
 /// The built-in predicates; `custom` is any other type that meets `Predicate`.
-enum class PredicateKind : std::uint8_t { box, ball, half_space, rotated_rectangle, fixed_box, custom };
+enum class PredicateKind : std::uint8_t {
+  box,
+  ball,
+  half_space,
+  rotated_rectangle,
+  fixed_box,
+  custom,
+  geo_circle
+};
 
 namespace detail {
 

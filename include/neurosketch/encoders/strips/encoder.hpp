@@ -1,10 +1,11 @@
 #pragma once
 
-// The encoder of circles, half-planes and rotated rectangles: one prefix grid, summed in strips.
+// The encoder of circles, geo-circles, half-planes and rotated rectangles: one prefix grid, summed in strips.
 
 #include <cstddef>
 #include <cstdint>
 
+#include "neurosketch/encoders/strips/geo_chords.hpp"
 #include "neurosketch/encoders/strips/grid.hpp"
 #include "neurosketch/encoders/sums/prior_maker.hpp"
 #include "neurosketch/simd/simd.hpp"
@@ -71,25 +72,29 @@ class StripSummer {
         heights[1][four + s] = opaque(peek<float>(middles - sizeof(float), line));
       }
     }
-    alignas(line_bytes) std::int32_t ends[4][strips];
-#pragma GCC unroll 4
-    for (std::size_t s = 0; s < strips; s += S::lanes) chords(shape, heights[0] + s, heights[1] + s, ends, s);
 
     const std::size_t pitch = std::size_t{grid_.columns + 1} * format_.bytes;
     const Byte* const cells = opaque_address(data_ + grid_.cells_at);
-    const Byte* low = cells + first * pitch;
     Packed inner;
     Packed outer;
-    for (std::size_t four = 0; four < count; four += 4) {
+    for (double x = shape.x, again = shape.again;; x += again, again = 0) {
+      alignas(line_bytes) std::int32_t ends[4][strips];
 #pragma GCC unroll 4
-      for (std::size_t k = 0; k < 4; ++k) {
-        const std::size_t s = four + k;
-        const Byte* const high = opaque_address(cells + static_cast<std::uint32_t>(lines[s]) * pitch);
-        const std::size_t left = late(ends[0][s]);
-        add_block(inner, low, high, left, greater(left, early(ends[1][s])));
-        add_block(outer, low, high, early(ends[2][s]), late(ends[3][s]));
-        low = high;
+      for (std::size_t s = 0; s < strips; s += S::lanes)
+        chords(shape, x, heights[0] + s, heights[1] + s, ends, s);
+      const Byte* low = cells + first * pitch;
+      for (std::size_t four = 0; four < count; four += 4) {
+#pragma GCC unroll 4
+        for (std::size_t k = 0; k < 4; ++k) {
+          const std::size_t s = four + k;
+          const Byte* const high = opaque_address(cells + static_cast<std::uint32_t>(lines[s]) * pitch);
+          const std::size_t left = late(ends[0][s]);
+          add_block(inner, low, high, left, greater(left, early(ends[1][s])));
+          add_block(outer, low, high, early(ends[2][s]), late(ends[3][s]));
+          low = high;
+        }
       }
+      if (again == 0) break;
     }
     // The cells around the shape stand in when it covers too few to say what the measure is like there.
     const auto entry = [&](double x) __attribute__((always_inline)) {
@@ -114,6 +119,8 @@ class StripSummer {
     double reach_y = far;
     double slope[2] = {};
     double half[2] = {far, far};
+    GeoChords<Isa> geo{};
+    double again = 0;  // if not 0, a geo-circle comes round to the grid again, this far across
   };
 
   NEUROSKETCH_INLINE static double not_zero(double value) noexcept {
@@ -135,6 +142,7 @@ class StripSummer {
       const double along = limited(offset / size, -far, far) / (a * a + b * b);
       return {.x = a * along, .y = b * along, .reach_x = 4 * far, .reach_y = 4 * far, .slope = {-b / a, a}};
     }
+    if (signature_.predicate == PredicateKind::geo_circle) return geo_outline({query, 2});
     Outline shape{.x = scaled(query[0] - grid_.origin_x), .y = scaled(query[1] - grid_.origin_y)};
     const double width = scaled(query[2]);
     if (signature_.predicate == PredicateKind::ball) {
@@ -153,12 +161,36 @@ class StripSummer {
     return shape;
   }
 
+  /// The copy of the circle that is nearest to the grid's middle. Only a grid that goes most of the way round
+  /// the Earth, or a very large circle, meets a second.
+  [[nodiscard]] NEUROSKETCH_INLINE Outline geo_outline(const QueryView& query) const noexcept {
+    using Facts = GeoCircleFacts;
+    // Rows that all lie in one place have any scale. Within these, every length fits a float.
+    const double scale = limited(grid_.scale, 1e-3, 1e20);
+    const double half_grid = grid_.guide_size / 2.0;
+    const double east = wrapped(query[Facts::lon] - (grid_.origin_x + half_grid / scale));
+    const double from_middle = limited(east, -180.0, 180.0) * scale;
+    const double reach_x = Facts::reach_across(query) * scale;
+    const bool twice = 360 * scale - __builtin_fabs(from_middle) - reach_x < half_grid;
+    return {.x = half_grid + from_middle,
+            .y = limited(query[Facts::lat] - grid_.origin_y, -180.0, 180.0) * scale,
+            .reach_x = reach_x,
+            .reach_y = Facts::radius(query) * scale,
+            .geo = {query, scale},
+            .again = twice ? __builtin_copysign(360 * scale, -east) : 0};
+  }
+
   NEUROSKETCH_INLINE static Vector splat(double value) noexcept { return Vector(static_cast<float>(value)); }
 
   NEUROSKETCH_INLINE void chord(const Outline& shape, Vector y, Vector& left, Vector& right) const noexcept {
     const Vector dy = y - splat(shape.y);
     if (signature_.predicate == PredicateKind::ball) {
       right = S::sqrt(S::max(splat(shape.reach_x * shape.reach_x) - S::product(dy, dy), splat(0)));
+      left = splat(0) - right;
+      return;
+    }
+    if (signature_.predicate == PredicateKind::geo_circle) {
+      right = shape.geo.half_chord(dy);
       left = splat(0) - right;
       return;
     }
@@ -173,8 +205,9 @@ class StripSummer {
     right = S::min(one + splat(shape.half[0]), other + splat(shape.half[1]));
   }
 
-  /// The guide entries of the inner left, inner right, outer left and outer right ends of some strips.
-  NEUROSKETCH_INLINE void chords(const Outline& shape, const float* bottoms, const float* tops,
+  /// The guide entries of the inner left, inner right, outer left and outer right ends of some strips, with
+  /// the shape at `x`.
+  NEUROSKETCH_INLINE void chords(const Outline& shape, double x, const float* bottoms, const float* tops,
                                  std::int32_t (*ends)[strips], std::size_t at) const noexcept {
     // Two heights a little inside a strip's first and last rows stand for all of it.
     const Vector inset = S::product(S::load(tops) - S::load(bottoms), splat(inset_share));
@@ -186,7 +219,7 @@ class StripSummer {
                              S::max(S::max(right[0], right[1]), S::min(left[0], left[1]))};
     for (std::size_t k = 0; k < 4; ++k) {
       S::store_truncated(ends[k] + at,
-                         S::min(S::max(found[k] + splat(shape.x), splat(0)), splat(grid_.guide_size - 1)));
+                         S::min(S::max(found[k] + splat(x), splat(0)), splat(grid_.guide_size - 1)));
     }
   }
 
@@ -244,7 +277,7 @@ class StripSummer {
 #pragma GCC unroll 4
     for (std::size_t s = 0; s < strips; s += S::lanes) {
       Vector line = S::fma(S::load(curves.even + s), number(rows), number(first));
-      if (signature_.predicate == PredicateKind::ball) {
+      if (signature_.predicate == PredicateKind::ball || signature_.predicate == PredicateKind::geo_circle) {
         line = S::fma(S::load(curves.bottom + s), number(bend * opaque_bit(first > 0)), line);
         line = S::fma(S::load(curves.top + s), number(bend * opaque_bit(last < grid_.rows)), line);
       }

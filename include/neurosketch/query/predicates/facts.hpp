@@ -29,6 +29,7 @@ struct PredicateTraits {
   bool open_sides = false;         // a query may leave any column unbounded
   bool fixed_sizes = false;        // the query function holds a size for each column
   bool has_angle = false;          // the last number of a query is an angle
+  bool on_sphere = false;          // the columns are a longitude, which wraps, and a latitude
   bool has_outline = false;        // in two columns, the strip encoder can trace it
   bool takes_width = false;        // `draw` heeds a workload's width
   const char* kernel_define = "";  // selects its test in exact/scan.cl
@@ -49,9 +50,10 @@ enum class NumberRole : std::uint8_t {
 struct QueryView {
   const double* numbers;
   std::size_t columns;
-  const void* sizes = nullptr;  // the query function's, as doubles at any alignment
-  Direction turn{};             // of its angle
-  double turn_error = 0;        // a bound on the error of that cosine and sine
+  const void* sizes = nullptr;           // the query function's, as doubles at any alignment
+  Direction turn{};                      // of its angle
+  double turn_error = 0;                 // a bound on the error of that cosine and sine
+  Range across = {-infinity, infinity};  // the table's first column, by which a longitude is enclosed
 
   NEUROSKETCH_INLINE constexpr double operator[](std::size_t i) const noexcept { return numbers[i]; }
   [[nodiscard]] NEUROSKETCH_INLINE double size(std::size_t column) const noexcept {
@@ -101,6 +103,8 @@ concept PredicateFacts = requires(const QueryView query, const double* numbers, 
   { F::device_numbers(query, frame) } -> std::same_as<std::vector<double>>;
   // Of a number, by its index and the count of columns.
   { F::role(n, n) } -> std::same_as<NumberRole>;
+  // A size of a query, as a length along a column near a point.
+  { F::in_column_units(1.0, numbers, n) } -> std::same_as<double>;
   // Writes a uniformly random query.
   F::draw(space, random, out);
   // Moves a query so that its middle, or a half-space's edge, is at a point. Not asked of a box with open
@@ -126,6 +130,9 @@ struct DefaultFacts {
   }
   static std::vector<double> device_numbers(const QueryView& /*query*/, const DeviceFrame& /*frame*/) {
     return {};
+  }
+  static double in_column_units(double size, const double* /*point*/, std::size_t /*column*/) noexcept {
+    return size;
   }
   static void move_to(const double* point, const QuerySpace& space, double* query) {
     std::copy_n(point, space.ranges.size(), query);
@@ -180,16 +187,20 @@ inline double device_center(const QueryView& query, const DeviceFrame& frame, do
   return farthest;
 }
 
+/// A diameter or a side, as a share of the table's span.
+inline double draw_width(const QuerySpace& space, Random& random) {
+  constexpr double least_width = 0.02;  // smaller shapes mostly match no row, and so teach little
+  return space.width > 0 ? space.width : random.uniform(least_width, 1);
+}
+
 /// Draws a centre, then `count` radii or half sides, which are relative to the shortest column.
 inline void draw_center_and_sizes(const QuerySpace& space, std::size_t count, Random& random, double* query) {
-  constexpr double least_width = 0.02;  // smaller shapes mostly match no row, and so teach little
   double shortest = infinity;
   for (const Range& range : space.ranges) {
     *query++ = random.uniform(range.low, range.high);
     shortest = std::min(shortest, range.span());
   }
-  for (std::size_t i = 0; i < count; ++i)
-    query[i] = shortest / 2 * (space.width > 0 ? space.width : random.uniform(least_width, 1));
+  for (std::size_t i = 0; i < count; ++i) query[i] = shortest / 2 * draw_width(space, random);
 }
 
 /// Each name with the suffix, then `rest`.

@@ -8,6 +8,7 @@
 #include "neurosketch/query/predicates/box.hpp"
 #include "neurosketch/query/predicates/custom.hpp"
 #include "neurosketch/query/predicates/fixed_box.hpp"
+#include "neurosketch/query/predicates/geo_circle.hpp"
 #include "neurosketch/query/predicates/half_space.hpp"
 #include "neurosketch/query/predicates/rotated_rectangle.hpp"
 
@@ -27,8 +28,8 @@ struct PredicateList {
 };
 
 /// The last one stands for every kind that is not listed before it.
-using Predicates =
-    PredicateList<BoxFacts, BallFacts, HalfSpaceFacts, RotatedRectangleFacts, FixedBoxFacts, CustomFacts>;
+using Predicates = PredicateList<BoxFacts, BallFacts, HalfSpaceFacts, RotatedRectangleFacts, FixedBoxFacts,
+                                 GeoCircleFacts, CustomFacts>;
 
 /// Calls `visitor` with the kind's facts. For a constant kind nothing else is left. In serving code the
 /// visitor must be `__attribute__((always_inline))`.

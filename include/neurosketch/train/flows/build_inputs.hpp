@@ -50,8 +50,7 @@ class BuildInputs : private QuerySets {
     validate(options);
     validate(options.workload, function.signature);
     stages.enter("summarise");
-    summary = rows.summarise({});
-    summary->require_usable();
+    summary = rows.survey(function.signature);
     names = summary->names;
     const Tick tick = stages.enter("label");
     const Workload& workload = options_.workload;
@@ -157,7 +156,8 @@ class BuildInputs : private QuerySets {
     return recall_queries(function.signature, remembered.workload, *summary);
   }
 
-  void split_log(const Labelled& log, const SetSizes& wanted) {
+  void split_log(Labelled log, const SetSizes& wanted) {
+    log.queries = brought_together(function.signature, std::move(log.queries), summary ? &*summary : nullptr);
     const Labelled distinct = distinct_queries(log, total_of(wanted), Random(options_.seed, 1));
     logged_queries = log.size();
     distinct_logged = distinct.size();

@@ -95,8 +95,7 @@ inline Drift check_against(const Model& sketch, Rows& rows, const BuildOptions& 
   const AsBuilt built(model, given);
   Stages stages(given.progress);
   stages.enter("summarise");
-  const Summary summary = rows.summarise({});
-  summary.require_usable();
+  const Summary summary = rows.survey(model.layout.signature);
   require_same_columns(model, summary);
   Labelled fresh = queries_to_check(model.function, built, summary);
   fresh.labels = rows.label(fresh.queries, stages.enter("label"));

@@ -24,7 +24,7 @@ class ClusterRows final : public Rows {
   }
 
   Summary summarise(const MeasureFence& fence) override {
-    Summary summary = run({.kind = Task::Kind::summarise, .fence = fence}).summary;
+    Summary summary = run({.kind = Task::Kind::summarise, .fence = fence, .meridian = meridian()}).summary;
     if (summary.rows() > 0) measure_ = summary.columns.back();
     rows_ = summary.rows();
     return summary;
@@ -37,7 +37,7 @@ class ClusterRows final : public Rows {
   }
 
   void collect(const EncoderDrafts& drafts, const MeasureFence& fence) override {
-    Task task{.kind = Task::Kind::collect, .fence = fence};
+    Task task{.kind = Task::Kind::collect, .fence = fence, .meridian = meridian()};
     for (const auto& draft : drafts) task.plans.push_back(draft->plan());
     const Partial result = run(std::move(task));
     if (result.rows != rows_) {

@@ -9,6 +9,7 @@
 
 #include "neurosketch/exact/labeller.hpp"
 #include "neurosketch/train/rows/draft.hpp"
+#include "neurosketch/train/rows/meridian.hpp"
 #include "neurosketch/train/rows/summary.hpp"
 
 namespace neurosketch::detail {
@@ -21,11 +22,30 @@ class Rows {
   Rows& operator=(const Rows&) = delete;
   virtual ~Rows() = default;
 
+  /// The first summary. If it shows longitudes that lie apart, it is made again with them together, which is
+  /// how later summaries and encoders then see them.
+  Summary survey(const Signature& signature) {
+    Summary summary = summarise({});
+    summary.require_usable();
+    if (!signature.traits().on_sphere) return summary;
+    std::vector<double> longitudes;
+    for (const Bin& bin : summary.columns.front().bins()) longitudes.push_back(bin.value);
+    meridian_ = Meridian::among(std::move(longitudes));
+    if (meridian_.moves()) summary = summarise({});
+    return summary;
+  }
+
   virtual Summary summarise(const MeasureFence& fence) = 0;
   virtual Labels label(const Queries& queries, const Tick& tick) = 0;
   virtual void collect(const EncoderDrafts& drafts, const MeasureFence& fence) = 0;
   /// What labelled the queries, for the report.
   [[nodiscard]] virtual std::string engine() const = 0;
+
+ protected:
+  [[nodiscard]] const Meridian& meridian() const noexcept { return meridian_; }
+
+ private:
+  Meridian meridian_;
 };
 
 /// Rows in memory, or from a source on this machine.
@@ -37,8 +57,7 @@ class LocalRows final : public Rows {
 
   Summary summarise(const MeasureFence& fence) override {
     Summary summary;
-    labeller_.scan(
-        [&](const Table& piece) { summary.add(piece, static_cast<std::uint64_t>(summary.rows()), fence); });
+    scan([&](const Table& piece) { summary.add(piece, static_cast<std::uint64_t>(summary.rows()), fence); });
     summary.origin = labeller_.origin();
     return summary;
   }
@@ -46,7 +65,7 @@ class LocalRows final : public Rows {
   Labels label(const Queries& queries, const Tick& tick) override { return labeller_.label(queries, tick); }
 
   void collect(const EncoderDrafts& drafts, const MeasureFence& fence) override {
-    labeller_.scan([&](const Table& piece) { collect_for(drafts, piece, fence); });
+    scan([&](const Table& piece) { collect_for(drafts, piece, fence); });
   }
 
   [[nodiscard]] std::string engine() const override {
@@ -55,6 +74,10 @@ class LocalRows final : public Rows {
   }
 
  private:
+  void scan(const TableSink& sink) {
+    labeller_.scan([&](const Table& piece) { meridian().apply(piece, sink); });
+  }
+
   Labeller labeller_;
 };
 

@@ -27,6 +27,7 @@ struct Task {
   std::vector<double> cuts{};  // for each query, the `slices + 1` ends of its slices of the measure
   std::vector<EncoderMessage> plans{};
   MeasureFence fence{};
+  Meridian meridian{};
 };
 
 /// What some partitions found. Only the member for the task's kind is filled.
@@ -59,7 +60,7 @@ struct Partial {
 };
 
 void fields(auto& wire, Is<Task> auto& task) {
-  wire(task.kind, task.signature, task.size, task.queries, task.cuts, task.plans, task.fence);
+  wire(task.kind, task.signature, task.size, task.queries, task.cuts, task.plans, task.fence, task.meridian);
 }
 void fields(auto& wire, Is<Partial> auto& partial) {
   wire(partial.task, partial.partitions, partial.rows, partial.summary, partial.moments, partial.slices,
@@ -93,7 +94,9 @@ inline Partial work_on(std::string_view message, std::uint64_t partition, const 
     result.rows += static_cast<double>(piece.rows());
   };
   UsableRows usable(function);
-  rows(rows_within(memory, task.signature.columns), [&](const Table& piece) { usable.send(piece, take); });
+  rows(rows_within(memory, task.signature.columns), [&](const Table& piece) {
+    usable.send(piece, [&](const Table& kept) { task.meridian.apply(kept, take); });
+  });
   if (task.kind == Task::Kind::summarise) result.summary.origin = usable.origin();
   for (const auto& draft : drafts) result.tallies.push_back(draft->tally());
   return result;

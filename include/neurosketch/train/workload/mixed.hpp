@@ -118,9 +118,12 @@ class MixedWorkload {
     const double along = kind == between_rows ? random.uniform() : 0;
     std::array<double, max_columns> point{};
     for (std::size_t c = 0; c < columns_; ++c) {
-      const double leeway = !function_.size.empty() ? function_.size[c] / 2
-                            : reach < infinity      ? reach
-                                                    : spans_[c].span() * shrink / 4;
+      const double leeway =
+          !function_.size.empty() ? function_.size[c] / 2
+          : reach < infinity
+              ? with_facts(signature.predicate,
+                           [&](auto facts) { return facts.in_column_units(reach, row.data(), c); })
+              : spans_[c].span() * shrink / 4;
       point.at(c) = row[c] + (kind == around_rows ? random.uniform(-leeway, leeway) : 0);
       if (spans_[c].holds(row[c]) && spans_[c].holds(other[c])) point.at(c) += along * (other[c] - row[c]);
     }

@@ -13,6 +13,7 @@
 #include <vector>
 
 #include "neurosketch/layout/layout.hpp"
+#include "neurosketch/train/rows/meridian.hpp"
 #include "neurosketch/train/workload/labelled.hpp"
 #include "neurosketch/train/workload/ranked_sample.hpp"
 
@@ -151,7 +152,7 @@ class RecallCodec {
 inline Queries recall_queries(const Signature& signature, std::string_view packed, const Summary& table) {
   Queries queries = RecallCodec(signature).unpack(packed, table);
   if (queries.empty()) throw Error("the sketch remembers no valid query: give the workload (--workload)");
-  return queries;
+  return brought_together(signature, std::move(queries), &table);
 }
 
 }  // namespace neurosketch::detail

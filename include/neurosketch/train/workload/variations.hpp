@@ -27,7 +27,7 @@ class Variations {
         region_(signature_.columns) {
     std::array<double, 2 * max_columns> bounds{};
     for (std::size_t i = 0; i < originals.size(); ++i) {
-      enclosing_box(function, originals[i].data(), bounds.data());
+      enclosing_box(function, originals[i].data(), bounds.data(), sample.usual()[0]);
       for (std::size_t c = 0; c < region_.size(); ++c) {
         if (signature_.traits().open_sides &&
             (!is_bounded(bounds.data(), c) || bounds.at(c) == missing_stand_in))
