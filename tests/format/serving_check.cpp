@@ -17,6 +17,7 @@
 #include <vector>
 
 #include "frozen/v1-compiled-in.hpp"
+#include "frozen/v2-missing-cells.hpp"
 
 namespace ns = neurosketch;
 
@@ -166,6 +167,19 @@ void check_descriptions(const std::string& folder) {
          "the name of a user's aggregate");
   expect(ns::load(folder + "quantile.nsk").function().aggregate() == "quantile:0.9", "a quantile's level");
   expect(std::isnan(ns::load(folder + "answers.nsk").rows()), "no rows when trained from answers alone");
+  expect(!own.knows_types() && own.drops_incomplete() && own.rows_without_measure() == 0,
+         "version 1 has no types, and dropped incomplete rows");
+}
+
+void check_missing_cells(const std::string& stem) {
+  check_answers(missing_cells, read_frozen(stem + ".txt"), stem + ".hpp");
+  for (const ns::DynamicSketch& sketch : {ns::load(stem + ".nsk"), ns::DynamicSketch(missing_cells)}) {
+    const std::vector<ns::ColumnInfo> columns = sketch.columns();
+    expect(sketch.knows_types() && columns[1].type == ns::ColumnType::time_of_day, "the types of columns");
+    expect(columns[0].least > 0 && columns[0].greatest > 9 && columns[0].greatest <= 10,
+           "a column's extremes");
+    expect(!sketch.drops_incomplete() && sketch.rows_without_measure() == 150, "how rows were read");
+  }
 }
 
 }  // namespace
@@ -201,11 +215,12 @@ int main(int count, char** words) {
   check_descriptions(folder);
 
   const std::string second = std::string(words[1]) + "/v2-";
-  for (const char* const name :
-       {"apart-sum", "mixture-avg", "mixture-count", "mixture-median", "mixture-std"})
+  for (const char* const name : {"apart-sum", "missing-cells", "missing-plain", "mixture-avg",
+                                 "mixture-count", "mixture-median", "mixture-std"})
     check_dynamic(second + name);
   check_static<ns::Sketch<ns::Box<4>, ns::Avg, ns::Shape<2, ns::Layers<16>, 14000, ns::Weights::f16>>>(
       second + "mixture-avg");
+  check_missing_cells(second + "missing-cells");
   std::printf("%d passed, %d failed\n", passed, failed);
   return failed == 0 ? 0 : 1;
 }

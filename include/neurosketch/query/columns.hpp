@@ -48,7 +48,7 @@ namespace detail {
 
 /// Takes the place of a missing value in code that needs finite ones. It is above all that a build accepts,
 /// and has so many digits that no table or query holds it by chance.
-inline constexpr double missing_stand_in = 2.0718281459045237e100;
+inline constexpr double missing_stand_in = 2.0718281459045238e100;
 
 }  // namespace detail
 }  // namespace neurosketch
