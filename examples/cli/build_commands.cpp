@@ -113,7 +113,8 @@ int run_build(const Arguments& arguments) {
     return deliver(arguments, ns::build(log, subject.function, options_of(arguments, subject)));
   }
   const TableInput table(arguments, subject);
-  return deliver(arguments, ns::build(table.data(), subject.function, options_of(arguments, subject)));
+  return deliver(arguments,
+                 ns::build(table.data(), subject.function, options_of(arguments, table.subject())));
 }
 
 int run_refresh(const Arguments& arguments) {
@@ -121,7 +122,7 @@ int run_refresh(const Arguments& arguments) {
   const Subject subject = subject_of(sketch);
   check_before_training(arguments);
   const TableInput table(arguments, subject);
-  return deliver(arguments, ns::refresh(sketch, table.data(), options_of(arguments, subject)));
+  return deliver(arguments, ns::refresh(sketch, table.data(), options_of(arguments, table.subject())));
 }
 
 }  // namespace cli

@@ -1,9 +1,10 @@
 #include "inputs.hpp"
 
+#include <algorithm>
 #include <charconv>
-#include <cmath>
 #include <filesystem>
-#include <limits>
+#include <neurosketch/exact/piece_size.hpp>
+#include <string_view>
 #include <utility>
 
 #include "console.hpp"
@@ -11,104 +12,138 @@
 namespace cli {
 namespace {
 
-/// Splits at separators outside double quotes, as a CSV row is.
-std::vector<std::string> split(const std::string& text, char separator) {
-  std::vector<std::string> parts(1);
-  bool quoted = false;
-  for (std::size_t i = 0; i < text.size(); ++i) {
-    if (text[i] == '"' && quoted && text[i + 1] == '"') {
-      parts.back() += text[i++];
-    } else if (text[i] == '"' && (quoted || parts.back().empty())) {
-      quoted = !quoted;
-    } else if (text[i] == separator && !quoted) {
-      parts.emplace_back();
-    } else {
-      parts.back() += text[i];
-    }
-  }
-  return parts;
-}
-
-/// Every value of every `--missing`.
-std::vector<std::string> missing_of(const Arguments& arguments) {
+/// Every value of every use of a flag.
+std::vector<std::string> values_of(const std::vector<std::string>& lists) {
   std::vector<std::string> values;
-  for (const std::string& list : arguments.missing) {
-    for (std::string& value : split(list, ',')) {
-      if (!value.empty()) values.push_back(std::move(value));
-    }
+  for (const std::string& list : lists) {
+    for (std::string& value : split(list, ',')) values.push_back(std::move(value));
   }
   return values;
 }
 
 ns::CsvOptions csv_options(const Arguments& arguments, const Subject& subject) {
-  return {subject.columns, subject.measure, arguments.format,
-          arguments.missing.empty() ? subject.missing : missing_of(arguments)};
+  ns::CsvOptions options = csv_options(arguments);
+  options.predicate = subject.columns;
+  options.measure = subject.measure;
+  options.count_only = subject.count_only;
+  options.drop_incomplete = options.drop_incomplete || subject.drop_incomplete;
+  if (arguments.missing.empty()) options.missing = subject.missing;
+  for (std::size_t c = 0; c < subject.types.size(); ++c) {
+    if (subject.types[c] == ns::ColumnType::category) options.text.push_back(subject.columns[c]);
+  }
+  return options;
+}
+
+constexpr std::string_view text_suffix = ":text";
+
+std::string without_text_suffix(const std::string& name) {
+  return name.ends_with(text_suffix) ? name.substr(0, name.size() - text_suffix.size()) : name;
+}
+
+/// Opens the table, and takes `:text` off each name that is not a column's whole name.
+ns::detail::CsvTable open_table(const Arguments& arguments, const Subject& subject) {
+  ns::CsvOptions options = csv_options(arguments, subject);
+  if (arguments.where.empty()) return {arguments.table, options};
+  for (const std::string& name : subject.columns) {  // the header may hold either spelling
+    if (name.ends_with(text_suffix)) options.predicate.push_back(without_text_suffix(name));
+  }
+  ns::detail::CsvTable table(arguments.table, options);
+  std::vector<std::string>& chosen = table.options().predicate;
+  chosen.clear();
+  for (const std::string& name : subject.columns) {
+    const std::string plain = ns::detail::has_column(table.header(), name) ? name : without_text_suffix(name);
+    if (std::ranges::count(chosen, plain) != 0) {
+      throw ns::Error("--where: expected different column names, found '" + plain + "' twice");
+    }
+    chosen.push_back(plain);
+    if (plain != name) table.options().text.push_back(plain);
+  }
+  return table;
 }
 
 }  // namespace
 
-Subject subject_of(const Arguments& arguments) {
-  std::vector<std::string> columns;
-  for (const std::string& list : arguments.where) {
-    for (std::string& name : split(list, ',')) {
-      if (name.empty() || std::ranges::count(columns, name) != 0) {
-        throw ns::Error("--where: expected different column names, found '" + list + "'");
-      }
-      columns.push_back(std::move(name));
+ns::CsvOptions csv_options(const Arguments& arguments) {
+  ns::CsvOptions options{.format = arguments.format,
+                         .missing = values_of(arguments.missing),
+                         .typed = true,
+                         .drop_incomplete = arguments.drop_incomplete,
+                         .names = values_of(arguments.names)};
+  std::erase(options.missing, "");
+  return options;
+}
+
+TableInput::TableInput(const Arguments& arguments, const Subject& subject, Passes passes)
+    : subject_(subject), path_(arguments.table) {
+  if (path_ == "-" && (arguments.queries == "-" || arguments.workload == "-")) {
+    throw ns::Error("the table and the queries cannot both come from standard input");
+  }
+  csv_ = open_table(arguments, subject);
+  options_ = csv_->options();
+  subject_.columns = options_.predicate;
+  // A row takes about two bytes a cell or more, so such a file fits.
+  const std::size_t small = 2 * csv_->header().size() *
+                            ns::detail::rows_within(arguments.build.labelling.memory, subject.columns.size());
+  if (ns::detail::can_read_again(path_) ? std::filesystem::file_size(path_) < small
+                                        : passes == Passes::many) {
+    table_ = csv_->read();
+  }
+  subject_.types.clear();
+  for (std::size_t c = 0; c < subject.columns.size(); ++c) {
+    subject_.types.push_back(csv_->type(c));
+    if (subject_.types[c] != ns::ColumnType::category) continue;
+    if (subject.filters == Filters::refused ||
+        (!subject.types.empty() && subject.types[c] != subject_.types[c])) {
+      refuse_text(arguments, c);
     }
+    subject_.filters = Filters::needed;
   }
-  const ns::QueryFunction function(arguments.predicate, columns.size(), arguments.aggregate, arguments.size);
-  if (arguments.measure.empty() && arguments.aggregate != "count") {
-    throw ns::Error("--aggregate " + arguments.aggregate + " needs --measure");
-  }
-  return {columns, arguments.measure, function};
+  subject_.describe = [this] { return describe(); };
+  if (table_ || ns::detail::can_read_again(path_)) csv_.reset();
 }
 
-Subject subject_of(const ns::DynamicSketch& sketch) {
-  return {sketch.column_names(), sketch.measure_name(), sketch.function(), sketch.missing()};
-}
-
-std::vector<std::string> query_columns(const Subject& subject) {
-  std::vector<std::string> names =
-      ns::detail::with_facts(ns::detail::find_predicate(subject.function.predicate()),
-                             [&](auto facts) { return facts.file_columns(subject.columns); });
-  if (names.size() == subject.function.parameters()) return names;
-  names.clear();
-  for (std::size_t i = 0; i < subject.function.parameters(); ++i) names.push_back("p" + std::to_string(i));
-  return names;
-}
-
-ns::Queries read_queries(const std::string& path, const Subject& subject, const ns::CsvFormat& format,
-                         bool nan_allowed, std::vector<double>* answers) {
-  std::vector<std::string> names = query_columns(subject);
-  const std::size_t width = names.size();
-  if (answers != nullptr) names.emplace_back("answer");
-  for (const std::string& name : names) {
-    if (std::ranges::count(names, name) > 1)
-      throw ns::Error("a query file would need two columns named '" + name + "': rename the table's");
+void TableInput::refuse_text(const Arguments& arguments, std::size_t column) const {
+  const std::string predicate = subject_.function.predicate();
+  const std::string reason = arguments.where.empty() ? "as in the sketch"
+                             : predicate != "box"    ? "for --predicate " + predicate
+                                                     : "as only build, exact and sql take a category";
+  std::string found = "text";
+  if (table_ && !table_->categories(column).empty()) {
+    found += " such as " + ns::detail::excerpt_in_quotes(table_->categories(column).begin()->second);
   }
-  ns::CsvColumns file = ns::read_csv_columns(path, names, format);
-  const bool open_sides =
-      ns::detail::traits_of(ns::detail::find_predicate(subject.function.predicate())).open_sides;
-  std::vector<double> values(file.lines.size() * width);
-  for (std::size_t row = 0; row < file.lines.size(); ++row) {
-    const auto place = [&] { return path + ", line " + std::to_string(file.lines[row]); };
-    const std::span query(&values[row * width], width);
-    bool has_nan = false;
-    for (std::size_t i = 0; i < width; ++i) {
-      query[i] = file.columns[i].values[row];
-      if (ns::is_blank_cell(query[i])) {
-        if (!open_sides)
-          throw ns::Error(place() + ", column '" + names[i] + "': expected a number, found an empty cell");
-        query[i] = (2 * i < width ? -1 : 1) * std::numeric_limits<double>::infinity();
+  throw ns::Error(path_ + ", column " + ns::detail::excerpt_in_quotes(subject_.columns[column]) +
+                  ": expected numbers or dates " + reason + ", found " + found);
+}
+
+ns::Data TableInput::data() const {
+  if (table_) return *table_;
+  return [this](std::size_t rows, const ns::TableSink& sink) { scan(rows, sink); };
+}
+
+void TableInput::scan(std::size_t rows, const ns::TableSink& sink) const {
+  if (table_) return sink(*table_);
+  if (csv_) return csv_->scan(rows, sink);
+  ns::detail::CsvTable file(path_, options_);
+  file.type(0);  // the types have been acted on, so they must stand
+  file.scan(rows, sink);
+}
+
+std::vector<ns::ColumnInfo> TableInput::describe() const {
+  constexpr std::size_t rows_per_piece = 65536;
+  if (csv_ && !table_) table_ = csv_->read();  // a pipe
+  std::vector<ns::ColumnInfo> columns;
+  for (std::size_t c = 0; c < subject_.columns.size(); ++c) {
+    columns.push_back({subject_.columns[c], subject_.types[c], ns::detail::infinity, -ns::detail::infinity});
+  }
+  scan(rows_per_piece, [&](const ns::Table& piece) {
+    for (std::size_t c = 0; c < columns.size(); ++c) {
+      for (const double value : piece.column(c)) {  // a NaN is neither less nor greater
+        columns[c].least = std::min(columns[c].least, value);
+        columns[c].greatest = std::max(columns[c].greatest, value);
       }
-      has_nan = has_nan || std::isnan(query[i]);
     }
-    const std::string_view fault = subject.function.fault(query);
-    if (!fault.empty() && !(has_nan && nan_allowed)) throw ns::Error(place() + ": " + std::string(fault));
-  }
-  if (answers != nullptr) *answers = std::move(file.columns.back().values);
-  return {width, std::move(values)};
+  });
+  return columns;
 }
 
 ns::BuildOptions options_of(const Arguments& arguments, const Subject& subject) {
@@ -122,22 +157,6 @@ ns::BuildOptions options_of(const Arguments& arguments, const Subject& subject) 
       throw ns::Error(arguments.workload + ": expected queries, found none");
   }
   return options;
-}
-
-ns::TableSource TableInput::source(const Arguments& arguments, const Subject& subject) {
-  if (arguments.table == "-" && (arguments.queries == "-" || arguments.workload == "-")) {
-    throw ns::Error("the table and the queries cannot both come from standard input");
-  }
-  return [path = arguments.table, options = csv_options(arguments, subject)](
-             std::size_t rows, const ns::TableSink& sink) { ns::scan_csv(path, options, rows, sink); };
-}
-
-TableInput::TableInput(const Arguments& arguments, const Subject& subject)
-    : source_(source(arguments, subject)) {
-  std::error_code missing;
-  if (arguments.table == "-" || !std::filesystem::is_regular_file(arguments.table, missing)) {
-    table_ = ns::read_csv(arguments.table, csv_options(arguments, subject));
-  }
 }
 
 ns::DynamicShape parse_shape(const std::string& text) {

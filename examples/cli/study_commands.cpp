@@ -11,7 +11,7 @@ int run_check(const Arguments& arguments) {
   const ns::DynamicSketch sketch = ns::load(arguments.sketch);
   const Subject subject = subject_of(sketch);
   const TableInput table(arguments, subject);
-  const ns::Drift drift = ns::check(sketch, table.data(), options_of(arguments, subject));
+  const ns::Drift drift = ns::check(sketch, table.data(), options_of(arguments, table.subject()));
   std::string text = "leaf   queries  built error  error now    covered\n";
   const auto add = [&](const std::string& name, const ns::Drift::Leaf& leaf) {
     if (leaf.queries == 0) return;
@@ -32,7 +32,7 @@ int run_search(const Arguments& arguments) {
   const Subject subject = subject_of(arguments);
   const TableInput table(arguments, subject);
   const auto candidates =
-      ns::search(table.data(), subject.function, arguments.limits, options_of(arguments, subject));
+      ns::search(table.data(), subject.function, arguments.limits, options_of(arguments, table.subject()));
   std::string text = "--shape                    bytes    ns     error      effort\n";
   for (const ns::Candidate& each : candidates) {
     text += cell(shape_text(each.shape), 27) + cell(std::to_string(each.bytes), 9) +
@@ -49,7 +49,7 @@ int run_advise(const Arguments& arguments) {
   const Subject subject = subject_of(arguments);
   const TableInput table(arguments, subject);
   const ns::Advice advice =
-      ns::advise(table.data(), subject.function, arguments.tolerance, options_of(arguments, subject));
+      ns::advise(table.data(), subject.function, arguments.tolerance, options_of(arguments, table.subject()));
   print(entry("rows", std::to_string(advice.rows)) +
         entry("AQC", rounded(advice.aqc) + " (normalised; above 1 is hard to learn)") +
         entry("noise",

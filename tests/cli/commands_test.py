@@ -11,7 +11,7 @@ class Commands(CommandCase):
     def test_a_sketch_answers_near_the_exact_answers(self):
         self.write_table("t.csv", [*self.rows, (1, "NA", 2)])
         report = self.build()
-        for words in ("2000 used, 1 dropped", "error ", "device ", "seconds ", "bytes "):
+        for words in ("2001 used, 0 dropped", "error ", "device ", "seconds ", "bytes "):
             self.assertIn(words, report)
         truths = [
             statistics.mean(m for x, y, m in self.rows if 1 <= x < 6 and 2 <= y < 9),

@@ -19,7 +19,7 @@ class BadInput(CommandCase):
     def test_a_failed_build_names_its_cause_and_keeps_the_old_file(self):
         self.write("s.nsk", "old")
         self.write("text.csv", "x,y,m\n1,2,3\n4,five,6\n")
-        self.write("blank.csv", "x,y,m\n1,,3\n")
+        self.write("blank.csv", "x,y,m\n1,2,\n")
         self.write("radius.csv", "x,y,radius\n1,1,1\n1,1,-2\n")
         self.write("normal.csv", "x_normal,y_normal,offset\n0,0,1\n")
         for table, causes in {

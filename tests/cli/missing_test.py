@@ -7,7 +7,7 @@ class Missing(CommandCase):
     def test_values_may_be_joined_listed_quoted_or_repeated(self):
         table = 'x,m\n1,10\n2,-9999.0\n"no, never",7\n3,50\n'
         self.write("t.csv", table)
-        self.write("q.csv", "x_lo,x_hi\n,\n")
+        self.write("q.csv", "x_lo,x_hi\n0,\n")
         for flags in (
             ['--missing=-9999,"no, never"'],
             ["--missing", '-9999,"no, never"'],

@@ -30,8 +30,8 @@ void read_text(std::string_view text, const ns::CsvFormat& format, ns::detail::C
   try {
     ns::detail::CsvReader reader({"fuzz", next_bytes}, {"a", "b"}, format, role, header);
     reader.use({"a", "b"});
-    if (typed)
-      reader.set_types(reader.survey_ahead(), {ns::detail::Text::detect, ns::detail::Text::always}, true);
+    const ns::CsvOptions options{.predicate = {"a", "b"}, .typed = true, .text = {"b"}};
+    if (typed) reader.set_types(reader.survey_ahead(), ns::detail::TableMaker(options));
     while (reader.read_some()) continue;
     const auto& values = reader.columns().front().values;
     require(values.size() == reader.columns().back().values.size());

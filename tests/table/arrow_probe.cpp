@@ -1,4 +1,5 @@
 // A C entry point to the Arrow reader, built as a shared library for arrow_streams.py.
+#include <cmath>
 #include <cstddef>
 #include <exception>
 #include <iomanip>
@@ -20,7 +21,15 @@ const char* describe(const Scan& scan) {
   try {
     scan([&](const neurosketch::Table& piece) {
       out << piece.dropped();
-      for (const double value : piece.column(0)) out << ' ' << value;
+      for (const double value : piece.column(0)) {
+        const auto name = piece.categories(0).find(value);
+        out << ' ';
+        if (std::isnan(value) || name == piece.categories(0).end()) {
+          out << value;
+        } else {
+          out << '<' << name->second << '>';
+        }
+      }
       out << '\n';
     });
     result = out.str();
@@ -32,7 +41,7 @@ const char* describe(const Scan& scan) {
 
 }  // namespace
 
-// Both give a line a piece, with its dropped rows and then its values, or else "error: " and the cause.
+// Each gives a line a piece, with its dropped rows and then its values, or else "error: " and the cause.
 extern "C" {
 
 [[gnu::visibility("default")]] const char* probe_arrow(ArrowArrayStream* stream, const char* column,
@@ -40,6 +49,15 @@ extern "C" {
   return describe([&](const neurosketch::TableSink& sink) {
     if (rows_per_piece == 0) return sink(neurosketch::read_arrow(stream, {.predicate = {column}}));
     neurosketch::scan_arrow(stream, {.predicate = {column}}, rows_per_piece, sink);
+  });
+}
+
+/// A category is its name in angle brackets.
+[[gnu::visibility("default")]] const char* probe_text(ArrowArrayStream* stream, const char* column,
+                                                      std::size_t rows_per_piece) {
+  return describe([&](const neurosketch::TableSink& sink) {
+    neurosketch::scan_arrow(stream, {.predicate = {column}, .typed = true, .text = {column}}, rows_per_piece,
+                            sink);
   });
 }
 

@@ -34,15 +34,22 @@ def parse(text: bytes) -> list[Piece]:
 class ArrowStreams(unittest.TestCase):
     probe: ctypes.CDLL
 
-    def pieces(self, source: Any, column: str = "x", rows: int = 0) -> list[Piece]:
+    def call(self, probe: Any, source: Any, column: str, rows: int) -> bytes:
         capsule = source.__arrow_c_stream__()
         pointer_of = ctypes.pythonapi.PyCapsule_GetPointer
         pointer_of.restype = ctypes.c_void_p
         stream = pointer_of(ctypes.py_object(capsule), b"arrow_array_stream")
-        text = self.probe.probe_arrow(ctypes.c_void_p(stream), column.encode(), ctypes.c_size_t(rows))
+        text: bytes = probe(ctypes.c_void_p(stream), column.encode(), ctypes.c_size_t(rows))
         release = ctypes.c_void_p.from_address(stream + 3 * struct.calcsize("P"))
         self.assertIsNone(release.value)
-        return parse(text)
+        return text
+
+    def pieces(self, source: Any, column: str = "x", rows: int = 0) -> list[Piece]:
+        return parse(self.call(self.probe.probe_arrow, source, column, rows))
+
+    def names(self, source: Any) -> list[str | None]:
+        lines = self.call(self.probe.probe_text, source, "x", 3).decode().splitlines()
+        return [None if word == "nan" else word[1:-1] for line in lines for word in line.split()[1:]]
 
     def read(self, array: Any) -> Piece:
         return self.pieces(pa.table({"other": pa.nulls(len(array)), "x": array}))[0]
@@ -92,6 +99,24 @@ class ArrowStreams(unittest.TestCase):
         array = pa.array([None if i % 3 == 0 else i % 2 for i in range(30)])
         for form in (array, array.dictionary_encode(), array.cast(pa.bool_())):
             self.assertEqual(self.read(form.slice(11, 6)), (2, [1, 1, 0, 0]))
+
+    def test_strings_of_every_layout_are_categories(self) -> None:
+        names = ["skipped", "NA", None, "", "twelve_bytes", "thirteen_byte", "K\u00f6ln" * 20, "NA"]
+        for kind in (pa.string(), pa.large_string(), pa.string_view()):
+            array = pa.array(names, kind)
+            for form in (array, pa.DictionaryArray.from_arrays(pa.array(range(8), pa.int8()), array)):
+                table = pa.table({"x": pa.chunked_array([form.slice(1), form.slice(5)])})
+                self.assertEqual(self.names(table), names[1:] + names[5:])
+        query = "select x::enum('a', 'b') as x from (values ('b'), (null), ('a')) t(x)"
+        self.assertEqual(self.names(duckdb.sql(query)), ["b", None, "a"])
+
+    def test_numbers_taken_as_text_are_named_by_their_digits(self) -> None:
+        for array, names in (
+            (pa.array([2**64 - 1, None], pa.uint64()), [str(2**64 - 1), None]),
+            (pa.array([100000.0, 0.1, float("nan")], pa.float32()), ["100000", "0.1", None]),
+            (pa.array([True, False]), ["true", "false"]),
+        ):
+            self.assertEqual(self.names(pa.table({"x": array})), names)
 
     def test_batches_of_any_size_are_regrouped(self) -> None:
         chunks = pa.chunked_array([[], [1, 2, None], [], [4], [5, 6, 7]], pa.int8())
@@ -154,6 +179,6 @@ if __name__ == "__main__":
     if len(sys.argv) < 2:
         sys.exit(__doc__)
     ArrowStreams.probe = ctypes.CDLL(str(Path(sys.argv.pop(1)).resolve()))
-    ArrowStreams.probe.probe_arrow.restype = ctypes.c_char_p
+    ArrowStreams.probe.probe_arrow.restype = ArrowStreams.probe.probe_text.restype = ctypes.c_char_p
     ArrowStreams.probe.probe_csv.restype = ctypes.c_char_p
     unittest.main()

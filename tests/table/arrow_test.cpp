@@ -2,11 +2,13 @@
 
 #include <array>
 #include <cerrno>
+#include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
 #include <string>
 #include <string_view>
+#include <utility>
 #include <vector>
 
 #include "table/csv_fixture.hpp"
@@ -126,6 +128,64 @@ TEST_CASE("Arrow decimals and timestamps are scaled") {
   times.field.format = "tsm:Europe/Berlin";
   times.words[0] = -1500;
   CHECK(times.read() == Values{-1.5, 0.001, 0.003});
+}
+
+TEST_CASE("a typed Arrow table has each column's type and keeps its nulls") {
+  using neurosketch::ColumnType;
+  for (const auto& [format, type] : {std::pair{"l", ColumnType::number},
+                                     {"tDs", ColumnType::number},
+                                     {"tss:", ColumnType::date},
+                                     {"tdm", ColumnType::date},
+                                     {"ttu", ColumnType::time_of_day},
+                                     {"b", ColumnType::boolean}}) {
+    MadeStream made;
+    made.field.format = format;
+    const auto table = neurosketch::read_arrow(&made.stream, {.predicate = {"x"}, .typed = true});
+    CHECK(table.column_type(0) == type);
+    CHECK(std::isnan(table.column(0)[2]));
+  }
+}
+
+TEST_CASE("Arrow strings and integers become categories, and a string outside its buffers is refused") {
+  MadeStream made;
+  neurosketch::ArrowOptions options{
+      .predicate = {"x"}, .missing = {"B"}, .typed = true, .drop_incomplete = true};
+  const auto names = [&] {
+    const auto table = neurosketch::read_arrow(&made.stream, options);
+    std::string all;
+    for (const double key : table.column(0)) all += table.categories(0).at(key) + ";";
+    return all;
+  };
+  std::array<const void*, 3> buffers{&made.valid, made.words.data(), "abcdefgh"};
+  const auto as_strings = [&](const char* format) {
+    made.field.format = format;
+    made.child.buffers = buffers.data();
+    made.child.n_buffers = 3;
+  };
+  SUBCASE("strings") {
+    as_strings("U");
+    CHECK(names() == "a;d;");
+  }
+  SUBCASE("integers") {
+    made.words[1] = 9007199254740993;
+    options.text = {"x"};
+    CHECK(names() == "0;9007199254740993;3;");
+  }
+  SUBCASE("offsets that go back") {
+    as_strings("U");
+    made.words[0] = 5;
+    check_mentions(error_from(names), "row 1: expected a string within its buffers");
+  }
+  SUBCASE("a view of no buffer") {
+    as_strings("vu");
+    made.words[0] = 13;
+    check_mentions(error_from(names), "row 1: expected a string within its buffers");
+  }
+  SUBCASE("text as the measure") {
+    as_strings("U");
+    options.measure = "x";
+    check_mentions(error_from(names), "expected a number, date or time type, found string");
+  }
 }
 
 TEST_CASE("scan_arrow regroups batches into pieces of the given size") {

@@ -121,6 +121,12 @@ TEST_CASE("a row of bare delimiters is data only if every column has other empty
   CHECK(typed("x\n1\n\"\"\n\n").rows() == 2);
 }
 
+TEST_CASE("a spreadsheet's subtotals are not kept as incomplete rows") {
+  const std::string text = "item,x,m\nTotal,,7\na,1,1\nb,,2\nNorth Total,,3\nTotal,2,4\nSubtotal:,,4\n";
+  const ns::Table table = typed(text, {.measure = "m"});
+  CHECK(Values(table.measure().begin(), table.measure().end()) == Values{1, 2, 4});
+}
+
 TEST_CASE("names stand for the header that a file lacks") {
   const auto read = [](std::string_view text) { return values_of(typed(text, {.names = {"y", "x"}})); };
   CHECK(read("1,10\n2,20\n") == Values{10, 20});

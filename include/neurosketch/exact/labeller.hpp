@@ -2,8 +2,6 @@
 
 // Chooses an exact engine for the data, and runs it over a table in memory or piece by piece.
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <cstddef>
 #include <limits>
@@ -15,16 +13,10 @@
 
 #include "neurosketch/exact/data.hpp"
 #include "neurosketch/exact/device_scan.hpp"
+#include "neurosketch/exact/piece_size.hpp"
 #include "neurosketch/exact/sorted_spill.hpp"
 
 namespace neurosketch::detail {
-
-/// The rows of one piece that, with the reader's buffers and every index, stay within `memory`.
-inline std::size_t rows_within(std::size_t memory, std::size_t columns) {
-  if (memory == 0) memory = static_cast<std::size_t>(::sysconf(_SC_PHYS_PAGES)) * ::sysconf(_SC_PAGESIZE) / 2;
-  const std::size_t row_bytes = 80 * columns + 128;
-  return std::clamp<std::size_t>(memory / row_bytes, block_rows, std::size_t{1} << 31U);
-}
 
 /// Whether the index has to look at a fixed share of all rows for each query.
 constexpr bool indexes_badly(const Signature& signature) noexcept {

@@ -32,7 +32,7 @@ struct ArrowOptions {
 inline Table read_arrow(ArrowArrayStream* stream, const ArrowOptions& options) {
   const detail::ArrowOwner<ArrowArrayStream> owner(stream);
   detail::TableMaker maker(options);
-  detail::ArrowReader reader(stream, maker.names(), options.missing);
+  detail::ArrowReader reader(stream, maker, options.missing, options.typed);
   reader.read([] {});
   Table table = maker.make(reader.columns());
   if (!options.may_be_empty) maker.require_rows(detail::arrow_source);
@@ -45,7 +45,7 @@ inline void scan_arrow(ArrowArrayStream* stream, const ArrowOptions& options, st
                        const TableSink& sink) {
   const detail::ArrowOwner<ArrowArrayStream> owner(stream);
   detail::TableMaker maker(options);
-  detail::ArrowReader reader(stream, maker.names(), options.missing);
+  detail::ArrowReader reader(stream, maker, options.missing, options.typed);
   reader.read([&] { maker.send(reader.columns(), rows_per_piece, false, sink); });
   maker.send(reader.columns(), rows_per_piece, true, sink);
   if (!options.may_be_empty) maker.require_rows(detail::arrow_source);

@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <limits>
 #include <memory>
-#include <span>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <system_error>
@@ -17,6 +17,7 @@
 
 #include "neurosketch/error.hpp"
 #include "neurosketch/table/arrow_abi.hpp"
+#include "neurosketch/table/arrow_text.hpp"
 #include "neurosketch/table/arrow_values.hpp"
 #include "neurosketch/table/column_names.hpp"
 #include "neurosketch/table/missing_values.hpp"
@@ -50,14 +51,21 @@ inline bool arrow_has_rows(const ArrowArray& array, std::int64_t rows) noexcept 
 /// One used column of a stream.
 class ArrowColumn {
  public:
-  ArrowColumn(const ArrowSchema& schema, std::size_t position, const std::string& name)
+  ArrowColumn(const ArrowSchema& schema, std::size_t position, const std::string& name, Text text)
       : position_(position), place_(std::string(arrow_source) + ", column " + excerpt_in_quotes(name)) {
     const ArrowSchema& values = schema.dictionary != nullptr ? *schema.dictionary : schema;
-    const std::string_view format = values.format != nullptr ? values.format : "";
-    type_ = arrow_type(format);
-    kind_ = arrow_value_kind(format);
-    if (type_.read == nullptr && format != "n") {
-      throw Error(place_ + ": expected a number, date or time type, found " + arrow_type_name(format));
+    format_ = values.format != nullptr ? values.format : "";
+    type_ = arrow_type(format_);
+    kind_ = arrow_value_kind(format_);
+    strings_ = arrow_column_type(format_) == ColumnType::category;
+    categories_ = text == Text::always || (text == Text::detect && strings_);
+    null_ = format_ == "n";
+    if (type_.read == nullptr && !null_ && !(strings_ && categories_)) {
+      throw Error(place_ + ": expected a " + (text == Text::never ? "" : "string, ") +
+                  "number, date or time type, found " + arrow_type_name(format_));
+    }
+    if (categories_ && format_.starts_with('t')) {
+      throw Error(place_ + ": expected strings, numbers or booleans to take as text, found dates or times");
     }
     if (schema.dictionary == nullptr) return;
     const std::string_view index = schema.format != nullptr ? schema.format : "";
@@ -67,20 +75,28 @@ class ArrowColumn {
     index_ = arrow_type(index);
   }
 
+  [[nodiscard]] ColumnType type() const noexcept {
+    return categories_ ? ColumnType::category : arrow_column_type(format_);
+  }
+
   /// Appends `count` rows of `batch` from `first`, which has `rows_before` rows before it in the stream.
   void append(const ArrowArray& batch, std::int64_t first, std::int64_t count, std::size_t rows_before,
-              const MissingValues& missing, std::vector<double>& out) const {
-    if (type_.read == nullptr) {  // the null type has no buffers
+              const MissingValues& missing, ReadColumn& column) const {
+    std::vector<double>& out = column.values;
+    if (null_) {  // that type has no buffers
       out.insert(out.end(), static_cast<std::size_t>(count), no_reading);
       return;
     }
-    const ArrowArray& array = checked(batch.children[position_], batch.offset + batch.length);
-    const ArrowArray& values = index_.read != nullptr ? checked(array.dictionary, 0) : array;
+    const bool indexed = index_.read != nullptr;
+    const ArrowArray& array =
+        checked(batch.children[position_], batch.offset + batch.length, strings_ && !indexed);
+    const ArrowArray& values = indexed ? checked(array.dictionary, 0, strings_) : array;
+    const bool declared = !missing.empty();
     for (std::int64_t i = 0; i < count; ++i) {
       const std::size_t stream_row = rows_before + static_cast<std::size_t>(i) + 1;
       std::int64_t row = batch.offset + first + i;
       bool null = arrow_is_null(batch, first + i) || arrow_is_null(array, row);
-      if (!null && index_.read != nullptr) {
+      if (!null && indexed) {
         const double index = index_.read(array.buffers[1], array.offset + row, 0);
         if (index < 0 || index >= static_cast<double>(values.length)) {
           fail(stream_row,
@@ -89,20 +105,38 @@ class ArrowColumn {
         row = static_cast<std::int64_t>(index);
         null = arrow_is_null(values, row);
       }
-      out.push_back(null ? no_reading : type_.read(values.buffers[1], values.offset + row, type_.scale));
-      if (std::isinf(out.back()) && !missing.has_value(out.back(), kind_)) {
-        fail(stream_row, "expected a finite value, found infinity");
+      const std::int64_t at = values.offset + row;
+      if (null || strings_) {
+        out.push_back(null ? no_reading
+                           : key_of(arrow_string(format_, values, at), stream_row, missing, column));
+        continue;
       }
-    }
-    if (missing.empty()) return;
-    for (double& value : std::span(out).last(static_cast<std::size_t>(count))) {
-      if (missing.has_value(value, kind_)) value = no_reading;
+      double value = type_.read(values.buffers[1], at, type_.scale);
+      if (declared && missing.has_value(value, kind_)) value = no_reading;
+      if (std::isinf(value)) fail(stream_row, "expected a finite value, found infinity");
+      if (categories_ && !std::isnan(value))
+        value = key_of(arrow_number_name(format_, values, at, value), stream_row, missing, column);
+      out.push_back(value);
     }
   }
 
  private:
-  const ArrowArray& checked(const ArrowArray* array, std::int64_t rows) const {
-    if (array == nullptr || !arrow_has_rows(*array, rows) || array->n_buffers != 2 ||
+  double key_of(std::optional<std::string_view> name, std::size_t row, const MissingValues& missing,
+                ReadColumn& column) const {
+    if (!name) fail(row, "expected a string within its buffers, found one outside");
+    const double key = category_key(*name);
+    if (!missing.empty() && !column.categories.entries().contains(key) && missing.has_text(folded(*name)))
+      return no_reading;
+    const std::string fault = column.categories.add(key, *name);
+    if (!fault.empty()) fail(row, fault);
+    return key;
+  }
+
+  const ArrowArray& checked(const ArrowArray* array, std::int64_t rows, bool strings) const {
+    const auto fits = [&](std::int64_t buffers) {
+      return strings && format_ == "vu" ? buffers >= 3 : buffers == (strings ? 3 : 2);
+    };
+    if (array == nullptr || !arrow_has_rows(*array, rows) || !fits(array->n_buffers) ||
         array->buffers == nullptr || (array->length > 0 && array->buffers[1] == nullptr) ||
         (array->null_count > 0 && array->buffers[0] == nullptr)) {
       throw Error(place_ + ": expected the length and buffers of its batch and type, found others");
@@ -116,16 +150,20 @@ class ArrowColumn {
 
   std::size_t position_;
   std::string place_;
+  std::string format_;  // of its values
   ArrowType type_;
   ValueKind kind_ = ValueKind::other;
+  bool strings_ = false;
+  bool categories_ = false;
+  bool null_ = false;
   ArrowType index_;  // of a dictionary-encoded column
 };
 
 /// Reads the named columns of a stream, which it borrows.
 class ArrowReader {
  public:
-  ArrowReader(ArrowArrayStream* stream, const std::vector<std::string>& names,
-              const std::vector<std::string>& missing)
+  ArrowReader(ArrowArrayStream* stream, const TableMaker& maker, const std::vector<std::string>& missing,
+              bool typed)
       : stream_(stream), missing_(missing) {
     if (stream == nullptr || stream->release == nullptr) {
       throw Error(std::string(arrow_source) + ": expected a live stream, found a null or released one");
@@ -144,10 +182,11 @@ class ArrowReader {
     for (std::int64_t i = 0; i < width_; ++i) {
       header.emplace_back(schema.children[i]->name != nullptr ? schema.children[i]->name : "");
     }
-    for (const std::string& name : names) {
+    for (std::size_t i = 0; i < maker.names().size(); ++i) {
+      const std::string& name = maker.names()[i];
       const std::size_t position = find_column(header, name, arrow_source);
-      readers_.emplace_back(*schema.children[position], position, name);
-      columns_.push_back({name});
+      readers_.emplace_back(*schema.children[position], position, name, maker.text()[i]);
+      columns_.push_back({name, typed ? readers_.back().type() : ColumnType::number});
     }
   }
 
@@ -166,7 +205,7 @@ class ArrowReader {
       for (std::int64_t first = 0; first < batch.length; first += slice) {
         const std::int64_t count = std::min(slice, batch.length - first);
         for (std::size_t i = 0; i < readers_.size(); ++i) {
-          readers_[i].append(batch, first, count, rows_, missing_, columns_[i].values);
+          readers_[i].append(batch, first, count, rows_, missing_, columns_[i]);
         }
         rows_ += static_cast<std::size_t>(count);
         after_rows();

@@ -16,6 +16,7 @@
 #include <system_error>
 #include <utility>
 
+#include "neurosketch/query/columns.hpp"
 #include "neurosketch/table/missing_values.hpp"
 #include "neurosketch/table/number_text.hpp"
 #include "neurosketch/table/text.hpp"
@@ -150,6 +151,13 @@ inline ArrowType arrow_type(std::string_view format) {
     case 'g': return {arrow_number<double>};
     default: return {};
   }
+}
+
+inline ColumnType arrow_column_type(std::string_view format) noexcept {
+  if (is_listed(format, "|u|U|vu|")) return ColumnType::category;
+  if (format.starts_with("td") || format.starts_with("ts")) return ColumnType::date;
+  if (format.starts_with("tt")) return ColumnType::time_of_day;
+  return format == "b" ? ColumnType::boolean : ColumnType::number;
 }
 
 /// Which declared stand-ins apply to a supported type: none to booleans, times of day and durations.

@@ -15,6 +15,8 @@
 
 namespace neurosketch::detail {
 
+inline constexpr std::size_t most_name_bytes = 1024;
+
 /// The names met so far in one column, each with its count of rows.
 class CategoryNames {
  public:
@@ -27,6 +29,10 @@ class CategoryNames {
   [[nodiscard]] std::string add(double key, std::string_view name) {
     Entry& entry = entries_[key];
     if (entry.rows++ == 0) {
+      if (name.size() > most_name_bytes) {
+        return "expected text of at most " + std::to_string(most_name_bytes) + " bytes, found " +
+               excerpt_in_quotes(name);
+      }
       entry.name = name;
       if (!is_utf8(name)) return "expected UTF-8 text, found " + excerpt_in_quotes(name);
     } else if (entry.name != name) {

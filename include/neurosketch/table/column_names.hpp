@@ -34,6 +34,12 @@ inline std::string list_columns(const std::vector<std::string>& columns) {
   return columns.empty() ? "none" : list;
 }
 
+/// Whether `find_column` would find any.
+inline bool has_column(const std::vector<std::string>& columns, const std::string& name) {
+  const std::string loose = loose_name(name);
+  return std::ranges::any_of(columns, [&](const std::string& column) { return loose_name(column) == loose; });
+}
+
 /// The position of `name`: an exact match if there is one, else a match but for case and spaces.
 /// `place` starts the message if there is none, or more than one.
 inline std::size_t find_column(const std::vector<std::string>& columns, const std::string& name,

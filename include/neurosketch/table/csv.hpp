@@ -50,7 +50,8 @@ struct CsvColumns {
 
 /// Reads the named columns of a query file. Only blank lines are skipped, and infinities are allowed.
 inline CsvColumns read_csv_columns(const std::filesystem::path& path, const std::vector<std::string>& names,
-                                   const CsvFormat& format = {}, std::size_t most_rows = 100'000'000) {
+                                   const CsvFormat& format = {},
+                                   std::size_t most_rows = detail::most_query_rows) {
   detail::CsvReader reader(detail::open_bytes(path), names, format, detail::CsvRole::queries, {}, most_rows);
   reader.use(names);
   while (reader.read_some()) continue;

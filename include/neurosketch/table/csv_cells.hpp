@@ -138,9 +138,6 @@ class CellReader {
   enum class Kind { unknown, number, date, clock, boolean, text };
 
   void append_name(std::string_view cell, std::string_view name, ReadColumn& column) {
-    if (cell.size() > most_used_cell_bytes) {
-      expected("text of at most " + std::to_string(most_used_cell_bytes) + " bytes", cell);
-    }
     std::string decoded;
     if (!std::ranges::all_of(name, [](unsigned char c) { return c > '"' && c < 0x80; })) {
       const std::string_view trimmed = trim_spaces(cell);

@@ -28,6 +28,7 @@ namespace neurosketch::detail {
 
 /// How long ambiguous cells may wait: just over twelve days of one row a second.
 inline constexpr std::size_t most_waiting_rows = std::size_t{1} << 20;
+inline constexpr std::size_t most_query_rows = 100'000'000;
 /// Unused cells, from the top of the file, that are searched for a decimal mark.
 inline constexpr std::size_t sampled_unused_cells = 2000;
 
@@ -102,14 +103,16 @@ class CsvReader {
     return survey;
   }
 
-  /// Gives each used column the type that a survey shows, as far as its `text` allows.
-  void set_types(const CsvSurvey& survey, const std::vector<Text>& text, bool keeps_incomplete) {
+  /// Gives each used column the type that a survey shows, as far as the table to be made allows.
+  void set_types(const CsvSurvey& survey, const TableMaker& maker) {
+    const std::vector<Text>& text = maker.text();
     for (std::size_t i = 0; i < columns_.size(); ++i) {
       const TypeVotes& votes = survey.votes(i);
       const ColumnType shown = text[i] == Text::never ? votes.type_but_for_words() : votes.type();
       set_type(i, text[i] == Text::always ? ColumnType::category : shown, text[i], survey.padded(i));
     }
-    keeps_empty_rows_ = keeps_incomplete && survey.may_lack_every_cell();
+    keeps_empty_rows_ = maker.keeps_incomplete() && survey.may_lack_every_cell();
+    kept_predicates_ = maker.keeps_incomplete() ? maker.predicates() : 0;
   }
 
   /// Adds rows, and returns once every value is final. False when the file has ended.
@@ -196,6 +199,7 @@ class CsvReader {
       }
       if (rows_++ == 0) first_row_cells_ = row_.cells.size();
       if (row_.cells.size() != header_.size()) check_width();
+      if (is_subtotal()) continue;
       if (!missing_.empty()) clear_missing_cells();
       for (std::size_t i = 0; i < readers_.size(); ++i) {
         readers_[i].append(row_.cells[positions_[i]], columns_[i]);
@@ -205,6 +209,15 @@ class CsvReader {
       if (sampled_ < sampled_unused_cells) sample_unused_cells();
     }
     return true;
+  }
+
+  /// A spreadsheet's totals have a label and no predicate cell. Kept as incomplete rows, they would count
+  /// twice.
+  [[nodiscard]] bool is_subtotal() const {
+    for (std::size_t i = 0; i < kept_predicates_; ++i) {
+      if (!row_.cells[positions_[i]].empty()) return false;
+    }
+    return kept_predicates_ > 0 && has_total_label(file_, row_);
   }
 
   /// Unused cells matter only while they are searched for a decimal mark or for the label of a total.
@@ -298,6 +311,7 @@ class CsvReader {
   std::vector<std::string> header_;
   bool has_header_;
   bool keeps_empty_rows_ = false;
+  std::size_t kept_predicates_ = 0;  // the predicate columns, if incomplete rows are kept
   CsvRecord row_;
   TotalRowCheck totals_;
   std::vector<std::size_t> positions_;

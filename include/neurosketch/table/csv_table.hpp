@@ -40,9 +40,10 @@ class CsvTable {
   /// The columns to read may be changed until the first of the calls below.
   [[nodiscard]] CsvOptions& options() noexcept { return options_; }
 
-  /// The type of a predicate column.
+  /// The type of a predicate column, which then stands whatever later rows hold.
   ColumnType type(std::size_t column) {
     start();
+    types_shown_ = true;
     return reader_->columns().at(column).type;
   }
 
@@ -69,8 +70,7 @@ class CsvTable {
     if (maker_) return;
     maker_.emplace(options_);
     reader_->use(maker_->names());
-    if (options_.typed)
-      reader_->set_types(reader_->survey_ahead(), maker_->text(), maker_->keeps_incomplete());
+    if (options_.typed) reader_->set_types(reader_->survey_ahead(), *maker_);
   }
 
   template <class AfterRows>
@@ -85,13 +85,13 @@ class CsvTable {
     try {
       read_all();
     } catch (const StrayWord&) {
-      if (maker_->started() || !can_read_again(path_)) throw;
+      if (types_shown_ || maker_->started() || !can_read_again(path_)) throw;
       open();
       reader_->use(maker_->names());
       const CsvSurvey survey = reader_->survey_to_end();
       open();
       reader_->use(maker_->names());
-      reader_->set_types(survey, maker_->text(), maker_->keeps_incomplete());
+      reader_->set_types(survey, *maker_);
       read_all();
     }
   }
@@ -101,6 +101,7 @@ class CsvTable {
   std::vector<std::string> wanted_;
   std::unique_ptr<CsvReader> reader_;
   std::optional<TableMaker> maker_;
+  bool types_shown_ = false;
 };
 
 }  // namespace neurosketch::detail

@@ -15,20 +15,24 @@
 
 namespace neurosketch::detail {
 
+/// Whether a row's first filled cell is "Total", "North total" or the like.
+inline bool has_total_label(const CsvRecords& file, const CsvRecord& row) {
+  const auto first =
+      std::find_if(row.cells.begin(), row.cells.end(), [](auto cell) { return !cell.empty(); });
+  if (first == row.cells.end() || is_digit(first->back())) return false;
+  std::string label = folded(file.text_of(*first));
+  if (label.ends_with(':')) label.pop_back();
+  return label.ends_with(" total") ||
+         is_listed(label,
+                   "|total|totals|subtotal|sum|summe|zwischensumme|gesamt|gesamtergebnis|totale|totaal|");
+}
+
 /// Notices a spreadsheet's last row of totals, which would double every sum. Its label alone could
 /// be data, so a used column must also add up.
 class TotalRowCheck {
  public:
   void note_row(const CsvRecords& file, const CsvRecord& row) {
-    const auto first =
-        std::find_if(row.cells.begin(), row.cells.end(), [](auto cell) { return !cell.empty(); });
-    line_ = 0;
-    if (first == row.cells.end() || is_digit(first->back())) return;
-    std::string label = folded(file.text_of(*first));
-    if (label.ends_with(':')) label.pop_back();
-    if (is_listed(label, "|total|totals|grand total|sum|summe|gesamt|gesamtergebnis|totale|totaal|")) {
-      line_ = file.line();
-    }
+    line_ = has_total_label(file, row) ? file.line() : 0;
   }
 
   /// Adds the rows from `first` on.

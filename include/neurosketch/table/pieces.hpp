@@ -54,6 +54,7 @@ class TableMaker {
   /// For each of the `names`.
   [[nodiscard]] const std::vector<Text>& text() const noexcept { return text_; }
   [[nodiscard]] bool keeps_incomplete() const noexcept { return incomplete_ == Incomplete::keep; }
+  [[nodiscard]] std::size_t predicates() const noexcept { return names_.size() - (has_measure_ ? 1 : 0); }
   /// Whether any row has gone into a table.
   [[nodiscard]] bool started() const noexcept { return usable_ + dropped_ > 0; }
 

@@ -1,0 +1,189 @@
+#include "query_files.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <neurosketch/table/bounds.hpp>
+#include <span>
+#include <utility>
+
+namespace cli {
+namespace {
+
+using ns::detail::infinity;
+
+bool holds(const Subject& subject, std::size_t column, ns::ColumnType type) {
+  return column < subject.types.size() && subject.types[column] == type;
+}
+
+/// The file's column for each of the predicate's numbers. A cell for equality gives both sides of a box.
+std::vector<std::string> columns_by_number(const Subject& subject,
+                                           const std::vector<std::string>& header = {}) {
+  std::vector<std::string> names =
+      ns::detail::with_facts(ns::detail::find_predicate(subject.function.predicate()),
+                             [&](auto facts) { return facts.file_columns(subject.columns); });
+  if (names.size() != subject.function.parameters()) {
+    names.clear();
+    for (std::size_t i = 0; i < subject.function.parameters(); ++i) names.push_back("p" + std::to_string(i));
+  }
+  if (subject.function.predicate() != "box") return names;
+  const std::size_t columns = subject.columns.size();
+  for (std::size_t c = 0; c < columns; ++c) {
+    if (holds(subject, c, ns::ColumnType::category) ||
+        (holds(subject, c, ns::ColumnType::boolean) && !ns::detail::has_column(header, names[c]))) {
+      names[c] = names[columns + c] = subject.columns[c];
+    }
+  }
+  return names;
+}
+
+/// A query file in memory: a column for each of the predicate's numbers, then any answers.
+class QueryFile {
+ public:
+  QueryFile(const std::string& path, const Subject& subject, const ns::CsvFormat& format, bool with_answers)
+      : subject_(subject),
+        reader_(ns::detail::open_bytes(path), query_columns(subject), format, ns::detail::CsvRole::queries,
+                {}, ns::detail::most_query_rows),
+        names_(columns_by_number(subject, reader_.header())) {
+    if (with_answers) names_.emplace_back("answer");
+    for (std::size_t i = 0; i < names_.size(); ++i) {
+      if (std::ranges::count(names_, names_[i]) > (is_equality(i) ? 2 : 1))
+        throw ns::Error("a query file would need two columns named '" + names_[i] + "': rename the table's");
+      refuse_range_of_text(i);
+      reader_.use({names_[i]}, is_equality(i) ? ns::detail::Text::always : ns::detail::Text::never);
+    }
+    while (reader_.read_some()) continue;
+    for (std::size_t i = 0; i < subject.function.parameters(); ++i) {
+      if (is_equality(i)) {
+        read_equalities(i);
+      } else {
+        read_bounds(i);
+      }
+    }
+  }
+
+  [[nodiscard]] std::size_t rows() { return reader_.lines().size(); }
+  std::vector<double>& values(std::size_t i) { return reader_.columns()[i].values; }
+  [[nodiscard]] std::string place(std::size_t row) {
+    return reader_.source() + ", line " + std::to_string(reader_.lines()[row]);
+  }
+  [[nodiscard]] std::string place(std::size_t row, std::size_t i) {
+    return place(row) + ", column " + ns::detail::excerpt_in_quotes(names_[i]);
+  }
+
+ private:
+  [[nodiscard]] bool is_equality(std::size_t i) const {
+    const std::size_t columns = subject_.columns.size();
+    return subject_.function.predicate() == "box" && i < 2 * columns &&
+           names_[i % columns] == subject_.columns[i % columns];
+  }
+
+  void refuse_range_of_text(std::size_t i) const {
+    const std::string bound = names_[i] + "_lo";
+    if (!holds(subject_, i, ns::ColumnType::category) || !ns::detail::has_column(reader_.header(), bound) ||
+        ns::detail::has_column(reader_.header(), names_[i])) {
+      return;
+    }
+    const std::string name = ns::detail::excerpt_in_quotes(names_[i]);
+    throw ns::Error(reader_.source() + ": the table's " + name +
+                    " holds text, which has no range: expected a column " + name + " of names, found " +
+                    ns::detail::excerpt_in_quotes(bound));
+  }
+
+  /// A value becomes the range from it to the next whole number, as keys and booleans are whole.
+  void read_equalities(std::size_t i) {
+    const std::size_t columns = subject_.columns.size();
+    const bool boolean = holds(subject_, i % columns, ns::ColumnType::boolean);
+    for (std::size_t row = 0; row < rows(); ++row) {
+      double& value = values(i)[row];
+      if (boolean && !std::isnan(value)) value = boolean_in(row, i);
+      if (i >= columns && !std::isnan(value)) value += 1;
+    }
+  }
+
+  double boolean_in(std::size_t row, std::size_t i) {
+    const std::string& text = reader_.columns()[i].categories.entries().at(values(i)[row]).name;
+    const std::string word = ns::detail::folded(text);
+    if (word == "true" || word == "1") return 1;
+    if (word == "false" || word == "0") return 0;
+    throw ns::Error(place(row, i) + ": expected true, false or an empty cell, found " +
+                    ns::detail::excerpt_in_quotes(text));
+  }
+
+  /// Checks the numbers that are places along a column of the table, as a radius or a normal is not.
+  void read_bounds(std::size_t i) {
+    const std::size_t c = i % subject_.columns.size();
+    const std::string& name = subject_.columns[c];
+    const ns::ColumnType written_as = reader_.written_as(i);
+    if (subject_.types.empty() || subject_.types[c] == written_as) return;
+    if (names_[i] != name && names_[i] != name + "_lo" && names_[i] != name + "_hi") return;
+    for (std::size_t row = 0; row < rows(); ++row) {
+      double& value = values(i)[row];
+      if (!std::isfinite(value)) continue;
+      if (columns_.empty()) columns_ = subject_.describe();
+      try {
+        value = ns::detail::bound_for(columns_[c], value, written_as);
+      } catch (const ns::Error& error) {
+        throw ns::Error(place(row) + ", bound on " + error.what());
+      }
+    }
+  }
+
+  const Subject& subject_;
+  ns::detail::CsvReader reader_;
+  std::vector<std::string> names_;
+  std::vector<ns::ColumnInfo> columns_;
+};
+
+}  // namespace
+
+std::vector<std::string> query_columns(const Subject& subject) {
+  std::vector<std::string> names;
+  for (std::string& name : columns_by_number(subject)) {
+    if (std::ranges::count(names, name) == 0) names.push_back(std::move(name));
+  }
+  return names;
+}
+
+ns::Queries read_queries(const std::string& path, const Subject& subject, const ns::CsvFormat& format,
+                         bool nan_allowed, std::vector<double>* answers) {
+  QueryFile file(path, subject, format, answers != nullptr);
+  const std::size_t width = subject.function.parameters();
+  const bool open_sides =
+      ns::detail::traits_of(ns::detail::find_predicate(subject.function.predicate())).open_sides;
+  std::vector<double> values(file.rows() * width);
+  for (std::size_t row = 0; row < file.rows(); ++row) {
+    const std::span query(&values[row * width], width);
+    bool has_nan = false;
+    for (std::size_t i = 0; i < width; ++i) {
+      query[i] = file.values(i)[row];
+      if (ns::is_blank_cell(query[i])) {
+        if (!open_sides) throw ns::Error(file.place(row, i) + ": expected a number, found an empty cell");
+        query[i] = 2 * i < width ? -infinity : infinity;
+      }
+      has_nan = has_nan || std::isnan(query[i]);
+    }
+    const std::string_view fault = subject.function.fault(query);
+    if (!fault.empty() && !(has_nan && nan_allowed))
+      throw ns::Error(file.place(row) + ": " + std::string(fault));
+  }
+  if (answers != nullptr) *answers = std::move(file.values(width));
+  return {width, std::move(values)};
+}
+
+ns::Conditions conditions_of(std::span<const double> box, const Subject& subject) {
+  ns::Conditions conditions(subject.columns.size());
+  for (std::size_t c = 0; c < conditions.size(); ++c) {
+    const double low = box[c];
+    const double high = box[conditions.size() + c];
+    if (low == -infinity && high == infinity) continue;
+    conditions[c] = {.inverted = false, .missing = false};
+    if (holds(subject, c, ns::ColumnType::category)) {
+      conditions[c].keys = {low};
+    } else if (low < high) {
+      conditions[c].ranges = {{.low = low, .high = high, .high_open = true}};
+    }
+  }
+  return conditions;
+}
+
+}  // namespace cli
