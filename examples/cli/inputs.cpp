@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <charconv>
 #include <filesystem>
+#include <map>
 #include <neurosketch/exact/piece_size.hpp>
 #include <string_view>
 #include <utility>
@@ -61,6 +62,19 @@ ns::detail::CsvTable open_table(const Arguments& arguments, const Subject& subje
   return table;
 }
 
+/// Names are compared exactly, as in SQL, so one that only looks like another is worth a warning.
+void warn_of_lookalikes(const ns::Table& table, std::size_t column) {
+  std::map<std::string, std::string_view> seen;
+  for (const auto& [key, name] : table.categories(column)) {
+    const std::string_view other = seen.try_emplace(ns::detail::folded(name), name).first->second;
+    if (other.size() == name.size()) continue;  // itself, or in another case, which shows
+    complain("warning: column " + ns::detail::excerpt_in_quotes(table.column_name(column)) + " holds " +
+             ns::detail::excerpt_in_quotes(other) + " and " + ns::detail::excerpt_in_quotes(name) +
+             ", which are two categories as they differ in spaces or in how a letter is stored");
+    return;
+  }
+}
+
 }  // namespace
 
 ns::CsvOptions csv_options(const Arguments& arguments) {
@@ -97,6 +111,7 @@ TableInput::TableInput(const Arguments& arguments, const Subject& subject, Passe
       refuse_text(arguments, c);
     }
     subject_.filters = Filters::needed;
+    if (table_) warn_of_lookalikes(*table_, c);
   }
   subject_.describe = [this] { return describe(); };
   if (table_ || ns::detail::can_read_again(path_)) csv_.reset();

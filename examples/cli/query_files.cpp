@@ -48,7 +48,7 @@ class QueryFile {
     for (std::size_t i = 0; i < names_.size(); ++i) {
       if (std::ranges::count(names_, names_[i]) > (is_equality(i) ? 2 : 1))
         throw ns::Error("a query file would need two columns named '" + names_[i] + "': rename the table's");
-      refuse_range_of_text(i);
+      refuse_other_kind(i);
       reader_.use({names_[i]}, is_equality(i) ? ns::detail::Text::always : ns::detail::Text::never);
     }
     while (reader_.read_some()) continue;
@@ -77,16 +77,22 @@ class QueryFile {
            names_[i % columns] == subject_.columns[i % columns];
   }
 
-  void refuse_range_of_text(std::size_t i) const {
-    const std::string bound = names_[i] + "_lo";
-    if (!holds(subject_, i, ns::ColumnType::category) || !ns::detail::has_column(reader_.header(), bound) ||
-        ns::detail::has_column(reader_.header(), names_[i])) {
-      return;
+  /// Explains a file that gives a range where the table has text, or a value where it has none.
+  void refuse_other_kind(std::size_t c) const {
+    const auto has = [&](const std::string& name) { return ns::detail::has_column(reader_.header(), name); };
+    if (c >= subject_.types.size() || subject_.function.predicate() != "box" || has(names_[c])) return;
+    const std::string& name = subject_.columns[c];
+    const auto quoted = [&](const char* suffix) { return ns::detail::excerpt_in_quotes(name + suffix); };
+    const std::string start = reader_.source() + ": the table's " + quoted("");
+    if (is_equality(c) && has(name + "_lo")) {
+      throw ns::Error(start + " holds text, which has no range: expected a column " + quoted("") +
+                      " of names, found " + quoted("_lo"));
     }
-    const std::string name = ns::detail::excerpt_in_quotes(names_[i]);
-    throw ns::Error(reader_.source() + ": the table's " + name +
-                    " holds text, which has no range: expected a column " + name + " of names, found " +
-                    ns::detail::excerpt_in_quotes(bound));
+    if (!is_equality(c) && has(name)) {
+      throw ns::Error(start + " is not text, unless --where says " + quoted(":text") +
+                      ": expected the columns " + quoted("_lo") + " and " + quoted("_hi") + ", found " +
+                      quoted(""));
+    }
   }
 
   /// A value becomes the range from it to the next whole number, as keys and booleans are whole.

@@ -6,6 +6,7 @@
 #include <neurosketch/neurosketch.hpp>
 #include <sstream>
 #include <string>
+#include <string_view>
 #include <vector>
 
 namespace ns = neurosketch;
@@ -27,6 +28,9 @@ struct BridgeJob {
   const char* const* missing;
   std::size_t missing_count;
   const char* bounds;
+  const char* const* text;
+  std::size_t text_count;
+  int drop_incomplete;
   int (*open)(ArrowArrayStream* stream);
   int (*run)(const char* task, std::size_t size, const char** result, std::size_t* result_size);
 };
@@ -56,7 +60,11 @@ ns::TableSource source_of(const BridgeJob& job, bool may_be_empty = false) {
     const ns::ArrowOptions options = {.predicate = {job.where, job.where + job.columns},
                                       .measure = job.measure,
                                       .may_be_empty = may_be_empty,
-                                      .missing = {job.missing, job.missing + job.missing_count}};
+                                      .missing = {job.missing, job.missing + job.missing_count},
+                                      .typed = true,
+                                      .drop_incomplete = job.drop_incomplete != 0,
+                                      .text = {job.text, job.text + job.text_count},
+                                      .count_only = std::string_view(job.aggregate) == "count"};
     ns::scan_arrow(&stream, options, rows, sink);
   };
 }

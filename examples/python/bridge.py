@@ -8,7 +8,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from ctypes import POINTER, c_char_p, c_double, c_int, c_size_t, c_uint64, c_void_p
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -43,11 +43,19 @@ class Job:
     memory: int = 0
     missing: Sequence[str] = ()
     bounds: str = "mixed"
+    drop_incomplete: bool = False
+    text: Sequence[str] = ()  # the columns that `name:text` makes categories
 
     @property
     def columns(self) -> list[str]:
         """The columns to read, each once."""
         return list(dict.fromkeys([*self.where, self.measure] if self.measure else self.where))
+
+    def among(self, found: Sequence[str]) -> "Job":
+        """The job with `:text` taken off each name, unless a column that was found has it."""
+        where = [name if name in found else name.removesuffix(":text") for name in self.where]
+        text = [plain for plain, name in zip(where, self.where) if plain != name]
+        return replace(self, where=where, text=[*self.text, *text])
 
 
 class _Job(ctypes.Structure):
@@ -57,8 +65,13 @@ class _Job(ctypes.Structure):
         ("width", c_double), ("max_bytes", c_size_t), ("queries", c_size_t),
         ("effort", c_double), ("seed", c_uint64), ("memory", c_size_t),
         ("missing", POINTER(c_char_p)), ("missing_count", c_size_t), ("bounds", c_char_p),
+        ("text", POINTER(c_char_p)), ("text_count", c_size_t), ("drop_incomplete", c_int),
         ("open", OPEN), ("run", RUN),
     )  # fmt: skip
+
+
+def _strings(texts: Sequence[str]) -> tuple[Any, int]:
+    return (c_char_p * len(texts))(*(text.encode() for text in texts)), len(texts)
 
 
 class Library:
@@ -108,6 +121,9 @@ class Library:
         # An exception cannot cross the C++ frames, so it waits here until they have unwound.
         raised: list[BaseException] = []
         latest = [b""]
+        unread = [opener()] if opener else []
+        if unread:
+            job = job.among(unread[0].schema.names)
 
         def guarded(action: Callable[..., None]) -> Callable[..., int]:
             def call(*arguments: object) -> int:
@@ -121,7 +137,7 @@ class Library:
 
         def open_stream(address: int) -> None:
             assert opener is not None
-            opener()._export_to_c(address)
+            (unread.pop() if unread else opener())._export_to_c(address)
 
         def run(task: int, size: int, result: Any, result_size: Any) -> None:
             assert runner is not None
@@ -129,11 +145,10 @@ class Library:
             result[0], result_size[0] = latest[0], len(latest[0])
 
         native = _Job(
-            (c_char_p * len(job.where))(*(column.encode() for column in job.where)), len(job.where),
-            job.measure.encode(), job.predicate.encode(), job.aggregate.encode(), job.active,
+            *_strings(job.where), job.measure.encode(), job.predicate.encode(), job.aggregate.encode(), job.active,
             job.width, job.max_bytes, job.query_count, job.effort, job.seed, job.memory,
-            (c_char_p * len(job.missing))(*(value.encode() for value in job.missing)), len(job.missing),
-            job.bounds.encode(), OPEN(guarded(open_stream)), RUN(guarded(run)) if runner else RUN(),
+            *_strings(job.missing), job.bounds.encode(), *_strings(job.text), job.drop_incomplete,
+            OPEN(guarded(open_stream)), RUN(guarded(run)) if runner else RUN(),
         )  # fmt: skip
         status = getattr(self._native, name)(ctypes.byref(native), *more)
         if raised:
@@ -159,8 +174,10 @@ def job_parser(description: str | None) -> argparse.ArgumentParser:
         default=[],
         help="stand-ins for a missing value, such as -9999,9999-12-31",
     )
+    parser.add_argument("--drop-incomplete", action="store_true", help="drop each row that lacks a used cell")
+    parser.set_defaults(text=())
     for field in fields(Job):
-        if field.name in ("where", "aggregate", "missing"):
+        if field.name in ("where", "aggregate", "missing", "drop_incomplete", "text"):
             continue
         kind: Any = whole_number if field.type is int else field.type
         parser.add_argument("--" + field.name.replace("_", "-"), type=kind, default=field.default)
@@ -185,10 +202,13 @@ def job_of(flags: argparse.Namespace) -> Job:
     return Job(**{field.name: getattr(flags, field.name) for field in fields(Job)})
 
 
-def require_columns(job: Job, found: Sequence[str]) -> None:
-    for column in job.columns:
+def require_columns(job: Job, found: Sequence[str]) -> list[str]:
+    """The columns to read, out of those that the table has."""
+    columns = job.among(found).columns
+    for column in columns:
         if column not in found:
             raise SketchError(f"no column {column!r}; the columns are {', '.join(map(repr, found))}")
+    return columns
 
 
 def print_report(report: dict[str, str]) -> None:

@@ -9,9 +9,9 @@ import pyarrow.dataset
 
 def parquet_opener(path: str, job: bridge.Job) -> bridge.Opener:
     dataset = pyarrow.dataset.dataset(path, format="parquet", partitioning="hive")
-    bridge.require_columns(job, dataset.schema.names)
+    used = bridge.require_columns(job, dataset.schema.names)
     # As expressions, because a plain name with a dot would be read as a path into a struct.
-    columns = {name: pyarrow.dataset.field(dataset.schema.get_field_index(name)) for name in job.columns}
+    columns = {name: pyarrow.dataset.field(dataset.schema.get_field_index(name)) for name in used}
     return lambda: dataset.scanner(columns=columns, batch_readahead=2, fragment_readahead=1).to_reader()
 
 
@@ -19,8 +19,8 @@ def duckdb_opener(query: str, database: str | None, job: bridge.Job) -> bridge.O
     import duckdb  # only this kind of table needs it
 
     connection = duckdb.connect(database, read_only=True) if database else duckdb.connect()
-    bridge.require_columns(job, connection.sql(query).columns)
-    names = ", ".join('"' + name.replace('"', '""') + '"' for name in job.columns)
+    used = bridge.require_columns(job, connection.sql(query).columns)
+    names = ", ".join('"' + name.replace('"', '""') + '"' for name in used)
     return lambda: pyarrow.RecordBatchReader.from_stream(connection.sql(query).project(names))
 
 

@@ -14,6 +14,7 @@ from pyspark.sql.pandas.types import to_arrow_schema
 
 def spark_runner(spark: Any, table: Any, job: bridge.Job, library: str) -> bridge.Runner:
     """Runs each task as one Spark job: the exact engine on every partition, then a tree of merges."""
+    job = job.among(table.columns)
     bridge.require_columns(job, table.columns)
     spark.sparkContext.addFile(str(Path(library).resolve()))
     spark.sparkContext.addPyFile(bridge.__file__)

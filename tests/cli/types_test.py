@@ -68,6 +68,13 @@ class Types(TypedCase):
         table = "x,m\n" + "12,1\n" * 5000 + "V12,2\n" * 6000
         self.assertEqual(self.exact(table, "x\n12\nV12\n", "--where", "x", *SUM), [5000, 12000])
 
+    def test_names_that_only_look_alike_stay_apart_with_a_warning(self):
+        self.write("t.csv", "x,m\nOslo,1\nOslo ,2\n")
+        self.write("q.csv", "x\nOslo\n")
+        done = self.run_command("exact", "t.csv", "--where", "x", *SUM, "--queries", "q.csv")
+        self.assertEqual(done.stdout, "answer\n1\n")
+        self.assertIn("'Oslo '", done.stderr)
+
     def test_names_stand_for_a_header(self):
         flags = ["--where", "x", "--names", "x", "--names", "m", *SUM]
         self.assertEqual(self.exact("1,10\n2,20\n", "x_lo,x_hi\n,2\n", *flags), [10])
@@ -80,6 +87,8 @@ class Types(TypedCase):
         self.refused([*exact, "x,c", *SUM, "--predicate", "circle"], "column 'c'", "circle", "text")
         self.refused([*exact, "c", *SUM], "no range", "'c_lo'")
         self.refused([*exact, "b", *SUM], "line 2, column 'b'", "'maybe'")
+        self.write("q.csv", "x\n1\n")
+        self.refused([*exact, "x", *SUM], "'x:text'", "'x_lo'")
         self.refused(["advise", "t.csv", "--where", "c", *SUM], "column 'c'", "category")
 
 

@@ -33,8 +33,10 @@ class Missing(unittest.TestCase):
         ):
             with self.subTest(type=column.type):
                 table = pyarrow.table({"x": column})
-                found = bridge.Library(bridge.BUILT).label(job, [[-math.inf, math.inf]], table.to_reader)
-                self.assertEqual(found, [1])
+                found = bridge.Library(bridge.BUILT).label(
+                    job, [[-1e99, math.inf], [-math.inf, math.inf]], table.to_reader
+                )
+                self.assertEqual(found, [1, len(column)])
 
     def test_the_script_takes_the_flag_as_the_command_does(self) -> None:
         flags = ["--where", "x", "--aggregate", "count", "--query-count", "3000", "--effort", "0.003"]
@@ -45,4 +47,6 @@ class Missing(unittest.TestCase):
             for source in (["t.parquet"], ["--sql", "from 't.parquet'"]):
                 words = [sys.executable, str(EXAMPLES / "sketch_table.py"), *source, *flags]
                 report = subprocess.check_output(words, cwd=folder, text=True)
+                self.assertRegex(report, r"rows +503\ndropped +0\n")
+                report = subprocess.check_output([*words, "--drop-incomplete"], cwd=folder, text=True)
                 self.assertRegex(report, r"rows +500\ndropped +3\n")
