@@ -17,6 +17,7 @@ struct Arguments {
   std::string table;
   std::string sketch;
   std::string queries;
+  std::string statement;
   std::string workload;
   std::string answers;
   std::string output;
@@ -26,6 +27,7 @@ struct Arguments {
   std::vector<std::string> where;    // each a comma-separated list
   std::vector<std::string> missing;  // likewise
   std::vector<std::string> names;    // likewise
+  std::vector<std::string> text;     // likewise
   bool drop_incomplete = false;
   std::string measure;
   std::string aggregate;
@@ -46,6 +48,7 @@ int run_search(const Arguments& arguments);
 int run_advise(const Arguments& arguments);
 int run_query(const Arguments& arguments);
 int run_exact(const Arguments& arguments);
+int run_sql(const Arguments& arguments);
 int run_info(const Arguments& arguments);
 int run_devices(const Arguments& arguments);
 

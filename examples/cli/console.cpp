@@ -44,12 +44,7 @@ neurosketch::ProgressCallback progress_bar() {
 }
 
 std::string full(double value) {
-  if (std::isnan(value)) return "nan";
-  std::array<char, 32> text{};
-  // Whole numbers, such as counts and Unix times, are never written with an exponent.
-  const bool whole = std::abs(value) < 1e15 && value == std::trunc(value);
-  return {text.data(), whole ? std::to_chars(text.begin(), text.end(), value, std::chars_format::fixed).ptr
-                             : std::to_chars(text.begin(), text.end(), value).ptr};
+  return std::isnan(value) ? "nan" : neurosketch::detail::full_number_text(value);
 }
 
 std::string rounded(double value, int digits) {

@@ -128,13 +128,16 @@ int run(int count, char** words) {
     actions[added] = action;
     return *added;
   };
-  const auto table = [&](CLI::App& of) {
+  const auto table_flags = [&](CLI::App& of) {
     of.add_option("--missing", to.missing,
                   "More spellings of a missing value in the table, such as -9999,n/a")
         ->allow_extra_args(false);
     of.add_option("--names", to.names, "The columns of a table that has no header, separated by commas")
         ->allow_extra_args(false);
     of.add_flag("--drop-incomplete", to.drop_incomplete, "Drop each row that lacks any used cell");
+  };
+  const auto table = [&](CLI::App& of) {
+    table_flags(of);
     return of.add_option("TABLE", to.table, "A CSV file, or - for standard input");
   };
   const auto sketch = [&](CLI::App& of) { of.add_option("SKETCH", to.sketch, "A sketch file")->required(); };
@@ -166,6 +169,17 @@ int run(int count, char** words) {
   add_function(exact, to);
   queries(exact);
   add_machine(exact, to);
+
+  CLI::App& sql = command("sql", "Answer SQL from a sketch, or exactly from a table", run_sql);
+  table_flags(sql);
+  sql.add_option("SOURCE", to.table, "A sketch file, a CSV file, or - for a table on standard input")
+      ->required();
+  auto* const statement = sql.add_option("STATEMENT", to.statement, "One SELECT, or several with semicolons");
+  sql.add_option("--file", to.queries, "A file of statements, or -")->excludes(statement);
+  sql.add_option("--text", to.text,
+                 "Columns of the table that are text whatever they hold, such as postcodes")
+      ->allow_extra_args(false);
+  add_format(sql, to.format);
 
   sketch(command("info", "Describe a sketch", run_info));
 

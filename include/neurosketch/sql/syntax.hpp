@@ -21,8 +21,12 @@ struct Place {
   std::uint32_t column = 1;
 };
 
+inline std::string place_text(Place place) {
+  return "line " + std::to_string(place.line) + ", column " + std::to_string(place.column);
+}
+
 [[noreturn]] inline void refuse(Place place, const std::string& why) {
-  throw Error("line " + std::to_string(place.line) + ", column " + std::to_string(place.column) + ": " + why);
+  throw Error(place_text(place) + ": " + why);
 }
 
 /// Runs `work`, and starts the message of any error with the name of the file, if there is one.

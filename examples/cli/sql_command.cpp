@@ -1,0 +1,133 @@
+// sql: answers statements from a sketch, or exactly from a table.
+#include <algorithm>
+#include <cstddef>
+#include <exception>
+#include <neurosketch/base/parallel.hpp>
+#include <neurosketch/sql.hpp>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "console.hpp"
+#include "inputs.hpp"
+
+namespace cli {
+namespace {
+
+constexpr std::string_view other_categories_key = "(other categories)";
+
+/// A user's text as a CSV cell. An apostrophe goes before what a spreadsheet would run as a formula, or a
+/// reader take for the other categories. So that it can be taken off again, it also goes before the guarded
+/// forms.
+std::string text_cell(std::string_view text) {
+  const std::string_view bare = text.substr(std::min(text.find_first_not_of('\''), text.size()));
+  std::string guarded = bare.find_first_of("=+-@\t\r") == 0 || bare == other_categories_key ? "'" : "";
+  for (const char letter : text) guarded.append(letter == '"' ? 2 : 1, letter);
+  // A spreadsheet may split at a semicolon or a tab, and would then start a cell in the middle of the text.
+  const bool plain = !text.empty() && text.find_first_of(",;\t\"\r\n") == std::string_view::npos;
+  return plain ? guarded : '"' + guarded + '"';
+}
+
+std::string key_cell(const ns::sql::Result& result, const ns::sql::Row& row, std::size_t k) {
+  if (k >= row.keys.size() || row.keys[k].kind == ns::sql::Key::Kind::null) return "";
+  if (row.keys[k].kind == ns::sql::Key::Kind::other_categories) return std::string(other_categories_key);
+  return result.key_types[k] == ns::ColumnType::category ? text_cell(row.keys[k].text) : row.keys[k].text;
+}
+
+std::string result_lines(std::size_t statement, const ns::sql::Result& result) {
+  std::string text;
+  for (const ns::sql::Row& row : result.rows) {
+    const std::string start =
+        std::to_string(statement) + ',' + key_cell(result, row, 0) + ',' + key_cell(result, row, 1) + ',';
+    for (std::size_t i = 0; i < row.estimates.size(); ++i) {
+      const auto [value, low, high, status] = row.estimates[i];
+      text += start + text_cell(result.aggregates[i]) + ',' + full(value) + ',' + full(low) + ',' +
+              full(high) + ',';
+      text.append(to_string(status)) += '\n';
+    }
+  }
+  return text;
+}
+
+/// Prints nothing unless every statement can be answered.
+void print_answers(const ns::sql::Source& source, const std::vector<ns::sql::Statement>& statements) {
+  constexpr std::size_t grain = 16;
+  std::vector<std::string> lines(statements.size());
+  std::vector<std::exception_ptr> failures(statements.size());  // the first is reported, whichever thread is
+  try {
+    ns::detail::parallel_for(statements.size(), grain, [&](std::size_t begin, std::size_t end) {
+      for (std::size_t i = begin; i < end; ++i) {
+        try {
+          lines[i] = result_lines(i + 1, source.prepare(statements[i]).answer());
+        } catch (...) {
+          failures[i] = std::current_exception();
+          throw;
+        }
+      }
+    });
+  } catch (...) {
+    for (const std::exception_ptr& failure : failures) {
+      if (failure) std::rethrow_exception(failure);
+    }
+    throw;
+  }
+  std::string text = "statement,key1,key2,aggregate,answer,low,high,status\n";
+  for (const std::string& some : lines) {
+    if ((text += some).size() < 65536) continue;
+    print(text);
+    text.clear();
+  }
+  print(text);
+}
+
+/// A pipe is taken for a table, as its first bytes could not be put back.
+bool is_sketch_file(const std::string& path) {
+  if (!ns::detail::can_read_again(path)) return false;
+  constexpr std::size_t telling = 4;  // the rest of the magic is line ends, whose damage `load` should report
+  std::string start(telling, '\0');
+  ns::detail::open_bytes(path).read(start.data(), start.size());
+  return ns::detail::file_magic.starts_with(start);
+}
+
+std::vector<ns::sql::Statement> statements_of(const Arguments& arguments) {
+  if (arguments.table == "-" && arguments.queries == "-")
+    throw ns::Error("the table and the statements cannot both come from standard input");
+  if (!arguments.queries.empty()) return ns::sql::read_statements(arguments.queries);
+  std::vector<ns::sql::Statement> statements = ns::sql::parse_statements(arguments.statement);
+  if (statements.empty()) throw ns::Error("expected a statement or --file, found neither");
+  return statements;
+}
+
+ns::Table table_for(const Arguments& arguments, const std::vector<ns::sql::Statement>& statements) {
+  ns::CsvOptions options = csv_options(arguments);
+  for (const std::string& list : arguments.text) {
+    for (const std::string& name : split(list, ',')) options.text.push_back(name);
+  }
+  try {
+    return ns::sql::read_csv_for(statements, arguments.table, options);
+  } catch (const ns::detail::StrayWord& error) {
+    throw ns::Error(std::string(error.what()) + " (for sql, name it in --text)");
+  }
+}
+
+}  // namespace
+
+int run_sql(const Arguments& arguments) {
+  const std::vector<ns::sql::Statement> statements = statements_of(arguments);
+  if (!is_sketch_file(arguments.table)) {
+    const ns::Table table = table_for(arguments, statements);
+    print_answers(ns::sql::Source(table), statements);
+    return 0;
+  }
+  if (!arguments.missing.empty() || !arguments.names.empty() || !arguments.text.empty() ||
+      arguments.drop_incomplete) {
+    throw ns::Error(
+        "--missing, --names, --text and --drop-incomplete say how to read a table, found the sketch " +
+        ns::detail::in_quotes(arguments.table));
+  }
+  const ns::DynamicSketch sketch = ns::load(arguments.table);
+  print_answers(ns::sql::Source(sketch), statements);
+  return 0;
+}
+
+}  // namespace cli

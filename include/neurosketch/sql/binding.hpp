@@ -1,0 +1,155 @@
+#pragma once
+
+// Ties a statement's keys, aggregates and order to an engine's columns, and makes its result of the groups.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <span>
+#include <string>
+#include <utility>
+#include <variant>
+#include <vector>
+
+#include "neurosketch/sql/engine.hpp"
+#include "neurosketch/sql/result.hpp"
+
+namespace neurosketch::detail::sql {
+
+class Binding {
+  using Key = neurosketch::sql::Key;
+  using Row = neurosketch::sql::Row;
+
+ public:
+  /// Both must outlive it.
+  Binding(const Select& select, const Engine& engine) : select_(select), engine_(engine) {
+    Scope scope = this->scope();
+    for (std::size_t m = 0; m < select.mentions.size(); ++m) scope.column_of(m);
+    plan_.place = select.place;
+    for (const Term& term : select.keys) add_key(scope, term);
+    for (const Term& term : select.selected) key_of(scope, term);
+    for (const Call& call : select.calls) add_call(scope, call);
+    for (const auto& [by, descending, nulls_first] : select.order) {
+      const Term* const term = std::get_if<Term>(&by);
+      order_.push_back({term != nullptr, term != nullptr ? key_of(scope, *term) : std::get<std::size_t>(by),
+                        descending, nulls_first});
+    }
+    for (std::size_t k = 0; k < keys_.size(); ++k) order_.push_back({true, k, false, false});
+  }
+
+  [[nodiscard]] Answerer prepare(std::span<const neurosketch::sql::Parameter> parameters) const {
+    Scope scope = this->scope();
+    Plan plan = plan_;
+    plan.conditions = bind_where(select_, scope, parameters);
+    return engine_.prepare(std::move(plan));
+  }
+
+  [[nodiscard]] neurosketch::sql::Result result(std::vector<GroupAnswer> groups) const {
+    neurosketch::sql::Result result{.aggregates = select_.names};
+    std::vector<Row>& rows = result.rows;
+    for (GroupAnswer& group : groups) rows.push_back({.estimates = std::move(group.estimates)});
+    for (const BoundKey& key : keys_) {
+      result.key_types.push_back(key.type);
+      const auto label = [&](const GroupAnswer& group) {
+        return key.transform.label(group.keys[key.source]);
+      };
+      const bool with_time =
+          key.type == ColumnType::date && std::ranges::any_of(groups, [&](const GroupAnswer& group) {
+            return std::abs(std::fmod(label(group), seconds_per_day)) > 0;
+          });
+      for (std::size_t g = 0; g < groups.size(); ++g)
+        rows[g].keys.push_back(shown(key, label(groups[g]), with_time));
+    }
+    std::sort(rows.begin(), rows.end(), [this](const Row& a, const Row& b) { return comes_before(a, b); });
+    rows.erase(rows.begin(),
+               rows.begin() + static_cast<std::ptrdiff_t>(std::min(select_.offset, rows.size())));
+    rows.resize(std::min(select_.limit, rows.size()));
+    for (Row& row : rows) row.estimates.resize(select_.names.size());
+    return result;
+  }
+
+ private:
+  struct BoundKey {
+    std::size_t column;
+    Transform transform;
+    ColumnType type;
+    std::size_t source;  // among the plan's keys: two labels of the same buckets share one
+  };
+
+  struct BoundOrdering {
+    bool by_key;
+    std::size_t index;
+    bool descending;
+    bool nulls_first;
+  };
+
+  [[nodiscard]] Scope scope() const { return {select_, engine_.columns(), engine_.kind()}; }
+
+  void add_key(Scope& scope, const Term& term) {
+    const GroupKey key = {scope.column_of(term.mention), term.transform.width, term.transform.origin};
+    const auto same = [&](const GroupKey& other) {
+      return other.column == key.column && other.width == key.width && other.origin == key.origin;
+    };
+    if (std::none_of(plan_.keys.begin(), plan_.keys.end(), same)) {
+      plan_.keys.push_back(key);
+      plan_.key_places.push_back(select_.mentions[term.mention].place);
+    }
+    const ColumnType type =
+        term.transform.gives_number ? ColumnType::number : scope.columns()[key.column].type;
+    keys_.push_back({key.column, term.transform, type, plan_.keys.size() - 1});
+  }
+
+  std::size_t key_of(Scope& scope, const Term& term) const {
+    const std::size_t column = scope.column_of(term.mention);
+    for (std::size_t k = 0; k < keys_.size(); ++k) {
+      if (keys_[k].column == column && keys_[k].transform == term.transform) return k;
+    }
+    const Mention& mention = select_.mentions[term.mention];
+    refuse(mention.place, "column " + excerpt_in_quotes(mention.name) +
+                              " must be in an aggregate, or in GROUP BY just as it is written here");
+  }
+
+  void add_call(Scope& scope, const Call& call) {
+    plan_.calls.push_back({&call});
+    if (!call.mention) return;
+    const ColumnInfo& column =
+        scope.columns()[plan_.calls.back().column.emplace(scope.column_of(*call.mention))];
+    const AggregateKind kind = call.statistic.kind;
+    const bool is_time = column.type == ColumnType::date || column.type == ColumnType::time_of_day;
+    const bool as_seconds = select_.mentions[*call.mention].needs.has_value();
+    if ((column.type == ColumnType::category && kind != AggregateKind::count) ||
+        (is_time && !as_seconds && kind == AggregateKind::sum)) {
+      refuse(call.place, excerpt_in_quotes(call.text) + " is not supported: the column is a " +
+                             std::string(to_string(column.type)));
+    }
+  }
+
+  [[nodiscard]] Key shown(const BoundKey& key, double value, bool with_time) const {
+    if (std::isnan(value)) return {};
+    if (key.type != ColumnType::category)
+      return {Key::Kind::value, value, key_text(key.type, value, with_time)};
+    const std::string* const name = engine_.category_name(key.column, value);
+    return name != nullptr ? Key{Key::Kind::value, value, *name} : Key{Key::Kind::other_categories, value};
+  }
+
+  [[nodiscard]] bool comes_before(const Row& a, const Row& b) const {
+    for (const auto& [by_key, i, descending, nulls_first] : order_) {
+      const double x = by_key ? a.keys[i].value : a.estimates[i].value;
+      const double y = by_key ? b.keys[i].value : b.estimates[i].value;
+      if (std::isnan(x) != std::isnan(y)) return std::isnan(x) == nulls_first;
+      if (std::isnan(x) || x == y) continue;
+      if (!by_key || keys_[i].type != ColumnType::category) return (x < y) != descending;
+      if (a.keys[i].kind != b.keys[i].kind) return a.keys[i].kind < b.keys[i].kind;
+      return descending ? b.keys[i].text < a.keys[i].text : a.keys[i].text < b.keys[i].text;
+    }
+    return false;
+  }
+
+  const Select& select_;
+  const Engine& engine_;
+  Plan plan_;  // but for its conditions
+  std::vector<BoundKey> keys_;
+  std::vector<BoundOrdering> order_;
+};
+
+}  // namespace neurosketch::detail::sql

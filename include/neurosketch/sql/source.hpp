@@ -1,0 +1,71 @@
+#pragma once
+
+// Prepares and answers statements, from a table or a sketch.
+
+#include <initializer_list>
+#include <memory>
+#include <span>
+#include <string_view>
+#include <utility>
+
+#include "neurosketch/sql/binding.hpp"
+#include "neurosketch/sql/box_engine.hpp"
+#include "neurosketch/sql/statement.hpp"
+#include "neurosketch/sql/table_engine.hpp"
+
+namespace neurosketch::sql {
+
+/// A statement that is tied to its source. Any number of threads may ask it.
+class Prepared {
+ public:
+  /// Takes a value for each `?` or `$1`. Only with those is WHERE read again, and only then may it be
+  /// refused.
+  [[nodiscard]] Result answer(std::span<const Parameter> parameters = {}) const {
+    return detail::sql::in_file(statement_.internals().file, [&] {
+      return binding_.result(ready_ && parameters.empty() ? ready_() : binding_.prepare(parameters)());
+    });
+  }
+  [[nodiscard]] Result answer(std::initializer_list<Parameter> parameters) const {
+    return answer(std::span(parameters.begin(), parameters.size()));
+  }
+
+ private:
+  friend class Source;
+
+  Prepared(Statement statement, std::shared_ptr<const detail::sql::Engine> engine)
+      : statement_(std::move(statement)),
+        engine_(std::move(engine)),
+        binding_(statement_.internals(), *engine_) {
+    if (statement_.internals().parameters == 0) ready_ = binding_.prepare({});
+  }
+
+  Statement statement_;
+  std::shared_ptr<const detail::sql::Engine> engine_;
+  detail::sql::Binding binding_;
+  detail::sql::Answerer ready_;
+};
+
+/// What statements are asked of: a table, which answers exactly, or a sketch. That must outlive the source
+/// and all that it prepares.
+class Source {
+ public:
+  explicit Source(const Table& table) : engine_(std::make_shared<detail::sql::TableEngine>(table)) {}
+  /// Throws `Error` unless its predicate is a box.
+  explicit Source(const DynamicSketch& sketch) : engine_(std::make_shared<detail::sql::BoxEngine>(sketch)) {}
+  explicit Source(const Table&&) = delete;
+  explicit Source(const DynamicSketch&&) = delete;
+
+  /// Throws `Error`, naming the line and column, if this source cannot answer the statement.
+  [[nodiscard]] Prepared prepare(const Statement& statement) const {
+    return detail::sql::in_file(statement.internals().file, [&] { return Prepared(statement, engine_); });
+  }
+  [[nodiscard]] Prepared prepare(std::string_view text) const { return prepare(Statement(text)); }
+
+  /// For a statement that is asked once.
+  [[nodiscard]] Result answer(std::string_view text) const { return prepare(text).answer(); }
+
+ private:
+  std::shared_ptr<const detail::sql::Engine> engine_;
+};
+
+}  // namespace neurosketch::sql
