@@ -60,11 +60,11 @@ class MissingCells {
     return tests;
   }
 
- private:
   [[nodiscard]] NEUROSKETCH_INLINE bool in(std::size_t column) const noexcept {
     return end(column) > missing_stand_in;
   }
 
+ private:
   [[nodiscard]] NEUROSKETCH_INLINE double end(std::size_t column) const noexcept {
     return peek<double>(model_ + layout_.ranges_at, layout_.signature.columns + column);
   }
