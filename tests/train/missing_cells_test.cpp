@@ -225,6 +225,20 @@ TEST_SUITE("train") {
     }
   }
 
+  TEST_CASE("a workload that never tests for a missing cell does not vouch for such a test") {
+    const ns::Table table = with_gaps(support::smooth_table(3000, 2)).table();
+    for (const ns::Bounds bounds : {ns::Bounds::uniform, ns::Bounds::mixed}) {
+      ns::BuildOptions options = support::quick_shape({2, {16}, 3000});
+      options.workload.bounds = bounds;
+      const auto sketch = ns::build(table, {"box", 2, "count"}, options).sketch;
+      CHECK(sketch->estimate(std::array{null_bound, 3.0, inf, 7.0}).status ==
+            (bounds == ns::Bounds::mixed ? ns::Status::ok : ns::Status::outside_workload));
+      CHECK(sketch->estimate(std::array{nan, 3.0, inf, 7.0}).status == ns::Status::invalid);
+      CHECK(sketch->estimate(std::array{3.0, 3.0, nan, 7.0}).status == ns::Status::invalid);
+      CHECK(sketch->answer(std::array{10.5, 3.0, inf, 7.0}) == 0);
+    }
+  }
+
   TEST_CASE("a static sketch, its file and the hybrid keep types and missing cells") {
     using Sums = ns::Sketch<ns::Box<2>, ns::Sum, ns::Shape<2, ns::Layers<16>, 6000>>;
     Cells cells = with_gaps(support::smooth_table(1500, 2));
@@ -251,7 +265,7 @@ TEST_SUITE("train") {
     }
   }
 
-  TEST_CASE("a companion travels in the file and within its budget, and stays out of a static type") {
+  TEST_CASE("a companion travels in the file, and stays out of a static type") {
     using Counts = ns::Sketch<ns::Box<2>, ns::Count, ns::Shape<2, ns::Layers<16>, 4000>>;
     const Cells cells = with_gaps(support::smooth_table(600, 2));
     const ns::DynamicSketch plain(*ns::build<Counts>(cells.table(), support::quick()).sketch);
