@@ -32,7 +32,7 @@ struct Plan {
   std::vector<BoundCall> calls{};
 };
 
-/// As `GroupKey::of` gives them, and 0 for a key that is not used.
+/// As `GroupKey::of` gives them. One that is not used is the same in every group.
 using KeyPair = std::array<double, 2>;
 
 /// The same for equal keys, and for all NaNs.
