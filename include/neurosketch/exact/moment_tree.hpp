@@ -34,7 +34,11 @@ class MomentTree {
       }
     }
     // Across the date line a town's longitudes span the globe, so there widths are compared on the ground.
-    if (signature.traits().on_sphere) whole = {{0, 1}, {0, parallel_share(rough_median(table.column(1)))}};
+    if (signature.traits().on_sphere) {
+      constexpr double two_turns = 720;  // no range of longitudes is wider
+      whole = {{0, two_turns / std::max(parallel_share(rough_median(table.column(1))), 1e-9)},
+               {0, two_turns}};
+    }
     grow(table, whole, order, 0, order.size());
     blocks_ = blocks_of(table, order);
     values_.resize(blocks_.size() / columns_);
