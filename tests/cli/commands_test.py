@@ -7,6 +7,11 @@ import statistics
 from command import FUNCTION, QUICK, CommandCase
 
 
+def on_sphere(lon, lat):
+    lon, lat = math.radians(lon), math.radians(lat)
+    return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
+
+
 class Commands(CommandCase):
     def test_a_sketch_answers_near_the_exact_answers(self):
         self.write_table("t.csv", [*self.rows, (1, "NA", 2)])
@@ -31,6 +36,12 @@ class Commands(CommandCase):
     def test_each_predicate_reads_its_own_query_file(self):
         cases = {
             "circle": ("y,radius,x\n4,2,5\n", lambda x, y: math.hypot(x - 5, y - 4) <= 2),
+            "geo-circle": (
+                "y,metres,x\n4,222000,-355\n",
+                lambda x, y: (
+                    2 * 6371008.8 * math.asin(math.dist(on_sphere(x, y), on_sphere(5, 4)) / 2) <= 222000
+                ),
+            ),
             "half-space": ("x_normal,y_normal,offset\n1,-2,0.5005\n", lambda x, y: x - 2 * y <= 0.5005),
             "rotated-rectangle": (
                 f"x,y,half_width,half_height,angle\n5,4,3,1,{math.pi / 2}\n",

@@ -215,8 +215,8 @@ int main(int count, char** words) {
   check_descriptions(folder);
 
   const std::string second = std::string(words[1]) + "/v2-";
-  for (const char* const name : {"apart-sum", "missing-cells", "missing-plain", "mixture-avg",
-                                 "mixture-count", "mixture-median", "mixture-std"})
+  for (const char* const name : {"apart-sum", "geo-date-line", "geo-world", "missing-cells", "missing-plain",
+                                 "mixture-avg", "mixture-count", "mixture-median", "mixture-std"})
     check_dynamic(second + name);
   check_static<ns::Sketch<ns::Box<4>, ns::Avg, ns::Shape<2, ns::Layers<16>, 14000, ns::Weights::f16>>>(
       second + "mixture-avg");

@@ -13,7 +13,7 @@
 namespace neurosketch {
 
 /// Reads a table from its start, in pieces of at most `rows_per_piece` rows, as `scan_csv` and `scan_arrow`
-/// do. `label` calls it once. `build` calls it once if the table fits in memory, and otherwise four or five
+/// do. `label` calls it once. `build` calls it once if the table fits in memory, and otherwise four to six
 /// times.
 using TableSource = std::function<void(std::size_t rows_per_piece, const TableSink& sink)>;
 
