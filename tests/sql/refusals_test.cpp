@@ -40,6 +40,7 @@ TEST_CASE("SQL: other clauses are refused by name") {
                       {"SELECT city FROM t GROUP BY city", "no aggregate"},
                       {"SELECT city, count(*) FROM t", "GROUP BY"},
                       {"SELECT floor(x / 10) AS x, count(*) FROM t GROUP BY x", "GROUP BY"},
+                      {"SELECT x AS city, count(*) FROM t GROUP BY x, city", "alias"},
                       {"SELECT x / 10, count(*) FROM t GROUP BY 1", "arithmetic"},
                       {"SELECT x // 10, count(*) FROM t GROUP BY 1", "integer division"},
                       {"SELECT count(*)", "expected FROM"}});

@@ -64,6 +64,7 @@ TEST_CASE("SQL: statements in the styles of reporting tools") {
        {"SELECT date_trunc('week', day), sum(m) FROM t WHERE day > timestamp with time zone '2024-03-01 "
         "00:00:00.000Z' GROUP BY 1 ORDER BY 1 DESC OFFSET 0 ROWS FETCH FIRST 5 ROWS ONLY",
         "2024-03-04 8|2024-02-26 7"},
+       {"SELECT avg(paid::int) AS city FROM t WHERE x > 0 GROUP BY city", "Bergen nan|Oslo 1"},
        {"select/* a /* nested */ comment */count() top, mean(m) \"a b\", from 'trips.csv' group by ()",
         "5 6.2"}});
 }
@@ -83,10 +84,10 @@ TEST_CASE("SQL: keys are written as their type is, in order") {
 TEST_CASE("SQL: a prepared statement takes parameters, which stay values") {
   const ns::sql::Prepared by_city =
       source().prepare("SELECT sum(m) FROM t WHERE city = ? AND x >= ? AND $2 < 20");
-  CHECK(rows_text(by_city.answer({"Oslo", 12.0})) == "5");
+  CHECK(rows_text(by_city.answer({"Oslo", 12})) == "5");
   CHECK(rows_text(by_city.answer({"L'Aquila", -2.0})) == "2");
   CHECK(rows_text(by_city.answer({"Oslo", 20.0})) == "nan");
-  CHECK(rows_text(by_city.answer({"x' OR '1' = '1", 0.0})) == "nan");
+  CHECK(rows_text(by_city.answer({std::string("x' OR '1' = '1"), 0})) == "nan");
   CHECK_THROWS_WITH((void)by_city.answer(),
                     "line 1, column 1: expected values for 2 parameters (? or $1), found 0");
   CHECK_THROWS_WITH((void)by_city.answer({1.0, 1.0}),

@@ -22,7 +22,7 @@ class Binding {
 
  public:
   /// Both must outlive it.
-  Binding(const Select& select, const Engine& engine) : select_(select), engine_(engine) {
+  Binding(const Select& select, const Engine& engine) : select_(&select), engine_(&engine) {
     Scope scope = this->scope();
     for (std::size_t m = 0; m < select.mentions.size(); ++m) scope.column_of(m);
     plan_.place = select.place;
@@ -40,12 +40,12 @@ class Binding {
   [[nodiscard]] Answerer prepare(std::span<const neurosketch::sql::Parameter> parameters) const {
     Scope scope = this->scope();
     Plan plan = plan_;
-    plan.conditions = bind_where(select_, scope, parameters);
-    return engine_.prepare(std::move(plan));
+    plan.conditions = bind_where(*select_, scope, parameters);
+    return engine_->prepare(std::move(plan));
   }
 
   [[nodiscard]] neurosketch::sql::Result result(std::vector<GroupAnswer> groups) const {
-    neurosketch::sql::Result result{.aggregates = select_.names};
+    neurosketch::sql::Result result{.aggregates = select_->names};
     std::vector<Row>& rows = result.rows;
     for (GroupAnswer& group : groups) rows.push_back({.estimates = std::move(group.estimates)});
     for (const BoundKey& key : keys_) {
@@ -62,9 +62,9 @@ class Binding {
     }
     std::sort(rows.begin(), rows.end(), [this](const Row& a, const Row& b) { return comes_before(a, b); });
     rows.erase(rows.begin(),
-               rows.begin() + static_cast<std::ptrdiff_t>(std::min(select_.offset, rows.size())));
-    rows.resize(std::min(select_.limit, rows.size()));
-    for (Row& row : rows) row.estimates.resize(select_.names.size());
+               rows.begin() + static_cast<std::ptrdiff_t>(std::min(select_->offset, rows.size())));
+    rows.resize(std::min(select_->limit, rows.size()));
+    for (Row& row : rows) row.estimates.resize(select_->names.size());
     return result;
   }
 
@@ -83,7 +83,7 @@ class Binding {
     bool nulls_first;
   };
 
-  [[nodiscard]] Scope scope() const { return {select_, engine_.columns(), engine_.kind()}; }
+  [[nodiscard]] Scope scope() const { return {*select_, engine_->columns(), engine_->kind()}; }
 
   void add_key(Scope& scope, const Term& term) {
     const GroupKey key = {scope.column_of(term.mention), term.transform.width, term.transform.origin};
@@ -92,7 +92,7 @@ class Binding {
     };
     if (std::none_of(plan_.keys.begin(), plan_.keys.end(), same)) {
       plan_.keys.push_back(key);
-      plan_.key_places.push_back(select_.mentions[term.mention].place);
+      plan_.key_places.push_back(select_->mentions[term.mention].place);
     }
     const ColumnType type =
         term.transform.gives_number ? ColumnType::number : scope.columns()[key.column].type;
@@ -104,7 +104,7 @@ class Binding {
     for (std::size_t k = 0; k < keys_.size(); ++k) {
       if (keys_[k].column == column && keys_[k].transform == term.transform) return k;
     }
-    const Mention& mention = select_.mentions[term.mention];
+    const Mention& mention = select_->mentions[term.mention];
     refuse(mention.place, "column " + excerpt_in_quotes(mention.name) +
                               " must be in an aggregate, or in GROUP BY just as it is written here");
   }
@@ -116,7 +116,7 @@ class Binding {
         scope.columns()[plan_.calls.back().column.emplace(scope.column_of(*call.mention))];
     const AggregateKind kind = call.statistic.kind;
     const bool is_time = column.type == ColumnType::date || column.type == ColumnType::time_of_day;
-    const bool as_seconds = select_.mentions[*call.mention].needs.has_value();
+    const bool as_seconds = select_->mentions[*call.mention].needs.has_value();
     if ((column.type == ColumnType::category && kind != AggregateKind::count) ||
         (is_time && !as_seconds && kind == AggregateKind::sum)) {
       refuse(call.place, excerpt_in_quotes(call.text) + " is not supported: the column is a " +
@@ -128,7 +128,7 @@ class Binding {
     if (std::isnan(value)) return {};
     if (key.type != ColumnType::category)
       return {Key::Kind::value, value, key_text(key.type, value, with_time)};
-    const std::string* const name = engine_.category_name(key.column, value);
+    const std::string* const name = engine_->category_name(key.column, value);
     return name != nullptr ? Key{Key::Kind::value, value, *name} : Key{Key::Kind::other_categories, value};
   }
 
@@ -145,8 +145,8 @@ class Binding {
     return false;
   }
 
-  const Select& select_;
-  const Engine& engine_;
+  const Select* select_;
+  const Engine* engine_;
   Plan plan_;  // but for its conditions
   std::vector<BoundKey> keys_;
   std::vector<BoundOrdering> order_;

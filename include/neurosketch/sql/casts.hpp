@@ -126,8 +126,7 @@ inline void cast(Constant& constant, const SqlType& type) {
     refuse(constant.place,
            "a cast of a " + std::string(to_string(constant.type)) + " to " + type.name + " is not supported");
   }
-  if (!holds_exactly(type, constant.value))
-    refuse(constant.place, "a cast that may round " + number_text(constant.value) + " is not supported");
+  if (!holds_exactly(type, constant.value)) refuse_rounding(constant.place, number_text(constant.value));
   if (type.kind == SqlType::Kind::day)
     constant.value = std::floor(constant.value / seconds_per_day) * seconds_per_day;
 }
@@ -147,22 +146,24 @@ inline bool gives_whole_numbers(const Transform& transform) noexcept {
 
 inline void cast(Expression& expression, const SqlType& type, std::vector<Mention>& mentions) {
   const bool may_round = type.kind == SqlType::Kind::single || type.kind == SqlType::Kind::decimal;
-  const auto refuse_cast = [&](const std::string& of) {
-    refuse(expression.place, "a cast of " + of + " to " + type.name + " is not supported" +
-                                 (may_round ? ", as it may round; cast to DOUBLE" : ""));
-  };
+
   if (auto* const constant = expression.as<Constant>()) {
     cast(*constant, type);
   } else if (auto* const list = expression.as<std::vector<Constant>>()) {
     for (Constant& each : *list) cast(each, type);
   } else if (auto* const term = expression.as<Term>()) {
-    if (may_round && !gives_whole_numbers(term->transform)) refuse_cast("a column");
+    if (may_round && !gives_whole_numbers(term->transform)) {
+      if (term->transform.width != 0) refuse_rounding(expression.place, "buckets");
+      mentions[term->mention].rounded = true;
+    }
     require_type(*term, type.column_type(), mentions);
     if (type.column_type() == ColumnType::number) term->transform.gives_number = true;
     if (type.kind == SqlType::Kind::day) truncate(*term, seconds_per_day, 0, mentions);
   } else if (const auto* const call = expression.as<Call>()) {
     const bool counts = call->statistic.kind == AggregateKind::count;
-    if (type.kind != SqlType::Kind::real && !(counts && may_round)) refuse_cast("an aggregate");
+    if (may_round && !counts) refuse_rounding(expression.place, "an aggregate");
+    if (type.column_type() != ColumnType::number)
+      refuse(expression.place, "a cast of an aggregate to " + type.name + " is not supported");
   } else if (expression.as<Unfloored>() == nullptr || type.kind != SqlType::Kind::real) {
     refuse_expression(expression, "a literal or a column to cast");
   }

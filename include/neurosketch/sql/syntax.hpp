@@ -29,6 +29,10 @@ inline std::string place_text(Place place) {
   throw Error(place_text(place) + ": " + why);
 }
 
+[[noreturn]] inline void refuse_rounding(Place place, const std::string& what) {
+  refuse(place, "a cast that may round " + what + " is not supported; cast to DOUBLE");
+}
+
 /// Runs `work`, and starts the message of any error with the name of the file, if there is one.
 template <class Work>
 auto in_file(const std::string& file, Work work) {
@@ -61,6 +65,7 @@ struct Mention {
   std::string qualifier{};
   /// The type that a cast or a function needs. `number` is met by all but a category.
   std::optional<ColumnType> needs{};
+  bool rounded = false;  // by a cast, which then changes nothing only if the column is a boolean
 };
 
 /// What is done to a bucket's number to label it, as in `floor(x / 10) * 10`.

@@ -8,11 +8,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <map>
 #include <optional>
 #include <span>
 #include <string>
+#include <string_view>
+#include <type_traits>
 #include <utility>
 #include <variant>
 #include <vector>
@@ -24,7 +27,14 @@
 namespace neurosketch::sql {
 
 /// The value of a `?` or `$1`: a number, or text that is read as a literal in quotes is.
-using Parameter = std::variant<double, std::string>;
+struct Parameter {
+  template <class Number>
+  requires std::is_arithmetic_v<Number> Parameter(Number number) : value(static_cast<double>(number)) {}
+  template <std::convertible_to<std::string_view> Text>
+  Parameter(const Text& text) : value(std::string(std::string_view(text))) {}
+
+  std::variant<double, std::string> value;
+};
 
 }  // namespace neurosketch::sql
 
@@ -49,6 +59,8 @@ class Scope {
                                 std::string(to_string(column.type)) + " to a " +
                                 std::string(to_string(needed)) + " is not supported");
     }
+    if (mention.rounded && column.type != ColumnType::boolean)
+      refuse_rounding(mention.place, "column " + excerpt_in_quotes(column.name));
     return index;
   }
 
@@ -174,7 +186,7 @@ class WhereBinder {
   }
 
   [[nodiscard]] Constant given(const Constant& constant) const {
-    const auto& parameter = parameters_[static_cast<std::size_t>(constant.value)];
+    const auto& parameter = parameters_[static_cast<std::size_t>(constant.value)].value;
     if (const auto* const text = std::get_if<std::string>(&parameter))
       return {constant.place, Constant::Kind::text, {}, 0, *text};
     if (std::isnan(std::get<double>(parameter))) refuse(constant.place, "expected a number, found NaN");
