@@ -10,6 +10,7 @@
 #include <variant>
 #include <vector>
 
+#include "neurosketch/base/text.hpp"
 #include "neurosketch/error.hpp"
 #include "neurosketch/query/condition.hpp"
 
