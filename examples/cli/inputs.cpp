@@ -62,7 +62,8 @@ ns::detail::CsvTable open_table(const Arguments& arguments, const Subject& subje
   return table;
 }
 
-/// Names are compared exactly, as in SQL, so one that only looks like another is worth a warning.
+}  // namespace
+
 void warn_of_lookalikes(const ns::Table& table, std::size_t column) {
   std::map<std::string, std::string_view> seen;
   for (const auto& [key, name] : table.categories(column)) {
@@ -74,8 +75,6 @@ void warn_of_lookalikes(const ns::Table& table, std::size_t column) {
     return;
   }
 }
-
-}  // namespace
 
 ns::CsvOptions csv_options(const Arguments& arguments) {
   ns::CsvOptions options{.format = arguments.format,

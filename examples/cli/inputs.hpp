@@ -13,6 +13,9 @@
 
 namespace cli {
 
+/// Names are compared exactly, as in SQL, so one that only looks like another is worth a warning.
+void warn_of_lookalikes(const ns::Table& table, std::size_t column);
+
 /// How the flags say to read a table, with no columns chosen yet.
 ns::CsvOptions csv_options(const Arguments& arguments);
 

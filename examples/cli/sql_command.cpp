@@ -116,6 +116,7 @@ int run_sql(const Arguments& arguments) {
   const std::vector<ns::sql::Statement> statements = statements_of(arguments);
   if (!is_sketch_file(arguments.table)) {
     const ns::Table table = table_for(arguments, statements);
+    for (std::size_t c = 0; c < table.columns(); ++c) warn_of_lookalikes(table, c);
     print_answers(ns::sql::Source(table), statements);
     return 0;
   }
