@@ -128,6 +128,7 @@ class Command(CommandCase):
         self.write("q.sql", "-- nothing\n")
         self.refused(["sql", "t.csv", "--file", "q.sql"], "found none")
         self.refused(["sql", "t.csv"], "expected a statement")
+        self.refused(["sql", "t.csv", "SELECT x AS y, count(*) FROM t GROUP BY x, y"], "both an alias")
 
     def test_a_box_sketch_answers_as_query_does_and_says_what_it_lacks(self):
         self.build()

@@ -25,6 +25,12 @@ class Binding {
   Binding(const Select& select, const Engine& engine) : select_(&select), engine_(&engine) {
     Scope scope = this->scope();
     for (std::size_t m = 0; m < select.mentions.size(); ++m) scope.column_of(m);
+    for (const Mention& alias : select.doubtful_aliases) {
+      const auto same = [&](const ColumnInfo& column) { return folded(column.name) == folded(alias.name); };
+      if (std::ranges::any_of(engine.columns(), same))
+        refuse(alias.place,
+               excerpt_in_quotes(alias.name) + " is both an alias and a column; write the key itself");
+    }
     plan_.place = select.place;
     for (const Term& term : select.keys) add_key(scope, term);
     for (const Term& term : select.selected) key_of(scope, term);

@@ -49,6 +49,12 @@ inline constexpr std::size_t max_columns = 4096;
     choose(detail::find_column(header, mention->name,
                                select->file.empty() ? place : select->file + ", " + place));
   }
+  for (const Statement& statement : statements) {
+    for (const detail::sql::Mention& alias : statement.internals().doubtful_aliases) {
+      if (detail::has_column(header, alias.name))
+        choose(detail::find_column(header, alias.name, detail::sql::place_text(alias.place)));
+    }
+  }
   for (std::string& name : chosen.text) {
     name = header[detail::find_column(header, name, "--text")];
   }

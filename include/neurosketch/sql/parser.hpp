@@ -148,7 +148,7 @@ class SelectParser {
     if (column_first && (!std::holds_alternative<Term>(item->value.by) ||
                          std::any_of(select_.mentions.begin(), select_.mentions.end() - 1, same)))
       return item_of(expression);
-    if (column_first) grouped_by_alias_ = true;
+    if (column_first) select_.doubtful_aliases.push_back(select_.mentions.back());
     select_.mentions.pop_back();
     return item->value;
   }
@@ -173,17 +173,10 @@ class SelectParser {
       const Ordering key = reference(true);
       if (!std::holds_alternative<Term>(key.by)) refuse(place, "expected a key, found an aggregate");
       add(std::get<Term>(key.by), place);
-      if (grouped_by_alias_ && has_needless_key())
-        refuse(place, "an alias of the other key may also be a column's name; write the key itself");
     } while (tokens_.take(","));
-  }
-
-  /// Whether one key is a column and the other is made from it. The statement is then valid whether a name
-  /// means the alias or a column.
-  [[nodiscard]] bool has_needless_key() const {
     const std::vector<Term>& keys = select_.keys;
-    return keys.size() == 2 && (keys[0].transform.width == 0 || keys[1].transform.width == 0) &&
-           folded(select_.mentions[keys[0].mention].name) == folded(select_.mentions[keys[1].mention].name);
+    const auto name = [&](std::size_t k) { return folded(select_.mentions[keys[k].mention].name); };
+    if (keys.size() < 2 || name(0) != name(1)) select_.doubtful_aliases.clear();
   }
 
   void directed(std::size_t first) {
@@ -241,7 +234,6 @@ class SelectParser {
   std::vector<Item> items_;
   std::string table_;
   std::string table_alias_;
-  bool grouped_by_alias_ = false;
 };
 
 }  // namespace neurosketch::detail::sql

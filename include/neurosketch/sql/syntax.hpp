@@ -147,6 +147,9 @@ struct Select {
   std::vector<Term> selected{};      // the rest of the select list
   Test where{};
   std::vector<Term> keys{};
+  /// Names in GROUP BY that were taken for aliases, where both keys are of one column. If a column has such a
+  /// name, the statement may be valid with another meaning.
+  std::vector<Mention> doubtful_aliases{};
   std::vector<Ordering> order{};
   std::size_t offset = 0;
   std::size_t limit = std::numeric_limits<std::size_t>::max();
