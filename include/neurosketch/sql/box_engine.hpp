@@ -152,7 +152,7 @@ class BoxEngine final : public SketchEngine {
                        " takes one range of each column, and cannot add up several (OR, NOT, IN or <>)" +
                        advice);
     }
-    const auto so_far = static_cast<double>(boxes.numbers.size() / 2) / static_cast<double>(width());
+    const auto so_far = static_cast<double>(boxes.numbers.size()) / static_cast<double>(2 * width());
     if (count > neurosketch::sql::max_boxes || so_far + count > neurosketch::sql::max_groups) {
       refuse(call, "too many boxes to add up: the limit is " + std::to_string(neurosketch::sql::max_boxes) +
                        " for a group, and " + std::to_string(neurosketch::sql::max_groups) + " in all" +

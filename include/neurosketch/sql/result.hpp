@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "neurosketch/base/range.hpp"
 #include "neurosketch/model/estimate.hpp"
 #include "neurosketch/table/bounds.hpp"
 
