@@ -30,7 +30,7 @@ struct FreeMixture {
   /// The answer, and for a quantile the density at its place.
   [[nodiscard]] std::pair<double, double> answer(const MixtureQueries& data,
                                                  const MixtureQueries::Query& query) const {
-    double rows = ns::detail::MixtureReader::unseen_rows;
+    double rows = ns::detail::Components::unseen_rows;
     double sum = 0;
     double squares = shape.measure == MeasureModel::moments ? rows : 0;
     for (std::size_t k = 0; k < shape.components; ++k) {
@@ -77,7 +77,7 @@ void check_mixture_gradients(ns::Kernels kernels, ns::AggregateKind aggregate) {
   for (std::uint32_t q = 0; q < 9; ++q) {
     const auto place = static_cast<float>(mixture.first_row[mixture.columns]) + number(1, 30);
     data.queries.push_back({static_cast<std::uint32_t>(data.conditions.size()), 1 + q % 3, number(0, 2),
-                            number(0.5, 1), place, q == 8 ? 1.0F : 0.0F});
+                            number(0.5, 1), place, q == 8 ? 1.0F : 0.0F, static_cast<int>(aggregate)});
     for (std::size_t c = 0; c <= q % 3; ++c) {
       const std::size_t from = mixture.first_row[c] + random.below(mixture.lines(c) / 2);
       const std::size_t to = from + random.below(mixture.first_row[c + 1] - 1 - from);
@@ -87,7 +87,7 @@ void check_mixture_gradients(ns::Kernels kernels, ns::AggregateKind aggregate) {
     }
   }
   ns::detail::Device device({.kernels = kernels});
-  ns::detail::MixtureTuner tuner(device, aggregate);
+  ns::detail::MixtureTuner tuner(device);
   Mixture tuned = mixture;
   tuner.run(tuned, data, {.steps = 1, .batch = data.queries.size(), .peak = 0.01});
   CHECK(tuned.values != mixture.values);

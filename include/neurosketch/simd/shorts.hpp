@@ -18,9 +18,11 @@ constexpr std::size_t byte_lanes = 16;
 
 // These never cross a function call, so source files built for different processors still agree.
 using Bytes [[gnu::vector_size(byte_lanes)]] = std::int8_t;
+using UnsignedBytes [[gnu::vector_size(byte_lanes)]] = std::uint8_t;
 using Shorts [[gnu::vector_size(byte_lanes)]] = std::int16_t;
 using UnsignedShorts [[gnu::vector_size(byte_lanes)]] = std::uint16_t;
 using WideInts [[gnu::vector_size(byte_lanes)]] = std::int32_t;
+using UnsignedInts [[gnu::vector_size(byte_lanes)]] = std::uint32_t;
 using WideFloats [[gnu::vector_size(byte_lanes)]] = float;
 
 /// Bytes come in blocks of this many, and so do the floats that belong to them.
@@ -94,6 +96,41 @@ NEUROSKETCH_INLINE Shorts blend(Bytes a, Bytes b, std::int32_t weight, std::size
 }
 #endif
 
+/// Modulo 256.
+NEUROSKETCH_INLINE Bytes difference(Bytes a, Bytes b) noexcept {
+  return Bytes(UnsignedBytes(a) - UnsignedBytes(b));
+}
+
+// `rounded` is to the nearest, below 2^22. `narrowed` undoes `widened` for two halves that fit.
+// `pair_products` adds the products of each two neighbouring lanes.
+#if defined(__AVX2__) && !defined(NEUROSKETCH_SCALAR)
+NEUROSKETCH_INLINE WideInts rounded(WideFloats values) noexcept {
+  return WideInts(_mm256_cvtps_epi32(values));
+}
+NEUROSKETCH_INLINE Shorts narrowed(WideInts first, WideInts second) noexcept {
+  return Shorts(_mm256_packs_epi32(__m256i(first), __m256i(second)));
+}
+NEUROSKETCH_INLINE WideInts pair_products(Shorts a, Shorts b) noexcept {
+  return WideInts(_mm256_madd_epi16(__m256i(a), __m256i(b)));
+}
+#else
+NEUROSKETCH_INLINE WideInts rounded(WideFloats values) noexcept {
+  constexpr float no_fractions = 0x1.8p23F;
+  return WideInts(opaque(values) + no_fractions) - __builtin_bit_cast(std::int32_t, no_fractions);
+}
+NEUROSKETCH_INLINE Shorts narrowed(WideInts first, WideInts second) noexcept {
+  return __builtin_shufflevector(Shorts(first), Shorts(second), 0, 2, 4, 6, 8, 10, 12, 14);
+}
+NEUROSKETCH_INLINE WideInts pair_products(Shorts a, Shorts b) noexcept {
+#ifdef __SSE2__
+  return WideInts(_mm_madd_epi16(__m128i(a), __m128i(b)));
+#else
+  const EightInts each = __builtin_convertvector(a, EightInts) * __builtin_convertvector(b, EightInts);
+  return __builtin_shufflevector(each, each, 0, 2, 4, 6) + __builtin_shufflevector(each, each, 1, 3, 5, 7);
+#endif
+}
+#endif
+
 /// Half of the lanes as floats.
 NEUROSKETCH_INLINE WideFloats widened(UnsignedShorts values, std::size_t half) noexcept {
   return __builtin_convertvector(interleave(Shorts(values), Shorts{}, half), WideFloats);
@@ -111,6 +148,29 @@ NEUROSKETCH_INLINE float lane_sum(WideFloats lanes) noexcept {
   if constexpr (byte_lanes > sizeof(Quad)) four += parts[byte_lanes / sizeof(Quad) - 1];
   four += __builtin_shufflevector(four, four, 2, 3, 0, 1);
   return four[0] + four[1];
+}
+
+NEUROSKETCH_INLINE WideFloats greatest(WideFloats a, WideFloats b) noexcept { return a > b ? a : b; }
+
+NEUROSKETCH_INLINE float greatest_lane(WideFloats lanes) noexcept {
+  Quad parts[byte_lanes / sizeof(Quad)];
+  __builtin_memcpy(parts, &lanes, sizeof(parts));
+  Quad four = greater(parts[0], parts[byte_lanes / sizeof(Quad) - 1]);
+  four = greater(four, __builtin_shufflevector(four, four, 2, 3, 0, 1));
+  return greater(four[0], four[1]);
+}
+
+/// The `lane_sum` of each.
+NEUROSKETCH_INLINE Quad lane_sums(WideFloats a, WideFloats b, WideFloats c, WideFloats d) noexcept {
+  const auto halves = [](WideFloats lanes) __attribute__((always_inline)) {
+    Quad parts[byte_lanes / sizeof(Quad)];
+    __builtin_memcpy(parts, &lanes, sizeof(parts));
+    return byte_lanes > sizeof(Quad) ? parts[0] + parts[byte_lanes / sizeof(Quad) - 1] : parts[0];
+  };
+  const auto pairs = [](Quad one, Quad other) __attribute__((always_inline)) {
+    return __builtin_shufflevector(one, other, 0, 2, 4, 6) + __builtin_shufflevector(one, other, 1, 3, 5, 7);
+  };
+  return pairs(pairs(halves(a), halves(b)), pairs(halves(c), halves(d)));
 }
 
 }  // namespace neurosketch::detail

@@ -12,6 +12,7 @@
 namespace neurosketch::detail {
 
 inline constexpr std::size_t max_components = 1024;  // bounds a query's time, and its stack
+inline constexpr std::size_t max_bins = 255;         // of one column
 inline constexpr std::size_t measure_bins = 32;      // of equal rank, for quantiles
 inline constexpr std::size_t measure_steps = 128;    // between the stored values of the measure
 
@@ -68,6 +69,13 @@ NEUROSKETCH_INLINE float quantile_level(double quantile, float rows) noexcept {
   return (static_cast<float>(quantile) * (count - 1) + 1) / (count + 1);
 }
 
+inline void validate_measure_values(const Byte* values) {
+  for (std::size_t i = 0; i < measure_steps; ++i) {
+    const double rise = peek<double>(values, i + 1) - peek<double>(values, i);
+    require_sound(rise >= 0 && is_finite(rise), "the mixture is impossible");
+  }
+}
+
 inline void validate_mixture(const Layout& layout, const Byte* encoder) {
   constexpr const char* fault = "the mixture is impossible";
   const std::size_t columns = layout.signature.columns;
@@ -94,11 +102,7 @@ inline void validate_mixture(const Layout& layout, const Byte* encoder) {
     require_sound(is_finite(peek<float>(encoder + header.floats_at, i)), fault);
   if (measure != MeasureModel::quantiles) return;
   require_inside(layout, header.values_at, measure_steps + 1, sizeof(double));
-  for (std::size_t i = 0; i < measure_steps; ++i) {
-    const double rise =
-        peek<double>(encoder + header.values_at, i + 1) - peek<double>(encoder + header.values_at, i);
-    require_sound(rise >= 0 && is_finite(rise), fault);
-  }
+  validate_measure_values(encoder + header.values_at);
 }
 
 }  // namespace neurosketch::detail

@@ -31,14 +31,18 @@ enum class QueryKind : std::uint8_t {
   one_sided,
   single_values,
   missing_or_not,
+  sets,
+  many_columns,
+  groups,
   logged,
   nudged,
   moved
 };
 
-inline constexpr std::array<std::string_view, 11> query_kind_names = {
-    "even in value", "even in rank",   "around rows", "centred on rows", "between rows", "one-sided",
-    "single values", "missing or not", "your own",    "yours, nudged",   "yours, moved"};
+inline constexpr std::array<std::string_view, 14> query_kind_names = {
+    "even in value", "even in rank",  "around rows",    "centred on rows", "between rows",
+    "one-sided",     "single values", "missing or not", "sets and unions", "many columns",
+    "groups",        "your own",      "yours, nudged",  "yours, moved"};
 
 /// In random order, so that any part is a fair sample. `labels` is empty until they are found.
 struct Labelled {

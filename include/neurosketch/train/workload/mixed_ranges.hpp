@@ -30,12 +30,13 @@ class MixedRanges {
 
   /// `ranges` are those of the whole columns.
   MixedRanges(const Workload& workload, std::vector<Range> ranges, const RankedSample& sample)
-      : columns_(ranges.size()),
+      : columns_(sample.usual().size()),
         active_(workload.active),
         width_(workload.width),
         sample_(sample),
-        // A width is a share of the whole span, strays and all.
-        spans_(width_ > 0 ? std::move(ranges) : sample.usual()) {
+        spans_(sample.usual()) {
+    // A width is a share of the whole span, strays and all.
+    if (width_ > 0) spans_ = std::move(ranges);
     for (Range& range : spans_) range = drawable(range);
   }
 
@@ -67,7 +68,7 @@ class MixedRanges {
   /// A half-open range. If the chosen row lacks the column, it is the one that holds only missing values.
   [[nodiscard]] Range make_range(const Choice& choice, std::size_t c, Random& random) const {
     const double value = sample_.row(choice.row)[c];
-    if (value == missing_stand_in) return {missing_stand_in, infinity};
+    if (is_missing(value)) return {missing_stand_in, infinity};
     // The upper bound is closed, or else open on a value of the column.
     const auto between = [&](double one, double other) {
       return Range{std::min(one, other), one == other || random.below(4) != 0
@@ -93,7 +94,7 @@ class MixedRanges {
       }
       case between_rows: {
         const double other = sample_.row(choice.other_row)[c];
-        return between(value, other == missing_stand_in ? sample_.value_at(c, random.uniform()) : other);
+        return between(value, is_missing(other) ? sample_.value_at(c, random.uniform()) : other);
       }
       case one_sided: return open_one_side(sample_.around(choice.row, c, some_share(choice, random), random));
       case single_values:

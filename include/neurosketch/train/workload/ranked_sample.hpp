@@ -19,12 +19,14 @@ namespace neurosketch::detail {
 
 inline double just_above(double value) noexcept { return std::nextafter(value, infinity); }
 
+inline bool is_missing(double value) noexcept { return !(value < missing_stand_in); }
+
 inline double log_uniform(Random& random, double low, double high) {
   return low * std::pow(high / low, random.uniform());
 }
 
 /// Ranks run from 0 to 1. Rows that tie take their value's ranks in random order. A column's ranks
-/// leave out its missing values, which the sample holds as `missing_stand_in`.
+/// leave out its missing values, which the sample holds as NaN or as `missing_stand_in`.
 class RankedSample {
  public:
   explicit RankedSample(const Summary& table) : RankedSample(table.sample, table.usual_ranges()) {}
@@ -34,7 +36,8 @@ class RankedSample {
     for (Range& range : usual_) range = drawable(range);
     parallel_for(usual_.size(), 1, [&](std::size_t c, std::size_t) {
       std::vector<double> values(rows());
-      for (std::size_t row = 0; row < rows(); ++row) values[row] = sample_[row][c];
+      for (std::size_t row = 0; row < rows(); ++row)
+        values[row] = is_missing(sample_[row][c]) ? missing_stand_in : sample_[row][c];
       ranks_[c].resize(rows(), 1);
       const auto present =
           static_cast<float>(std::ssize(values) - std::ranges::count(values, missing_stand_in));

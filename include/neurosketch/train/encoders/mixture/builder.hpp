@@ -11,7 +11,9 @@
 #include <optional>
 #include <vector>
 
+#include "neurosketch/encoders/mixture/encoder.hpp"
 #include "neurosketch/train/encoders/grids/builder.hpp"
+#include "neurosketch/train/encoders/mixture/bins.hpp"
 #include "neurosketch/train/encoders/mixture/fit.hpp"
 #include "neurosketch/train/encoders/mixture/tuning_queries.hpp"
 
@@ -44,10 +46,7 @@ struct MixturePlan {
         rows.measure[i] = static_cast<float>((measure - sums.header.center) / sums.header.spread);
         continue;
       }
-      // Rows that tie are spread over the ranks of their value.
-      const Range places = measure_places(measure_values, measure);
-      const auto bin =
-          std::min(static_cast<std::size_t>(random.uniform(places.low, places.high)), measure_bins - 1);
+      const std::size_t bin = measure_bin(measure_values, measure, random);
       rows.bins[i * rows.width + start.columns] =
           static_cast<std::uint16_t>(start.first_row[start.columns] + 1 + bin);
     }
@@ -101,11 +100,9 @@ class MixtureBuilder {
     if (measure == MeasureModel::quantiles)
       plan->measure_values = request.table.columns.back().even_quantiles(measure_steps);
     const RowSample& sample = request.table.sample;
-    const auto rounds =
-        static_cast<std::size_t>(std::ceil(fitting_rounds * std::sqrt(std::min(request.effort, 1.0))));
     fit_to_rows(plan->start,
                 plan->binned(sample.size(), [&](std::size_t row, std::size_t c) { return sample[row][c]; }),
-                rounds, request.tick);
+                request.effort, request.tick);
     return {std::move(*plan)};
   }
 
@@ -115,7 +112,7 @@ class MixtureBuilder {
     write_grids(plan.sums, tally.sums, encoder);
     const MixtureHeader header = mixture_header(mixture, GridOffsets(plan.sums).bytes - encoder_tail);
     poke(encoder + mixture_header_at(mixture.columns), 0, header);
-    StoredMixture(encoder, mixture.columns).store(mixture);
+    StoredMixture(encoder, header).store(mixture);
     for (std::size_t i = 0; i < plan.measure_values.size(); ++i)
       poke(encoder + header.values_at, i, plan.measure_values[i]);
   }
@@ -126,15 +123,7 @@ class MixtureBuilder {
     Mixture mixture = stored.fetch(signature);
     MixtureQueries data = tuning_queries(model, mixture, tuning.queries, tuning.device.largest_buffer());
     if (data.queries.empty()) return;
-    const auto count = static_cast<double>(data.queries.size());
-    const double each =
-        static_cast<double>(mixture.components) * (1 + static_cast<double>(data.conditions.size()) / count);
-    const double samples = std::min(tuning.effort * tuning_work / each, most_passes * count);
-    const std::size_t batch = std::min(tuning_batch, data.queries.size());
-    MixtureTuner(tuning.device, signature.aggregate)
-        .run(mixture, std::move(data),
-             {1 + static_cast<std::size_t>(samples) / batch, batch, learning_rate, negligible_rows},
-             tuning.tick);
+    tune_mixture(tuning.device, mixture, std::move(data), tuning.effort, tuning.tick);
     stored.store(mixture);
   }
 
@@ -152,11 +141,11 @@ class MixtureBuilder {
     const double left = GridPlanner::bytes_left(sums, bytes);
     const double knot = GridPlanner::knot_bytes(sums);
     const double for_knots = std::min(grids.all_knots_bytes(sums), knots_share * left);
-    const double usual_bins = bins_by_default * std::pow(left / default_bytes, 0.25) / std::sqrt(columns);
+    const double usual_bins = usual_bin_count(left, columns);
     const std::size_t extra = component_bytes(measure, signature.columns);
     const auto lines_for = [&](double inner) {
       std::vector<std::size_t> lines(signature.columns, 1);
-      request.workload.add_knots(lines, std::vector(lines.size(), most_bins),
+      request.workload.add_knots(lines, std::vector(lines.size(), max_bins),
                                  static_cast<std::size_t>(std::max(inner, 0.0)));
       return lines;
     };
@@ -183,45 +172,10 @@ class MixtureBuilder {
     }
     grids.finish(sums, bytes - components * (static_cast<std::size_t>(inner_of(lines)) + extra));
     for (std::size_t c = 0; c < lines.size(); ++c) {
-      space_lines(sums.axes[c], request.table.columns[c]);
+      sums.axes[c].lines = spaced_lines(sums.axes[c].knots, lines[c], request.table.columns[c]);
       ++lines[c];
     }
     return Plan{std::move(sums), Mixture(measure, lines, components), {}};
-  }
-
-  /// Chooses which knots are the lines. A grid's go where the workload's errors are, but a component cannot
-  /// be narrower than a bin, so these are mostly even in rank. Each cut is made where it leaves even shares
-  /// for the cuts to come, which lets a common value take a bin to itself.
-  static void space_lines(AxisPlan& axis, const Histogram& column) {
-    // How far the lines follow the knots, which follow the workload into sparse tails.
-    constexpr double by_knots = 0.4;
-    const std::size_t knots = axis.knots.size();
-    std::vector<double> places;
-    for (std::size_t k = 0; k < knots; ++k) {
-      const double rank = column.rows_below(axis.knots[k]) / column.rows_before(column.bins().size());
-      places.push_back((1 - by_knots) * rank +
-                       by_knots * static_cast<double>(k) / static_cast<double>(knots));
-    }
-    places.push_back(1);
-    // Bisects for the least size of a bin at which the lines suffice.
-    const auto lines_at = [&](double size) {
-      std::vector<std::uint32_t> lines = {0};
-      for (std::uint32_t k = 1; k < knots; ++k) {
-        const bool missing = axis.knots[k] == missing_stand_in && axis.lines.size() > 1;
-        if (missing || places[k + 1] - places[lines.back()] > size) lines.push_back(k);
-      }
-      return lines;
-    };
-    Range size = {0, 1};
-    for (int round = 0; round < 30; ++round) {
-      const double middle = size.low + size.span() / 2;
-      (lines_at(middle).size() > axis.lines.size() ? size.low : size.high) = middle;
-    }
-    std::vector<std::uint32_t> lines = lines_at(size.high);
-    for (std::uint32_t k = 1; lines.size() < axis.lines.size(); ++k) {
-      if (!std::ranges::binary_search(lines, k)) lines.insert(std::ranges::lower_bound(lines, k), k);
-    }
-    axis.lines = std::move(lines);
   }
 
   /// Adds the pairs of columns that have a bin for each value, most used first, within `bytes`. Returns their
@@ -247,20 +201,6 @@ class MixtureBuilder {
   // components.
   static constexpr double knots_share = 0.25;
   static constexpr double grids_share = 0.05;
-  // Bins against components: at the default budget a column has about this over the root of the columns.
-  // Finer bins suit columns that nearly determine each other, and more components suit many loosely tied
-  // ones.
-  static constexpr double bins_by_default = 100;
-  static constexpr std::size_t most_bins = 255;   // of one column
-  static constexpr double most_components = 640;  // a query's time grows with them
-  static constexpr double fitting_rounds = 16;    // tuning makes up for more
-  // Components times conditions times queries seen, which trades a build's seconds for its error.
-  static constexpr double tuning_work = 4.5e9;
-  static constexpr double most_passes = 40;          // over the queries; more only learn them by heart
-  static constexpr std::size_t tuning_batch = 1024;  // smaller ones spend their time on Adam's step
-  static constexpr double learning_rate = 0.011;
-  // Ten times as much is hardly faster, and costs a tenth in error.
-  static constexpr float negligible_rows = 1e-3F;
 };
 
 }  // namespace neurosketch::detail

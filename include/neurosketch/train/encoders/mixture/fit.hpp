@@ -136,12 +136,9 @@ class RowSharer {
 #pragma GCC unroll 8
       for (std::size_t v = 0; v < together; ++v) {
         std::memcpy(&scores[first + v * lanes], &block[v], sizeof(WideFloats));
-        best = best > block[v] ? best : block[v];
+        best = greatest(best, block[v]);
       }
-      float most = best[0];
-#pragma GCC unroll 8
-      for (std::size_t lane = 1; lane < lanes; ++lane) most = greater<float>(most, best[lane]);
-      block_best[first / byte_block] = most;
+      block_best[first / byte_block] = greatest_lane(best);
     }
     const float best = *std::max_element(
         block_best.begin(), block_best.begin() + static_cast<std::ptrdiff_t>(count / byte_block));
@@ -217,7 +214,9 @@ inline ComponentSums kd_tree_start(const Mixture& shape, const BinnedRows& rows)
   return sums;
 }
 
-inline void fit_to_rows(Mixture& mixture, const BinnedRows& rows, std::size_t rounds, const Tick& tick) {
+inline void fit_to_rows(Mixture& mixture, const BinnedRows& rows, double effort, const Tick& tick) {
+  constexpr double most_rounds = 16;  // tuning makes up for more
+  const auto rounds = static_cast<std::size_t>(std::ceil(most_rounds * std::sqrt(std::min(effort, 1.0))));
   kd_tree_start(mixture, rows).apply_to(mixture);
   for (std::size_t round = 0; round < rounds; ++round) {
     if (tick) tick(static_cast<double>(round) / static_cast<double>(rounds));

@@ -85,9 +85,11 @@ inline MixtureHeader mixture_header(const Mixture& mixture, std::size_t at) {
   return header;
 }
 
-/// Moves a mixture between floats and the bytes of an encoder whose `MixtureHeader` is written.
+/// Moves a mixture between floats and the bytes of an encoder or a filter sketch.
 class StoredMixture {
  public:
+  StoredMixture(Byte* data, const MixtureHeader& header) : encoder_(data), header_(header) {}
+  /// Of an encoder whose `MixtureHeader` is written.
   StoredMixture(Byte* encoder, std::size_t columns)
       : encoder_(encoder), header_(peek<MixtureHeader>(encoder + mixture_header_at(columns))) {}
 
@@ -179,6 +181,12 @@ inline Range measure_places(const std::vector<double>& values, double value) {
   if (from != to) return {step * per_step, (step + static_cast<double>(to - from - 1)) * per_step};
   const double place = (step - (*from - value) / (*from - from[-1])) * per_step;
   return {place, place};
+}
+
+/// Rows that tie are spread over the ranks of their value.
+inline std::size_t measure_bin(const std::vector<double>& values, double value, Random& random) {
+  const Range places = measure_places(values, value);
+  return std::min(static_cast<std::size_t>(random.uniform(places.low, places.high)), measure_bins - 1);
 }
 
 }  // namespace neurosketch::detail

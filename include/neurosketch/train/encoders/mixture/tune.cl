@@ -11,14 +11,18 @@ R"CL(
 //
 // On a CPU (LANES is 16) a work-item keeps one block in its cache through `backward`, `update` and the next
 // `forward`. On a GPU (LANES is 1) each part is a launch, `backward` has a work-item for each component and slice of
-// the batch, and neighbouring work-items read neighbouring floats. The host also defines MEASURE.
+// the batch, and neighbouring work-items read neighbouring floats. The host also defines MEASURE, and
+// FILTERS: 1 if a column may have several ranges or no slope, and quantiles may be asked beside any MEASURE.
 
 #define NO_MEASURE 0
 #define MOMENTS 1
 #define QUANTILES 2
 #define LEAST_PACE 0.1f  // in spreads: the mean of a component with no deviation must still move
 #define LISTED (LANES == 16 ? 256 : 1)  // queries that `backward` sifts at a time
-enum { COUNT, SUM, AVG, STD };
+#define IS_QUANTILE(query) (MEASURE == QUANTILES || (FILTERS && (query).aggregate == QUANTILE))
+#define GOES_ON(range) (FILTERS && (range).goes_on)
+#define HAS_SLOPE(range) (MEASURE == MOMENTS && (!FILTERS || (range).slope_row != 0))
+enum { COUNT, SUM, AVG, STD, QUANTILE };
 enum { FREE, FREE_MEAN, FREE_VARIANCE, FREE_ARRAYS };
 
 #if LANES == 16
@@ -33,13 +37,15 @@ typedef struct {
   int columns;         // of the predicate
   int binned_columns;  // with the measure, for quantiles
   int slope_row, weight_row, rows;
-  int blocks, batch, slices, aggregate;
+  int blocks, batch, slices;
   float unseen_rows, least_density, negligible;
+  float center;  // of the measure, in spreads: what each row adds to a SUM beside its mean
 } Shape;
 
-// A range in one column: the rows of the lines below its bounds, and how far past them they lie.
+// A range in one column: the rows of the lines below its bounds, and how far past them they lie. If it
+// `goes_on`, the next range is of the same column and adds to it.
 typedef struct {
-  ushort from, to, slope_row, spare;
+  ushort from, to, slope_row, goes_on;
   float past_from, past_to;
 } Condition;
 
@@ -48,6 +54,7 @@ typedef struct {
 typedef struct {
   uint first_condition, conditions;
   float truth, weight, place, side;
+  int aggregate;
 } Query;
 
 INLINE Vector below(__global const float* block, int row, float past) {
@@ -61,16 +68,16 @@ INLINE void add_below(__global float* block, int row, float past, Vector slope) 
 
 // What a component's matched rows give to the second and third sums, each for a row.
 INLINE void measure_terms(const Shape shape, __global const float* block, const Query query, Vector shift, Vector* mean, Vector* square) {
-#if MEASURE == MOMENTS
-  *mean = AT(block, shape.weight_row + 1) + shift;
-  *square = AT(block, shape.weight_row + 2) + *mean * *mean;
-#elif MEASURE == QUANTILES
-  const int row = (int)query.place;
-  *mean = below(block, row, query.place - row);
-  *square = AT(block, row + 1) - AT(block, row);  // the density there
-#else
-  *mean = *square = 0.0f;
-#endif
+  if (IS_QUANTILE(query)) {
+    const int row = (int)query.place;
+    *mean = below(block, row, query.place - row);
+    *square = AT(block, row + 1) - AT(block, row);  // the density there
+  } else if (MEASURE == MOMENTS) {
+    *mean = AT(block, shape.weight_row + 1) + shift;
+    *square = AT(block, shape.weight_row + 2) + *mean * *mean;
+  } else {
+    *mean = *square = 0.0f;
+  }
 }
 
 INLINE float total(Vector lanes) {
@@ -85,52 +92,62 @@ INLINE float total(Vector lanes) {
 }
 
 INLINE float4 sums_of(const Shape shape, __global const float* block, const Query query, __global const Condition* conditions) {
-  Vector rows = AT(block, shape.weight_row), shift = 0.0f, mean, square;
+  Vector rows = AT(block, shape.weight_row), shift = 0.0f, earlier = 0.0f, mean, square;
   for (uint i = 0; i < query.conditions; i++) {
     const Condition range = conditions[query.first_condition + i];
     const Vector from = below(block, range.from, range.past_from), to = below(block, range.to, range.past_to);
-    rows *= to - from;
-    if (MEASURE == MOMENTS) shift += AT(block, range.slope_row) * (from + to - 1.0f);
+    const Vector share = FILTERS ? earlier + (to - from) : to - from;
+    earlier = GOES_ON(range) ? share : 0.0f;
+    if (!GOES_ON(range)) rows *= share;
+    if (HAS_SLOPE(range)) shift += AT(block, range.slope_row) * (from + to - 1.0f);
   }
-  if (MEASURE == NO_MEASURE) return (float4)(total(rows), 0.0f, 0.0f, 0.0f);
+  if (MEASURE == NO_MEASURE && !IS_QUANTILE(query)) return (float4)(total(rows), 0.0f, 0.0f, 0.0f);
   measure_terms(shape, block, query, 0.5f * shift, &mean, &square);
-  const bool third = MEASURE == QUANTILES || shape.aggregate == STD;
+  const bool third = IS_QUANTILE(query) || query.aggregate == STD;
   return (float4)(total(rows), total(rows * mean), third ? total(rows * square) : 0.0f, 0.0f);
 }
 
 INLINE void add_gradient(const Shape shape, __global const float* block, const Query query, __global const Condition* conditions,
                          float4 push, __global float* gradient) {
-  Vector shares[32], before[32];
-  Vector rows = AT(block, shape.weight_row), shift = 0.0f, mean, square;
+  Vector shares[33], before[33];  // of each column, and of "has a measure"
+  int factors = 0;
+  Vector rows = AT(block, shape.weight_row), shift = 0.0f, earlier = 0.0f, mean, square;
   conditions += query.first_condition;
   for (uint i = 0; i < query.conditions; i++) {
     const Condition range = conditions[i];
     const Vector from = below(block, range.from, range.past_from), to = below(block, range.to, range.past_to);
-    before[i] = rows;
-    shares[i] = to - from;
-    rows *= to - from;
-    if (MEASURE == MOMENTS) shift += AT(block, range.slope_row) * (from + to - 1.0f);
+    const Vector share = FILTERS ? earlier + (to - from) : to - from;
+    earlier = GOES_ON(range) ? share : 0.0f;
+    if (GOES_ON(range)) continue;
+    before[factors] = rows;
+    shares[factors++] = share;
+    rows *= share;
+    if (HAS_SLOPE(range)) shift += AT(block, range.slope_row) * (from + to - 1.0f);
   }
   measure_terms(shape, block, query, 0.5f * shift, &mean, &square);
-  Vector by_rows = MEASURE == NO_MEASURE ? (Vector)push.x : push.x + push.y * mean + push.z * square;
-  const Vector by_mean = rows * (push.y + 2.0f * push.z * mean);
+  Vector by_rows = MEASURE == NO_MEASURE && !FILTERS ? (Vector)push.x : push.x + push.y * mean + push.z * square;
+  Vector by_share, by_mean = rows * (push.y + 2.0f * push.z * mean);
   AT(gradient, shape.weight_row) += by_rows * rows;
-  if (MEASURE == MOMENTS) {
+  if (IS_QUANTILE(query)) {
+    add_below(gradient, (int)query.place, query.place - (int)query.place, by_mean);
+    by_mean = 0.0f;
+  } else if (MEASURE == MOMENTS) {
     AT(gradient, shape.weight_row + 1) += by_mean;
     AT(gradient, shape.weight_row + 2) += push.z * rows;
   }
-  if (MEASURE == QUANTILES) add_below(gradient, (int)query.place, query.place - (int)query.place, by_mean);
   for (int i = query.conditions - 1; i >= 0; i--) {
     const Condition range = conditions[i];
-    const Vector by_share = by_rows * before[i];
+    if (!GOES_ON(range)) {
+      by_share = by_rows * before[--factors];
+      by_rows *= shares[factors];
+    }
     Vector by_middle = 0.0f;
-    if (MEASURE == MOMENTS) {
+    if (HAS_SLOPE(range)) {
       by_middle = 0.5f * by_mean * AT(block, range.slope_row);
-      AT(gradient, range.slope_row) += by_mean * (below(block, range.from, range.past_from) + 0.5f * shares[i] - 0.5f);
+      AT(gradient, range.slope_row) += by_mean * (below(block, range.from, range.past_from) + 0.5f * shares[factors] - 0.5f);
     }
     add_below(gradient, range.from, range.past_from, by_middle - by_share);
     add_below(gradient, range.to, range.past_to, by_middle + by_share);
-    by_rows *= shares[i];
   }
 }
 
@@ -218,16 +235,16 @@ __kernel void find_pushes(ARGUMENTS) {
   const float rows = sum.x + shape.unseen_rows, mean = sum.y / rows;
   float answer = mean, weight = query.weight;
   float4 slopes = (float4)(-mean, 1.0f, 0.0f, 0.0f) / rows;
-  if (MEASURE == QUANTILES) {
+  if (IS_QUANTILE(query)) {
     // Where the matched rows are dense, a miss in the level is a small one in the value.
     weight /= sum.z / rows + shape.least_density;
-  } else if (shape.aggregate == STD) {
+  } else if (query.aggregate == STD) {
     const float square = (sum.z + shape.unseen_rows) / rows;
     answer = sqrt(fmax(square - mean * mean, 1e-6f));
     slopes = (float4)(2.0f * mean * mean - square, -2.0f * mean, 1.0f, 0.0f) / (2.0f * answer * rows);
-  } else if (shape.aggregate != AVG) {
-    answer = shape.aggregate == COUNT ? rows : sum.y;
-    slopes = shape.aggregate == COUNT ? (float4)(1.0f, 0.0f, 0.0f, 0.0f) : (float4)(0.0f, 1.0f, 0.0f, 0.0f);
+  } else if (query.aggregate != AVG) {
+    answer = query.aggregate == COUNT ? rows : sum.y + shape.center * sum.x;
+    slopes = query.aggregate == COUNT ? (float4)(1.0f, 0.0f, 0.0f, 0.0f) : (float4)(shape.center, 1.0f, 0.0f, 0.0f);
   }
   const float miss = answer - query.truth;
   float4 push = slopes * (miss * query.side < 0.0f ? 0.0f : miss > 0.0f ? weight : -weight);

@@ -8,9 +8,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <string>
+#include <utility>
 #include <vector>
 
-#include "neurosketch/encoders/mixture/encoder.hpp"
+#include "neurosketch/encoders/mixture/components.hpp"
 #include "neurosketch/train/encoders/mixture/mixture.hpp"
 #include "neurosketch/train/networks/trainer.hpp"
 
@@ -25,8 +26,8 @@ struct MixtureQueries {
   struct Condition {
     std::uint16_t from = 0;
     std::uint16_t to = 0;
-    std::uint16_t slope_row = 0;
-    std::uint16_t spare = 0;
+    std::uint16_t slope_row = 0;  // 0 for none
+    std::uint16_t goes_on = 0;    // the next range is of the same column; neither has a slope
     float past_from = 0;
     float past_to = 0;
   };
@@ -37,10 +38,13 @@ struct MixtureQueries {
     float weight = 1;
     float place = 0;
     float side = 0;
+    cl_int aggregate = 0;
   };
 
-  std::vector<Condition> conditions;
-  std::vector<Query> queries;  // in random order
+  std::vector<Condition> conditions{};
+  std::vector<Query> queries{};  // in random order
+  bool filters = false;          // see tune.cl
+  float center = 0;              // of the measure, in spreads, for SUM
 };
 
 struct MixtureSchedule {
@@ -52,7 +56,7 @@ struct MixtureSchedule {
 
 class MixtureTuner {
  public:
-  MixtureTuner(Device& device, AggregateKind aggregate) : device_(device), aggregate_(aggregate) {}
+  explicit MixtureTuner(Device& device) : device_(device) {}
 
   void run(Mixture& mixture, MixtureQueries data, const MixtureSchedule& schedule, const Tick& tick = {}) {
     const std::size_t batches = data.queries.size() / schedule.batch;
@@ -74,21 +78,16 @@ class MixtureTuner {
                                 device_.upload(std::vector<float>(4 * blocks * schedule.batch)),
                                 device_.upload(std::vector<float>(4 * schedule.batch))};
     const auto integer = [](std::size_t value) { return static_cast<cl_int>(value); };
-    const Shape shape = {integer(mixture.columns),
-                         integer(mixture.binned_columns()),
-                         integer(mixture.slope_row(0)),
-                         integer(mixture.weight_row()),
-                         integer(mixture.row_count()),
-                         integer(blocks),
-                         integer(schedule.batch),
-                         integer(slices),
-                         static_cast<cl_int>(aggregate_),
-                         MixtureReader::unseen_rows,
-                         least_density,
-                         schedule.negligible};
+    const Shape shape = {integer(mixture.columns),      integer(mixture.binned_columns()),
+                         integer(mixture.slope_row(0)), integer(mixture.weight_row()),
+                         integer(mixture.row_count()),  integer(blocks),
+                         integer(schedule.batch),       integer(slices),
+                         Components::unseen_rows,       least_density,
+                         schedule.negligible,           data.center};
     const std::string options =
         "-cl-mad-enable -cl-denorms-are-zero -DLANES=" + std::to_string(device_.cooperative() ? 1 : lanes) +
-        " -DMEASURE=" + std::to_string(static_cast<int>(mixture.measure));
+        " -DMEASURE=" + std::to_string(static_cast<int>(mixture.measure)) +
+        " -DFILTERS=" + (data.filters ? "1" : "0");
     std::vector<Launch> launches;
     const auto add = [&](const char* name, std::size_t items, std::size_t group) {
       compute::kernel kernel = device_.kernel(std::string(adam_source) + tune_source, options, name);
@@ -138,8 +137,8 @@ class MixtureTuner {
   static constexpr std::size_t gpu_slices = 16;
 
   struct Shape {
-    cl_int columns, binned_columns, slope_row, weight_row, rows, blocks, batch, slices, aggregate;
-    float unseen_rows, least_density, negligible;
+    cl_int columns, binned_columns, slope_row, weight_row, rows, blocks, batch, slices;
+    float unseen_rows, least_density, negligible, center;
   };
   struct Launch {
     compute::kernel kernel;
@@ -196,8 +195,28 @@ class MixtureTuner {
   }
 
   Device& device_;
-  AggregateKind aggregate_;
   std::vector<float> free_;
 };
+
+/// Tunes for as long as `effort` asks.
+inline void tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, double effort,
+                         const Tick& tick) {
+  // Components times conditions times queries seen, which trades a build's seconds for its error.
+  constexpr double work = 4.5e9;
+  constexpr double most_passes = 40;         // over the queries; more only learn them by heart
+  constexpr std::size_t usual_batch = 1024;  // smaller ones spend their time on Adam's step
+  constexpr double learning_rate = 0.011;
+  constexpr float negligible_rows = 1e-3F;  // ten times as much is hardly faster, and costs a tenth in error
+  if (data.queries.empty()) return;
+  const auto count = static_cast<double>(data.queries.size());
+  double conditions = 0;
+  for (const MixtureQueries::Query& query : data.queries) conditions += query.conditions;
+  const double each = static_cast<double>(mixture.components) * (1 + conditions / count);
+  const double samples = std::min(effort * work / each, most_passes * count);
+  const std::size_t batch = std::min(usual_batch, data.queries.size());
+  MixtureTuner(device).run(
+      mixture, std::move(data),
+      {1 + static_cast<std::size_t>(samples) / batch, batch, learning_rate, negligible_rows}, tick);
+}
 
 }  // namespace neurosketch::detail

@@ -15,6 +15,30 @@
 
 namespace neurosketch::detail {
 
+/// The loss weighs a query by a power of its rows. By chance alone a large count or sum is far off, and so is
+/// the mean of a few rows. Unweighted, those would drown what the other queries teach.
+inline float loss_weight(AggregateKind kind, double rows) {
+  return static_cast<float>(std::pow(rows + 1, kind == AggregateKind::count ? -0.65
+                                               : kind == AggregateKind::sum ? -0.5
+                                                                            : 0.3));
+}
+
+/// Asks that the share `level` of a query's rows lie below `truth`. `values` are the measure's at even ranks,
+/// and `first_row` is the mixture's row of its first line.
+inline void aim_at_quantile(MixtureQueries::Query& query, const std::vector<double>& values,
+                            std::size_t first_row, float level, double truth, Random& random) {
+  // Of a value that ties, the level must be reached by its last rank and not before its first.
+  const Range places = measure_places(values, truth);
+  query.side = places.span() == 0 ? 0.0F : random.below(2) == 0 ? 1.0F : -1.0F;
+  const double place = std::min(query.side > 0 ? places.low : places.high, measure_bins - 0.01);
+  const auto step = static_cast<std::size_t>(place * measure_steps / measure_bins);
+  constexpr std::size_t reach = 8;  // steps to either side, over which the measure's rise is taken
+  const double rise = values[std::min(step + reach, measure_steps)] - values[step - std::min(step, reach)];
+  query.truth = level;
+  query.place = static_cast<float>(first_row + place);
+  query.weight *= static_cast<float>(rise / (values.back() - values.front() + 1e-300) + 0.01);
+}
+
 /// The queries that a model's mixture answers, as many as fit a buffer of `most_bytes`.
 inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture, const Labelled& data,
                                      std::size_t most_bytes) {
@@ -30,11 +54,6 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
   const DynamicSpec spec = model.spec();
   const QueryFeatures<NEUROSKETCH_ISA, DynamicSpec> reader(spec, model.data());
   const GridReader<NEUROSKETCH_ISA, max_columns> grids(signature, encoder);
-  // The loss weighs a query by its rows to this power. By chance alone a large count or sum is far off, and
-  // so is the mean of a few rows. Unweighted, those would drown what the other queries teach.
-  const double power = signature.aggregate == AggregateKind::count ? -0.65
-                       : signature.aggregate == AggregateKind::sum ? -0.5
-                                                                   : 0.3;
   Random random(1);
 
   MixtureQueries result;
@@ -61,7 +80,8 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
       continue;
     }
     MixtureQueries::Query query{.first_condition = static_cast<std::uint32_t>(result.conditions.size()),
-                                .weight = static_cast<float>(std::pow(rows + 1, power))};
+                                .weight = loss_weight(signature.aggregate, rows),
+                                .aggregate = static_cast<cl_int>(signature.aggregate)};
     for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
       const std::size_t c = std::countr_zero(rest);
       const Span& span = coarse[query.conditions++];
@@ -71,17 +91,8 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
                                    span.shares[1]});
     }
     if (quantile) {
-      // Of a value that ties, the level must be reached by its last rank and not before its first.
-      const Range places = measure_places(values, truth);
-      query.side = places.span() == 0 ? 0.0F : random.below(2) == 0 ? 1.0F : -1.0F;
-      const double place = std::min(query.side > 0 ? places.low : places.high, measure_bins - 0.01);
-      const auto step = static_cast<std::size_t>(place * measure_steps / measure_bins);
-      constexpr std::size_t reach = 8;  // steps to either side, over which the measure's rise is taken
-      const double rise =
-          values[std::min(step + reach, measure_steps)] - values[step - std::min(step, reach)];
-      query.truth = quantile_level(signature.quantile, static_cast<float>(rows));
-      query.place = static_cast<float>(mixture.first_row[mixture.columns] + place);
-      query.weight *= static_cast<float>(rise / (values.back() - values.front() + 1e-300) + 0.01);
+      aim_at_quantile(query, values, mixture.first_row[mixture.columns],
+                      quantile_level(signature.quantile, static_cast<float>(rows)), truth, random);
     } else {
       const double center = signature.aggregate == AggregateKind::avg ? sums.center : 0;
       query.truth = static_cast<float>(

@@ -1,0 +1,60 @@
+#pragma once
+
+// How many bins and components a mixture gets, and where a column's bins are cut.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "neurosketch/model/shape.hpp"
+#include "neurosketch/train/rows/histogram.hpp"
+
+namespace neurosketch::detail {
+
+inline constexpr double most_components = 640;  // a query's time grows with them
+
+/// Of one column. Finer bins suit columns that nearly determine each other, and more components suit many
+/// loosely tied ones.
+inline double usual_bin_count(double bytes, double columns) {
+  constexpr double bins_by_default = 100;  // of a lone column, at the default budget
+  return bins_by_default * std::pow(bytes / default_bytes, 0.25) / std::sqrt(columns);
+}
+
+/// Chooses `count` of a column's knots as a mixture's lines. A grid's go where the workload's errors are, but
+/// a component cannot be narrower than a bin, so these are mostly even in rank. Each cut is made where it
+/// leaves even shares for the cuts to come, which lets a common value take a bin to itself.
+inline std::vector<std::uint32_t> spaced_lines(const std::vector<double>& values, std::size_t count,
+                                               const Histogram& column) {
+  // How far the lines follow the knots, which follow the workload into sparse tails.
+  constexpr double by_knots = 0.4;
+  const std::size_t knots = values.size();
+  std::vector<double> places;
+  for (std::size_t k = 0; k < knots; ++k) {
+    const double rank = column.rows_below(values[k]) / column.rows_before(column.bins().size());
+    places.push_back((1 - by_knots) * rank + by_knots * static_cast<double>(k) / static_cast<double>(knots));
+  }
+  places.push_back(1);
+  // Bisects for the least size of a bin at which the lines suffice.
+  const auto lines_at = [&](double size) {
+    std::vector<std::uint32_t> lines = {0};
+    for (std::uint32_t k = 1; k < knots; ++k) {
+      const bool missing = values[k] == missing_stand_in && count > 1;
+      if (missing || places[k + 1] - places[lines.back()] > size) lines.push_back(k);
+    }
+    return lines;
+  };
+  Range size = {0, 1};
+  for (int round = 0; round < 30; ++round) {
+    const double middle = size.low + size.span() / 2;
+    (lines_at(middle).size() > count ? size.low : size.high) = middle;
+  }
+  std::vector<std::uint32_t> lines = lines_at(size.high);
+  for (std::uint32_t k = 1; lines.size() < count; ++k) {
+    if (!std::ranges::binary_search(lines, k)) lines.insert(std::ranges::lower_bound(lines, k), k);
+  }
+  return lines;
+}
+
+}  // namespace neurosketch::detail
