@@ -7,6 +7,7 @@
 #include <cstring>
 #include <filesystem>
 #include <string>
+#include <variant>
 
 #include "console.hpp"
 #include "html_report.hpp"
@@ -50,6 +51,13 @@ void check_before_training(const Arguments& arguments) {
   }
 }
 
+std::string error_figures(const ns::Report& report) {
+  const std::string error = rounded(report.error) + " normalised MAE";
+  return report.aggregates.empty()
+             ? error + "; " + rounded(report.error_without_networks) + " without the networks"
+             : error;
+}
+
 std::string report_text(const ns::Report& report) {
   std::string text = entry("type", report.type) + entry("bytes", std::to_string(report.bytes)) +
                      entry("encoder", report.encoder);
@@ -57,19 +65,22 @@ std::string report_text(const ns::Report& report) {
     text += entry("rows", std::to_string(report.rows) + " used, " + std::to_string(report.rows_dropped) +
                               " dropped for missing values");
   }
-  text +=
-      entry("queries", std::to_string(report.training_queries) + " trained on, " +
-                           std::to_string(report.outcomes.size()) +
-                           " held out for this report, labelled by: " + report.engine) +
-      entry("error", rounded(report.error) + " normalised MAE; " + rounded(report.error_without_networks) +
-                         " without the networks; " + percent(report.exact_share) + " of answers exact") +
-      entry("intervals", percent(report.coverage) + " covered; median half-width " +
-                             rounded(report.median_half_width) + ", a constant one " +
-                             rounded(report.constant_half_width) + "; the widest tenth holds " +
-                             percent(report.error_in_widest) + " of the error");
+  text += entry("queries", std::to_string(report.training_queries) + " trained on, " +
+                               std::to_string(report.outcomes.size()) +
+                               " held out for this report, labelled by: " + report.engine) +
+          entry("error", error_figures(report) + "; " + percent(report.exact_share) + " of answers exact") +
+          entry("intervals", percent(report.coverage) + " covered; median half-width " +
+                                 rounded(report.median_half_width) + ", a constant one " +
+                                 rounded(report.constant_half_width) + "; the widest tenth holds " +
+                                 percent(report.error_in_widest) + " of the error");
   for (const ns::Report::Band& band : report.bands) {
     text += entry("  " + band_name(band), percent(band.coverage) + " covered, error " + rounded(band.error) +
                                               ", " + std::to_string(band.queries) + " queries");
+  }
+  if (report.aggregates.size() > 1) {
+    text += entry("aggregates", "the other figures are of the first");
+    for (const ns::Report::Kind& each : report.aggregates)
+      text += cell("  " + each.name, 19) + kind_figures(each) + "\n";
   }
   text += entry("kinds", "of query in the workload");
   for (const ns::Report::Kind& kind : report.kinds)
@@ -84,7 +95,8 @@ std::string report_text(const ns::Report& report) {
   return text;
 }
 
-int deliver(const Arguments& arguments, const ns::Built<ns::DynamicSketch>& built) {
+template <class Sketch>
+int deliver(const Arguments& arguments, const ns::Built<Sketch>& built) {
   const std::string header =
       arguments.header.empty() ? "" : ns::header_source(*built.sketch, object_name(arguments));
   // Ctrl-C now would leave a draft behind, and the work is done anyway.
@@ -103,7 +115,8 @@ int deliver(const Arguments& arguments, const ns::Built<ns::DynamicSketch>& buil
 }  // namespace
 
 int run_build(const Arguments& arguments) {
-  const Subject subject = subject_of(arguments);
+  const Subject subject =
+      subject_of(arguments, arguments.answers.empty() ? Filters::allowed : Filters::refused);
   if (arguments.table.empty() && arguments.answers.empty())
     throw ns::Error("expected a TABLE or --answers, found neither");
   check_before_training(arguments);
@@ -113,16 +126,20 @@ int run_build(const Arguments& arguments) {
     return deliver(arguments, ns::build(log, subject.function, options_of(arguments, subject)));
   }
   const TableInput table(arguments, subject);
-  return deliver(arguments,
-                 ns::build(table.data(), subject.function, options_of(arguments, table.subject())));
+  const ns::BuildOptions options = options_of(arguments, table.subject());
+  if (wants_filter(table))
+    return deliver(arguments,
+                   ns::build(table.data(), ns::FilterFunction::named(arguments.aggregate), options));
+  return deliver(arguments, ns::build(table.data(), subject.function, options));
 }
 
 int run_refresh(const Arguments& arguments) {
-  const ns::DynamicSketch sketch = ns::load(arguments.sketch);
-  const Subject subject = subject_of(sketch);
-  check_before_training(arguments);
-  const TableInput table(arguments, subject);
-  return deliver(arguments, ns::refresh(sketch, table.data(), options_of(arguments, table.subject())));
+  const auto refresh = [&](const auto& sketch) {
+    check_before_training(arguments);
+    const TableInput table(arguments, subject_of(sketch));
+    return deliver(arguments, ns::refresh(sketch, table.data(), options_of(arguments, table.subject())));
+  };
+  return std::visit(refresh, ns::load_any(arguments.sketch));
 }
 
 }  // namespace cli

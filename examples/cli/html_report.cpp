@@ -182,22 +182,11 @@ std::string error_map(const ns::DynamicSketch& sketch, const ns::Report& report)
                    " (dark). White has no test query with an answer.");
 }
 
-}  // namespace
-
-std::string band_name(const ns::Report::Band& band) {
-  if (band.least_rows == 0) return "0 rows";
-  return full(band.least_rows) + (band.least_rows >= 1e5 ? "+" : "-" + full(10 * band.least_rows - 1)) +
-         " rows";
-}
-
-std::string kind_figures(const ns::Report::Kind& kind) {
-  return percent(kind.coverage) + " covered, error " + rounded(kind.error) + ", " +
-         std::to_string(kind.queries) + " queries";
-}
-
-std::string html_report(const ns::DynamicSketch& sketch, const ns::Report& report) {
-  std::string title = sketch.function().aggregate() +
-                      (sketch.measure_name().empty() ? "" : " of " + sketch.measure_name()) + " by ";
+template <class Sketch>
+std::string page_of(const Sketch& sketch, const std::string& aggregates, const ns::Report& report,
+                    const std::string& map) {
+  std::string title =
+      aggregates + (sketch.measure_name().empty() ? "" : " of " + sketch.measure_name()) + " by ";
   const std::vector<std::string> columns = sketch.column_names();
   for (std::size_t c = 0; c < columns.size(); ++c) title.append(c == 0 ? "" : ", ") += columns[c];
   std::string page =
@@ -215,8 +204,12 @@ std::string html_report(const ns::DynamicSketch& sketch, const ns::Report& repor
   const auto row = [&](const std::string& name, const std::string& value) {
     page += "<tr><th>" + name + "<td>" + escaped(value) + "\n";
   };
-  row("Error", percent(report.error) + " of the mean answer, on " + std::to_string(report.outcomes.size()) +
-                   " test queries; " + percent(report.error_without_networks) + " without the networks");
+  row("Error",
+      percent(report.error) + " of the mean answer, on " + std::to_string(report.outcomes.size()) +
+          " test queries" +
+          (report.aggregates.empty() ? "; " + percent(report.error_without_networks) + " without the networks"
+                                     : ""));
+  for (const ns::Report::Kind& each : report.aggregates) row("Aggregate: " + each.name, kind_figures(each));
   for (const ns::Report::Kind& kind : report.kinds) row("Queries: " + kind.name, kind_figures(kind));
   row("Encoder", report.encoder);
   row("Exact answers", percent(report.exact_share));
@@ -228,8 +221,29 @@ std::string html_report(const ns::DynamicSketch& sketch, const ns::Report& repor
   row("Trained on", report.device);
   for (const std::string& note : report.notes) row("Note", note);
   page += "</table>\n<main>" + scatter_plot(report) + band_plots(report, sketch.confidence());
-  if (columns.size() == 2 && sketch.function().parameters() >= 2) page += error_map(sketch, report);
-  return page + "</main></html>\n";
+  return page + map + "</main></html>\n";
+}
+
+}  // namespace
+
+std::string band_name(const ns::Report::Band& band) {
+  if (band.least_rows == 0) return "0 rows";
+  return full(band.least_rows) + (band.least_rows >= 1e5 ? "+" : "-" + full(10 * band.least_rows - 1)) +
+         " rows";
+}
+
+std::string kind_figures(const ns::Report::Kind& kind) {
+  return percent(kind.coverage) + " covered, error " + rounded(kind.error) + ", " +
+         std::to_string(kind.queries) + " queries";
+}
+
+std::string html_report(const ns::DynamicSketch& sketch, const ns::Report& report) {
+  const bool mapped = sketch.column_names().size() == 2 && sketch.function().parameters() >= 2;
+  return page_of(sketch, sketch.function().aggregate(), report, mapped ? error_map(sketch, report) : "");
+}
+
+std::string html_report(const ns::FilterSketch& sketch, const ns::Report& report) {
+  return page_of(sketch, sketch.aggregate_names(), report, "");
 }
 
 }  // namespace cli

@@ -1,10 +1,12 @@
 #include "inputs.hpp"
 
 #include <algorithm>
+#include <cctype>
 #include <charconv>
 #include <filesystem>
 #include <map>
 #include <neurosketch/exact/piece_size.hpp>
+#include <neurosketch/sql/workload.hpp>
 #include <string_view>
 #include <utility>
 
@@ -160,16 +162,38 @@ std::vector<ns::ColumnInfo> TableInput::describe() const {
   return columns;
 }
 
+namespace {
+
+/// A file of statements, or else of queries, as filters or as the predicate's queries.
+void read_workload(const Arguments& arguments, const Subject& subject, ns::Workload& workload) {
+  const bool filters = subject.filters == Filters::needed;
+  std::string suffix = std::filesystem::path(arguments.workload).extension().string();
+  for (char& letter : suffix) letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
+  if (suffix == ".sql") {
+    if (subject.function.predicate() != "box" || !subject.describe)
+      throw ns::Error("--workload: statements need a table and a box or a filter, found " +
+                      subject.function.predicate());
+    workload.filters =
+        ns::sql::read_statements_workload(arguments.workload, subject.describe(), subject.measure);
+    if (!filters) workload.queries = ns::sql::boxes_of(std::exchange(workload.filters, {}));
+  } else if (ns::Queries queries = read_queries(arguments.workload, subject, arguments.format); !filters) {
+    workload.queries = std::move(queries);
+  } else {
+    for (std::size_t i = 0; i < queries.size(); ++i)
+      workload.filters.push_back(conditions_of(queries[i], subject));
+  }
+  if (workload.queries.empty() && workload.filters.empty())
+    throw ns::Error(arguments.workload + ": expected queries, found none");
+}
+
+}  // namespace
+
 ns::BuildOptions options_of(const Arguments& arguments, const Subject& subject) {
   ns::BuildOptions options = arguments.build;
   options.progress = progress_bar();
   options.missing = csv_options(arguments, subject).missing;
   if (!arguments.shape.empty()) options.shape = parse_shape(arguments.shape);
-  if (!arguments.workload.empty()) {
-    options.workload.queries = read_queries(arguments.workload, subject, arguments.format);
-    if (options.workload.queries.empty())
-      throw ns::Error(arguments.workload + ": expected queries, found none");
-  }
+  if (!arguments.workload.empty()) read_workload(arguments, subject, options.workload);
   return options;
 }
 

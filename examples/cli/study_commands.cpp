@@ -1,31 +1,50 @@
 // check, search and advise: the commands that measure and write nothing.
 #include <cmath>
 #include <string>
+#include <type_traits>
+#include <variant>
 
 #include "console.hpp"
 #include "inputs.hpp"
 
 namespace cli {
 
-int run_check(const Arguments& arguments) {
-  const ns::DynamicSketch sketch = ns::load(arguments.sketch);
-  const Subject subject = subject_of(sketch);
-  const TableInput table(arguments, subject);
+namespace {
+
+/// What `Drift::leaves` are of.
+std::string leaf_name(const ns::DynamicSketch& /*sketch*/, std::size_t leaf) { return std::to_string(leaf); }
+std::string leaf_name(const ns::FilterSketch& sketch, std::size_t leaf) {
+  return leaf < sketch.statistics().size() ? split(sketch.aggregate_names(), ',')[leaf] : "count(*)";
+}
+
+template <class Sketch>
+int check_sketch(const Arguments& arguments, const Sketch& sketch) {
+  constexpr bool filter = std::is_same_v<Sketch, ns::FilterSketch>;
+  constexpr std::size_t width = filter ? 15 : 7;
+  const TableInput table(arguments, subject_of(sketch));
   const ns::Drift drift = ns::check(sketch, table.data(), options_of(arguments, table.subject()));
-  std::string text = "leaf   queries  built error  error now    covered\n";
+  std::string text =
+      cell(filter ? "aggregate" : "leaf", width) + "queries  built error  error now    covered\n";
   const auto add = [&](const std::string& name, const ns::Drift::Leaf& leaf) {
     if (leaf.queries == 0) return;
-    text += cell(name, 7) + cell(std::to_string(leaf.queries), 9) + cell(rounded(leaf.built_error), 13) +
+    text += cell(name, width) + cell(std::to_string(leaf.queries), 9) + cell(rounded(leaf.built_error), 13) +
             cell(rounded(leaf.error), 13) + percent(leaf.coverage) + (leaf.drifted ? "  drifted\n" : "\n");
   };
   for (std::size_t leaf = 0; leaf < drift.leaves.size(); ++leaf)
-    add(std::to_string(leaf), drift.leaves[leaf]);
+    add(leaf_name(sketch, leaf), drift.leaves[leaf]);
   add("exact", drift.exact);
   print(text + entry("rows", full(drift.rows) + ", built from " + rounded(drift.built_rows)) +
         entry("error", rounded(drift.error) + " normalised MAE") +
         entry("coverage", percent(drift.coverage) + ", built for " + percent(sketch.confidence())) +
         entry("verdict", drift.drifted ? "drifted: run neurosketch refresh" : "no drift"));
   return drift.drifted ? 3 : 0;
+}
+
+}  // namespace
+
+int run_check(const Arguments& arguments) {
+  return std::visit([&](const auto& sketch) { return check_sketch(arguments, sketch); },
+                    ns::load_any(arguments.sketch));
 }
 
 int run_search(const Arguments& arguments) {

@@ -76,4 +76,17 @@ Subject subject_of(const ns::DynamicSketch& sketch) {
   return subject;
 }
 
+Subject subject_of(const ns::FilterSketch& sketch) {
+  const std::string aggregates = sketch.aggregate_names();
+  Subject subject{.columns = sketch.column_names(),
+                  .measure = sketch.measure_name(),
+                  .function = {"box", sketch.columns().size(), split(aggregates, ',').front()},
+                  .filters = Filters::needed,
+                  .count_only = aggregates == "count",
+                  .missing = sketch.missing(),
+                  .drop_incomplete = sketch.drops_incomplete()};
+  know_columns(subject, sketch.columns());
+  return subject;
+}
+
 }  // namespace cli

@@ -34,6 +34,7 @@ struct Subject {
 /// A name may still end in `:text`, as only the table can tell whether that is part of it.
 Subject subject_of(const Arguments& arguments, Filters filters = Filters::refused);
 Subject subject_of(const ns::DynamicSketch& sketch);
+Subject subject_of(const ns::FilterSketch& sketch);
 
 /// Splits at separators outside double quotes, as a CSV row is.
 std::vector<std::string> split(const std::string& text, char separator);

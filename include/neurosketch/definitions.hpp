@@ -62,6 +62,18 @@ NEUROSKETCH_DEFINE std::vector<double> index_answers(const Index& index, const S
   return index.label(queries).values;
 }
 
+NEUROSKETCH_DEFINE std::shared_ptr<const FilterIndex> make_filter_index(
+    const Table& table, std::span<const Statistic> statistics) {
+  require_measure(table.measure_name(), table.measure_type(), distinct_statistics(statistics));
+  return std::make_shared<const FilterIndex>(table);
+}
+
+NEUROSKETCH_DEFINE double index_answer(const FilterIndex& index, std::span<const ConditionView> filter,
+                                       const Statistic& statistic) {
+  distinct_statistics({&statistic, 1});
+  return index.answer(filter, statistic);
+}
+
 NEUROSKETCH_DEFINE Built<DynamicSketch> build_with(const EncoderTypes& types, const Data& data,
                                                    const QueryFunction& function,
                                                    const BuildOptions& options) {
@@ -137,6 +149,34 @@ NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Cluster& cluster, const Quer
                                               const BuildOptions& options) {
   detail::ClusterRows rows(cluster, function.internals());
   return detail::with_opencl_errors([&] { return detail::build_from(rows, function.internals(), options); });
+}
+
+NEUROSKETCH_DEFINE Built<FilterSketch> build(const Data& data, const FilterFunction& function,
+                                             const BuildOptions& options) {
+  detail::FilterTable table(detail::local_filter_rows(data, options.labelling), detail::RowChoice::all,
+                            "index");
+  return detail::with_opencl_errors([&] { return detail::build_filter(table, function, options); });
+}
+
+NEUROSKETCH_DEFINE Built<FilterSketch> build(const Cluster& cluster, const FilterFunction& function,
+                                             const BuildOptions& options) {
+  if (std::ranges::count(function.statistics, AggregateKind::quantile, &Statistic::kind) != 0)
+    throw Error("a cluster cannot find a filter's quantiles: leave them out, or build on one machine");
+  detail::Driver driver(cluster);
+  detail::FilterTable table(driver.for_filters(), detail::RowChoice::all, "cluster");
+  return detail::with_opencl_errors([&] { return detail::build_filter(table, function, options); });
+}
+
+NEUROSKETCH_DEFINE Drift check(const FilterSketch& sketch, const Data& data, const BuildOptions& options) {
+  detail::FilterTable table = detail::table_for(sketch, detail::local_filter_rows(data, options.labelling));
+  return detail::check_filter(sketch, table, options);
+}
+
+NEUROSKETCH_DEFINE Built<FilterSketch> refresh(const FilterSketch& sketch, const Data& data,
+                                               const BuildOptions& options) {
+  detail::FilterTable table = detail::table_for(sketch, detail::local_filter_rows(data, options.labelling));
+  return detail::with_opencl_errors(
+      [&] { return detail::build_filter(table, {sketch.statistics()}, detail::as_built(sketch, options)); });
 }
 
 NEUROSKETCH_DEFINE Advice advise(const Data& data, const QueryFunction& function, double tolerance,

@@ -265,19 +265,23 @@ TEST_SUITE("train") {
     }
   }
 
-  TEST_CASE("a companion travels in the file, and stays out of a static type") {
-    using Counts = ns::Sketch<ns::Box<2>, ns::Count, ns::Shape<2, ns::Layers<16>, 4000>>;
-    const Cells cells = with_gaps(support::smooth_table(600, 2));
-    const ns::DynamicSketch plain(*ns::build<Counts>(cells.table(), support::quick()).sketch);
-    ns::detail::Model model = plain.internals();
-    auto remembered = ns::detail::Remembered::from(model.remembered);
-    remembered.companion = std::string(3000, '\0') + "end";
-    model.remembered = remembered.packed();
-    const ns::DynamicSketch loaded(ns::detail::parse(ns::detail::serialise(model)));
-    CHECK(ns::detail::Remembered::from(loaded.internals().remembered).companion == remembered.companion);
-    CHECK(loaded.bytes() == plain.bytes() + 3003);
-    CHECK(ns::DynamicSketch(*loaded.as<Counts>()).rows_without_measure() == plain.rows_without_measure());
-    CHECK(ns::header_source(loaded, "counts") == ns::header_source(plain, "counts"));
+  TEST_CASE("a count carries a sketch of the rows with no measure, within its bytes") {
+    using Counts = ns::Sketch<ns::Box<2>, ns::Count, ns::Budget<70000>>;
+    const ns::Table table = with_gaps(support::smooth_table(4000, 2)).table();
+    const ns::DynamicSketch sketch(*ns::build<Counts>(table, support::quick()).sketch);
+    CHECK(sketch.bytes() <= 70000);
+    const auto companion =
+        ns::detail::unmeasured_rows_sketch(ns::detail::parse(ns::detail::serialise(sketch.internals())));
+    REQUIRE(companion.has_value());
+    double truth = 0;
+    for (std::size_t row = 0; row < table.rows(); ++row)
+      truth += std::isnan(table.measure()[row]) && table.column(0)[row] <= 0.6 && table.column(1)[row] <= 0.6
+                   ? 1
+                   : 0;
+    REQUIRE(truth > 20);
+    const ns::Condition low = {.ranges = {{.high = 0.6}}, .inverted = false, .missing = false};
+    CHECK(support::close(companion->estimate(ns::Conditions{low, low}).value, truth, 0.15));
+    CHECK(companion->rows() == static_cast<double>(sketch.rows_without_measure()));
   }
 
   TEST_CASE("check and refresh read rows as the build did") {

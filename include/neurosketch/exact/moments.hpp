@@ -59,16 +59,18 @@ void merge_into(std::vector<Result>& total, const std::vector<Result>& part) {
   for (std::size_t i = 0; i < total.size(); ++i) total[i].merge(part[i]);
 }
 
+inline double value_of(AggregateKind kind, const Moments& moments) noexcept {
+  if (is_additive(kind)) return kind == AggregateKind::count ? moments.rows : moments.sum;
+  if (moments.rows == 0) return no_value;
+  return kind == AggregateKind::avg ? moments.sum / moments.rows
+                                    : std::sqrt(std::max(0.0, moments.scatter / moments.rows));
+}
+
 inline Labels labels_from(AggregateKind kind, const std::vector<Moments>& all) {
   Labels labels;
   for (const Moments& each : all) {
     labels.rows.push_back(each.rows);
-    labels.values.push_back(kind == AggregateKind::count ? each.rows
-                            : kind == AggregateKind::sum ? each.sum
-                            : each.rows == 0             ? no_value
-                            : kind == AggregateKind::avg
-                                ? each.sum / each.rows
-                                : std::sqrt(std::max(0.0, each.scatter / each.rows)));
+    labels.values.push_back(value_of(kind, each));
   }
   return labels;
 }

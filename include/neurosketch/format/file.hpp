@@ -7,6 +7,7 @@
 #include <cstdio>
 #include <memory>
 #include <string>
+#include <variant>
 
 #include "neurosketch/format/atomic_file.hpp"
 #include "neurosketch/format/serialise.hpp"
@@ -15,7 +16,9 @@
 namespace neurosketch {
 namespace detail {
 
-inline Model read_model(const std::string& path) {
+/// What `parse_bytes` makes of a file. Any error names the file.
+template <class Parse>
+auto read_sketch(const std::string& path, Parse parse_bytes) {
   const std::unique_ptr<std::FILE, int (*)(std::FILE*)> file(std::fopen(path.c_str(), "rbe"), std::fclose);
   if (!file) throw_file_error("open", path, errno);
   std::string bytes;
@@ -31,10 +34,17 @@ inline Model read_model(const std::string& path) {
   try {
     read_up_to(names_at);
     read_up_to(declared_size(bytes) + 1);
-    return parse(bytes);
+    return parse_bytes(bytes);
   } catch (const Error& error) {
     throw Error(in_quotes(path) + ": " + error.what());
   }
+}
+
+inline DynamicSketch dynamic_sketch(Model model) {
+  if (model.layout.signature.bounded)
+    throw Error("it needs the code of its predicate, so load it as " +
+                type_name(model.function, model.layout.shape));
+  return DynamicSketch(std::move(model));
 }
 
 }  // namespace detail
@@ -49,20 +59,47 @@ inline void save(const DynamicSketch& sketch, const std::string& path) {
   write_file(path, detail::serialise(sketch.internals()));
 }
 
+inline void save(const FilterSketch& sketch, const std::string& path) {
+  write_file(path, detail::serialise(sketch.internals()));
+}
+
+template <TypedFilterSketch S>
+void save(const S& sketch, const std::string& path) {
+  save(FilterSketch(sketch), path);
+}
+
 /// Reads a sketch file. Throws, naming what was expected and found, on another type or a damaged file.
 template <StaticSketch S>
 [[nodiscard]] std::unique_ptr<S> load(const std::string& path) {
-  return detail::to_static<S>(detail::read_model(path), detail::in_quotes(path) + ": ");
+  return detail::to_static<S>(detail::read_sketch(path, detail::parse), detail::in_quotes(path) + ": ");
 }
 
-/// Reads a sketch file of any type, unless answering needs its custom predicate's `bounding_box`.
+template <TypedFilterSketch S>
+[[nodiscard]] std::unique_ptr<S> load(const std::string& path) {
+  return detail::read_sketch(path,
+                             [](std::string_view bytes) { return detail::parse_filter(bytes).as<S>(); });
+}
+
+/// Reads the sketch of any filter.
+template <std::same_as<FilterSketch> S>
+[[nodiscard]] S load(const std::string& path) {
+  return detail::read_sketch(path, detail::parse_filter);
+}
+
+/// Reads the sketch of any box or other shape, unless answering needs its custom predicate's `bounding_box`.
 [[nodiscard]] inline DynamicSketch load(const std::string& path) {
-  detail::Model model = detail::read_model(path);
-  if (model.layout.signature.bounded) {
-    throw Error(detail::in_quotes(path) + ": it needs the code of its predicate, so load it as " +
-                detail::type_name(model.function, model.layout.shape));
-  }
-  return DynamicSketch(std::move(model));
+  return detail::read_sketch(
+      path, [](std::string_view bytes) { return detail::dynamic_sketch(detail::parse(bytes)); });
+}
+
+using AnySketch = std::variant<DynamicSketch, FilterSketch>;
+
+/// Reads either.
+[[nodiscard]] inline AnySketch load_any(const std::string& path) {
+  return detail::read_sketch(path, [](std::string_view bytes) -> AnySketch {
+    if (detail::holds_filter(bytes)) return detail::parse_filter(bytes);
+    return detail::dynamic_sketch(detail::parse(bytes));
+  });
 }
 
 }  // namespace neurosketch

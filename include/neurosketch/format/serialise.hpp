@@ -10,12 +10,27 @@
 #include <string_view>
 #include <vector>
 
+#include "neurosketch/filter/companion.hpp"
 #include "neurosketch/format/sealed_bytes.hpp"
 #include "neurosketch/format/validate.hpp"
 #include "neurosketch/format/versions.hpp"
 #include "neurosketch/model/remembered.hpp"
 
 namespace neurosketch::detail {
+
+inline std::string framed(FileHeader header, const std::string& names, const Byte* model) {
+  file_magic.copy(header.magic.data(), header.magic.size());
+  std::string bytes(reinterpret_cast<const char*>(&header), sizeof(header));
+  append_checksum(bytes);
+  bytes += names;
+  bytes.append(reinterpret_cast<const char*>(model), header.model_bytes);
+  append_checksum(bytes);
+  return bytes;
+}
+
+inline std::string serialise(const FilterModel& model) {
+  return framed({.model_bytes = model.bytes(), .predicate = filter_predicate}, "", model.data());
+}
 
 inline std::string serialise(const Model& model) {
   const Signature& signature = model.layout.signature;
@@ -34,14 +49,8 @@ inline std::string serialise(const Model& model) {
                     .leaves = static_cast<std::uint32_t>(shape.leaves),
                     .encoder_bytes = static_cast<std::uint32_t>(shape.encoder_bytes),
                     .stated = version_2::stated(model.layout)};
-  file_magic.copy(header.magic.data(), header.magic.size());
   for (std::size_t l = 0; l < max_layers; ++l) header.widths[l] = static_cast<std::uint16_t>(shape.widths[l]);
-  std::string bytes(reinterpret_cast<const char*>(&header), sizeof(header));
-  append_checksum(bytes);
-  bytes += names;
-  bytes.append(reinterpret_cast<const char*>(model.data()), model.layout.bytes);
-  append_checksum(bytes);
-  return bytes;
+  return framed(header, names, model.data());
 }
 
 inline Layout layout_in(const FileHeader& header) {
@@ -73,6 +82,12 @@ inline Layout layout_in(const FileHeader& header) {
   return layout;
 }
 
+/// Of at least `names_at` bytes.
+inline bool holds_filter(std::string_view bytes) noexcept {
+  const auto header = peek<FileHeader>(bytes_of(bytes));
+  return header.version >= 2 && header.predicate == filter_predicate;
+}
+
 /// Checks the first `names_at` bytes of a file, and returns the size that the whole must have.
 inline std::size_t declared_size(std::string_view bytes) {
   if (bytes.substr(0, file_magic.size()) != file_magic.substr(0, bytes.size())) {
@@ -85,10 +100,13 @@ inline std::size_t declared_size(std::string_view bytes) {
   const auto header = peek<FileHeader>(bytes_of(bytes));
   reader_of(header.version);  // a newer format may put its checksum elsewhere
   require_checksum(bytes.substr(0, names_at), "header");
-  return file_frame_bytes + header.names_bytes + layout_in(header).bytes;
+  if (!holds_filter(bytes)) return file_frame_bytes + header.names_bytes + layout_in(header).bytes;
+  require_sound(header.names_bytes == 0 && header.model_bytes <= max_sketch_bytes,
+                "impossible sizes: those of a filter sketch");
+  return file_frame_bytes + header.model_bytes;
 }
 
-inline Model parse(std::string_view bytes) {
+inline void require_whole(std::string_view bytes) {
   if (const std::size_t size = declared_size(bytes); bytes.size() < size) {
     throw Error("truncated: expected " + std::to_string(size) + " bytes, found " +
                 std::to_string(bytes.size()));
@@ -96,6 +114,21 @@ inline Model parse(std::string_view bytes) {
     throw Error("too long: expected " + std::to_string(size) + " bytes, found more");
   }
   require_checksum(bytes, "sketch");
+}
+
+inline FilterSketch parse_filter(std::string_view bytes) {
+  require_whole(bytes);
+  if (!holds_filter(bytes))
+    throw Error("expected the sketch of a filter, found that of a box or another shape");
+  return FilterSketch(FilterModel(bytes_of(bytes) + names_at, bytes.size() - file_frame_bytes));
+}
+
+inline Model parse(std::string_view bytes) {
+  require_whole(bytes);
+  if (holds_filter(bytes)) {
+    throw Error("expected the sketch of a box or another shape, found " + parse_filter(bytes).type_name() +
+                ", which also loads as a FilterSketch");
+  }
   const auto header = peek<FileHeader>(bytes_of(bytes));
   const Layout layout = layout_in(header);
   const Byte* const data = bytes_of(bytes) + names_at + header.names_bytes;
@@ -119,6 +152,7 @@ inline Model parse(std::string_view bytes) {
   reader_of(header.version).upgrade(model);
   ModelChecker(model).check();
   Remembered::from(model.remembered);
+  unmeasured_rows_sketch(model);
   return model;
 }
 

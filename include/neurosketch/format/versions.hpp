@@ -19,6 +19,9 @@ inline constexpr std::uint32_t file_version = 2;
 /// C++ headers generated for version 1 assert this. Their words are still a valid model, so it stays 1.
 inline constexpr std::uint32_t format_version = 1;
 
+/// In place of a `PredicateKind`, it marks a filter sketch.
+inline constexpr std::uint8_t filter_predicate = 255;
+
 /// What version 2 says of the layout, in bytes that version 1 left zero.
 struct StatedLayout {
   std::uint8_t height = 0;

@@ -36,7 +36,8 @@ struct TableFlags {
   static constexpr std::uint8_t keeps_incomplete = 2;  // a row with a missing cell was not dropped for it
   static constexpr std::uint8_t missing_cells = 4;     // and there was one; see query/missing.hpp
   static constexpr std::uint8_t missing_measures = 8;  // some row was dropped for having no measure
-  static constexpr std::uint8_t all = 15;
+  static constexpr std::uint8_t companion = 16;  // and a second sketch counts those; see filter/companion.hpp
+  static constexpr std::uint8_t all = 31;
 };
 
 /// The first bytes of every model.

@@ -28,25 +28,55 @@ NEUROSKETCH_INLINE constexpr std::size_t apart_bytes(std::size_t columns, std::s
   return rows == 0 ? 0 : rows * (columns + 1) * sizeof(double) + sizeof(ApartFooter);
 }
 
+/// The rows kept apart that a query matches, with the sums of their measures less the stand-in.
+struct Extremes {
+  double rows = 0;
+  double sum = 0;
+  double squares = 0;
+};
+
+/// An estimate with those rows' own measures. No calibration set holds enough such
+/// queries, so the interval comes from generous bounds on the estimate and on the number of rows that share
+/// the extremes.
+NEUROSKETCH_INLINE Prior with_extremes(Prior prior, AggregateKind kind, const Extremes& extra,
+                                       double reach) noexcept {
+  constexpr double generous = 4;  // times the error scales
+  if (extra.rows == 0) return prior;
+  const bool learned = prior.outcome == Outcome::learned;
+  const auto answer = [&](double rows) __attribute__((always_inline)) {
+    const double shift = extra.sum / rows;
+    if (kind != AggregateKind::std) return prior.value + (kind == AggregateKind::sum ? extra.sum : shift);
+    return __builtin_sqrt(prior.value * prior.value + greater(extra.squares / rows - shift * shift, 0.0));
+  };
+  const double rows = greater<double>(prior.rows, extra.rows);
+  const double unsure =
+      (learned ? generous * (root(prior.cut_rows * root(prior.cut_rows)) + 0.25) : 0) + 1e-7 * rows;
+  const Range counts = {greater(rows - unsure, extra.rows), rows + unsure};
+  const double value = answer(rows);
+  double half = 0;
+  // A deviation peaks where half of the rows are extreme.
+  for (const double count :
+       {counts.low, counts.high, limited(2 * extra.sum * extra.sum / extra.squares, counts.low, counts.high)})
+    half = greater(half, __builtin_fabs(answer(count) - value));
+  // A deviation also takes the usual rows' mean to be the stand-in.
+  if (kind == AggregateKind::std) half += reach + 1e-7 * __builtin_sqrt(extra.squares / rows);
+  return {value, half + prior.scale * (learned ? generous : 1) + 1e-13 * __builtin_sqrt(extra.squares),
+          Outcome::apart};
+}
+
 template <class Isa, class Spec>
 class ApartRows {
  public:
-  struct Matched {
-    double rows = 0;
-    double sum = 0;
-    double squares = 0;
-  };
-
   NEUROSKETCH_INLINE ApartRows(const Spec& spec, const Byte* model) noexcept
       : spec_(spec), model_(model), end_(model + spec.layout.encoder_at + spec.layout.shape.encoder_bytes) {}
 
   /// `bounds` is a box around the query, or null.
-  [[nodiscard]] Matched matched(const double* query, const double* bounds) const noexcept {
+  [[nodiscard]] Extremes matched(const double* query, const double* bounds) const noexcept {
     const Signature& signature = spec_.layout.signature;
     const std::size_t columns = signature.columns;
     const std::size_t count = NEUROSKETCH_MEMBER(Header, apart_rows, model_);
     const Byte* at = end_ - apart_bytes(columns, count);
-    Matched found;
+    Extremes found;
     for (std::size_t r = 0; r < count; ++r, at += (columns + 1) * sizeof(double)) {
       if (bounds != nullptr && peek<double>(at) >= bounds[columns]) break;
       double row[Spec::most_columns];
@@ -65,36 +95,9 @@ class ApartRows {
     return found;
   }
 
-  /// The encoder's estimate with the matched rows' own measures. No calibration set holds enough such
-  /// queries, so the interval comes from generous bounds on the estimate and on the number of rows that share
-  /// the extremes.
   [[gnu::noinline]] Prior correct(Prior prior, const double* query, const double* bounds) const noexcept {
-    constexpr double generous = 4;  // times the error scales
-    const Matched extra = matched(query, bounds);
-    if (extra.rows == 0) return prior;
-    const bool learned = prior.outcome == Outcome::learned;
-    const AggregateKind kind = spec_.layout.signature.aggregate;
-    const auto answer = [&](double rows) __attribute__((always_inline)) {
-      const double shift = extra.sum / rows;
-      if (kind != AggregateKind::std) return prior.value + (kind == AggregateKind::sum ? extra.sum : shift);
-      return __builtin_sqrt(prior.value * prior.value + greater(extra.squares / rows - shift * shift, 0.0));
-    };
-    const double rows = greater<double>(prior.rows, extra.rows);
-    const double unsure =
-        (learned ? generous * (root(prior.cut_rows * root(prior.cut_rows)) + 0.25) : 0) + 1e-7 * rows;
-    const Range counts = {greater(rows - unsure, extra.rows), rows + unsure};
-    const double value = answer(rows);
-    double half = 0;
-    // A deviation peaks where half of the rows are extreme.
-    for (const double count : {counts.low, counts.high,
-                               limited(2 * extra.sum * extra.sum / extra.squares, counts.low, counts.high)})
-      half = greater(half, __builtin_fabs(answer(count) - value));
-    // A deviation also takes the usual rows' mean to be the stand-in.
-    if (kind == AggregateKind::std)
-      half +=
-          peek<ApartFooter>(end_ - sizeof(ApartFooter)).reach + 1e-7 * __builtin_sqrt(extra.squares / rows);
-    return {value, half + prior.scale * (learned ? generous : 1) + 1e-13 * __builtin_sqrt(extra.squares),
-            Outcome::apart};
+    return with_extremes(prior, spec_.layout.signature.aggregate, matched(query, bounds),
+                         peek<ApartFooter>(end_ - sizeof(ApartFooter)).reach);
   }
 
  private:

@@ -42,9 +42,9 @@ class Model {
 
   [[nodiscard]] std::string packed_names() const { return names_with(remembered); }
 
-  /// The same for a static type, which has no room for a companion. Long names also crowd out the types.
+  /// The same for a static type, in which long names crowd out the columns' types.
   [[nodiscard]] std::string static_names() const {
-    const Remembered kept = Remembered::from(remembered).without_companion();
+    const Remembered kept = Remembered::from(remembered);
     std::string packed = names_with(kept.packed());
     if (packed.size() <= name_capacity(layout.signature.columns)) return packed;
     return names_with(Remembered{kept.missing, kept.workload}.packed());

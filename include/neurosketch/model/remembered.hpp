@@ -19,23 +19,18 @@ struct Remembered {
   std::string workload{};              // some of the user's own queries; see train/workload/recall.hpp
   std::vector<ColumnType> types{};     // of the predicate columns; empty if all are numbers, or none is known
   std::uint64_t rows_without_measure = 0;
-  std::string companion{};  // a small second sketch, which a static type leaves out
 
-  /// Packed as names are: the last three members behind a mark if any is set, the workload, then each
+  /// Packed as names are: the last two members behind a mark if any is set, the workload, then each
   /// spelling. Nothing if there is nothing to remember.
   [[nodiscard]] std::string packed() const {
     std::string table;
-    if (!types.empty() || rows_without_measure != 0 || !companion.empty()) {
+    if (!types.empty() || rows_without_measure != 0) {
       std::string facts(reinterpret_cast<const char*>(&rows_without_measure), sizeof(rows_without_measure));
       for (const ColumnType type : types) facts += static_cast<char>(type);
-      table = pack_names({std::string(mark), facts, companion});
+      table = pack_names({std::string(mark), facts});
     }
     if (table.empty() && missing.empty() && workload.empty()) return "";
     return table + pack_names({workload}) + pack_names(missing);
-  }
-
-  [[nodiscard]] Remembered without_companion() const {
-    return {missing, workload, types, rows_without_measure};
   }
 
   static Remembered from(const std::string& packed) {
@@ -45,14 +40,13 @@ struct Remembered {
     auto next = parts.begin();
     if (*next == mark) {
       constexpr const char* fault = "what the sketch remembers of its table is impossible";
-      if (parts.size() < 4 || parts[1].size() < sizeof(std::uint64_t)) throw Error(fault);
+      if (parts.size() < 3 || parts[1].size() < sizeof(std::uint64_t)) throw Error(fault);
       result.rows_without_measure = peek<std::uint64_t>(reinterpret_cast<const Byte*>(parts[1].data()));
       for (const char type : parts[1].substr(sizeof(std::uint64_t))) {
         if (result.types.emplace_back(static_cast<ColumnType>(type)) > ColumnType::boolean)
           throw Error(fault);
       }
-      result.companion = parts[2];
-      next += 3;
+      next += 2;
     }
     result.workload = *next;
     result.missing.assign(next + 1, parts.end());

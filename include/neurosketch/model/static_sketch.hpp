@@ -11,6 +11,7 @@
 
 #include "neurosketch/layout/names.hpp"
 #include "neurosketch/model/evaluator.hpp"
+#include "neurosketch/query/filter.hpp"
 
 namespace neurosketch {
 namespace detail {
@@ -55,8 +56,10 @@ struct SketchAccess {
 /// Answers one query function from a small learned model. It is a fixed-size, trivially copyable value that
 /// comes from `build`, `load` or a generated header. Answering allocates nothing and is safe from any number
 /// of threads. Leave the `Isa` arguments to their default: the instruction set of the calling source file.
-template <Predicate P, Aggregate A, SketchShape S = Budget<default_bytes>>
+template <detail::AnyPredicate P, detail::AnyAggregate A, SketchShape S = Budget<default_bytes>>
 class Sketch {
+  static_assert(Predicate<P> && Aggregate<A>,
+                "only a Filter takes several aggregates, and its size must be a Budget");
   static constexpr detail::Signature signature = detail::signature_of<P, A>;
   static_assert(S::dimensions(signature).leaves > 0,
                 "the budget is too small for any sketch of this function");
@@ -121,10 +124,10 @@ namespace detail {
 template <class T>
 inline constexpr bool is_sketch = false;
 template <class P, class A, class S>
-inline constexpr bool is_sketch<Sketch<P, A, S>> = true;
+inline constexpr bool is_sketch<Sketch<P, A, S>> = Predicate<P>;
 }  // namespace detail
 
-/// Any `Sketch<Predicate, Aggregate, Shape>`.
+/// Any `Sketch<Predicate, Aggregate, Shape>`. That of a `Filter` is a `TypedFilterSketch`.
 template <class T>
 concept StaticSketch = detail::is_sketch<T>;
 

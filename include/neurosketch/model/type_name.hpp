@@ -18,6 +18,19 @@ inline std::string shape_type_name(const Dimensions& shape) {
          (shape.weights == Weights::f32 ? ", ns::Weights::f32>" : ", ns::Weights::f16>");
 }
 
+/// Of a built-in aggregate.
+inline std::string aggregate_type_name(AggregateKind kind, double quantile) {
+  std::string name = name_of(kind, quantile);
+  if (!name.starts_with("quantile")) {
+    name[0] = static_cast<char>(name[0] - 'a' + 'A');
+    return "ns::" + name;
+  }
+  unsigned long whole = 100;
+  const auto parts = [&] { return static_cast<unsigned long>(__builtin_round(quantile * whole)); };
+  while (whole < 1'000'000'000 && static_cast<double>(parts()) / whole != quantile) whole *= 10;
+  return "ns::Quantile<" + std::to_string(parts()) + ", " + std::to_string(whole) + ">";
+}
+
 /// The C++ type of a sketch, with `ns` for the namespace. What only the user's code can name is in quotes.
 inline std::string type_name(const Function& function, const Dimensions& shape) {
   const Signature& signature = function.signature;
@@ -26,20 +39,9 @@ inline std::string type_name(const Function& function, const Dimensions& shape) 
                                        : with_facts(signature.predicate, [&](auto facts) {
                                            return facts.type_name(signature.columns, function.size);
                                          });
-  std::string aggregate = function.aggregate_name();
-  if (signature.aggregate == AggregateKind::custom) {
-    text.append(", ") += in_quotes(aggregate);
-  } else if (aggregate.starts_with("quantile")) {
-    unsigned long whole = 100;
-    const auto parts = [&] {
-      return static_cast<unsigned long>(__builtin_round(signature.quantile * whole));
-    };
-    while (whole < 1'000'000'000 && static_cast<double>(parts()) / whole != signature.quantile) whole *= 10;
-    text += ", ns::Quantile<" + std::to_string(parts()) + ", " + std::to_string(whole) + ">";
-  } else {
-    aggregate[0] = static_cast<char>(aggregate[0] - 'a' + 'A');
-    text += ", ns::" + aggregate;
-  }
+  text.append(", ") += signature.aggregate == AggregateKind::custom
+                           ? in_quotes(function.custom_aggregate)
+                           : aggregate_type_name(signature.aggregate, signature.quantile);
   return text + ", " + shape_type_name(shape) + ">";
 }
 

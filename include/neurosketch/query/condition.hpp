@@ -49,6 +49,41 @@ struct ConditionView {
     for (std::size_t i = 0; i < key_count; ++i) listed = listed || keys[i] == value;
     return listed != inverted;
   }
+
+  /// Whether it fits a column of this type, holds no NaN, and lists its parts in order.
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr bool suits(ColumnType type) const noexcept {
+    bool sound = (type == ColumnType::category ? range_count : key_count) == 0;
+    double last = -1;
+    for (std::size_t i = 0; i < key_count; last = keys[i++]) sound &= last < keys[i];
+    for (std::size_t i = 0; i < range_count; ++i) {
+      const Interval& range = ranges[i];
+      sound &= !__builtin_isunordered(range.low, range.high);
+      if (i == 0) continue;
+      const Interval& earlier = ranges[i - 1];
+      sound &=
+          earlier.low <= earlier.high && range.low <= range.high &&
+          (earlier.high < range.low || (earlier.high == range.low && (earlier.high_open || range.low_open)));
+    }
+    return sound;
+  }
+
+  /// Calls `take` with each range of the values that pass, in order. Some may be empty.
+  template <class Take>
+  NEUROSKETCH_INLINE constexpr void for_each_range(Take take) const noexcept {
+    for (std::size_t i = 0; i < range_count + (inverted ? 1 : 0); ++i)
+      take(inverted ? gap_before(i) : ranges[i]);
+  }
+
+ private:
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr Interval gap_before(std::size_t i) const noexcept {
+    Interval gap;
+    if (i > 0) gap = {ranges[i - 1].high, infinity, !ranges[i - 1].high_open};
+    if (i == range_count) return gap;
+    const Interval& next = ranges[i];
+    // An empty range must not leave a value on both of its sides.
+    const bool empty = next.low > next.high || (next.low == next.high && next.low_open && next.high_open);
+    return {gap.low, empty ? next.high : next.low, gap.low_open, empty ? next.high_open : !next.low_open};
+  }
 };
 
 }  // namespace detail

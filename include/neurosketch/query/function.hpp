@@ -23,6 +23,14 @@ namespace detail {
 
 inline constexpr std::array<std::string_view, 4> aggregate_names = {"count", "sum", "avg", "std"};
 
+/// A built-in aggregate as the command spells it.
+inline std::string name_of(AggregateKind kind, double quantile) {
+  if (kind != AggregateKind::quantile) return std::string(aggregate_names[static_cast<std::size_t>(kind)]);
+  if (quantile == 0.5) return "median";
+  if (quantile == 0 || quantile == 1) return quantile == 0 ? "min" : "max";
+  return std::string("quantile:").append(number_text(quantile));
+}
+
 /// A query function with its types erased, so that engines and the trainer compile once.
 struct Function {
   Signature signature{};
@@ -40,13 +48,8 @@ struct Function {
   }
 
   [[nodiscard]] std::string aggregate_name() const {
-    if (signature.aggregate == AggregateKind::custom) return custom_aggregate;
-    if (signature.aggregate != AggregateKind::quantile) {
-      return std::string(aggregate_names[static_cast<std::size_t>(signature.aggregate)]);
-    }
-    if (signature.quantile == 0.5) return "median";
-    if (signature.quantile == 0 || signature.quantile == 1) return signature.quantile == 0 ? "min" : "max";
-    return std::string("quantile:").append(number_text(signature.quantile));
+    return signature.aggregate == AggregateKind::custom ? custom_aggregate
+                                                        : name_of(signature.aggregate, signature.quantile);
   }
 
   [[nodiscard]] bool same_as(const Function& other) const {

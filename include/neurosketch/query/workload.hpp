@@ -11,6 +11,7 @@
 
 #include "neurosketch/base/random.hpp"
 #include "neurosketch/base/range.hpp"
+#include "neurosketch/query/condition.hpp"
 #include "neurosketch/query/function.hpp"
 #include "neurosketch/query/queries.hpp"
 
@@ -33,6 +34,8 @@ struct Workload {
   Queries queries{};
   /// Of generated queries. With your own, it governs only those that fill out a short log.
   Bounds bounds = Bounds::automatic;
+  /// For the sketch of a filter: your own, which it is trained for beside generated ones.
+  std::vector<Conditions> filters{};
 };
 
 namespace detail {
@@ -42,6 +45,8 @@ inline constexpr std::size_t max_queries = 100'000'000;
 
 inline void validate(const Workload& workload, const Signature& signature) {
   const PredicateTraits traits = signature.traits();
+  if (!workload.filters.empty())
+    throw Error("expected the workload of a box or another shape as queries, found filters");
   if (!workload.queries.empty()) {
     if (workload.active != 0 || workload.width != 0) {
       throw Error("a workload is either your own queries or generated from active and width, found both");

@@ -7,7 +7,9 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/filter/filter_sketch.hpp"
 #include "neurosketch/model/dynamic_sketch.hpp"
+#include "neurosketch/query/filter_function.hpp"
 #include "neurosketch/train/options.hpp"
 #include "neurosketch/train/report.hpp"
 
@@ -15,7 +17,8 @@ namespace neurosketch {
 
 /// A new sketch and how good it is.
 template <class S>
-requires StaticSketch<S> || std::same_as<S, DynamicSketch>
+requires StaticSketch<S> || TypedFilterSketch<S> || std::same_as<S, DynamicSketch> ||
+    std::same_as<S, FilterSketch>
 struct Built {
   std::unique_ptr<S> sketch;
   Report report;
@@ -36,6 +39,10 @@ Built<DynamicSketch> build(const Data& data, const QueryFunction& function, cons
 Built<DynamicSketch> build(const Answers& answers, const QueryFunction& function,
                            const BuildOptions& options = {});
 
+/// Builds the sketch of a filter on all the table's predicate columns, whatever their types. It reads the
+/// rows twice.
+Built<FilterSketch> build(const Data& data, const FilterFunction& function, const BuildOptions& options = {});
+
 namespace detail {
 
 template <StaticSketch S>
@@ -43,8 +50,8 @@ QueryFunction function_for() {
   return QueryFunction::of<typename S::Query, typename S::Reduction>();
 }
 
-template <StaticSketch S>
-Built<S> as_static(Built<DynamicSketch> built) {
+template <class S, class Dynamic>
+Built<S> as_static(Built<Dynamic> built) {
   return {built.sketch->template as<S>(), std::move(built.report)};
 }
 
@@ -59,6 +66,14 @@ requires requires(const Input& input, const QueryFunction& function) { build(inp
     throw Error("a static sketch's type fixes its shape and its bytes");
   options.shape = detail::dynamic_shape(S::Spec::layout.shape);
   return detail::as_static<S>(build(input, detail::function_for<S>(), options));
+}
+
+template <TypedFilterSketch S, class Input>
+requires requires(const Input& input, const FilterFunction& function) { build(input, function); }
+[[nodiscard]] Built<S> build(const Input& input, BuildOptions options = {}) {
+  if (options.max_bytes != 0) throw Error("a static sketch's type fixes its bytes");
+  options.max_bytes = S::budget;
+  return detail::as_static<S>(build(input, FilterFunction::of<typename S::Reduction>(), options));
 }
 
 }  // namespace neurosketch

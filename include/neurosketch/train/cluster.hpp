@@ -36,4 +36,8 @@ std::vector<double> label(const Cluster& cluster, const QueryFunction& function,
 Built<DynamicSketch> build(const Cluster& cluster, const QueryFunction& function,
                            const BuildOptions& options = {});
 
+/// The same for a filter. Its aggregates cannot be quantiles.
+Built<FilterSketch> build(const Cluster& cluster, const FilterFunction& function,
+                          const BuildOptions& options = {});
+
 }  // namespace neurosketch

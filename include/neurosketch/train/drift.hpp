@@ -48,4 +48,21 @@ template <StaticSketch S>
   return detail::as_static<S>(refresh(DynamicSketch(sketch), data, options));
 }
 
+/// The same for a filter. The result has a "leaf" for each aggregate, and the other figures are of the first.
+/// The sketch remembers how its workload was generated, but none of your own filters.
+Drift check(const FilterSketch& sketch, const Data& data, const BuildOptions& options = {});
+
+/// Builds again, for the same aggregates, bytes and confidence.
+Built<FilterSketch> refresh(const FilterSketch& sketch, const Data& data, const BuildOptions& options = {});
+
+template <TypedFilterSketch S>
+[[nodiscard]] Drift check(const S& sketch, const Data& data, const BuildOptions& options = {}) {
+  return check(FilterSketch(sketch), data, options);
+}
+
+template <TypedFilterSketch S>
+[[nodiscard]] Built<S> refresh(const S& sketch, const Data& data, const BuildOptions& options = {}) {
+  return detail::as_static<S>(refresh(FilterSketch(sketch), data, options));
+}
+
 }  // namespace neurosketch

@@ -58,4 +58,26 @@ struct BuildOptions {
   std::vector<std::string> missing{};
 };
 
+namespace detail {
+
+inline void validate(const BuildOptions& options) {
+  const auto require = [](bool holds, const char* expected, double found) {
+    if (!holds) throw Error(std::string("expected ") + expected + ", found " + number_text(found));
+  };
+  require(options.confidence > 0 && options.confidence < 1, "a confidence between 0 and 1",
+          options.confidence);
+  require(options.effort > 0 && options.effort <= 1e4, "an effort above 0 and up to 10000", options.effort);
+  require(options.learning_rate > 0 && options.learning_rate < 1e30, "a positive learning rate",
+          options.learning_rate);
+  require(options.queries <= max_queries, "at most 100000000 queries", static_cast<double>(options.queries));
+}
+
+/// The options with their workload's bounds settled.
+inline BuildOptions with_bounds(BuildOptions options) {
+  if (options.workload.bounds == Bounds::automatic)
+    options.workload.bounds = options.recipe == Recipe::paper ? Bounds::uniform : Bounds::mixed;
+  return options;
+}
+
+}  // namespace detail
 }  // namespace neurosketch

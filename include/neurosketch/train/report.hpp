@@ -63,7 +63,10 @@ struct Report {
   std::vector<Outcome> outcomes{};  ///< One for each test query.
 
   std::vector<Kind> kinds{};
-  std::string encoder{};  ///< "none", "grids", "strips" or "mixture".
+  std::string encoder{};  ///< "none", "grids", "strips" or "mixture"; "rows" if a filter's sketch holds its
+                          ///< whole table.
+  /// For a filter, each of its aggregates by name. The other figures are of the first.
+  std::vector<Kind> aggregates{};
 };
 
 }  // namespace neurosketch

@@ -12,6 +12,7 @@
 
 #include "neurosketch/train/encoders/list.hpp"
 #include "neurosketch/train/flows/build_inputs.hpp"
+#include "neurosketch/train/flows/filter_flows.hpp"
 #include "neurosketch/train/intervals/assess.hpp"
 
 namespace neurosketch::detail {
@@ -47,7 +48,7 @@ class EncoderStage {
       Model& model = models.emplace_back(blank(shape, best != nullptr ? best->type : nullptr));
       if (best == nullptr) continue;
       std::memcpy(model.data() + model.layout.encoder_at, best->model.data() + best->model.layout.encoder_at,
-                  best->model.layout.shape.encoder_bytes - apart_size());
+                  best->model.layout.shape.encoder_bytes - end_size());
       model.tuned = best->model.tuned;
     }
     return models;
@@ -80,6 +81,7 @@ class EncoderStage {
   std::vector<Trial> try_encoders(const std::vector<Dimensions>& shapes, const EncoderChoice& choice) {
     const Signature& signature = inputs_.function.signature;
     set_rows_apart(Layout(signature, shapes.front()));
+    count_unmeasured_rows(shapes.front().encoder_bytes);
     const Summary& table = fenced_ ? *fenced_ : inputs_.table();
     const Labelled& sample = inputs_.sample();
     const double effort = options_.effort * choice.share;
@@ -95,8 +97,8 @@ class EncoderStage {
       if (tunes) last_tuned = size;
       for (const EncoderType& type : choice.types) {
         if (!type.serves(layout) || (type.tune != nullptr && !tunes)) continue;
-        for (auto& draft : type.plan({layout, shape.encoder_bytes - apart_size(), table, profile,
-                                      choice.previous, effort, tick})) {
+        for (auto& draft : type.plan(
+                 {layout, shape.encoder_bytes - end_size(), table, profile, choice.previous, effort, tick})) {
           drafts.push_back(std::move(draft));
           trials.push_back({&type, blank(shape, &type)});
         }
@@ -148,6 +150,35 @@ class EncoderStage {
     fenced_ = inputs_.rows().summarise(fence_);
   }
 
+  /// Builds the companion of filter/companion.hpp, if the sketch has use and room for one.
+  void count_unmeasured_rows(std::size_t encoder_bytes) {
+    constexpr Range shares = {0.1, 0.5};  // of the encoder's bytes: otherwise, that of the rows
+    const Signature& signature = inputs_.function.signature;
+    const auto rows = static_cast<double>(inputs_.table().origin.without_measure);
+    if (rows == 0 || signature.aggregate != AggregateKind::count || !signature.traits().open_sides) return;
+    const double share = std::clamp(rows / (rows + inputs_.table().rows()), shares.low, shares.high);
+    const BuildOptions options = {
+        .seed = options_.seed,
+        .confidence = options_.confidence,
+        .queries = options_.queries,
+        .effort = options_.effort * share,
+        .max_bytes = std::min(static_cast<std::size_t>(share * static_cast<double>(encoder_bytes)),
+                              encoder_bytes - least_encoder_bytes(signature) + 1),
+        .device = options_.device,
+        .progress = options_.progress};
+    FilterTable table(inputs_.rows().for_filters(), RowChoice::unmeasured, "");
+    try {
+      companion_ = build_filter(table, FilterFunction::of<Count>(), options).sketch;
+    } catch (const BudgetTooSmall&) {
+      // Then `count(*)` is refused.
+    }
+  }
+
+  /// What lies at the end of the encoder's bytes, and is not the encoder's.
+  [[nodiscard]] std::size_t end_size() const {
+    return companion_ ? companion_->internals().bytes() + sizeof(std::uint32_t) : apart_size();
+  }
+
   [[nodiscard]] std::size_t apart_count() const {
     return fenced_ ? fenced_->apart.size() / fenced_->columns.size() : 0;
   }
@@ -161,6 +192,13 @@ class EncoderStage {
     if (type == nullptr) return model;
     model.name_encoder(type->kind);
     model.encode = type->encode;
+    Byte* const end = model.data() + model.layout.encoder_at + shape.encoder_bytes;
+    if (companion_) {
+      const FilterModel& bytes = companion_->internals();
+      std::memcpy(end - end_size(), bytes.data(), bytes.bytes());
+      poke(end - sizeof(std::uint32_t), 0, static_cast<std::uint32_t>(bytes.bytes()));
+      model.data()[offsetof(Header, table)] |= TableFlags::companion;
+    }
     if (apart_count() == 0) return model;
     const std::size_t width = fenced_->columns.size();
     std::vector<std::vector<double>> rows;
@@ -168,7 +206,6 @@ class EncoderStage {
       rows.emplace_back(&fenced_->apart[r * width], &fenced_->apart[r * width] + width).back() -=
           fence_.stand_in;
     std::sort(rows.begin(), rows.end());
-    Byte* const end = model.data() + model.layout.encoder_at + shape.encoder_bytes;
     for (std::size_t i = 0; i < rows.size() * width; ++i)
       poke(end - apart_size(), i, rows[i / width][i % width]);
     poke(end - sizeof(ApartFooter), 0, ApartFooter{fenced_->columns.back().range().span()});
@@ -182,6 +219,7 @@ class EncoderStage {
   Stages& stages_;
   MeasureFence fence_;
   std::optional<Summary> fenced_;
+  std::unique_ptr<FilterSketch> companion_;
 };
 
 }  // namespace neurosketch::detail

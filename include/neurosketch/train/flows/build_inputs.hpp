@@ -20,25 +20,6 @@
 
 namespace neurosketch::detail {
 
-inline void validate(const BuildOptions& options) {
-  const auto require = [](bool holds, const char* expected, double found) {
-    if (!holds) throw Error(std::string("expected ") + expected + ", found " + number_text(found));
-  };
-  require(options.confidence > 0 && options.confidence < 1, "a confidence between 0 and 1",
-          options.confidence);
-  require(options.effort > 0 && options.effort <= 1e4, "an effort above 0 and up to 10000", options.effort);
-  require(options.learning_rate > 0 && options.learning_rate < 1e30, "a positive learning rate",
-          options.learning_rate);
-  require(options.queries <= max_queries, "at most 100000000 queries", static_cast<double>(options.queries));
-}
-
-/// The options with their workload's bounds settled.
-inline BuildOptions with_bounds(BuildOptions options) {
-  if (options.workload.bounds == Bounds::automatic)
-    options.workload.bounds = options.recipe == Recipe::paper ? Bounds::uniform : Bounds::mixed;
-  return options;
-}
-
 /// A query function, its table and labelled queries from its workload.
 class BuildInputs : private QuerySets {
  public:
@@ -144,7 +125,6 @@ class BuildInputs : private QuerySets {
            pack_names({function.custom_predicate, function.custom_aggregate}).size();
   }
 
-  /// A companion set here, or before the shapes are chosen, counts in `file_overhead` and is written.
   void remember_table() {
     const TableOrigin& origin = summary->origin;
     remembered.missing = options_.missing;
@@ -165,12 +145,11 @@ class BuildInputs : private QuerySets {
     if (function.signature.custom_predicate()) return;
     // The memory shares a static sketch's room for names, and takes little of a small budget.
     constexpr std::size_t budget_parts = 16;
-    const std::size_t used = names_bytes() + sizeof(std::uint32_t) +
-                             std::max(remembered.without_companion().packed().size(), sizeof(std::uint32_t));
+    const std::size_t used =
+        names_bytes() + sizeof(std::uint32_t) + std::max(remembered.packed().size(), sizeof(std::uint32_t));
     std::size_t room =
         name_capacity(function.signature.columns) - std::min(used, name_capacity(function.signature.columns));
-    if (options_.max_bytes != 0)
-      room = std::min(room, spare_bytes(used + remembered.companion.size(), budget_parts));
+    if (options_.max_bytes != 0) room = std::min(room, spare_bytes(used, budget_parts));
     remembered.workload = RecallCodec(function.signature).pack(distinct.queries, room);
   }
 

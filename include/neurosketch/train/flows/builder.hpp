@@ -84,7 +84,7 @@ class Builder {
                            (model.tuned ? error_share_after_tuning : 1);
     fit_error_networks(device_, model, examples,
                        {.samples = samples, .seed = options_.seed, .resume = resume}, tick);
-    Calibrator(model, inputs_.calibration).run();
+    calibrate(model, inputs_.calibration);
 
     stages_.enter("test");
     const std::vector<QueryError> measured = errors_of(model, inputs_.test);

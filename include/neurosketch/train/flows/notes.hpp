@@ -9,48 +9,18 @@
 #include <vector>
 
 #include "neurosketch/train/flows/build_inputs.hpp"
+#include "neurosketch/train/flows/table_notes.hpp"
 
 namespace neurosketch::detail {
-
-/// The values of a column that look like stand-ins for a missing one: strays that repeat or dwarf the rest,
-/// and a repeated run of nines that stands alone at either end.
-inline std::vector<Bin> likely_stand_ins(const Histogram& column) {
-  constexpr double lone_gap = 10;  // spans of the usual values, for a value that occurs once
-  constexpr std::size_t most = 3;
-  const std::vector<Bin>& bins = column.bins();
-  const std::size_t count = column.value_bins();
-  const auto [first, last] = column.usual_bins();
-  const Range usual = column.usual_range();
-  std::vector<Bin> found;
-  for (std::size_t b = 0; b < count && count > 1; ++b) {
-    const double value = bins[b].value;
-    const bool repeats = bins[b].measure.rows > 1;
-    bool likely = (b < first || b > last) &&
-                  (repeats || std::max(usual.low - value, value - usual.high) > lone_gap * usual.span());
-    if (b == 0 || b + 1 == count) {
-      const std::string digits = number_text(std::abs(value));
-      const double gap = std::abs(value - bins[b == 0 ? 1 : b - 1].value);
-      likely = likely || (repeats && digits.size() >= 3 &&
-                          digits.find_first_not_of("9.") == std::string::npos && gap > std::abs(value) / 10);
-    }
-    if (likely && bins[b].single) found.push_back(bins[b]);
-  }
-  std::ranges::stable_sort(found, std::greater(), [](const Bin& bin) { return bin.measure.rows; });
-  found.resize(std::min(found.size(), most));
-  return found;
-}
-
-inline std::string count_of(double count, const char* one, const char* many) {
-  return number_text(count) + " " + (count == 1 ? one : many);
-}
 
 inline void add_missing_notes(const Summary& table, std::vector<std::string>& notes) {
   const TableOrigin& origin = table.origin;
   const auto add = [&](std::size_t rows, const std::string& rest) {
     if (rows != 0) notes.push_back(count_of(static_cast<double>(rows), "row lacks ", "rows lack ") + rest);
   };
-  add(table.dropped - origin.without_coordinate - origin.without_measure,
-      "a used cell. Such a row is dropped, even for a query that leaves that column open.");
+  if (const std::size_t dropped = table.dropped - origin.without_coordinate - origin.without_measure;
+      dropped != 0)
+    notes.push_back(dropped_note(dropped));
   add(origin.without_coordinate, "a coordinate. No query matches such a row.");
   add(origin.without_measure,
       "the measure " + in_quotes(table.names.back()) + ". Such a row is skipped, as in SQL.");
@@ -62,16 +32,8 @@ inline void add_missing_notes(const Summary& table, std::vector<std::string>& no
 
 inline void add_table_notes(const Summary& table, std::vector<std::string>& notes) {
   add_missing_notes(table, notes);
-  for (std::size_t c = 0; c < table.columns.size(); ++c) {
-    std::string values;
-    for (const Bin& bin : likely_stand_ins(table.columns[c]))
-      values.append(values.empty() ? "" : ", ") +=
-          number_text(bin.value) + " (" + count_of(bin.measure.rows, "row", "rows") + ")";
-    if (values.empty()) continue;
-    notes.push_back(
-        "Column " + in_quotes(table.names[c]) + " has " + values +
-        ", far from its other values. If that stands for a missing value, declare it with --missing.");
-  }
+  for (std::size_t c = 0; c < table.columns.size(); ++c)
+    add_stand_in_note(table.names[c], table.columns[c], notes);
 }
 
 inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& inputs,
@@ -88,9 +50,7 @@ inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& 
         "No answer is exact, and none is kept within the measure's range.");
   }
   if (const std::size_t apart = model.header().apart_rows; apart != 0) {
-    notes.push_back("The sketch keeps " + count_of(static_cast<double>(apart), "row", "rows") +
-                    " with an extreme measure apart. Answers include them; the errors in this report leave "
-                    "out the queries that do.");
+    notes.push_back(apart_note(apart));
   }
   if (inputs.logged_queries != 0 && inputs.distinct_logged < thin_log) {
     const bool varied = std::ranges::count(inputs.calibration.kinds, QueryKind::logged) <

@@ -56,23 +56,8 @@ inline void require_same_columns(const Model& model, const Summary& summary) {
     }
   }
   if (model.has(TableFlags::missing_cells) && !summary.origin.keeps_incomplete && summary.dropped > 0) {
-    throw Error("the sketch counts rows that lack a cell, but this table dropped " +
-                std::to_string(summary.dropped) +
-                " of them: read it with Incomplete::keep, and without --drop-incomplete");
+    throw Error(must_keep_rows(summary.dropped));
   }
-}
-
-/// Whether errors are above the baseline by `margin` of it and by `deviations` standard errors.
-inline bool has_grown(const Baseline& built, const Moments& errors, double margin, double deviations,
-                      double floor) {
-  const Baseline now = baseline_of(errors);
-  return now.error > built.error * (1 + margin) + deviations * std::hypot(built.noise, now.noise) + floor;
-}
-
-inline double mean_magnitude(const std::vector<QueryError>& measured) {
-  double mean = 0;
-  for (const QueryError& each : measured) mean += std::abs(each.truth) / static_cast<double>(measured.size());
-  return mean;
 }
 
 /// Queries that follow today's table, so that new regions are asked about too.

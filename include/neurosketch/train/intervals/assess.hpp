@@ -86,6 +86,19 @@ inline Baseline baseline_of(const Moments& errors) {
           errors.rows < 20 ? infinity : std::sqrt(errors.scatter) / errors.rows};
 }
 
+/// Whether errors are above the baseline by `margin` of it and by `deviations` standard errors.
+inline bool has_grown(const Baseline& built, const Moments& errors, double margin, double deviations,
+                      double floor) {
+  const Baseline now = baseline_of(errors);
+  return now.error > built.error * (1 + margin) + deviations * std::hypot(built.noise, now.noise) + floor;
+}
+
+inline double mean_magnitude(const std::vector<QueryError>& measured) {
+  double mean = 0;
+  for (const QueryError& each : measured) mean += std::abs(each.truth) / static_cast<double>(measured.size());
+  return mean;
+}
+
 /// For each leaf, then for exact answers. A few queries hold most of the error, and a leaf's test queries may
 /// lack one by chance, so its noise is as if it had met the worst of all.
 inline std::vector<Baseline> leaf_baselines(const Model& model, const std::vector<QueryError>& measured) {
@@ -148,13 +161,13 @@ inline void assess_intervals(Report& report) {
   if (all > 1e-9 * truths) report.error_in_widest = widest / all;
 }
 
-inline std::vector<Report::Kind> assess_kinds(const Report& report, const Labelled& test,
+inline std::vector<Report::Kind> assess_kinds(const Report& report, const std::vector<QueryKind>& kind_of,
                                               const std::vector<QueryError>& measured) {
   std::vector<Report::Kind> kinds;
   for (std::size_t kind = 0; kind < query_kind_names.size(); ++kind) {
     std::vector<QueryError> own;
     std::ranges::copy_if(measured, std::back_inserter(own), [&](const QueryError& each) {
-      return test.kinds[each.query] == static_cast<QueryKind>(kind);
+      return kind_of[each.query] == static_cast<QueryKind>(kind);
     });
     if (own.empty()) continue;
     const auto covered = std::ranges::count_if(
@@ -178,7 +191,7 @@ inline Report assess(const Model& model, const Labelled& test, const std::vector
         {test.labels.values[i], test.labels.rows[i], evaluator_of(model).estimate(test.queries[i].data())});
   }
   assess_intervals(report);
-  report.kinds = assess_kinds(report, test, measured);
+  report.kinds = assess_kinds(report, test.kinds, measured);
   return report;
 }
 

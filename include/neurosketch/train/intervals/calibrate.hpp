@@ -20,6 +20,10 @@ inline std::size_t decade_of(double rows) noexcept {
   return rows >= 1 ? std::min(decades - 1, 1 + static_cast<std::size_t>(std::log10(rows + 0.5))) : 0;
 }
 
+/// The quantile of the error that a network learns. A higher one would need less scaling, but is learned from
+/// fewer of the errors.
+inline constexpr float error_level = 0.85F;
+
 /// Trains the error networks on the finished, narrowed leaves: one output for a high quantile of the error's
 /// logarithm, and one for the rows matched.
 inline void fit_error_networks(Device& device, Model& model, const Examples& examples, Training training,
@@ -42,8 +46,6 @@ inline void fit_error_networks(Device& device, Model& model, const Examples& exa
     set.targets[i] = {answered ? rough_log2(std::min(errors[i], 1e20) + 0.01 * typical + 1e-9) : 0,
                       answered ? 1.0F : 0.0F, rough_log2(1 + rows), rows < 4 ? 0.5F : 0.1F};
   }
-  // A higher level would need less scaling, but is learned from fewer of the errors.
-  constexpr float error_level = 0.85F;
   training.losses = {error_level, absolute_loss};
   fit_networks(device, layout.error, layout.error_shape.widths, model.data() + layout.errors_at, examples,
                set, training, tick);
@@ -53,48 +55,6 @@ inline void fit_error_networks(Device& device, Model& model, const Examples& exa
 /// of queries used for nothing else. Exact answers are left out, so they only add to the coverage.
 class Calibrator {
  public:
-  Calibrator(Model& model, const Labelled& data) : model_(model), header_(model.header()) {
-    const Examples examples(model, data, data.size(), false);
-    const std::vector<Prediction> predictions = predict(model, examples);
-    for (std::size_t i = 0; i < examples.size(); ++i) {
-      if (outside_workload(model, data.queries[examples[i].query].data())) continue;
-      const auto error_scale = evaluator_of(model).error_scale(predictions[i].slot, examples.features(i));
-      const double unit = std::max(examples[i].prior.scale * error_scale.error, 1e-300);
-      scores_.push_back({std::min(predictions[i].error / unit, 1e30), error_scale.band,
-                         decade_of(examples[i].rows), data.kinds[examples[i].query],
-                         !error_scale.few_rows && examples[i].rows != 0});
-    }
-  }
-
-  void run() {
-    const float pooled = threshold([](const Score&) { return true; }, header_.confidence, 1);
-    for (std::size_t band = 0; band < row_bands; ++band) {
-      const float own = threshold([=](const Score& score) { return score.band == band; }, header_.confidence,
-                                  least_in_band);
-      header_.factor[band] = pooled < 0 ? pooled : std::max(own < 0 ? pooled : own, least_factor);
-    }
-    // Coverage on a blend of queries is not coverage on each part of it, and serving cannot tell the parts.
-    // So each is checked here. Widening keeps the guarantee.
-    const double missing = 1 - header_.confidence;
-    for (std::size_t kind = 0; kind < query_kind_names.size() && pooled >= 0; ++kind) {
-      const auto of_this_kind = [=](const Score& score) {
-        return score.ordinary && score.kind == static_cast<QueryKind>(kind);
-      };
-      for (std::size_t band = 0; band < row_bands; ++band) {
-        const auto in_band = [=](const Score& score) { return of_this_kind(score) && score.band == band; };
-        header_.factor[band] =
-            std::max(header_.factor[band], threshold(in_band, header_.confidence, least_in_band));
-      }
-      // A user's queries are like one kind, but seldom the same, so each kind gets a standard error to spare.
-      const auto count = static_cast<double>(std::ranges::count_if(scores_, of_this_kind));
-      widen_for(of_this_kind, missing - std::min(std::sqrt(missing / (count + 1)), missing / 4));
-    }
-    for (std::size_t decade = 0; decade < decades && pooled >= 0; ++decade)
-      widen_for([=](const Score& score) { return score.decade == decade; }, decade_slack * missing);
-    poke(model_.data(), 0, header_);
-  }
-
- private:
   struct Score {
     double ratio;  // of the error to its prediction
     std::size_t band;
@@ -103,6 +63,38 @@ class Calibrator {
     bool ordinary;  // it matches rows, and its status is ok
   };
 
+  Calibrator(std::vector<Score> scores, double confidence)
+      : scores_(std::move(scores)), confidence_(confidence) {}
+
+  /// For each band; negative if there are too few scores.
+  [[nodiscard]] std::array<float, row_bands> factors() {
+    const float pooled = threshold([](const Score&) { return true; }, confidence_, 1);
+    for (std::size_t band = 0; band < row_bands; ++band) {
+      const float own =
+          threshold([=](const Score& score) { return score.band == band; }, confidence_, least_in_band);
+      factors_[band] = pooled < 0 ? pooled : std::max(own < 0 ? pooled : own, least_factor);
+    }
+    // Coverage on a blend of queries is not coverage on each part of it, and serving cannot tell the parts.
+    // So each is checked here. Widening keeps the guarantee.
+    const double missing = 1 - confidence_;
+    for (std::size_t kind = 0; kind < query_kind_names.size() && pooled >= 0; ++kind) {
+      const auto of_this_kind = [=](const Score& score) {
+        return score.ordinary && score.kind == static_cast<QueryKind>(kind);
+      };
+      for (std::size_t band = 0; band < row_bands; ++band) {
+        const auto in_band = [=](const Score& score) { return of_this_kind(score) && score.band == band; };
+        factors_[band] = std::max(factors_[band], threshold(in_band, confidence_, least_in_band));
+      }
+      // A user's queries are like one kind, but seldom the same, so each kind gets a standard error to spare.
+      const auto count = static_cast<double>(std::ranges::count_if(scores_, of_this_kind));
+      widen_for(of_this_kind, missing - std::min(std::sqrt(missing / (count + 1)), missing / 4));
+    }
+    for (std::size_t decade = 0; decade < decades && pooled >= 0; ++decade)
+      widen_for([=](const Score& score) { return score.decade == decade; }, decade_slack * missing);
+    return factors_;
+  }
+
+ private:
   /// The conformal quantile of the chosen scores; negative if there are too few.
   template <class Chosen>
   [[nodiscard]] float threshold(Chosen chosen, double confidence, std::size_t least) const {
@@ -127,11 +119,11 @@ class Calibrator {
     std::ranges::copy_if(scores_, std::back_inserter(scores), chosen);
     const double allowed = missing * static_cast<double>(scores.size() + 1) - 1;
     for (int round = 0; round < most_rounds && allowed >= 1; ++round) {
-      std::erase_if(scores, [&](const Score& score) { return score.ratio <= header_.factor[score.band]; });
+      std::erase_if(scores, [&](const Score& score) { return score.ratio <= factors_[score.band]; });
       if (static_cast<double>(scores.size()) <= allowed) return;
       std::array<std::size_t, row_bands> misses{};
       for (const Score& score : scores) ++misses.at(score.band);
-      header_.factor[std::ranges::max_element(misses) - misses.begin()] *= step;
+      factors_[std::ranges::max_element(misses) - misses.begin()] *= step;
     }
   }
 
@@ -142,9 +134,25 @@ class Calibrator {
   // the full confidence would widen every interval.
   static constexpr double decade_slack = 1.4;
 
-  Model& model_;
-  Header header_;
   std::vector<Score> scores_;
+  double confidence_;
+  std::array<float, row_bands> factors_{};
 };
+
+inline void calibrate(Model& model, const Labelled& data) {
+  const Examples examples(model, data, data.size(), false);
+  const std::vector<Prediction> predictions = predict(model, examples);
+  std::vector<Calibrator::Score> scores;
+  for (std::size_t i = 0; i < examples.size(); ++i) {
+    if (outside_workload(model, data.queries[examples[i].query].data())) continue;
+    const auto error_scale = evaluator_of(model).error_scale(predictions[i].slot, examples.features(i));
+    const double unit = std::max(examples[i].prior.scale * error_scale.error, 1e-300);
+    scores.push_back({std::min(predictions[i].error / unit, 1e30), error_scale.band,
+                      decade_of(examples[i].rows), data.kinds[examples[i].query],
+                      !error_scale.few_rows && examples[i].rows != 0});
+  }
+  poke(model.data() + offsetof(Header, factor), 0,
+       Calibrator(std::move(scores), model.header().confidence).factors());
+}
 
 }  // namespace neurosketch::detail

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <concepts>
 #include <cstddef>
 #include <cstdint>
 #include <functional>
@@ -27,14 +28,20 @@ struct Training {
   bool resume = false;  // from the weights in the model
 };
 
+template <class T>
+concept HasFeatures = requires(const T examples) {
+  { examples.features(0) } -> std::same_as<const float*>;
+};
+
 /// The examples of each network, by number, and what each example should give.
 struct TrainingSet {
   std::vector<std::vector<std::uint32_t>> members;
   std::vector<Targets> targets;
 };
 
-inline Normalisations normalisations_of(const Examples& examples, std::span<const std::uint32_t> members,
-                                        std::size_t inputs, const std::vector<Targets>& targets) {
+template <HasFeatures Inputs>
+Normalisations normalisations_of(const Inputs& examples, std::span<const std::uint32_t> members,
+                                 std::size_t inputs, const std::vector<Targets>& targets) {
   std::vector<double> sums(inputs);
   std::vector<double> squares(inputs);
   const float* const first = examples.features(members.front());
@@ -70,9 +77,10 @@ inline Normalisations normalisations_of(const Examples& examples, std::span<cons
 }
 
 /// Appends one network's examples, standardised and with a mean weight of 1.
-inline void add_samples(Samples& samples, std::size_t row_floats, const Examples& examples,
-                        std::span<const std::uint32_t> members, const std::vector<Targets>& targets,
-                        const Normalisations& normalisations) {
+template <HasFeatures Inputs>
+void add_samples(Samples& samples, std::size_t row_floats, const Inputs& examples,
+                 std::span<const std::uint32_t> members, const std::vector<Targets>& targets,
+                 const Normalisations& normalisations) {
   double weight = 1e-100;
   for (const std::uint32_t member : members)
     weight += targets[member].weight / static_cast<double>(members.size());
@@ -96,9 +104,10 @@ inline void add_samples(Samples& samples, std::size_t row_floats, const Examples
 }
 
 /// Trains the networks at `bytes` that have examples, and leaves the others as they are.
-inline void fit_networks(Device& device, const NetworkLayout& layout, std::span<const std::size_t> widths,
-                         Byte* bytes, const Examples& examples, const TrainingSet& set,
-                         const Training& training, const Tick& tick) {
+template <HasFeatures Inputs>
+void fit_networks(Device& device, const NetworkLayout& layout, std::span<const std::size_t> widths,
+                  Byte* bytes, const Inputs& examples, const TrainingSet& set, const Training& training,
+                  const Tick& tick) {
   std::vector<std::size_t> sizes = {layout.layer[0].inputs};
   sizes.insert(sizes.end(), widths.begin(), widths.begin() + static_cast<std::ptrdiff_t>(layout.layers));
   std::vector<std::size_t> taught;

@@ -16,10 +16,37 @@
 
 namespace neurosketch::detail {
 
+/// Runs tasks, and sees that their results are of the same task and the same partitions.
+class Driver {
+ public:
+  explicit Driver(const Cluster& cluster) : cluster_(cluster) {}
+
+  Partial run(const Task& task) {
+    const std::string message = to_wire(task);
+    Partial result = from_wire<Partial>(cluster_.run(message));
+    if (result.task != identity_of(message))
+      throw Error("partial results were made for different queries or tasks");
+    if (partitions_.empty()) partitions_ = result.partitions;
+    if (partitions_ != result.partitions) throw Error("the cluster's partitions changed between two tasks");
+    return result;
+  }
+
+  /// This must outlive it.
+  FilterRows for_filters() {
+    return [this](const FilterTask& task, const Tick& /*tick*/) {
+      return run({.kind = Task::Kind::filter, .filter = task}).filter;
+    };
+  }
+
+ private:
+  const Cluster& cluster_;
+  std::vector<std::uint64_t> partitions_;
+};
+
 /// The driver's view of a cluster's table.
 class ClusterRows final : public Rows {
  public:
-  ClusterRows(const Cluster& cluster, const Function& function) : cluster_(cluster), function_(function) {
+  ClusterRows(const Cluster& cluster, const Function& function) : driver_(cluster), function_(function) {
     if (!scannable(function.signature)) throw Error("a cluster cannot run a custom predicate or aggregate");
   }
 
@@ -47,6 +74,8 @@ class ClusterRows final : public Rows {
     for (std::size_t d = 0; d < drafts.size(); ++d) drafts[d]->merge(result.tallies.at(d).bytes);
   }
 
+  FilterRows for_filters() override { return driver_.for_filters(); }
+
   [[nodiscard]] std::string engine() const override { return "cluster"; }
 
  private:
@@ -65,13 +94,7 @@ class ClusterRows final : public Rows {
   Partial run(Task task) {
     task.signature = function_.signature;
     task.size = function_.size;
-    const std::string message = to_wire(task);
-    Partial result = from_wire<Partial>(cluster_.run(message));
-    if (result.task != identity_of(message))
-      throw Error("partial results were made for different queries or tasks");
-    if (partitions_.empty()) partitions_ = result.partitions;
-    if (partitions_ != result.partitions) throw Error("the cluster's partitions changed between two tasks");
-    return result;
+    return driver_.run(task);
   }
 
   /// Cuts a range of the measure by the table's histogram while that has detail, and evenly after that.
@@ -137,11 +160,10 @@ class ClusterRows final : public Rows {
     return true;
   }
 
-  const Cluster& cluster_;
+  Driver driver_;
   const Function& function_;
   Histogram measure_;
   double rows_ = 0;
-  std::vector<std::uint64_t> partitions_;
 };
 
 }  // namespace neurosketch::detail

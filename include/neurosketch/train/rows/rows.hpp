@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "neurosketch/exact/labeller.hpp"
+#include "neurosketch/train/filter/reading.hpp"
 #include "neurosketch/train/rows/draft.hpp"
 #include "neurosketch/train/rows/meridian.hpp"
 #include "neurosketch/train/rows/summary.hpp"
@@ -38,6 +39,8 @@ class Rows {
   virtual Summary summarise(const MeasureFence& fence) = 0;
   virtual Labels label(const Queries& queries, const Tick& tick) = 0;
   virtual void collect(const EncoderDrafts& drafts, const MeasureFence& fence) = 0;
+  /// The same rows as they are, for a filter sketch.
+  virtual FilterRows for_filters() = 0;
   /// What labelled the queries, for the report.
   [[nodiscard]] virtual std::string engine() const = 0;
 
@@ -53,7 +56,8 @@ class LocalRows final : public Rows {
  public:
   LocalRows(Data data, Function function, LabelOptions options, DeviceChoice device,
             Incomplete incomplete = Incomplete::keep)
-      : labeller_(std::move(data), std::move(function), options, std::move(device), incomplete) {}
+      : for_filters_(local_filter_rows(data, options)),
+        labeller_(std::move(data), std::move(function), options, std::move(device), incomplete) {}
 
   Summary summarise(const MeasureFence& fence) override {
     Summary summary;
@@ -68,6 +72,8 @@ class LocalRows final : public Rows {
     scan([&](const Table& piece) { collect_for(drafts, piece, fence); });
   }
 
+  FilterRows for_filters() override { return for_filters_; }
+
   [[nodiscard]] std::string engine() const override {
     const Engine used = labeller_.engine();
     return used == Engine::index ? "index" : used == Engine::device ? "device scan" : "one pass";
@@ -78,6 +84,7 @@ class LocalRows final : public Rows {
     labeller_.scan([&](const Table& piece) { meridian().apply(piece, sink); });
   }
 
+  FilterRows for_filters_;
   Labeller labeller_;
 };
 

@@ -17,7 +17,7 @@ namespace neurosketch::detail {
 
 /// What the driver asks of every partition.
 struct Task {
-  enum class Kind : std::uint64_t { summarise, moments, slices, collect };
+  enum class Kind : std::uint64_t { summarise, moments, slices, collect, filter };
   static constexpr std::size_t slices = 16;
 
   Kind kind = Kind::summarise;
@@ -28,6 +28,7 @@ struct Task {
   std::vector<EncoderMessage> plans{};
   MeasureFence fence{};
   Meridian meridian{};
+  FilterTask filter{};
 };
 
 /// What some partitions found. Only the member for the task's kind is filled.
@@ -39,6 +40,7 @@ struct Partial {
   std::vector<Moments> moments;
   std::vector<Slice> slices;
   std::vector<EncoderMessage> tallies;
+  FilterReading filter;
 
   void merge(const Partial& other) {
     if (task != other.task) throw Error("partial results were made for different queries or tasks");
@@ -54,17 +56,19 @@ struct Partial {
     merge_into(moments, other.moments);
     merge_into(slices, other.slices);
     rows += other.rows;
+    filter.merge(other.filter);
     for (std::size_t t = 0; t < tallies.size(); ++t)
       tallies[t].bytes = encoder_type(tallies[t].kind).merge(tallies[t].bytes, other.tallies.at(t).bytes);
   }
 };
 
 void fields(auto& wire, Is<Task> auto& task) {
-  wire(task.kind, task.signature, task.size, task.queries, task.cuts, task.plans, task.fence, task.meridian);
+  wire(task.kind, task.signature, task.size, task.queries, task.cuts, task.plans, task.fence, task.meridian,
+       task.filter);
 }
 void fields(auto& wire, Is<Partial> auto& partial) {
   wire(partial.task, partial.partitions, partial.rows, partial.summary, partial.moments, partial.slices,
-       partial.tallies);
+       partial.tallies, partial.filter);
 }
 
 inline std::uint64_t identity_of(std::string_view message) {
@@ -74,12 +78,17 @@ inline std::uint64_t identity_of(std::string_view message) {
 inline Partial work_on(std::string_view message, std::uint64_t partition, const TableSource& rows,
                        std::size_t memory) {
   Task task = from_wire<Task>(message);
-  const Function function{.signature = task.signature, .size = task.size};
-  function.validate();
-  const Queries queries(task.signature.parameters, std::move(task.queries));
   Partial result;
   result.task = identity_of(message);
   result.partitions = {partition};
+  if (task.kind == Task::Kind::filter) {
+    rows(rows_within(memory, task.filter.columns()),
+         [&](const Table& piece) { result.filter.add(task.filter, piece, partition << 40U); });
+    return result;
+  }
+  const Function function{.signature = task.signature, .size = task.size};
+  function.validate();
+  const Queries queries(task.signature.parameters, std::move(task.queries));
   result.moments.resize(task.kind == Task::Kind::moments ? queries.size() : 0);
   result.slices.resize(task.kind == Task::Kind::slices ? queries.size() * Task::slices : 0);
   EncoderDrafts drafts;

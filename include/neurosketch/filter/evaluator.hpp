@@ -1,0 +1,305 @@
+#pragma once
+
+// The flow of one filter through a sketch's bytes: select in each column, multiply through the mixture, and
+// add an interval. A filter on one column needs only that column's totals.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/filter/intervals.hpp"
+#include "neurosketch/filter/kept_rows.hpp"
+
+namespace neurosketch::detail {
+
+/// What a query keeps of each column that it restricts.
+struct Selections {
+  struct Entry {
+    NEUROSKETCH_INLINE Entry() noexcept {}  // NOLINT(modernize-use-equals-default): no zeros are needed
+    std::size_t column;
+    union {
+      Selection selection;
+    };
+  };
+
+  std::size_t count = 0;
+  bool valid = true;
+  double most = 0;  // rows that can match
+  bool unnamed = false;
+  Entry entries[max_columns];
+};
+
+template <class Isa>
+class FilterEvaluator {
+ public:
+  NEUROSKETCH_INLINE explicit FilterEvaluator(const Byte* data) noexcept
+      : data_(data), header_(view<FilterHeader>(data)) {}
+
+  [[nodiscard]] NEUROSKETCH_INLINE const StatisticEntry& statistic(std::size_t index) const noexcept {
+    return view<StatisticEntry>(data_ + statistic_at(header_.columns, index));
+  }
+
+  /// Null if the sketch does not answer it. Where no row lacks a measure, one count serves for both.
+  [[nodiscard]] NEUROSKETCH_INLINE const StatisticEntry* find(const Statistic& wanted) const noexcept {
+    for (std::size_t i = 0; i < header_.statistics; ++i) {
+      const StatisticEntry& each = statistic(i);
+      if (each.kind == wanted.kind &&
+          (each.kind != AggregateKind::quantile || each.quantile == wanted.quantile) &&
+          (each.kind != AggregateKind::count || header_.has_presence == 0 ||
+           (each.all_rows != 0) == wanted.all_rows))
+        return &each;
+    }
+    return nullptr;
+  }
+
+  [[nodiscard]] double answer(const FilterQuery& query, const StatisticEntry& statistic) const noexcept {
+    FilterFeatures features;
+    const Guess found = guess(query, statistic, features);
+    if (found.prior.outcome != Outcome::learned) return settled_estimate(statistic, found.prior).value;
+    const Range all = possible_answers(header_, statistic, found);
+    return limited(found.prior.value, all.low, all.high);
+  }
+
+  [[nodiscard]] Estimate estimate(const FilterQuery& query, const StatisticEntry& statistic) const noexcept {
+    FilterFeatures features;
+    const Guess found = guess(query, statistic, features);
+    if (found.prior.outcome != Outcome::learned) return settled_estimate(statistic, found.prior);
+    return learned_estimate(header_, statistic, single, found, error(statistic, single, features));
+  }
+
+  // The stages, which groups and training also run one by one.
+
+  /// Writes the features if the outcome is `learned`.
+  [[gnu::noinline]] Guess guess(const FilterQuery& query, const StatisticEntry& statistic,
+                                FilterFeatures& features) const noexcept {
+    Selections found;
+    select(query, max_columns, found);
+    if (!found.valid) return {{.outcome = Outcome::invalid}};
+    if (header_.whole != 0) return {KeptRows<Isa>(data_).answer(query, statistic)};
+    if (found.most == 0) return {{.outcome = Outcome::empty}};
+    if (found.count == 0) return {over_all_rows(statistic)};
+    describe(found, features);
+    const bool quantile = statistic.kind == AggregateKind::quantile;
+    Guess result = {quantile ? from_mixture<MeasureModel::quantiles>(query, found, statistic, features)
+                    : found.count == 1 ? from_axis(query, found.entries[0], statistic, features)
+                    : statistic.kind == AggregateKind::count
+                        ? from_mixture<MeasureModel::none>(query, found, statistic, features)
+                        : from_mixture<MeasureModel::moments>(query, found, statistic, features),
+                    found.most, found.unnamed};
+    if (header_.kept_rows != 0 && !quantile && statistic.kind != AggregateKind::count &&
+        result.prior.outcome != Outcome::empty) [[unlikely]]
+      result.prior =
+          with_extremes(result.prior, statistic.kind, KeptRows<Isa>(data_).extremes(query), header_.reach);
+    return result;
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE float error(const StatisticEntry& statistic, Way way,
+                                               const FilterFeatures& features) const noexcept {
+    ErrorNetwork<Isa> network(data_ + statistic.network_at[way], header_.columns);
+    network.add_columns(features);
+    network.template add<filter_features>(features, 0);
+    return network.error();
+  }
+
+  /// Leaves out the column `except`, and each one of which the query keeps every row.
+  [[gnu::noinline]] void select(const FilterQuery& query, std::size_t except,
+                                Selections& found) const noexcept {
+    found.most = header_.rows;
+    for (std::size_t c = 0; c < header_.columns; ++c) {
+      const ConditionView& condition = query.conditions[c];
+      const Cut* const cut = query.cut(c);
+      if (condition.is_any() && cut == nullptr) continue;
+      const AxisReader<Isa> axis(data_, c);
+      found.valid = found.valid && axis.accepts(condition);
+      if (!found.valid || c == except) continue;
+      const Selection selection = axis.select(condition, cut);
+      found.entries[found.count].column = c;
+      found.entries[found.count].selection = selection;
+      found.count += opaque_bit(selection.rows != header_.rows) | opaque_bit(selection.cut_rows != 0);
+      found.most = lesser(found.most, selection.most);
+      found.unnamed |= selection.unnamed;
+    }
+  }
+
+  /// Writes the features from the eighth on, which do not need the mixture.
+  NEUROSKETCH_INLINE void describe(const Selections& found, FilterFeatures& features) const noexcept {
+    constexpr float least_share = 1e-7F;  // rarer things look alike
+    const auto all = static_cast<float>(header_.rows);
+    const float per_row = 1 / all;
+    float least = all;
+    float independent = all;  // the rows, if the columns did not depend on each other
+    float unsure = 0;         // the relative variance of the columns' own counts
+    for (std::size_t i = 0; i < found.count; ++i) {
+      const Selection& selection = found.entries[i].selection;
+      const float rows = greater(static_cast<float>(selection.rows), 0.0F);
+      least = lesser(least, rows);
+      independent = greater(independent * (rows * per_row), least_share);
+      unsure += selection.cut_rows / (rows * rows + 1);
+      float* const own = features.values + filter_features + 2 * found.entries[i].column;
+      own[0] = 1;
+      own[1] = rough_log2(rows * per_row + least_share);
+      features.columns |= 1U << found.entries[i].column;
+    }
+    features.values[7] = found.unnamed ? 1 : 0;
+    store(features.values + 8, rough_logs(Quad{least, independent, unsure, static_cast<float>(found.count)} +
+                                          Quad{0.1F, 0, least_share, 0.5F}));
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Components components(MeasureModel measure) const noexcept {
+    return {measure, header_.mixture_columns(), data_, header_.mixture};
+  }
+
+  /// What at least one selected column leaves of each component.
+  template <MeasureModel Measure>
+  [[gnu::noinline]] void match(const FilterQuery& query, const Selections& found, bool measured_only,
+                               Components::Matches& matches) const noexcept {
+    const Components mixture = components(Measure);
+    restrict_to<true>(mixture, query, found.entries[0], matches);
+    for (std::size_t i = 1; i < found.count; ++i)
+      restrict_to<false>(mixture, query, found.entries[i], matches);
+    if (!measured_only) return;
+    BinRuns measured;
+    measured.add(0, 1, 1);
+    mixture.restrict_to<false>(header_.columns, presence_lines, measured, matches);
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE bool measured_only(const StatisticEntry& statistic) const noexcept {
+    return header_.has_presence != 0 && statistic.all_rows == 0;
+  }
+
+  /// The estimate of a count, sum, mean or deviation, and the scale of its error were the cut rows picked at
+  /// random. `deviation` is that of their measure: about zero for a sum, and otherwise about the mean.
+  [[nodiscard]] NEUROSKETCH_INLINE Prior prior_of(AggregateKind kind, const MatchedSums& matched,
+                                                  float deviation) const noexcept {
+    constexpr float least_cut = 0.1F;  // keeps the scale above 0
+    const float noise = root(matched.cut_rows + least_cut);
+    Prior prior = {matched.rows, noise, Outcome::learned, matched.rows, matched.cut_rows};
+    if (kind == AggregateKind::count) return prior;
+    if (kind == AggregateKind::sum) {
+      prior.value = header_.center * matched.rows + header_.spread * matched.sum;
+      prior.scale = header_.spread * (noise * deviation);
+      return prior;
+    }
+    const float mean = matched.sum / matched.rows;
+    prior.value = kind == AggregateKind::avg
+                      ? header_.center + header_.spread * mean
+                      : header_.spread * root(greater(matched.squares / matched.rows - mean * mean, 0.0F));
+    prior.scale = header_.spread * (deviation * at_most(noise / matched.rows, 1));
+    return prior;
+  }
+
+ private:
+  [[nodiscard]] NEUROSKETCH_INLINE Prior over_all_rows(const StatisticEntry& statistic) const noexcept {
+    if (__builtin_isnan(statistic.total)) return {.outcome = Outcome::empty};
+    const bool whole = statistic.kind == AggregateKind::count || statistic.kind == AggregateKind::quantile;
+    const double rounding = statistic.kind == AggregateKind::sum
+                                ? header_.sum_rounding
+                                : 1e-12 * (header_.spread + __builtin_fabs(statistic.total));
+    return {statistic.total, whole ? 0 : rounding, Outcome::exact, static_cast<float>(header_.rows)};
+  }
+
+  template <bool First>
+  NEUROSKETCH_INLINE void restrict_to(const Components& mixture, const FilterQuery& query,
+                                      const Selections::Entry& entry,
+                                      Components::Matches& matches) const noexcept {
+    const AxisReader<Isa> axis(data_, entry.column);
+    if (axis.is_range(entry.selection))
+      return mixture.restrict_to<First>(entry.column, axis.axis().lines, axis.span_of(entry.selection.last),
+                                        matches);
+    BinRuns runs;
+    axis.find_bins(query.conditions[entry.column], query.cut(entry.column), entry.selection, runs);
+    mixture.restrict_to<First>(entry.column, axis.axis().lines, runs, matches);
+  }
+
+  /// Writes the first seven features.
+  NEUROSKETCH_INLINE Prior learned(AggregateKind kind, const MatchedSums& matched, float deviation,
+                                   FilterFeatures& features) const noexcept {
+    const float mean = matched.sum / matched.rows;
+    store(features.values,
+          rough_logs(greater(Quad{matched.rows, matched.cut_rows, matched.sure_rows, deviation}, Quad{}) +
+                     Quad{0.03F, 0.01F, 0.25F, 0}));
+    const float spread =
+        kind == AggregateKind::std ? root(greater(matched.squares / matched.rows - mean * mean, 0.0F)) : 0;
+    const Quad rest = squashed(Quad{mean, matched.cut_sum / matched.cut_rows - mean, spread});
+    __builtin_memcpy(features.values + 4, &rest, 3 * sizeof(float));
+    return prior_of(kind, matched, deviation);
+  }
+
+  template <MeasureModel Measure>
+  Prior from_mixture(const FilterQuery& query, const Selections& found, const StatisticEntry& statistic,
+                     FilterFeatures& features) const noexcept {
+    Components::Matches matches;
+    match<Measure>(query, found, measured_only(statistic), matches);
+    const Components mixture = components(Measure);
+    alignas(line_bytes) float rows[max_components];
+    float cut_squares = 0;
+    const MatchedSums matched =
+        mixture.add_up(matches, statistic.kind == AggregateKind::std, rows, cut_squares);
+    if constexpr (Measure == MeasureModel::quantiles) {
+      Prior prior =
+          mixture.quantile(header_.mixture_columns() - 1, statistic.quantile, matched, rows, features.values);
+      prior.rows = matched.rows;
+      return prior;
+    }
+    const float about = statistic.kind == AggregateKind::sum
+                            ? static_cast<float>(-header_.center / header_.spread)
+                            : matched.sum / matched.rows;
+    return learned(statistic.kind, matched,
+                   Measure == MeasureModel::none ? 1 : Components::cut_deviation(matched, cut_squares, about),
+                   features);
+  }
+
+  [[gnu::noinline]] Prior from_axis(const FilterQuery& query, const Selections::Entry& entry,
+                                    const StatisticEntry& statistic,
+                                    FilterFeatures& features) const noexcept {
+    const AxisReader<Isa> axis(data_, entry.column);
+    double totals[total_kinds] = {};
+    const auto add = [&](const Piece& piece) __attribute__((always_inline)) {
+#pragma GCC unroll 4
+      for (std::size_t t = 0; t < total_kinds; ++t) totals[t] += axis.total(piece, static_cast<Total>(t));
+    };
+    if (entry.selection.pieces == 1) {
+      add(entry.selection.last);
+    } else {
+      axis.for_each_piece(query.conditions[entry.column], query.cut(entry.column), add);
+    }
+    const double rows = totals[statistic.all_rows != 0 ? all_rows : measured_rows];
+    if (entry.selection.cut_rows == 0) return exact(statistic.kind, rows, totals, entry.selection.pieces);
+    const bool count = statistic.kind == AggregateKind::count;
+    const double sum = count ? 0 : (totals[measure_sum] - header_.center * rows) / header_.spread;
+    MatchedSums matched = {
+        .rows = greater(static_cast<float>(rows), Components::unseen_rows),
+        .sum = static_cast<float>(sum),
+        .squares = static_cast<float>(totals[measure_squares] / (header_.spread * header_.spread)),
+        .cut_rows = entry.selection.cut_rows + Components::unseen_rows,
+        .sure_rows = static_cast<float>(rows) - entry.selection.cut_rows};
+    const auto size = static_cast<float>(header_.center / header_.spread) + matched.sum / matched.rows;
+    Prior prior = learned(statistic.kind, matched,
+                          statistic.kind == AggregateKind::sum ? root(1 + size * size) : 1, features);
+    // Floats would round a large count or sum by more than its error.
+    if (is_additive(statistic.kind)) prior.value = count ? rows : totals[measure_sum];
+    return prior;
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Prior exact(AggregateKind kind, double rows, const double* totals,
+                                               double pieces) const noexcept {
+    Prior prior = {rows, 0, rows == 0 ? Outcome::empty : Outcome::exact, static_cast<float>(rows)};
+    if (rows == 0 || kind == AggregateKind::count) return prior;
+    const double per_row = kind == AggregateKind::sum ? 1 : 1 / rows;
+    prior.value = kind == AggregateKind::sum ? totals[measure_sum] : totals[measure_sum] / rows;
+    prior.scale = pieces * header_.sum_rounding * per_row;
+    if (kind != AggregateKind::std) return prior;
+    const double mean = prior.value - header_.center;
+    const double mean_error = prior.scale + 1e-15 * __builtin_fabs(header_.center);
+    const double variance = totals[measure_squares] * per_row - mean * mean;
+    const double error =
+        pieces * header_.squares_rounding * per_row + (2 * __builtin_fabs(mean) + mean_error) * mean_error;
+    prior.value = rows == 1 || variance <= error ? 0 : __builtin_sqrt(variance);
+    prior.scale = rows == 1 ? 0 : variance <= error ? __builtin_sqrt(2 * error) : error / prior.value;
+    return prior;
+  }
+
+  const Byte* data_;
+  const FilterHeader& header_;
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,205 @@
+#pragma once
+
+// The sketch of a filter whose columns and aggregates are known only at run time.
+
+#include <algorithm>
+#include <cstddef>
+#include <cstring>
+#include <map>
+#include <memory>
+#include <span>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/filter/typed_sketch.hpp"
+#include "neurosketch/filter/validate.hpp"
+#include "neurosketch/model/type_name.hpp"
+
+namespace neurosketch {
+namespace detail {
+
+template <FilterColumn Column>
+constexpr ColumnType type_for = std::same_as<Column, Category>  ? ColumnType::category
+                                : std::same_as<Column, Time>    ? ColumnType::date
+                                : std::same_as<Column, Boolean> ? ColumnType::boolean
+                                                                : ColumnType::number;
+
+inline std::string filter_type_name(const std::vector<ColumnType>& types,
+                                    std::span<const Statistic> statistics, std::size_t bytes) {
+  constexpr std::array<const char*, 5> tests = {"Number", "Time", "Time", "Category", "Boolean"};
+  std::string columns;
+  for (const ColumnType type : types)
+    columns.append(columns.empty() ? "ns::" : ", ns::") += tests.at(static_cast<std::size_t>(type));
+  std::string aggregates;
+  for (const Statistic& each : statistics)
+    aggregates.append(aggregates.empty() ? "" : ", ") += aggregate_type_name(each.kind, each.quantile);
+  return "ns::Sketch<ns::Filter<" + columns + ">, " +
+         (statistics.size() > 1 ? "ns::Aggregates<" + aggregates + ">" : aggregates) +
+         (bytes == default_bytes ? ">" : ", ns::Budget<" + std::to_string(bytes) + ">>");
+}
+
+}  // namespace detail
+
+/// It gives the same answers as the static `Sketch<Filter<...>, A>`. A filter is a `Condition` for each
+/// column.
+class FilterSketch {
+ public:
+  /// Throws if the bytes are impossible.
+  explicit FilterSketch(detail::FilterModel model) : model_(std::move(model)) {
+    detail::FilterChecker(model_.data(), model_.bytes()).check();
+    const detail::FilterHeader& header = model_.header();
+    const auto names = detail::unpack_names(
+        {reinterpret_cast<const char*>(model_.data()) + header.names_at, model_.bytes() - header.names_at});
+    detail::require_sound(names.size() == detail::filter_names(header.columns),
+                          "impossible sizes: the names do not fill their block");
+    measure_ = names[header.columns];
+    missing_ = detail::unpack_names(names[header.columns + 1]);
+    for (std::size_t c = 0; c < header.columns; ++c) describe_column(c, names[c]);
+    for (std::size_t i = 0; i < header.statistics; ++i) {
+      if (model_.statistic(i).all_rows == 0)
+        statistics_.push_back({model_.statistic(i).kind, model_.statistic(i).quantile});
+    }
+  }
+
+  /// A copy of a static sketch.
+  template <TypedFilterSketch S>
+  explicit FilterSketch(const S& sketch)
+      : FilterSketch(detail::FilterModel(
+            detail::SketchAccess::bytes(sketch),
+            detail::view<detail::FilterHeader>(detail::SketchAccess::bytes(sketch)).bytes)) {}
+
+  /// A copy as the static type `S`, which must suit its columns, have room for it, and name none but its
+  /// aggregates. Throws, naming both types, if not.
+  template <TypedFilterSketch S>
+  [[nodiscard]] std::unique_ptr<S> as() const {
+    const auto& wanted = detail::statistics_of<typename S::Reduction>;
+    [&]<class... Columns>(const Filter<Columns...>* /*filter*/) {
+      std::size_t c = 0;
+      if (sizeof...(Columns) != columns_.size() || !(Columns::suits(columns_[c++].type) && ...) ||
+          bytes() > S::budget ||
+          !std::ranges::all_of(wanted, [&](const Statistic& each) { return answers(each); })) {
+        throw Error("expected " +
+                    detail::filter_type_name({detail::type_for<Columns>...}, wanted, S::budget) + ", found " +
+                    type_name());
+      }
+    }(static_cast<const typename S::Query*>(nullptr));
+    auto sketch = std::make_unique<S>(detail::FromWords{});
+    std::memcpy(detail::SketchAccess::bytes(*sketch), model_.data(), model_.bytes());
+    return sketch;
+  }
+
+  /// A filter that does not suit the columns is invalid, and so is an aggregate that the sketch lacks.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] Estimate estimate(std::span<const Condition> filter, Statistic statistic) const noexcept {
+    const detail::FilterEvaluator<Isa> evaluator(model_.data());
+    const detail::StatisticEntry* const entry = evaluator.find(statistic);
+    if (entry == nullptr || filter.size() != columns_.size())
+      return {detail::no_value, detail::no_value, detail::no_value, Status::invalid};
+    return evaluator.estimate({Views(filter).each}, *entry);
+  }
+
+  /// Of its first aggregate.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] Estimate estimate(std::span<const Condition> filter) const noexcept {
+    return estimate<Isa>(filter, statistics_.empty() ? Statistic{} : statistics_.front());
+  }
+
+  /// Writes the groups of the matching rows, by one or two keys, into `groups`. Which groups there are does
+  /// not depend on the aggregate.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] Groups group_by(std::span<const Condition> filter, std::span<const GroupKey> keys,
+                                Statistic statistic, std::span<Group> groups) const noexcept {
+    const detail::StatisticEntry* const entry = detail::FilterEvaluator<Isa>(model_.data()).find(statistic);
+    if (entry == nullptr || filter.size() != columns_.size()) return {{}, false};
+    return detail::Grouper<Isa>(model_.data(), *entry)
+        .run(Views(filter).each, keys.data(), keys.size(), groups.data(), groups.size());
+  }
+
+  /// False for buckets of a category, for over a million buckets, and for each value of a column whose values
+  /// the sketch cannot list.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] bool can_group(GroupKey key) const noexcept {
+    return detail::Grouper<Isa>::can_group(model_.data(), key);
+  }
+
+  /// A sketch of COUNT answers both `count(m)` and `count(*)`.
+  [[nodiscard]] bool answers(Statistic statistic) const noexcept {
+    return detail::FilterEvaluator<detail::ScalarIsa>(model_.data()).find(statistic) != nullptr;
+  }
+
+  [[nodiscard]] const std::vector<Statistic>& statistics() const noexcept { return statistics_; }
+  /// As the command spells them, such as "count,sum,avg".
+  [[nodiscard]] std::string aggregate_names() const {
+    std::string names;
+    for (const Statistic& each : statistics_)
+      names.append(names.empty() ? "" : ",") += detail::name_of(each.kind, each.quantile);
+    return names;
+  }
+  [[nodiscard]] std::vector<std::string> column_names() const {
+    std::vector<std::string> names;
+    for (const ColumnInfo& column : columns_) names.push_back(column.name);
+    return names;
+  }
+  [[nodiscard]] const std::vector<ColumnInfo>& columns() const noexcept { return columns_; }
+  [[nodiscard]] const std::string& measure_name() const noexcept { return measure_; }
+  /// The name of each key that the sketch holds for a column.
+  [[nodiscard]] const std::map<double, std::string>& categories(std::size_t column) const {
+    return categories_.at(column);
+  }
+  /// How many rarer ones the column has. They are in the group `other_categories`.
+  [[nodiscard]] std::size_t unnamed_categories(std::size_t column) const noexcept {
+    return column < columns_.size() ? model_.axis(column).unnamed : 0;
+  }
+  /// The spellings of a missing value that its build was told of, in `BuildOptions::missing`.
+  [[nodiscard]] const std::vector<std::string>& missing() const noexcept { return missing_; }
+  /// Whether its table was read without the rows that lack a cell.
+  [[nodiscard]] bool drops_incomplete() const noexcept { return model_.header().drops_incomplete != 0; }
+  /// The rows that some aggregate of the sketch takes.
+  [[nodiscard]] double rows() const noexcept { return model_.header().rows; }
+  /// The share of exact answers that the intervals were calibrated to hold.
+  [[nodiscard]] double confidence() const noexcept { return model_.header().confidence; }
+  /// The size of its file.
+  [[nodiscard]] std::size_t bytes() const noexcept { return detail::file_frame_bytes + model_.bytes(); }
+  /// The budget that it was built for.
+  [[nodiscard]] std::size_t budget() const noexcept {
+    return detail::greater<std::size_t>(model_.header().budget, bytes());
+  }
+
+  /// The static type that loads this sketch, with `ns` for the namespace.
+  [[nodiscard]] std::string type_name() const {
+    std::vector<ColumnType> types;
+    for (const ColumnInfo& column : columns_) types.push_back(column.type);
+    return detail::filter_type_name(types, statistics_, budget());
+  }
+  /// For the library's own use.
+  [[nodiscard]] const detail::FilterModel& internals() const noexcept { return model_; }
+
+ private:
+  union Views {
+    NEUROSKETCH_INLINE explicit Views(std::span<const Condition> filter) noexcept {
+      for (std::size_t c = 0; c < filter.size(); ++c) each[c] = filter[c].view();
+    }
+    detail::ConditionView each[max_columns];
+  };
+
+  void describe_column(std::size_t c, const std::string& name) {
+    const detail::AxisReader<detail::ScalarIsa> axis(model_.data(), c);
+    const std::size_t knots = axis.axis().knots;
+    columns_.push_back(
+        {name, axis.axis().type, axis.knot(0), knots == 0 ? -detail::infinity : axis.knot(knots - 1)});
+    std::map<double, std::string>& named = categories_.emplace_back();
+    std::string_view packed = detail::packed_categories(model_.data(), c);
+    for (std::size_t k = 0; k < knots && axis.is_category(); ++k)
+      named.emplace_hint(named.end(), axis.knot(k), detail::take_category(packed));
+  }
+
+  detail::FilterModel model_;
+  std::vector<ColumnInfo> columns_;
+  std::vector<Statistic> statistics_;
+  std::vector<std::map<double, std::string>> categories_;
+  std::vector<std::string> missing_;
+  std::string measure_;
+};
+
+}  // namespace neurosketch

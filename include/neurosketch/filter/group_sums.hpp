@@ -1,0 +1,207 @@
+#pragma once
+
+// The sums of many groups from one pass through the other columns. That pass leaves a weight for each
+// component. The sums below a line of the key's column are then dot products of those weights with the line's
+// table, and a group's sums are differences of them. The weights are rounded to 15 bits, so the products are
+// whole numbers and the differences are exact.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/encoders/mixture/components.hpp"
+#include "neurosketch/filter/layout.hpp"
+
+namespace neurosketch::detail {
+
+template <class Isa>
+class GroupSums {
+ public:
+  /// What is summed. A count of all rows needs only the first two.
+  static constexpr std::size_t rows = 0, cut_rows = 1, sum = 2, measured = 3, slope = 4, parts = 5;
+
+  /// `presence` is the table of each component's share of rows with a measure, or null to take all rows.
+  /// `sloped` if the key's column has slopes.
+  NEUROSKETCH_INLINE GroupSums(const Components& mixture, std::size_t column, std::size_t lines, bool moments,
+                               const Byte* presence, bool sloped) noexcept
+      : mixture_(mixture),
+        column_(column),
+        lines_(lines),
+        moments_(moments),
+        presence_(presence),
+        sloped_(sloped && moments) {}
+
+  /// Returns the sums over all groups. `cut_squares` is as for `Components::add_up`.
+  [[gnu::noinline]] MatchedSums weigh(const Components::Matches& matches, float& cut_squares) noexcept {
+    if (!moments_)
+      return presence_ == nullptr ? weigh_parts<false, false, false>(matches, cut_squares)
+                                  : weigh_parts<false, true, false>(matches, cut_squares);
+    if (sloped_)
+      return presence_ == nullptr ? weigh_parts<true, false, true>(matches, cut_squares)
+                                  : weigh_parts<true, true, true>(matches, cut_squares);
+    return presence_ == nullptr ? weigh_parts<true, false, false>(matches, cut_squares)
+                                : weigh_parts<true, true, false>(matches, cut_squares);
+  }
+
+  /// The first four parts, over a set of bins.
+  [[nodiscard]] NEUROSKETCH_INLINE Quad over(const BinRuns& runs) noexcept {
+    Quad total = {};
+    for (const BinRuns::Run& run : runs) total += (this->*find_flat_)(run.from, run.to) * run.weight;
+    return total;
+  }
+
+  /// The same over a range, along which the means have their slopes.
+  [[nodiscard]] NEUROSKETCH_INLINE Quad over(const Span& span) noexcept {
+    if (span.from == span.to) return between(span.from, span.from + 1) * (span.shares[1] - span.shares[0]);
+    const bool cut = span.shares[0] > 0;
+    Quad total = cut ? between(span.from, span.from + 1) * (1 - span.shares[0]) : Quad{};
+    if (span.from + (cut ? 1 : 0) < span.to) total += between(span.from + (cut ? 1 : 0), span.to);
+    if (span.shares[1] > 0) total += between(span.to, span.to + 1) * span.shares[1];
+    return total;
+  }
+
+ private:
+  static constexpr float steps = 32767;
+  static constexpr std::size_t vectors = max_components / byte_lanes;
+
+  template <bool Moments, bool Presence, bool Sloped>
+  NEUROSKETCH_INLINE static constexpr bool has(std::size_t part) noexcept {
+    return part == sum ? Moments : part == measured ? Presence : part != slope || Sloped;
+  }
+
+  template <bool Moments, bool Presence, bool Sloped>
+  NEUROSKETCH_INLINE MatchedSums weigh_parts(const Components::Matches& matches,
+                                             float& cut_squares) noexcept {
+    const float unit = matches.unit * matches.narrowing;
+    const std::size_t count = mixture_.count() / byte_lanes;
+    const Byte* arrays[component_floats] = {};
+    for (std::size_t f = 0; f < (Moments ? std::size_t{component_floats} : 1); ++f)
+      arrays[f] = mixture_.floats(static_cast<ComponentFloat>(f));
+    const Byte* const slopes = Sloped ? mixture_.slope_table(column_) : nullptr;
+    WideFloats exact[vectors][4][parts];
+    WideFloats largest[parts] = {};
+    WideFloats totals[4] = {};  // rows, cut rows, and the sum and the squares of those
+    for (std::size_t v = 0; v < count; ++v) {
+#pragma GCC unroll 4
+      for (std::size_t quarter = 0; quarter < 4; ++quarter) {
+        const auto load = [&](ComponentFloat which) __attribute__((always_inline)) {
+          return peek<WideFloats>(arrays[which] + float_position(v * byte_lanes, quarter) * sizeof(float));
+        };
+        const auto bytes = [&](const Byte* table) __attribute__((always_inline)) {
+          return widened_high(interleave(Bytes{}, peek<Bytes>(table, v), quarter / 2), quarter % 2);
+        };
+        WideFloats each[parts];
+        const WideFloats share = widened(matches.share[v][quarter / 2], quarter % 2);
+        each[rows] = share * load(component_rows);
+        each[cut_rows] = each[rows] * (1 - share * unit);
+        each[measured] =
+            Presence ? each[rows] * (bytes(presence_) * (0x1p-24F / 255) + 128.0F / 255) : each[rows];
+        totals[0] += each[rows];
+        totals[1] += each[cut_rows];
+        if constexpr (Moments) {
+          const WideFloats mean =
+              load(component_mean) +
+              load(component_slope) * widened_high(matches.shift[v][quarter / 2], quarter % 2);
+          each[sum] = each[measured] * mean;
+          totals[2] += each[cut_rows] * mean;
+          totals[3] += each[cut_rows] * (load(component_variance) + mean * mean);
+          if constexpr (Sloped) each[slope] = each[measured] * load(component_slope) * bytes(slopes);
+        }
+#pragma GCC unroll 5
+        for (std::size_t p = 0; p < parts; ++p) {
+          if (!has<Moments, Presence, Sloped>(p)) continue;
+          exact[v][quarter][p] = each[p];
+          // The cut and the measured rows are among the rows, and so take their unit.
+          if (p == rows) largest[p] = greatest(largest[p], each[p]);
+          if (p == sum || p == slope)
+            largest[p] = greatest(largest[p], WideFloats(WideInts(each[p]) & INT32_MAX));
+        }
+      }
+    }
+    float factors[parts];
+#pragma GCC unroll 5
+    for (std::size_t p = 0; p < parts; ++p) {
+      const float most = has<Moments, Presence, Sloped>(p)
+                             ? greatest_lane(largest[p == sum || p == slope ? p : rows]) + 1e-20F
+                             : 0;
+      factors[p] = has<Moments, Presence, Sloped>(p) ? steps / most : 0;
+      const float step = most * unit / (steps * 255);
+      // A slope's byte is to count 255 * 256 times, but was widened by 2^24. `find` divides by 32.
+      if (p == slope) slope_unit_ = step * (255.0F * 256 * 32 / 0x1p24F);
+      if (p != slope) units_[p] = step;
+    }
+    for (std::size_t v = 0; v < count; ++v) {
+#pragma GCC unroll 10
+      for (std::size_t k = 0; k < 2 * parts; ++k) {
+        const std::size_t p = k / 2;
+        if (!has<Moments, Presence, Sloped>(p)) continue;
+        weights_[v][p][k % 2] = narrowed(rounded(exact[v][k % 2 * 2][p] * factors[p]),
+                                         rounded(exact[v][k % 2 * 2 + 1][p] * factors[p]));
+      }
+    }
+    find_ = &GroupSums::find<Moments, Presence, Sloped>;
+    find_flat_ = &GroupSums::find<Moments, Presence, false>;
+    const Quad all = lane_sums(totals[0], totals[1], totals[2], totals[3]) * unit;
+    cut_squares = all[3] + Components::unseen_rows;
+    return {.rows = all[0] + Components::unseen_rows,
+            .cut_rows = greater(all[1], 0.0F) + Components::unseen_rows,
+            .cut_sum = all[2]};
+  }
+
+  /// Neighbouring groups share a bin, so the last one is remembered.
+  NEUROSKETCH_INLINE Quad between(std::size_t from, std::size_t to) noexcept {
+    if (from != last_from_ || to != last_to_) last_ = (this->*find_)(from, to);
+    last_from_ = from;
+    last_to_ = to;
+    return last_;
+  }
+
+  template <bool Moments, bool Presence, bool Sloped>
+  Quad find(std::size_t from, std::size_t to) const noexcept {
+    const Byte* const lower = mixture_.line_table(column_, from, lines_);
+    const Byte* const upper = mixture_.line_table(column_, to, lines_);
+    UnsignedInts totals[parts] = {};
+    for (std::size_t v = 0, count = mixture_.count() / byte_lanes; v < count; ++v) {
+      const Bytes rise = difference(peek<Bytes>(upper, v), peek<Bytes>(lower, v));
+#pragma GCC unroll 2
+      for (std::size_t half = 0; half < 2; ++half) {
+        const Shorts share = interleave(rise, Bytes{}, half);
+#pragma GCC unroll 4
+        for (std::size_t p = 0; p < slope; ++p) {
+          if (has<Moments, Presence, Sloped>(p))
+            totals[p] += UnsignedInts(pair_products(share, weights_[v][p][half]));
+        }
+        if constexpr (Sloped) {
+          // The mean moves with the middle of the bins, which is 0 if they hold all of the component.
+          const Shorts middle = Shorts(UnsignedShorts(interleave(Bytes{}, peek<Bytes>(lower, v), half)) +
+                                       (UnsignedShorts(share) << 7));
+          totals[slope] +=
+              UnsignedInts(pair_products(high_product(middle, share << 3), weights_[v][slope][half]));
+        }
+      }
+    }
+    const auto floats = [&](std::size_t p) __attribute__((always_inline)) {
+      return __builtin_convertvector(WideInts(totals[p]), WideFloats);
+    };
+    const WideFloats sums =
+        Sloped ? floats(sum) * units_[sum] + floats(slope) * slope_unit_ : floats(sum) * units_[sum];
+    return lane_sums(floats(rows), floats(cut_rows), sums, floats(Presence ? measured : rows)) *
+           Quad{units_[rows], units_[rows], 1, units_[rows]};
+  }
+
+  Components mixture_;
+  std::size_t column_;
+  std::size_t lines_;
+  bool moments_;
+  const Byte* presence_;
+  bool sloped_;
+  Quad (GroupSums::*find_)(std::size_t, std::size_t) const noexcept = nullptr;
+  decltype(find_) find_flat_ = nullptr;
+  std::size_t last_from_ = 0;
+  std::size_t last_to_ = 0;
+  Quad last_ = {};
+  Quad units_ = {};
+  float slope_unit_ = 0;
+  Shorts weights_[vectors][parts][2];
+};
+
+}  // namespace neurosketch::detail

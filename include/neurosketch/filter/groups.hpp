@@ -1,0 +1,27 @@
+#pragma once
+
+// What a GROUP BY returns.
+
+#include <array>
+#include <span>
+
+#include "neurosketch/model/estimate.hpp"
+
+namespace neurosketch {
+
+/// One group of rows, and their aggregate.
+struct Group {
+  /// As `GroupKey::of` gives them: a value, a `category_key`, `other_categories` or a bucket's number. NaN
+  /// for the missing values, and for a second key that was not asked for.
+  std::array<double, 2> keys;
+  Estimate estimate;
+};
+
+/// The groups that are not probably empty, ascending by key with NaN last.
+struct Groups {
+  std::span<Group> found;
+  /// False if the caller's span had no room for some, or the filter or a key was invalid.
+  bool complete;
+};
+
+}  // namespace neurosketch

@@ -1,0 +1,119 @@
+#pragma once
+
+// The sketch of a `Filter`, whose columns, aggregates and greatest size are in its type.
+
+#include <algorithm>
+#include <array>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string_view>
+
+#include "neurosketch/filter/grouper.hpp"
+#include "neurosketch/filter/model.hpp"
+#include "neurosketch/model/static_sketch.hpp"
+
+namespace neurosketch {
+
+/// Like any static sketch it is a fixed-size, trivially copyable value, and answering allocates nothing and
+/// is safe from any number of threads. `One` chooses among several aggregates, and is the first by default.
+/// `Count` skips the rows that lack a measure.
+template <FilterColumn... Columns, detail::AnyAggregate A, std::size_t Bytes>
+class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
+  static_assert(std::ranges::count(detail::statistics_of<A>, AggregateKind::custom, &Statistic::kind) == 0,
+                "a filter takes built-in aggregates only");
+  static_assert(Bytes >= 2048, "the budget is too small for any sketch of a filter");
+  using First = typename detail::FirstAggregate<A>::Type;
+
+ public:
+  using Query = Filter<Columns...>;
+  using Reduction = A;  ///< The aggregate, or `Aggregates<...>`.
+  static constexpr std::size_t budget = Bytes;
+  using Words = std::array<std::uint64_t, detail::round_up(Bytes - detail::file_frame_bytes, 8) / 8>;
+
+  constexpr Sketch(detail::FromWords /*tag*/, const Words& words) noexcept : words_(words) {}
+  explicit constexpr Sketch(detail::FromWords /*tag*/) noexcept : words_{} {}
+
+  /// The estimated aggregate. NaN for an invalid filter, and for AVG, STD or a quantile over surely no rows.
+  template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] double answer(const Query& filter) const noexcept {
+    const auto views = detail::views_of(filter);
+    return detail::FilterEvaluator<Isa>(data()).answer({&views[0]}, statistic<One, Isa>());
+  }
+
+  /// Answers as many filters as both spans hold.
+  template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  void answer(std::span<const Query> filters, std::span<double> answers) const noexcept {
+    for (std::size_t i = 0; i < detail::lesser(filters.size(), answers.size()); ++i)
+      answers[i] = answer<One, Isa>(filters[i]);
+  }
+
+  /// The answer with its interval and status.
+  template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] Estimate estimate(const Query& filter) const noexcept {
+    const auto views = detail::views_of(filter);
+    return detail::FilterEvaluator<Isa>(data()).estimate({&views[0]}, statistic<One, Isa>());
+  }
+
+  /// Writes the groups of the matching rows into `groups`. Uses about 50 KiB of stack.
+  template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] Groups group_by(const Query& filter, GroupKey key, std::span<Group> groups) const noexcept {
+    const auto views = detail::views_of(filter);
+    return detail::Grouper<Isa>(data(), statistic<One, Isa>())
+        .run(&views[0], &key, 1, groups.data(), groups.size());
+  }
+
+  template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  [[nodiscard]] Groups group_by(const Query& filter, GroupKey first, GroupKey second,
+                                std::span<Group> groups) const noexcept {
+    const auto views = detail::views_of(filter);
+    const GroupKey keys[2] = {first, second};
+    return detail::Grouper<Isa>(data(), statistic<One, Isa>())
+        .run(&views[0], keys, 2, groups.data(), groups.size());
+  }
+
+  /// The name of a predicate column; empty past the last one.
+  [[nodiscard]] std::string_view column_name(std::size_t column) const noexcept {
+    return column < Query::columns ? detail::filter_name(data(), column) : std::string_view();
+  }
+  [[nodiscard]] std::string_view measure_name() const noexcept {
+    return detail::filter_name(data(), Query::columns);
+  }
+
+  /// The name of a group's key; empty if the sketch holds none. It is a search, so look each one up once.
+  [[nodiscard]] std::string_view category_name(std::size_t column, double key) const noexcept {
+    std::string_view packed = column < Query::columns ? detail::packed_categories(data(), column) : "";
+    while (!packed.empty()) {
+      if (const std::string_view name = detail::take_category(packed); category_key(name) == key) return name;
+    }
+    return {};
+  }
+
+ private:
+  friend detail::SketchAccess;
+
+  [[nodiscard]] NEUROSKETCH_INLINE const detail::Byte* data() const noexcept {
+    return reinterpret_cast<const detail::Byte*>(&words_);
+  }
+
+  /// Loading has checked that it is there.
+  template <class One, class Isa>
+  [[nodiscard]] NEUROSKETCH_INLINE const detail::StatisticEntry& statistic() const noexcept {
+    return *detail::FilterEvaluator<Isa>(data()).find(detail::statistic_of<One>);
+  }
+
+  alignas(detail::line_bytes) Words words_;
+};
+
+namespace detail {
+template <class T>
+inline constexpr bool is_filter_sketch = false;
+template <class... Columns, class A, std::size_t Bytes>
+inline constexpr bool is_filter_sketch<Sketch<Filter<Columns...>, A, Budget<Bytes>>> = true;
+}  // namespace detail
+
+/// Any `Sketch<Filter<...>, A, Budget<Bytes>>`.
+template <class T>
+concept TypedFilterSketch = detail::is_filter_sketch<T>;
+
+}  // namespace neurosketch
