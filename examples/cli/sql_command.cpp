@@ -6,6 +6,7 @@
 #include <neurosketch/sql.hpp>
 #include <string>
 #include <string_view>
+#include <variant>
 #include <vector>
 
 #include "console.hpp"
@@ -126,8 +127,8 @@ int run_sql(const Arguments& arguments) {
         "--missing, --names, --text and --drop-incomplete say how to read a table, found the sketch " +
         ns::detail::in_quotes(arguments.table));
   }
-  const ns::DynamicSketch sketch = ns::load(arguments.table);
-  print_answers(ns::sql::Source(sketch), statements);
+  std::visit([&](const auto& sketch) { print_answers(ns::sql::Source(sketch), statements); },
+             ns::load_any(arguments.table));
   return 0;
 }
 

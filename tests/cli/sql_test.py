@@ -64,10 +64,55 @@ class BesideSqlite(CommandCase):
 
     def test_a_box_sketch_adds_up_boxes(self):
         columns = ("paid", "n", "unit price")
-        for aggregate, calls in (("sum", ["sum(m)"]), ("count", ["count(m)"])):
+        for aggregate, calls in (("sum", ["sum(m)"]), ("count", ["count(m)", "count(*)", "count(n)"])):
             function = ["--where", ",".join(columns), "--measure", "m", "--aggregate", aggregate]
             self.output("build", "t.csv", *function, *QUICK, "-o", "s.nsk")
             self.assert_close(self.compared("s.nsk", 300, columns=columns, aggregates=calls, plain_keys=()))
+
+    def test_a_filter_sketch_takes_every_test_and_key(self):
+        columns = tuple(VALUES)[:-1]
+        function = ["--where", ",".join(columns), "--measure", "m", "--aggregate", "count,sum,avg"]
+        calls = ["count(*)", "count(m)", "count(city)", "sum(m)", "avg(m)"]
+        for limit in ([], ["--max-bytes", 12000]):  # with room for the rows themselves, and without
+            self.output("build", "t.csv", *function, *QUICK, *limit, "-o", "s.nsk")
+            self.assert_close(
+                self.compared("s.nsk", 300, columns=columns, aggregates=calls, plain_keys=("n",))
+            )
+        self.refused(["sql", "s.nsk", "SELECT median(m) FROM t"], "lacks 'median(m)'", "count,sum,avg of 'm'")
+
+    def test_count_star_takes_rows_that_a_box_sketch_has_no_measure_for(self):
+        self.write("t.csv", "id,x,m\na,1,5\nb,2,6\nc,2,\nd,9,\ne,,\nf,,\n")
+        self.output(
+            "build", "t.csv", "--where", "x", "--measure", "m", "--aggregate", "count", *QUICK, "-o", "s.nsk"
+        )
+        statement = "SELECT count(*), count(m), count(x) FROM t GROUP BY floor(x)"
+        found, truth = (self.results("sql", source, statement) for source in ("s.nsk", "t.csv"))
+        self.assertEqual(*([(line["key1"], line["answer"]) for line in lines] for lines in (found, truth)))
+
+    def test_categories_with_no_room_for_their_names_are_one_group(self):
+        names = (
+            ["(other categories)"] * 500
+            + [""] * 300
+            + [f"a rather long name, number {i}" for i in range(2000)]
+        )
+        self.write_table("t.csv", [(name, 1) for name in names], ("name", "m"))
+        self.output(
+            "build",
+            "t.csv",
+            "--where",
+            "name",
+            "--aggregate",
+            "count",
+            *QUICK,
+            "--max-bytes",
+            12000,
+            "-o",
+            "s.nsk",
+        )
+        lines = self.results("sql", "s.nsk", "SELECT count(*) FROM t GROUP BY name")
+        counts = [(line["key1"], float(line["answer"])) for line in lines]
+        self.assertEqual(counts[0], ("'(other categories)", 500))
+        self.assertEqual(counts[-2:], [("(other categories)", 2000 - len(counts[1:-2])), ("", 300)])
 
 
 class Command(CommandCase):

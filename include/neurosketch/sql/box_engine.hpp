@@ -1,16 +1,19 @@
 #pragma once
 
 // Answers from a box sketch. A filter is cut into disjoint boxes, and so is each group. Counts and sums of
-// several boxes add up, and so do their intervals. Any other aggregate needs a single box.
+// several boxes add up, and so do their intervals. Any other aggregate needs a single box. For `count(*)`,
+// the sketch's companion adds the rows that have no measure.
 
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <optional>
 #include <span>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "neurosketch/filter/companion.hpp"
 #include "neurosketch/model/dynamic_sketch.hpp"
 #include "neurosketch/sql/boxes.hpp"
 #include "neurosketch/sql/sketch_engine.hpp"
@@ -40,7 +43,8 @@ class BoxEngine final : public SketchEngine {
       : SketchEngine(sketch.columns(), sketch.measure_name(), {statistic_of(sketch)}),
         sketch_(sketch),
         knows_types_(sketch.knows_types()),
-        lacks_measures_(sketch.rows_without_measure() != 0) {}
+        lacks_measures_(sketch.rows_without_measure() != 0),
+        companion_(unmeasured_rows_sketch(sketch.internals())) {}
 
   [[nodiscard]] const std::string* category_name(std::size_t /*column*/, double /*key*/) const override {
     return nullptr;
@@ -48,6 +52,12 @@ class BoxEngine final : public SketchEngine {
 
  private:
   static constexpr const char* advice = "; rebuild with --predicate filter";
+
+  /// What is known of a column in the rows that an aggregate takes.
+  struct Extent {
+    Range values;  // reversed if there are none, or if they are not known
+    bool has_missing;
+  };
 
   /// One group of one key.
   struct Bucket {
@@ -74,29 +84,33 @@ class BoxEngine final : public SketchEngine {
 
   [[nodiscard]] std::size_t width() const noexcept { return sketch_.internals().layout.signature.columns; }
 
-  [[nodiscard]] bool has_missing(std::size_t column) const noexcept {
+  [[nodiscard]] Extent extent_of(std::size_t c, bool with_companion) const noexcept {
     const MissingCells cells(sketch_.internals().layout, sketch_.internals().data());
-    return cells.any() && cells.in(column);
+    const ColumnInfo& own = columns()[c];
+    if (!with_companion) return {{own.least, own.greatest}, cells.any() && cells.in(c)};
+    const ColumnInfo& other = companion_->columns()[c];
+    return {{std::min(own.least, other.least), std::max(own.greatest, other.greatest)}, true};
   }
 
   /// Without the ranges that are known to hold no row.
-  [[nodiscard]] Sides sides_for(std::size_t c, const Condition& condition, Place place) const {
+  [[nodiscard]] Sides sides_for(std::size_t c, Extent extent, const Condition& condition, Place place) const {
     const ColumnInfo& column = columns()[c];
     if (condition.missing && !condition.inverted && !knows_types_) {
       refuse(place, "the sketch cannot answer IS NULL on column " + excerpt_in_quotes(column.name) +
                         ", as it has no record of its table's missing cells; rebuild it from the table");
     }
-    if (condition.inverted && !has_missing(c)) return {{-infinity, infinity}};
+    if (condition.inverted && !extent.has_missing) return {{-infinity, infinity}};
     Sides sides = sides_of(condition);
     std::erase_if(sides, [&](const Range& side) {
-      if (means_null(side.low, side.high)) return !has_missing(c);
-      return column.least <= column.greatest && (side.high <= column.least || side.low > column.greatest);
+      if (means_null(side.low, side.high)) return !extent.has_missing;
+      return extent.values.span() >= 0 && (side.high <= extent.values.low || side.low > extent.values.high);
     });
     return sides;
   }
 
   /// Those that `sides` may reach.
-  [[nodiscard]] std::vector<Bucket> buckets(GroupKey key, const Sides& sides, Place place) const {
+  [[nodiscard]] std::vector<Bucket> buckets(GroupKey key, Extent extent, const Sides& sides,
+                                            Place place) const {
     const ColumnInfo& column = columns()[key.column];
     if (key.width == 0 && column.type != ColumnType::boolean) {
       refuse(place, "a box sketch does not list the values of column " + excerpt_in_quotes(column.name) +
@@ -110,8 +124,8 @@ class BoxEngine final : public SketchEngine {
     };
     std::vector<Bucket> found;
     for (const Range& side : sides) {
-      const double last = std::min(std::nextafter(side.high, -infinity), column.greatest);
-      double value = std::max(side.low, column.least);
+      const double last = std::min(std::nextafter(side.high, -infinity), extent.values.high);
+      double value = std::max(side.low, extent.values.low);
       if (value > last) continue;
       if (!(key.of(last) - key.of(value) + static_cast<double>(found.size()) < neurosketch::sql::max_groups))
         refuse_groups(place);
@@ -123,7 +137,7 @@ class BoxEngine final : public SketchEngine {
         start = value;
       }
     }
-    if (has_missing(key.column)) found.push_back({no_value, only_missing});
+    if (extent.has_missing) found.push_back({no_value, only_missing});
     return found;
   }
 
@@ -165,10 +179,13 @@ class BoxEngine final : public SketchEngine {
   [[nodiscard]] Boxes boxes_for(const Plan& plan, const Conditions& conditions, Statistic statistic,
                                 Place call) const {
     std::vector<Sides> sides;
-    for (std::size_t c = 0; c < width(); ++c) sides.push_back(sides_for(c, conditions[c], plan.place));
+    for (std::size_t c = 0; c < width(); ++c)
+      sides.push_back(sides_for(c, extent_of(c, statistic.all_rows), conditions[c], plan.place));
     std::vector<std::vector<Bucket>> groups;
-    for (std::size_t k = 0; k < plan.keys.size(); ++k)
-      groups.push_back(buckets(plan.keys[k], sides[plan.keys[k].column], plan.key_places[k]));
+    for (std::size_t k = 0; k < plan.keys.size(); ++k) {
+      const std::size_t c = plan.keys[k].column;
+      groups.push_back(buckets(plan.keys[k], extent_of(c, statistic.all_rows), sides[c], plan.key_places[k]));
+    }
     if (groups.size() == 2 && groups[0].size() * groups[1].size() > neurosketch::sql::max_groups)
       refuse_groups(plan.key_places[1]);
     Boxes boxes;
@@ -203,18 +220,31 @@ class BoxEngine final : public SketchEngine {
     return sum;
   }
 
+  [[nodiscard]] Estimate unmeasured(std::span<const double> boxes) const {
+    Estimate sum = {0, 0, 0, Status::probably_empty};
+    Conditions filter(width());
+    for (std::size_t at = 0; at < boxes.size(); at += 2 * width()) {
+      for (std::size_t c = 0; c < width(); ++c)
+        filter[c] = condition_of({boxes[at + c], boxes[at + width() + c]});
+      sum = added(sum, companion_->estimate(filter, {}));
+    }
+    return sum;
+  }
+
   [[nodiscard]] Asker prepare(const Plan& plan, Conditions conditions, Statistic statistic,
                               Place call) const override {
-    if (statistic.all_rows && lacks_measures_) {
-      refuse(call, "the sketch lacks 'count(*)': it counts only the rows that have " +
+    statistic.all_rows = statistic.all_rows && lacks_measures_;
+    if (statistic.all_rows && !companion_) {
+      refuse(call, "the sketch lacks 'count(*)': it had no room to count the rows without " +
                        excerpt_in_quotes(sketch_.measure_name()) + advice);
     }
-    return [this, boxes = boxes_for(plan, conditions, statistic, call)] {
-      std::vector<std::pair<KeyPair, Estimate>> found;
+    return [this, all_rows = statistic.all_rows, boxes = boxes_for(plan, conditions, statistic, call)] {
+      std::vector<Group> found;
       std::span<const double> rest = boxes.numbers;
       for (const auto& [keys, count] : boxes.groups) {
-        found.emplace_back(keys, total(rest.first(2 * width() * count)));
-        rest = rest.subspan(2 * width() * count);
+        const std::span<const double> own = rest.first(2 * width() * count);
+        found.push_back({keys, all_rows ? added(total(own), unmeasured(own)) : total(own)});
+        rest = rest.subspan(own.size());
       }
       return found;
     };
@@ -223,6 +253,7 @@ class BoxEngine final : public SketchEngine {
   const DynamicSketch& sketch_;
   bool knows_types_;
   bool lacks_measures_;
+  std::optional<FilterSketch> companion_;
 };
 
 }  // namespace neurosketch::detail::sql

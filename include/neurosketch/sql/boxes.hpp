@@ -29,6 +29,13 @@ inline Sides sides_of(const Condition& condition) {
   return sides;
 }
 
+/// The other way, for one range.
+inline Condition condition_of(Range side) {
+  if (side.low == -infinity && side.high == infinity) return {};
+  if (side.low == missing_stand_in) return {.inverted = false};
+  return {{{side.low, side.high, false, true}}, {}, false, false};
+}
+
 /// As a double, since it may overflow.
 inline double count_boxes(std::span<const Sides> columns) noexcept {
   double count = 1;

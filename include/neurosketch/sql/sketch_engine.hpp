@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/filter/groups.hpp"
 #include "neurosketch/query/function.hpp"
 #include "neurosketch/sql/engine.hpp"
 #include "neurosketch/sql/sketch_columns.hpp"
@@ -52,7 +53,7 @@ class SketchEngine : public Engine {
 
  protected:
   /// Gives one aggregate of each group.
-  using Asker = std::function<std::vector<std::pair<KeyPair, Estimate>>()>;
+  using Asker = std::function<std::vector<Group>()>;
 
   SketchEngine(std::span<const ColumnInfo> predicate, const std::string& measure,
                std::vector<Statistic> statistics)

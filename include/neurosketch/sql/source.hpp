@@ -10,6 +10,7 @@
 
 #include "neurosketch/sql/binding.hpp"
 #include "neurosketch/sql/box_engine.hpp"
+#include "neurosketch/sql/filter_engine.hpp"
 #include "neurosketch/sql/statement.hpp"
 #include "neurosketch/sql/table_engine.hpp"
 
@@ -50,9 +51,12 @@ class Prepared {
 class Source {
  public:
   explicit Source(const Table& table) : engine_(std::make_shared<detail::sql::TableEngine>(table)) {}
+  explicit Source(const FilterSketch& sketch)
+      : engine_(std::make_shared<detail::sql::FilterEngine>(sketch)) {}
   /// Throws `Error` unless its predicate is a box.
   explicit Source(const DynamicSketch& sketch) : engine_(std::make_shared<detail::sql::BoxEngine>(sketch)) {}
   explicit Source(const Table&&) = delete;
+  explicit Source(const FilterSketch&&) = delete;
   explicit Source(const DynamicSketch&&) = delete;
 
   /// Throws `Error`, naming the line and column, if this source cannot answer the statement.
