@@ -1,6 +1,7 @@
 #include "subject.hpp"
 
 #include <algorithm>
+#include <neurosketch/table/text.hpp>
 #include <utility>
 
 namespace cli {
@@ -53,7 +54,7 @@ Subject subject_of(const Arguments& arguments, Filters filters) {
     filters = Filters::needed;
   }
   const auto function = [&](const std::string& aggregate) {
-    return ns::QueryFunction(predicate, columns.size(), aggregate, arguments.size);
+    return ns::QueryFunction(predicate, columns.size(), ns::detail::trim_spaces(aggregate), arguments.size);
   };
   Subject subject{columns, arguments.measure, function(aggregates.front()),
                   predicate == "box" ? filters : Filters::refused, true};

@@ -51,7 +51,12 @@ int guarded(Work work) {
   }
 }
 
-ns::QueryFunction function_of(const BridgeJob& job) { return {job.predicate, job.columns, job.aggregate}; }
+bool is_filter(const BridgeJob& job) { return std::string_view(job.predicate) == "filter"; }
+
+/// Exact answers take a filter on numbers as a box.
+ns::QueryFunction function_of(const BridgeJob& job) {
+  return {is_filter(job) ? "box" : job.predicate, job.columns, job.aggregate};
+}
 
 ns::TableSource source_of(const BridgeJob& job, bool may_be_empty = false) {
   return [&job, may_be_empty](std::size_t rows, const ns::TableSink& sink) {
@@ -105,10 +110,14 @@ int bridge_build(const BridgeJob* job, const char* output) {
         .max_bytes = job->max_bytes,
         .labelling = {.memory = job->memory},
         .missing = {job->missing, job->missing + job->missing_count}};
-    const auto [sketch, report] = job->run != nullptr
-                                      ? ns::build(cluster_of(*job), function_of(*job), options)
-                                      : ns::build(source_of(*job), function_of(*job), options);
-    ns::save(*sketch, output);
+    const auto build = [&](const auto& function) {
+      const auto built = job->run != nullptr ? ns::build(cluster_of(*job), function, options)
+                                             : ns::build(source_of(*job), function, options);
+      ns::save(*built.sketch, output);
+      return built.report;
+    };
+    const ns::Report report =
+        is_filter(*job) ? build(ns::FilterFunction::named(job->aggregate)) : build(function_of(*job));
     std::ostringstream text;
     text.imbue(std::locale::classic());
     text << "type\t" << report.type << "\nbytes\t" << report.bytes << "\nrows\t" << report.rows

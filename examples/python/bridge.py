@@ -57,6 +57,14 @@ class Job:
         text = [plain for plain, name in zip(where, self.where) if plain != name]
         return replace(self, where=where, text=[*self.text, *text])
 
+    def for_schema(self, schema: Any) -> "Job":
+        """The job for a pyarrow schema: a box becomes a filter if it has a category or several aggregates."""
+        job = self.among(schema.names)
+        strings = any("string" in str(field.type) for field in schema if field.name in job.where)
+        if job.predicate == "box" and (strings or job.text or "," in job.aggregate):
+            return replace(job, predicate="filter")
+        return job
+
 
 class _Job(ctypes.Structure):
     _fields_ = (
@@ -123,7 +131,7 @@ class Library:
         latest = [b""]
         unread = [opener()] if opener else []
         if unread:
-            job = job.among(unread[0].schema.names)
+            job = job.for_schema(unread[0].schema)
 
         def guarded(action: Callable[..., None]) -> Callable[..., int]:
             def call(*arguments: object) -> int:

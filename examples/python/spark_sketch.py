@@ -12,14 +12,18 @@ from pyspark.sql import SparkSession
 from pyspark.sql.pandas.types import to_arrow_schema
 
 
+def used_columns(table: Any, job: bridge.Job) -> Any:
+    names = bridge.require_columns(job, table.columns)
+    return table.select(*("`" + name.replace("`", "``") + "`" for name in names))
+
+
 def spark_runner(spark: Any, table: Any, job: bridge.Job, library: str) -> bridge.Runner:
     """Runs each task as one Spark job: the exact engine on every partition, then a tree of merges."""
     job = job.among(table.columns)
-    bridge.require_columns(job, table.columns)
+    rows = used_columns(table, job)
     spark.sparkContext.addFile(str(Path(library).resolve()))
     spark.sparkContext.addPyFile(bridge.__file__)
     library_name = Path(library).resolve().name
-    rows = table.select(*("`" + name.replace("`", "``") + "`" for name in job.columns))
     schema = to_arrow_schema(rows.schema)
     # Spark would parse the names again on the way to Python, so they travel as plain ones.
     rows = rows.toDF(*(f"c{index}" for index in range(len(job.columns))))
@@ -56,7 +60,9 @@ def main() -> None:
     spark = SparkSession.builder.appName("neurosketch").getOrCreate()
     spark.sparkContext.setLogLevel("ERROR")
     try:
-        runner = spark_runner(spark, spark.read.parquet(flags.parquet), job, flags.library)
+        table = spark.read.parquet(flags.parquet)
+        job = job.for_schema(to_arrow_schema(used_columns(table, job).schema))
+        runner = spark_runner(spark, table, job, flags.library)
         bridge.print_report(bridge.Library(flags.library).build(job, flags.output, runner=runner))
     except Exception as error:  # noqa: BLE001
         # An executor's error comes wrapped in Spark's traces.

@@ -92,6 +92,47 @@ class Types(TypedCase):
         self.refused(["advise", "t.csv", "--where", "c", *SUM], "column 'c'", "category")
 
 
+class Filters(TypedCase):
+    def test_a_filter_sketch_answers_a_query_file_and_describes_itself(self):
+        rows = [(CITIES[i % 5], i % 3 == 0, x, m) for i, (x, _, m) in enumerate(self.rows)]
+        self.write_table("t.csv", rows, ("city", "paid", "x", "m"))
+        queries = [(city, paid, 2, None) for city in (*CITIES, None, "Nowhere") for paid in (True, 0, None)]
+        self.write_table("q.csv", [*queries, ("NA", None, "nan", 1)], ("city", "paid", "x_lo", "x_hi"))
+        flags = ["--where", "city,paid,x", "--measure", "m", "--aggregate", "count,sum"]
+        self.output("build", "t.csv", *flags, *QUICK, "-o", "s.nsk")
+        query = ["query", "s.nsk", "--queries", "q.csv"]
+        for aggregate, reduce in (("count", len), ("sum", sum)):
+            *found, invalid = self.results(*query, "--aggregate", aggregate)
+            self.assertEqual(invalid["status"], "invalid")
+            for (city, paid, low, _), row in zip(queries, found, strict=True):
+                truth = reduce(
+                    [m for c, p, x, m in rows if city in (c, None) and paid in (p, None) and x >= low]
+                )
+                self.assertAlmostEqual(float(row["answer"]), truth, delta=0.1 * truth)
+        self.refused(query, "(count,sum)", "found none")
+        self.refused([*query, "--aggregate", "avg"], "(count,sum)", "'avg'")
+        info = self.output("info", "s.nsk")
+        for words in (
+            "filter",
+            "count,sum",
+            "city,paid,x_lo,x_hi",
+            "city: category, 5 named",
+            "paid: boolean",
+        ):
+            self.assertIn(words, info)
+
+    def test_a_new_table_is_read_as_the_sketch_was_built(self):
+        self.write_table("t.csv", [*((f"0{int(x)}", y, m) for x, y, m in self.rows), ("", 1, 1)])
+        flags = ["--where", "x:text,y", *SUM, "--drop-incomplete"]
+        self.output("build", "t.csv", *flags, *QUICK, "-o", "s.nsk")
+        self.assertIn(
+            "2000 used, 1 dropped", self.output("refresh", "s.nsk", "t.csv", *QUICK, "-o", "new.nsk")
+        )
+        self.assertIn("x: category, 10 named", self.output("info", "new.nsk"))
+        self.write("t.csv", "x,y,m\n01,a,1\n")
+        self.refused(["check", "s.nsk", "t.csv"], "column 'y'", "as in the sketch")
+
+
 class Bounds(TypedCase):
     def test_a_bound_in_another_unit_is_converted_or_refused(self):
         for bounds in ("1709337600000,1709424000000", "20240302,20240303", "1709337600,1709424000"):
@@ -107,6 +148,8 @@ class Bounds(TypedCase):
         build = ["build", "t.csv", "--where", "x", *SUM, *QUICK, "-o", "s.nsk"]
         self.output(*build)
         self.assertEqual(self.results("query", "s.nsk", "--queries", "q.csv")[0]["answer"], "20")
+        self.assertIn("x: date", self.output("info", "s.nsk"))
+        self.refused(["query", "s.nsk", "--queries", "q.csv", "--aggregate", "avg"], "(sum)", "'avg'")
         self.write("q.csv", "x_lo,x_hi\n,\n45353,\n")
         for words in (["query", "s.nsk", "--queries", "q.csv"], [*build, "--workload", "q.csv"]):
             self.refused(words, "q.csv, line 3", "column 'x'", "45353", "day serial")
