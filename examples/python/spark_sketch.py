@@ -17,6 +17,11 @@ def used_columns(table: Any, job: bridge.Job) -> Any:
     return table.select(*("`" + name.replace("`", "``") + "`" for name in names))
 
 
+def job_for(table: Any, job: bridge.Job) -> bridge.Job:
+    """The driver sees no rows, so the schema must tell it whether to build a filter sketch."""
+    return job.for_schema(to_arrow_schema(used_columns(table, job).schema))
+
+
 def spark_runner(spark: Any, table: Any, job: bridge.Job, library: str) -> bridge.Runner:
     """Runs each task as one Spark job: the exact engine on every partition, then a tree of merges."""
     job = job.among(table.columns)
@@ -61,7 +66,7 @@ def main() -> None:
     spark.sparkContext.setLogLevel("ERROR")
     try:
         table = spark.read.parquet(flags.parquet)
-        job = job.for_schema(to_arrow_schema(used_columns(table, job).schema))
+        job = job_for(table, job)
         runner = spark_runner(spark, table, job, flags.library)
         bridge.print_report(bridge.Library(flags.library).build(job, flags.output, runner=runner))
     except Exception as error:  # noqa: BLE001

@@ -103,6 +103,17 @@ class SameRows(unittest.TestCase):
                         aggregate,
                     )
         self.assertTrue(marker.exists())
+        self.check_a_filter_sketch(spark, library)
+
+    def check_a_filter_sketch(self, spark, library):
+        """In the session of another test, as one takes long to start."""
+        table = spark.range(0, 3000, numPartitions=2).selectExpr("if(id < 1000, null, 'NA') as city")
+        job = bridge.Job(["city"], "count", query_count=3000, effort=0.003)
+        job = spark_sketch.job_for(table, job)
+        runner = spark_sketch.spark_runner(spark, table, job, str(bridge.BUILT))
+        library.build(job, str(self.folder / "f.nsk"), runner=runner)
+        text = self.output(PROGRAM, "sql", "f.nsk", "SELECT city, count(*) FROM t GROUP BY city")
+        self.assertRegex(text, r"1,NA,,count.*?,2000,.*\n1,,,count.*?,1000,")
 
     def test_each_documented_command_gives_a_sketch_of_like_error(self):
         submit = Path(sys.executable).parent / "spark-submit"

@@ -1,9 +1,8 @@
-"""Categories, dates and missing values reach a sketch from Parquet, DuckDB and Spark."""
+"""Categories, dates and missing values reach a sketch from Parquet and DuckDB."""
 
 import csv
 import datetime
 import io
-import os
 import random
 import subprocess
 import sys
@@ -17,6 +16,7 @@ import pyarrow.parquet
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = ROOT / "build/release/bin/neurosketch"
+SCRIPT = ROOT / "examples/python/sketch_table.py"
 FLAGS = ["--where", "city,zip:text,day", "--measure", "m", "--aggregate", "count,sum"]
 QUICK = ["--query-count", "3000", "--effort", "0.003"]
 STATEMENTS = [
@@ -28,7 +28,7 @@ STATEMENTS = [
 
 
 class Types(unittest.TestCase):
-    def test_each_script_builds_a_filter_sketch_that_agrees_with_duckdb(self) -> None:
+    def test_the_script_builds_a_filter_sketch_that_agrees_with_duckdb(self) -> None:
         rng = random.Random(1)
         days = [datetime.date(2024, 3, day) for day in range(1, 29)]
         choices = {"city": ["Oslo", "NA"], "zip": [10001, 94103], "day": days, "m": [1.5, 2.5, 4.0]}
@@ -39,29 +39,16 @@ class Types(unittest.TestCase):
         with tempfile.TemporaryDirectory() as folder:
 
             def output(*words: object) -> str:
-                environment = {**os.environ, "PYSPARK_PYTHON": sys.executable}
-                return subprocess.check_output(list(map(str, words)), cwd=folder, text=True, env=environment)
+                return subprocess.check_output(list(map(str, words)), cwd=folder, text=True)
 
             (Path(folder) / "t").mkdir()
             for part in range(2):
                 pyarrow.parquet.write_table(
                     table.slice(2000 * part, 2000), Path(folder) / f"t/{part}.parquet"
                 )
-            for script, *source in (
-                ["sketch_table.py", "t"],
-                ["sketch_table.py", "--sql", "from 't/*.parquet'"],
-                ["spark_sketch.py", "t"],
-            ):
-                with self.subTest(script=script, source=source):
-                    output(
-                        sys.executable,
-                        ROOT / "examples/python" / script,
-                        *source,
-                        *FLAGS,
-                        *QUICK,
-                        "-o",
-                        "s.nsk",
-                    )
+            for source in (["t"], ["--sql", "from 't/*.parquet'"]):
+                with self.subTest(source=source):
+                    output(sys.executable, SCRIPT, *source, *FLAGS, *QUICK, "-o", "s.nsk")
                     self.assertRegex(output(PROGRAM, "info", "s.nsk"), r"zip: category, 2 named\n.*day: date")
                     rows = csv.DictReader(io.StringIO(output(PROGRAM, "sql", "s.nsk", ";".join(STATEMENTS))))
                     for row, truth in zip(rows, truths, strict=True):
