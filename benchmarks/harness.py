@@ -18,10 +18,10 @@ def program(name: str) -> Path:
     return BUILD / "bin" / name
 
 
-def build_programs() -> None:
+def build_programs(target: str = "benchmarks") -> None:
     for words in (
         ["--preset", "release", "-DNEUROSKETCH_BENCHMARKS=ON"],
-        ["--build", "--preset", "release", "--target", "benchmarks"],
+        ["--build", "--preset", "release", "--target", target],
     ):
         subprocess.run(["cmake", *words], cwd=ROOT, check=True, stdout=subprocess.DEVNULL)
 

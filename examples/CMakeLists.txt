@@ -31,7 +31,7 @@ if(NOT NEUROSKETCH_EXAMPLES)
 endif()
 
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
-foreach(name demo own_predicate own_aggregate hot_swap)
+foreach(name demo dashboard own_predicate own_aggregate hot_swap)
   add_executable(${name} ${name}.cpp)
   target_link_libraries(${name} PRIVATE neurosketch_compiled)
 endforeach()

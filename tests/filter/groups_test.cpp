@@ -1,0 +1,109 @@
+#include "filter/fixture.hpp"
+
+namespace filters {
+
+std::vector<ns::GroupKey> draw_keys(support::Random& random) {
+  const std::array<ns::GroupKey, 8> all = {{{city},
+                                            {paid},
+                                            {size},
+                                            {size, 4, 1},
+                                            {size, 0.3},
+                                            {weight, 2.5, -0.1},
+                                            {day, 86400 * 100},
+                                            {weight, 7}}};
+  std::vector<ns::GroupKey> keys = {all.at(random.below(all.size()))};
+  if (random.below(3) == 0) keys.push_back(all.at(random.below(all.size())));
+  return keys;
+}
+
+TEST_SUITE("filter") {
+  TEST_CASE("the groups of a table kept whole are those of brute force, in order") {
+    const ns::Table table = trips(200);
+    const auto built = ns::build(table, ns::FilterFunction::named("count,avg"), quick(80'000));
+    support::Random random(7);
+    std::vector<ns::Group> room(200);
+    for (std::size_t i = 0; i < 150; ++i) {
+      const ns::Conditions filter = draw_filter(table, i % 3, random);
+      const std::vector<ns::GroupKey> keys = draw_keys(random);
+      const auto truth = grouped_rows(table, filter, keys);
+      const ns::Groups groups = built.sketch->group_by(filter, keys, statistic("avg"), room);
+      REQUIRE(groups.complete);
+      REQUIRE(groups.found.size() == truth.size());
+      const ns::Group* group = groups.found.data();
+      for (const auto& each : truth) {
+        REQUIRE(keys_of(group->keys[0], group->keys[1]) == each.first);
+        REQUIRE(support::close(group++->estimate.value, aggregate(table, each.second, "avg")));
+      }
+    }
+  }
+
+  TEST_CASE("groups are near brute force, within their intervals, and the same for every aggregate") {
+    const ns::FilterSketch& sketch = *shared_sketch().sketch;
+    std::map<std::string, Score> scores;
+    support::Random random(8);
+    std::vector<ns::Group> room(2000);
+    for (std::size_t i = 0; i < 45; ++i) {
+      const ns::Conditions filter = draw_filter(shared_table(), i % 3, random);
+      const std::vector<ns::GroupKey> keys = draw_keys(random);
+      const auto truth = grouped_rows(shared_table(), filter, keys);
+      std::vector<Keys> first;
+      for (const std::string name : {"count(*)", "count", "sum", "avg", "median"}) {
+        std::map<Keys, ns::Estimate> found;
+        std::vector<Keys> listed;
+        for (const ns::Group& group : sketch.group_by(filter, keys, statistic(name), room).found)
+          found[listed.emplace_back(keys_of(group.keys[0], group.keys[1]))] = group.estimate;
+        REQUIRE(std::ranges::is_sorted(listed));
+        if (name == "count(*)") first = listed;
+        REQUIRE(listed == first);
+        for (const auto& [key, rows] : truth) {
+          constexpr ns::Estimate left_out = {0, 0, support::inf, ns::Status::probably_empty};
+          scores[name].add(found.contains(key) ? found[key] : left_out,
+                           aggregate(shared_table(), rows, name));
+        }
+      }
+    }
+    for (const auto& named : scores) {
+      CAPTURE(named.first);
+      named.second.check(0.07);
+    }
+  }
+
+  TEST_CASE("a group's sums agree with those of the same rows asked alone") {
+    const ns::FilterSketch& sketch = *shared_sketch().sketch;
+    ns::Conditions filter(columns);
+    filter[paid] = {.ranges = {{1, 1}}, .inverted = false, .missing = false};
+    std::vector<ns::Group> room(50);
+    for (const ns::GroupKey key : {ns::GroupKey{city}, {size, 3}}) {
+      const ns::Groups groups = sketch.group_by(filter, {&key, 1}, statistic("sum"), room);
+      REQUIRE(groups.found.size() > 6);
+      for (const ns::Group& group : groups.found) {
+        ns::Conditions alone = filter;
+        ns::Condition& own = alone[key.column] = {.inverted = false, .missing = std::isnan(group.keys[0])};
+        if (!own.missing && key.column == city) own.keys = {group.keys[0]};
+        if (!own.missing && key.column == size) own.ranges = {{3 * group.keys[0], 3 * group.keys[0] + 2}};
+        CHECK(support::close(group.estimate.value, sketch.estimate(alone, statistic("sum")).value, 1e-3));
+      }
+    }
+  }
+
+  TEST_CASE("too little room, and keys whose groups cannot be listed, are told") {
+    const ns::FilterSketch& sketch = *shared_sketch().sketch;
+    const ns::Conditions all(columns);
+    std::vector<ns::Group> room(800);
+    const auto groups = [&](ns::GroupKey key, std::size_t count) {
+      return sketch.group_by(all, {&key, 1}, {}, std::span(room).first(count));
+    };
+    CHECK(groups({paid}, 2).complete);
+    CHECK_FALSE(groups({paid}, 1).complete);
+    CHECK(groups({paid}, 1).found.size() == 1);
+    // More days than knots, but they lie on steps.
+    CHECK(groups({day}, 800).found[3].keys[0] == first_day + 3 * 86400);
+    for (const ns::GroupKey key :
+         {ns::GroupKey{weight}, {city, 2}, {weight, 1e-9}, {size, -1}, {size, support::nan}, {columns}}) {
+      CHECK_FALSE(sketch.can_group(key));
+      CHECK_FALSE(groups(key, 800).complete);
+    }
+  }
+}
+
+}  // namespace filters
