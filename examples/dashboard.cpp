@@ -53,7 +53,7 @@ int main(int count, char** words) {
     const auto [sketch, report] = ns::build<rides::Counts>(table);
     std::printf("%zu rides in %zu bytes\n", table.rows(), report.bytes);
     show("No brush", *sketch, {});
-    show("Overnight", *sketch, {ns::any, ns::at_least(22) | ns::below(6), ns::any, ns::any, ns::any});
+    show("Overnight", *sketch, {ns::any, ns::at_least(22) || ns::below(6), ns::any, ns::any, ns::any});
     show("From the airport or the station, 5 to 12 km", *sketch,
          {ns::one_of("Airport", "Station"), ns::any, ns::between(5, 12), ns::any, ns::any});
   } catch (const std::exception& error) {

@@ -140,16 +140,16 @@ TEST_SUITE("filter") {
     };
     CHECK(passing(ns::any) == "xxxxxx");
     CHECK(passing(!ns::is_null) == "xxxxx.");
-    CHECK(passing(ns::above(3) | ns::below(1)) == "x...x.");
+    CHECK(passing(ns::above(3) || ns::below(1)) == "x...x.");
     CHECK(passing(!ns::between(1, 2)) == "x..xx.");
-    CHECK(passing(!(ns::equal_to(1) | ns::is_null)) == "x.xxx.");
-    CHECK(passing(!ns::at_least(1) | !ns::at_most(2) | ns::is_null) == "x..xxx");
-    CHECK(passing(ns::between(0, 2) | ns::Interval{1, 3, false, true} | ns::between(9, 8)) == "xxx...");
-    CHECK(passing(ns::below(2) | ns::above(2)) == "xx.xx.");
-    CHECK(passing(ns::equal_to(0) | ns::equal_to(1) | ns::equal_to(2) | ns::equal_to(3) | ns::equal_to(4)) ==
-          "invalid");
-    CHECK(passing(ns::below(support::nan) | ns::above(2)) == "invalid");
-    constexpr ns::Category names = !ns::one_of("a", "b", "c") | ns::one_of("b", "d");
+    CHECK(passing(!(ns::equal_to(1) || ns::is_null)) == "x.xxx.");
+    CHECK(passing(!ns::at_least(1) || !ns::at_most(2) || ns::is_null) == "x..xxx");
+    CHECK(passing(ns::between(0, 2) || ns::Interval{1, 3, false, true} || ns::between(9, 8)) == "xxx...");
+    CHECK(passing(ns::below(2) || ns::above(2)) == "xx.xx.");
+    CHECK(passing(ns::equal_to(0) || ns::equal_to(1) || ns::equal_to(2) || ns::equal_to(3) ||
+                  ns::equal_to(4)) == "invalid");
+    CHECK(passing(ns::below(support::nan) || ns::above(2)) == "invalid");
+    constexpr ns::Category names = !ns::one_of("a", "b", "c") || ns::one_of("b", "d");
     for (const char* const name : {"a", "b", "c", "d", "e"})
       CHECK(names.view().matches(ns::category_key(name)) == (name[0] != 'a' && name[0] != 'c'));
     CHECK_FALSE(names.view().matches(support::nan));
@@ -164,7 +164,7 @@ TEST_SUITE("filter") {
     const support::Scratch folder;
     ns::save(*shared_sketch().sketch, folder / "trips.nsk");
     const auto sketch = ns::load<Typed>(folder / "trips.nsk");
-    constexpr Trips typed = {ns::one_of("city 0", "city 3"), true, ns::any, ns::below(2) | ns::above(9),
+    constexpr Trips typed = {ns::one_of("city 0", "city 3"), true, ns::any, ns::below(2) || ns::above(9),
                              ns::any};
     ns::Conditions filter(columns);
     filter[city] = {.keys = {ns::category_key("city 0"), ns::category_key("city 3")},

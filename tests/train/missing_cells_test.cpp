@@ -275,11 +275,10 @@ TEST_SUITE("train") {
     REQUIRE(companion.has_value());
     double truth = 0;
     for (std::size_t row = 0; row < table.rows(); ++row)
-      truth += std::isnan(table.measure()[row]) && table.column(0)[row] <= 0.6 && table.column(1)[row] <= 0.6
-                   ? 1
-                   : 0;
+      truth +=
+          std::isnan(table.measure()[row]) && table.column(0)[row] <= 6 && table.column(1)[row] <= 6 ? 1 : 0;
     REQUIRE(truth > 20);
-    const ns::Condition low = {.ranges = {{.high = 0.6}}, .inverted = false, .missing = false};
+    const ns::Condition low = {.ranges = {{.high = 6}}, .inverted = false, .missing = false};
     CHECK(support::close(companion->estimate(ns::Conditions{low, low}).value, truth, 0.15));
     CHECK(companion->rows() == static_cast<double>(sketch.rows_without_measure()));
   }

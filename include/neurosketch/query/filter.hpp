@@ -55,8 +55,8 @@ inline constexpr detail::WholeColumn any = {true, true};
 /// Passes the rows that lack a value. `!is_null` passes the others.
 inline constexpr detail::WholeColumn is_null = {false, true};
 
-/// A test of a column of numbers: up to four ranges. `|` joins two tests and `!` negates one, as SQL's OR and
-/// NOT do. A NaN bound, or a fifth range, makes the filter invalid.
+/// A test of a column of numbers: up to four ranges. `||` joins two tests and `!` negates one, as SQL's OR
+/// and NOT do. A NaN bound, or a fifth range, makes the filter invalid.
 class Number {
  public:
   static constexpr std::size_t capacity = 4;
@@ -72,7 +72,7 @@ class Number {
     return result;
   }
 
-  friend constexpr Number operator|(const Number& one, const Number& other) noexcept {
+  friend constexpr Number operator||(const Number& one, const Number& other) noexcept {
     std::array<Interval, 2 * capacity + 2> all{};
     std::size_t count = 0;
     for (const Number* const test : {&one, &other}) {
@@ -125,7 +125,7 @@ struct Time : Number {
   }
 };
 
-/// `true`, `false`, `any`, `is_null`, or a test of 1 and 0 such as `equal_to(true) | is_null`.
+/// `true`, `false`, `any`, `is_null`, or a test of 1 and 0 such as `equal_to(true) || is_null`.
 struct Boolean : Number {
   using Number::Number;
   NEUROSKETCH_INLINE constexpr Boolean(const Number& test) noexcept : Number(test) {}
@@ -185,7 +185,7 @@ class Category {
     return result;
   }
 
-  friend constexpr Category operator|(const Category& one, const Category& other) noexcept {
+  friend constexpr Category operator||(const Category& one, const Category& other) noexcept {
     for (const Category* const test : {&one, &other}) {
       if (test->count_ != 0 && !(test->keys_[0] >= 0)) return *test;
     }
@@ -220,7 +220,7 @@ class Category {
 template <std::convertible_to<std::string_view>... Names>
 requires(sizeof...(Names) >= 1 && sizeof...(Names) <= Category::capacity) constexpr Category
     one_of(const Names&... names) noexcept {
-  return (Category::with_key(category_key(names)) | ...);
+  return (Category::with_key(category_key(names)) || ...);
 }
 
 /// `Number`, `Time`, `Boolean` or `Category`.
