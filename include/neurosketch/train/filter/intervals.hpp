@@ -172,7 +172,9 @@ class FilterIntervals {
         const double unit = std::max(prior.scale * found.predicted_error(), 1e-300);
         return Score{found.way,
                      {std::min(found.error(data_.value(i, s)) / unit, 1e30), band_of(prior.rows),
-                      decade_of(data_.rows(i, s)), data_.filters.kind(i),
+                      decade_of(data_.rows(i, s)),
+                      found.way == grouped ? data_.filters.key(i).column
+                                           : static_cast<std::size_t>(data_.filters.kind(i)),
                       prior.rows >= header.least_rows[found.way] && data_.rows(i, s) != 0}};
       });
       StatisticEntry entry = model_.statistic(s);

@@ -95,8 +95,7 @@ class FilterTuning {
     const Statistic& statistic = plan_.statistics[s];
     const double truth = data_.value(filter, s);
     const double rows = data_.rows(filter, s);
-    MixtureQueries::Query query = {.weight = loss_weight(statistic.kind, rows),
-                                   .aggregate = static_cast<cl_int>(statistic.kind)};
+    MixtureQueries::Query query = weighed_query(statistic.kind, rows);
     if (statistic.kind == AggregateKind::quantile) {
       aim_at_quantile(query, plan_.measure_values, plan_.start.first_row[header_.mixture_columns() - 1],
                       quantile_level(statistic.quantile, static_cast<float>(rows)), truth, random_);
@@ -123,10 +122,9 @@ class FilterTuning {
       FilterFeatures features;
       const Prior prior = evaluator_.guess({data_.filters[i].data()}, model_.statistic(s), features).prior;
       if (prior.outcome != Outcome::learned || std::isnan(data_.value(i, s))) continue;
-      losses.merge({1,
-                    aimed(i, s).weight *
-                        std::abs(in_loss_units(kind, prior.value) - in_loss_units(kind, data_.value(i, s))),
-                    0});
+      const MixtureQueries::Query query = aimed(i, s);
+      const double off = std::abs(in_loss_units(kind, prior.value) - in_loss_units(kind, data_.value(i, s)));
+      losses.merge({1, query.weight * std::pow(prior.rows + 1, query.rows_power) * off, 0});
     }
     return static_cast<float>(losses.rows / losses.sum);
   }

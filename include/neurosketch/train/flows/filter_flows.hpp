@@ -95,6 +95,7 @@ inline std::vector<std::string> filter_notes(const FilterSketch& sketch, const T
 
 inline Built<FilterSketch> build_filter(FilterTable& rows, const FilterFunction& function,
                                         const BuildOptions& given) {
+  constexpr double tuning_effort = 2;    // beside that of a box, whose networks take the rest of its time
   constexpr double error_samples = 3e6;  // for each network; more hardly narrow the intervals
   const BuildOptions options = with_bounds(given);
   validate(options);
@@ -133,9 +134,9 @@ inline Built<FilterSketch> build_filter(FilterTable& rows, const FilterFunction&
     Mixture mixture = plan.start;
     tally.components.apply_to(mixture);
     stored.store(mixture);
-    tune_mixture(device, mixture,
-                 FilterTuning(model, plan, data).queries(sets.train, device.largest_buffer()),
-                 options.effort * std::sqrt(static_cast<double>(data.statistics.size())), tuning);
+    tune_mixture(
+        device, mixture, FilterTuning(model, plan, data).queries(sets.train, device.largest_buffer()),
+        tuning_effort * options.effort * std::sqrt(static_cast<double>(data.statistics.size())), tuning);
     stored.store(mixture);
 
     const Tick calibrating = stages.enter("calibrate");

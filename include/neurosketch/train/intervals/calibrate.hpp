@@ -59,8 +59,8 @@ class Calibrator {
     double ratio;  // of the error to its prediction
     std::size_t band;
     std::size_t decade;
-    QueryKind kind;
-    bool ordinary;  // it matches rows, and its status is ok
+    std::size_t kind;  // of query: a `QueryKind`, or the column of a group's key
+    bool ordinary;     // it matches rows, and its status is ok
   };
 
   Calibrator(std::vector<Score> scores, double confidence)
@@ -77,10 +77,8 @@ class Calibrator {
     // Coverage on a blend of queries is not coverage on each part of it, and serving cannot tell the parts.
     // So each is checked here. Widening keeps the guarantee.
     const double missing = 1 - confidence_;
-    for (std::size_t kind = 0; kind < query_kind_names.size() && pooled >= 0; ++kind) {
-      const auto of_this_kind = [=](const Score& score) {
-        return score.ordinary && score.kind == static_cast<QueryKind>(kind);
-      };
+    for (std::size_t kind = 0; kind < max_columns && pooled >= 0; ++kind) {
+      const auto of_this_kind = [=](const Score& score) { return score.ordinary && score.kind == kind; };
       for (std::size_t band = 0; band < row_bands; ++band) {
         const auto in_band = [=](const Score& score) { return of_this_kind(score) && score.band == band; };
         factors_[band] = std::max(factors_[band], threshold(in_band, confidence_, least_in_band));
@@ -127,6 +125,7 @@ class Calibrator {
     }
   }
 
+  static_assert(query_kind_names.size() <= max_columns);
   // A band with fewer scores takes the factor of all bands together.
   static constexpr std::size_t least_in_band = 300;
   static constexpr float least_factor = 0.01F;  // most errors may be 0, but the next one need not be
@@ -148,7 +147,7 @@ inline void calibrate(Model& model, const Labelled& data) {
     const auto error_scale = evaluator_of(model).error_scale(predictions[i].slot, examples.features(i));
     const double unit = std::max(examples[i].prior.scale * error_scale.error, 1e-300);
     scores.push_back({std::min(predictions[i].error / unit, 1e30), error_scale.band,
-                      decade_of(examples[i].rows), data.kinds[examples[i].query],
+                      decade_of(examples[i].rows), static_cast<std::size_t>(data.kinds[examples[i].query]),
                       !error_scale.few_rows && examples[i].rows != 0});
   }
   poke(model.data() + offsetof(Header, factor), 0,

@@ -55,6 +55,7 @@ typedef struct {
   uint first_condition, conditions;
   float truth, weight, place, side;
   int aggregate;
+  float rows_power;  // the weight is multiplied by this power of 1 + the estimated rows
 } Query;
 
 INLINE Vector below(__global const float* block, int row, float past) {
@@ -233,7 +234,7 @@ __kernel void find_pushes(ARGUMENTS) {
   float4 sum = 0.0f;
   for (int b = 0; b < shape.blocks; b++) sum += sums[b * shape.batch + q];
   const float rows = sum.x + shape.unseen_rows, mean = sum.y / rows;
-  float answer = mean, weight = query.weight;
+  float answer = mean, weight = query.weight * pow(fmax(rows, 0.0f) + 1.0f, query.rows_power);
   float4 slopes = (float4)(-mean, 1.0f, 0.0f, 0.0f) / rows;
   if (IS_QUANTILE(query)) {
     // Where the matched rows are dense, a miss in the level is a small one in the value.

@@ -39,6 +39,7 @@ struct MixtureQueries {
     float place = 0;
     float side = 0;
     cl_int aggregate = 0;
+    float rows_power = 0;
   };
 
   std::vector<Condition> conditions{};
@@ -205,7 +206,7 @@ inline void tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, 
   constexpr double work = 4.5e9;
   constexpr double most_passes = 40;         // over the queries; more only learn them by heart
   constexpr std::size_t usual_batch = 1024;  // smaller ones spend their time on Adam's step
-  constexpr double learning_rate = 0.011;
+  constexpr double learning_rate = 0.015;
   constexpr float negligible_rows = 1e-3F;  // ten times as much is hardly faster, and costs a tenth in error
   if (data.queries.empty()) return;
   const auto count = static_cast<double>(data.queries.size());

@@ -15,12 +15,16 @@
 
 namespace neurosketch::detail {
 
-/// The loss weighs a query by a power of its rows. By chance alone a large count or sum is far off, and so is
-/// the mean of a few rows. Unweighted, those would drown what the other queries teach.
-inline float loss_weight(AggregateKind kind, double rows) {
-  return static_cast<float>(std::pow(rows + 1, kind == AggregateKind::count ? -0.65
-                                               : kind == AggregateKind::sum ? -0.5
-                                                                            : 0.3));
+/// A query that is weighed by a power of its rows, and has no conditions or truth yet. By chance alone a
+/// large count or sum is far off, and so is the mean of a few rows. Unweighted, those would drown what the
+/// other queries teach. A count or a sum goes by the estimated rows: by the true ones, estimates would run
+/// low, and rows that the mixture had lost would never be found again.
+inline MixtureQueries::Query weighed_query(AggregateKind kind, double rows) {
+  return {.weight = is_additive(kind) ? 1 : static_cast<float>(std::pow(rows + 1, 0.3)),
+          .aggregate = static_cast<cl_int>(kind),
+          .rows_power = kind == AggregateKind::count ? -0.58F
+                        : kind == AggregateKind::sum ? -0.47F
+                                                     : 0};
 }
 
 /// Asks that the share `level` of a query's rows lie below `truth`. `values` are the measure's at even ranks,
@@ -79,9 +83,8 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
                 .rows > 0) {
       continue;
     }
-    MixtureQueries::Query query{.first_condition = static_cast<std::uint32_t>(result.conditions.size()),
-                                .weight = loss_weight(signature.aggregate, rows),
-                                .aggregate = static_cast<cl_int>(signature.aggregate)};
+    MixtureQueries::Query query = weighed_query(signature.aggregate, rows);
+    query.first_condition = static_cast<std::uint32_t>(result.conditions.size());
     for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
       const std::size_t c = std::countr_zero(rest);
       const Span& span = coarse[query.conditions++];
