@@ -43,32 +43,28 @@ NEUROSKETCH_INLINE constexpr Interval overlap(const Interval& a, const Interval&
   return {low.low, high.high, low.low_open, high.high_open};
 }
 
-/// The next double above one that is not NaN. Infinity stays.
-NEUROSKETCH_INLINE double next_up(double value) noexcept {
-  const auto bits = __builtin_bit_cast(std::int64_t, value + 0.0);
-  return __builtin_bit_cast(double, bits + (value < infinity ? bits >> 63 | 1 : 0));
+/// The next double above each that is `chosen`, by all ones. Infinity stays.
+NEUROSKETCH_INLINE Pair next_up(Pair values, Longs chosen = Longs{-1, -1}) noexcept {
+  const Pair unsigned_zero = values + 0.0;
+  const Longs step =
+      (Longs(below(unsigned_zero, Pair{})) | 1) & Longs(below(values, broadcast_pair(infinity)));
+  return Pair(Longs(unsigned_zero) + (step & chosen));
 }
 
-/// A cell, and the share of its rows that lie before the place.
-struct Place {
-  std::uint32_t cell;
-  float past;
-};
+/// Some rows of an axis: the cells of its two ends, and the share of each cell that lies before that end. A
+/// share is 0 or 1 only where that is certain. A piece subtracts if it runs backward.
+using Piece = Span;
 
-/// The rows from one place to another. It subtracts if it runs backward.
-struct Piece {
-  Place from;
-  Place to;
-};
+NEUROSKETCH_INLINE Piece whole_cell(std::size_t cell) noexcept { return {cell, cell, Quad{0, 1}}; }
 
 /// What a condition keeps of its column.
 struct Selection {
-  double rows = 0;
-  double most = 0;       // were every cell that it touches kept whole
-  float cut_rows = 0;    // as in `MatchedSums`; 0 if it keeps whole cells only
-  bool unnamed = false;  // it lists a category that may not be in the table
-  std::uint32_t pieces = 0;
-  Piece last{};
+  Pair rows;       // about, and at most
+  Piece last;      // the only one, as a rule
+  float cut_rows;  // as in `MatchedSums`; 0 if it keeps whole cells only
+  std::uint32_t pieces;
+  bool is_range;  // one range of values, along which a component's mean has a slope
+  bool unnamed;   // it lists a category that may not be in the table
 };
 
 template <class Isa>
@@ -87,18 +83,47 @@ class AxisReader {
   [[nodiscard]] NEUROSKETCH_INLINE std::uint16_t mark(std::size_t cell) const noexcept {
     return peek<std::uint16_t>(data_ + axis_.marks_at, cell);
   }
-  [[nodiscard]] NEUROSKETCH_INLINE double before(std::size_t cell, Total total = all_rows) const noexcept {
-    return peek<double>(data_ + axis_.totals_at, cell * header_.totals + header_.total_at[total]);
-  }
-  [[nodiscard]] NEUROSKETCH_INLINE double in_cell(std::size_t cell, Total total = all_rows) const noexcept {
-    return before(cell + 1, total) - before(cell, total);
-  }
-  [[nodiscard]] NEUROSKETCH_INLINE static Piece whole_cell(std::size_t cell) noexcept {
-    return {{static_cast<std::uint32_t>(cell), 0}, {static_cast<std::uint32_t>(cell + 1), 0}};
+
+  [[nodiscard]] NEUROSKETCH_INLINE double rows_in(std::size_t cell) const noexcept {
+    const Pair ends = pair_at(totals(all_rows), cell, true);
+    return ends[1] - ends[0];
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE bool accepts(const ConditionView& condition) const noexcept {
-    return condition.suits(axis_.type);
+  [[nodiscard]] NEUROSKETCH_INLINE double total(const Piece& piece, Total which) const noexcept {
+    const auto [before, within] = cells_of(piece, which);
+    const Pair ends = before + within * widened(piece.shares);
+    return ends[1] - ends[0];
+  }
+
+  /// False if the condition does not suit the column.
+  NEUROSKETCH_INLINE bool select(const ConditionView& condition, const Cut* cut,
+                                 Selection& selection) const noexcept {
+    if (cut != nullptr || condition.range_count != 1 || condition.key_count != 0 || condition.inverted ||
+        condition.missing || is_category())
+      return select_pieces(condition, cut, selection);
+    const Interval& range = condition.ranges[0];
+    if (__builtin_isunordered(range.low, range.high)) [[unlikely]]
+      return false;
+    select(find_range(range, true), true, selection);
+    return true;
+  }
+
+  NEUROSKETCH_INLINE void select(const Piece& piece, bool is_range, Selection& selection) const noexcept {
+    const auto [before, within] = cells_of(piece, all_rows);
+    const Pair shares = widened(piece.shares);
+    // At most, the lower end lies at the start of a cell that it cuts, and the upper end at the end.
+    const Pair outer = Pair(Longs(broadcast_pair(1)) & Longs(below(Pair{1 - 0x1p-30, 0}, shares)));
+    const Pair about = before + within * shares;
+    const Pair most = before + within * outer;
+    const Pair cut = within * (shares - shares * shares);
+    selection.rows = Pair{about[1], most[1]} - Pair{about[0], most[0]};
+    selection.last.from = piece.from;
+    selection.last.to = piece.to;
+    selection.last.shares = piece.shares;
+    selection.cut_rows = static_cast<float>(cut[0] + cut[1]);
+    selection.pieces = 1;
+    selection.is_range = is_range;
+    selection.unnamed = false;
   }
 
   /// Calls `take` with each piece that a condition keeps, within the cut if there is one.
@@ -109,60 +134,61 @@ class AxisReader {
       category_pieces(condition, cut, take);
     } else {
       condition.for_each_range([&](const Interval& range) __attribute__((always_inline)) {
-        if (Piece piece;
-            find_range(cut == nullptr ? range : overlap(range, cut->values), cut == nullptr, piece))
-          take(piece);
+        const Piece piece = find_range(cut == nullptr ? range : overlap(range, cut->values), cut == nullptr);
+        // Both ends of an empty one are in one cell, before its values or after them.
+        if (piece.from != piece.to || (piece.shares[0] < 1 && piece.shares[1] > 0)) take(piece);
       });
     }
-    if (condition.missing && (cut == nullptr || cut->missing) && in_cell(axis_.knots + 1) > 0)
+    if (condition.missing && (cut == nullptr || cut->missing) && rows_in(axis_.knots + 1) > 0)
       take(whole_cell(axis_.knots + 1));
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE double total(const Piece& piece, Total which = all_rows) const noexcept {
-    // The place after the last cell has none to be past.
-    return before(piece.to.cell, which) - before(piece.from.cell, which) +
-           (piece.to.past * in_cell(lesser<std::size_t>(piece.to.cell, axis_.knots), which) -
-            piece.from.past * in_cell(piece.from.cell, which));
-  }
-
-  NEUROSKETCH_INLINE void add(const Piece& piece, Selection& selection) const noexcept {
-    const double first = in_cell(piece.from.cell);
-    const double last = in_cell(lesser<std::size_t>(piece.to.cell, axis_.knots));
-    const double cells = before(piece.to.cell) - before(piece.from.cell);
-    const bool one_cell = piece.from.cell == piece.to.cell;
-    const float lower = one_cell ? 0 : piece.from.past;
-    const float upper = __builtin_fabsf(piece.to.past - (one_cell ? piece.from.past : 0));
-    selection.rows += cells + (piece.to.past * last - piece.from.past * first);
-    selection.most += cells + (piece.to.past > 0 ? last : 0);
-    selection.cut_rows += static_cast<float>(first) * lower * (1 - lower) +
-                          static_cast<float>(last) * upper * (1 - upper) +
-                          (piece.from.past + piece.to.past > 0 ? least_cut : 0);
-    selection.unnamed |= is_category() && piece.to.past > 0;
-    ++selection.pieces;
-    selection.last = piece;
-  }
-
-  [[nodiscard]] NEUROSKETCH_INLINE Selection select(const ConditionView& condition,
-                                                    const Cut* cut) const noexcept {
-    Selection selection;
-    for_each_piece(
-        condition, cut, [&](const Piece& piece) __attribute__((always_inline)) { add(piece, selection); });
-    return selection;
+  /// Values are taken to be even within a cell. With `may_widen`, a range holds at least one of its cell's
+  /// values: one that thin mostly names a value. An empty range gives an empty piece.
+  [[nodiscard]] NEUROSKETCH_INLINE Piece find_range(const Interval& range, bool may_widen) const noexcept {
+    const Longs past = {-static_cast<std::int64_t>(range.low_open),
+                        static_cast<std::int64_t>(range.high_open) - 1};
+    const Pair bounds = snapped(next_up(Pair{range.low, range.high}, past));
+    if (!(bounds[0] < bounds[1])) return {0, 0, Quad{}};
+    const std::size_t from = greater<std::size_t>(knots_below(bounds[0]), 1) - 1;
+    const std::size_t to = greater<std::size_t>(knots_below(bounds[1]), 1) - 1;
+    const Pair lower = pair_at(data_ + axis_.values_at, from, true);
+    const Pair upper = pair_at(data_ + axis_.values_at, to, true);
+    const Pair starts = {lower[0], upper[0]};
+    const Pair ends = {lower[1], upper[1]};
+    const Quad one =
+        1 / __builtin_convertvector(Ints{mark(from), mark(to), 1, 1}, Quad);  // value's share of its cell
+    const auto lanes = [](Ints mask) __attribute__((always_inline)) {
+      return __builtin_shufflevector(mask, Ints{}, 0, 2, 4, 4);
+    };
+    const Ints passed_one = lanes(Ints(past) & below(broadcast_pair(axis_.step), broadcast_pair(1)));
+    const Quad inner =
+        lesser(greater(narrowed((bounds - starts) / (ends - starts)) + with_bits(bits_of(one) & passed_one),
+                       one / 2),
+               1 - one / 2);
+    const Ints inside = lanes(below(bounds, ends)) & below(one, broadcast(1));
+    Quad shares = with_bits(((bits_of(inner) & inside) | (bits_of(broadcast(1)) & ~inside)) &
+                            lanes(below(starts, bounds)));
+    if (from == to && shares[1] - shares[0] < one[0] && shares[0] < 1 && shares[1] > 0) [[unlikely]] {
+      const float least = may_widen ? one[0] : 0;
+      shares[1] = greater(shares[1], lesser(shares[0] + least, 1 - least / 2));
+      shares[0] = limited(shares[1] - least, 0.0F, shares[0]);
+    }
+    return {from, to, shares};
   }
 
   /// A piece of a number's axis among the mixture's lines.
   [[nodiscard]] NEUROSKETCH_INLINE Span span_of(const Piece& piece) const noexcept {
-    const float places[2] = {line_place(piece.from), line_place(piece.to)};
-    const std::int32_t last = axis_.lines - 2;
-    const std::int32_t from = lesser(static_cast<std::int32_t>(places[0]), last);
-    const std::int32_t to = lesser(static_cast<std::int32_t>(places[1]), last);
-    return {static_cast<std::size_t>(from), static_cast<std::size_t>(to),
-            Quad{places[0] - static_cast<float>(from), places[1] - static_cast<float>(to)}};
-  }
-
-  /// Whether a selection is one range of values, along which a component's mean has a slope.
-  [[nodiscard]] NEUROSKETCH_INLINE bool is_range(const Selection& selection) const noexcept {
-    return !is_category() && selection.pieces == 1 && selection.last.from.cell < axis_.knots;
+    const auto two_places = [&](std::size_t cell) __attribute__((always_inline)) {
+      return peek<std::int64_t>(data_ + axis_.places_at + cell * sizeof(float));
+    };
+    const auto ends = Quad(Longs{two_places(piece.from), two_places(piece.to)});
+    const Quad starts = __builtin_shufflevector(ends, ends, 0, 2, 0, 2);
+    const Quad places = starts + piece.shares * (__builtin_shufflevector(ends, ends, 1, 3, 0, 2) - starts);
+    const Ints lines =
+        __builtin_convertvector(lesser(places, broadcast(static_cast<float>(axis_.lines - 2))), Ints);
+    return {static_cast<std::uint32_t>(lines[0]), static_cast<std::uint32_t>(lines[1]),
+            places - __builtin_convertvector(lines, Quad)};
   }
 
   /// The bins of what `select` found.
@@ -172,78 +198,86 @@ class AxisReader {
     find_many_bins(condition, cut, runs);
   }
 
-  /// The knots below a bound.
+  /// The knots below a bound: by every 64th, then by every eighth, then one by one.
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t knots_below(double bound) const noexcept {
-    const Byte* const values = data_ + axis_.values_at;
+    const auto level = [&](std::size_t index) __attribute__((always_inline)) {
+      return data_ + axis_.values_at + axis_.level_at(index) * sizeof(double);
+    };
     std::size_t first = 0;
-    for (std::size_t size = axis_.knots; size > search_window; size -= size / 2)
+    for (std::size_t size = axis_.knots / 64; size > search_window; size -= size / 2)
       first +=
-          size / 2 & -static_cast<std::size_t>(opaque_bit(peek<double>(values, first + size / 2) < bound));
-    return first + count_below(values + first * sizeof(double), bound);
-  }
-
-  /// The least value on the column's steps that is at least `bound`, or `above` it.
-  [[nodiscard]] NEUROSKETCH_INLINE double snapped(double bound, bool above) const noexcept {
-    const double least = above ? next_up(bound) : bound;
-    if (axis_.step == 0) return least;
-    const double whole = __builtin_ceil(least);
-    return axis_.step == 1 ? whole : __builtin_ceil(whole / axis_.step) * axis_.step;
-  }
-
-  [[nodiscard]] NEUROSKETCH_INLINE Place place_before(double bound) const noexcept {
-    return place_of(snapped(bound, false), false);
+          size / 2 & -static_cast<std::size_t>(opaque_bit(peek<double>(level(2), first + size / 2) < bound));
+    first = 8 * (first + count_below(level(2) + first * sizeof(double), bound));
+    first = 8 * (first + count_below(level(1) + first * sizeof(double), bound));
+    return first + count_below(level(0) + first * sizeof(double), bound);
   }
 
   /// The least value that the column may hold from `bound` on; infinity if there is none.
   [[nodiscard]] NEUROSKETCH_INLINE double next_value(double bound) const noexcept {
-    const std::size_t below = knots_below(bound);
-    return below == 0 || mark(below - 1) == 1 ? knot(below) : snapped(bound, false);
+    const std::size_t passed = knots_below(bound);
+    return passed == 0 || mark(passed - 1) == 1 ? knot(passed) : snapped(broadcast_pair(bound))[0];
   }
 
  private:
-  static constexpr float least_cut = 1e-6F;  // marks a selection as unsure
+  struct EndCells {
+    Pair before;
+    Pair within;
+  };
 
-  /// Values are taken to be even within a cell. `least` is the first that lies after the place.
-  [[nodiscard]] NEUROSKETCH_INLINE Place place_of(double least, bool past_a_value) const noexcept {
-    const auto next = static_cast<std::uint32_t>(knots_below(least));
-    if (axis_.all_single != 0) return {next, 0};
-    const std::uint32_t cell = greater(next, 1U) - 1;
-    const std::uint16_t values = mark(cell);
-    const float one = 1 / static_cast<float>(values);
-    const auto share = static_cast<float>((least - knot(cell)) / (knot(cell + 1) - knot(cell))) +
-                       (past_a_value && axis_.step == 0 ? one : 0);
-    const int inside = opaque_bit(next != 0) & opaque_bit(values != 1) & opaque_bit(least != knot(next));
-    return {next - inside, limited(share, one / 2, 1 - one / 2) * static_cast<float>(inside)};
+  [[nodiscard]] NEUROSKETCH_INLINE const Byte* totals(Total which) const noexcept {
+    return data_ + axis_.total_at(header_.total_at[which]);
   }
 
-  /// False if no row can be in the range. With `may_widen`, it holds at least one of its cell's values: a
-  /// range that thin mostly names one.
-  NEUROSKETCH_INLINE bool find_range(const Interval& range, bool may_widen, Piece& piece) const noexcept {
-    const double low = snapped(range.low, range.low_open);
-    const double high = snapped(range.high, !range.high_open);
-    piece = {place_of(low, range.low_open), place_of(high, !range.high_open)};
-    if (!(low < high)) return false;
-    if (piece.from.cell != piece.to.cell) return true;
-    if (piece.to.past == 0) return false;
-    const float one = may_widen ? 1 / static_cast<float>(mark(piece.to.cell)) : 0;
-    piece.to.past = greater(piece.to.past, lesser(piece.from.past + one, 1 - one / 2));
-    piece.from.past = limited(piece.to.past - one, 0.0F, piece.from.past);
+  [[nodiscard]] NEUROSKETCH_INLINE EndCells cells_of(const Piece& piece, Total which) const noexcept {
+    const Pair lower = pair_at(totals(which), piece.from, true);
+    const Pair upper = pair_at(totals(which), piece.to, true);
+    const Pair before = {lower[0], upper[0]};
+    return {before, Pair{lower[1], upper[1]} - before};
+  }
+
+  /// The least values on the column's steps from these on.
+  [[nodiscard]] NEUROSKETCH_INLINE Pair snapped(Pair bounds) const noexcept {
+    if (axis_.step > 1) [[unlikely]]
+      return rounded_up(rounded_up(bounds) / axis_.step) * axis_.step;
+    const auto stepped = Longs(below(Pair{}, broadcast_pair(axis_.step)));
+    return Pair((Longs(rounded_up(bounds)) & stepped) | (Longs(bounds) & ~stepped));
+  }
+
+  [[gnu::noinline]] bool select_pieces(const ConditionView& condition, const Cut* cut,
+                                       Selection& selection) const noexcept {
+    if (!condition.suits(axis_.type)) return false;
+    Pair rows = {};
+    float cut_rows = 0;
+    std::uint32_t pieces = 0;
+    selection.last = Piece{0, 0, Quad{}};
+    for_each_piece(
+        condition, cut, [&](const Piece& piece) __attribute__((always_inline)) {
+          select(piece, false, selection);
+          rows += selection.rows;
+          cut_rows += selection.cut_rows;
+          ++pieces;
+        });
+    selection.rows = rows;
+    selection.cut_rows = cut_rows;
+    selection.pieces = pieces;
+    selection.is_range = !is_category() && pieces == 1 && selection.last.from < axis_.knots;
+    selection.unnamed = is_category() && cut_rows > 0 && !condition.inverted;
     return true;
   }
 
   template <class Take>
   NEUROSKETCH_INLINE void category_pieces(const ConditionView& condition, const Cut* cut,
                                           Take take) const noexcept {
-    const std::uint32_t others = axis_.knots;
+    const std::size_t others = axis_.knots;
     if (cut != nullptr && cut->values.low != other_categories) {
       const double key = cut->values.low;
       if (cut->values.holds(key) && condition.matches(key)) take(whole_cell(knots_below(key)));
       return;
     }
     if (cut != nullptr && !cut->values.holds(other_categories)) return;
-    if (condition.inverted) take(Piece{{cut == nullptr ? 0 : others, 0}, {others + 1, 0}});
-    const auto take_listed = [&](const Piece& piece) __attribute__((always_inline)) {
-      take(condition.inverted ? Piece{piece.to, piece.from} : piece);
+    if (condition.inverted) take(Piece{cut == nullptr ? 0 : others, others, Quad{0, 1}});
+    const auto take_listed = [&](std::size_t cell, float share) __attribute__((always_inline)) {
+      take(Piece{cell, cell, condition.inverted ? Quad{share, 0} : Quad{0, share}});
     };
     std::uint32_t unnamed = 0;
     for (std::size_t i = 0; i < condition.key_count; ++i) {
@@ -251,30 +285,20 @@ class AxisReader {
       if (cell == others || knot(cell) != condition.keys[i]) {
         ++unnamed;
       } else if (cut == nullptr) {
-        take_listed(whole_cell(cell));
+        take_listed(cell, 1);
       }
     }
-    // One more than there are, so that the listed ones are never taken for all of them.
+    // However many are listed, they are never surely all of them.
+    constexpr double short_of_all = 0.999;
     if (unnamed != 0 && axis_.unnamed != 0)
-      take_listed({{others, 0},
-                   {others, static_cast<float>(lesser(unnamed, axis_.unnamed) * 0.999 / axis_.unnamed)}});
-  }
-
-  [[nodiscard]] NEUROSKETCH_INLINE float stored_place(std::size_t cell) const noexcept {
-    return peek<float>(data_ + axis_.places_at, cell);
-  }
-  [[nodiscard]] NEUROSKETCH_INLINE float line_place(Place place) const noexcept {
-    const float start = stored_place(place.cell);
-    return start + place.past * (stored_place(lesser<std::size_t>(place.cell, axis_.knots) + 1) - start);
+      take_listed(others, static_cast<float>(lesser(unnamed, axis_.unnamed) * short_of_all / axis_.unnamed));
   }
 
   NEUROSKETCH_INLINE void add_bins(const Piece& piece, BinRuns& runs) const noexcept {
     if (!is_category()) return runs.add(span_of(piece));
-    if (piece.to.cell > piece.from.cell + 1) return runs.add(0, mark(axis_.knots + 1), 1);
-    const std::size_t cell = lesser(piece.from.cell, piece.to.cell);
-    const float share = static_cast<float>(piece.to.cell) - static_cast<float>(piece.from.cell) +
-                        (piece.to.past - piece.from.past);
-    runs.add(mark(cell), mark(cell) + 1, share * stored_place(cell));
+    if (piece.from != piece.to) return runs.add(0, mark(axis_.knots + 1), 1);
+    runs.add(mark(piece.to), mark(piece.to) + 1,
+             (piece.shares[1] - piece.shares[0]) * peek<float>(data_ + axis_.places_at, piece.to));
   }
 
   [[gnu::noinline]] void find_many_bins(const ConditionView& condition, const Cut* cut,

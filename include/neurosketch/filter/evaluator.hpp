@@ -14,11 +14,8 @@ namespace neurosketch::detail {
 /// What a query keeps of each column that it restricts.
 struct Selections {
   struct Entry {
-    NEUROSKETCH_INLINE Entry() noexcept {}  // NOLINT(modernize-use-equals-default): no zeros are needed
     std::size_t column;
-    union {
-      Selection selection;
-    };
+    Selection selection;
   };
 
   std::size_t count = 0;
@@ -101,23 +98,30 @@ class FilterEvaluator {
   }
 
   /// Leaves out the column `except`, and each one of which the query keeps every row.
-  [[gnu::noinline]] void select(const FilterQuery& query, std::size_t except,
-                                Selections& found) const noexcept {
-    found.most = header_.rows;
-    for (std::size_t c = 0; c < header_.columns; ++c) {
-      const ConditionView& condition = query.conditions[c];
-      const Cut* const cut = query.cut(c);
-      if (condition.is_any() && cut == nullptr) continue;
-      const AxisReader<Isa> axis(data_, c);
-      found.valid = found.valid && axis.accepts(condition);
-      if (!found.valid || c == except) continue;
-      const Selection selection = axis.select(condition, cut);
-      found.entries[found.count].column = c;
-      found.entries[found.count].selection = selection;
-      found.count += opaque_bit(selection.rows != header_.rows) | opaque_bit(selection.cut_rows != 0);
-      found.most = lesser(found.most, selection.most);
+  NEUROSKETCH_INLINE void select(const FilterQuery& query, std::size_t except,
+                                 Selections& found) const noexcept {
+    std::uint64_t active = 0;
+#pragma GCC unroll 4
+    for (std::size_t c = header_.columns; c > 0; --c)
+      active = 2 * active + opaque_bit(!query.conditions[c - 1].is_any());
+    for (std::size_t k = 0; k < query.cut_count; ++k) active |= std::uint64_t{1} << query.cut_columns[k];
+    double most = header_.rows;
+    std::size_t count = 0;
+    for (active &= ~(std::uint64_t{1} << except); active != 0; active &= active - 1) {
+      const auto c = static_cast<unsigned>(__builtin_ctzll(active));
+      Selection& selection = found.entries[count].selection;
+      found.entries[count].column = c;
+      found.valid = AxisReader<Isa>(data_, c).select(query.conditions[c], query.cut(c), selection);
+      if (!found.valid) [[unlikely]]
+        return;
+      most = lesser(most, selection.rows[1]);
       found.unnamed |= selection.unnamed;
+      // As a branch, this lets the next column start before this one is found.
+      if (selection.rows[0] != header_.rows || selection.cut_rows != 0) [[likely]]
+        count = opaque_index(count + 1);
     }
+    found.most = most;
+    found.count = count;
   }
 
   /// Writes the features from the eighth on, which do not need the mixture.
@@ -130,7 +134,7 @@ class FilterEvaluator {
     float unsure = 0;         // the relative variance of the columns' own counts
     for (std::size_t i = 0; i < found.count; ++i) {
       const Selection& selection = found.entries[i].selection;
-      const float rows = greater(static_cast<float>(selection.rows), 0.0F);
+      const float rows = greater(static_cast<float>(selection.rows[0]), 0.0F);
       least = lesser(least, rows);
       independent = greater(independent * (rows * per_row), least_share);
       unsure += selection.cut_rows / (rows * rows + 1);
@@ -153,9 +157,16 @@ class FilterEvaluator {
   [[gnu::noinline]] void match(const FilterQuery& query, const Selections& found, bool measured_only,
                                Components::Matches& matches) const noexcept {
     const Components mixture = components(Measure);
-    restrict_to<true>(mixture, query, found.entries[0], matches);
+    Components::Prepared ranges[max_columns];
+    for (std::size_t i = 0; i < found.count; ++i) {
+      const auto& [column, selection] = found.entries[i];
+      const AxisReader<Isa> axis(data_, column);
+      if (selection.is_range)
+        mixture.prepare(column, axis.axis().lines, axis.span_of(selection.last), ranges[i]);
+    }
+    restrict_to<true>(mixture, query, found.entries[0], ranges[0], matches);
     for (std::size_t i = 1; i < found.count; ++i)
-      restrict_to<false>(mixture, query, found.entries[i], matches);
+      restrict_to<false>(mixture, query, found.entries[i], ranges[i], matches);
     if (!measured_only) return;
     BinRuns measured;
     measured.add(0, 1, 1);
@@ -199,12 +210,10 @@ class FilterEvaluator {
 
   template <bool First>
   NEUROSKETCH_INLINE void restrict_to(const Components& mixture, const FilterQuery& query,
-                                      const Selections::Entry& entry,
+                                      const Selections::Entry& entry, const Components::Prepared& range,
                                       Components::Matches& matches) const noexcept {
     const AxisReader<Isa> axis(data_, entry.column);
-    if (axis.is_range(entry.selection))
-      return mixture.restrict_to<First>(entry.column, axis.axis().lines, axis.span_of(entry.selection.last),
-                                        matches);
+    if (entry.selection.is_range) return mixture.restrict_to<First>(range, matches);
     BinRuns runs;
     axis.find_bins(query.conditions[entry.column], query.cut(entry.column), entry.selection, runs);
     mixture.restrict_to<First>(entry.column, axis.axis().lines, runs, matches);

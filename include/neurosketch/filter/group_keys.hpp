@@ -12,7 +12,7 @@ namespace neurosketch::detail {
 /// The least double whose bucket is at least `bucket`. A product may round to either side of it.
 NEUROSKETCH_INLINE double bucket_start(const GroupKey& key, double bucket) noexcept {
   const double start = key.origin + bucket * key.width;
-  if (key.of(start) >= bucket && key.of(-next_up(-start)) < bucket) [[likely]]
+  if (key.of(start) >= bucket && key.of(-next_up(Pair{-start})[0]) < bucket) [[likely]]
     return start;
   const double slack = 0x1p-50 * (__builtin_fabs(start) + __builtin_fabs(key.origin) + key.width);
   Range between = {start - slack, start + slack};
@@ -54,44 +54,45 @@ class GroupKeys {
   template <class Take>
   NEUROSKETCH_INLINE bool for_each(const ConditionView& condition, const Cut* within,
                                    Take take) const noexcept {
-    const FilterAxis& axis = axis_.axis();
+    const std::size_t knots = axis_.axis().knots;
     const bool open = condition.is_any() && within == nullptr;
     // Groups come as cells of the axis, from the others' to the missing values', or as buckets and then that
     // last cell.
     const bool cells = key_.width == 0 && by_cell();
     const GroupKey key = buckets();
     const Interval hull = hull_of(condition, within);
-    double value = cells ? infinity : axis_.next_value(hull.low);
-    Place place = {};
-    double start = no_value;  // of the bucket that `place` is the start of
-    for (std::size_t step = cells ? 0 : axis.knots + 1; step < axis.cells();) {
+    const double last = cells || knots == 0 ? -infinity : key.of(lesser(hull.high, axis_.knot(knots - 1)));
+    double bucket = cells ? 0 : key.of(axis_.next_value(hull.low));
+    double start = bucket <= last ? bucket_start(key, bucket) : 0;
+    for (std::size_t step = cells ? 0 : knots + 1; step < knots + 2;) {
       Selection selection;
-      Cut cut = {{infinity, -infinity}, false};
+      Cut cut = {{infinity, -infinity}, true};
       double group = no_value;
-      if (value <= hull.high && value < infinity) {
-        group = key.of(value);
-        const double end = bucket_start(key, group + 1);
-        // No value lies between the last bucket's end and this one's start.
-        cut.values = {__builtin_isnan(start) ? bucket_start(key, group) : start, end, false, true};
-        const Place next = axis_.place_before(end);
-        if (open && (next.cell != place.cell || next.past != place.past)) axis_.add({place, next}, selection);
-        place = next;
-        start = end;
-        value = greater(next.past == 0 ? axis_.knot(next.cell) : axis_.snapped(end, false), next_up(value));
-        if (key_.width == 0) group *= key.width;
+      const bool bucketed = bucket <= last;
+      if (bucketed) {
+        group = key_.width == 0 ? bucket * key.width : bucket;
+        cut = {{start, bucket_start(key, ++bucket), false, true}, false};
+        start = cut.values.high;
+        if (open) axis_.select(axis_.find_range(cut.values, false), true, selection);
       } else {
-        const std::size_t cell = step == 0 ? axis.knots : step <= axis.knots ? step - 1 : step;
+        const std::size_t cell = step == 0 ? knots : step <= knots ? step - 1 : step;
         ++step;
-        if (axis_.in_cell(cell) == 0) continue;
-        if (cell <= axis.knots) group = cell == axis.knots ? other_categories : axis_.knot(cell);
-        cut = cell <= axis.knots ? Cut{{group, group}, false} : Cut{cut.values, true};
-        if (open) axis_.add(axis_.whole_cell(cell), selection);
+        if (axis_.rows_in(cell) == 0) continue;
+        if (cell <= knots) group = cell == knots ? other_categories : axis_.knot(cell);
+        if (cell <= knots) cut = {{group, group}, false};
+        if (open) axis_.select(whole_cell(cell), !axis_.is_category() && cell < knots, selection);
       }
       if (!open) {
         if (within != nullptr) cut = {overlap(cut.values, within->values), cut.missing && within->missing};
-        selection = select(condition, cut);
+        axis_.select(condition, &cut, selection);
       }
-      if (selection.most > 0 && !take(group, cut, selection)) return false;
+      if (selection.rows[1] > 0) [[likely]] {
+        if (!take(group, cut, selection)) return false;
+      } else if (bucketed) {
+        // Many more may be empty.
+        bucket = greater(key.of(axis_.next_value(start)), bucket);
+        if (bucket <= last) start = bucket_start(key, bucket);
+      }
     }
     return true;
   }
@@ -111,10 +112,6 @@ class GroupKeys {
     if (!condition.inverted && condition.range_count > 0)
       hull = {condition.ranges[0].low, condition.ranges[condition.range_count - 1].high};
     return within == nullptr ? hull : overlap(hull, within->values);
-  }
-
-  [[gnu::noinline]] Selection select(const ConditionView& condition, const Cut& cut) const noexcept {
-    return axis_.select(condition, &cut);
   }
 
   AxisReader<Isa> axis_;

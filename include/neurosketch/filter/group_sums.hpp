@@ -2,7 +2,7 @@
 
 // The sums of many groups from one pass through the other columns. That pass leaves a weight for each
 // component. The sums below a line of the key's column are then dot products of those weights with the line's
-// table, and a group's sums are differences of them. The weights are rounded to 15 bits, so the products are
+// table, and a group's sums are differences of them. The weights are rounded to 14 bits, so the products are
 // whole numbers and the differences are exact.
 
 #include <cstddef>
@@ -45,22 +45,29 @@ class GroupSums {
   /// The first four parts, over a set of bins.
   [[nodiscard]] NEUROSKETCH_INLINE Quad over(const BinRuns& runs) noexcept {
     Quad total = {};
-    for (const BinRuns::Run& run : runs) total += (this->*find_flat_)(run.from, run.to) * run.weight;
+    for (const BinRuns::Run& run : runs) total += between(run.from, run.to) * run.weight;
     return total;
   }
 
-  /// The same over a range, along which the means have their slopes.
+  /// The same over a range, along which the means have their slopes. One that starts where the last one ended
+  /// costs half as much.
   [[nodiscard]] NEUROSKETCH_INLINE Quad over(const Span& span) noexcept {
-    if (span.from == span.to) return between(span.from, span.from + 1) * (span.shares[1] - span.shares[0]);
-    const bool cut = span.shares[0] > 0;
-    Quad total = cut ? between(span.from, span.from + 1) * (1 - span.shares[0]) : Quad{};
-    if (span.from + (cut ? 1 : 0) < span.to) total += between(span.from + (cut ? 1 : 0), span.to);
-    if (span.shares[1] > 0) total += between(span.to, span.to + 1) * span.shares[1];
-    return total;
+    constexpr std::int32_t thin = 128;  // 255ths of a bin: a thinner range would be lost in rounding
+    const Ints ends = __builtin_convertvector(limited(span.shares, 0, 1) * 255 + 0.5F, Ints);
+    const auto start = static_cast<std::int32_t>(255 * span.from) + ends[0];
+    const auto end = static_cast<std::int32_t>(255 * span.to) + ends[1];
+    if (end - start < thin) {
+      if (span.from == span.to) return between(span.from, span.from + 1) * (span.shares[1] - span.shares[0]);
+      const Quad first = between(span.from, span.from + 1) * (1 - span.shares[0]);
+      return span.shares[1] > 0 ? first + between(span.to, span.to + 1) * span.shares[1] : first;
+    }
+    if (start != reached_) (this->*advance_)(span.from, ends[0]);
+    reached_ = end;
+    return (this->*advance_)(span.to, ends[1]);
   }
 
  private:
-  static constexpr float steps = 32767;
+  static constexpr float steps = 16383;
   static constexpr std::size_t vectors = max_components / byte_lanes;
 
   template <bool Moments, bool Presence, bool Sloped>
@@ -124,22 +131,24 @@ class GroupSums {
                              ? greatest_lane(largest[p == sum || p == slope ? p : rows]) + 1e-20F
                              : 0;
       factors[p] = has<Moments, Presence, Sloped>(p) ? steps / most : 0;
-      const float step = most * unit / (steps * 255);
-      // A slope's byte is to count 255 * 256 times, but was widened by 2^24. `find` divides by 32.
-      if (p == slope) slope_unit_ = step * (255.0F * 256 * 32 / 0x1p24F);
-      if (p != slope) units_[p] = step;
+      units_[p] = most * unit / steps;
     }
+    // Where a filter misses whole vectors of components, groups skip them.
+    std::size_t kept = 0;
     for (std::size_t v = 0; v < count; ++v) {
 #pragma GCC unroll 10
       for (std::size_t k = 0; k < 2 * parts; ++k) {
         const std::size_t p = k / 2;
         if (!has<Moments, Presence, Sloped>(p)) continue;
-        weights_[v][p][k % 2] = narrowed(rounded(exact[v][k % 2 * 2][p] * factors[p]),
-                                         rounded(exact[v][k % 2 * 2 + 1][p] * factors[p]));
+        weights_[kept][p][k % 2] = narrowed(rounded(exact[v][k % 2 * 2][p] * factors[p]),
+                                            rounded(exact[v][k % 2 * 2 + 1][p] * factors[p]));
       }
+      places_[kept] = static_cast<std::uint32_t>(v * byte_lanes);
+      kept += opaque_bit(any(matches.share[v][0] | matches.share[v][1]));
     }
-    find_ = &GroupSums::find<Moments, Presence, Sloped>;
-    find_flat_ = &GroupSums::find<Moments, Presence, false>;
+    kept_ = kept;
+    between_ = &GroupSums::find_between<Moments, Presence>;
+    advance_ = &GroupSums::advance<Moments, Presence, Sloped>;
     const Quad all = lane_sums(totals[0], totals[1], totals[2], totals[3]) * unit;
     cut_squares = all[3] + Components::unseen_rows;
     return {.rows = all[0] + Components::unseen_rows,
@@ -149,43 +158,76 @@ class GroupSums {
 
   /// Neighbouring groups share a bin, so the last one is remembered.
   NEUROSKETCH_INLINE Quad between(std::size_t from, std::size_t to) noexcept {
-    if (from != last_from_ || to != last_to_) last_ = (this->*find_)(from, to);
+    if (from != last_from_ || to != last_to_) last_ = (this->*between_)(from, to);
     last_from_ = from;
     last_to_ = to;
     return last_;
   }
 
-  template <bool Moments, bool Presence, bool Sloped>
-  Quad find(std::size_t from, std::size_t to) const noexcept {
-    const Byte* const lower = mixture_.line_table(column_, from, lines_);
-    const Byte* const upper = mixture_.line_table(column_, to, lines_);
-    UnsignedInts totals[parts] = {};
-    for (std::size_t v = 0, count = mixture_.count() / byte_lanes; v < count; ++v) {
-      const Bytes rise = difference(peek<Bytes>(upper, v), peek<Bytes>(lower, v));
-#pragma GCC unroll 2
-      for (std::size_t half = 0; half < 2; ++half) {
-        const Shorts share = interleave(rise, Bytes{}, half);
+  template <bool Moments, bool Presence>
+  NEUROSKETCH_INLINE void add_products(Shorts shares, std::size_t v, std::size_t half,
+                                       UnsignedInts* totals) const noexcept {
 #pragma GCC unroll 4
-        for (std::size_t p = 0; p < slope; ++p) {
-          if (has<Moments, Presence, Sloped>(p))
-            totals[p] += UnsignedInts(pair_products(share, weights_[v][p][half]));
-        }
-        if constexpr (Sloped) {
-          // The mean moves with the middle of the bins, which is 0 if they hold all of the component.
-          const Shorts middle = Shorts(UnsignedShorts(interleave(Bytes{}, peek<Bytes>(lower, v), half)) +
-                                       (UnsignedShorts(share) << 7));
-          totals[slope] +=
-              UnsignedInts(pair_products(high_product(middle, share << 3), weights_[v][slope][half]));
-        }
-      }
+    for (std::size_t p = 0; p < slope; ++p) {
+      if (has<Moments, Presence, false>(p))
+        totals[p] += UnsignedInts(pair_products(shares, weights_[v][p][half]));
     }
+  }
+
+  /// `per_share` is what a share of 1 in `add_products` stands for.
+  template <bool Presence, bool Sloped>
+  NEUROSKETCH_INLINE Quad in_rows(const UnsignedInts* totals, float per_share) const noexcept {
     const auto floats = [&](std::size_t p) __attribute__((always_inline)) {
       return __builtin_convertvector(WideInts(totals[p]), WideFloats);
     };
+    // A slope's byte is to count 256 times the middle of the range, and was widened by 2^24. With the shifts
+    // in `advance`, that leaves an eighth.
     const WideFloats sums =
-        Sloped ? floats(sum) * units_[sum] + floats(slope) * slope_unit_ : floats(sum) * units_[sum];
+        Sloped ? floats(sum) * units_[sum] + floats(slope) * (units_[slope] / 8) : floats(sum) * units_[sum];
     return lane_sums(floats(rows), floats(cut_rows), sums, floats(Presence ? measured : rows)) *
-           Quad{units_[rows], units_[rows], 1, units_[rows]};
+           (Quad{units_[rows], units_[rows], 1, units_[rows]} * per_share);
+  }
+
+  template <bool Moments, bool Presence>
+  Quad find_between(std::size_t from, std::size_t to) const noexcept {
+    const Byte* const lower = mixture_.line_table(column_, from, lines_);
+    const Byte* const upper = mixture_.line_table(column_, to, lines_);
+    UnsignedInts totals[parts] = {};
+    for (std::size_t v = 0; v < kept_; ++v) {
+      const Bytes rise = difference(peek<Bytes>(upper + places_[v]), peek<Bytes>(lower + places_[v]));
+#pragma GCC unroll 2
+      for (std::size_t half = 0; half < 2; ++half)
+        add_products<Moments, Presence>(interleave(rise, Bytes{}, half), v, half, totals);
+    }
+    return in_rows<Presence, false>(totals, 1.0F / 255);
+  }
+
+  /// From the last place to `step` 255ths past a line. Totals wrap around, and their differences are right.
+  template <bool Moments, bool Presence, bool Sloped>
+  Quad advance(std::size_t line, std::int32_t step) noexcept {
+    const Byte* const lower = mixture_.line_table(column_, line, lines_);
+    const Byte* const upper = mixture_.line_table(column_, line + 1, lines_);
+    UnsignedInts totals[parts] = {};
+    for (std::size_t v = 0; v < kept_; ++v) {
+#pragma GCC unroll 2
+      for (std::size_t half = 0; half < 2; ++half) {
+        const Shorts passed =
+            blend(peek<Bytes>(lower + places_[v]), peek<Bytes>(upper + places_[v]), step, half);
+        add_products<Moments, Presence>(passed >> 7, v, half, totals);
+        // A share times its middle is half the difference of the squares of its ends.
+        if constexpr (Sloped)
+          totals[slope] +=
+              UnsignedInts(pair_products(high_product(passed, passed) >> 5, weights_[v][slope][half]));
+      }
+    }
+#pragma GCC unroll 5
+    for (std::size_t p = 0; p < parts; ++p) {
+      if (!has<Moments, Presence, Sloped>(p)) continue;
+      const UnsignedInts earlier = totals_[p];
+      totals_[p] = totals[p];
+      totals[p] -= earlier;
+    }
+    return in_rows<Presence, Sloped>(totals, 128 / Components::whole);
   }
 
   Components mixture_;
@@ -194,13 +236,16 @@ class GroupSums {
   bool moments_;
   const Byte* presence_;
   bool sloped_;
-  Quad (GroupSums::*find_)(std::size_t, std::size_t) const noexcept = nullptr;
-  decltype(find_) find_flat_ = nullptr;
+  Quad (GroupSums::*between_)(std::size_t, std::size_t) const noexcept = nullptr;
+  Quad (GroupSums::*advance_)(std::size_t, std::int32_t) noexcept = nullptr;
   std::size_t last_from_ = 0;
   std::size_t last_to_ = 0;
   Quad last_ = {};
-  Quad units_ = {};
-  float slope_unit_ = 0;
+  std::int32_t reached_ = -1;  // by `advance`, in 255ths of a bin
+  UnsignedInts totals_[parts] = {};
+  float units_[parts] = {};  // of the weights, in rows
+  std::size_t kept_ = 0;
+  std::uint32_t places_[vectors];  // of the kept vectors in a table
   Shorts weights_[vectors][parts][2];
 };
 

@@ -5,6 +5,7 @@
 
 #include <cstddef>
 #include <span>
+#include <utility>
 
 #include "neurosketch/filter/evaluator.hpp"
 #include "neurosketch/filter/group_keys.hpp"
@@ -32,7 +33,8 @@ class Grouper {
     bool complete =
         key_count - 1 < 2 && can_group(data_, keys[0]) && (key_count == 1 || can_group(data_, keys[1]));
     for (std::size_t c = 0; c < header_.columns; ++c)
-      complete = complete && AxisReader<Isa>(data_, c).accepts(conditions[c]);
+      complete =
+          complete && (conditions[c].is_any() || conditions[c].suits(AxisReader<Isa>(data_, c).axis().type));
     if (complete && key_count == 1) {
       complete = for_each({conditions}, keys[0], writer);
     } else if (complete) {
@@ -69,41 +71,66 @@ class Grouper {
     const float deviation = mixed ? weigh(query, found, key.column, moments, sums, features) : 0;
     if (summed) sink.share(features);
 
-    FilterQuery own = query;
-    own.cut_columns[own.cut_count++] = key.column;
-    return GroupKeys<Isa>(data_, key)
-        .for_each(
-            condition, query.cut(key.column),
-            [&](double group, const Cut& cut, const Selection& selection) __attribute__((always_inline)) {
-              Quad parts = {static_cast<float>(selection.rows)};
-              if (mixed && axis.is_range(selection)) {
-                parts = sums.over(axis.span_of(selection.last));
-              } else if (mixed) {
-                BinRuns runs;
-                axis.find_bins(condition, &cut, selection, runs);
-                parts = sums.over(runs);
-              }
-              parts = greater(parts, Quad{0, 0, -3e38F, 0}) + Quad{1, 1, 0, 1} * Components::unseen_rows;
-              if (parts[0] < header_.least_rows[mixed ? grouped : single]) return true;
-              if (summed)
-                return sink.learned(group, guess(parts, deviation, found, selection, features), features);
-              own.cuts[query.cut_count] = cut;
-              return (header_.whole != 0 && KeptRows<Isa>(data_).answer(own, statistic_).rows == 0) ||
-                     sink.alone(group, own, mixed ? parts[0] : 0);
-            });
+    // Finding the sums and describing them are long chains of steps. Taken apart, the chains of many groups
+    // overlap.
+    Summed waiting[batch];
+    std::size_t count = 0;
+    const auto describe_waiting = [&](std::size_t groups) __attribute__((noinline)) {
+      for (std::size_t i = 0; i < groups; ++i) {
+        if (!sink.learned(waiting[i].key, guess(waiting[i], deviation, found, features), features))
+          return false;
+      }
+      return true;
+    };
+    const auto take = [&](double group, const Cut& cut, const Selection& selection)
+        __attribute__((always_inline)) {
+      Quad parts = {static_cast<float>(selection.rows[0])};
+      if (mixed && selection.is_range) {
+        parts = sums.over(axis.span_of(selection.last));
+      } else if (mixed) {
+        BinRuns runs;
+        axis.find_bins(condition, &cut, selection, runs);
+        parts = sums.over(runs);
+      }
+      parts = greater(parts, Quad{0, 0, -3e38F, 0}) + Quad{1, 1, 0, 1} * Components::unseen_rows;
+      const bool listed = parts[0] >= header_.least_rows[mixed ? grouped : single];
+      if (summed) {
+        waiting[count] = {parts, selection.rows, group, selection.unnamed};
+        if (listed) [[likely]]
+          count = opaque_index(count + 1);
+        return (count < batch && count <= sink.room()) || describe_waiting(std::exchange(count, 0));
+      }
+      FilterQuery own = query;
+      own.cut_columns[own.cut_count] = key.column;
+      own.cuts[own.cut_count++] = cut;
+      return !listed || (header_.whole != 0 && KeptRows<Isa>(data_).answer(own, statistic_).rows == 0) ||
+             sink.alone(group, own, mixed ? parts[0] : 0);
+    };
+    return GroupKeys<Isa>(data_, key).for_each(condition, query.cut(key.column), take) &&
+           describe_waiting(count);
   }
 
  private:
+  static constexpr std::size_t batch = 32;
+
+  struct Summed {
+    Quad parts;     // of `GroupSums`
+    Pair own_rows;  // as in the group's `Selection`
+    double key;
+    bool unnamed;
+  };
+
   /// The sink that serves.
   struct Writer {
     const Grouper& grouper;
     Group* groups;
-    std::size_t room;
+    std::size_t size;
     std::size_t count = 0;
     std::size_t place = 0;  // of the inner key
     double keys[2] = {no_value, no_value};
     ErrorNetwork<Isa> shared = {};
 
+    [[nodiscard]] NEUROSKETCH_INLINE std::size_t room() const noexcept { return size - count; }
     NEUROSKETCH_INLINE void share(const FilterFeatures& features) noexcept {
       shared = {grouper.data_ + grouper.statistic_.network_at[grouped], grouper.header_.columns};
       shared.add_columns(features);
@@ -119,7 +146,7 @@ class Grouper {
       return write(key, grouper.evaluator_.estimate(query, grouper.statistic_));
     }
     NEUROSKETCH_INLINE bool write(double key, const Estimate& estimate) noexcept {
-      if (count == room) return false;
+      if (count == size) return false;
       groups[count++] = {{place == 0 ? key : keys[0], place == 0 ? no_value : key}, estimate};
       return true;
     }
@@ -149,14 +176,14 @@ class Grouper {
     return deviation;
   }
 
-  /// From the parts of `GroupSums`.
-  NEUROSKETCH_INLINE Guess guess(Quad parts, float deviation, const Selections& found,
-                                 const Selection& selection, FilterFeatures& features) const noexcept {
+  NEUROSKETCH_INLINE Guess guess(const Summed& group, float deviation, const Selections& found,
+                                 FilterFeatures& features) const noexcept {
+    const Quad parts = group.parts;
     const MatchedSums matched = {.rows = parts[3], .sum = parts[2], .cut_rows = parts[1]};
     const float mean = matched.sum / matched.rows;
     constexpr float far = 8;  // spreads: a mean is described by the logarithm of its distance from there
     store(features.values,
-          rough_logs(Quad{parts[0], parts[1], __builtin_fabsf(static_cast<float>(selection.rows)) + 0.1F,
+          rough_logs(Quad{parts[0], parts[1], __builtin_fabsf(static_cast<float>(group.own_rows[0])) + 0.1F,
                           greater(mean + far, 1.0F)}));
     if (statistic_.kind == AggregateKind::sum) {
       const float size = mean + static_cast<float>(header_.center / header_.spread);
@@ -164,7 +191,7 @@ class Grouper {
     }
     Prior prior = evaluator_.prior_of(statistic_.kind, matched, deviation);
     prior.rows = parts[0];
-    return {prior, lesser(found.most, selection.most), found.unnamed || selection.unnamed};
+    return {prior, lesser(found.most, group.own_rows[1]), found.unnamed || group.unnamed};
   }
 
   const Byte* data_;

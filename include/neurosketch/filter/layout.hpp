@@ -73,9 +73,12 @@ struct [[gnu::may_alias]] FilterHeader {
 struct [[gnu::may_alias]] FilterAxis {
   double step = 0;  // every value is a multiple of this whole number; 0 if there is none
   std::uint32_t knots = 0;
-  std::uint32_t unnamed = 0;    // the categories with no knot
-  std::uint32_t values_at = 0;  // a double for each knot, ascending, then `search_window` infinities
-  std::uint32_t totals_at = 0;  // of the rows before each cell, then of all rows
+  std::uint32_t unnamed = 0;  // the categories with no knot
+  // A double for each knot, ascending. Every eighth follows, and then every eighth of those, to search by.
+  // Each of the three ends with `search_window` infinities.
+  std::uint32_t values_at = 0;
+  std::uint32_t totals_at =
+      0;  // for each total, a double for the rows before each cell, then one for all rows
   // For each cell and one more. A number has its place among the mixture's lines, and how many values the
   // cell holds. A category has its share of its bin, and that bin.
   std::uint32_t places_at = 0;  // floats
@@ -86,6 +89,19 @@ struct [[gnu::may_alias]] FilterAxis {
   std::uint32_t reserved = 0;
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t cells() const noexcept { return std::size_t{knots} + 2; }
+  /// Where every knot, every eighth and every 64th start among the values, and where those end.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t level_at(std::size_t level) const noexcept {
+    return level * search_window + (level > 0 ? std::size_t{knots} : 0) + (level > 1 ? knots / 8 : 0) +
+           (level > 2 ? knots / 64 : 0);
+  }
+  /// Which knot stands at an index of the values; `knots` or more for an infinity.
+  [[nodiscard]] std::size_t knot_at(std::size_t index) const noexcept {
+    const std::size_t level = index < level_at(1) ? 0 : index < level_at(2) ? 1 : 2;
+    return ((index - level_at(level) + 1) << 3 * level) - 1;
+  }
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t total_at(std::size_t which) const noexcept {
+    return totals_at + which * (cells() + 1) * sizeof(double);
+  }
 };
 
 struct [[gnu::may_alias]] StatisticEntry {

@@ -57,14 +57,18 @@ class FilterChecker {
                       axis.reserved == 0 && (axis.step == 0 || (axis.step >= 1 && axis.step < 0x1p53)) &&
                       (axis.knots > 0 || axis.all_single != 0 || category),
                   fault);
-    require_inside(axis.values_at, axis.knots + search_window, sizeof(double));
+    require_inside(axis.values_at, axis.level_at(3), sizeof(double));
     require_inside(axis.totals_at, (axis.cells() + 1) * header_.totals, sizeof(double));
     require_inside(axis.places_at, axis.cells() + 1, sizeof(float));
     require_inside(axis.marks_at, axis.cells() + 1, sizeof(std::uint16_t));
     double last = category ? -1 : -infinity;
-    for (std::size_t k = 0; k < axis.knots + search_window; ++k) {
-      const auto knot = peek<double>(data_ + axis.values_at, k);
-      require_sound(k < axis.knots ? knot > last && knot < infinity : knot == infinity, fault);
+    for (std::size_t i = 0; i < axis.level_at(3); ++i) {
+      const auto knot = peek<double>(data_ + axis.values_at, i);
+      require_sound(i < axis.knots ? knot > last && knot < infinity
+                                   : knot == peek<double>(data_ + axis.values_at,
+                                                          lesser<std::size_t>(axis.knot_at(i), axis.knots)) &&
+                                         (i != axis.knots || knot == infinity),
+                    fault);
       last = knot;
     }
     for (std::size_t i = 0; i < (axis.cells() + 1) * header_.totals; ++i)
@@ -74,10 +78,8 @@ class FilterChecker {
       const auto place = peek<float>(data_ + axis.places_at, cell);
       const auto mark = peek<std::uint16_t>(data_ + axis.marks_at, cell);
       // A category with no missing values has no bin for them either.
-      const bool has_rows =
-          cell < axis.cells() &&
-          peek<double>(data_ + axis.totals_at, (cell + 1) * header_.totals + header_.total_at[all_rows]) !=
-              peek<double>(data_ + axis.totals_at, cell * header_.totals + header_.total_at[all_rows]);
+      const Byte* const rows = data_ + axis.total_at(header_.total_at[all_rows]);
+      const bool has_rows = cell < axis.cells() && peek<double>(rows, cell + 1) != peek<double>(rows, cell);
       require_sound(
           category ? place >= 0 && place <= 1 && mark + (has_rows || cell <= axis.knots ? 1 : 0) < axis.lines
                    : place >= earlier && place <= static_cast<float>(axis.lines - 1) &&

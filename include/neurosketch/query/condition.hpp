@@ -39,7 +39,8 @@ struct ConditionView {
   bool missing = true;
 
   [[nodiscard]] NEUROSKETCH_INLINE constexpr bool is_any() const noexcept {
-    return range_count + key_count == 0 && inverted && missing;
+    return (range_count | key_count | static_cast<std::size_t>(!inverted) |
+            static_cast<std::size_t>(!missing)) == 0;
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE constexpr bool matches(double value) const noexcept {

@@ -21,6 +21,7 @@ namespace neurosketch::detail {
 
 using Pair [[gnu::vector_size(16)]] = double;
 using Quad [[gnu::vector_size(16)]] = float;
+using Longs [[gnu::vector_size(16)]] = std::int64_t;
 using Ints [[gnu::vector_size(16)]] = std::int32_t;
 
 /// Two doubles, or one and a zero.
@@ -84,6 +85,23 @@ NEUROSKETCH_INLINE Quad narrowed(Pair first, Pair second) noexcept {
 
 NEUROSKETCH_INLINE Quad limited(Quad values, float low, float high) noexcept {
   return lesser(greater(values, broadcast(low)), broadcast(high));
+}
+
+NEUROSKETCH_INLINE Pair rounded_up(Pair values) noexcept {
+#ifdef __SSE4_1__
+  return _mm_ceil_pd(values);
+#else
+  return Pair{__builtin_ceil(values[0]), __builtin_ceil(values[1])};
+#endif
+}
+
+/// The first two lanes.
+NEUROSKETCH_INLINE Pair widened(Quad values) noexcept {
+#ifdef __SSE2__
+  return _mm_cvtps_pd(values);
+#else
+  return Pair{values[0], values[1]};
+#endif
 }
 
 /// `lesser` with a constant, of which gcc would make a branch.

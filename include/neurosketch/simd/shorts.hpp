@@ -96,6 +96,14 @@ NEUROSKETCH_INLINE Shorts blend(Bytes a, Bytes b, std::int32_t weight, std::size
 }
 #endif
 
+NEUROSKETCH_INLINE bool any(UnsignedShorts values) noexcept {
+#if defined(__AVX2__) && !defined(NEUROSKETCH_SCALAR)
+  return _mm256_testz_si256(__m256i(values), __m256i(values)) == 0;
+#else
+  return (Longs(values)[0] | Longs(values)[1]) != 0;
+#endif
+}
+
 /// Modulo 256.
 NEUROSKETCH_INLINE Bytes difference(Bytes a, Bytes b) noexcept {
   return Bytes(UnsignedBytes(a) - UnsignedBytes(b));

@@ -89,15 +89,23 @@ class Components {
     return opaque_address(data_ + header_.floats_at + which * header_.components * sizeof(float));
   }
 
-  /// Keeps a range among the `lines` of a column. The `First` one sets `matches`.
-  template <bool First>
-  NEUROSKETCH_INLINE void restrict_to(std::size_t column, std::size_t lines, const Span& span,
-                                      Matches& matches) const noexcept {
-    const auto at = [&](std::size_t line) __attribute__((always_inline)) {
-      return line_table(column, line, lines);
-    };
-    const Byte* const ends[4] = {at(span.from), at(span.from + 1), at(span.to), at(span.to + 1)};
-    const Byte* const slopes = measure_ == MeasureModel::moments ? slope_table(column) : nullptr;
+  /// A range, ready to be applied. Getting there is a long chain of steps, so it pays to prepare all columns
+  /// first.
+  struct Prepared {
+    const Byte* ends[4];
+    const Byte* slopes;
+    std::int32_t lower;  // 255ths of a bin
+    std::int32_t upper;
+    float narrowing;
+  };
+
+  /// Of a range among the `lines` of a column.
+  NEUROSKETCH_INLINE void prepare(std::size_t column, std::size_t lines, const Span& span,
+                                  Prepared& range) const noexcept {
+#pragma GCC unroll 4
+    for (std::size_t e = 0; e < 4; ++e)
+      range.ends[e] = line_table(column, (e < 2 ? span.from : span.to) + e % 2, lines);
+    range.slopes = measure_ == MeasureModel::moments ? slope_table(column) : nullptr;
     // A bound is placed to 1/255 of its bin. A range keeps at least one such step, and the sum is scaled
     // back.
     const Quad places = limited(span.shares, 0, 1) * 255;
@@ -109,17 +117,28 @@ class Components {
       lower = lesser(lower, 254);
       upper = between == 0 ? lower + 1 : upper;
     }
-    matches.narrowing *= greater(static_cast<float>(between) + places[1] - places[0], 0.0F) /
-                         static_cast<float>(between + upper - lower);
-    matches.unit = First ? 1 / whole : matches.unit * (65536 / whole);
+    range.lower = lower;
+    range.upper = upper;
+    range.narrowing = greater(static_cast<float>(between) + places[1] - places[0], 0.0F) /
+                      static_cast<float>(between + upper - lower);
+  }
 
+  /// Keeps a range. The `First` one sets `matches`.
+  template <bool First>
+  NEUROSKETCH_INLINE void restrict_to(const Prepared& range, Matches& matches) const noexcept {
+    const Byte* const ends[4] = {range.ends[0], range.ends[1], range.ends[2], range.ends[3]};
+    const Byte* const slopes = range.slopes;
+    const std::int32_t lower = range.lower;
+    const std::int32_t upper = range.upper;
+    matches.narrowing *= range.narrowing;
+    matches.unit = First ? 1 / whole : matches.unit * (65536 / whole);
     for (std::size_t v = 0, count = header_.components / byte_lanes; v < count; ++v) {
+      const Bytes lines[4] = {peek<Bytes>(ends[0], v), peek<Bytes>(ends[1], v), peek<Bytes>(ends[2], v),
+                              peek<Bytes>(ends[3], v)};
 #pragma GCC unroll 2
       for (std::size_t half = 0; half < 2; ++half) {
-        const auto from =
-            UnsignedShorts(blend(peek<Bytes>(ends[0], v), peek<Bytes>(ends[1], v), lower, half));
-        const UnsignedShorts share =
-            UnsignedShorts(blend(peek<Bytes>(ends[2], v), peek<Bytes>(ends[3], v), upper, half)) - from;
+        const auto from = UnsignedShorts(blend(lines[0], lines[1], lower, half));
+        const UnsignedShorts share = UnsignedShorts(blend(lines[2], lines[3], upper, half)) - from;
         matches.share[v][half] = First ? share : high_product(matches.share[v][half], share);
         if (measure_ != MeasureModel::moments) continue;
         // The mean moves with the middle of the range, which is 0 if it holds all of the component.

@@ -53,8 +53,9 @@ class MixtureReader {
   template <bool First>
   NEUROSKETCH_INLINE void restrict_to(std::size_t column, const Span& span,
                                       Components::Matches& matches) const noexcept {
-    components_.restrict_to<First>(column, view<Axis>(data_ + axes_at + column * sizeof(Axis)).lines, span,
-                                   matches);
+    Components::Prepared range;
+    components_.prepare(column, view<Axis>(data_ + axes_at + column * sizeof(Axis)).lines, span, range);
+    components_.restrict_to<First>(range, matches);
   }
 
   const Signature& signature_;

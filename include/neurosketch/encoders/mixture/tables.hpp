@@ -56,10 +56,11 @@ NEUROSKETCH_INLINE constexpr std::size_t mixture_header_at(std::size_t columns) 
 }
 
 /// The table of one of a column's `lines` lines. All columns share those of their first and their last.
-NEUROSKETCH_INLINE constexpr std::size_t table_of(std::size_t first_table, std::size_t line,
-                                                  std::size_t lines) noexcept {
-  const std::size_t inner = line + 1 == lines ? 1 : first_table + line - 1;
-  return line == 0 ? 0 : inner;
+NEUROSKETCH_INLINE std::size_t table_of(std::size_t first_table, std::size_t line,
+                                        std::size_t lines) noexcept {
+  // Bounds fall in the outer bins too often for a branch.
+  const std::size_t inner = opaque_index(std::size_t{0} - (line - 1 < lines - 2 ? 1 : 0));
+  return ((first_table + line - 1) & inner) | opaque_index<std::size_t>(line + 1 == lines ? 1 : 0);
 }
 
 /// The level at which a quantile of this many rows is expected: the least of n rows lies above 1 / (n + 1) of

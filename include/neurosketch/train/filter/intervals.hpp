@@ -50,6 +50,7 @@ struct Guessed {
   }
 
   // The sink of a `Grouper`.
+  [[nodiscard]] static std::size_t room() noexcept { return 0; }
   void share(const FilterFeatures& /*features*/) const noexcept {}
   bool learned(double /*key*/, const Guess& found, const FilterFeatures& described) noexcept {
     way = grouped;

@@ -108,7 +108,7 @@ struct FilterOffsets {
                                        .unnamed = planned.unnamed,
                                        .lines = planned.lines,
                                        .type = planned.type});
-      axis.values_at = cursor.take((axis.knots + search_window) * sizeof(double));
+      axis.values_at = cursor.take(axis.level_at(3) * sizeof(double));
       axis.totals_at = cursor.take((axis.cells() + 1) * header.totals * sizeof(double));
       axis.places_at = cursor.take((axis.cells() + 1) * sizeof(float));
       axis.marks_at = cursor.take((axis.cells() + 1) * sizeof(std::uint16_t));

@@ -164,8 +164,8 @@ class FilterPlanner {
   }
 
   void choose_knots(double left, double for_knots) {
-    const auto knot_bytes = static_cast<double>((1 + plan_.header.totals) * sizeof(double) + sizeof(float) +
-                                                sizeof(std::uint16_t));
+    const auto knot_bytes = static_cast<double>((1 + plan_.header.totals) * sizeof(double) + 1 +
+                                                sizeof(float) + sizeof(std::uint16_t));
     const auto category_bytes = [&](const CategoryCount* category) {
       return knot_bytes +
              static_cast<double>(category->name.size() + (category->name.size() < long_name ? 1 : 5));

@@ -75,7 +75,7 @@ class FilterTuning {
                       std::vector<MixtureQueries::Condition>& conditions) const {
     const AxisReader<NEUROSKETCH_ISA> axis(model_.data(), entry.column);
     const std::size_t first = plan_.start.first_row[entry.column];
-    if (axis.is_range(entry.selection)) {
+    if (entry.selection.is_range) {
       const Span span = axis.span_of(entry.selection.last);
       conditions.push_back({static_cast<std::uint16_t>(first + span.from),
                             static_cast<std::uint16_t>(first + span.to),

@@ -47,13 +47,13 @@ inline void write_axis(const FilterHeader& header, const FilterAxisPlan& plan, c
     for (const double knot : plan.knots) with_knots.add_value(0, knot, knot);
     axis.step = static_cast<double>(std::max<std::int64_t>(with_knots.step, 0));
   }
-  for (std::size_t k = 0; k < axis.knots + search_window; ++k)
-    poke(data + axis.values_at, k, k < axis.knots ? plan.knots[k] : infinity);
+  for (std::size_t i = 0; i < axis.level_at(3); ++i)
+    poke(data + axis.values_at, i, axis.knot_at(i) < axis.knots ? plan.knots[axis.knot_at(i)] : infinity);
   for (const Total total : {measured_rows, all_rows, measure_sum, measure_squares}) {
     if (total != measured_rows && header.total_at[total] == 0) continue;
     long double sum = 0;
     for (std::size_t k = 0; k < axis.cells(); ++k)
-      poke(data + axis.totals_at, (k + 1) * header.totals + header.total_at[total],
+      poke(data + axis.total_at(header.total_at[total]), k + 1,
            static_cast<double>(sum += tally.cells[k][total]));
   }
   write_places(plan, tally, axis, data);
