@@ -14,7 +14,9 @@
 namespace bench {
 namespace {
 
-constexpr std::size_t filter_count = 2048;
+// A server has just made its query, so these are few enough to stay in the cache: a filter of eight columns
+// is 832 bytes.
+constexpr std::size_t filter_count = 256;
 
 /// Passes over all the filters, which take turns. The best of each is the one that other load disturbed
 /// least.
@@ -31,7 +33,7 @@ class Race {
   }
 
   void run() {
-    for (int round = 0; round < 40; ++round) {
+    for (int round = 0; round < 200; ++round) {
       for (Entry& entry : entries_) entry.seconds = std::min(entry.seconds, seconds_of(entry.pass));
     }
     for (const Entry& entry : entries_)

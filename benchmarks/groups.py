@@ -10,7 +10,13 @@ import harness
 import numpy as np
 import pyarrow as pa
 
-CHARTS = {"zone": "zone", "hour": "hour", "km": "floor(km / 1.5)", "minutes": "floor(minutes / 4)", "fare": "floor(fare / 4)"}
+CHARTS = {
+    "zone": "zone",
+    "hour": "hour",
+    "km": "floor(km / 1.5)",
+    "minutes": "floor(minutes / 4)",
+    "fare": "floor(fare / 4)",
+}
 
 
 def load_rides(database: duckdb.DuckDBPyConnection, folder: Path) -> None:
@@ -32,7 +38,11 @@ def brush_with_duckdb(folder: Path) -> None:
         start = time.perf_counter()
         for brush, ranges in enumerate(brushes.tolist()):
             for chart, (name, key) in enumerate(CHARTS.items()):
-                tests = [f"{low!r} <= {c} and {c} < {high!r}" for c, (low, high) in zip(("hour", "km"), ranges, strict=True) if c != name]
+                tests = [
+                    f"{low!r} <= {c} and {c} < {high!r}"
+                    for c, (low, high) in zip(("hour", "km"), ranges, strict=True)
+                    if c != name
+                ]
                 statement = f"select {key}, count(*) from rides where {' and '.join(tests)} group by 1"
                 for group, rows in database.execute(statement).fetchall():
                     counts[brush, chart, -1 if group is None else float(group)] = rows
@@ -41,7 +51,9 @@ def brush_with_duckdb(folder: Path) -> None:
     truth = np.array([counts.get((brush, chart, key), 0) for brush, chart, key in bars[:, :3]])
     covered = ((bars[:, 4] <= truth) & (truth <= bars[:, 5]))[truth > 0].mean()
     print(f"DuckDB: {seconds * 1e3:.1f} ms a brush")
-    print(f"{len(bars) / len(brushes):.0f} bars a brush: error {abs(bars[:, 3] - truth).sum() / truth.sum():.2%}, {covered:.1%} covered")
+    print(
+        f"{len(bars) / len(brushes):.0f} bars a brush: error {abs(bars[:, 3] - truth).sum() / truth.sum():.2%}, {covered:.1%} covered"
+    )
 
 
 def main() -> None:
@@ -58,8 +70,13 @@ def main() -> None:
         for subject, calls in times.items():
             each = list(calls.items())
             pairs = zip(each[::2], each[1::2], strict=True)
-            print(f"{subject:24}", *(f"{a} {x:.0f} ns, {b} {y:.0f} ns: {y / x:.2f} times." for (a, x), (b, y) in pairs))
-        print(f"The sketch: {dashboard['brush'] / 1e3:.1f} us a brush, built in {dashboard['build'] / 1e9:.0f} s")
+            print(
+                f"{subject:24}",
+                *(f"{a} {x:.0f} ns, {b} {y:.0f} ns: {y / x:.2f} times." for (a, x), (b, y) in pairs),
+            )
+        print(
+            f"The sketch: {dashboard['brush'] / 1e3:.1f} us a brush, built in {dashboard['build'] / 1e9:.0f} s"
+        )
         brush_with_duckdb(Path(scratch))
 
 

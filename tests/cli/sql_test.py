@@ -204,6 +204,10 @@ class Command(CommandCase):
             self.refused(["sql", "s.nsk", statement], *causes)
         self.refused(["sql", "s.nsk", "SELECT avg(m) FROM t", "--drop-incomplete"], "how to read a table")
 
+    def test_a_frozen_companion_counts_the_rows_with_no_measure(self):
+        statement = "SELECT count(*), count(m) FROM t"
+        self.assertEqual(self.answers(FROZEN / "v2-companion.nsk", statement), [3000, 2850])
+
     def test_files_of_the_first_release(self):
         sketch = FROZEN / "v1-exact-count.nsk"
         info = dict(

@@ -121,6 +121,23 @@ class Filters(TypedCase):
         ):
             self.assertIn(words, info)
 
+    def test_names_stay_text_in_the_page_and_the_header_and_check_sees_drift(self):
+        names = ("<script>alert(1)</script>", '*/ "x"\\', "=1+1")
+        rows = [(names[i % 3], x, m) for i, (x, _, m) in enumerate(self.rows)]
+        self.write_table("t.csv", rows, ("<b>city", "x", "m"))
+        flags = ["--where", "<b>city,x", "--measure", "m", "--aggregate", "avg,count"]
+        self.output(
+            "build", "t.csv", *flags, *QUICK, "-o", "s.nsk", "--header", "s.hpp", "--report", "s.html"
+        )
+        page, header = ((self.folder / name).read_text() for name in ("s.html", "s.hpp"))
+        self.assertIn("&#60;b&#62;city", page)
+        self.assertIn("Aggregate: count", page)
+        self.assertIn("Filter<neurosketch::Category, neurosketch::Number>", header)
+        self.assertEqual([name for name in names if name in page + header], [])
+        self.output("check", "s.nsk", "t.csv", "--query-count", 2000)
+        self.write_table("t.csv", [(c, x, m + 9 * (c == "=1+1")) for c, x, m in rows], ("<b>city", "x", "m"))
+        self.assertEqual(self.run_command("check", "s.nsk", "t.csv", "--query-count", 2000).returncode, 3)
+
     def test_a_new_table_is_read_as_the_sketch_was_built(self):
         self.write_table("t.csv", [*((f"0{int(x)}", y, m) for x, y, m in self.rows), ("", 1, 1)])
         flags = ["--where", "x:text,y", *SUM, "--drop-incomplete"]

@@ -56,6 +56,12 @@ class Compiling(unittest.TestCase):
             ("ns::Shape<0, ns::Layers<8>>* g;", "constraint"),
             ("ns::Layers<8, 0>* h;", "constraint"),
             ("ns::Quantile<101>* i;", "constraint"),
+            ("ns::Filter<ns::Category, int>* o;", "constraint"),
+            ("ns::Filter<ns::Category> p(ns::between(1, 2));", "no matching"),
+            (
+                "double q(const ns::Sketch<ns::Filter<ns::Time>, ns::Avg>& s) { return s.answer<ns::Sum>({}); }",
+                "no matching",
+            ),
             ('auto j = ns::load<int>("x");', "no matching"),
             (
                 "double k(const ns::Sketch<ns::Box<2>, ns::Avg>& s) { return s.answer(ns::Circle{}); }",
@@ -143,9 +149,23 @@ class Compiling(unittest.TestCase):
         """Each `cpp` block is a whole program, and each `sh` block line that starts with neurosketch is run."""
         self.write_houses("houses.csv", ("long", "lat", "price"), 40)
         (self.folder / "queries.csv").write_text("long_lo,long_hi,lat_lo,lat_hi\n-122.4,-122.2,47.5,47.7\n")
+        flights = [
+            (
+                rng.choice(["UA", "AA", "DL"]),
+                rng.choice(["EWR", "JFK"]),
+                hour,
+                100 * hour,
+                rng.randrange(-20, 60),
+            )
+            for rng in [random.Random(1)]
+            for hour in list(range(24)) * 4
+        ]
+        with (self.folder / "flights.csv").open("w", newline="") as file:
+            csv.writer(file).writerows([("carrier", "origin", "hour", "distance", "arr_delay"), *flights])
         library = ["-DNEUROSKETCH_SEPARATE_COMPILATION", os.environ["COMPILED"], "-lOpenCL", "-pthread"]
         blocks = []
-        for page in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]:
+        first = [ROOT / "README.md", ROOT / "docs" / "getting-started.md"]  # the others use what these write
+        for page in [*first, *sorted(set((ROOT / "docs").glob("*.md")) - set(first))]:
             blocks += [
                 (page.name, *block)
                 for block in re.findall(r"```(cpp|sh)\n(.*?)```", page.read_text(), re.DOTALL)

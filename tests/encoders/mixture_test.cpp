@@ -30,7 +30,7 @@ double by_formula(ns::detail::Model model, const double* box) {
   std::array<detail::Span, 5> spans{};
   REQUIRE(
       detail::GridReader<detail::ScalarIsa, 5>(signature, encoder).place(box, 31, fine.data(), spans.data()));
-  double rows = detail::MixtureReader::unseen_rows;
+  double rows = detail::Components::unseen_rows;
   double sum = 0;
   double squares = rows;
   for (std::size_t k = 0; k < mixture.components; ++k) {

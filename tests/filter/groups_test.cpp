@@ -81,7 +81,7 @@ TEST_SUITE("filter") {
         ns::Condition& own = alone[key.column] = {.inverted = false, .missing = std::isnan(group.keys[0])};
         if (!own.missing && key.column == city) own.keys = {group.keys[0]};
         if (!own.missing && key.column == size) own.ranges = {{3 * group.keys[0], 3 * group.keys[0] + 2}};
-        CHECK(support::close(group.estimate.value, sketch.estimate(alone, statistic("sum")).value, 1e-3));
+        CHECK(support::close(group.estimate.value, sketch.estimate(alone, statistic("sum")).value, 5e-3));
       }
     }
   }

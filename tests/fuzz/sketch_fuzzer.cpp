@@ -12,19 +12,61 @@ namespace ns = neurosketch;
 
 namespace {
 
+constexpr double infinity = std::numeric_limits<double>::infinity();
+constexpr std::size_t rounds = 22;
+
+double number(std::size_t round, std::size_t index) {
+  constexpr std::array numbers = {1.0, 2.5, 0.3, 7.0, 9.5, 4.0, -infinity, 5.0, infinity, 1e300, -3.0};
+  return numbers.at((round + index * (1 + round / numbers.size())) % numbers.size());
+}
+
+void use(double value) {
+  const volatile double kept = value;
+  static_cast<void>(kept);
+}
+
+void ask(const ns::DynamicSketch& sketch) {
+  std::vector<double> query(sketch.function().parameters());
+  for (std::size_t round = 0; round < rounds; ++round) {
+    for (std::size_t i = 0; i < query.size(); ++i) query[i] = number(round, i);
+    use(sketch.estimate(query).high);
+  }
+  static_cast<void>(sketch.type_name());
+  if (const auto companion = ns::detail::unmeasured_rows_sketch(sketch.internals())) use(companion->rows());
+}
+
+void ask(const ns::FilterSketch& sketch) {
+  const std::size_t columns = sketch.columns().size();
+  std::array<ns::Group, 40> groups{};
+  for (std::size_t round = 0; round < rounds; ++round) {
+    ns::Conditions filter(columns);
+    for (std::size_t c = 0; c < columns; ++c) {
+      if ((round >> c % 4 & 1U) == 0) continue;
+      filter[c] = {.inverted = (round + c) % 5 == 0, .missing = (round + c) % 3 == 0};
+      if (sketch.columns()[c].type != ns::ColumnType::category) {
+        filter[c].ranges = {{number(round, 2 * c), number(round, 2 * c + 1)}};
+      } else {
+        const bool named = round % 3 != 0 && !sketch.categories(c).empty();
+        filter[c].keys = {named ? sketch.categories(c).begin()->first : 5};
+      }
+    }
+    const std::array<ns::GroupKey, 2> keys = {
+        {{round % columns, round % 2 == 0 ? 0 : 2.5}, {round / 3 % columns}}};
+    for (const ns::Statistic& statistic : sketch.statistics()) {
+      use(sketch.estimate(filter, statistic).high);
+      for (const ns::Group& group :
+           sketch.group_by(filter, std::span(keys).first(round % 4 == 0 ? 2 : 1), statistic, groups).found)
+        use(group.estimate.high);
+    }
+  }
+  static_cast<void>(sketch.type_name());
+}
+
 void load_and_ask(const std::string& bytes) {
   try {
-    const ns::DynamicSketch sketch(ns::detail::parse(bytes));
-    constexpr double infinity = std::numeric_limits<double>::infinity();
-    constexpr std::array numbers = {1.0, 2.5, 0.3, 7.0, 9.5, 4.0, -infinity, 5.0, infinity, 1e300, -3.0};
-    std::vector<double> query(sketch.function().parameters());
-    for (std::size_t round = 0; round < 22; ++round) {
-      for (std::size_t i = 0; i < query.size(); ++i)
-        query[i] = numbers.at((round + i * (1 + round / 11)) % numbers.size());
-      const volatile double high = sketch.estimate(query).high;
-      static_cast<void>(high);
-    }
-    static_cast<void>(sketch.type_name());
+    ns::detail::require_whole(bytes);
+    if (ns::detail::holds_filter(bytes)) return ask(ns::detail::parse_filter(bytes));
+    ask(ns::DynamicSketch(ns::detail::parse(bytes)));
   } catch (const ns::Error&) {
     return;
   }

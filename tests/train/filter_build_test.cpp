@@ -71,6 +71,16 @@ TEST_SUITE("train") {
                "filter 5 of the workload");
   }
 
+  TEST_CASE("longer tuning brings a filter's median nearer") {
+    const ns::Table table = trips(1500);
+    const auto error = [&](double effort) {
+      return ns::build(table, ns::FilterFunction::named("median"),
+                       {.queries = 8000, .effort = effort, .max_bytes = 16'000})
+          .report.error;
+    };
+    CHECK(error(0.02) < 0.9 * error(1e-6));
+  }
+
   TEST_CASE("a filter's build refuses what it cannot do, by name") {
     const auto count = ns::FilterFunction::named("count");
     CHECK_SAYS(ns::build(shared_table(), count, quick(3000)), "the budget is too small: expected at least");

@@ -55,6 +55,8 @@ NEUROSKETCH_INLINE Pair next_up(Pair values, Longs chosen = Longs{-1, -1}) noexc
 /// share is 0 or 1 only where that is certain. A piece subtracts if it runs backward.
 using Piece = Span;
 
+inline constexpr std::size_t unknown_cell = SIZE_MAX;
+
 NEUROSKETCH_INLINE Piece whole_cell(std::size_t cell) noexcept { return {cell, cell, Quad{0, 1}}; }
 
 /// What a condition keeps of its column.
@@ -144,13 +146,16 @@ class AxisReader {
   }
 
   /// Values are taken to be even within a cell. With `may_widen`, a range holds at least one of its cell's
-  /// values: one that thin mostly names a value. An empty range gives an empty piece.
-  [[nodiscard]] NEUROSKETCH_INLINE Piece find_range(const Interval& range, bool may_widen) const noexcept {
+  /// values: one that thin mostly names a value. An empty range gives an empty piece. `known_from` saves a
+  /// search: it is the cell in which the range before this one ended.
+  [[nodiscard]] NEUROSKETCH_INLINE Piece find_range(const Interval& range, bool may_widen,
+                                                    std::size_t known_from = unknown_cell) const noexcept {
     const Longs past = {-static_cast<std::int64_t>(range.low_open),
                         static_cast<std::int64_t>(range.high_open) - 1};
     const Pair bounds = snapped(next_up(Pair{range.low, range.high}, past));
     if (!(bounds[0] < bounds[1])) return {0, 0, Quad{}};
-    const std::size_t from = greater<std::size_t>(knots_below(bounds[0]), 1) - 1;
+    const std::size_t from =
+        known_from != unknown_cell ? known_from : greater<std::size_t>(knots_below(bounds[0]), 1) - 1;
     const std::size_t to = greater<std::size_t>(knots_below(bounds[1]), 1) - 1;
     const Pair lower = pair_at(data_ + axis_.values_at, from, true);
     const Pair upper = pair_at(data_ + axis_.values_at, to, true);
@@ -189,6 +194,13 @@ class AxisReader {
         __builtin_convertvector(lesser(places, broadcast(static_cast<float>(axis_.lines - 2))), Ints);
     return {static_cast<std::uint32_t>(lines[0]), static_cast<std::uint32_t>(lines[1]),
             places - __builtin_convertvector(lines, Quad)};
+  }
+
+  /// The same for a piece of a category's axis: part of one cell, or all but the missing values.
+  [[nodiscard]] NEUROSKETCH_INLINE BinRuns::Run run_of(const Piece& piece) const noexcept {
+    if (piece.from != piece.to) return {0, mark(axis_.knots + 1), 1};
+    return {mark(piece.to), static_cast<std::uint16_t>(mark(piece.to) + 1),
+            (piece.shares[1] - piece.shares[0]) * peek<float>(data_ + axis_.places_at, piece.to)};
   }
 
   /// The bins of what `select` found.
@@ -296,9 +308,8 @@ class AxisReader {
 
   NEUROSKETCH_INLINE void add_bins(const Piece& piece, BinRuns& runs) const noexcept {
     if (!is_category()) return runs.add(span_of(piece));
-    if (piece.from != piece.to) return runs.add(0, mark(axis_.knots + 1), 1);
-    runs.add(mark(piece.to), mark(piece.to) + 1,
-             (piece.shares[1] - piece.shares[0]) * peek<float>(data_ + axis_.places_at, piece.to));
+    const auto [from, to, weight] = run_of(piece);
+    runs.add(from, to, weight);
   }
 
   [[gnu::noinline]] void find_many_bins(const ConditionView& condition, const Cut* cut,

@@ -64,6 +64,7 @@ class GroupKeys {
     const double last = cells || knots == 0 ? -infinity : key.of(lesser(hull.high, axis_.knot(knots - 1)));
     double bucket = cells ? 0 : key.of(axis_.next_value(hull.low));
     double start = bucket <= last ? bucket_start(key, bucket) : 0;
+    std::size_t reached = unknown_cell;  // by the bucket before
     for (std::size_t step = cells ? 0 : knots + 1; step < knots + 2;) {
       Selection selection;
       Cut cut = {{infinity, -infinity}, true};
@@ -73,7 +74,8 @@ class GroupKeys {
         group = key_.width == 0 ? bucket * key.width : bucket;
         cut = {{start, bucket_start(key, ++bucket), false, true}, false};
         start = cut.values.high;
-        if (open) axis_.select(axis_.find_range(cut.values, false), true, selection);
+        if (open) axis_.select(axis_.find_range(cut.values, false, reached), true, selection);
+        if (open) reached = selection.last.to;
       } else {
         const std::size_t cell = step == 0 ? knots : step <= knots ? step - 1 : step;
         ++step;
@@ -90,6 +92,7 @@ class GroupKeys {
         if (!take(group, cut, selection)) return false;
       } else if (bucketed) {
         // Many more may be empty.
+        reached = unknown_cell;
         bucket = greater(key.of(axis_.next_value(start)), bucket);
         if (bucket <= last) start = bucket_start(key, bucket);
       }

@@ -42,10 +42,13 @@ class GroupSums {
                                 : weigh_parts<true, true, false>(matches, cut_squares);
   }
 
-  /// The first four parts, over a set of bins.
+  /// The first four parts, over some bins.
+  [[nodiscard]] NEUROSKETCH_INLINE Quad over(const BinRuns::Run& run) noexcept {
+    return between(run.from, run.to) * run.weight;
+  }
   [[nodiscard]] NEUROSKETCH_INLINE Quad over(const BinRuns& runs) noexcept {
     Quad total = {};
-    for (const BinRuns::Run& run : runs) total += between(run.from, run.to) * run.weight;
+    for (const BinRuns::Run& run : runs) total += over(run);
     return total;
   }
 
@@ -193,7 +196,8 @@ class GroupSums {
     const Byte* const lower = mixture_.line_table(column_, from, lines_);
     const Byte* const upper = mixture_.line_table(column_, to, lines_);
     UnsignedInts totals[parts] = {};
-    for (std::size_t v = 0; v < kept_; ++v) {
+#pragma GCC unroll 2
+    for (std::size_t v = 0, count = kept_; v < count; ++v) {
       const Bytes rise = difference(peek<Bytes>(upper + places_[v]), peek<Bytes>(lower + places_[v]));
 #pragma GCC unroll 2
       for (std::size_t half = 0; half < 2; ++half)
@@ -208,7 +212,8 @@ class GroupSums {
     const Byte* const lower = mixture_.line_table(column_, line, lines_);
     const Byte* const upper = mixture_.line_table(column_, line + 1, lines_);
     UnsignedInts totals[parts] = {};
-    for (std::size_t v = 0; v < kept_; ++v) {
+#pragma GCC unroll 2
+    for (std::size_t v = 0, count = kept_; v < count; ++v) {
 #pragma GCC unroll 2
       for (std::size_t half = 0; half < 2; ++half) {
         const Shorts passed =

@@ -87,6 +87,8 @@ class Grouper {
       Quad parts = {static_cast<float>(selection.rows[0])};
       if (mixed && selection.is_range) {
         parts = sums.over(axis.span_of(selection.last));
+      } else if (mixed && axis.is_category() && selection.pieces == 1) {
+        parts = sums.over(axis.run_of(selection.last));
       } else if (mixed) {
         BinRuns runs;
         axis.find_bins(condition, &cut, selection, runs);

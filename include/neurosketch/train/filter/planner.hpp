@@ -74,7 +74,7 @@ class FilterPlanner {
     // some.
     const double usual = usual_bin_count(left, static_cast<double>(plan_.axes.size()));
     std::size_t components =
-        round_up(static_cast<std::size_t>(std::min(most_components, header.rows)), byte_block);
+        round_up(static_cast<std::size_t>(std::min(most_filter_components, header.rows)), byte_block);
     while (components > byte_block && !fits(usual, components)) components -= byte_block;
     Range bins = {0, 2 * usual};
     for (int round = 0; round < 10; ++round)
@@ -87,11 +87,13 @@ class FilterPlanner {
   // Of the bytes beyond the least. Knots place a bound within its bin and answer for one column, and what
   // they and the names take is lost to components. A sketch that names every category can vouch for more, so
   // that may take more.
-  static constexpr double knots_share = 0.12;
+  static constexpr double knots_share = 0.18;
   static constexpr double names_share = 0.25;
   static constexpr double all_names_share = 0.45;
   // A category has this many times a number's bins, since its neighbours tell nothing of it.
   static constexpr double category_bins = 2;
+  // An answer's time grows with them. Past this many, bytes do as much good in knots and bins.
+  static constexpr double most_filter_components = 320;
 
   void describe_table() {
     const auto has = [&](auto test) -> std::uint8_t {

@@ -16,15 +16,14 @@ namespace neurosketch::detail {
 
 class FilterTuning {
  public:
-  /// The model holds the mixture as it is before tuning.
   FilterTuning(const FilterModel& model, const FilterPlan& plan, const LabelledFilters& data)
       : model_(model), header_(model.header()), evaluator_(model.data()), plan_(plan), data_(data) {}
 
   /// As many as fit a buffer of `most_bytes`.
   [[nodiscard]] MixtureQueries queries(FilterRun run, std::size_t most_bytes) {
     MixtureQueries result = {.filters = true, .center = static_cast<float>(header_.center / header_.spread)};
-    std::vector<float> paces;
-    for (std::size_t s = 0; s < header_.statistics; ++s) paces.push_back(pace_of(run, s));
+    // Each statistic gets a mean loss of 1 at the start, so that all count alike.
+    const std::vector<double> at_start = losses(run);
     for (std::size_t i = run.first; i < run.end; ++i) {
       if (std::max(result.conditions.size() + max_columns * max_bins,
                    result.queries.size() + max_statistics) *
@@ -52,13 +51,20 @@ class FilterTuning {
         tuned.first_condition = first;
         tuned.conditions =
             static_cast<std::uint32_t>(result.conditions.size()) - first - (statistic.all_rows ? 1 : 0);
-        tuned.weight *= paces[s];
+        tuned.weight /= static_cast<float>(at_start[s]);
         result.queries.push_back(tuned);
       }
     }
     for (std::size_t i = 1; i < result.queries.size(); ++i)
       std::swap(result.queries[i], result.queries[random_.below(i + 1)]);
     return result;
+  }
+
+  /// The mean loss of each statistic.
+  [[nodiscard]] std::vector<double> losses(FilterRun run) {
+    std::vector<double> each;
+    for (std::size_t s = 0; s < header_.statistics; ++s) each.push_back(mean_loss(run, s));
+    return each;
   }
 
  private:
@@ -113,20 +119,19 @@ class FilterTuning {
                : (value - (kind == AggregateKind::avg ? header_.center : 0)) / header_.spread;
   }
 
-  /// The weight that gives a statistic a mean loss of 1 at the start, so that all count alike.
-  [[nodiscard]] float pace_of(FilterRun run, std::size_t s) {
+  [[nodiscard]] double mean_loss(FilterRun run, std::size_t s) {
     constexpr std::size_t enough = 4000;
     const AggregateKind kind = plan_.statistics[s].kind;
-    Moments losses = {1, 0.1, 0};  // a loss that starts near 0 is not to swamp the others
+    Moments total = {1, 0.1, 0};  // a loss that starts near 0 is not to swamp the others
     for (std::size_t i = run.first; i < std::min(run.end, run.first + enough); ++i) {
       FilterFeatures features;
       const Prior prior = evaluator_.guess({data_.filters[i].data()}, model_.statistic(s), features).prior;
       if (prior.outcome != Outcome::learned || std::isnan(data_.value(i, s))) continue;
       const MixtureQueries::Query query = aimed(i, s);
       const double off = std::abs(in_loss_units(kind, prior.value) - in_loss_units(kind, data_.value(i, s)));
-      losses.merge({1, query.weight * std::pow(prior.rows + 1, query.rows_power) * off, 0});
+      total.merge({1, query.weight * std::pow(prior.rows + 1, query.rows_power) * off, 0});
     }
-    return static_cast<float>(losses.rows / losses.sum);
+    return total.sum / total.rows;
   }
 
   const FilterModel& model_;

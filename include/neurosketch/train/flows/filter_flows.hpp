@@ -65,6 +65,24 @@ inline void fit_to_sample(FilterPlan& plan, const RowSample& sample, double effo
   fit_to_rows(plan.start, plan.binned(cells, values), effort, tick);
 }
 
+/// Gives the model its mixture: tuned, unless that does worse on the held-out filters. `tuning` reads the
+/// model.
+inline void store_tuned(FilterModel& model, const Mixture& fitted, FilterTuning tuning,
+                        const FilterSets& sets, Device& device, double effort, const Tick& tick) {
+  constexpr double beside_box = 2;  // in effort, since a box's networks take the rest of its time
+  const StoredMixture stored(model.data(), model.header().mixture);
+  stored.store(fitted);
+  const std::vector<double> before = tuning.losses(sets.validation);
+  Mixture tuned = fitted;
+  tune_mixture(device, tuned, tuning.queries(sets.train, device.largest_buffer()),
+               beside_box * effort * std::sqrt(static_cast<double>(before.size())), tick);
+  stored.store(tuned);
+  const std::vector<double> after = tuning.losses(sets.validation);
+  double growth = 0;
+  for (std::size_t s = 0; s < before.size(); ++s) growth += after[s] / before[s] - 1;
+  if (growth > 0) stored.store(fitted);
+}
+
 inline std::vector<std::string> filter_notes(const FilterSketch& sketch, const TableProfile& table,
                                              const FilterSets& sets, const BuildOptions& options) {
   const FilterHeader& header = sketch.internals().header();
@@ -95,7 +113,6 @@ inline std::vector<std::string> filter_notes(const FilterSketch& sketch, const T
 
 inline Built<FilterSketch> build_filter(FilterTable& rows, const FilterFunction& function,
                                         const BuildOptions& given) {
-  constexpr double tuning_effort = 2;    // beside that of a box, whose networks take the rest of its time
   constexpr double error_samples = 3e6;  // for each network; more hardly narrow the intervals
   const BuildOptions options = with_bounds(given);
   validate(options);
@@ -129,15 +146,10 @@ inline Built<FilterSketch> build_filter(FilterTable& rows, const FilterFunction&
   FilterModel model = write_filter(plan, tally, totals);
 
   if (learns) {
-    const Tick tuning = stages.enter("tune");
-    const StoredMixture stored(model.data(), model.header().mixture);
     Mixture mixture = plan.start;
     tally.components.apply_to(mixture);
-    stored.store(mixture);
-    tune_mixture(
-        device, mixture, FilterTuning(model, plan, data).queries(sets.train, device.largest_buffer()),
-        tuning_effort * options.effort * std::sqrt(static_cast<double>(data.statistics.size())), tuning);
-    stored.store(mixture);
+    store_tuned(model, mixture, FilterTuning(model, plan, data), sets, device, options.effort,
+                stages.enter("tune"));
 
     const Tick calibrating = stages.enter("calibrate");
     FilterIntervals intervals(model, data);

@@ -127,12 +127,15 @@ INLINE void add_gradient(const Shape shape, __global const float* block, const Q
   }
   measure_terms(shape, block, query, 0.5f * shift, &mean, &square);
   Vector by_rows = MEASURE == NO_MEASURE && !FILTERS ? (Vector)push.x : push.x + push.y * mean + push.z * square;
-  Vector by_share, by_mean = rows * (push.y + 2.0f * push.z * mean);
+  Vector by_share, by_mean = 0.0f;
   AT(gradient, shape.weight_row) += by_rows * rows;
   if (IS_QUANTILE(query)) {
-    add_below(gradient, (int)query.place, query.place - (int)query.place, by_mean);
-    by_mean = 0.0f;
+    const int row = (int)query.place;
+    const float past = query.place - row;
+    AT(gradient, row) += rows * ((1.0f - past) * push.y - push.z);
+    AT(gradient, row + 1) += rows * (past * push.y + push.z);
   } else if (MEASURE == MOMENTS) {
+    by_mean = rows * (push.y + 2.0f * push.z * mean);
     AT(gradient, shape.weight_row + 1) += by_mean;
     AT(gradient, shape.weight_row + 2) += push.z * rows;
   }
@@ -238,7 +241,11 @@ __kernel void find_pushes(ARGUMENTS) {
   float4 slopes = (float4)(-mean, 1.0f, 0.0f, 0.0f) / rows;
   if (IS_QUANTILE(query)) {
     // Where the matched rows are dense, a miss in the level is a small one in the value.
-    weight /= sum.z / rows + shape.least_density;
+    const float density = sum.z / rows + shape.least_density;
+    weight /= density;
+    // A distribution that is flat about the level would fit every query, and place none. So a miss also pushes the
+    // density up: by twice the loss's own slope, which leaves it too flat, where three times overshoots in the tails.
+    slopes += 2.0f * (query.truth - mean) / (density * rows) * (float4)(-sum.z / rows, 0.0f, 1.0f, 0.0f);
   } else if (query.aggregate == STD) {
     const float square = (sum.z + shape.unseen_rows) / rows;
     answer = sqrt(fmax(square - mean * mean, 1e-6f));
