@@ -72,6 +72,8 @@ TEST_SUITE("filter") {
     const ns::FilterSketch& sketch = *shared_sketch().sketch;
     ns::Conditions filter(columns);
     filter[paid] = {.ranges = {{1, 1}}, .inverted = false, .missing = false};
+    // Groups take a component's shares in nine bits, so their rounding is of the whole filter's sum.
+    const double rounding = sketch.estimate(filter, statistic("sum")).value / 1024;
     std::vector<ns::Group> room(50);
     for (const ns::GroupKey key : {ns::GroupKey{city}, {size, 3}}) {
       const ns::Groups groups = sketch.group_by(filter, {&key, 1}, statistic("sum"), room);
@@ -81,7 +83,7 @@ TEST_SUITE("filter") {
         ns::Condition& own = alone[key.column] = {.inverted = false, .missing = std::isnan(group.keys[0])};
         if (!own.missing && key.column == city) own.keys = {group.keys[0]};
         if (!own.missing && key.column == size) own.ranges = {{3 * group.keys[0], 3 * group.keys[0] + 2}};
-        CHECK(support::close(group.estimate.value, sketch.estimate(alone, statistic("sum")).value, 5e-3));
+        CHECK(std::abs(group.estimate.value - sketch.estimate(alone, statistic("sum")).value) < rounding);
       }
     }
   }
