@@ -77,7 +77,7 @@ class Number {
     std::size_t count = 0;
     for (const Number* const test : {&one, &other}) {
       for (std::size_t i = 0; i < test->count_; ++i) {
-        if (__builtin_isunordered(test->ranges_[i].low, test->ranges_[i].high)) return *test;
+        if (__builtin_isnan(test->ranges_[i].low) || __builtin_isnan(test->ranges_[i].high)) return *test;
       }
       test->view().for_each_range([&](const Interval& range) {
         if (range.low < range.high || range.holds(range.low)) all[count++] = range;
