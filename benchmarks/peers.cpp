@@ -3,13 +3,14 @@
 #include <libxsmm.h>
 
 #include <Eigen/Dense>
-#include <array>
+
 #include <memory>
 #include <neurosketch/base/random.hpp>
-#include <neurosketch/simd/simd.hpp>
+
 #include <stdexcept>
 #include <vector>
 
+#include "fma_peak.hpp"
 #include "timing.hpp"
 
 namespace bench {
@@ -41,23 +42,15 @@ struct Leaf {
   Eigen::Matrix<float, 30, 1> head = Eigen::Matrix<float, 30, 1>::Random();
 };
 
-/// Twelve independent chains keep two multiply-add units busy. An item is one multiply-add of one float.
+/// An item is one multiply-add of one float.
 void peak_rate(benchmark::State& state) {
-  using Simd = neurosketch::detail::Simd<NEUROSKETCH_ISA::Arch>;
-  constexpr std::int64_t rounds = 100'000;
-  std::array<float, 12> seeds{};
+  constexpr std::int64_t count = 12'000'000;
+  float seed = 0;
   for ([[maybe_unused]] const auto round : state) {
-    benchmark::DoNotOptimize(seeds.data());
-    Simd::Vector sums[12];
-    for (std::size_t k = 0; k < 12; ++k) sums[k] = Simd::Vector(seeds[k]);
-    const Simd::Vector factor(seeds[0] + 0.5F);
-    for (std::int64_t i = 0; i < rounds; ++i) {
-#pragma GCC unroll 12
-      for (auto& sum : sums) sum = Simd::fma(sum, factor, factor);
-    }
-    for (const auto& sum : sums) benchmark::DoNotOptimize(Simd::sum(sum));
+    benchmark::DoNotOptimize(seed);
+    benchmark::DoNotOptimize(multiply_adds(count, seed));
   }
-  state.SetItemsProcessed(state.iterations() * rounds * 12 * static_cast<std::int64_t>(Simd::lanes));
+  state.SetItemsProcessed(state.iterations() * count);
 }
 
 }  // namespace

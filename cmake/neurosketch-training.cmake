@@ -1,5 +1,5 @@
-# Defines neurosketch::neurosketch where Boost and OpenCL are found, in this checkout and in an installed
-# package alike. A project that only serves needs neither.
+# Defines neurosketch::neurosketch and neurosketch::compiled where Boost and OpenCL are found, in this checkout
+# and in an installed package alike. A project that only serves needs neither.
 find_package(Boost 1.74 QUIET CONFIG)
 find_package(OpenCL QUIET)
 find_package(Threads QUIET)
@@ -8,4 +8,15 @@ if(Boost_FOUND AND OpenCL_FOUND AND Threads_FOUND AND NOT TARGET neurosketch::ne
   add_library(neurosketch::neurosketch ALIAS neurosketch_training)
   target_link_libraries(neurosketch_training INTERFACE
     neurosketch::sketch Boost::headers OpenCL::OpenCL Threads::Threads)
+
+  # The same library with its trainer compiled once, and only if some target links it.
+  set(neurosketch_trainer_source "${CMAKE_CURRENT_BINARY_DIR}/neurosketch-definitions.cpp")
+  file(CONFIGURE OUTPUT "${neurosketch_trainer_source}" CONTENT "#include <neurosketch/definitions.hpp>\n")
+  add_library(neurosketch_trainer STATIC EXCLUDE_FROM_ALL "${neurosketch_trainer_source}")
+  add_library(neurosketch::compiled ALIAS neurosketch_trainer)
+  target_link_libraries(neurosketch_trainer PUBLIC neurosketch::neurosketch)
+  target_compile_definitions(neurosketch_trainer PUBLIC NEUROSKETCH_SEPARATE_COMPILATION)
+  # Without fused products, a row exactly on a shape's edge is judged as plain arithmetic would.
+  target_compile_options(neurosketch_trainer PRIVATE -ffp-contract=off -fno-math-errno)
+  set_target_properties(neurosketch_trainer PROPERTIES POSITION_INDEPENDENT_CODE ON)
 endif()

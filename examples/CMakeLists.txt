@@ -1,11 +1,4 @@
 # As a dependency, nothing here is built unless neurosketch_add_sketch needs the command.
-add_library(neurosketch_compiled STATIC EXCLUDE_FROM_ALL definitions.cpp)
-target_link_libraries(neurosketch_compiled PUBLIC neurosketch::neurosketch)
-target_compile_definitions(neurosketch_compiled PUBLIC NEUROSKETCH_SEPARATE_COMPILATION)
-# Without fused products, a row exactly on a shape's edge is judged as plain arithmetic would.
-target_compile_options(neurosketch_compiled PRIVATE -ffp-contract=off -fno-math-errno)
-set_target_properties(neurosketch_compiled PROPERTIES POSITION_INDEPENDENT_CODE ON)
-
 if(NEUROSKETCH_CLI)
   find_package(CLI11 REQUIRED)
 else()
@@ -15,7 +8,7 @@ if(CLI11_FOUND)
   file(GLOB command_sources CONFIGURE_DEPENDS cli/*.cpp)
   add_executable(neurosketch_cli ${command_sources})
   add_executable(neurosketch::cli ALIAS neurosketch_cli)
-  target_link_libraries(neurosketch_cli PRIVATE neurosketch_compiled CLI11::CLI11)
+  target_link_libraries(neurosketch_cli PRIVATE neurosketch::compiled CLI11::CLI11)
   target_compile_definitions(neurosketch_cli PRIVATE NEUROSKETCH_VERSION="${PROJECT_VERSION}")
   set_target_properties(neurosketch_cli PROPERTIES OUTPUT_NAME neurosketch EXPORT_NAME cli UNITY_BUILD ON
     UNITY_BUILD_BATCH_SIZE 0 RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
@@ -33,11 +26,11 @@ endif()
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
 foreach(name demo dashboard own_predicate own_aggregate hot_swap)
   add_executable(${name} ${name}.cpp)
-  target_link_libraries(${name} PRIVATE neurosketch_compiled)
+  target_link_libraries(${name} PRIVATE neurosketch::compiled)
 endforeach()
 
 add_subdirectory(dispatch)
 
 add_library(neurosketch_bridge MODULE python/bridge.cpp)
-target_link_libraries(neurosketch_bridge PRIVATE neurosketch_compiled)
+target_link_libraries(neurosketch_bridge PRIVATE neurosketch::compiled)
 set_target_properties(neurosketch_bridge PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib")

@@ -151,12 +151,4 @@ int run_info(const Arguments& arguments) {
   return 0;
 }
 
-int run_devices(const Arguments& /*arguments*/) {
-  const std::vector<std::string> names = ns::devices();
-  if (names.empty())
-    throw ns::Error("no OpenCL device found: install your GPU's OpenCL driver, or pocl-opencl-icd");
-  for (std::size_t i = 0; i < names.size(); ++i) print(std::to_string(i) + " " + one_line(names[i]) + "\n");
-  return 0;
-}
-
 }  // namespace cli

@@ -29,6 +29,7 @@ struct Arguments {
   std::vector<std::string> names;    // likewise
   std::vector<std::string> text;     // likewise
   bool drop_incomplete = false;
+  bool check_device = false;
   std::string measure;
   std::string aggregate;
   std::string predicate = "box";

@@ -52,12 +52,16 @@ void add_format(CLI::App& app, ns::CsvFormat& format) {
              "Of files without a byte-order mark");
 }
 
-void add_machine(CLI::App& app, Arguments& to) {
-  add_format(app, to.format);
+void add_device(CLI::App& app, Arguments& to) {
   app.add_option("--device", to.build.device.name, "OpenCL device: an index, gpu, cpu or part of a name");
   add_choice(app, "--kernels", to.build.device.kernels,
              {{"auto", ns::Kernels::automatic}, {"cpu", ns::Kernels::cpu}, {"gpu", ns::Kernels::gpu}},
              "Shape of the training kernels");
+}
+
+void add_machine(CLI::App& app, Arguments& to) {
+  add_format(app, to.format);
+  add_device(app, to);
   add_choice(app, "--engine", to.build.labelling.engine,
              {{"auto", ns::Engine::automatic},
               {"index", ns::Engine::index},
@@ -103,6 +107,8 @@ void add_workload(CLI::App& app, Arguments& to) {
   app.add_option("--seed", to.build.seed, "Of all random choices")
       ->check(whole_number(true))
       ->capture_default_str();
+  app.add_option("--threads", to.build.threads, "The most that work at once; by default one for each core")
+      ->check(whole_number());
   add_machine(app, to);
 }
 
@@ -112,6 +118,7 @@ void add_training(CLI::App& app, Arguments& to) {
   app.add_option("--name", to.name, "Of the header's object; by default the header's own name");
   app.add_option("--report", to.report, "Also write the report as an HTML page");
   app.add_option("--effort", to.build.effort, "Scales the training steps")->capture_default_str();
+  app.add_option("--max-ns", to.build.max_nanoseconds, "Limit on a query's nanoseconds, on this machine");
   app.add_option("--learning-rate", to.build.learning_rate, "Adam's, after the warm-up")
       ->capture_default_str();
   add_workload(app, to);
@@ -213,7 +220,10 @@ int run(int count, char** words) {
   table(refresh)->required();
   add_training(refresh, to);
 
-  command("devices", "List the OpenCL devices", run_devices);
+  CLI::App& devices = command("devices", "List the OpenCL devices", run_devices);
+  devices.add_flag("--check", to.check_device, "Time one device on generated tables, and check its results");
+  devices.add_option("--effort", to.build.effort, "Scales the training steps of the check");
+  add_device(devices, to);
 
   try {
     app.parse(count, words);

@@ -27,10 +27,17 @@
 namespace neurosketch {
 namespace detail {
 
+/// Runs a flow on the threads that its options allow.
+template <class Work>
+auto with_options(const BuildOptions& options, Work work) {
+  const ThreadLimit limit(options.threads);
+  return with_opencl_errors(work);
+}
+
 template <class Work>
 auto with_rows(const Data& data, const Function& function, const BuildOptions& options, Work work,
                Incomplete incomplete = Incomplete::keep) {
-  return with_opencl_errors([&] {
+  return with_options(options, [&] {
     LocalRows rows(data, function, options.labelling, options.device, incomplete);
     return work(rows);
   });
@@ -104,8 +111,8 @@ NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Data& data, const QueryFunct
 
 NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Answers& answers, const QueryFunction& function,
                                               const BuildOptions& options) {
-  return detail::with_opencl_errors(
-      [&] { return detail::build_from(answers, function.internals(), options); });
+  return detail::with_options(options,
+                              [&] { return detail::build_from(answers, function.internals(), options); });
 }
 
 NEUROSKETCH_DEFINE std::vector<Candidate> search(const Data& data, const QueryFunction& function,
@@ -148,14 +155,15 @@ NEUROSKETCH_DEFINE std::vector<double> label(const Cluster& cluster, const Query
 NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Cluster& cluster, const QueryFunction& function,
                                               const BuildOptions& options) {
   detail::ClusterRows rows(cluster, function.internals());
-  return detail::with_opencl_errors([&] { return detail::build_from(rows, function.internals(), options); });
+  return detail::with_options(options,
+                              [&] { return detail::build_from(rows, function.internals(), options); });
 }
 
 NEUROSKETCH_DEFINE Built<FilterSketch> build(const Data& data, const FilterFunction& function,
                                              const BuildOptions& options) {
   detail::FilterTable table(detail::local_filter_rows(data, options.labelling), detail::RowChoice::all,
                             "index");
-  return detail::with_opencl_errors([&] { return detail::build_filter(table, function, options); });
+  return detail::with_options(options, [&] { return detail::build_filter(table, function, options); });
 }
 
 NEUROSKETCH_DEFINE Built<FilterSketch> build(const Cluster& cluster, const FilterFunction& function,
@@ -164,19 +172,20 @@ NEUROSKETCH_DEFINE Built<FilterSketch> build(const Cluster& cluster, const Filte
     throw Error("a cluster cannot find a filter's quantiles: leave them out, or build on one machine");
   detail::Driver driver(cluster);
   detail::FilterTable table(driver.for_filters(), detail::RowChoice::all, "cluster");
-  return detail::with_opencl_errors([&] { return detail::build_filter(table, function, options); });
+  return detail::with_options(options, [&] { return detail::build_filter(table, function, options); });
 }
 
 NEUROSKETCH_DEFINE Drift check(const FilterSketch& sketch, const Data& data, const BuildOptions& options) {
   detail::FilterTable table = detail::table_for(sketch, detail::local_filter_rows(data, options.labelling));
-  return detail::check_filter(sketch, table, options);
+  return detail::with_options(options, [&] { return detail::check_filter(sketch, table, options); });
 }
 
 NEUROSKETCH_DEFINE Built<FilterSketch> refresh(const FilterSketch& sketch, const Data& data,
                                                const BuildOptions& options) {
   detail::FilterTable table = detail::table_for(sketch, detail::local_filter_rows(data, options.labelling));
-  return detail::with_opencl_errors(
-      [&] { return detail::build_filter(table, {sketch.statistics()}, detail::as_built(sketch, options)); });
+  return detail::with_options(options, [&] {
+    return detail::build_filter(table, {sketch.statistics()}, detail::as_built(sketch, options));
+  });
 }
 
 NEUROSKETCH_DEFINE Advice advise(const Data& data, const QueryFunction& function, double tolerance,
@@ -190,8 +199,8 @@ NEUROSKETCH_DEFINE theory::ConstructedNetwork theory::refine(const ConstructedNe
                                                              std::span<const double> points,
                                                              std::span<const double> values,
                                                              const BuildOptions& options) {
-  return neurosketch::detail::with_opencl_errors(
-      [&] { return neurosketch::detail::refine_constructed(network, points, values, options); });
+  return neurosketch::detail::with_options(
+      options, [&] { return neurosketch::detail::refine_constructed(network, points, values, options); });
 }
 
 }  // namespace neurosketch

@@ -1,4 +1,5 @@
 // The mixture encoder: its 16-bit arithmetic against plain doubles, and its answers against brute force.
+#include <neurosketch/encoders/mixture/encoder.hpp>
 #include <neurosketch/train/encoders/grids/builder.hpp>
 #include <neurosketch/train/encoders/mixture/mixture.hpp>
 
@@ -26,10 +27,9 @@ double by_formula(ns::detail::Model model, const double* box) {
   const detail::Signature& signature = model.layout.signature;
   detail::Byte* const encoder = model.data() + model.layout.encoder_at;
   const detail::Mixture mixture = detail::StoredMixture(encoder, 5).fetch(signature);
-  std::array<detail::Span, 5> fine{};
-  std::array<detail::Span, 5> spans{};
-  REQUIRE(
-      detail::GridReader<detail::ScalarIsa, 5>(signature, encoder).place(box, 31, fine.data(), spans.data()));
+  std::array<detail::Ints, 5> places{};
+  for (std::size_t c = 0; c < 5; ++c)
+    REQUIRE(detail::MixtureReader<detail::ScalarIsa, 5>(signature, encoder).place(box, c, places.at(c)));
   double rows = detail::Components::unseen_rows;
   double sum = 0;
   double squares = rows;
@@ -37,13 +37,15 @@ double by_formula(ns::detail::Model model, const double* box) {
     double kept = mixture.at(mixture.weight_row(), k);
     double mean = mixture.at(mixture.mean_row(), k);
     for (std::size_t c = 0; c < 5; ++c) {
-      const auto below = [&](std::size_t line, double past) {
-        double share = past * mixture.at(mixture.first_row[c] + line + 1, k);
+      const auto below = [&](std::uint32_t place) {
+        std::size_t line = place / detail::whole_bin;
+        double share = (1.0 * place / detail::whole_bin - static_cast<double>(line)) *
+                       mixture.at(mixture.first_row[c] + line + 1, k);
         for (; line > 0; --line) share += mixture.at(mixture.first_row[c] + line, k);
         return share;
       };
-      const double from = below(spans.at(c).from, spans.at(c).shares[0]);
-      const double to = below(spans.at(c).to, spans.at(c).shares[1]);
+      const double from = below(places.at(c)[0]);
+      const double to = below(places.at(c)[1]);
       kept *= to - from;
       mean += mixture.at(mixture.slope_row(c), k) * (from + to - 1) / 2;
     }
@@ -90,6 +92,81 @@ TEST_SUITE("encoders") {
     }
   }
 
+  TEST_CASE("a bound's place rises with it, and stays among the lines whatever it is") {
+    const ns::detail::Model& model = mixture_for("avg").sketch->internals();
+    const ns::detail::Byte* const encoder = model.data() + model.layout.encoder_at;
+    const ns::detail::MixtureReader<NEUROSKETCH_ISA, 5> reader(model.layout.signature, encoder);
+    const auto axis = ns::detail::peek<ns::detail::Axis>(encoder + ns::detail::axes_at);
+    std::vector<double> bounds = {-support::inf, -1e300, 0, 5e-324};
+    for (const double value : tangled().column(0))
+      bounds.insert(bounds.end(), {value, std::nextafter(value, 100)});
+    std::ranges::sort(bounds);
+    std::int32_t last = 0;
+    bool rises = true;
+    for (const double bound : bounds) {
+      std::array<double, 10> box = {bound, 0, 0, 0, 0, support::inf};
+      ns::detail::Ints places = {};
+      if (!reader.place(box.data(), 0, places)) continue;
+      rises = rises && last <= places[0] && places[0] <= places[1] &&
+              places[1] == static_cast<std::int32_t>((axis.lines - 1) * ns::detail::whole_bin - 1);
+      last = places[0];
+    }
+    CHECK(rises);
+    CHECK(last > static_cast<std::int32_t>((axis.lines - 2) * ns::detail::whole_bin));
+  }
+
+  TEST_CASE("the mean of one value between two knots is that of the rows around it") {
+    const ns::DynamicSketch& sketch = *mixture_for("avg").sketch;
+    const double overall = support::reduce("avg", support::matches(tangled(), ns::Box<5>{}));
+    double error = 0;
+    double of_overall = 0;
+    for (std::size_t row = 0; row < 200; ++row) {
+      ns::Box<5> box;
+      box.lo[0] = tangled().column(0)[row];
+      box.hi[0] = std::nextafter(box.lo[0], 100);
+      box.lo[1] = tangled().column(1)[row] - 1;
+      box.hi[1] = box.lo[1] + 2;
+      ns::detail::Model alone = sketch.internals();
+      alone.set_reach(ns::detail::NetworkReach::none);
+      error += std::abs(ns::DynamicSketch(alone).answer(ns::detail::parameters_of(box)) -
+                        tangled().measure()[row]);
+      of_overall += std::abs(overall - tangled().measure()[row]);
+    }
+    CHECK(error < 0.5 * of_overall);
+  }
+
+  TEST_CASE(
+      "networks correct just the estimates within their reach, in answers, intervals and batches alike") {
+    using ns::detail::NetworkReach;
+    for (const char* aggregate : {"count", "avg", "median"}) {
+      ns::detail::Model model = mixture_for(aggregate).sketch->internals();
+      const ns::detail::NetworkLayout& network = model.layout.network;
+      ns::detail::poke(model.data() + model.layout.networks_at + network.head_at, network.last,
+                       3.0F);  // its bias
+      const ns::Queries queries(support::boxes_from_rows<5>(tangled(), 40));
+      std::vector<std::vector<double>> answers;
+      std::array<std::size_t, 2> seen = {};
+      for (const int level : {int{NetworkReach::all}, int{NetworkReach::none}, 5}) {
+        model.set_reach(static_cast<std::uint8_t>(level));
+        const ns::DynamicSketch sketch(ns::detail::parse(serialise(model)));
+        answers.push_back(sketch.answer(queries));
+        for (std::size_t i = 0; i < queries.size(); ++i) {
+          CHECK(sketch.answer(queries[i]) == sketch.estimate(queries[i]).value);
+          CHECK(support::close(sketch.answer(queries[i]), answers.back()[i], 1e-5));
+        }
+      }
+      const ns::detail::Evaluator<NEUROSKETCH_ISA, ns::detail::DynamicSpec> evaluator(model.spec(),
+                                                                                      model.data());
+      for (std::size_t i = 0; i < queries.size(); ++i) {
+        std::array<float, ns::detail::max_features> features{};
+        const std::size_t beyond = evaluator.encode(queries[i].data(), features.data()).rows < 64 ? 0 : 1;
+        CHECK(support::close(answers[2][i], answers[beyond][i], 1e-5));
+        seen.at(beyond) += support::close(answers[0][i], answers[1][i], 1e-4) ? 0 : 1;
+      }
+      CHECK((seen[0] > 0 && seen[1] > 0));
+    }
+  }
+
   TEST_CASE("beside the mixture, one column and small pairs of columns are still answered exactly") {
     const auto table = support::make_table(3000, 5, [](support::Random& random, std::vector<double>& row) {
       const double cause = random.uniform(0, 10);
@@ -129,6 +206,15 @@ TEST_SUITE("encoders") {
       ns::detail::Model damaged = built.internals();
       ns::detail::poke(damaged.data() + damaged.layout.encoder_at + ns::detail::mixture_header_at(5) + member,
                        0, std::uint16_t{23990});
+      CHECK_FALSE(support::failure([&] { ns::detail::parse(serialise(damaged)); }).empty());
+    }
+    const std::size_t encoder_at = built.internals().layout.encoder_at;
+    const auto axis =
+        ns::detail::peek<ns::detail::Axis>(built.internals().data() + encoder_at + ns::detail::axes_at);
+    for (const ns::detail::Ramp ramp :
+         {ns::detail::Ramp{1U << 30U, 0}, {5, 0x7fe00000}, {5, 0xbff00000}, {5, 0x7ff80000}}) {
+      ns::detail::Model damaged = built.internals();
+      ns::detail::poke(damaged.data() + encoder_at + axis.places_at, 2, ramp);
       CHECK_FALSE(support::failure([&] { ns::detail::parse(serialise(damaged)); }).empty());
     }
   }

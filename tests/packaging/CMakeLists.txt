@@ -25,7 +25,11 @@ if(SERVE_ONLY)
 endif()
 
 add_executable(train train.cpp)
-target_link_libraries(train PRIVATE neurosketch::neurosketch)
+if(HOW STREQUAL "find_package")
+  target_link_libraries(train PRIVATE neurosketch::compiled)
+else()
+  target_link_libraries(train PRIVATE neurosketch::neurosketch)
+endif()
 
 if(HOW STREQUAL "find_package")
   neurosketch_add_sketch(prices TABLE houses.csv WHERE long lat MEASURE price AGGREGATE avg OPTIONS --query-count 2000)

@@ -85,6 +85,25 @@ void check_gradients(ns::Kernels kernels, const std::vector<std::size_t>& widths
 }  // namespace
 
 TEST_SUITE("kernels") {
+  TEST_CASE("on a GPU, replicas share the steps, and a network is their mean") {
+    // The batch is all of a leaf's samples, so each replica takes the step that one network would.
+    std::vector<Networks> trained;
+    for (const std::size_t replicas : {1, 3}) {
+      Networks& networks = trained.emplace_back(2, std::vector<std::size_t>{3, 5}, 1);
+      networks.randomise(support::Random(1));
+      ns::detail::Device device({.kernels = ns::Kernels::gpu});
+      ns::detail::DeviceWork::so_far() = {};
+      ns::detail::Trainer(device, networks, one_batch_each(networks))
+          .run({.steps = 2 * replicas,
+                .peak = 0.01 / std::pow(replicas, 0.25),
+                .losses = {ns::detail::squared_loss},
+                .least_steps = 2});
+      CHECK(ns::detail::DeviceWork::so_far().launches == (replicas == 1 ? 1 : 4));
+    }
+    CHECK(std::ranges::equal(trained[0].of(0), trained[1].of(0),
+                             [](float a, float b) { return std::abs(a - b) < 1e-5F; }));
+  }
+
   TEST_CASE("the GPU-shaped kernels' gradients agree with finite differences") {
     check_gradients(ns::Kernels::gpu, {5, 19, 7}, 2, {0.85F, ns::detail::squared_loss});
   }

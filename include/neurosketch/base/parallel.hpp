@@ -5,10 +5,12 @@
 #include <algorithm>
 #include <atomic>
 #include <cstddef>
+#include <cstdint>
 #include <exception>
 #include <functional>
 #include <mutex>
 #include <thread>
+#include <utility>
 #include <vector>
 
 namespace neurosketch::detail {
@@ -22,8 +24,29 @@ inline Tick part_of(const Tick& tick, double from, double to) {
   return [=](double done) { tick(from + (to - from) * done); };
 }
 
-/// Calls `work(begin, end)` on all cores for pieces of at most `grain` out of [0, count). The first exception
-/// stops the rest and is thrown again.
+/// While it lives, limits the threads that work for the thread that made it. 0 leaves the limit as it is.
+class ThreadLimit {
+ public:
+  explicit ThreadLimit(std::size_t threads) noexcept
+      : earlier_(std::exchange(limit(), threads != 0 ? threads : limit())) {}
+  ThreadLimit(const ThreadLimit&) = delete;
+  ThreadLimit& operator=(const ThreadLimit&) = delete;
+  ~ThreadLimit() { limit() = earlier_; }
+
+  /// `SIZE_MAX` if there is none.
+  static std::size_t now() noexcept { return limit(); }
+
+ private:
+  static std::size_t& limit() noexcept {
+    thread_local std::size_t threads = SIZE_MAX;
+    return threads;
+  }
+
+  std::size_t earlier_;
+};
+
+/// Calls `work(begin, end)` on the cores that may be used, for pieces of at most `grain` out of [0, count).
+/// The first exception stops the rest and is thrown again.
 inline void parallel_for(std::size_t count, std::size_t grain,
                          const std::function<void(std::size_t, std::size_t)>& work, const Tick& tick = {}) {
   if (count <= grain) {
@@ -33,7 +56,11 @@ inline void parallel_for(std::size_t count, std::size_t grain,
   std::atomic<std::size_t> next = 0;
   std::exception_ptr failure;
   std::mutex mutex;
+  static const std::size_t cores = std::max(1U, std::thread::hardware_concurrency());
+  const std::size_t allowed = std::min(cores, ThreadLimit::now());
+  const std::size_t threads = std::min(allowed, (count + grain - 1) / grain);
   const auto run = [&](bool reports) {
+    const ThreadLimit within(allowed / threads);  // for a loop inside this one
     try {
       for (std::size_t begin = next.fetch_add(grain); begin < count; begin = next.fetch_add(grain)) {
         if (reports) tick(static_cast<double>(begin) / static_cast<double>(count));
@@ -46,9 +73,8 @@ inline void parallel_for(std::size_t count, std::size_t grain,
     }
   };
   {
-    static const std::size_t cores = std::thread::hardware_concurrency();
     std::vector<std::jthread> others;
-    while (others.size() + 1 < std::min(cores, (count + grain - 1) / grain)) others.emplace_back(run, false);
+    while (others.size() + 1 < threads) others.emplace_back(run, false);
     run(static_cast<bool>(tick));
   }
   if (failure) std::rethrow_exception(failure);

@@ -12,7 +12,7 @@ namespace neurosketch {
 enum class Kernels : std::uint8_t {
   automatic,  ///< From the device's type.
   cpu,        ///< One work-item a leaf, register tiles, many steps a launch.
-  gpu,        ///< Work-groups that share a slice of a batch in local memory, one step a launch.
+  gpu,        ///< Work-groups that each train a replica of a leaf in local memory.
 };
 
 /// Which OpenCL device to use, and how.

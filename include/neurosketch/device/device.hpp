@@ -18,13 +18,17 @@
 #include <cstddef>
 #include <map>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
 
+#include "neurosketch/base/parallel.hpp"
+#include "neurosketch/base/stopwatch.hpp"
 #include "neurosketch/base/text.hpp"
 #include "neurosketch/device/choice.hpp"
 #include "neurosketch/device/kernel_cache.hpp"
+#include "neurosketch/device/work.hpp"
 #include "neurosketch/error.hpp"
 
 namespace neurosketch::detail {
@@ -37,6 +41,7 @@ struct OpenCl {
   std::vector<compute::device> devices;
   std::map<cl_device_id, compute::context> contexts;
   std::map<std::pair<cl_device_id, std::string>, compute::program> programs;
+  std::map<std::pair<cl_device_id, std::size_t>, compute::device> parts;  // of a CPU, by their cores
 
   /// Never destroyed: some drivers crash when their objects are released during exit.
   static OpenCl& instance() {
@@ -96,7 +101,7 @@ inline compute::device find_device(const std::string& name) {
   throw Error("no OpenCL device matches " + in_quotes(name) + "; found " + found);
 }
 
-/// One user's queue on an OpenCL device.
+/// One user's queue on an OpenCL device. Of a CPU it takes no more cores than the `ThreadLimit`.
 class Device {
  public:
   explicit Device(const DeviceChoice& choice) : device_(find_device(choice.name)) {
@@ -104,11 +109,17 @@ class Device {
                                                         : choice.kernels == Kernels::gpu;
     OpenCl& shared = OpenCl::instance();
     const std::lock_guard lock(shared.mutex);
+    if (const std::size_t threads = ThreadLimit::now(); is_cpu(device_) && threads < cores()) {
+      compute::device& part = shared.parts[{device_.id(), threads}];
+      if (part.id() == nullptr) part = part_with(threads);
+      device_ = part;
+    }
     context_ = shared.contexts.try_emplace(device_.id(), device_).first->second;
     queue_ = compute::command_queue(context_, device_);
   }
 
   [[nodiscard]] std::string name() const { return device_.name(); }
+  [[nodiscard]] std::size_t cores() const { return device_.compute_units(); }
   /// Whether to use the kernels that are shaped for GPUs.
   [[nodiscard]] bool cooperative() const noexcept { return cooperative_; }
   [[nodiscard]] std::size_t vector_width() const {
@@ -155,25 +166,46 @@ class Device {
   template <class T>
   [[nodiscard]] compute::buffer upload(const std::vector<T>& values) {
     compute::buffer buffer = allocate(values.size() * sizeof(T));
+    DeviceWork::so_far().bytes_moved += values.size() * sizeof(T);
     if (!values.empty()) queue_.enqueue_write_buffer(buffer, 0, values.size() * sizeof(T), values.data());
     return buffer;
   }
 
   template <class T>
   void download(const compute::buffer& buffer, std::vector<T>& values) {
+    finish();
+    DeviceWork::so_far().bytes_moved += values.size() * sizeof(T);
     queue_.enqueue_read_buffer(buffer, 0, values.size() * sizeof(T), values.data());
   }
 
   void launch(const compute::kernel& kernel, std::size_t groups, std::size_t group_size) {
+    ++DeviceWork::so_far().launches;
+    DeviceWork::so_far().work_groups += groups;
+    if (!busy_) busy_.emplace();
     queue_.enqueue_1d_range_kernel(kernel, 0, groups * group_size, group_size);
   }
-  void finish() { queue_.finish(); }
+  void finish() {
+    queue_.finish();
+    if (busy_)
+      DeviceWork::so_far().longest_wait = std::max(DeviceWork::so_far().longest_wait, busy_->seconds());
+    busy_.reset();
+  }
 
  private:
+  [[nodiscard]] compute::device part_with(std::size_t cores) const {
+    try {
+      return device_.partition_by_counts({cores}).at(0);
+    } catch (const compute::opencl_error&) {
+      throw Error("the driver of " + in_quotes(name()) +
+                  " cannot limit its threads: set no limit, or use another device");
+    }
+  }
+
   compute::device device_;
   compute::context context_;
   compute::command_queue queue_;
   bool cooperative_ = false;
+  std::optional<Stopwatch> busy_;  // since the first launch that is not known to have ended
 };
 
 /// Runs `work`, and reports a failed OpenCL call as the library's own error.

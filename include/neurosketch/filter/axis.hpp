@@ -23,10 +23,21 @@ struct Cut {
 
 /// The conditions of a query. A group narrows up to two of them.
 struct FilterQuery {
-  const ConditionView* conditions = nullptr;
+  const ConditionView* conditions;
   std::size_t cut_count = 0;
   std::size_t cut_columns[2] = {};
-  Cut cuts[2] = {Cut{}, Cut{}};
+  union {  // which leaves them unset
+    Cut cuts[2];
+  };
+
+  NEUROSKETCH_INLINE FilterQuery(const ConditionView* each) noexcept : conditions(each) {}
+
+  [[nodiscard]] NEUROSKETCH_INLINE FilterQuery narrowed(std::size_t column, const Cut& to) const noexcept {
+    FilterQuery result = *this;
+    result.cut_columns[cut_count] = column;
+    result.cuts[result.cut_count++] = to;
+    return result;
+  }
 
   /// Null if there is none.
   [[nodiscard]] NEUROSKETCH_INLINE const Cut* cut(std::size_t column) const noexcept {
@@ -100,9 +111,17 @@ class AxisReader {
   /// False if the condition does not suit the column.
   NEUROSKETCH_INLINE bool select(const ConditionView& condition, const Cut* cut,
                                  Selection& selection) const noexcept {
-    if (cut != nullptr || condition.range_count != 1 || condition.key_count != 0 || condition.inverted ||
-        condition.missing || is_category())
+    // Most conditions are one range or one name.
+    if (cut != nullptr || condition.range_count + condition.key_count != 1 || condition.inverted ||
+        condition.missing || is_category() != (condition.key_count != 0))
       return select_pieces(condition, cut, selection);
+    if (is_category()) {
+      const std::size_t cell = knots_below(condition.keys[0]);
+      if (cell == axis_.knots || knot(cell) != condition.keys[0]) [[unlikely]]
+        return select_pieces(condition, cut, selection);
+      select(whole_cell(cell), false, selection);
+      return true;
+    }
     const Interval& range = condition.ranges[0];
     if (__builtin_isunordered(range.low, range.high)) [[unlikely]]
       return false;
@@ -201,6 +220,10 @@ class AxisReader {
     if (piece.from != piece.to) return {0, mark(axis_.knots + 1), 1};
     return {mark(piece.to), static_cast<std::uint16_t>(mark(piece.to) + 1),
             (piece.shares[1] - piece.shares[0]) * peek<float>(data_ + axis_.places_at, piece.to)};
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE bool is_one_name(const Selection& selection) const noexcept {
+    return is_category() && selection.pieces == 1 && selection.last.from == selection.last.to;
   }
 
   /// The bins of what `select` found.

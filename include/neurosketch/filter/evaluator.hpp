@@ -50,7 +50,7 @@ class FilterEvaluator {
 
   [[nodiscard]] double answer(const FilterQuery& query, const StatisticEntry& statistic) const noexcept {
     FilterFeatures features;
-    const Guess found = guess(query, statistic, features);
+    const Guess found = guess<false>(query, statistic, features);
     if (found.prior.outcome != Outcome::learned) return settled_estimate(statistic, found.prior).value;
     const Range all = possible_answers(header_, statistic, found);
     return limited(found.prior.value, all.low, all.high);
@@ -65,7 +65,9 @@ class FilterEvaluator {
 
   // The stages, which groups and training also run one by one.
 
-  /// Writes the features if the outcome is `learned`.
+  /// Writes the features if the outcome is `learned`, and it is to be `Described`. If not, only its value
+  /// holds.
+  template <bool Described = true>
   [[gnu::noinline]] Guess guess(const FilterQuery& query, const StatisticEntry& statistic,
                                 FilterFeatures& features) const noexcept {
     Selections found;
@@ -74,13 +76,14 @@ class FilterEvaluator {
     if (header_.whole != 0) return {KeptRows<Isa>(data_).answer(query, statistic)};
     if (found.most == 0) return {{.outcome = Outcome::empty}};
     if (found.count == 0) return {over_all_rows(statistic)};
-    describe(found, features);
+    if (Described) describe(found, features);
     const bool quantile = statistic.kind == AggregateKind::quantile;
-    Guess result = {quantile ? from_mixture<MeasureModel::quantiles>(query, found, statistic, features)
+    Guess result = {quantile
+                        ? from_mixture<MeasureModel::quantiles, Described>(query, found, statistic, features)
                     : found.count == 1 ? from_axis(query, found.entries[0], statistic, features)
                     : statistic.kind == AggregateKind::count
-                        ? from_mixture<MeasureModel::none>(query, found, statistic, features)
-                        : from_mixture<MeasureModel::moments>(query, found, statistic, features),
+                        ? from_mixture<MeasureModel::none, Described>(query, found, statistic, features)
+                        : from_mixture<MeasureModel::moments, Described>(query, found, statistic, features),
                     found.most, found.unnamed};
     if (header_.kept_rows != 0 && !quantile && statistic.kind != AggregateKind::count &&
         result.prior.outcome != Outcome::empty) [[unlikely]]
@@ -161,8 +164,13 @@ class FilterEvaluator {
     for (std::size_t i = 0; i < found.count; ++i) {
       const auto& [column, selection] = found.entries[i];
       const AxisReader<Isa> axis(data_, column);
-      if (selection.is_range)
-        mixture.prepare(column, axis.axis().lines, axis.span_of(selection.last), ranges[i]);
+      if (selection.is_range) {
+        mixture.prepare(column, axis.span_of(selection.last), ranges[i]);
+      } else if (axis.is_one_name(selection)) {
+        mixture.prepare(column, axis.run_of(selection.last), ranges[i]);
+      } else {
+        ranges[i].from = nullptr;
+      }
     }
     restrict_to<true>(mixture, query, found.entries[0], ranges[0], matches);
     for (std::size_t i = 1; i < found.count; ++i)
@@ -170,7 +178,7 @@ class FilterEvaluator {
     if (!measured_only) return;
     BinRuns measured;
     measured.add(0, 1, 1);
-    mixture.restrict_to<false>(header_.columns, presence_lines, measured, matches);
+    mixture.restrict_to<false>(header_.columns, measured, matches);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool measured_only(const StatisticEntry& statistic) const noexcept {
@@ -213,10 +221,10 @@ class FilterEvaluator {
                                       const Selections::Entry& entry, const Components::Prepared& range,
                                       Components::Matches& matches) const noexcept {
     const AxisReader<Isa> axis(data_, entry.column);
-    if (entry.selection.is_range) return mixture.restrict_to<First>(range, matches);
+    if (range.from != nullptr) return mixture.restrict_to<First>(range, matches);
     BinRuns runs;
     axis.find_bins(query.conditions[entry.column], query.cut(entry.column), entry.selection, runs);
-    mixture.restrict_to<First>(entry.column, axis.axis().lines, runs, matches);
+    mixture.restrict_to<First>(entry.column, runs, matches);
   }
 
   /// Writes the first seven features.
@@ -233,22 +241,24 @@ class FilterEvaluator {
     return prior_of(kind, matched, deviation);
   }
 
-  template <MeasureModel Measure>
+  template <MeasureModel Measure, bool Described>
   Prior from_mixture(const FilterQuery& query, const Selections& found, const StatisticEntry& statistic,
                      FilterFeatures& features) const noexcept {
     Components::Matches matches;
     match<Measure>(query, found, measured_only(statistic), matches);
     const Components mixture = components(Measure);
-    alignas(line_bytes) float rows[max_components];
+    Components::ComponentRows rows;
     float cut_squares = 0;
     const MatchedSums matched =
-        mixture.add_up(matches, statistic.kind == AggregateKind::std, rows, cut_squares);
+        mixture.template add_up<Described>(matches, statistic.kind == AggregateKind::std, rows, cut_squares);
     if constexpr (Measure == MeasureModel::quantiles) {
       Prior prior =
           mixture.quantile(header_.mixture_columns() - 1, statistic.quantile, matched, rows, features.values);
       prior.rows = matched.rows;
       return prior;
     }
+    if (!Described)
+      return prior_of(Measure == MeasureModel::none ? AggregateKind::count : statistic.kind, matched, 0);
     const float about = statistic.kind == AggregateKind::sum
                             ? static_cast<float>(-header_.center / header_.spread)
                             : matched.sum / matched.rows;

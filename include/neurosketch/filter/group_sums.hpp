@@ -21,11 +21,10 @@ class GroupSums {
 
   /// `presence` is the table of each component's share of rows with a measure, or null to take all rows.
   /// `sloped` if the key's column has slopes.
-  NEUROSKETCH_INLINE GroupSums(const Components& mixture, std::size_t column, std::size_t lines, bool moments,
+  NEUROSKETCH_INLINE GroupSums(const Components& mixture, std::size_t column, bool moments,
                                const Byte* presence, bool sloped) noexcept
       : mixture_(mixture),
         column_(column),
-        lines_(lines),
         moments_(moments),
         presence_(presence),
         sloped_(sloped && moments) {}
@@ -193,8 +192,8 @@ class GroupSums {
 
   template <bool Moments, bool Presence>
   Quad find_between(std::size_t from, std::size_t to) const noexcept {
-    const Byte* const lower = mixture_.line_table(column_, from, lines_);
-    const Byte* const upper = mixture_.line_table(column_, to, lines_);
+    const Byte* const lower = mixture_.line_table(column_, from);
+    const Byte* const upper = mixture_.line_table(column_, to);
     UnsignedInts totals[parts] = {};
 #pragma GCC unroll 2
     for (std::size_t v = 0, count = kept_; v < count; ++v) {
@@ -209,8 +208,8 @@ class GroupSums {
   /// From the last place to `step` 255ths past a line. Totals wrap around, and their differences are right.
   template <bool Moments, bool Presence, bool Sloped>
   Quad advance(std::size_t line, std::int32_t step) noexcept {
-    const Byte* const lower = mixture_.line_table(column_, line, lines_);
-    const Byte* const upper = mixture_.line_table(column_, line + 1, lines_);
+    const Byte* const lower = mixture_.line_table(column_, line);
+    const Byte* const upper = mixture_.line_table(column_, line + 1);
     UnsignedInts totals[parts] = {};
 #pragma GCC unroll 2
     for (std::size_t v = 0, count = kept_; v < count; ++v) {
@@ -237,7 +236,6 @@ class GroupSums {
 
   Components mixture_;
   std::size_t column_;
-  std::size_t lines_;
   bool moments_;
   const Byte* presence_;
   bool sloped_;

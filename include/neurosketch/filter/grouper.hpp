@@ -39,12 +39,13 @@ class Grouper {
       complete = for_each({conditions}, keys[0], writer);
     } else if (complete) {
       writer.place = 1;
-      complete = GroupKeys<Isa>(data_, keys[0])
-                     .for_each(conditions[keys[0].column], nullptr,
-                               [&](double key, const Cut& cut, const Selection&) {
-                                 writer.keys[0] = key;
-                                 return for_each({conditions, 1, {keys[0].column}, {cut}}, keys[1], writer);
-                               });
+      complete =
+          GroupKeys<Isa>(data_, keys[0])
+              .for_each(
+                  conditions[keys[0].column], nullptr, [&](double key, const Cut& cut, const Selection&) {
+                    writer.keys[0] = key;
+                    return for_each(FilterQuery(conditions).narrowed(keys[0].column, cut), keys[1], writer);
+                  });
     }
     return {{groups, writer.count}, complete};
   }
@@ -62,11 +63,10 @@ class Grouper {
     const bool summed = mixed && sums_by_group(statistic_.kind) && !meets_extremes(query);
     const bool moments = summed && statistic_.kind != AggregateKind::count;
     const Components mixture = evaluator_.components(moments ? MeasureModel::moments : MeasureModel::none);
-    GroupSums<Isa> sums(mixture, key.column, axis.axis().lines, moments,
-                        summed && evaluator_.measured_only(statistic_)
-                            ? mixture.line_table(header_.columns, 1, presence_lines)
-                            : nullptr,
-                        !axis.is_category());
+    GroupSums<Isa> sums(
+        mixture, key.column, moments,
+        summed && evaluator_.measured_only(statistic_) ? mixture.line_table(header_.columns, 1) : nullptr,
+        !axis.is_category());
     FilterFeatures features;
     const float deviation = mixed ? weigh(query, found, key.column, moments, sums, features) : 0;
     if (summed) sink.share(features);
@@ -102,9 +102,7 @@ class Grouper {
           count = opaque_index(count + 1);
         return (count < batch && count <= sink.room()) || describe_waiting(std::exchange(count, 0));
       }
-      FilterQuery own = query;
-      own.cut_columns[own.cut_count] = key.column;
-      own.cuts[own.cut_count++] = cut;
+      const FilterQuery own = query.narrowed(key.column, cut);
       return !listed || (header_.whole != 0 && KeptRows<Isa>(data_).answer(own, statistic_).rows == 0) ||
              sink.alone(group, own, mixed ? parts[0] : 0);
     };

@@ -107,19 +107,18 @@ class FilterChecker {
                       mixture.components % byte_block == 0,
                   "the mixture is impossible");
     const auto require_tables = [&](std::size_t column, std::size_t count) {
-      require_inside(mixture.tables_at, greater<std::size_t>(mixture.first_table[column] + count, 2),
-                     mixture.components);
+      require_inside(mixture.tables_at, mixture.first_table[column] + count, mixture.components);
     };
     const std::size_t columns = header_.mixture_columns();
     for (std::size_t c = 0; c < header_.columns; ++c)
-      require_tables(c, peek<FilterAxis>(data_ + axis_at(c)).lines - 2);
-    if (header_.has_presence != 0) require_tables(header_.columns, 1);
+      require_tables(c, peek<FilterAxis>(data_ + axis_at(c)).lines);
+    if (header_.has_presence != 0) require_tables(header_.columns, presence_lines);
     if (header_.has_moments != 0) require_tables(columns, header_.columns);
     require_finite_floats(
         mixture.floats_at,
         mixture.components * (header_.has_moments != 0 ? std::size_t{component_floats} : 1));
     if (header_.has_quantiles == 0) return;
-    require_tables(columns - 1, measure_bins - 1);
+    require_tables(columns - 1, measure_bins + 1);
     require_inside(mixture.values_at, measure_steps + 1, sizeof(double));
     validate_measure_values(data_ + mixture.values_at);
   }

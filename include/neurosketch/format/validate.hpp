@@ -39,7 +39,7 @@ class ModelChecker {
     require_sound(header.answers.low <= header.answers.high && is_finite(header.center) &&
                       is_finite(header.spread) && header.confidence > 0 && header.confidence < 1 &&
                       !(header.rows < 0) && header.workload <= WorkloadKind::mixed &&
-                      header.least_half_width < 0x7f80 && header.table <= TableFlags::all,
+                      header.least_half_width < 0x7f80,
                   "the model's header is impossible");
     for (const float factor : header.factor)
       require_sound(is_finite(factor), "a calibration factor is not a number");

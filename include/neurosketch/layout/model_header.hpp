@@ -6,6 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "neurosketch/base/bytes.hpp"
 #include "neurosketch/base/range.hpp"
 
 namespace neurosketch::detail {
@@ -37,7 +38,22 @@ struct TableFlags {
   static constexpr std::uint8_t missing_cells = 4;     // and there was one; see query/missing.hpp
   static constexpr std::uint8_t missing_measures = 8;  // some row was dropped for having no measure
   static constexpr std::uint8_t companion = 16;  // and a second sketch counts those; see filter/companion.hpp
-  static constexpr std::uint8_t all = 31;
+  static constexpr int reach_at = 5;             // the other three bits are a `NetworkReach`
+};
+
+/// Which of an encoder's estimates the networks correct. Where they gain little, an answer saves their time.
+struct NetworkReach {
+  static constexpr std::uint8_t all = 0;
+  static constexpr std::uint8_t none = 1;
+  static constexpr std::uint8_t levels = 8;
+  /// For each level, the estimated rows below which they do.
+
+  static constexpr float limits[levels] = {__builtin_inff(), -__builtin_inff(), 1, 4, 16, 64, 256, 1024};
+
+  /// Of the level in a header's `table`.
+  NEUROSKETCH_INLINE static constexpr float rows(std::uint8_t table) noexcept {
+    return limits[table >> TableFlags::reach_at];
+  }
 };
 
 /// The first bytes of every model.

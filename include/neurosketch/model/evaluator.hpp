@@ -37,9 +37,15 @@ class Evaluator {
   NEUROSKETCH_INLINE double answer(const double* query) const noexcept {
     float features[Spec::most_features];
     std::uint32_t active = 0;
-    const Prior prior = encode(query, features, active);
-    if (prior.outcome != Outcome::learned) return settled(prior);
-    return decode(prior, output(leaf(slot(features)), features, sparse(active)));
+    // Features take time, so unless the networks correct every estimate, those that they do are encoded
+    // again.
+    for (bool described = corrects_all();; described = true) {
+      const Prior prior = encode(query, features, active, described);
+      if (prior.outcome != Outcome::learned) return settled(prior);
+      if (described) return decode(prior, output(leaf(slot(features)), features, sparse(active)));
+      if (!corrects(prior)) [[likely]]
+        return clamp_to_answers(prior.value);
+    }
   }
 
   NEUROSKETCH_INLINE Estimate estimate(const double* query) const noexcept {
@@ -54,7 +60,8 @@ class Evaluator {
     // These two do not wait for the leaf, so the processor overlaps them with its network.
     const int unlike = opaque_bit(query_features().outside(query, active));
     const ErrorScale error_scale = this->error_scale(found, features, sparse(active));
-    const double value = decode(prior, output(leaf(found), features, sparse(active)));
+    const double value = corrects(prior) ? decode(prior, output(leaf(found), features, sparse(active)))
+                                         : clamp_to_answers(prior.value);
     if (unlike != 0) [[unlikely]] {
       // IS NULL is beyond every envelope, so it gets a second look.
       if (!missing_cells().any() ||
@@ -84,6 +91,10 @@ class Evaluator {
     double scales[most];
     std::uint16_t next[most];
     std::uint16_t heads[Spec::most_leaves];
+    if (!corrects_all()) {
+      for (std::size_t i = 0; i < count; ++i) answers[i] = answer(query_at(i).data());
+      return;
+    }
     for (std::size_t l = 0; l < layout.shape.leaves; ++l) heads[l] = none;
 
     for (std::size_t start = 0; start < count; start += chunk) {
@@ -137,6 +148,10 @@ class Evaluator {
     return result[0];
   }
 
+  [[nodiscard]] NEUROSKETCH_INLINE bool corrects(const Prior& prior) const noexcept {
+    return corrects_all() || prior.rows < NetworkReach::rows(NEUROSKETCH_MEMBER(Header, table, model_));
+  }
+
   [[nodiscard]] NEUROSKETCH_INLINE double decode(const Prior& prior, float output) const noexcept {
     return clamp_to_answers(prior.value + prior.scale * output);
   }
@@ -174,8 +189,8 @@ class Evaluator {
   /// Settles what needs no network. If the outcome is `learned`, it has written `layout.features` features,
   /// for which it needs `layout.feature_room`. `active` gets a bit for each column that the query's box
   /// restricts.
-  NEUROSKETCH_INLINE Prior encode(const double* query, float* features,
-                                  std::uint32_t& active) const noexcept {
+  NEUROSKETCH_INLINE Prior encode(const double* query, float* features, std::uint32_t& active,
+                                  bool described = true) const noexcept {
     const Layout& layout = spec_.layout;
     const Signature& signature = layout.signature;
     // A box with a NaN looks empty below, so the usual case needs no separate test.
@@ -206,12 +221,19 @@ class Evaluator {
       query_features().plain(query, turn, features);
       if (incomplete) missing_cells().mark(query, features);
     }
-    const Prior prior = spec_.template encode<Isa>(model_, {query, bounds, active, turn}, features);
+    const Prior prior =
+        spec_.template encode<Isa>(model_, {query, bounds, active, turn, described}, features);
     if (prior.outcome == Outcome::empty) return empty();
     if (keeps_rows_apart(layout) && prior.outcome != Outcome::invalid &&
         NEUROSKETCH_MEMBER(Header, apart_rows, model_) != 0) [[unlikely]]
       return ApartRows<Isa, Spec>(spec_, model_).correct(prior, query, bounds);
     return prior;
+  }
+
+  /// Only a model with an encoder can do without its networks.
+  [[nodiscard]] NEUROSKETCH_INLINE bool corrects_all() const noexcept {
+    return !spec_.layout.encoded ||
+           NEUROSKETCH_MEMBER(Header, table, model_) >> TableFlags::reach_at == NetworkReach::all;
   }
 
   NEUROSKETCH_INLINE static Prior invalid() noexcept { return {no_value, 0, Outcome::invalid}; }

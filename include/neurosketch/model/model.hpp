@@ -40,6 +40,12 @@ class Model {
   /// Whether it has one of the `TableFlags`.
   [[nodiscard]] bool has(std::uint8_t flag) const noexcept { return (header().table & flag) != 0; }
 
+  /// A level of `NetworkReach`.
+  [[nodiscard]] std::uint8_t reach() const noexcept { return header().table >> TableFlags::reach_at; }
+  void set_reach(std::uint8_t level) noexcept {
+    data()[offsetof(Header, table)] ^= static_cast<Byte>((reach() ^ level) << TableFlags::reach_at);
+  }
+
   [[nodiscard]] std::string packed_names() const { return names_with(remembered); }
 
   /// The same for a static type, in which long names crowd out the columns' types.

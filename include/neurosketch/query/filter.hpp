@@ -63,7 +63,7 @@ class Number {
 
   NEUROSKETCH_INLINE constexpr Number(detail::WholeColumn all = any) noexcept
       : inverted_(all.values), missing_(all.missing ? detail::Truth::yes : detail::Truth::no) {}
-  NEUROSKETCH_INLINE constexpr Number(const Interval& range) noexcept : ranges_{range}, count_(1) {}
+  NEUROSKETCH_INLINE constexpr Number(const Interval& range) noexcept : count_(1), ranges_{range} {}
 
   constexpr Number operator!() const noexcept {
     Number result = *this;
@@ -110,10 +110,11 @@ class Number {
   static constexpr bool suits(ColumnType type) noexcept { return type != ColumnType::category; }
 
  private:
-  Interval ranges_[capacity] = {};
+  // These come first, to share a cache line with the first range.
   std::uint8_t count_ = 0;
   bool inverted_ = false;
   detail::Truth missing_ = detail::Truth::unknown;
+  Interval ranges_[capacity] = {};
 };
 
 /// The same for a column of dates or times of day.
@@ -210,10 +211,10 @@ class Category {
   static constexpr bool suits(ColumnType type) noexcept { return type == ColumnType::category; }
 
  private:
-  double keys_[capacity] = {};
   std::uint8_t count_ = 0;
   bool inverted_ = false;
   detail::Truth missing_ = detail::Truth::unknown;
+  double keys_[capacity] = {};
 };
 
 /// These names. It hashes them, so make it `constexpr` or make it once.

@@ -149,11 +149,15 @@ NEUROSKETCH_INLINE WideFloats widened_high(Shorts values, std::size_t half) noex
   return __builtin_convertvector(interleave(Shorts{}, values, half), WideFloats);
 }
 
-NEUROSKETCH_INLINE float lane_sum(WideFloats lanes) noexcept {
+/// Four lanes with the same sum.
+NEUROSKETCH_INLINE Quad folded(WideFloats lanes) noexcept {
   Quad parts[byte_lanes / sizeof(Quad)];
   __builtin_memcpy(parts, &lanes, sizeof(parts));
-  Quad four = parts[0];
-  if constexpr (byte_lanes > sizeof(Quad)) four += parts[byte_lanes / sizeof(Quad) - 1];
+  return byte_lanes > sizeof(Quad) ? parts[0] + parts[byte_lanes / sizeof(Quad) - 1] : parts[0];
+}
+
+NEUROSKETCH_INLINE float lane_sum(WideFloats lanes) noexcept {
+  Quad four = folded(lanes);
   four += __builtin_shufflevector(four, four, 2, 3, 0, 1);
   return four[0] + four[1];
 }
@@ -168,17 +172,19 @@ NEUROSKETCH_INLINE float greatest_lane(WideFloats lanes) noexcept {
   return greater(four[0], four[1]);
 }
 
-/// The `lane_sum` of each.
+NEUROSKETCH_INLINE Quad sums_of_pairs(Quad one, Quad other) noexcept {
+  return __builtin_shufflevector(one, other, 0, 2, 4, 6) + __builtin_shufflevector(one, other, 1, 3, 5, 7);
+}
+
+/// The sum of the lanes of each.
 NEUROSKETCH_INLINE Quad lane_sums(WideFloats a, WideFloats b, WideFloats c, WideFloats d) noexcept {
-  const auto halves = [](WideFloats lanes) __attribute__((always_inline)) {
-    Quad parts[byte_lanes / sizeof(Quad)];
-    __builtin_memcpy(parts, &lanes, sizeof(parts));
-    return byte_lanes > sizeof(Quad) ? parts[0] + parts[byte_lanes / sizeof(Quad) - 1] : parts[0];
-  };
-  const auto pairs = [](Quad one, Quad other) __attribute__((always_inline)) {
-    return __builtin_shufflevector(one, other, 0, 2, 4, 6) + __builtin_shufflevector(one, other, 1, 3, 5, 7);
-  };
-  return pairs(pairs(halves(a), halves(b)), pairs(halves(c), halves(d)));
+  return sums_of_pairs(sums_of_pairs(folded(a), folded(b)), sums_of_pairs(folded(c), folded(d)));
+}
+
+/// The same for two, and then again.
+NEUROSKETCH_INLINE Quad lane_sums(WideFloats a, WideFloats b) noexcept {
+  const Quad pairs = sums_of_pairs(folded(a), folded(b));
+  return sums_of_pairs(pairs, pairs);
 }
 
 }  // namespace neurosketch::detail

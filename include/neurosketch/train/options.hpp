@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <limits>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -56,6 +57,13 @@ struct BuildOptions {
   /// The stand-ins that the table was read with, as in `CsvOptions::missing`. The sketch only remembers them,
   /// so that a later table can be read alike.
   std::vector<std::string> missing{};
+  /// The limit on the mean time of `answer` over the workload, as the build measures it: on this machine,
+  /// with a run-time shape. The static type is faster. With a limit, one seed need not always give the same
+  /// sketch.
+  double max_nanoseconds = std::numeric_limits<double>::infinity();
+  /// The most threads that work at once, those of an OpenCL device that is a CPU included. 0: one for each
+  /// core.
+  std::size_t threads = 0;
 };
 
 namespace detail {
@@ -69,6 +77,7 @@ inline void validate(const BuildOptions& options) {
   require(options.effort > 0 && options.effort <= 1e4, "an effort above 0 and up to 10000", options.effort);
   require(options.learning_rate > 0 && options.learning_rate < 1e30, "a positive learning rate",
           options.learning_rate);
+  require(options.max_nanoseconds > 0, "a positive limit on a query's nanoseconds", options.max_nanoseconds);
   require(options.queries <= max_queries, "at most 100000000 queries", static_cast<double>(options.queries));
 }
 

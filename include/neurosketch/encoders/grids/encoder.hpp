@@ -79,7 +79,7 @@ class GridReader {
       } else if (!counted) {
         grid_share *= share;
       }
-      if (own) store(by_column + column_features * c, describe(axis(c), fine[c], share, shift));
+      if (own) store(by_column + column_features * c, describe(c, fine[c], share, shift));
     }
     if (!counted) matched.sure_rows = matched.rows = grid_share / header_.per_row;
     if (!covered) {
@@ -89,49 +89,53 @@ class GridReader {
     return PriorMaker(signature_, header_).learned(matched, overall);
   }
 
-  /// The same for a box, where `joint.estimate` stands in for the grids that are not exact. Needs an arity
-  /// of 2.
-  template <class Joint>
-  NEUROSKETCH_INLINE Prior encode_with(const Joint& joint, const double* bounds, std::uint32_t active,
-                                       float* by_column, float* overall) const noexcept {
-    if (active == 0) active = 1;
-    Span fine[MostColumns];
-    Span coarse[greater<std::size_t>(MostColumns, 2)];
-    if (!place(bounds, active, fine, coarse)) return {.outcome = Outcome::empty};
-    const int count = signature_.aggregate == AggregateKind::quantile ? 0 : __builtin_popcount(active);
-    const Axis& first = axis(first_of(active));
-    MatchedSums matched;
-    if (count == 1) {
-      const std::size_t stride = header_.line.bytes;
-      const Prior known = read<1>(data_ + first.cells_at, fine, &stride, true, matched);
-      if (known.outcome != Outcome::learned) return known;
-    } else if (const std::size_t grid_at = count == 2 ? grid_of(active, 2) : 0; grid_at != 0) {
-      const std::size_t strides[2] = {header_.grid.bytes, std::size_t{header_.grid.bytes} * first.lines};
-      const Gather<2> box(data_ + grid_at, header_.grid, powers_, coarse, strides);
-      if (box.whole()) return exact(box, header_.grid);
-    }
-    clear(by_column);
-    for (std::size_t rest = active, a = 0; rest != 0; rest &= rest - 1, ++a) {
-      const std::size_t c = first_of(rest);
-      const auto [share, shift] = effect_of(c, fine[a]);
-      store(by_column + column_features * c, describe(axis(c), fine[a], share, shift));
-    }
-    return count == 1 ? PriorMaker(signature_, header_).learned(matched, overall)
-                      : joint.estimate(active, coarse, overall);
+  // The steps that the mixture shares.
+
+  [[nodiscard]] NEUROSKETCH_INLINE const Axis& axis(std::size_t column) const noexcept {
+    return view<Axis>(data_ + axes_at + column * sizeof(Axis));
   }
 
-  /// Finds the range of each active column, in order, among its knots and among its grid lines. False if one
-  /// surely holds no row.
-  NEUROSKETCH_INLINE bool place(const double* bounds, std::uint32_t active, Span* fine,
-                                Span* coarse) const noexcept {
-    do {
-      const std::size_t c = first_of(active);
-      const Span span = *fine++ = locate(axis(c), bounds[c], bounds[signature_.columns + c]);
-      if (holds_nothing(span)) return false;
-      *coarse++ = on_grid(axis(c), span);
-      active &= active - 1;
-    } while (MostColumns > 1 && active != 0);
-    return true;
+  /// The last knot below each of two bounds, or else the first. Its `shares` are not found.
+  [[nodiscard]] NEUROSKETCH_INLINE Span knots_below(const Axis& table, double lo, double hi) const noexcept {
+    const Ints buckets = table.buckets_of(Pair{lo, hi});
+    const Byte* const guide = opaque_address(data_ + table.guide_at);
+    const Byte* const values = opaque_address(data_ + table.values_at);
+    const std::size_t from = knot_below(guide, values, buckets[0], lo);
+    return {from, knot_below(guide, values, buckets[1], hi), Quad{}};
+  }
+
+  /// The answer of a box on one column if its table settles it, and otherwise what that table says.
+  NEUROSKETCH_INLINE Prior read_column(const double* bounds, std::size_t column, Span& fine,
+                                       MatchedSums& matched) const noexcept {
+    fine = locate(axis(column), bounds[column], bounds[signature_.columns + column]);
+    if (holds_nothing(fine)) return {.outcome = Outcome::empty};
+    const std::size_t stride = header_.line.bytes;
+    return read<1>(data_ + axis(column).cells_at, &fine, &stride, true, matched);
+  }
+
+  /// The offset of the grid over a set of `arity` columns, or 0 if there is none.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t grid_of(std::uint32_t columns,
+                                                       std::size_t arity) const noexcept {
+    const std::size_t index = MostColumns == 2 || arity == signature_.columns ? 0 : grid_index(columns);
+    return peek<std::uint32_t>(data_ + directory_at(signature_.columns), index);
+  }
+
+  /// The answer of whole cells of the grid over two columns, given the lines around them.
+  NEUROSKETCH_INLINE Prior read_cells(std::uint32_t columns, const Span* lines) const noexcept {
+    const std::size_t strides[2] = {header_.grid.bytes,
+                                    std::size_t{header_.grid.bytes} * axis(first_of(columns)).lines};
+    return exact(Gather<2>(data_ + grid_of(columns, 2), header_.grid, powers_, lines, strides), header_.grid);
+  }
+
+  NEUROSKETCH_INLINE void clear(float* by_column) const noexcept {
+#pragma GCC unroll 16
+    for (std::size_t c = 0; c < signature_.columns; ++c) store(by_column + column_features * c, Quad{});
+  }
+
+  /// The share of the column's knots below a range, and less that above it. Then zeros.
+  [[nodiscard]] NEUROSKETCH_INLINE Quad ends_of(std::size_t column, const Span& span) const noexcept {
+    const Ints knots = {static_cast<std::int32_t>(span.from), static_cast<std::int32_t>(span.to)};
+    return (__builtin_convertvector(knots, Quad) + span.shares) * axis(column).per_knot - Quad{0, 1};
   }
 
  private:
@@ -151,11 +155,6 @@ class GridReader {
     return span.from == span.to && span.shares[0] == 1;
   }
 
-  NEUROSKETCH_INLINE void clear(float* by_column) const noexcept {
-#pragma GCC unroll 16
-    for (std::size_t c = 0; c < signature_.columns; ++c) store(by_column + column_features * c, Quad{});
-  }
-
   /// The answer of a box in which no cut cell holds a row.
   template <std::size_t Axes>
   [[nodiscard]] NEUROSKETCH_INLINE Prior exact(const Gather<Axes>& box,
@@ -168,10 +167,6 @@ class GridReader {
 
   NEUROSKETCH_INLINE static std::size_t first_of(std::uint64_t columns) noexcept {
     return MostColumns == 1 ? 0 : static_cast<unsigned>(__builtin_ctzll(columns));
-  }
-
-  [[nodiscard]] NEUROSKETCH_INLINE const Axis& axis(std::size_t column) const noexcept {
-    return view<Axis>(data_ + axes_at + column * sizeof(Axis));
   }
 
   /// The last knot below a bound.
@@ -193,12 +188,11 @@ class GridReader {
   /// an answer is known to be exact.
   [[nodiscard]] NEUROSKETCH_INLINE Span locate(const Axis& table, double lo, double hi) const noexcept {
     const Pair bounds = {lo, hi};
-    const Ints buckets = table.buckets_of(bounds);
-    const Byte* const guide = opaque_address(data_ + table.guide_at);
+    const Span knots = knots_below(table, lo, hi);
+    const std::size_t from = knots.from;
+    const std::size_t to = knots.to;
     const Byte* const values = opaque_address(data_ + table.values_at);
     const Byte* const singles = opaque_address(data_ + table.single_at);
-    const std::size_t from = knot_below(guide, values, buckets[0], lo);
-    const std::size_t to = knot_below(guide, values, buckets[1], hi);
     const Pair lower = opaque(pair_at(values, from, true));
     const Pair upper = opaque(pair_at(values, to, true));
     const Pair start = __builtin_shufflevector(lower, upper, 0, 2);
@@ -212,13 +206,6 @@ class GridReader {
     return {
         from, to,
         with_bits(bits_of(greater(shares, least[cut])) & __builtin_shufflevector(past, past, 0, 2, 0, 2))};
-  }
-
-  /// The offset of the grid over a set of `arity` columns, or 0 if there is none.
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t grid_of(std::uint32_t columns,
-                                                       std::size_t arity) const noexcept {
-    const std::size_t index = MostColumns == 2 || arity == signature_.columns ? 0 : grid_index(columns);
-    return peek<std::uint32_t>(data_ + directory_at(signature_.columns), index);
   }
 
   /// Changes `used` from the active columns to those of a grid, places the box on it and returns its offset.
@@ -254,10 +241,9 @@ class GridReader {
 
   /// A column's features, which would all be 0 if the range were open: the share of knots below it and above
   /// it, the share of rows that it keeps, and how their mean measure differs from the table's.
-  [[nodiscard]] NEUROSKETCH_INLINE Quad describe(const Axis& table, const Span& span, float share,
+  [[nodiscard]] NEUROSKETCH_INLINE Quad describe(std::size_t column, const Span& span, float share,
                                                  float shift) const noexcept {
-    const Ints knots = {static_cast<std::int32_t>(span.from), static_cast<std::int32_t>(span.to)};
-    const Quad ends = (__builtin_convertvector(knots, Quad) + span.shares) * table.per_knot - Quad{0, 1};
+    const Quad ends = ends_of(column, span);
     const Quad kept = rough_logs(broadcast(share + 0.5F * header_.per_row));
     const Quad mean = powers_.sum ? squashed(broadcast(shift)) : broadcast(share - 1);
     return __builtin_shufflevector(ends, __builtin_shufflevector(kept, mean, 0, 4, 1, 5), 0, 1, 4, 5);

@@ -15,7 +15,8 @@ class GridChecker {
   GridChecker(const Layout& layout, const Byte* model)
       : layout_(layout), encoder_(model + layout.encoder_at) {}
 
-  void check() const {
+  /// An encoder that builds on these tables may have places of its own kind, and checks those itself.
+  void check(bool own_places = false) const {
     const auto header = peek<EncoderHeader>(encoder_);
     const std::size_t columns = layout_.signature.columns;
     require_sound(header.arity >= 1 && header.arity <= lesser(max_arity, columns),
@@ -34,7 +35,7 @@ class GridChecker {
         require_sound(encoder_[axis.single_at + k] <= 1, "a prefix table's mark is impossible");
       }
       check_guide(axis);
-      if (header.arity == 1) continue;
+      if (header.arity == 1 || own_places) continue;
       require_inside(layout_, axis.places_at, axis.knots + 1.0, sizeof(float));
       require_sound(axis.lines >= 2 && peek<float>(encoder_ + axis.places_at) == 0 &&
                         peek<float>(encoder_ + axis.places_at, axis.knots) == axis.lines - 1.0,

@@ -71,6 +71,12 @@ class Components {
     float narrowing = 1;                           // for ranges that are thinner than the tables resolve
   };
 
+  /// What each component gives to a quantile, in any one unit.
+  struct ComponentRows {
+    WideFloats each[max_components / byte_lanes][4];
+    float total = 0;
+  };
+
   /// `measure` is what the query needs of the measure. The tables of `columns` columns come before the
   /// slopes.
   NEUROSKETCH_INLINE Components(MeasureModel measure, std::size_t columns, const Byte* data,
@@ -78,9 +84,9 @@ class Components {
       : measure_(measure), columns_(columns), data_(data), header_(header) {}
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t count() const noexcept { return header_.components; }
-  [[nodiscard]] NEUROSKETCH_INLINE const Byte* line_table(std::size_t column, std::size_t line,
-                                                          std::size_t lines) const noexcept {
-    return table(table_of(header_.first_table[column], line, lines));
+  [[nodiscard]] NEUROSKETCH_INLINE const Byte* line_table(std::size_t column,
+                                                          std::size_t line) const noexcept {
+    return table(header_.first_table[column] + line);
   }
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* slope_table(std::size_t column) const noexcept {
     return table(header_.first_table[columns_] + column);
@@ -92,42 +98,64 @@ class Components {
   /// A range, ready to be applied. Getting there is a long chain of steps, so it pays to prepare all columns
   /// first.
   struct Prepared {
-    const Byte* ends[4];
-    const Byte* slopes;
-    std::int32_t lower;  // 255ths of a bin
-    std::int32_t upper;
+    // Like members lie apart, or gcc gathers them into vectors to store them.
+    const Byte* from;    // the table of the line below its lower bound
+    std::int32_t lower;  // and 255ths of a bin past that
     float narrowing;
+    const Byte* to;
+    std::int32_t upper;
+    const Byte* slopes;
   };
 
-  /// Of a range among the `lines` of a column.
-  NEUROSKETCH_INLINE void prepare(std::size_t column, std::size_t lines, const Span& span,
+  /// Of a range from one place to another, each before the column's last line. The top eight bits of a
+  /// place's part of its bin count as 255ths. A range keeps at least one such step, and with `narrows` the
+  /// sums of a thin one are scaled back to its own width.
+  NEUROSKETCH_INLINE void prepare(std::size_t column, std::uint32_t from, std::uint32_t to, bool narrows,
                                   Prepared& range) const noexcept {
-#pragma GCC unroll 4
-    for (std::size_t e = 0; e < 4; ++e)
-      range.ends[e] = line_table(column, (e < 2 ? span.from : span.to) + e % 2, lines);
-    range.slopes = measure_ == MeasureModel::moments ? slope_table(column) : nullptr;
-    // A bound is placed to 1/255 of its bin. A range keeps at least one such step, and the sum is scaled
-    // back.
-    const Quad places = limited(span.shares, 0, 1) * 255;
-    const Ints steps = __builtin_convertvector(places + 0.5F, Ints);
-    const std::int32_t between = 255 * static_cast<std::int32_t>(span.to - span.from);
-    std::int32_t lower = steps[0];
-    std::int32_t upper = steps[1];
-    if (between + upper <= lower) [[unlikely]] {
-      lower = lesser(lower, 254);
-      upper = between == 0 ? lower + 1 : upper;
+    constexpr std::uint32_t step = whole_bin / 256;
+    constexpr std::uint32_t thin = 32 * step;  // rounding changes a wider range too little to matter
+    float narrowing = 1;
+    if (to < from + thin) [[unlikely]] {
+      const std::uint32_t width = greater(to, from) - from;
+      const auto steps = [](std::uint32_t place) __attribute__((always_inline)) {
+        return place / step - place / whole_bin;
+      };
+      if (steps(to) <= steps(from)) {
+        from = lesser(from, (from | (whole_bin - 1)) - step);
+        to = from + step;
+      }
+      if (narrows)
+        narrowing =
+            static_cast<float>(width) * (255.0F / whole_bin) / static_cast<float>(steps(to) - steps(from));
     }
-    range.lower = lower;
-    range.upper = upper;
-    range.narrowing = greater(static_cast<float>(between) + places[1] - places[0], 0.0F) /
-                      static_cast<float>(between + upper - lower);
+    range.from = line_table(column, from / whole_bin);
+    range.to = line_table(column, to / whole_bin);
+    if (measure_ == MeasureModel::moments) range.slopes = slope_table(column);
+    range.lower = static_cast<std::int32_t>(from / step % 256);
+    range.narrowing = narrowing;
+    range.upper = static_cast<std::int32_t>(to / step % 256);
+  }
+
+  NEUROSKETCH_INLINE void prepare(std::size_t column, const Span& span, Prepared& range) const noexcept {
+    const Ints parts = __builtin_convertvector(limited(span.shares * whole_bin, 0, whole_bin - 1), Ints);
+    prepare(column, static_cast<std::uint32_t>(span.from * whole_bin) + parts[0],
+            static_cast<std::uint32_t>(span.to * whole_bin) + parts[1], true, range);
+  }
+
+  /// Of a share of one bin, in a column with no slopes.
+  NEUROSKETCH_INLINE void prepare(std::size_t column, const BinRuns::Run& bin,
+                                  Prepared& range) const noexcept {
+    const Byte* const table = line_table(column, bin.from);
+    range = {table, 0,   bin.weight,
+             table, 255, measure_ == MeasureModel::moments ? slope_table(column) : nullptr};
   }
 
   /// Keeps a range. The `First` one sets `matches`.
   template <bool First>
   NEUROSKETCH_INLINE void restrict_to(const Prepared& range, Matches& matches) const noexcept {
-    const Byte* const ends[4] = {range.ends[0], range.ends[1], range.ends[2], range.ends[3]};
-    const Byte* const slopes = range.slopes;
+    const Byte* const ends[4] = {range.from, opaque_address(range.from + count()), range.to,
+                                 opaque_address(range.to + count())};
+    const Byte* const slopes = measure_ == MeasureModel::moments ? range.slopes : nullptr;
     const std::int32_t lower = range.lower;
     const std::int32_t upper = range.upper;
     matches.narrowing *= range.narrowing;
@@ -152,7 +180,7 @@ class Components {
 
   /// The same for any set of bins. It does not move the components' means.
   template <bool First>
-  NEUROSKETCH_INLINE void restrict_to(std::size_t column, std::size_t lines, const BinRuns& runs,
+  NEUROSKETCH_INLINE void restrict_to(std::size_t column, const BinRuns& runs,
                                       Matches& matches) const noexcept {
     // Weights have 255 steps up to the greatest, and the sum is scaled back.
     float greatest = 1e-30F;
@@ -162,8 +190,8 @@ class Components {
     const std::size_t count = header_.components / byte_lanes;
     UnsignedShorts earlier[max_components / byte_lanes][2];
     const auto add = [&](const BinRuns::Run& run, bool first, bool last) __attribute__((always_inline)) {
-      const Byte* const from = line_table(column, run.from, lines);
-      const Byte* const to = line_table(column, run.to, lines);
+      const Byte* const from = line_table(column, run.from);
+      const Byte* const to = line_table(column, run.to);
       const auto steps = static_cast<std::uint16_t>(
           static_cast<std::int32_t>(limited(run.weight / greatest, -1.0F, 1.0F) * 255 + 255.5F) - 255);
       for (std::size_t v = 0; v < count; ++v) {
@@ -184,10 +212,11 @@ class Components {
     add(runs.end()[-1], false, true);
   }
 
-  /// The sums' `squares` are found only `with_squares`. For a quantile, `by_component` gets the rows that
-  /// each component gives.
-  NEUROSKETCH_INLINE MatchedSums add_up(const Matches& matches, bool with_squares, float* by_component,
-                                        float& cut_squares) const noexcept {
+  /// The sums' `squares` are found only `with_squares`, and those of the cut rows only if `Described`. For a
+  /// quantile, it fills `by_component`.
+  template <bool Described>
+  NEUROSKETCH_INLINE MatchedSums add_up(const Matches& matches, bool with_squares,
+                                        ComponentRows& by_component, float& cut_squares) const noexcept {
     const std::size_t components = header_.components;
     const Byte* arrays[component_floats];
     for (std::size_t f = 0; f < (measure_ == MeasureModel::moments ? std::size_t{component_floats} : 1); ++f)
@@ -206,11 +235,12 @@ class Components {
         };
         auto& total = totals[measure_ == MeasureModel::moments ? 0 : quarter % 2];
         const WideFloats share = widened(matches.share[position / byte_lanes][quarter / 2], quarter % 2);
-        const WideFloats rows = share * load(component_rows);
+        // Unfused, so that an answer is the same with its interval and without.
+        const WideFloats rows = opaque(share * load(component_rows));
         const WideFloats cut = rows * (1 - share * unit);
         total.rows += rows;
-        total.cut += cut;
-        if (measure_ == MeasureModel::quantiles) __builtin_memcpy(by_component + first, &rows, sizeof(rows));
+        if (Described) total.cut += cut;
+        if (measure_ == MeasureModel::quantiles) by_component.each[position / byte_lanes][quarter] = rows;
         if (measure_ != MeasureModel::moments) continue;
         const WideFloats mean =
             load(component_mean) +
@@ -218,20 +248,27 @@ class Components {
                 widened_high(matches.shift[position / byte_lanes][quarter / 2], quarter % 2);
         const WideFloats square = load(component_variance) + mean * mean;
         total.sum += rows * mean;
-        total.cut_sum += cut * mean;
-        total.cut_squares += cut * square;
+        if (Described) total.cut_sum += cut * mean;
+        if (Described) total.cut_squares += cut * square;
         if (with_squares) total.squares += rows * square;
       }
     }
-    const float rows = lane_sum(totals[0].rows + totals[1].rows) * unit;
-    const float cut = greater(lane_sum(totals[0].cut + totals[1].cut) * unit, 0.0F);
-    cut_squares = lane_sum(totals[0].cut_squares) * unit + unseen_rows;
-    return {.rows = rows + unseen_rows,
-            .sum = lane_sum(totals[0].sum) * unit,
-            .squares = lane_sum(totals[0].squares) * unit + unseen_rows,
+    const bool moments = measure_ == MeasureModel::moments;
+    const Quad in_units = moments ? lane_sums(totals[0].rows, totals[0].cut, totals[0].sum, totals[0].cut_sum)
+                                  : lane_sums(totals[0].rows + totals[1].rows, totals[0].cut + totals[1].cut);
+    if (measure_ == MeasureModel::quantiles) by_component.total = in_units[0];
+    const Quad sums = unit * in_units;
+    const Quad squares = moments && (Described || with_squares)
+                             ? unit * lane_sums(totals[0].squares, totals[0].cut_squares)
+                             : Quad{};
+    const float cut = greater(sums[1], 0.0F);
+    cut_squares = squares[1] + unseen_rows;
+    return {.rows = opaque(sums[0]) + unseen_rows,
+            .sum = moments ? sums[2] : 0,
+            .squares = opaque(squares[0]) + unseen_rows,
             .cut_rows = cut + unseen_rows,
-            .cut_sum = lane_sum(totals[0].cut_sum) * unit,
-            .sure_rows = rows - cut};
+            .cut_sum = moments ? sums[3] : 0,
+            .sure_rows = sums[0] - cut};
   }
 
   /// How widely the measure of the cut rows is spread about `mean`, in spreads. It varies widely over a
@@ -246,16 +283,17 @@ class Components {
   /// Bisects the measure's bins for the one in which the matched rows reach the quantile's level. `column` is
   /// the binned measure. Writes seven features.
   NEUROSKETCH_INLINE Prior quantile(std::size_t column, double quantile, const MatchedSums& matched,
-                                    const float* rows, float* features) const noexcept {
+                                    const ComponentRows& rows, float* features) const noexcept {
     constexpr std::size_t slope_bins = 4;  // over which the measure's rise is taken: fewer are too noisy
-    const float per_all = 1 / (rows_below(column, measure_bins, rows) + 1e-30F) * (127.0F / 255);
+    Shorts weights[max_components / byte_lanes][2];
+    const float per_all = 1 / (255 * weigh(rows, weights) + 1e-3F);
     const float level = quantile_level(quantile, matched.rows);
     std::size_t line = 0;
     float levels[2] = {0, 1};  // at the two ends of what is left
     float wide_rise = 1;
 #pragma GCC unroll 5
     for (std::size_t size = measure_bins / 2; size > 0; size /= 2) {
-      const float middle = rows_below(column, line + size, rows) * per_all + 128.0F / 255;
+      const float middle = weight_below(column, line + size, weights) * per_all;
       const std::size_t passed = opaque_index<std::size_t>(middle < level ? 1 : 0);
       levels[1 - passed] = middle;
       line += size * passed;
@@ -283,21 +321,37 @@ class Components {
     return opaque_address(data_ + header_.tables_at + index * header_.components);
   }
 
-  /// The matched rows below a line of the measure, in the units of `rows` and of a table's bytes times 2^24.
-  [[nodiscard]] NEUROSKETCH_INLINE float rows_below(std::size_t column, std::size_t line,
-                                                    const float* rows) const noexcept {
-    const Byte* const shares = line_table(column, line, measure_bins + 1);
-    WideFloats totals[4] = {};
-    for (std::size_t position = 0; position < header_.components; position += byte_lanes) {
-      const auto bytes = peek<Bytes>(shares + position);
-#pragma GCC unroll 4
-      for (std::size_t quarter = 0; quarter < 4; ++quarter) {
-        totals[quarter] +=
-            peek<WideFloats>(reinterpret_cast<const Byte*>(rows + float_position(position, quarter))) *
-            widened_high(interleave(Bytes{}, bytes, quarter / 2), quarter % 2);
+  /// Rounds each component's rows to a whole weight, and returns the sum of those. Their unit is a power of
+  /// two, so that processors which add in another order round alike.
+  NEUROSKETCH_INLINE float weigh(const ComponentRows& rows, Shorts (*weights)[2]) const noexcept {
+    constexpr std::uint32_t exponent = 0x7f800000;
+    const float factor =
+        0x1p14F /
+        __builtin_bit_cast(float, __builtin_bit_cast(std::uint32_t, rows.total + 1e-20F) & exponent);
+    UnsignedInts total = {};
+    for (std::size_t v = 0, count = header_.components / byte_lanes; v < count; ++v) {
+#pragma GCC unroll 2
+      for (std::size_t half = 0; half < 2; ++half) {
+        const WideInts first = rounded(rows.each[v][2 * half] * factor);
+        const WideInts second = rounded(rows.each[v][2 * half + 1] * factor);
+        weights[v][half] = narrowed(first, second);
+        total += UnsignedInts(first) + UnsignedInts(second);
       }
     }
-    return lane_sum((totals[0] + totals[1]) + (totals[2] + totals[3]));
+    return lane_sum(__builtin_convertvector(WideInts(total), WideFloats));
+  }
+
+  /// The weight below a line of the measure, times 255.
+  [[nodiscard]] NEUROSKETCH_INLINE float weight_below(std::size_t column, std::size_t line,
+                                                      const Shorts (*weights)[2]) const noexcept {
+    const Byte* const shares = line_table(column, line);
+    UnsignedInts total = {};
+    for (std::size_t v = 0, count = header_.components / byte_lanes; v < count; ++v) {
+      const Bytes below = peek<Bytes>(shares, v) ^ std::int8_t{-128};
+      total += UnsignedInts(pair_products(interleave(below, Bytes{}, 0), weights[v][0])) +
+               UnsignedInts(pair_products(interleave(below, Bytes{}, 1), weights[v][1]));
+    }
+    return lane_sum(__builtin_convertvector(WideInts(total), WideFloats));
   }
 
   /// The measure at a place among its bins.

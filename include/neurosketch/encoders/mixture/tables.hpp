@@ -16,6 +16,21 @@ inline constexpr std::size_t max_bins = 255;         // of one column
 inline constexpr std::size_t measure_bins = 32;      // of equal rank, for quantiles
 inline constexpr std::size_t measure_steps = 128;    // between the stored values of the measure
 
+/// A place among a column's lines is a whole number, in which a bin is this long.
+inline constexpr std::uint32_t whole_bin = 1U << 20U;
+
+/// Stands in a mixture's axis for the float place of a knot. A value up to that knot, and above the one
+/// before, lies short of `place` by its distance from the knot times a slope. The last ramp is for values
+/// past every knot.
+struct Ramp {
+  std::uint32_t place = 0;
+  std::uint32_t slope = 0;  // the top half of a double; 0 after a cell of one value
+
+  [[nodiscard]] double drop(double distance) const noexcept {
+    return __builtin_bit_cast(double, std::uint64_t{slope} << 32U) * distance;
+  }
+};
+
 /// What a component says of the measure.
 enum class MeasureModel : std::uint8_t {
   none,
@@ -33,10 +48,10 @@ NEUROSKETCH_INLINE constexpr MeasureModel measure_model(const Signature& signatu
 struct [[gnu::may_alias]] MixtureHeader {
   std::uint32_t components = 0;  // a multiple of `byte_block`
   std::uint32_t floats_at = 0;   // the arrays of `ComponentFloat`
-  std::uint32_t tables_at = 0;   // a table of -128s, one of 127s, and then the others
-  std::uint32_t values_at = 0;   // for quantiles, `measure_steps + 1` doubles at even ranks of the measure
-  // For each column, the table of its second line. Then, for moments, that of the first column's slopes; for
-  // quantiles, that of the measure's second line.
+  std::uint32_t tables_at = 0;
+  std::uint32_t values_at = 0;  // for quantiles, `measure_steps + 1` doubles at even ranks of the measure
+  // For each column, the table of its first line. Then, for moments, that of the first column's slopes; for
+  // quantiles, that of the measure's first line.
   std::uint16_t first_table[max_columns + 4] = {};
 };
 
@@ -55,14 +70,6 @@ NEUROSKETCH_INLINE constexpr std::size_t mixture_header_at(std::size_t columns) 
   return round_up(directory_at(columns) + 4 * grid_count(columns, 2), 8);
 }
 
-/// The table of one of a column's `lines` lines. All columns share those of their first and their last.
-NEUROSKETCH_INLINE std::size_t table_of(std::size_t first_table, std::size_t line,
-                                        std::size_t lines) noexcept {
-  // Bounds fall in the outer bins too often for a branch.
-  const std::size_t inner = opaque_index(std::size_t{0} - (line - 1 < lines - 2 ? 1 : 0));
-  return ((first_table + line - 1) & inner) | opaque_index<std::size_t>(line + 1 == lines ? 1 : 0);
-}
-
 /// The level at which a quantile of this many rows is expected: the least of n rows lies above 1 / (n + 1) of
 /// their distribution.
 NEUROSKETCH_INLINE float quantile_level(double quantile, float rows) noexcept {
@@ -77,6 +84,23 @@ inline void validate_measure_values(const Byte* values) {
   }
 }
 
+/// No value may be placed outside the lines.
+inline void validate_ramps(const Layout& layout, const Byte* encoder, const Axis& axis) {
+  constexpr const char* fault = "the mixture's lines are impossible";
+  require_sound(axis.lines >= 2 && axis.lines <= max_bins + 1, fault);
+  require_inside(layout, axis.places_at, axis.knots + 1.0, sizeof(Ramp));
+  for (std::size_t k = 0; k <= axis.knots; ++k) {
+    const auto ramp = peek<Ramp>(encoder + axis.places_at, k);
+    require_sound(ramp.place < (axis.lines - 1) * whole_bin, fault);
+    if (ramp.slope == 0) continue;
+    require_sound(k > 0 &&
+                      ramp.drop(peek<double>(encoder + axis.values_at, k) -
+                                peek<double>(encoder + axis.values_at, k - 1)) <= ramp.place &&
+                      ramp.drop(1) > 0,
+                  fault);
+  }
+}
+
 inline void validate_mixture(const Layout& layout, const Byte* encoder) {
   constexpr const char* fault = "the mixture is impossible";
   const std::size_t columns = layout.signature.columns;
@@ -88,14 +112,21 @@ inline void validate_mixture(const Layout& layout, const Byte* encoder) {
       header.components > 0 && header.components <= max_components && header.components % byte_block == 0,
       fault);
   const auto require_tables = [&](std::size_t first, std::size_t count) {
-    require_inside(layout, header.tables_at, static_cast<double>(greater<std::size_t>(first + count, 2)),
-                   header.components);
+    require_inside(layout, header.tables_at, static_cast<double>(first + count), header.components);
   };
-  for (std::size_t c = 0; c < columns; ++c)
-    require_tables(header.first_table[c], peek<Axis>(encoder + axes_at, c).lines - 2);
+  for (std::size_t c = 0; c < columns; ++c) {
+    const auto axis = peek<Axis>(encoder + axes_at, c);
+
+    require_tables(header.first_table[c], axis.lines);
+    validate_ramps(layout, encoder, axis);
+    // An upper bound is above the start of the column's range, and must be above the first knot.
+    require_sound(peek<double>(encoder - layout.encoder_at + layout.ranges_at, c) >=
+                      peek<double>(encoder + axis.values_at),
+                  fault);
+  }
   if (measure != MeasureModel::none)
     require_tables(header.first_table[columns],
-                   measure == MeasureModel::moments ? columns : measure_bins - 1);
+                   measure == MeasureModel::moments ? columns : measure_bins + 1);
   const std::size_t floats =
       header.components * (measure == MeasureModel::moments ? std::size_t{component_floats} : 1);
   require_inside(layout, header.floats_at, static_cast<double>(floats), sizeof(float));

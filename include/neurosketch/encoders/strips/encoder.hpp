@@ -46,8 +46,10 @@ class StripSummer {
         format_(view<EncoderHeader>(encoder).grid),
         guide_(opaque_address(encoder + grid_.guide_at)) {}
 
-  /// `turn` is the direction of a rotated rectangle. Writes `prior_features` features.
-  NEUROSKETCH_INLINE Prior encode(const double* query, Direction turn, float* features) const noexcept {
+  /// `turn` is the direction of a rotated rectangle. Writes `prior_features` features, if it is to be
+  /// `described`.
+  NEUROSKETCH_INLINE Prior encode(const double* query, Direction turn, bool described,
+                                  float* features) const noexcept {
     const Outline shape = outline(query, turn);
     const std::size_t first = rows_below(static_cast<float>(shape.y - shape.reach_y));
     const std::size_t last = greater(first, rows_below(static_cast<float>(shape.y + shape.reach_y)));
@@ -55,22 +57,23 @@ class StripSummer {
     alignas(line_bytes) std::int32_t lines[strips];
     cut_strips(first, last, lines);
 
-    // Loops go in fours; strips past the last row are empty. `opaque` keeps compilers from using slow vector
-    // gathers.
-    const Byte* const middles = opaque_address(data_ + grid_.middles_at);
+    // The middles of each strip's last row, and of the next one's first, lie side by side. Strips past the
+    // last row are empty.
+    const Byte* const middles = opaque_address(data_ + grid_.middles_at - sizeof(float));
     alignas(line_bytes) float heights[2][strips];
-    for (std::size_t s = 0; s < strips; s += S::lanes) {
-      S::store(heights[0] + s, splat(0));
-      S::store(heights[1] + s, splat(0));
-    }
-    std::size_t line = first;
-    for (std::size_t four = 0; four < count; four += 4) {
-#pragma GCC unroll 4
-      for (std::size_t s = 0; s < 4; ++s) {
-        heights[0][four + s] = opaque(peek<float>(middles, line));
-        line = static_cast<std::uint32_t>(lines[four + s]);
-        heights[1][four + s] = opaque(peek<float>(middles - sizeof(float), line));
-      }
+    Quad earlier = broadcast(peek<float>(middles, first + 1));
+#pragma GCC unroll 8
+    for (std::size_t s = 0; s < strips; s += 4) {
+      const auto two = [&](std::size_t k) __attribute__((always_inline)) {
+        return peek<std::int64_t>(middles +
+                                  opaque_index(static_cast<std::uint32_t>(lines[s + k])) * sizeof(float));
+      };
+      const auto low = Quad(Longs{two(0), two(1)});
+      const auto high = Quad(Longs{two(2), two(3)});
+      const Quad next = __builtin_shufflevector(low, high, 1, 3, 5, 7);
+      store(heights[0] + s, __builtin_shufflevector(earlier, next, 3, 4, 5, 6));
+      store(heights[1] + s, __builtin_shufflevector(low, high, 0, 2, 4, 6));
+      earlier = next;
     }
 
     const std::size_t pitch = std::size_t{grid_.columns + 1} * format_.bytes;
@@ -95,6 +98,11 @@ class StripSummer {
         }
       }
       if (again == 0) break;
+    }
+    if (!described && is_additive(signature_.aggregate)) {
+      const Quad middle = (sums(inner) + sums(outer)) * 0.5F;
+      return {.value = powers_.sum ? middle[1] * view<EncoderHeader>(data_).spread : middle[0],
+              .rows = middle[0]};
     }
     // The cells around the shape stand in when it covers too few to say what the measure is like there.
     const auto entry = [&](double x) __attribute__((always_inline)) {
@@ -349,7 +357,7 @@ struct StripEncoder {
   NEUROSKETCH_INLINE static Prior encode(const Layout& layout, const Byte* model, const EncoderQuery& query,
                                          float* features) noexcept {
     return StripSummer<Isa>(layout.signature, model + layout.encoder_at)
-        .encode(query.numbers, query.turn, prior_features_in(layout, features));
+        .encode(query.numbers, query.turn, query.described, prior_features_in(layout, features));
   }
 
   static void validate(const Layout& layout, const Byte* model) {

@@ -30,7 +30,8 @@ class EncoderStage {
   EncoderStage(BuildInputs& inputs, Device& device, const BuildOptions& options, Stages& stages)
       : inputs_(inputs), device_(device), options_(options), stages_(stages) {}
 
-  /// An untrained model of each shape, with the encoder that does best by itself on the validation queries.
+  /// An untrained model of each shape, with the encoder that does best by itself on the validation queries. A
+  /// shape is left out if a limit on time leaves it no encoder.
   [[nodiscard]] std::vector<Model> models(const std::vector<Dimensions>& shapes,
                                           const EncoderChoice& choice = {}) {
     stages_.enter("encode");
@@ -45,6 +46,7 @@ class EncoderStage {
     std::vector<Model> models;
     for (const Dimensions& shape : shapes) {
       const Trial* const best = best_for(trials, shape.encoder_bytes);
+      if (best == nullptr && shape.encoder_bytes != 0 && options_.max_nanoseconds < infinity) continue;
       Model& model = models.emplace_back(blank(shape, best != nullptr ? best->type : nullptr));
       if (best == nullptr) continue;
       std::memcpy(model.data() + model.layout.encoder_at, best->model.data() + best->model.layout.encoder_at,
@@ -87,6 +89,7 @@ class EncoderStage {
     const double effort = options_.effort * choice.share;
     const Tick tick = stages_.enter("encode");
     const WorkloadProfile profile(inputs_.function, table, sample.queries, sample.labels);
+    const bool timed = options_.max_nanoseconds < infinity;
     EncoderDrafts drafts;
     std::vector<Trial> trials;
     double last_tuned = 0;
@@ -97,8 +100,8 @@ class EncoderStage {
       if (tunes) last_tuned = size;
       for (const EncoderType& type : choice.types) {
         if (!type.serves(layout) || (type.tune != nullptr && !tunes)) continue;
-        for (auto& draft : type.plan(
-                 {layout, shape.encoder_bytes - end_size(), table, profile, choice.previous, effort, tick})) {
+        for (auto& draft : type.plan({layout, shape.encoder_bytes - end_size(), table, profile,
+                                      choice.previous, effort, tick, timed})) {
           drafts.push_back(std::move(draft));
           trials.push_back({&type, blank(shape, &type)});
         }
@@ -114,6 +117,7 @@ class EncoderStage {
       drafts[d]->write(trials[d].model.data() + trials[d].model.layout.encoder_at);
       judge(trials[d]);
     }
+    if (timed) drop_slow(trials, judges);
     if (choice.previous != nullptr) {
       const auto is_other = [&](const Trial& trial) {
         return trial.type->kind != choice.previous->header().encoder;
@@ -134,6 +138,20 @@ class EncoderStage {
       trial.model.tuned = true;
     }
     return trials;
+  }
+
+  /// Leaves the trials whose encoder alone is fast enough, and of those that are tuned only the first.
+  void drop_slow(std::vector<Trial>& trials, const Labelled& queries) const {
+    double fastest = infinity;
+    bool tunes = false;
+    std::erase_if(trials, [&](const Trial& trial) {
+      Model alone = trial.model;
+      alone.set_reach(NetworkReach::none);
+      const double time = nanoseconds_of(alone, queries);
+      fastest = std::min(fastest, time);
+      return time > options_.max_nanoseconds || (trial.type->tune != nullptr && std::exchange(tunes, true));
+    });
+    if (trials.empty()) refuse_time(options_.max_nanoseconds, fastest);
   }
 
   /// If the measure has a few extremes, reads the table again as encoders are to see it.

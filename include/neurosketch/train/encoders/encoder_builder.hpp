@@ -26,6 +26,7 @@ struct EncoderRequest {
   const Model* previous = nullptr;  // the model being refreshed, whose networks expect a like encoder
   double effort = 1;
   Tick tick{};
+  bool timed = false;  // a query's time is limited, so plans that are only faster are worth a trial too
 };
 
 class Device;

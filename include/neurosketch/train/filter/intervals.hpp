@@ -4,6 +4,7 @@
 // statistic and way, and calibrates what those predict.
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -176,7 +177,8 @@ class FilterIntervals {
                       decade_of(data_.rows(i, s)),
                       found.way == grouped ? data_.filters.key(i).column
                                            : static_cast<std::size_t>(data_.filters.kind(i)),
-                      prior.rows >= header.least_rows[found.way] && data_.rows(i, s) != 0}};
+                      prior.rows >= header.least_rows[found.way] && data_.rows(i, s) != 0,
+                      std::popcount(found.features.columns)}};
       });
       StatisticEntry entry = model_.statistic(s);
       for (const Way way : {single, grouped}) {

@@ -44,7 +44,7 @@ class FilterPlanner {
   }
 
   /// Its mixture has a shape, and is still to be fitted.
-  [[nodiscard]] FilterPlan plan() {
+  [[nodiscard]] FilterPlan plan(std::size_t most_components = max_components) {
     FilterHeader& header = plan_.header;
     if (header.rows <= max_kept_rows) {
       header.whole = 1;
@@ -73,9 +73,8 @@ class FilterPlanner {
     // As many components as the usual bins allow. What is left over buys more bins, and what is lacking takes
     // some.
     const double usual = usual_bin_count(left, static_cast<double>(plan_.axes.size()));
-    const double wanted = std::clamp(default_components * static_cast<double>(budget_) / default_bytes,
-                                     default_components, most_components);
-    std::size_t components = round_up(static_cast<std::size_t>(std::min(wanted, header.rows)), byte_block);
+    std::size_t components =
+        std::min(most_components, usual_components(plan_.start.measure, budget_, header.rows));
     while (components > byte_block && !fits(usual, components)) components -= byte_block;
     Range bins = {0, 2 * usual};
     for (int round = 0; round < 10; ++round)
@@ -93,9 +92,6 @@ class FilterPlanner {
   static constexpr double all_names_share = 0.45;
   // A category has this many times a number's bins, since its neighbours tell nothing of it.
   static constexpr double category_bins = 2;
-  // Up to the default budget. An answer's time grows with them, and more bytes do about as much good in knots
-  // and bins. A larger budget gets more in proportion.
-  static constexpr double default_components = 320;
 
   void describe_table() {
     const auto has = [&](auto test) -> std::uint8_t {

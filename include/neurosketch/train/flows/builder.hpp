@@ -12,6 +12,7 @@
 #include "neurosketch/train/build.hpp"
 #include "neurosketch/train/encoders/choose.hpp"
 #include "neurosketch/train/flows/notes.hpp"
+#include "neurosketch/train/networks/reach.hpp"
 
 namespace neurosketch::detail {
 
@@ -55,12 +56,13 @@ class Builder {
     const Training plan = training(model, share);
     const Labelled& data = needs_networks(model) ? inputs_.train() : inputs_.validation;
     stages_.enter(share < 1 ? stage : "partition")(progress.low);
-    const Examples examples(
-        model, data,
-        share < 1 ? static_cast<std::size_t>(plan.samples / trial_passes) + BuildInputs::least_held_out
-                  : data.size(),
-        false);
+    const Examples examples(model, data,
+                            share < 1 || model.tuned ? static_cast<std::size_t>(plan.samples / trial_passes) +
+                                                           BuildInputs::least_held_out
+                                                     : data.size(),
+                            false);
     partition(model, examples, model.layout.height, options_.seed);
+    if (model.reach() == NetworkReach::none) return;
     fit_leaves(device_, model, examples, plan, part_of(stages_.enter(stage), progress.low, progress.high));
   }
 
@@ -74,7 +76,11 @@ class Builder {
     const Tick tick = stages_.enter("calibrate");
     const Layout& layout = model.layout;
     Examples examples(model, inputs_.validation, inputs_.validation.size(), true);
-    if (layout.encoded) drop_harmful_networks(model, examples);
+    if (layout.encoded && model.reach() == NetworkReach::all) {
+      drop_harmful_networks(model, examples);
+      // A few held-out queries cannot show what the networks gain.
+      if (inputs_.validation.size() >= BuildInputs::least_held_out) choose_reach(model, examples);
+    }
 
     if (inputs_.training_queries() > queries_a_byte * layout.shape.leaves * layout.network.bytes) {
       examples.append(Examples(model, inputs_.train(), error_examples / (resume ? 4 : 1), true));
@@ -112,17 +118,17 @@ class Builder {
   // the networks less to learn.
   static constexpr double work_alone = 2.4e11;
   static constexpr double work_with_encoder = 1.3e11;
-  static constexpr double share_after_tuning = 0.125;  // a tuned encoder leaves less still
-  static constexpr double least_samples = 1e7;         // a large shape is useless with fewer
+  static constexpr double share_after_tuning = 0.04;  // a tuned encoder leaves less still
+  static constexpr double least_samples = 1e7;        // a large shape is useless with fewer
   // Serving skips units that are zero. At this price for their size most are, and the error is much the same.
   static constexpr float activation_price = 0.001F;
-  static constexpr double trial_passes = 12;  // over its examples, in a short trial of a shape
+  static constexpr double trial_passes = 12;  // over its examples, in a short training
   // With this many training queries for each byte of the networks, errors on them are as good as held-out
   // ones, and the error networks learn from up to `error_examples` of them too.
   static constexpr std::size_t queries_a_byte = 4;
   static constexpr std::size_t error_examples = 200'000;
   static constexpr double error_samples = 1.2e7;           // more hardly narrow the intervals
-  static constexpr double error_share_after_tuning = 0.5;  // its errors are more alike, and soon learned
+  static constexpr double error_share_after_tuning = 0.4;  // its errors are more alike, and soon learned
 
   void remember_baseline(Model& model) const {
     Remembered remembered = inputs_.remembered;

@@ -17,6 +17,7 @@
 #include "neurosketch/train/filter/statistics.hpp"
 #include "neurosketch/train/filter/tuning.hpp"
 #include "neurosketch/train/filter/writer.hpp"
+#include "neurosketch/train/flows/query_time.hpp"
 #include "neurosketch/train/flows/stages.hpp"
 #include "neurosketch/train/flows/table_notes.hpp"
 
@@ -65,13 +66,25 @@ inline void fit_to_sample(FilterPlan& plan, const RowSample& sample, double effo
   fit_to_rows(plan.start, plan.binned(cells, values), effort, tick);
 }
 
-/// Gives the model its mixture: tuned, unless that does worse on the held-out filters. `tuning` reads the
-/// model.
-inline void store_tuned(FilterModel& model, const Mixture& fitted, FilterTuning tuning,
-                        const FilterSets& sets, Device& device, double effort, const Tick& tick) {
+inline double nanoseconds_of(const FilterModel& model, const FilterSet& filters, FilterRun run) {
+  const std::size_t columns = model.header().columns;
+  std::vector<ConditionView> views;
+  for (std::size_t i = run.first; i < std::min(run.end, run.first + timed_queries); ++i) {
+    const FilterSet::Views own = filters[i];
+    views.insert(views.end(), own.begin(), own.begin() + static_cast<std::ptrdiff_t>(columns));
+  }
+  return nanoseconds_of(run.size(), [&](std::size_t i) {
+    return FilterEvaluator<NEUROSKETCH_ISA>(model.data()).answer({&views[i * columns]}, model.statistic(0));
+  });
+}
+
+/// Tunes the model's mixture, which is `fitted`, unless that does worse on the held-out filters.
+inline void tune_stored(FilterModel& model, const Mixture& fitted, const FilterPlan& plan,
+                        const LabelledFilters& data, const FilterSets& sets, Device& device, double effort,
+                        const Tick& tick) {
   constexpr double beside_box = 2;  // in effort, since a box's networks take the rest of its time
   const StoredMixture stored(model.data(), model.header().mixture);
-  stored.store(fitted);
+  FilterTuning tuning(model, plan, data);
   const std::vector<double> before = tuning.losses(sets.validation);
   Mixture tuned = fitted;
   tune_mixture(device, tuned, tuning.queries(sets.train, device.largest_buffer()),
@@ -111,8 +124,11 @@ inline std::vector<std::string> filter_notes(const FilterSketch& sketch, const T
   return notes;
 }
 
+/// A mixture that is too slow for the options starts the build again, with fewer components.
+// NOLINTNEXTLINE(misc-no-recursion)
 inline Built<FilterSketch> build_filter(FilterTable& rows, const FilterFunction& function,
-                                        const BuildOptions& given) {
+                                        const BuildOptions& given,
+                                        std::size_t most_components = max_components) {
   constexpr double error_samples = 3e6;  // for each network; more hardly narrow the intervals
   const BuildOptions options = with_bounds(given);
   validate(options);
@@ -129,7 +145,8 @@ inline Built<FilterSketch> build_filter(FilterTable& rows, const FilterFunction&
   const Tick fitting = stages.enter("encode");
   const std::size_t budget =
       options.max_bytes == 0 ? default_bytes : std::min(options.max_bytes, max_sketch_bytes);
-  FilterPlan plan = FilterPlanner(table, std::move(statistics), budget, options.missing).plan();
+  FilterPlan plan =
+      FilterPlanner(table, std::move(statistics), budget, options.missing).plan(most_components);
   plan.header.confidence = options.confidence;
   plan.header.workload_width = options.workload.width;
   plan.header.workload_active = static_cast<std::uint8_t>(options.workload.active);
@@ -145,11 +162,23 @@ inline Built<FilterSketch> build_filter(FilterTable& rows, const FilterFunction&
   for (std::size_t s = 0; s < data.statistics.size(); ++s) totals.push_back(data.value(0, s));
   FilterModel model = write_filter(plan, tally, totals);
 
+  Mixture mixture = plan.start;
   if (learns) {
-    Mixture mixture = plan.start;
     tally.components.apply_to(mixture);
-    store_tuned(model, mixture, FilterTuning(model, plan, data), sets, device, options.effort,
-                stages.enter("tune"));
+    StoredMixture(model.data(), model.header().mixture).store(mixture);
+  }
+  if (const double limit = options.max_nanoseconds; limit < infinity) {
+    const double time = nanoseconds_of(model, data.filters, sets.test);
+    // Part of the time does not shrink with the components, so even these may be too many.
+    const auto fewer = std::min(
+        fewer_components(mixture.components),
+        round_up(static_cast<std::size_t>(limit / time * static_cast<double>(mixture.components)) + 1,
+                 byte_block));
+    if (time > limit && (!learns || fewer == 0)) refuse_time(limit, time);
+    if (time > limit) return build_filter(rows, function, given, fewer);
+  }
+  if (learns) {
+    tune_stored(model, mixture, plan, data, sets, device, options.effort, stages.enter("tune"));
 
     const Tick calibrating = stages.enter("calibrate");
     FilterIntervals intervals(model, data);

@@ -61,6 +61,27 @@ inline std::vector<Dimensions> shapes_for(const Function& function, const BuildO
   return budget_splits(signature, limit - overhead, encoded);
 }
 
+/// Of a model whose networks are still to be trained.
+inline double nanoseconds_with_networks(Model model, const Labelled& data) {
+  // Untrained weights take as long as trained ones, but only a real tree spreads queries over the leaves.
+  partition(model, Examples(model, data, 20000, false), model.layout.height, 1);
+  return nanoseconds_of(model, data);
+}
+
+/// Leaves out the shapes whose networks are too slow. If all are, the encoder must do without them.
+inline void keep_within_time(std::vector<ShapeTrial>& trials, const Labelled& data, double limit) {
+  std::vector<ShapeTrial> kept;
+  double fastest = infinity;
+  for (const ShapeTrial& each : trials) {
+    const double time = nanoseconds_with_networks(each.model, data);
+    fastest = std::min(fastest, time);
+    if (time <= limit) kept.push_back(each);
+  }
+  if (kept.empty() && !trials.front().model.layout.encoded) refuse_time(limit, fastest);
+  if (kept.empty()) kept.emplace_back(trials.front()).model.set_reach(NetworkReach::none);
+  trials = std::move(kept);
+}
+
 /// Data flows one way: table, workload, labels, encoder, partition, fit, calibrate, sketch.
 inline Built<DynamicSketch> build_from(BuildInputs& inputs, Device& device, const BuildOptions& options,
                                        Stages& stages, const EncoderTypes& types = encoder_types()) {
@@ -70,6 +91,7 @@ inline Built<DynamicSketch> build_from(BuildInputs& inputs, Device& device, cons
   std::vector<ShapeTrial> trials;
   for (Model& model : EncoderStage(inputs, device, options, stages).models(shapes, {.types = types}))
     trials.push_back({std::move(model)});
+  if (options.max_nanoseconds < infinity) keep_within_time(trials, inputs.sample(), options.max_nanoseconds);
   if (trials.size() > 1) {
     // Nothing beats tables that answer the whole workload; of several, the one that rounds least.
     for (ShapeTrial& each : trials)

@@ -155,6 +155,8 @@ inline Built<DynamicSketch> refresh_from(const Model& old, Rows& rows, const Bui
   if (old.has(TableFlags::keeps_incomplete) && inputs.table().dropped == 0)
     header.table |= TableFlags::keeps_incomplete;
   poke(model.data(), 0, header);
+  if (options.max_nanoseconds < infinity && nanoseconds_of(model, inputs.sample()) > options.max_nanoseconds)
+    model.set_reach(NetworkReach::none);
 
   stages.enter("check");
   const std::vector<QueryError> measured = errors_of(model, inputs.validation);
@@ -162,7 +164,7 @@ inline Built<DynamicSketch> refresh_from(const Model& old, Rows& rows, const Bui
   std::vector<bool> drifted;
   for (std::size_t leaf = 0; leaf < layout.shape.leaves; ++leaf) {
     const auto built = peek<Baseline>(old.data() + layout.baselines_at, leaf);
-    drifted.push_back(errors[leaf].rows > 0 &&
+    drifted.push_back(errors[leaf].rows > 0 && model.reach() != NetworkReach::none &&
                       (model.tuned || std::isinf(built.noise) || has_grown(built, errors[leaf], 0.03, 1, 0)));
   }
   const auto count = static_cast<std::size_t>(std::ranges::count(drifted, true));

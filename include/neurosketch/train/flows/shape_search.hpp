@@ -29,24 +29,6 @@ inline std::vector<Dimensions> shape_grid(const Signature& signature, std::size_
   return shapes;
 }
 
-/// The best of a few timings, which is the one that noise disturbed least.
-inline double nanoseconds_of(Model model, const Labelled& data) {
-  // Untrained weights take as long as trained ones, but only a real tree spreads queries over the leaves.
-  partition(model, Examples(model, data, 20000, false), model.layout.height, 1);
-  const DynamicSketch sketch(std::move(model));
-  const std::size_t count = std::min<std::size_t>(data.size(), 4096);
-  double best = infinity;
-  for (int round = 0; round < 5; ++round) {
-    const Stopwatch watch;
-    for (std::size_t i = 0; i < count; ++i) {
-      const volatile double answer = sketch.answer(data.queries[i]);
-      static_cast<void>(answer);
-    }
-    best = std::min(best, watch.seconds() * 1e9 / static_cast<double>(count));
-  }
-  return best;
-}
-
 inline std::vector<Candidate> search_in(Rows& rows, const Function& function, const SearchLimits& limits,
                                         const BuildOptions& options) {
   if (!(limits.seconds > 0 && limits.max_nanoseconds > 0)) {
@@ -70,7 +52,7 @@ inline std::vector<Candidate> search_in(Rows& rows, const Function& function, co
   const auto shapes = shape_grid(function.signature, bytes - overhead);
   for (Model& model : EncoderStage(inputs, device, options, stages)
                           .models(shapes, {.share = tuning_share, .tune_every_size = true})) {
-    times.emplace_back(model.layout.shape, nanoseconds_of(model, inputs.validation));
+    times.emplace_back(model.layout.shape, nanoseconds_with_networks(model, inputs.validation));
     fastest = std::min(fastest, times.back().second);
     if (times.back().second <= limits.max_nanoseconds) trials.push_back({std::move(model)});
   }
@@ -78,7 +60,7 @@ inline std::vector<Candidate> search_in(Rows& rows, const Function& function, co
     throw Error("no shape fits " + std::to_string(limits.max_bytes) + " bytes and " +
                 number_text(limits.max_nanoseconds) + " ns a query; the nearest limits that can be met are " +
                 std::to_string(bytes) + " bytes and " +
-                number_text(std::max(limits.max_nanoseconds, std::ceil(fastest * 1.1))) + " ns");
+                number_text(std::max(limits.max_nanoseconds, safe_limit(fastest))) + " ns");
   }
 
   // A first fit pays for labelling and for building the kernels; a second shows what training costs here.

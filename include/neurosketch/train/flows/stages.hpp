@@ -3,26 +3,16 @@
 // Timing the stages of a flow, and reporting its progress.
 
 #include <algorithm>
-#include <chrono>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "neurosketch/base/parallel.hpp"
+#include "neurosketch/base/stopwatch.hpp"
 #include "neurosketch/train/options.hpp"
 #include "neurosketch/train/report.hpp"
 
 namespace neurosketch::detail {
-
-class Stopwatch {
- public:
-  [[nodiscard]] double seconds() const {
-    return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
-  }
-
- private:
-  std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
-};
 
 /// Times the stages of a build and tells the user's callback of them. A stage entered again adds to its time.
 class Stages {

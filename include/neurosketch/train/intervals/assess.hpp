@@ -47,7 +47,8 @@ inline std::vector<QueryError> errors_of(const Model& model, const Labelled& dat
         continue;
       }
       const std::size_t leaf = evaluator.leaf(evaluator.slot(features.data()));
-      measured[i] = {truth, miss(evaluator.decode(prior, evaluator.output(leaf, features.data())), truth),
+      const float output = evaluator.corrects(prior) ? evaluator.output(leaf, features.data()) : 0;
+      measured[i] = {truth, miss(evaluator.decode(prior, output), truth),
                      miss(evaluator.decode(prior, 0), truth), leaf, i};
     }
   });

@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -61,6 +62,7 @@ class Calibrator {
     std::size_t decade;
     std::size_t kind;  // of query: a `QueryKind`, or the column of a group's key
     bool ordinary;     // it matches rows, and its status is ok
+    int columns = 0;   // that a box or a filter restricts
   };
 
   Calibrator(std::vector<Score> scores, double confidence)
@@ -83,9 +85,15 @@ class Calibrator {
         const auto in_band = [=](const Score& score) { return of_this_kind(score) && score.band == band; };
         factors_[band] = std::max(factors_[band], threshold(in_band, confidence_, least_in_band));
       }
-      // A user's queries are like one kind, but seldom the same, so each kind gets a standard error to spare.
-      const auto count = static_cast<double>(std::ranges::count_if(scores_, of_this_kind));
-      widen_for(of_this_kind, missing - std::min(std::sqrt(missing / (count + 1)), missing / 4));
+      widen_with_room(of_this_kind, missing, 0);
+      // Nor need a user ask as many columns at once as the workload does.
+      for (int columns = 1; columns <= many_columns; ++columns) {
+        widen_with_room(
+            [=](const Score& score) {
+              return of_this_kind(score) && std::min(score.columns, many_columns) == columns;
+            },
+            missing, least_in_band);
+      }
     }
     for (std::size_t decade = 0; decade < decades && pooled >= 0; ++decade)
       widen_for([=](const Score& score) { return score.decade == decade; }, decade_slack * missing);
@@ -125,6 +133,15 @@ class Calibrator {
     }
   }
 
+  /// A user's queries are like the chosen ones, but seldom the same, so those get a standard error to spare.
+  template <class Chosen>
+  void widen_with_room(Chosen chosen, double missing, std::size_t least) {
+    const auto count = static_cast<std::size_t>(std::ranges::count_if(scores_, chosen));
+    if (count >= least)
+      widen_for(chosen, missing - std::min(std::sqrt(missing / static_cast<double>(count + 1)), missing / 4));
+  }
+
+  static constexpr int many_columns = 4;  // queries on this many or more are checked together
   static_assert(query_kind_names.size() <= max_columns);
   // A band with fewer scores takes the factor of all bands together.
   static constexpr std::size_t least_in_band = 300;
@@ -141,6 +158,11 @@ class Calibrator {
 inline void calibrate(Model& model, const Labelled& data) {
   const Examples examples(model, data, data.size(), false);
   const std::vector<Prediction> predictions = predict(model, examples);
+  const DynamicSpec spec = model.spec();
+  const auto columns_of = [&](const double* query) {
+    const QueryFeatures<NEUROSKETCH_ISA, DynamicSpec> reader(spec, model.data());
+    return model.layout.signature.traits().open_sides ? std::popcount(reader.active_columns(query)) : 0;
+  };
   std::vector<Calibrator::Score> scores;
   for (std::size_t i = 0; i < examples.size(); ++i) {
     if (outside_workload(model, data.queries[examples[i].query].data())) continue;
@@ -148,7 +170,8 @@ inline void calibrate(Model& model, const Labelled& data) {
     const double unit = std::max(examples[i].prior.scale * error_scale.error, 1e-300);
     scores.push_back({std::min(predictions[i].error / unit, 1e30), error_scale.band,
                       decade_of(examples[i].rows), static_cast<std::size_t>(data.kinds[examples[i].query]),
-                      !error_scale.few_rows && examples[i].rows != 0});
+                      !error_scale.few_rows && examples[i].rows != 0,
+                      columns_of(data.queries[examples[i].query].data())});
   }
   poke(model.data() + offsetof(Header, factor), 0,
        Calibrator(std::move(scores), model.header().confidence).factors());

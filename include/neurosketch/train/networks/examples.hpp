@@ -104,7 +104,9 @@ inline std::vector<Prediction> predict(const Model& model, const Examples& examp
     const TrainingEvaluator evaluator = evaluator_of(model);
     for (std::size_t i = begin; i < end; ++i) {
       const std::size_t slot = evaluator.slot(examples.features(i));
-      const float output = evaluator.output(evaluator.leaf(slot), examples.features(i));
+      const float output = evaluator.corrects(examples[i].prior)
+                               ? evaluator.output(evaluator.leaf(slot), examples.features(i))
+                               : 0;
       predictions[i] = {slot, std::abs(evaluator.decode(examples[i].prior, output) - examples[i].truth)};
     }
   });

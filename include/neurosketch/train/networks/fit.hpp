@@ -199,21 +199,4 @@ inline void fit_leaves(Device& device, Model& model, const Examples& examples, c
                training, tick);
 }
 
-/// Switches off each leaf's network that does worse on held-out examples than the encoder alone.
-inline void drop_harmful_networks(Model& model, const Examples& held_out) {
-  const Layout& layout = model.layout;
-  const TrainingEvaluator evaluator = evaluator_of(model);
-  const std::vector<Prediction> predictions = predict(model, held_out);
-  std::vector<double> harm(layout.shape.leaves);
-  for (std::size_t i = 0; i < held_out.size(); ++i) {
-    if (std::isnan(held_out[i].truth)) continue;
-    harm[evaluator.leaf(predictions[i].slot)] +=
-        predictions[i].error - std::abs(evaluator.decode(held_out[i].prior, 0) - held_out[i].truth);
-  }
-  for (std::size_t leaf = 0; leaf < harm.size(); ++leaf) {
-    if (harm[leaf] > 0)
-      StoredNetwork(layout.network, model.data() + layout.networks_at + leaf * layout.network.bytes).clear();
-  }
-}
-
 }  // namespace neurosketch::detail

@@ -8,6 +8,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <numeric>
 #include <string>
 #include <vector>
@@ -56,6 +57,8 @@ struct Schedule {
   /// What each activation of a hidden layer but the last adds to a sample's loss, so that ReLU zeroes more of
   /// them.
   float sparsity = 0;
+  /// On a GPU, replicas of a network share its steps, but each takes at least this many.
+  std::size_t least_steps = 1000;
 };
 
 /// Trains all networks at once on an OpenCL device: forward pass, backward pass and Adam.
@@ -75,9 +78,7 @@ class Trainer {
   }
 
   void run(const Schedule& schedule, const Tick& tick = {}) {
-    state_ = device_.upload(networks_.state());
-    device_.cooperative() ? run_cooperatively(schedule, tick) : run_leaf_by_leaf(schedule, tick);
-    device_.download(state_, networks_.state());
+    device_.cooperative() ? run_in_replicas(schedule, tick) : run_leaf_by_leaf(schedule, tick);
     const auto sane = [](float value) { return std::abs(value) < 1e6F; };
     for (std::size_t n = 0; n < networks_.count(); ++n) {
       if (!std::all_of(networks_.of(n).begin(), networks_.of(n).end(), sane)) {
@@ -90,13 +91,30 @@ class Trainer {
   static constexpr const char* math = "-cl-mad-enable -cl-denorms-are-zero";
   static cl_int integer(std::size_t value) { return static_cast<cl_int>(value); }
 
-  void set_network_arguments(compute::kernel& kernel, const Schedule& schedule) {
+  void set_network_arguments(compute::kernel& kernel, const Schedule& schedule,
+                             const compute::buffer& state) {
     kernel.set_args(features_, targets_, starts_, size_buffer_, integer(networks_.layers()),
                     integer(networks_.units(networks_.layers())), integer(networks_.parameters()));
     const std::array<float, 4> loss = {schedule.losses[0], schedule.losses[1],
                                        schedule.sparsity / batch_size};
     kernel.set_arg(7, sizeof(loss), loss.data());
-    kernel.set_arg(8, state_);
+    kernel.set_arg(8, state);
+  }
+
+  /// Launches `stride` steps at a time, each followed by `between`.
+  void take_steps(compute::kernel& kernel, std::size_t groups, std::size_t group_size,
+                  const Schedule& schedule, std::size_t stride, const Tick& tick,
+                  const std::function<void()>& between = {}) {
+    kernel.set_arg(11, static_cast<float>(schedule.peak));
+    kernel.set_arg(14, integer(schedule.steps));
+    for (std::size_t step = 0; step < schedule.steps; step += stride) {
+      if (tick) tick(static_cast<double>(step) / static_cast<double>(schedule.steps));
+      kernel.set_arg(12, integer(step));
+      kernel.set_arg(13, integer(std::min(schedule.steps, step + stride)));
+      device_.launch(kernel, groups, group_size);
+      if (between) between();
+      device_.finish();
+    }
   }
 
   void run_leaf_by_leaf(const Schedule& schedule, const Tick& tick) {
@@ -111,21 +129,15 @@ class Trainer {
                        "train");
     const std::size_t scratch_size = 2 * networks_.parameters() + (6 + sizes_.size() * pitch) * slice;
     const compute::buffer scratch = device_.allocate(networks_.count() * scratch_size * sizeof(float));
-    set_network_arguments(kernel, schedule);
+    const compute::buffer state = device_.upload(networks_.state());
+    set_network_arguments(kernel, schedule, state);
     kernel.set_arg(9, scratch);
     kernel.set_arg(10, integer(scratch_size));
-    kernel.set_arg(11, static_cast<float>(schedule.peak));
-    kernel.set_arg(14, integer(schedule.steps));
     // About a third of a second a launch, so that progress shows and cancelling is quick.
     constexpr std::size_t updates_a_launch = 40'000'000;
-    const std::size_t stride = 1 + updates_a_launch / (networks_.count() * networks_.parameters());
-    for (std::size_t step = 0; step < schedule.steps; step += stride) {
-      if (tick) tick(static_cast<double>(step) / static_cast<double>(schedule.steps));
-      kernel.set_arg(12, integer(step));
-      kernel.set_arg(13, integer(std::min(schedule.steps, step + stride)));
-      device_.launch(kernel, networks_.count(), 1);
-      device_.finish();
-    }
+    take_steps(kernel, networks_.count(), 1, schedule,
+               1 + updates_a_launch / (networks_.count() * networks_.parameters()), tick);
+    device_.download(state, networks_.state());
   }
 
   /// Where each parameter lies once every hidden layer is output-major.
@@ -143,46 +155,59 @@ class Trainer {
     return places;
   }
 
-  void run_cooperatively(const Schedule& schedule, const Tick& tick) {
+  void run_in_replicas(Schedule schedule, const Tick& tick) {
+    constexpr std::size_t enough_groups = 128;   // to keep a large GPU busy
+    constexpr std::size_t least_averages = 200;  // with fewer, replicas drift apart in between
+    constexpr std::size_t updates_a_launch =
+        1'000'000;  // well under a second, even where a CPU runs these kernels
     const std::size_t parameters = networks_.parameters();
     const std::size_t count = networks_.count();
     const std::size_t sample_bytes =
         sizeof(float) * std::accumulate(sizes_.begin(), sizes_.end(), std::size_t{2});
     const std::size_t slice = std::min<std::size_t>(16, std::bit_floor(device_.local_bytes() / sample_bytes));
     if (slice == 0) throw Error("the device has too little local memory for this shape: use narrower layers");
+    const std::size_t each = Networks::arrays * parameters;
+    const std::size_t replicas =
+        std::max<std::size_t>(1, std::min({schedule.steps / schedule.least_steps, enough_groups / count,
+                                           device_.largest_buffer() / sizeof(float) / (count * each)}));
+    // The replicas share the samples out, and their mean is steady enough for longer steps.
+    schedule.steps /= replicas;
+    schedule.peak *= std::pow(static_cast<double>(replicas), 0.25);
+    const std::size_t groups = count * replicas;
     const std::vector<cl_int> places = mirror_places();
-    std::vector<float> mirrored(count * parameters);
-    for (std::size_t i = 0; i < mirrored.size(); ++i) {
-      mirrored[i - i % parameters + places[i % parameters]] = networks_.of(i / parameters)[i % parameters];
+    std::vector<float> states(groups * each);
+    std::vector<float> mirrored(groups * parameters);
+    for (std::size_t g = 0; g < groups; ++g) {
+      std::copy_n(networks_.of(g / replicas).data(), each, &states[g * each]);
+      for (std::size_t i = 0; i < parameters; ++i)
+        mirrored[g * parameters + places[i]] = states[g * each + i];
     }
+    const compute::buffer state = device_.upload(states);
     const compute::buffer mirrors = device_.upload(mirrored);
     const compute::buffer mirror_of = device_.upload(places);
-    const compute::buffer partials = device_.allocate(batch_size / slice * mirrored.size() * sizeof(float));
+    const compute::buffer gradients = device_.upload(std::vector<float>(mirrored.size()));
 
     const std::string source = std::string(adam_source) + train_gpu_source;
-    compute::kernel gradients = device_.kernel(source, math, "gradients");
-    compute::kernel update = device_.kernel(source, math, "update");
-    set_network_arguments(gradients, schedule);
-    gradients.set_arg(9, mirrors);
-    gradients.set_arg(10, partials);
-    gradients.set_arg(11, slice * sample_bytes, nullptr);
-    gradients.set_arg(12, integer(slice));
-    update.set_args(starts_, integer(count), integer(parameters), state_, mirrors, mirror_of, partials,
-                    integer(batch_size / slice), static_cast<float>(schedule.peak), cl_int{0},
-                    integer(schedule.steps));
-    const std::size_t gradient_group = device_.group_size(gradients, 128);
-    const std::size_t update_group = device_.group_size(update, 128);
-    for (std::size_t step = 0; step < schedule.steps; ++step) {
-      if (step % 64 == 0) {
-        device_.finish();
-        if (tick) tick(static_cast<double>(step) / static_cast<double>(schedule.steps));
-      }
-      gradients.set_arg(13, integer(step));
-      device_.launch(gradients, count * batch_size / slice, gradient_group);
-      update.set_arg(9, integer(step));
-      device_.launch(update, (mirrored.size() + update_group - 1) / update_group, update_group);
-    }
-    device_.finish();
+    compute::kernel train = device_.kernel(source, math, "train");
+    compute::kernel average = device_.kernel(source, math, "average");
+    set_network_arguments(train, schedule, state);
+    train.set_arg(9, mirrors);
+    train.set_arg(10, mirror_of);
+    train.set_arg(15, gradients);
+    train.set_arg(16, slice * sample_bytes, nullptr);
+    train.set_arg(17, integer(slice));
+    train.set_arg(18, integer(replicas));
+    average.set_args(integer(count), integer(replicas), integer(parameters), state, mirrors, mirror_of);
+    const std::size_t average_group = device_.group_size(average, 64);
+    const std::size_t stride = 1 + std::min(updates_a_launch / mirrored.size(),
+                                            schedule.steps / (replicas > 1 ? least_averages : 1));
+    take_steps(train, groups, device_.group_size(train, 256), schedule, stride, tick, [&] {
+      if (replicas > 1)
+        device_.launch(average, (count * parameters + average_group - 1) / average_group, average_group);
+    });
+    device_.download(state, states);
+    for (std::size_t n = 0; n < count; ++n)
+      std::copy_n(&states[n * replicas * each], each, networks_.of(n).data());
   }
 
   Device& device_;
@@ -193,7 +218,6 @@ class Trainer {
   compute::buffer starts_;
   std::vector<cl_int> sizes_;
   compute::buffer size_buffer_;
-  compute::buffer state_;
 };
 
 }  // namespace neurosketch::detail

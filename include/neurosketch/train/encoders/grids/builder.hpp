@@ -63,7 +63,7 @@ class GridPlanner {
 
   /// A cell, a value, a mark, half a guide entry and, with grids, a place.
   static double knot_bytes(const SumsPlan& plan) {
-    return static_cast<double>(plan.line.total()) + (plan.header.arity > 1 ? 14 : 10);
+    return static_cast<double>(plan.line.total() + 10 + (plan.header.arity > 1 ? plan.place_bytes : 0));
   }
 
   /// With a knot for every value.

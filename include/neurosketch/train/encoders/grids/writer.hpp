@@ -3,6 +3,7 @@
 // Where the prefix tables and grids of a plan go, and writing them there.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -30,7 +31,7 @@ struct GridOffsets {
                       .values_at = cursor.take((axis.knots.size() + search_window) * sizeof(double))});
     }
     for (Axis& axis : axes)
-      axis.places_at = plan.header.arity > 1 ? cursor.take((axis.knots + 1) * sizeof(float)) : 0;
+      axis.places_at = plan.header.arity > 1 ? cursor.take((axis.knots + 1) * plan.place_bytes) : 0;
     for (Axis& axis : axes) axis.guide_at = cursor.take((axis.buckets() + 1) * sizeof(std::uint16_t));
     for (Axis& axis : axes) {
       axis.cells_at = cursor.take((axis.knots + 1) * plan.line.total());
@@ -42,12 +43,33 @@ struct GridOffsets {
   }
 };
 
+/// Buckets leave out the outermost knots, which outliers or a long tail may have put far from the rest. How
+/// many is chosen so that the fewest knots need more than one window's search.
+inline void spread_buckets(const std::vector<double>& knots, Axis& axis) {
+  const auto outer = [&](double share) {
+    return std::max(std::min(search_window / 2, knots.size() / 4),
+                    static_cast<std::size_t>(share * static_cast<double>(knots.size())));
+  };
+  constexpr std::array shares = {0.0, 0.02, 0.05, 0.1, 0.2};
+  std::size_t fewest = SIZE_MAX;
+  for (const double low : shares) {
+    for (const double high : shares) {
+      Axis tried = axis;
+      tried.origin = knots[outer(low)];
+      tried.scale =
+          (axis.last_bucket + 1) / std::max(knots[knots.size() - 1 - outer(high)] - tried.origin, 1e-200);
+      std::size_t crowded = 0;
+      for (std::size_t k = search_window - 1; k < knots.size(); ++k)
+        crowded += tried.bucket(knots[k]) == tried.bucket(knots[k - (search_window - 1)]) ? 1 : 0;
+      if (crowded < fewest) axis = tried;
+      fewest = std::min(fewest, crowded);
+    }
+  }
+}
+
 inline void write_guide(const std::vector<double>& knots, Axis& axis, Byte* to) {
   axis.per_knot = 1 / static_cast<float>(axis.knots);
-  // Buckets leave out the outermost knots, which outliers may have put far from the rest.
-  const std::size_t outer = std::min<std::size_t>(search_window / 2, knots.size() / 4);
-  axis.origin = knots[outer];
-  axis.scale = (axis.last_bucket + 1) / std::max(knots[knots.size() - 1 - outer] - axis.origin, 1e-200);
+  spread_buckets(knots, axis);
   for (std::size_t bucket = 0, knot = 0; bucket <= axis.buckets(); ++bucket) {
     while (knot + 1 < knots.size() && axis.bucket(knots[knot + 1]) < bucket) ++knot;
     poke(to, bucket, static_cast<std::uint16_t>(knot));

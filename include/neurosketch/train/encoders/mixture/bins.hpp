@@ -8,12 +8,26 @@
 #include <cstdint>
 #include <vector>
 
+#include "neurosketch/encoders/mixture/tables.hpp"
 #include "neurosketch/model/shape.hpp"
 #include "neurosketch/train/rows/histogram.hpp"
 
 namespace neurosketch::detail {
 
-inline constexpr double most_components = 640;  // a query's time grows with them
+/// The most that a mixture in a sketch of about `bytes` gets. A query's time grows with them, and that sets
+/// the default's, though twice as many would lower its error by about a fifth. Those of counts alone take
+/// less time.
+inline std::size_t usual_components(MeasureModel measure, std::size_t bytes, double rows) {
+  const std::size_t by_default = measure == MeasureModel::none ? 192 : 128;
+  const std::size_t wanted = std::min(by_default * bytes / default_bytes + byte_block / 2,
+                                      static_cast<std::size_t>(rows) + byte_block - 1);
+  return std::clamp(wanted / byte_block * byte_block, byte_block, max_components);
+}
+
+/// The next smaller mixture that is worth timing; 0 after the smallest.
+constexpr std::size_t fewer_components(std::size_t components) noexcept {
+  return components * 3 / 4 / byte_block * byte_block;
+}
 
 /// Of one column. Finer bins suit columns that nearly determine each other, and more components suit many
 /// loosely tied ones.

@@ -7,6 +7,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <numeric>
 #include <optional>
 #include <vector>
@@ -95,21 +96,38 @@ class MixtureBuilder {
     const MeasureModel measure = measure_model(request.layout.signature);
     if (request.workload.most_active < 2 && measure != MeasureModel::quantiles) return {};
     const GridPlanner grids(request);
-    std::optional<Plan> plan = divide_bytes(request, grids);
-    if (!plan) return {};
-    if (measure == MeasureModel::quantiles)
-      plan->measure_values = request.table.columns.back().even_quantiles(measure_steps);
     const RowSample& sample = request.table.sample;
-    fit_to_rows(plan->start,
-                plan->binned(sample.size(), [&](std::size_t row, std::size_t c) { return sample[row][c]; }),
-                request.effort, request.tick);
-    return {std::move(*plan)};
+    std::vector<Plan> plans;
+    // Under a limit on time, smaller mixtures are worth a trial too.
+    for (std::size_t most = usual_components(measure, request.layout.bytes, request.table.rows());
+         most > 0;) {
+      std::optional<Plan> plan = divide_bytes(request, grids, most);
+      if (!plan) break;
+      if (measure == MeasureModel::quantiles)
+        plan->measure_values = request.table.columns.back().even_quantiles(measure_steps);
+      fit_to_rows(plan->start,
+                  plan->binned(sample.size(), [&](std::size_t row, std::size_t c) { return sample[row][c]; }),
+                  request.effort, request.tick);
+      most = request.timed ? fewer_components(plan->start.components) : 0;
+      plans.push_back(std::move(*plan));
+    }
+    return plans;
   }
 
   static void write(const Plan& plan, const Tally& tally, Byte* encoder) {
     Mixture mixture = plan.start;
     tally.components.apply_to(mixture);
     write_grids(plan.sums, tally.sums, encoder);
+    for (std::size_t c = 0; c < mixture.columns; ++c) write_ramps(peek<Axis>(encoder + axes_at, c), encoder);
+    // Serving takes a grid to be exact, and the summary may have taken several values for one.
+    for (const std::uint32_t set : plan.sums.grids) {
+      for (std::uint32_t rest = set; rest != 0; rest &= rest - 1) {
+        const std::size_t c = std::countr_zero(rest);
+        if (plan.sums.axes[c].lines.size() != plan.sums.axes[c].knots.size() ||
+            std::ranges::any_of(tally.sums.mixed[c], std::identity()))
+          poke(encoder + directory_at(mixture.columns), grid_index(set), std::uint32_t{0});
+      }
+    }
     const MixtureHeader header = mixture_header(mixture, GridOffsets(plan.sums).bytes - encoder_tail);
     poke(encoder + mixture_header_at(mixture.columns), 0, header);
     StoredMixture(encoder, header).store(mixture);
@@ -128,14 +146,38 @@ class MixtureBuilder {
   }
 
  private:
+  /// Turns the float places of the grids' writer into ramps, from the last on, as they share their bytes.
+  static void write_ramps(const Axis& axis, Byte* encoder) {
+    constexpr Range slopes = {1e-300, 1e300};
+    Byte* const places = encoder + axis.places_at;
+    const auto place = [&](std::size_t k) {
+      return std::min(static_cast<std::uint32_t>(peek<float>(places, k) * whole_bin),
+                      (axis.lines - 1) * whole_bin - 1);
+    };
+    for (std::size_t k = axis.knots + 1; k-- > 0;) {
+      Ramp ramp = {place(k)};
+      if (k > 0 && k < axis.knots && encoder[axis.single_at + k - 1] == 0) {
+        // Cutting off the double's lower half keeps a value within its cell.
+        const double slope =
+            (ramp.place - place(k - 1)) * (1 - 1e-9) /
+            (peek<double>(encoder + axis.values_at, k) - peek<double>(encoder + axis.values_at, k - 1));
+        if (slopes.holds(slope))
+          ramp.slope = static_cast<std::uint32_t>(std::bit_cast<std::uint64_t>(slope) >> 32U);
+      }
+      poke(places, k, ramp);
+    }
+  }
+
   /// Between knots, exact grids, bins and components. Nothing if they leave too little for a mixture.
-  static std::optional<Plan> divide_bytes(const EncoderRequest& request, const GridPlanner& grids) {
+  static std::optional<Plan> divide_bytes(const EncoderRequest& request, const GridPlanner& grids,
+                                          std::size_t most) {
     const Signature& signature = request.layout.signature;
     const MeasureModel measure = measure_model(signature);
     const auto columns = static_cast<double>(signature.columns);
     SumsPlan sums = grids.least_plan();
     sums.header.arity = 2;
     sums.reserved = sizeof(MixtureHeader);
+    sums.place_bytes = sizeof(Ramp);
     if (request.bytes < GridOffsets(sums).bytes + mixture_frame_bytes(measure)) return std::nullopt;
     const std::size_t bytes = request.bytes - mixture_frame_bytes(measure);
     const double left = GridPlanner::bytes_left(sums, bytes);
@@ -156,10 +198,11 @@ class MixtureBuilder {
     const double for_grids =
         measure == MeasureModel::quantiles ? 0 : add_exact_grids(sums, lines, request, grids_share * left);
     const double for_mixture = left - for_grids - std::max(for_knots, inner_of(lines) * knot);
-    const double most = std::min(most_components, request.table.rows() + byte_block - 1);
-    const auto components = static_cast<std::size_t>(std::clamp(
-                                for_mixture / (inner_of(lines) + static_cast<double>(extra)), 0.0, most)) /
-                            byte_block * byte_block;
+
+    const auto components =
+        static_cast<std::size_t>(std::clamp(for_mixture / (inner_of(lines) + static_cast<double>(extra)), 0.0,
+                                            static_cast<double>(most))) /
+        byte_block * byte_block;
     if (components == 0) return std::nullopt;
     // What rounding and the limit on components leave over buys more bins, each with its knot.
     const double spare =

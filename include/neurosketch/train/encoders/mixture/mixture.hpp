@@ -56,11 +56,11 @@ void fields(auto& wire, Is<Mixture> auto& mixture) {
   wire(mixture.measure, mixture.columns, mixture.components, mixture.first_row, mixture.values);
 }
 
-/// The bytes that a component takes beside those of the predicate columns' lines.
+/// The bytes that a component takes beside those of the predicate columns' inner lines.
 constexpr std::size_t component_bytes(MeasureModel measure, std::size_t columns) noexcept {
-  constexpr std::size_t shared_tables = 2;
-  if (measure == MeasureModel::moments) return shared_tables + columns + component_floats * sizeof(float);
-  return shared_tables + sizeof(float) + (measure == MeasureModel::quantiles ? measure_bins - 1 : 0);
+  const std::size_t outer_lines = 2 * columns;
+  if (measure == MeasureModel::moments) return outer_lines + columns + component_floats * sizeof(float);
+  return outer_lines + sizeof(float) + (measure == MeasureModel::quantiles ? measure_bins + 1 : 0);
 }
 
 /// The most that the parts of a mixture take beside its components, with their alignment.
@@ -72,11 +72,9 @@ constexpr std::size_t mixture_frame_bytes(MeasureModel measure) noexcept {
 inline MixtureHeader mixture_header(const Mixture& mixture, std::size_t at) {
   const bool moments = mixture.measure == MeasureModel::moments;
   MixtureHeader header{.components = static_cast<std::uint32_t>(mixture.components)};
-  std::size_t tables = 2;
-  for (std::size_t c = 0; c <= mixture.columns; ++c) {
-    header.first_table[c] = static_cast<std::uint16_t>(tables);
-    tables += c < mixture.binned_columns() ? mixture.lines(c) - 2 : moments ? mixture.columns : 0;
-  }
+  for (std::size_t c = 0; c <= mixture.columns; ++c)
+    header.first_table[c] = static_cast<std::uint16_t>(mixture.first_row[c]);
+  const std::size_t tables = moments ? mixture.weight_row() : mixture.slope_row(0);
   ByteCursor cursor{round_up(at, line_bytes)};
   header.floats_at =
       cursor.take(mixture.components * sizeof(float) * (moments ? std::size_t{component_floats} : 1));
@@ -95,14 +93,13 @@ class StoredMixture {
 
   void store(const Mixture& mixture) const {
     for (std::size_t k = 0; k < mixture.components; ++k) {
-      set_byte(0, k, -128);
-      set_byte(1, k, 127);
       for (std::size_t c = 0; c < mixture.binned_columns(); ++c) {
         double below = 0;
-        for (std::size_t line = 1; line + 1 < mixture.lines(c); ++line) {
-          below += mixture.at(mixture.first_row[c] + line, k);
-          set_byte(header_.first_table[c] + line - 1, k, std::min(below, 1.0) * 255 - 128);
+        for (std::size_t row = mixture.first_row[c]; row + 1 < mixture.first_row[c + 1]; ++row) {
+          set_byte(row, k, std::min(below, 1.0) * 255 - 128);
+          below += mixture.at(row + 1, k);
         }
+        set_byte(mixture.first_row[c + 1] - 1, k, 127);
       }
       poke(floats(component_rows), k, mixture.at(mixture.weight_row(), k));
       if (mixture.measure == MeasureModel::moments) store_moments(mixture, k);
@@ -115,19 +112,16 @@ class StoredMixture {
     Mixture mixture(measure_model(signature), lines, header_.components);
     for (std::size_t k = 0; k < mixture.components; ++k) {
       for (std::size_t c = 0; c < mixture.binned_columns(); ++c) {
-        const auto below = [&](std::size_t line) {
-          return byte(table_of(header_.first_table[c], line, mixture.lines(c)), k);
-        };
-        for (std::size_t line = 1; line < mixture.lines(c); ++line)
-          mixture.at(mixture.first_row[c] + line, k) = (below(line) - below(line - 1)) / 255;
+        for (std::size_t row = mixture.first_row[c] + 1; row < mixture.first_row[c + 1]; ++row)
+          mixture.at(row, k) = (byte(row, k) - byte(row - 1, k)) / 255;
       }
       mixture.at(mixture.weight_row(), k) = peek<float>(floats(component_rows), k);
       if (mixture.measure != MeasureModel::moments) continue;
       mixture.at(mixture.mean_row(), k) = peek<float>(floats(component_mean), k);
       mixture.at(mixture.variance_row(), k) = peek<float>(floats(component_variance), k);
       for (std::size_t c = 0; c < mixture.columns; ++c) {
-        mixture.at(mixture.slope_row(c), k) = byte(header_.first_table[mixture.columns] + c, k) *
-                                              peek<float>(floats(component_slope), k) * shift_steps;
+        mixture.at(mixture.slope_row(c), k) =
+            byte(mixture.slope_row(c), k) * peek<float>(floats(component_slope), k) * shift_steps;
       }
     }
     return mixture;
@@ -148,7 +142,7 @@ class StoredMixture {
     }
     const float step = std::max({steepest / 127, total / (255 - max_columns * 0.5F), 1e-20F});
     for (std::size_t c = 0; c < mixture.columns; ++c)
-      set_byte(header_.first_table[mixture.columns] + c, k, mixture.at(mixture.slope_row(c), k) / step);
+      set_byte(mixture.slope_row(c), k, mixture.at(mixture.slope_row(c), k) / step);
     poke(floats(component_slope), k, step / shift_steps);
     poke(floats(component_mean), k, mixture.at(mixture.mean_row(), k));
     poke(floats(component_variance), k, mixture.at(mixture.variance_row(), k));

@@ -10,15 +10,17 @@ R"CL(
 // component's gradient depends on the others only through the pushes, so no two work-items write to one place.
 //
 // On a CPU (LANES is 16) a work-item keeps one block in its cache through `backward`, `update` and the next
-// `forward`. On a GPU (LANES is 1) each part is a launch, `backward` has a work-item for each component and slice of
-// the batch, and neighbouring work-items read neighbouring floats. The host also defines MEASURE, and
-// FILTERS: 1 if a column may have several ranges or no slope, and quantiles may be asked beside any MEASURE.
+// `forward`. On a GPU (LANES is 1) a work-group takes one query through `forward` and `pushes`, `backward` has a
+// work-item for each component and slice of the batch, and neighbouring work-items read neighbouring floats. The host
+// also defines MEASURE, and FILTERS: 1 if a column may have several ranges or no slope, and quantiles may be asked
+// beside any MEASURE.
 
 #define NO_MEASURE 0
 #define MOMENTS 1
 #define QUANTILES 2
 #define LEAST_PACE 0.1f  // in spreads: the mean of a component with no deviation must still move
-#define LISTED (LANES == 16 ? 256 : 1)  // queries that `backward` sifts at a time
+#define LISTED 256  // queries that a CPU's `backward` sifts at a time
+#define GROUP 64  // the most work-items that share a query on a GPU
 #define IS_QUANTILE(query) (MEASURE == QUANTILES || (FILTERS && (query).aggregate == QUANTILE))
 #define GOES_ON(range) (FILTERS && (range).goes_on)
 #define HAS_SLOPE(range) (MEASURE == MOMENTS && (!FILTERS || (range).slope_row != 0))
@@ -131,9 +133,9 @@ INLINE void add_gradient(const Shape shape, __global const float* block, const Q
   AT(gradient, shape.weight_row) += by_rows * rows;
   if (IS_QUANTILE(query)) {
     const int row = (int)query.place;
-    const float past = query.place - row;
-    AT(gradient, row) += rows * ((1.0f - past) * push.y - push.z);
-    AT(gradient, row + 1) += rows * (past * push.y + push.z);
+    add_below(gradient, row, query.place - row, rows * push.y);
+    AT(gradient, row) -= rows * push.z;
+    AT(gradient, row + 1) += rows * push.z;
   } else if (MEASURE == MOMENTS) {
     by_mean = rows * (push.y + 2.0f * push.z * mean);
     AT(gradient, shape.weight_row + 1) += by_mean;
@@ -152,20 +154,6 @@ INLINE void add_gradient(const Shape shape, __global const float* block, const Q
     }
     add_below(gradient, range.from, range.past_from, by_middle - by_share);
     add_below(gradient, range.to, range.past_to, by_middle + by_share);
-  }
-}
-
-// A block that gives a query next to none of its rows learns nothing from it. `push.w` holds that limit.
-INLINE void backward_over(const Shape shape, __global const float* block, __global const Query* queries, __global const Condition* conditions,
-                          __global const float4* sums, __global const float4* pushes, int first, int stride, __global float* gradient) {
-  // A branch for each query would be mispredicted, so those that count are listed first.
-  for (int q = first; q < shape.batch;) {
-    int listed[LISTED], count = 0;
-    for (int i = 0; i < LISTED && q < shape.batch; i++, q += stride) {
-      listed[count] = q;
-      count += sums[q].x > pushes[q].w;
-    }
-    for (int i = 0; i < count; i++) add_gradient(shape, block, queries[listed[i]], conditions, pushes[listed[i]], gradient);
   }
 }
 
@@ -230,14 +218,10 @@ INLINE void update_part(const Shape shape, __global const uint* first_rows, int 
       __global float4 *pushes, int batch, int next_batch, float rate
 
 // The loss is the weighted absolute error of the answer.
-__kernel void find_pushes(ARGUMENTS) {
-  const int q = get_global_id(0);
-  if (q >= shape.batch) return;
-  const Query query = queries[batch * shape.batch + q];
-  float4 sum = 0.0f;
-  for (int b = 0; b < shape.blocks; b++) sum += sums[b * shape.batch + q];
+INLINE float4 push_of(const Shape shape, const Query query, float4 sum) {
   const float rows = sum.x + shape.unseen_rows, mean = sum.y / rows;
-  float answer = mean, weight = query.weight * pow(fmax(rows, 0.0f) + 1.0f, query.rows_power);
+  float answer = mean, weight = query.weight;
+  if (query.rows_power != 0.0f) weight *= native_exp2(query.rows_power * native_log2(fmax(rows, 0.0f) + 1.0f));
   float4 slopes = (float4)(-mean, 1.0f, 0.0f, 0.0f) / rows;
   if (IS_QUANTILE(query)) {
     // Where the matched rows are dense, a miss in the level is a small one in the value.
@@ -257,14 +241,32 @@ __kernel void find_pushes(ARGUMENTS) {
   const float miss = answer - query.truth;
   float4 push = slopes * (miss * query.side < 0.0f ? 0.0f : miss > 0.0f ? weight : -weight);
   push.w = shape.negligible * sum.x;
-  pushes[q] = push;
+  return push;
 }
 
 #if LANES == 16
+__kernel void find_pushes(ARGUMENTS) {
+  const int q = get_global_id(0);
+  if (q >= shape.batch) return;
+  float4 sum = 0.0f;
+  for (int b = 0; b < shape.blocks; b++) sum += sums[b * shape.batch + q];
+  pushes[q] = push_of(shape, queries[batch * shape.batch + q], sum);
+}
+
 __kernel __attribute__((reqd_work_group_size(1, 1, 1))) void step_block(ARGUMENTS) {
   const int b = get_group_id(0), at = b * shape.rows * 16;
   sums += b * shape.batch;
-  backward_over(shape, tables + at, queries + batch * shape.batch, conditions, sums, pushes, 0, 1, gradients + at);
+  // A block that gives a query next to none of its rows learns nothing from it, and `push.w` holds that limit. A
+  // branch for each query would be mispredicted, so those that count are listed first.
+  for (int q = 0; q < shape.batch;) {
+    int listed[LISTED], count = 0;
+    for (int i = 0; i < LISTED && q < shape.batch; i++, q++) {
+      listed[count] = q;
+      count += sums[q].x > pushes[q].w;
+    }
+    for (int i = 0; i < count; i++)
+      add_gradient(shape, tables + at, queries[batch * shape.batch + listed[i]], conditions, pushes[listed[i]], gradients + at);
+  }
   for (int part = 0; part <= shape.binned_columns; part++) update_part(shape, first_rows, part, frees + at, tables + at, gradients + at, rate);
   for (int q = 0; q < shape.batch; q++) sums[q] = sums_of(shape, tables + at, queries[next_batch * shape.batch + q], conditions);
 }
@@ -276,8 +278,8 @@ __kernel void backward(ARGUMENTS) {
   const int component = get_global_id(0) % (shape.blocks * 16), slice = get_global_id(0) / (shape.blocks * 16);
   if (slice >= shape.slices) return;
   const int at = offset_of(shape, component);
-  backward_over(shape, tables + at, queries + batch * shape.batch, conditions, sums + component / 16 * shape.batch, pushes, slice,
-                shape.slices, gradients + slice * shape.blocks * shape.rows * 16 + at);
+  for (int q = slice; q < shape.batch; q += shape.slices)
+    add_gradient(shape, tables + at, queries[batch * shape.batch + q], conditions, pushes[q], gradients + slice * shape.blocks * shape.rows * 16 + at);
 }
 
 __kernel void update(ARGUMENTS) {
@@ -286,11 +288,16 @@ __kernel void update(ARGUMENTS) {
 }
 
 __kernel void forward(ARGUMENTS) {
-  const int q = get_global_id(0) % shape.batch, b = get_global_id(0) / shape.batch;
-  if (b >= shape.blocks) return;
+  __local float4 parts[GROUP];
+  const int item = get_local_id(0), items = get_local_size(0);
+  const Query query = queries[batch * shape.batch + get_group_id(0)];
   float4 sum = 0.0f;
-  for (int lane = 0; lane < 16; lane++) sum += sums_of(shape, tables + offset_of(shape, b * 16 + lane), queries[next_batch * shape.batch + q], conditions);
-  sums[b * shape.batch + q] = sum;
+  for (int k = item; k < shape.blocks * 16; k += items) sum += sums_of(shape, tables + offset_of(shape, k), query, conditions);
+  parts[item] = sum;
+  barrier(CLK_LOCAL_MEM_FENCE);
+  if (item != 0) return;
+  for (int i = 1; i < items; i++) sum += parts[i];
+  pushes[get_group_id(0)] = push_of(shape, query, sum);
 }
 #endif
 )CL"

@@ -67,7 +67,7 @@ class MixtureTuner {
                                &MixtureQueries::Query::conditions);
     }
     const std::size_t blocks = mixture.components / lanes;
-    const std::size_t slices = device_.cooperative() ? gpu_slices : 1;
+    const std::size_t slices = device_.cooperative() ? std::min(gpu_slices, schedule.batch / 4 + 1) : 1;
     const std::size_t size = mixture.values.size();
     free_ = free_parameters(mixture);
     const std::array buffers = {device_.upload(mixture.first_row),
@@ -90,28 +90,28 @@ class MixtureTuner {
         " -DMEASURE=" + std::to_string(static_cast<int>(mixture.measure)) +
         " -DFILTERS=" + (data.filters ? "1" : "0");
     std::vector<Launch> launches;
-    const auto add = [&](const char* name, std::size_t items, std::size_t group) {
+    const auto add = [&](const char* name, std::size_t items, std::size_t group, bool group_each = false) {
       compute::kernel kernel = device_.kernel(std::string(adam_source) + tune_source, options, name);
       kernel.set_arg(0, sizeof(shape), &shape);
       for (std::size_t i = 0; i < buffers.size(); ++i) kernel.set_arg(1 + i, buffers.at(i));
       group = device_.group_size(kernel, group);
-      launches.push_back({std::move(kernel), (items + group - 1) / group, group});
+      launches.push_back({std::move(kernel), group_each ? items : (items + group - 1) / group, group});
     };
-    add("find_pushes", schedule.batch, 128);
     if (device_.cooperative()) {
-      add("backward", mixture.components * slices, 64);
-      add("update", mixture.components * (mixture.binned_columns() + 1), 64);
-      add("forward", blocks * schedule.batch, 64);
+      add("forward", schedule.batch, gpu_group, true);
+      add("backward", mixture.components * slices, gpu_group);
+      add("update", mixture.components * (mixture.binned_columns() + 1), gpu_group / 2);
     } else {
+      add("find_pushes", schedule.batch, 256);
       add("step_block", blocks, 1);
     }
-    // Step 0 has no pushes yet: it only writes the tables and finds the first sums.
+    // Step 0 has no pushes yet: it only writes the tables, and on a CPU finds the first sums.
     for (std::size_t step = 0; step <= schedule.steps; ++step) {
-      if (step % 64 == 0) {
+      if (step % (device_.cooperative() ? 8 : 64) == 0) {
         device_.finish();
         if (tick) tick(static_cast<double>(step) / static_cast<double>(schedule.steps));
       }
-      for (std::size_t l = step == 0 ? 1 : 0; l < launches.size(); ++l) {
+      for (std::size_t l = step == 0 ? launches.size() - 1 : 0; l < launches.size(); ++l) {
         launches[l].kernel.set_arg(9, integer((step + batches - 1) % batches));
         launches[l].kernel.set_arg(10, integer(step % batches));
         launches[l].kernel.set_arg(11, rate_at(step, schedule));
@@ -135,7 +135,8 @@ class MixtureTuner {
  private:
   static constexpr std::size_t lanes = 16;
   // More slices fill a device better, and each is a copy of the gradient.
-  static constexpr std::size_t gpu_slices = 16;
+  static constexpr std::size_t gpu_slices = 64;
+  static constexpr std::size_t gpu_group = 64;  // as in the kernel
 
   struct Shape {
     cl_int columns, binned_columns, slope_row, weight_row, rows, blocks, batch, slices;
@@ -203,9 +204,10 @@ class MixtureTuner {
 inline void tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, double effort,
                          const Tick& tick) {
   // Components times conditions times queries seen, which trades a build's seconds for its error.
-  constexpr double work = 4.5e9;
+  constexpr double work = 2.4e9;
   constexpr double most_passes = 40;         // over the queries; more only learn them by heart
   constexpr std::size_t usual_batch = 1024;  // smaller ones spend their time on Adam's step
+  constexpr double gpu_steps = 800;          // a GPU is kept busy by few and large ones
   constexpr double learning_rate = 0.015;
   constexpr float negligible_rows = 1e-3F;  // ten times as much is hardly faster, and costs a tenth in error
   if (data.queries.empty()) return;
@@ -214,10 +216,12 @@ inline void tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, 
   for (const MixtureQueries::Query& query : data.queries) conditions += query.conditions;
   const double each = static_cast<double>(mixture.components) * (1 + conditions / count);
   const double samples = std::min(effort * work / each, most_passes * count);
-  const std::size_t batch = std::min(usual_batch, data.queries.size());
-  MixtureTuner(device).run(
-      mixture, std::move(data),
-      {1 + static_cast<std::size_t>(samples) / batch, batch, learning_rate, negligible_rows}, tick);
+  const double growth = device.cooperative() ? std::max(samples / usual_batch / gpu_steps, 1.0) : 1;
+  const std::size_t batch = std::min(static_cast<std::size_t>(growth * usual_batch), data.queries.size());
+  MixtureTuner(device).run(mixture, std::move(data),
+                           {1 + static_cast<std::size_t>(samples) / batch, batch,
+                            learning_rate * std::min(std::sqrt(growth), 2.0), negligible_rows},
+                           tick);
 }
 
 }  // namespace neurosketch::detail

@@ -9,6 +9,7 @@
 #include <cstdint>
 #include <vector>
 
+#include "neurosketch/encoders/mixture/encoder.hpp"
 #include "neurosketch/query/bounds.hpp"
 #include "neurosketch/train/encoders/mixture/tuner.hpp"
 #include "neurosketch/train/networks/examples.hpp"
@@ -43,6 +44,24 @@ inline void aim_at_quantile(MixtureQueries::Query& query, const std::vector<doub
   query.weight *= static_cast<float>(rise / (values.back() - values.front() + 1e-300) + 0.01);
 }
 
+/// A range from one place to another. Unless it `narrows`, it keeps the least width that serving gives it.
+inline MixtureQueries::Condition condition_between(const Mixture& mixture, std::size_t column, Ints places,
+                                                   bool narrows) {
+  constexpr float step = 1.0F / 255;
+  const auto row = [&](std::uint32_t place) {
+    return static_cast<std::uint16_t>(mixture.first_row[column] + place / whole_bin);
+  };
+  const auto past = [](std::uint32_t place) { return static_cast<float>(place % whole_bin) / whole_bin; };
+  MixtureQueries::Condition range = {
+      row(places[0]),  row(places[1]), static_cast<std::uint16_t>(mixture.slope_row(column)), 0,
+      past(places[0]), past(places[1])};
+  if (!narrows && range.from == range.to && range.past_to - range.past_from < step) {
+    range.past_from = std::min(range.past_from, 1 - step);
+    range.past_to = range.past_from + step;
+  }
+  return range;
+}
+
 /// The queries that a model's mixture answers, as many as fit a buffer of `most_bytes`.
 inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture, const Labelled& data,
                                      std::size_t most_bytes) {
@@ -57,7 +76,7 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
         encoder + peek<MixtureHeader>(encoder + mixture_header_at(signature.columns)).values_at, i);
   const DynamicSpec spec = model.spec();
   const QueryFeatures<NEUROSKETCH_ISA, DynamicSpec> reader(spec, model.data());
-  const GridReader<NEUROSKETCH_ISA, max_columns> grids(signature, encoder);
+  const MixtureReader<NEUROSKETCH_ISA, max_columns> serving(signature, encoder);
   Random random(1);
 
   MixtureQueries result;
@@ -72,12 +91,13 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
     if (const MissingCells missing(layout, model.data()); missing.any())
       missing.closed(bounds.data(), bounds.data());
     const std::uint32_t active = reader.active_columns(bounds.data());
-    Span fine[max_columns];
-    Span coarse[max_columns];
-    if (std::isnan(truth) || std::popcount(active) < (quantile ? 1 : 2) ||
-        !grids.place(bounds.data(), active, fine, coarse) ||
-        std::any_of(fine, fine + std::popcount(active),
-                    [](const Span& span) { return span.to < span.from; }) ||
+    std::array<Ints, max_columns> places;
+    bool holds_rows = true;
+    for (std::uint32_t rest = active; rest != 0 && holds_rows; rest &= rest - 1) {
+      Ints& ends = places[std::countr_zero(rest)];
+      holds_rows = serving.place(bounds.data(), std::countr_zero(rest), ends) && ends[0] <= ends[1];
+    }
+    if (std::isnan(truth) || std::popcount(active) < (quantile ? 1 : 2) || !holds_rows ||
         ApartRows<NEUROSKETCH_ISA, DynamicSpec>(spec, model.data())
                 .matched(data.queries[i].data(), bounds.data())
                 .rows > 0) {
@@ -87,11 +107,8 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
     query.first_condition = static_cast<std::uint32_t>(result.conditions.size());
     for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
       const std::size_t c = std::countr_zero(rest);
-      const Span& span = coarse[query.conditions++];
-      result.conditions.push_back({static_cast<std::uint16_t>(mixture.first_row[c] + span.from),
-                                   static_cast<std::uint16_t>(mixture.first_row[c] + span.to),
-                                   static_cast<std::uint16_t>(mixture.slope_row(c)), 0, span.shares[0],
-                                   span.shares[1]});
+      result.conditions.push_back(condition_between(mixture, c, places[c], is_additive(signature.aggregate)));
+      ++query.conditions;
     }
     if (quantile) {
       aim_at_quantile(query, values, mixture.first_row[mixture.columns],

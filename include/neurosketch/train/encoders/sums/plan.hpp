@@ -40,6 +40,7 @@ struct SumsPlan {
   CellBytes line;
   CellBytes grid;
   std::size_t reserved = 0;  // bytes after the directory of grids, for an encoder that builds on them
+  std::size_t place_bytes = sizeof(float);  // for each knot, with grids; such an encoder may want more
 
   /// What a row adds to the sum: in lattice steps if there is a lattice, so that sums are exact.
   [[nodiscard]] double centred(double measure) const noexcept {

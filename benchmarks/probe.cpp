@@ -1,0 +1,102 @@
+// One static sketch behind a C interface. headline.py compiles it once for each type, as SKETCH_TYPE, and
+// times the three `ask` functions.
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <memory>
+#include <neurosketch/sketch.hpp>
+#include <span>
+#include <tuple>
+#include <vector>
+
+#include "fma_peak.hpp"
+
+namespace ns = neurosketch;
+
+#ifndef SKETCH_TYPE
+#define SKETCH_TYPE ns::Sketch<ns::Box<2>, ns::Avg>
+#endif
+
+namespace {
+
+using Probed = SKETCH_TYPE;
+std::unique_ptr<Probed> probed;
+std::vector<Probed::Query> asked;
+
+/// A filter's column has `listed` numbers. They are a range, or the keys of categories with NaN for none.
+/// The last is 1 if a missing value passes.
+constexpr std::size_t listed = 5;
+
+template <ns::FilterColumn Test>
+void read_test(const double* numbers, Test& test) {
+  const bool missing = numbers[listed - 1] == 1;
+  if (std::isnan(numbers[0])) {
+    test = missing ? ns::is_null : ns::any;
+    return;
+  }
+  if constexpr (std::is_same_v<Test, ns::Category>) {
+    test = ns::Category::with_key(numbers[0]);
+    for (std::size_t i = 1; i + 1 < listed && !std::isnan(numbers[i]); ++i)
+      test = test || ns::Category::with_key(numbers[i]);
+  } else {
+    test = ns::between(numbers[0], numbers[1]);
+  }
+  if (missing) test = test || Test(ns::is_null);
+}
+
+template <class Query>
+Query read_query(const double*& numbers) {
+  if constexpr (ns::Predicate<Query>) {
+    return ns::detail::query_from<Query>(std::exchange(numbers, numbers + sizeof(Query) / sizeof(double)));
+  } else {
+    Query filter;
+    std::apply([&](auto&... tests) { (read_test(std::exchange(numbers, numbers + listed), tests), ...); },
+               filter.tests);
+    return filter;
+  }
+}
+
+/// A user makes a query just before asking it, so it is in the cache. Thousands of them are not.
+const Probed::Query& query_at(std::size_t i) {
+  const auto* const later = reinterpret_cast<const char*>(&asked[std::min(i + 2, asked.size() - 1)]);
+#pragma GCC unroll 32
+  for (std::size_t at = 0; at < sizeof(Probed::Query); at += 64) __builtin_prefetch(later + at);
+  return asked[i];
+}
+
+// A user's call is not merged with the next one.
+[[gnu::noinline]] double answer_of(const Probed::Query& query) { return probed->answer(query); }
+[[gnu::noinline]] ns::Estimate estimate_of(const Probed::Query& query) { return probed->estimate(query); }
+
+}  // namespace
+
+extern "C" {
+
+double key_of(const char* name) { return ns::category_key(name); }
+
+void open_sketch(const char* path, const double* numbers, std::size_t count) {
+  probed = ns::load<Probed>(path);
+  asked.clear();
+  while (asked.size() < count) asked.push_back(read_query<Probed::Query>(numbers));
+}
+
+void ask(std::size_t first, std::size_t count, double* answers) {
+  for (std::size_t i = first; i < first + count; ++i) answers[i] = answer_of(query_at(i));
+}
+
+void ask_intervals(std::size_t first, std::size_t count, double* widths) {
+  for (std::size_t i = first; i < first + count; ++i) {
+    const ns::Estimate estimate = estimate_of(query_at(i));
+    widths[i] = estimate.high - estimate.low;
+  }
+}
+
+void ask_batch(std::size_t first, std::size_t count, double* answers) {
+  probed->answer(std::span(asked).subspan(first, count), std::span(answers + first, count));
+}
+
+/// For each query, as many multiply-adds as the paper's network has, at the processor's peak rate.
+void ask_floor(std::size_t first, std::size_t count, double* answers) {
+  answers[first] = bench::multiply_adds(count * bench::paper_multiplies, static_cast<float>(first));
+}
+}
