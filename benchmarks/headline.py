@@ -11,7 +11,7 @@ import lzma
 import math
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -189,7 +189,7 @@ def load_probes(cases: list[Case], data: Path, work: Path) -> list[Probe]:
         return list(pool.map(Probe.load, [Probe(case, data, work) for case in cases]))
 
 
-def nanoseconds(asks: list[tuple[Ask, int]], passes: int = 100) -> list[float]:
+def nanoseconds(asks: Sequence[tuple[Ask, int]], passes: int = 100) -> list[float]:
     """The mean over runs of queries of each run's best time, in passes that take all the functions in turn."""
     answers = np.zeros(QUERIES)
     room, size = pointer(answers), ctypes.c_size_t(RUN)

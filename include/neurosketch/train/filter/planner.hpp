@@ -73,8 +73,10 @@ class FilterPlanner {
     // As many components as the usual bins allow. What is left over buys more bins, and what is lacking takes
     // some.
     const double usual = usual_bin_count(left, static_cast<double>(plan_.axes.size()));
+    // Most of a filter's time goes on its tests, so it is worth the components of a larger box.
+    const std::size_t like_box = std::max(budget_, default_bytes) * 3 / 2;
     std::size_t components =
-        std::min(most_components, usual_components(plan_.start.measure, budget_, header.rows));
+        std::min(most_components, usual_components(plan_.start.measure, like_box, header.rows));
     while (components > byte_block && !fits(usual, components)) components -= byte_block;
     Range bins = {0, 2 * usual};
     for (int round = 0; round < 10; ++round)

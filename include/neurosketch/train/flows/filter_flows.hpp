@@ -82,7 +82,7 @@ inline double nanoseconds_of(const FilterModel& model, const FilterSet& filters,
 inline void tune_stored(FilterModel& model, const Mixture& fitted, const FilterPlan& plan,
                         const LabelledFilters& data, const FilterSets& sets, Device& device, double effort,
                         const Tick& tick) {
-  constexpr double beside_box = 2;  // in effort, since a box's networks take the rest of its time
+  constexpr double beside_box = 3;  // in effort, since it has more components and no networks to train
   const StoredMixture stored(model.data(), model.header().mixture);
   FilterTuning tuning(model, plan, data);
   const std::vector<double> before = tuning.losses(sets.validation);
