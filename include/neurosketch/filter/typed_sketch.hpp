@@ -44,8 +44,14 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
   /// Answers as many filters as both spans hold.
   template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
   void answer(std::span<const Query> filters, std::span<double> answers) const noexcept {
-    for (std::size_t i = 0; i < detail::lesser(filters.size(), answers.size()); ++i)
+    const std::size_t count = detail::lesser(filters.size(), answers.size());
+    for (std::size_t i = 0; i < count; ++i) {
+      // Filters are large, so a batch of them is seldom in the cache.
+      const auto* const later = reinterpret_cast<const char*>(&filters[detail::lesser(i + 2, count - 1)]);
+#pragma GCC unroll 32
+      for (std::size_t at = 0; at < sizeof(Query); at += detail::line_bytes) __builtin_prefetch(later + at);
       answers[i] = answer<One, Isa>(filters[i]);
+    }
   }
 
   /// The answer with its interval and status.
