@@ -75,7 +75,7 @@ TEST_SUITE("train") {
     const ns::Table table = trips(1500);
     const auto error = [&](double effort) {
       return ns::build(table, ns::FilterFunction::named("median"),
-                       {.queries = 8000, .effort = effort, .max_bytes = 16'000})
+                       {.queries = 24000, .effort = effort, .max_bytes = 16'000})
           .report.error;
     };
     CHECK(error(0.02) < 0.9 * error(1e-6));
