@@ -19,7 +19,7 @@ def draw(lines: dict[str, list[Point]], exact_nanoseconds: float) -> Figure:
             axes.annotate(label, (time, error), xytext=(6, 3), textcoords="offset points", fontsize=8)
     axes.axvline(exact_nanoseconds, color="grey", linestyle="--", label="Our exact index, with no error")
     axes.set_title("Diamonds: AVG of price, on filters around rows")
-    axes.legend()
+    axes.legend(loc="upper right")
     return figure
 
 
