@@ -56,6 +56,41 @@ TEST_SUITE("filter") {
     }
   }
 
+  TEST_CASE("knots that crowd into a few buckets, and lists of any length, are found exactly") {
+    constexpr std::size_t names = 40;
+    std::vector<ns::TypedColumn> all = {{"city", ns::ColumnType::category}, {"spread"}, {"lacking"}};
+    support::Random random(6);
+    for (std::size_t row = 0; row < 2000; ++row) {
+      const std::string name = city_name(random.below(names));
+      all[0].values.push_back(ns::category_key(name));
+      all[0].categories[all[0].values.back()] = name;
+      const double size = std::exp2(std::floor(random.uniform(-60, 60)));
+      all[1].values.push_back(row % 3 == 0 ? -size : size);
+      all[2].values.push_back(support::nan);
+    }
+    const ns::Table table(all, {.name = "m", .values = std::vector<double>(2000, 1)}, ns::Incomplete::keep);
+    const auto sketch = ns::build(table, ns::FilterFunction::named("count"), quick(60'000)).sketch;
+    const auto check_exact = [&](const ns::Conditions& filter) {
+      const ns::Estimate estimate = sketch->estimate(filter);
+      REQUIRE(estimate.low == static_cast<double>(matching_rows(table, filter).size()));
+      REQUIRE(estimate.high == estimate.low);
+    };
+    for (std::size_t i = 0; i < 100; ++i) check_exact({{}, draw_condition(table, 1, random), {}});
+    check_exact({{}, {}, {.ranges = {{-1, 1}}, .inverted = false, .missing = false}});
+
+    ns::Condition listed = {.inverted = false, .missing = false};
+    for (const auto& category : std::map(all[0].categories.begin(), all[0].categories.end())) {
+      listed.keys.push_back(category.first);
+      check_exact({listed, {}, {}});
+    }
+    const std::vector<double> keys = listed.keys;
+    for (const std::vector<double>& wrong :
+         {std::vector{keys[1], keys[0]}, {keys[0], keys[0]}, {keys[0], support::nan}}) {
+      listed.keys = wrong;
+      CHECK(sketch->estimate(ns::Conditions{listed, {}, {}}).status == ns::Status::invalid);
+    }
+  }
+
   TEST_CASE("a table of few rows is kept whole, so that every answer is exact") {
     const ns::Table table = trips(150);
     const auto built = ns::build(table, ns::FilterFunction::named("count,sum,std,quantile:0.25"), quick());

@@ -72,12 +72,16 @@ NEUROSKETCH_INLINE Piece whole_cell(std::size_t cell) noexcept { return {cell, c
 
 /// What a condition keeps of its column.
 struct Selection {
+  static constexpr std::size_t most_names = 8;
+
   Pair rows;       // about, and at most
   Piece last;      // the only one, as a rule
   float cut_rows;  // as in `MatchedSums`; 0 if it keeps whole cells only
   std::uint32_t pieces;
-  bool is_range;  // one range of values, along which a component's mean has a slope
-  bool unnamed;   // it lists a category that may not be in the table
+  bool is_range;   // one range of values, along which a component's mean has a slope
+  bool unnamed;    // it lists a category that may not be in the table
+  bool has_names;  // its pieces are the whole cells in `names`
+  std::uint32_t names[most_names];
 };
 
 template <class Isa>
@@ -111,16 +115,11 @@ class AxisReader {
   /// False if the condition does not suit the column.
   NEUROSKETCH_INLINE bool select(const ConditionView& condition, const Cut* cut,
                                  Selection& selection) const noexcept {
-    // Most conditions are one range or one name.
-    if (cut != nullptr || condition.range_count + condition.key_count != 1 || condition.inverted ||
-        condition.missing || is_category() != (condition.key_count != 0))
-      return select_pieces(condition, cut, selection);
-    if (is_category()) {
-      const std::size_t cell = knots_below(condition.keys[0]);
-      if (cell == axis_.knots || knot(cell) != condition.keys[0]) [[unlikely]]
-        return select_pieces(condition, cut, selection);
-      select(whole_cell(cell), false, selection);
-      return true;
+    // Most conditions are one range or a few names.
+    const bool plain = cut == nullptr && !condition.inverted && !condition.missing;
+    if (!plain || condition.range_count != 1 || condition.key_count != 0 || is_category()) {
+      return (plain && is_category() && condition.range_count == 0 && select_names(condition, selection)) ||
+             select_pieces(condition, cut, selection);
     }
     const Interval& range = condition.ranges[0];
     if (__builtin_isunordered(range.low, range.high)) [[unlikely]]
@@ -145,6 +144,7 @@ class AxisReader {
     selection.pieces = 1;
     selection.is_range = is_range;
     selection.unnamed = false;
+    selection.has_names = false;
   }
 
   /// Calls `take` with each piece that a condition keeps, within the cut if there is one.
@@ -173,18 +173,21 @@ class AxisReader {
                         static_cast<std::int64_t>(range.high_open) - 1};
     const Pair bounds = snapped(next_up(Pair{range.low, range.high}, past));
     if (!(bounds[0] < bounds[1])) return {0, 0, Quad{}};
+    const Ints buckets = axis_.buckets.of(bounds);
     const std::size_t from =
-        known_from != unknown_cell ? known_from : greater<std::size_t>(knots_below(bounds[0]), 1) - 1;
-    const std::size_t to = greater<std::size_t>(knots_below(bounds[1]), 1) - 1;
+        known_from != unknown_cell ? known_from : guide().knot_below(buckets[0], bounds[0]);
+    const std::size_t to = guide().knot_below(buckets[1], bounds[1]);
+    const auto lanes = [](Ints mask) __attribute__((always_inline)) {
+      return __builtin_shufflevector(mask, Ints{}, 0, 2, 4, 4);
+    };
+    if (axis_.all_single != 0)
+      return {from, to, with_bits(bits_of(broadcast(1)) & lanes(below(broadcast_pair(knot(0)), bounds)))};
     const Pair lower = pair_at(data_ + axis_.values_at, from, true);
     const Pair upper = pair_at(data_ + axis_.values_at, to, true);
     const Pair starts = {lower[0], upper[0]};
     const Pair ends = {lower[1], upper[1]};
     const Quad one =
         1 / __builtin_convertvector(Ints{mark(from), mark(to), 1, 1}, Quad);  // value's share of its cell
-    const auto lanes = [](Ints mask) __attribute__((always_inline)) {
-      return __builtin_shufflevector(mask, Ints{}, 0, 2, 4, 4);
-    };
     const Ints passed_one = lanes(Ints(past) & below(broadcast_pair(axis_.step), broadcast_pair(1)));
     const Quad inner =
         lesser(greater(narrowed((bounds - starts) / (ends - starts)) + with_bits(bits_of(one) & passed_one),
@@ -230,21 +233,15 @@ class AxisReader {
   NEUROSKETCH_INLINE void find_bins(const ConditionView& condition, const Cut* cut,
                                     const Selection& selection, BinRuns& runs) const noexcept {
     if (selection.pieces == 1) return add_bins(selection.last, runs);
-    find_many_bins(condition, cut, runs);
+    if (!selection.has_names) return find_many_bins(condition, cut, runs);
+    for (std::size_t i = 0; i < selection.pieces; ++i) {
+      const auto [from, to, weight] = run_of(whole_cell(selection.names[i]));
+      runs.add(from, to, weight);
+    }
   }
 
-  /// The knots below a bound: by every 64th, then by every eighth, then one by one.
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t knots_below(double bound) const noexcept {
-    const auto level = [&](std::size_t index) __attribute__((always_inline)) {
-      return data_ + axis_.values_at + axis_.level_at(index) * sizeof(double);
-    };
-    std::size_t first = 0;
-    for (std::size_t size = axis_.knots / 64; size > search_window; size -= size / 2)
-      first +=
-          size / 2 & -static_cast<std::size_t>(opaque_bit(peek<double>(level(2), first + size / 2) < bound));
-    first = 8 * (first + count_below(level(2) + first * sizeof(double), bound));
-    first = 8 * (first + count_below(level(1) + first * sizeof(double), bound));
-    return first + count_below(level(0) + first * sizeof(double), bound);
+    return guide().knot_below(axis_.buckets.of(bound), bound) + opaque_bit(knot(0) < bound);
   }
 
   /// The least value that the column may hold from `bound` on; infinity if there is none.
@@ -258,6 +255,33 @@ class AxisReader {
     Pair before;
     Pair within;
   };
+
+  [[nodiscard]] NEUROSKETCH_INLINE FilterAxis::Guide guide() const noexcept {
+    return {opaque_address(data_ + axis_.guide_at), opaque_address(data_ + axis_.values_at)};
+  }
+
+  /// Selects a short list of categories that each have a knot. False for any other.
+  NEUROSKETCH_INLINE bool select_names(const ConditionView& condition, Selection& selection) const noexcept {
+    if (condition.key_count - 1 >= Selection::most_names) return false;
+    double rows = 0;
+    std::size_t next = 0;
+    for (std::size_t i = 0; i < condition.key_count; ++i) {
+      const std::size_t cell = knots_below(condition.keys[i]);
+      if (cell < next || cell == axis_.knots || knot(cell) != condition.keys[i]) [[unlikely]]
+        return false;
+      rows += rows_in(cell);
+      selection.names[i] = static_cast<std::uint32_t>(cell);
+      next = cell + 1;
+    }
+    selection.rows = broadcast_pair(rows);
+    selection.last = whole_cell(next - 1);
+    selection.cut_rows = 0;
+    selection.pieces = static_cast<std::uint32_t>(condition.key_count);
+    selection.is_range = false;
+    selection.unnamed = false;
+    selection.has_names = true;
+    return true;
+  }
 
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* totals(Total which) const noexcept {
     return data_ + axis_.total_at(header_.total_at[which]);
@@ -296,6 +320,7 @@ class AxisReader {
     selection.cut_rows = cut_rows;
     selection.pieces = pieces;
     selection.is_range = !is_category() && pieces == 1 && selection.last.from < axis_.knots;
+    selection.has_names = false;
     selection.unnamed = is_category() && cut_rows > 0 && !condition.inverted;
     return true;
   }

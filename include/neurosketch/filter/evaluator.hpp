@@ -278,6 +278,8 @@ class FilterEvaluator {
     };
     if (entry.selection.pieces == 1) {
       add(entry.selection.last);
+    } else if (entry.selection.has_names) {
+      for (std::size_t i = 0; i < entry.selection.pieces; ++i) add(whole_cell(entry.selection.names[i]));
     } else {
       axis.for_each_piece(query.conditions[entry.column], query.cut(entry.column), add);
     }

@@ -71,12 +71,14 @@ struct [[gnu::may_alias]] FilterHeader {
 /// and that of a category holds one key. Cell `knots` holds the categories with no knot, and the next one the
 /// missing values.
 struct [[gnu::may_alias]] FilterAxis {
+  using Guide = KnotGuide<std::uint32_t>;
+
+  Buckets buckets{};
   double step = 0;  // every value is a multiple of this whole number; 0 if there is none
   std::uint32_t knots = 0;
   std::uint32_t unnamed = 0;  // the categories with no knot
-  // A double for each knot, ascending. Every eighth follows, and then every eighth of those, to search by.
-  // Each of the three ends with `search_window` infinities.
-  std::uint32_t values_at = 0;
+  std::uint32_t guide_at = 0;
+  std::uint32_t values_at = 0;  // a double for each knot, then infinities
   std::uint32_t totals_at =
       0;  // for each total, a double for the rows before each cell, then one for all rows
   // For each cell and one more. A number has its place among the mixture's lines, and how many values the
@@ -86,19 +88,10 @@ struct [[gnu::may_alias]] FilterAxis {
   std::uint16_t lines = 0;
   ColumnType type = ColumnType::number;
   std::uint8_t all_single = 0;  // every value has a knot
-  std::uint32_t reserved = 0;
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t cells() const noexcept { return std::size_t{knots} + 2; }
-  /// Where every knot, every eighth and every 64th start among the values, and where those end.
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t level_at(std::size_t level) const noexcept {
-    return level * search_window + (level > 0 ? std::size_t{knots} : 0) + (level > 1 ? knots / 8 : 0) +
-           (level > 2 ? knots / 64 : 0);
-  }
-  /// Which knot stands at an index of the values; `knots` or more for an infinity.
-  [[nodiscard]] std::size_t knot_at(std::size_t index) const noexcept {
-    const std::size_t level = index < level_at(1) ? 0 : index < level_at(2) ? 1 : 2;
-    return ((index - level_at(level) + 1) << 3 * level) - 1;
-  }
+  /// With no knots, a search still starts after the first value.
+  [[nodiscard]] std::size_t values() const noexcept { return greater<std::size_t>(knots, 1) + search_window; }
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t total_at(std::size_t which) const noexcept {
     return totals_at + which * (cells() + 1) * sizeof(double);
   }
@@ -116,7 +109,7 @@ struct [[gnu::may_alias]] StatisticEntry {
   std::uint8_t reserved[6] = {};
 };
 
-static_assert(sizeof(FilterHeader) == 216 && sizeof(FilterAxis) == 40 && sizeof(StatisticEntry) == 128,
+static_assert(sizeof(FilterHeader) == 216 && sizeof(FilterAxis) == 64 && sizeof(StatisticEntry) == 128,
               "these structs are part of the file format");
 
 NEUROSKETCH_INLINE constexpr std::size_t axis_at(std::size_t column) noexcept {

@@ -54,23 +54,22 @@ class FilterChecker {
     constexpr const char* fault = "an axis is impossible";
     const bool category = axis.type == ColumnType::category;
     require_sound(axis.type <= ColumnType::boolean && axis.lines >= 2 && axis.lines <= max_bins + 1 &&
-                      axis.reserved == 0 && (axis.step == 0 || (axis.step >= 1 && axis.step < 0x1p53)) &&
+                      axis.buckets.valid(0x1p30) &&
+                      (axis.step == 0 || (axis.step >= 1 && axis.step < 0x1p53)) &&
                       (axis.knots > 0 || axis.all_single != 0 || category),
                   fault);
-    require_inside(axis.values_at, axis.level_at(3), sizeof(double));
+    require_inside(axis.guide_at, axis.buckets.entries(), sizeof(std::uint32_t));
+    require_inside(axis.values_at, axis.values(), sizeof(double));
     require_inside(axis.totals_at, (axis.cells() + 1) * header_.totals, sizeof(double));
     require_inside(axis.places_at, axis.cells() + 1, sizeof(float));
     require_inside(axis.marks_at, axis.cells() + 1, sizeof(std::uint16_t));
     double last = category ? -1 : -infinity;
-    for (std::size_t i = 0; i < axis.level_at(3); ++i) {
+    for (std::size_t i = 0; i < axis.values(); ++i) {
       const auto knot = peek<double>(data_ + axis.values_at, i);
-      require_sound(i < axis.knots ? knot > last && knot < infinity
-                                   : knot == peek<double>(data_ + axis.values_at,
-                                                          lesser<std::size_t>(axis.knot_at(i), axis.knots)) &&
-                                         (i != axis.knots || knot == infinity),
-                    fault);
+      require_sound(i < axis.knots ? knot > last && knot < infinity : knot == infinity, fault);
       last = knot;
     }
+    FilterAxis::Guide{data_ + axis.guide_at, data_ + axis.values_at}.validate(axis.buckets, axis.knots);
     for (std::size_t i = 0; i < (axis.cells() + 1) * header_.totals; ++i)
       require_sound(is_finite(peek<double>(data_ + axis.totals_at, i)), fault);
     float earlier = 0;

@@ -1,44 +1,30 @@
 #pragma once
 
 // The grid encoder's bytes: a prefix table for each column, and the directory of grids over sets of columns.
-//
-// A bound is found among a column's knots in two steps. Its bucket, one of equal width, gives a knot to start
-// from, and the knots after that one are compared with it a window at a time.
 
 #include <cstddef>
 #include <cstdint>
 
+#include "neurosketch/encoders/grids/knot_guide.hpp"
 #include "neurosketch/encoders/sums/cells.hpp"
-#include "neurosketch/simd/lanes.hpp"
 
 namespace neurosketch::detail {
 
 /// One column's prefix table. Its knots are values that occur in the column, from the least to the greatest,
 /// and some of them are also the lines of the grids. Offsets count from the encoder's first byte.
 struct [[gnu::may_alias]] Axis {
-  double origin = 0;  // a value's bucket is (value - origin) * scale, rounded down
-  double scale = 0;
-  double last_bucket = 0;
+  using Guide = KnotGuide<std::uint16_t>;
+
+  Buckets buckets{};
   std::uint32_t knots = 0;
   float per_knot = 0;
-  std::uint32_t lines = 0;      // grid lines, with one past the greatest value
-  std::uint32_t guide_at = 0;   // 16 bits for each bucket and one more: the last knot in an earlier one, or 0
+  std::uint32_t lines = 0;  // grid lines, with one past the greatest value
+  std::uint32_t guide_at = 0;
   std::uint32_t values_at = 0;  // a double for each knot, then `search_window` infinities
   std::uint32_t cells_at = 0;   // the sums of the rows below each knot, then of all rows
   std::uint32_t single_at = 0;  // a byte for each knot: 1 if no other value occurs before the next knot
   std::uint32_t places_at = 0;  // with grids, a float for each cell: its line and the share of rows past it
-
-  [[nodiscard]] NEUROSKETCH_INLINE Ints buckets_of(Pair values) const noexcept {
-    return truncated(lesser(greater((values - origin) * scale, Pair{}), broadcast_pair(last_bucket)));
-  }
-  [[nodiscard]] std::size_t bucket(double value) const noexcept {
-    return buckets_of(broadcast_pair(value))[0];
-  }
-  [[nodiscard]] std::size_t buckets() const noexcept { return static_cast<std::size_t>(last_bucket) + 1; }
 };
-
-/// The knots that `count_below` compares at once: a cache line of doubles.
-inline constexpr std::size_t search_window = 8;
 
 // After the header come the axes, then the offset of a grid (or 0) for each set of `arity` columns.
 inline constexpr std::size_t axes_at = sizeof(EncoderHeader);

@@ -97,11 +97,11 @@ class GridReader {
 
   /// The last knot below each of two bounds, or else the first. Its `shares` are not found.
   [[nodiscard]] NEUROSKETCH_INLINE Span knots_below(const Axis& table, double lo, double hi) const noexcept {
-    const Ints buckets = table.buckets_of(Pair{lo, hi});
-    const Byte* const guide = opaque_address(data_ + table.guide_at);
-    const Byte* const values = opaque_address(data_ + table.values_at);
-    const std::size_t from = knot_below(guide, values, buckets[0], lo);
-    return {from, knot_below(guide, values, buckets[1], hi), Quad{}};
+    const Ints buckets = table.buckets.of(Pair{lo, hi});
+    const Axis::Guide guide = {opaque_address(data_ + table.guide_at),
+                               opaque_address(data_ + table.values_at)};
+    const std::size_t from = guide.knot_below(buckets[0], lo);
+    return {from, guide.knot_below(buckets[1], hi), Quad{}};
   }
 
   /// The answer of a box on one column if its table settles it, and otherwise what that table says.
@@ -167,21 +167,6 @@ class GridReader {
 
   NEUROSKETCH_INLINE static std::size_t first_of(std::uint64_t columns) noexcept {
     return MostColumns == 1 ? 0 : static_cast<unsigned>(__builtin_ctzll(columns));
-  }
-
-  /// The last knot below a bound.
-  NEUROSKETCH_INLINE static std::size_t knot_below(const Byte* guide, const Byte* values,
-                                                   std::uint32_t bucket, double bound) noexcept {
-    std::size_t knot = peek<std::uint16_t>(guide, bucket);
-    // Most buckets hold so few knots that one comparison of the next eight finishes the search.
-    const std::size_t passed = count_below(values + (knot + 1) * sizeof(double), bound);
-    if (passed < search_window) [[likely]]
-      return knot + passed;
-    for (std::size_t size = peek<std::uint16_t>(guide, bucket + 1) - knot; size > search_window;
-         size -= size / 2) {
-      knot += size / 2 * static_cast<std::size_t>(peek<double>(values, knot + size / 2) < bound);
-    }
-    return knot + count_below(values + (knot + 1) * sizeof(double), bound);
   }
 
   /// Finds a range among a column's knots. A share is exactly 0 or 1 only where that is certain, which is how
@@ -321,7 +306,9 @@ struct GridEncoder {
 
   static void validate(const Layout& layout, const Byte* model) {
     validate_sums_header(layout, model);
-    GridChecker(layout, model).check();
+    const GridChecker checker(layout, model);
+    checker.check();
+    checker.check_places();
   }
 };
 

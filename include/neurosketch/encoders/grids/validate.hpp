@@ -15,8 +15,8 @@ class GridChecker {
   GridChecker(const Layout& layout, const Byte* model)
       : layout_(layout), encoder_(model + layout.encoder_at) {}
 
-  /// An encoder that builds on these tables may have places of its own kind, and checks those itself.
-  void check(bool own_places = false) const {
+  /// All but the places, of which an encoder that builds on these tables may have its own kind.
+  void check() const {
     const auto header = peek<EncoderHeader>(encoder_);
     const std::size_t columns = layout_.signature.columns;
     require_sound(header.arity >= 1 && header.arity <= lesser(max_arity, columns),
@@ -34,8 +34,17 @@ class GridChecker {
             "a prefix table's knots are out of order");
         require_sound(encoder_[axis.single_at + k] <= 1, "a prefix table's mark is impossible");
       }
-      check_guide(axis);
-      if (header.arity == 1 || own_places) continue;
+      require_sound(axis.buckets.valid(0x10000), "a column's guide is impossible");
+      require_inside(layout_, axis.guide_at, axis.buckets.last + 2, sizeof(std::uint16_t));
+      Axis::Guide{encoder_ + axis.guide_at, encoder_ + axis.values_at}.validate(axis.buckets, axis.knots);
+    }
+    if (header.arity > 1) check_grids(header, 0, 0, header.arity, 1);
+  }
+
+  void check_places() const {
+    if (peek<EncoderHeader>(encoder_).arity == 1) return;
+    for (std::size_t c = 0; c < layout_.signature.columns; ++c) {
+      const auto axis = peek<Axis>(encoder_ + axes_at, c);
       require_inside(layout_, axis.places_at, axis.knots + 1.0, sizeof(float));
       require_sound(axis.lines >= 2 && peek<float>(encoder_ + axis.places_at) == 0 &&
                         peek<float>(encoder_ + axis.places_at, axis.knots) == axis.lines - 1.0,
@@ -46,26 +55,9 @@ class GridChecker {
             "a grid's lines are out of order");
       }
     }
-    if (header.arity > 1) check_grids(header, 0, 0, header.arity, 1);
   }
 
  private:
-  /// A search must end on a knot, and no later for a lower bound than for a higher one.
-  void check_guide(const Axis& axis) const {
-    constexpr const char* fault = "a prefix table's guide is impossible";
-    require_sound(axis.last_bucket >= 0 && axis.last_bucket < 0x10000 && is_finite(axis.origin) &&
-                      is_finite(axis.scale) && axis.scale >= 0,
-                  fault);
-    require_inside(layout_, axis.guide_at, axis.last_bucket + 2, sizeof(std::uint16_t));
-    for (std::size_t k = 0; k < search_window; ++k)
-      require_sound(peek<double>(encoder_ + axis.values_at, axis.knots + k) == infinity, fault);
-    for (std::size_t bucket = 0, knot = 0; bucket <= axis.buckets(); ++bucket) {
-      while (knot + 1 < axis.knots && axis.bucket(peek<double>(encoder_ + axis.values_at, knot + 1)) < bucket)
-        ++knot;
-      require_sound(peek<std::uint16_t>(encoder_ + axis.guide_at, bucket) == knot, fault);
-    }
-  }
-
   /// Visits every way to add `more` columns, from `next` on, to `set`.
   void check_grids(const EncoderHeader& header, std::uint32_t set, std::size_t next, std::size_t more,
                    double cells) const {

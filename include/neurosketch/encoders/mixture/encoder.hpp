@@ -161,7 +161,7 @@ struct MixtureEncoder {
 
   static void validate(const Layout& layout, const Byte* model) {
     validate_sums_header(layout, model);
-    GridChecker(layout, model).check(true);
+    GridChecker(layout, model).check();
     validate_mixture(layout, model + layout.encoder_at);
   }
 };

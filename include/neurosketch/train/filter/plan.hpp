@@ -104,13 +104,15 @@ struct FilterOffsets {
     ByteCursor cursor{statistic_at(plan.axes.size(), plan.statistics.size())};
     for (const FilterAxisPlan& planned : plan.axes) {
       FilterAxis& axis =
-          axes.emplace_back(FilterAxis{.knots = static_cast<std::uint32_t>(planned.knots.size()),
+          axes.emplace_back(FilterAxis{.buckets = Buckets::for_knots(planned.knots.size()),
+                                       .knots = static_cast<std::uint32_t>(planned.knots.size()),
                                        .unnamed = planned.unnamed,
                                        .lines = planned.lines,
                                        .type = planned.type});
-      axis.values_at = cursor.take(axis.level_at(3) * sizeof(double));
+      axis.values_at = cursor.take(axis.values() * sizeof(double));
       axis.totals_at = cursor.take((axis.cells() + 1) * header.totals * sizeof(double));
       axis.places_at = cursor.take((axis.cells() + 1) * sizeof(float));
+      axis.guide_at = cursor.take(axis.buckets.entries() * sizeof(std::uint32_t));
       axis.marks_at = cursor.take((axis.cells() + 1) * sizeof(std::uint16_t));
       cursor.bytes = round_up(cursor.bytes, sizeof(double));
       names += pack_names({planned.names});

@@ -166,8 +166,10 @@ class FilterPlanner {
   }
 
   void choose_knots(double left, double for_knots) {
-    const auto knot_bytes = static_cast<double>((1 + plan_.header.totals) * sizeof(double) + 1 +
-                                                sizeof(float) + sizeof(std::uint16_t));
+    // A value, its totals, half an entry of the guide, a place and a mark.
+    const auto knot_bytes =
+        static_cast<double>((1 + plan_.header.totals) * sizeof(double) + sizeof(std::uint32_t) / 2 +
+                            sizeof(float) + sizeof(std::uint16_t));
     const auto category_bytes = [&](const CategoryCount* category) {
       return knot_bytes +
              static_cast<double>(category->name.size() + (category->name.size() < long_name ? 1 : 5));

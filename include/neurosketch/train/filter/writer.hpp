@@ -9,6 +9,7 @@
 #include <cstring>
 #include <vector>
 
+#include "neurosketch/train/encoders/grids/guide_writer.hpp"
 #include "neurosketch/train/filter/tally.hpp"
 
 namespace neurosketch::detail {
@@ -47,8 +48,8 @@ inline void write_axis(const FilterHeader& header, const FilterAxisPlan& plan, c
     for (const double knot : plan.knots) with_knots.add_value(0, knot, knot);
     axis.step = static_cast<double>(std::max<std::int64_t>(with_knots.step, 0));
   }
-  for (std::size_t i = 0; i < axis.level_at(3); ++i)
-    poke(data + axis.values_at, i, axis.knot_at(i) < axis.knots ? plan.knots[axis.knot_at(i)] : infinity);
+  poke(data + axis.values_at, axis.values() - 1, infinity);
+  write_knots<std::uint32_t>(plan.knots, axis.buckets, data + axis.guide_at, data + axis.values_at);
   for (const Total total : {measured_rows, all_rows, measure_sum, measure_squares}) {
     if (total != measured_rows && header.total_at[total] == 0) continue;
     long double sum = 0;

@@ -117,8 +117,7 @@ class MixtureBuilder {
   static void write(const Plan& plan, const Tally& tally, Byte* encoder) {
     Mixture mixture = plan.start;
     tally.components.apply_to(mixture);
-    write_grids(plan.sums, tally.sums, encoder);
-    for (std::size_t c = 0; c < mixture.columns; ++c) write_ramps(peek<Axis>(encoder + axes_at, c), encoder);
+    write_grids(plan.sums, tally.sums, encoder, write_ramps);
     // Serving takes a grid to be exact, and the summary may have taken several values for one.
     for (const std::uint32_t set : plan.sums.grids) {
       for (std::uint32_t rest = set; rest != 0; rest &= rest - 1) {
@@ -146,15 +145,12 @@ class MixtureBuilder {
   }
 
  private:
-  /// Turns the float places of the grids' writer into ramps, from the last on, as they share their bytes.
-  static void write_ramps(const Axis& axis, Byte* encoder) {
+  static void write_ramps(const Axis& axis, const std::vector<float>& places, Byte* encoder) {
     constexpr Range slopes = {1e-300, 1e300};
-    Byte* const places = encoder + axis.places_at;
     const auto place = [&](std::size_t k) {
-      return std::min(static_cast<std::uint32_t>(peek<float>(places, k) * whole_bin),
-                      (axis.lines - 1) * whole_bin - 1);
+      return std::min(static_cast<std::uint32_t>(places[k] * whole_bin), (axis.lines - 1) * whole_bin - 1);
     };
-    for (std::size_t k = axis.knots + 1; k-- > 0;) {
+    for (std::size_t k = 0; k <= axis.knots; ++k) {
       Ramp ramp = {place(k)};
       if (k > 0 && k < axis.knots && encoder[axis.single_at + k - 1] == 0) {
         // Cutting off the double's lower half keeps a value within its cell.
@@ -164,7 +160,7 @@ class MixtureBuilder {
         if (slopes.holds(slope))
           ramp.slope = static_cast<std::uint32_t>(std::bit_cast<std::uint64_t>(slope) >> 32U);
       }
-      poke(places, k, ramp);
+      poke(encoder + axis.places_at, k, ramp);
     }
   }
 
