@@ -11,6 +11,7 @@
 
 #include "neurosketch/exact/exact.hpp"
 #include "neurosketch/train/flows/adviser.hpp"
+#include "neurosketch/train/flows/filter_flows.hpp"
 #include "neurosketch/train/flows/refine.hpp"
 #include "neurosketch/train/flows/refresher.hpp"
 #include "neurosketch/train/flows/shape_search.hpp"
@@ -39,6 +40,7 @@ auto with_rows(const Data& data, const Function& function, const BuildOptions& o
                Incomplete incomplete = Incomplete::keep) {
   return with_options(options, [&] {
     LocalRows rows(data, function, options.labelling, options.device, incomplete);
+    rows.build_companion = companion_builder(local_filter_rows(data, options.labelling));
     return work(rows);
   });
 }
@@ -87,6 +89,21 @@ NEUROSKETCH_DEFINE Built<DynamicSketch> build_with(const EncoderTypes& types, co
   return with_rows(data, function.internals(), options,
                    [&](Rows& rows) { return build_from(rows, function.internals(), options, types); });
 }
+
+#ifndef NEUROSKETCH_SEPARATE_COMPILATION
+template <class Spec>
+Built<DynamicSketch> build_for(const Data& data, const QueryFunction& function, const BuildOptions& options) {
+  const EncoderTypes types = EncoderBuilders::types<Spec>();
+  if constexpr (may_have_companion(Spec::layout.signature)) {
+    return build_with(types, data, function, options);
+  } else {
+    return with_options(options, [&] {
+      LocalRows rows(data, function.internals(), options.labelling, options.device);
+      return build_from(rows, function.internals(), options, types);
+    });
+  }
+}
+#endif
 
 }  // namespace detail
 
@@ -155,6 +172,7 @@ NEUROSKETCH_DEFINE std::vector<double> label(const Cluster& cluster, const Query
 NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Cluster& cluster, const QueryFunction& function,
                                               const BuildOptions& options) {
   detail::ClusterRows rows(cluster, function.internals());
+  rows.build_companion = detail::companion_builder(rows.for_filters());
   return detail::with_options(options,
                               [&] { return detail::build_from(rows, function.internals(), options); });
 }

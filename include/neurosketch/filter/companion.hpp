@@ -13,6 +13,10 @@
 
 namespace neurosketch::detail {
 
+constexpr bool may_have_companion(const Signature& signature) noexcept {
+  return signature.aggregate == AggregateKind::count && signature.traits().open_sides;
+}
+
 /// Nothing if the sketch has no use or no room for one. It has the sketch's columns, and answers
 /// `Statistic{}`.
 inline std::optional<FilterSketch> unmeasured_rows_sketch(const Model& model) {

@@ -2,6 +2,7 @@
 
 // Building a sketch.
 
+#include <concepts>
 #include <memory>
 #include <string>
 #include <utility>
@@ -50,6 +51,16 @@ QueryFunction function_for() {
   return QueryFunction::of<typename S::Query, typename S::Reduction>();
 }
 
+/// `build`, which compiles no more of the trainer than a static spec can use.
+template <class Spec>
+Built<DynamicSketch> build_for(const Data& data, const QueryFunction& function, const BuildOptions& options);
+
+#ifdef NEUROSKETCH_SEPARATE_COMPILATION
+constexpr bool compiles_trainer = false;
+#else
+constexpr bool compiles_trainer = true;
+#endif
+
 template <class S, class Dynamic>
 Built<S> as_static(Built<Dynamic> built) {
   return {built.sketch->template as<S>(), std::move(built.report)};
@@ -65,7 +76,12 @@ requires requires(const Input& input, const QueryFunction& function) { build(inp
   if (options.shape || options.max_bytes != 0)
     throw Error("a static sketch's type fixes its shape and its bytes");
   options.shape = detail::dynamic_shape(S::Spec::layout.shape);
-  return detail::as_static<S>(build(input, detail::function_for<S>(), options));
+  const QueryFunction function = detail::function_for<S>();
+  if constexpr (detail::compiles_trainer && std::convertible_to<const Input&, Data>) {
+    return detail::as_static<S>(detail::build_for<typename S::Spec>(input, function, options));
+  } else {
+    return detail::as_static<S>(build(input, function, options));
+  }
 }
 
 template <TypedFilterSketch S, class Input>

@@ -10,9 +10,10 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/filter/companion.hpp"
 #include "neurosketch/train/encoders/list.hpp"
 #include "neurosketch/train/flows/build_inputs.hpp"
-#include "neurosketch/train/flows/filter_flows.hpp"
+#include "neurosketch/train/flows/query_time.hpp"
 #include "neurosketch/train/intervals/assess.hpp"
 
 namespace neurosketch::detail {
@@ -173,23 +174,17 @@ class EncoderStage {
     constexpr Range shares = {0.1, 0.5};  // of the encoder's bytes: otherwise, that of the rows
     const Signature& signature = inputs_.function.signature;
     const auto rows = static_cast<double>(inputs_.table().origin.without_measure);
-    if (rows == 0 || signature.aggregate != AggregateKind::count || !signature.traits().open_sides) return;
+    if (rows == 0 || !may_have_companion(signature)) return;
     const double share = std::clamp(rows / (rows + inputs_.table().rows()), shares.low, shares.high);
-    const BuildOptions options = {
-        .seed = options_.seed,
-        .confidence = options_.confidence,
-        .queries = options_.queries,
-        .effort = options_.effort * share,
-        .max_bytes = std::min(static_cast<std::size_t>(share * static_cast<double>(encoder_bytes)),
-                              encoder_bytes - least_encoder_bytes(signature) + 1),
-        .device = options_.device,
-        .progress = options_.progress};
-    FilterTable table(inputs_.rows().for_filters(), RowChoice::unmeasured, "");
-    try {
-      companion_ = build_filter(table, FilterFunction::of<Count>(), options).sketch;
-    } catch (const BudgetTooSmall&) {
-      // Then `count(*)` is refused.
-    }
+    companion_ = inputs_.rows().build_companion(
+        {.seed = options_.seed,
+         .confidence = options_.confidence,
+         .queries = options_.queries,
+         .effort = options_.effort * share,
+         .max_bytes = std::min(static_cast<std::size_t>(share * static_cast<double>(encoder_bytes)),
+                               encoder_bytes - least_encoder_bytes(signature) + 1),
+         .device = options_.device,
+         .progress = options_.progress});
   }
 
   /// What lies at the end of the encoder's bytes, and is not the encoder's.

@@ -10,9 +10,24 @@
 
 namespace neurosketch::detail {
 
+template <EncoderBuilder... Builders>
+struct BuilderList {
+  /// Only those that a spec may use are compiled.
+  template <class Spec>
+  static EncoderTypes types() {
+    EncoderTypes found;
+    const auto add = [&]<class B>() {
+      if constexpr (Spec::template may_use<typename B::Encoder>) found.push_back(EncoderType::of<B>());
+    };
+    (add.template operator()<Builders>(), ...);
+    return found;
+  }
+};
+
+using EncoderBuilders = BuilderList<GridBuilder, StripBuilder, MixtureBuilder>;
+
 inline const EncoderTypes& encoder_types() {
-  static const EncoderTypes types = {EncoderType::of<GridBuilder>(), EncoderType::of<StripBuilder>(),
-                                     EncoderType::of<MixtureBuilder>()};
+  static const EncoderTypes types = EncoderBuilders::types<DynamicSpec>();
   return types;
 }
 

@@ -218,6 +218,18 @@ inline Built<FilterSketch> build_filter(FilterTable& rows, const FilterFunction&
   return {std::move(sketch), std::move(report)};
 }
 
+/// What `Rows::build_companion` is to be for these rows.
+inline auto companion_builder(FilterRows rows) {
+  return [rows = std::move(rows)](const BuildOptions& options) -> std::unique_ptr<FilterSketch> {
+    FilterTable table(rows, RowChoice::unmeasured, "");
+    try {
+      return build_filter(table, FilterFunction::of<Count>(), options).sketch;
+    } catch (const BudgetTooSmall&) {
+      return nullptr;  // and `count(*)` is then refused
+    }
+  };
+}
+
 /// The options with what the sketch remembers of its build.
 inline BuildOptions as_built(const FilterSketch& sketch, BuildOptions options) {
   const FilterHeader& header = sketch.internals().header();

@@ -74,7 +74,7 @@ class ClusterRows final : public Rows {
     for (std::size_t d = 0; d < drafts.size(); ++d) drafts[d]->merge(result.tallies.at(d).bytes);
   }
 
-  FilterRows for_filters() override { return driver_.for_filters(); }
+  FilterRows for_filters() { return driver_.for_filters(); }
 
   [[nodiscard]] std::string engine() const override { return "cluster"; }
 

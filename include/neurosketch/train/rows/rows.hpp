@@ -3,12 +3,15 @@
 // What a build asks of a table, and the answers for rows on this machine.
 
 #include <cstddef>
+#include <functional>
+#include <memory>
 #include <string>
 #include <utility>
 #include <vector>
 
 #include "neurosketch/exact/labeller.hpp"
-#include "neurosketch/train/filter/reading.hpp"
+#include "neurosketch/filter/filter_sketch.hpp"
+#include "neurosketch/train/options.hpp"
 #include "neurosketch/train/rows/draft.hpp"
 #include "neurosketch/train/rows/meridian.hpp"
 #include "neurosketch/train/rows/summary.hpp"
@@ -39,10 +42,12 @@ class Rows {
   virtual Summary summarise(const MeasureFence& fence) = 0;
   virtual Labels label(const Queries& queries, const Tick& tick) = 0;
   virtual void collect(const EncoderDrafts& drafts, const MeasureFence& fence) = 0;
-  /// The same rows as they are, for a filter sketch.
-  virtual FilterRows for_filters() = 0;
   /// What labelled the queries, for the report.
   [[nodiscard]] virtual std::string engine() const = 0;
+
+  /// Builds the sketch of filter/companion.hpp from the same rows; null if its budget is too small. A build
+  /// that cannot need one leaves this empty, and so compiles no flow for filters.
+  std::function<std::unique_ptr<FilterSketch>(const BuildOptions&)> build_companion;
 
  protected:
   [[nodiscard]] const Meridian& meridian() const noexcept { return meridian_; }
@@ -56,8 +61,7 @@ class LocalRows final : public Rows {
  public:
   LocalRows(Data data, Function function, LabelOptions options, DeviceChoice device,
             Incomplete incomplete = Incomplete::keep)
-      : for_filters_(local_filter_rows(data, options)),
-        labeller_(std::move(data), std::move(function), options, std::move(device), incomplete) {}
+      : labeller_(std::move(data), std::move(function), options, std::move(device), incomplete) {}
 
   Summary summarise(const MeasureFence& fence) override {
     Summary summary;
@@ -72,8 +76,6 @@ class LocalRows final : public Rows {
     scan([&](const Table& piece) { collect_for(drafts, piece, fence); });
   }
 
-  FilterRows for_filters() override { return for_filters_; }
-
   [[nodiscard]] std::string engine() const override {
     const Engine used = labeller_.engine();
     return used == Engine::index ? "index" : used == Engine::device ? "device scan" : "one pass";
@@ -84,7 +86,6 @@ class LocalRows final : public Rows {
     labeller_.scan([&](const Table& piece) { meridian().apply(piece, sink); });
   }
 
-  FilterRows for_filters_;
   Labeller labeller_;
 };
 
