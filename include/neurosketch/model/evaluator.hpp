@@ -38,13 +38,13 @@ class Evaluator {
     float features[Spec::most_features];
     std::uint32_t active = 0;
     // Features take time, so unless the networks correct every estimate, those that they do are encoded
-    // again.
-    for (bool described = corrects_all();; described = true) {
+    // again. Grids write theirs in any case.
+    for (bool described = corrects_all() || NEUROSKETCH_MEMBER(Header, encoder, model_) == EncoderKind::grids;
+         ; described = true) {
       const Prior prior = encode(query, features, active, described);
       if (prior.outcome != Outcome::learned) return settled(prior);
+      if (!corrects(prior)) return clamp_to_answers(prior.value);
       if (described) return decode(prior, output(leaf(slot(features)), features, sparse(active)));
-      if (!corrects(prior)) [[likely]]
-        return clamp_to_answers(prior.value);
     }
   }
 
@@ -217,7 +217,7 @@ class Evaluator {
         if (!__builtin_isnan(total)) return {total, __builtin_fabs(total) * 1e-14, Outcome::exact};
       }
     }
-    if (!layout.describes_columns) {
+    if (!layout.describes_columns && described) {
       query_features().plain(query, turn, features);
       if (incomplete) missing_cells().mark(query, features);
     }

@@ -62,14 +62,15 @@ class StripSummer {
     const Byte* const middles = opaque_address(data_ + grid_.middles_at - sizeof(float));
     alignas(line_bytes) float heights[2][strips];
     Quad earlier = broadcast(peek<float>(middles, first + 1));
+    // Or gcc takes each line out of its vector, which is slower than a load.
+    const std::int32_t* const tops = opaque_address(&lines[0]);
 #pragma GCC unroll 8
     for (std::size_t s = 0; s < strips; s += 4) {
       const auto two = [&](std::size_t k) __attribute__((always_inline)) {
-        return peek<std::int64_t>(middles +
-                                  opaque_index(static_cast<std::uint32_t>(lines[s + k])) * sizeof(float));
+        return peek<double>(middles + static_cast<std::uint32_t>(tops[s + k]) * sizeof(float));
       };
-      const auto low = Quad(Longs{two(0), two(1)});
-      const auto high = Quad(Longs{two(2), two(3)});
+      const auto low = Quad(Pair{two(0), two(1)});
+      const auto high = Quad(Pair{two(2), two(3)});
       const Quad next = __builtin_shufflevector(low, high, 1, 3, 5, 7);
       store(heights[0] + s, __builtin_shufflevector(earlier, next, 3, 4, 5, 6));
       store(heights[1] + s, __builtin_shufflevector(low, high, 0, 2, 4, 6));
@@ -225,6 +226,7 @@ class StripSummer {
     chord(shape, S::load(tops) - inset, left[1], right[1]);
     const Vector found[4] = {S::max(left[0], left[1]), S::min(right[0], right[1]), S::min(left[0], left[1]),
                              S::max(S::max(right[0], right[1]), S::min(left[0], left[1]))};
+#pragma GCC unroll 4
     for (std::size_t k = 0; k < 4; ++k) {
       S::store_truncated(ends[k] + at,
                          S::min(S::max(found[k] + splat(x), splat(0)), splat(grid_.guide_size - 1)));
