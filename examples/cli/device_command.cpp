@@ -3,6 +3,7 @@
 #include <functional>
 #include <neurosketch/base/stopwatch.hpp>
 #include <neurosketch/device/work.hpp>
+#include <neurosketch/exact/region.hpp>
 #include <string>
 #include <vector>
 
@@ -51,10 +52,7 @@ bool report_on(const std::string& name, const std::function<Verdict()>& job) {
 
 Verdict check_labels(const ns::Table& table, const ns::DeviceChoice& device) {
   constexpr std::size_t each = 500;
-  std::vector<ns::detail::Range> ranges(table.columns());
-  for (std::size_t c = 0; c < ranges.size(); ++c) {
-    for (const double value : table.column(c)) ranges[c].add(value);
-  }
+  const std::vector<ns::detail::Range> ranges = ns::detail::ranges_of(table);
   std::size_t asked = 0;
   std::size_t wrong = 0;
   for (const char* const predicate : {"box", "circle", "half-space", "rotated-rectangle"}) {
@@ -81,7 +79,8 @@ int check_device(const ns::BuildOptions& options) {
   const ns::Table plane = tied_table(2);
   const ns::Table wide = tied_table(6);
   const ns::QueryFunction mean("box", 6, "avg");
-  // This also has the driver compile the kernels, which is not timed.
+  // These also have the driver compile the kernels, which is not timed.
+  check_labels(plane, options.device);
   ns::BuildOptions brief = options;
   brief.effort = 1e-6;
   brief.queries = 20'000;

@@ -22,7 +22,8 @@ inline double nanoseconds_of(std::size_t count, const std::function<double(std::
   double best = infinity;
   for (int round = 0; round < rounds; ++round) {
     const Stopwatch watch;
-    for (std::size_t i = 0; i < count; ++i) answer(i);
+    [[maybe_unused]] volatile double kept = 0;  // or a compiler may drop the work
+    for (std::size_t i = 0; i < count; ++i) kept = answer(i);
     best = std::min(best, watch.seconds() * 1e9 / static_cast<double>(std::max<std::size_t>(count, 1)));
   }
   return best;
