@@ -166,10 +166,9 @@ class FilterPlanner {
   }
 
   void choose_knots(double left, double for_knots) {
-    // A value, its totals, half an entry of the guide, a place and a mark.
-    const auto knot_bytes =
-        static_cast<double>((1 + plan_.header.totals) * sizeof(double) + sizeof(std::uint32_t) / 2 +
-                            sizeof(float) + sizeof(std::uint16_t));
+    constexpr std::size_t guide_bytes = 2;  // an entry for every two knots
+    const auto knot_bytes = static_cast<double>((1 + plan_.header.totals) * sizeof(double) + guide_bytes +
+                                                sizeof(float) + sizeof(std::uint16_t));
     const auto category_bytes = [&](const CategoryCount* category) {
       return knot_bytes +
              static_cast<double>(category->name.size() + (category->name.size() < long_name ? 1 : 5));
