@@ -2,14 +2,23 @@ find_package(doctest REQUIRED)
 set(shared "${PROJECT_SOURCE_DIR}/../shared")
 set(frozen "${CMAKE_CURRENT_SOURCE_DIR}/format/frozen")
 
+# Optimising a test program's own code would only slow the build. Of two copies of an inline function the linker
+# keeps the first, so the optimised trainer goes first.
+function(set_up_test_program name)
+  target_link_libraries(${name} PRIVATE neurosketch::compiled doctest::doctest)
+  target_link_options(${name} PRIVATE $<TARGET_OBJECTS:neurosketch_trainer>)
+  target_compile_definitions(${name} PRIVATE DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
+  target_compile_options(${name} PRIVATE -O0)
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+endfunction()
+
 file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS *_test.cpp)
 add_executable(unit_tests main.cpp ${unit_sources})
-target_link_libraries(unit_tests PRIVATE neurosketch::compiled doctest::doctest)
+set_up_test_program(unit_tests)
 target_include_directories(unit_tests PRIVATE .)
-target_compile_definitions(unit_tests PRIVATE NEUROSKETCH_SHARED_DIR="${shared}" DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
-# The oracles use plain arithmetic, as the engines do. Optimising the tests' own code would only slow the build.
-target_compile_options(unit_tests PRIVATE -ffp-contract=off -O0)
-set_target_properties(unit_tests PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+target_compile_definitions(unit_tests PRIVATE NEUROSKETCH_SHARED_DIR="${shared}")
+# The oracles use plain arithmetic, as the engines do.
+target_compile_options(unit_tests PRIVATE -ffp-contract=off)
 set_source_files_properties(main.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 add_test(NAME unit COMMAND unit_tests --test-suite-exclude=public_data)
 # Without the public tables, doctest skips this whole suite and reports that it ran no case.
@@ -23,10 +32,7 @@ add_test(NAME serving COMMAND serving_check "${frozen}")
 # A program written against the first release. It must go on building and passing as it is.
 file(GLOB released_sources CONFIGURE_DEPENDS released/*.cpp)
 add_executable(released_program main.cpp ${released_sources})
-target_link_libraries(released_program PRIVATE neurosketch::compiled doctest::doctest)
-target_compile_definitions(released_program PRIVATE DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
-target_compile_options(released_program PRIVATE -O0)
-set_target_properties(released_program PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+set_up_test_program(released_program)
 add_test(NAME released COMMAND released_program)
 
 if(NOT NEUROSKETCH_CLI)
