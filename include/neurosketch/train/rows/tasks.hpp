@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "neurosketch/train/encoders/list.hpp"
+#include "neurosketch/train/filter/reading.hpp"
 #include "neurosketch/train/rows/rows.hpp"
 #include "neurosketch/train/rows/wire.hpp"
 
