@@ -234,10 +234,7 @@ class AxisReader {
                                     const Selection& selection, BinRuns& runs) const noexcept {
     if (selection.pieces == 1) return add_bins(selection.last, runs);
     if (!selection.has_names) return find_many_bins(condition, cut, runs);
-    for (std::size_t i = 0; i < selection.pieces; ++i) {
-      const auto [from, to, weight] = run_of(whole_cell(selection.names[i]));
-      runs.add(from, to, weight);
-    }
+    for (std::size_t i = 0; i < selection.pieces; ++i) add_bins(whole_cell(selection.names[i]), runs);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t knots_below(double bound) const noexcept {
