@@ -2,9 +2,11 @@
 
 import csv
 import os
+import platform
 import random
 import re
 import shlex
+import shutil
 import subprocess
 import tempfile
 import unittest
@@ -89,6 +91,30 @@ class Compiling(unittest.TestCase):
                     errors, rf"misuse.cpp:{line}:\d+: error: .*{cause}" if direct else rf"error: .*{cause}"
                 )
         self.assertNotIn(f"misuse.cpp:{len(cases) + 3}:", errors)
+
+    def test_flags_that_assume_no_nans_or_infinities_stop_the_build(self):
+        (self.folder / "a.cpp").write_text("#include <neurosketch/query/box.hpp>\n")
+        cases = [(COMPILE[0], "-ffast-math")]
+        for clang in filter(shutil.which, ["clang++-14", "clang++-19"]):
+            cases += [(clang, "-fno-honor-nans"), (clang, "-fno-honor-infinities")]
+        for compiler, flag in cases:
+            words = [compiler, *COMPILE[1:3], "-O1", flag, "-c", "a.cpp"]
+            done = subprocess.run(words, cwd=self.folder, capture_output=True, text=True, check=False)
+            self.assertRegex(done.stderr, "error.*NeuroSketch needs infinities and NaNs", words)
+
+    @unittest.skipUnless(platform.machine() == "x86_64", "it reads x86 instructions")
+    def test_no_function_that_answers_can_be_shared_between_instruction_sets(self):
+        """A function that the linker may share has a section of its own. Its name must then hold the instruction set."""
+        self.run_here(
+            *COMPILE, "-O0", "-march=x86-64-v4", "-c", ROOT / "tests/compile/shared_code.cpp", "-o", "a.o"
+        )
+        sections = self.run_here("objdump", "-dC", "--no-show-raw-insn", "a.o").split(
+            "Disassembly of section .text."
+        )
+        newer = r"\t(v\w+|k\w+|\w+cnt|s[ah][lr]x|mulx|rorx|andn|bls\w+|bzhi|movbe|pdep|pext) "
+        names = [re.search("<(.*)>:\n", code)[1] for code in sections[1:] if re.search(newer, code)]
+        self.assertGreater(len(names), 50)
+        self.assertEqual([name for name in names if "xsimd::" not in name], [])
 
     def test_compiled_in_loaded_and_run_time_shaped_sketches_agree_whatever_the_names(self):
         names = ('say "x" */ ??/', "line\nbreak\\", "pr\u00e9is\\")

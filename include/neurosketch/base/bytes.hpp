@@ -7,14 +7,11 @@
 #include <cstdint>
 #include <cstring>
 
+#include "neurosketch/base/float_guard.hpp"
+
 // Serving helpers are always inlined. An out-of-line copy could be shared, by the linker, between source
 // files built for different instruction sets.
 #define NEUROSKETCH_INLINE [[gnu::always_inline]] inline
-
-#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__
-#error \
-    "NeuroSketch needs infinities and NaNs: build this source file without -ffast-math or -ffinite-math-only"
-#endif
 
 namespace neurosketch::detail {
 
@@ -25,9 +22,11 @@ using Byte = unsigned char;
 /// Element `index` of an array of `T` that lies at any alignment in a sketch's bytes.
 template <class T>
 NEUROSKETCH_INLINE T peek(const Byte* at, std::size_t index = 0) noexcept {
-  T value;
-  std::memcpy(static_cast<void*>(&value), at + index * sizeof(T), sizeof(T));
-  return value;
+  struct {
+    Byte bytes[sizeof(T)];
+  } copy;  // not a `T`, whose constructor would be code of its own
+  std::memcpy(&copy, at + index * sizeof(T), sizeof(T));
+  return __builtin_bit_cast(T, copy);
 }
 
 /// Reads one member of a struct that lies in a sketch's bytes, without copying the rest.

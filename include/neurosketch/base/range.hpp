@@ -4,6 +4,8 @@
 
 #include <limits>
 
+#include "neurosketch/base/bytes.hpp"
+
 namespace neurosketch::detail {
 
 inline constexpr double infinity = std::numeric_limits<double>::infinity();
@@ -18,8 +20,8 @@ struct Range {
     low = value < low ? value : low;
     high = value > high ? value : high;
   }
-  [[nodiscard]] constexpr double span() const noexcept { return high - low; }
-  [[nodiscard]] constexpr double middle() const noexcept { return low + span() / 2; }
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr double span() const noexcept { return high - low; }
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr double middle() const noexcept { return low + span() / 2; }
   [[nodiscard]] constexpr bool holds(double value) const noexcept { return low <= value && value <= high; }
 };
 

@@ -1,26 +1,13 @@
 #pragma once
 
-// Numbers and users' text as they appear in messages.
+// Users' text as it appears in messages.
 
-#include <array>
-#include <charconv>
 #include <string>
 #include <string_view>
 
+#include "neurosketch/base/decimal.hpp"
+
 namespace neurosketch::detail {
-
-/// The shortest text that reads back as `value`, whatever the locale.
-inline std::string number_text(double value) {
-  std::array<char, 32> text{};
-  return {text.data(), std::to_chars(text.data(), text.data() + text.size(), value).ptr};
-}
-
-/// The same, but whole numbers, such as counts and Unix times, are never written with an exponent.
-inline std::string full_number_text(double value) {
-  if (!(value > -1e15 && value < 1e15) || value != __builtin_trunc(value)) return number_text(value);
-  std::array<char, 32> text{};
-  return {text.data(), std::to_chars(text.begin(), text.end(), value, std::chars_format::fixed).ptr};
-}
 
 /// Appends a byte as `\xNN`.
 inline void append_escaped(std::string& out, char byte) {

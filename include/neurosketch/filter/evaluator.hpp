@@ -18,6 +18,8 @@ struct Selections {
     Selection selection;
   };
 
+  NEUROSKETCH_INLINE Selections() noexcept = default;
+
   std::size_t count = 0;
   bool valid = true;
   double most = 0;  // rows that can match

@@ -78,7 +78,7 @@ class FilterSketch {
       std::size_t c = 0;
       if (sizeof...(Columns) != columns_.size() || !(Columns::suits(columns_[c++].type) && ...) ||
           bytes() > S::budget ||
-          !std::ranges::all_of(wanted, [&](const Statistic& each) { return answers(each); })) {
+          !std::all_of(wanted.begin(), wanted.end(), [&](const Statistic& each) { return answers(each); })) {
         throw Error("expected " +
                     detail::filter_type_name({detail::type_for<Columns>...}, wanted, S::budget) + ", found " +
                     type_name());
@@ -124,8 +124,9 @@ class FilterSketch {
   }
 
   /// A sketch of COUNT answers both `count(m)` and `count(*)`.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] bool answers(Statistic statistic) const noexcept {
-    return detail::FilterEvaluator<detail::ScalarIsa>(model_.data()).find(statistic) != nullptr;
+    return detail::FilterEvaluator<Isa>(model_.data()).find(statistic) != nullptr;
   }
 
   [[nodiscard]] const std::vector<Statistic>& statistics() const noexcept { return statistics_; }

@@ -111,7 +111,7 @@ class GroupKeys {
   }
 
   NEUROSKETCH_INLINE static Interval hull_of(const ConditionView& condition, const Cut* within) noexcept {
-    Interval hull;
+    Interval hull{};
     if (!condition.inverted && condition.range_count > 0)
       hull = {condition.ranges[0].low, condition.ranges[condition.range_count - 1].high};
     return within == nullptr ? hull : overlap(hull, within->values);

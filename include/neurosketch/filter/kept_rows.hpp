@@ -47,7 +47,7 @@ class KeptRows {
   }
 
   [[gnu::noinline]] Extremes extremes(const FilterQuery& query) const noexcept {
-    Extremes found;
+    Extremes found{};
     for_each_match(query, [&](double measure) {
       const double excess = measure - header_.stand_in;
       found = {found.rows + 1, found.sum + excess, found.squares + excess * excess};

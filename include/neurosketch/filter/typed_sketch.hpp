@@ -20,7 +20,8 @@ namespace neurosketch {
 /// `Count` skips the rows that lack a measure.
 template <FilterColumn... Columns, detail::AnyAggregate A, std::size_t Bytes>
 class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
-  static_assert(std::ranges::count(detail::statistics_of<A>, AggregateKind::custom, &Statistic::kind) == 0,
+  static_assert(std::count(detail::statistics_of<A>.begin(), detail::statistics_of<A>.end(),
+                           Statistic{AggregateKind::custom}) == 0,
                 "a filter takes built-in aggregates only");
   static_assert(Bytes >= 2048, "the budget is too small for any sketch of a filter");
   using First = typename detail::FirstAggregate<A>::Type;

@@ -16,7 +16,7 @@
 namespace neurosketch::detail {
 
 /// Whether the query is one of the library's own shapes in two columns, other than a box.
-constexpr bool is_planar_shape(const Signature& signature) noexcept {
+NEUROSKETCH_INLINE constexpr bool is_planar_shape(const Signature& signature) noexcept {
   return signature.columns == 2 && signature.traits().has_outline;
 }
 

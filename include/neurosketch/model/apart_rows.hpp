@@ -76,7 +76,7 @@ class ApartRows {
     const std::size_t columns = signature.columns;
     const std::size_t count = NEUROSKETCH_MEMBER(Header, apart_rows, model_);
     const Byte* at = end_ - apart_bytes(columns, count);
-    Extremes found;
+    Extremes found{};
     for (std::size_t r = 0; r < count; ++r, at += (columns + 1) * sizeof(double)) {
       if (bounds != nullptr && peek<double>(at) >= bounds[columns]) break;
       double row[Spec::most_columns];

@@ -43,9 +43,18 @@ class DynamicSketch {
   [[nodiscard]] std::vector<double> answer(const Queries& queries) const {
     detail::require_width(model_.layout.signature, queries);
     std::vector<double> answers(queries.size());
-    evaluator<Isa>().answer(
-        queries.size(), [&queries](std::size_t i) { return queries[i]; }, answers.data());
+    answer<Isa>(queries.values(), answers);
     return answers;
+  }
+
+  /// The same with no allocation. `numbers` holds one query after another, and as many are answered as both
+  /// spans hold.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  void answer(std::span<const double> numbers, std::span<double> answers) const noexcept {
+    const std::size_t width = model_.layout.signature.parameters;
+    evaluator<Isa>().answer(
+        detail::lesser(numbers.size() / width, answers.size()),
+        [=](std::size_t i) { return numbers.subspan(i * width, width); }, answers.data());
   }
 
   /// As `Sketch::estimate`.

@@ -8,6 +8,7 @@
 
 #include "neurosketch/base/bytes.hpp"
 #include "neurosketch/model/estimate.hpp"
+#include "neurosketch/simd/isa.hpp"
 
 namespace neurosketch {
 
@@ -38,7 +39,8 @@ concept AnswersExactly = std::is_invocable_r_v<double, const Engine&, const Quer
 /// Answers from the sketch when its interval is within the tolerance, and otherwise asks `engine`: a callable
 /// that takes the query, or anything with `answer(query)`. The engine also gets every query that is outside
 /// the workload or only probably empty. An invalid query gets NaN from the sketch.
-template <class S, class Engine, class Query = typename S::Query>
+template <class S, class Engine, class Query = typename S::Query,
+          detail::InstructionSet Isa = NEUROSKETCH_ISA>
 requires detail::AnswersExactly<Engine, Query> && requires(const S& sketch, const Query& query) {
   { sketch.estimate(query) } -> std::same_as<Estimate>;
 }

@@ -8,6 +8,8 @@
 #include <string>
 #include <string_view>
 
+#include "neurosketch/base/bytes.hpp"
+
 namespace neurosketch {
 
 /// What a column's doubles stand for. These numbers are part of the file format.
@@ -27,7 +29,7 @@ constexpr std::string_view to_string(ColumnType type) noexcept {
 /// The number that stands for a category's name, in every table, filter and sketch: 53 bits of a hash
 /// (FNV-1a, then SplitMix64's finish). So a filter needs no dictionary, and stays right for a sketch that is
 /// rebuilt.
-[[nodiscard]] constexpr double category_key(std::string_view name) noexcept {
+[[nodiscard]] NEUROSKETCH_INLINE constexpr double category_key(std::string_view name) noexcept {
   std::uint64_t hash = 0xcbf29ce484222325U;
   for (const char letter : name) hash = (hash ^ static_cast<unsigned char>(letter)) * 0x100000001b3U;
   hash = (hash ^ (hash >> 30U)) * 0xbf58476d1ce4e5b9U;

@@ -77,7 +77,7 @@ struct ConditionView {
 
  private:
   [[nodiscard]] NEUROSKETCH_INLINE constexpr Interval gap_before(std::size_t i) const noexcept {
-    Interval gap;
+    Interval gap{};
     if (i > 0) gap = {ranges[i - 1].high, infinity, !ranges[i - 1].high_open};
     if (i == range_count) return gap;
     const Interval& next = ranges[i];

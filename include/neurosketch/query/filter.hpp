@@ -13,6 +13,7 @@
 
 #include "neurosketch/query/condition.hpp"
 #include "neurosketch/query/predicate.hpp"
+#include "neurosketch/simd/isa.hpp"
 
 namespace neurosketch {
 namespace detail {
@@ -25,7 +26,15 @@ struct WholeColumn {
   bool values;
   bool missing;
 
-  constexpr WholeColumn operator!() const noexcept { return {!values, !missing}; }
+  NEUROSKETCH_INLINE constexpr WholeColumn operator!() const noexcept { return {!values, !missing}; }
+};
+
+/// Puts the instruction set into the name of the standard library's code that copies a `T` from this.
+template <class Isa, class T>
+struct CopiedWith {
+  const T& value;
+
+  constexpr operator const T&() const noexcept { return value; }
 };
 
 /// A bound: a number, a `std::chrono` time as Unix seconds, or a duration as seconds since midnight.
@@ -65,30 +74,31 @@ class Number {
       : inverted_(all.values), missing_(all.missing ? detail::Truth::yes : detail::Truth::no) {}
   NEUROSKETCH_INLINE constexpr Number(const Interval& range) noexcept : count_(1), ranges_{range} {}
 
-  constexpr Number operator!() const noexcept {
+  NEUROSKETCH_INLINE constexpr Number operator!() const noexcept {
     Number result = *this;
     result.inverted_ = !inverted_;
     result.missing_ = static_cast<detail::Truth>(-static_cast<int>(missing_));
     return result;
   }
 
-  friend constexpr Number operator||(const Number& one, const Number& other) noexcept {
+  NEUROSKETCH_INLINE friend constexpr Number operator||(const Number& one, const Number& other) noexcept {
     std::array<Interval, 2 * capacity + 2> all{};
     std::size_t count = 0;
     for (const Number* const test : {&one, &other}) {
       for (std::size_t i = 0; i < test->count_; ++i) {
         if (__builtin_isnan(test->ranges_[i].low) || __builtin_isnan(test->ranges_[i].high)) return *test;
       }
-      test->view().for_each_range([&](const Interval& range) {
-        if (range.low < range.high || range.holds(range.low)) all[count++] = range;
+      test->view().for_each_range([&](const Interval& range) __attribute__((always_inline)) {
+        if (!(range.low < range.high) && !range.holds(range.low)) return;
+        std::size_t at = count++;  // in order of the low ends
+        for (; at > 0 && (range.low < all[at - 1].low || (range.low == all[at - 1].low && !range.low_open));
+             --at)
+          all[at] = all[at - 1];
+        all[at] = range;
       });
     }
-    std::sort(all.begin(), all.begin() + static_cast<std::ptrdiff_t>(count),
-              [](const Interval& a, const Interval& b) {
-                return a.low < b.low || (a.low == b.low && b.low_open && !a.low_open);
-              });
     Number result = !any;
-    result.missing_ = std::max(one.missing_, other.missing_);
+    result.missing_ = detail::greater(one.missing_, other.missing_);
     for (std::size_t i = 0; i < count; ++i) {
       const Interval& next = all[i];
       Interval& last = result.ranges_[result.count_ == 0 ? 0 : result.count_ - 1];
@@ -119,7 +129,8 @@ class Number {
 
 /// The same for a column of dates or times of day.
 struct Time : Number {
-  using Number::Number;
+  NEUROSKETCH_INLINE constexpr Time(detail::WholeColumn all = any) noexcept : Number(all) {}
+  NEUROSKETCH_INLINE constexpr Time(const Interval& range) noexcept : Number(range) {}
   NEUROSKETCH_INLINE constexpr Time(const Number& test) noexcept : Number(test) {}
   static constexpr bool suits(ColumnType type) noexcept {
     return type == ColumnType::date || type == ColumnType::time_of_day;
@@ -128,7 +139,8 @@ struct Time : Number {
 
 /// `true`, `false`, `any`, `is_null`, or a test of 1 and 0 such as `equal_to(true) || is_null`.
 struct Boolean : Number {
-  using Number::Number;
+  NEUROSKETCH_INLINE constexpr Boolean(detail::WholeColumn all = any) noexcept : Number(all) {}
+  NEUROSKETCH_INLINE constexpr Boolean(const Interval& range) noexcept : Number(range) {}
   NEUROSKETCH_INLINE constexpr Boolean(const Number& test) noexcept : Number(test) {}
   template <std::same_as<bool> Bool>
   NEUROSKETCH_INLINE constexpr Boolean(Bool value) noexcept
@@ -172,34 +184,35 @@ class Category {
       : inverted_(all.values), missing_(all.missing ? detail::Truth::yes : detail::Truth::no) {}
 
   /// One category by its `category_key`, such as a group's.
-  static constexpr Category with_key(double key) noexcept {
+  NEUROSKETCH_INLINE static constexpr Category with_key(double key) noexcept {
     Category result = !any;
     result.missing_ = detail::Truth::unknown;
     result.keys_[result.count_++] = key;
     return result;
   }
 
-  constexpr Category operator!() const noexcept {
+  NEUROSKETCH_INLINE constexpr Category operator!() const noexcept {
     Category result = *this;
     result.inverted_ = !inverted_;
     result.missing_ = static_cast<detail::Truth>(-static_cast<int>(missing_));
     return result;
   }
 
-  friend constexpr Category operator||(const Category& one, const Category& other) noexcept {
+  NEUROSKETCH_INLINE friend constexpr Category operator||(const Category& one,
+                                                          const Category& other) noexcept {
     for (const Category* const test : {&one, &other}) {
       if (test->count_ != 0 && !(test->keys_[0] >= 0)) return *test;
     }
-    std::array<double, 2 * capacity> all{};
-    const auto end = std::set_union(one.keys_, one.keys_ + one.count_, other.keys_,
-                                    other.keys_ + other.count_, all.begin());
     Category result = !any;
     result.inverted_ = one.inverted_ || other.inverted_;
-    result.missing_ = std::max(one.missing_, other.missing_);
-    for (auto key = all.begin(); key != end; ++key) {
-      if ((one.view().matches(*key) || other.view().matches(*key)) == result.inverted_) continue;
+    result.missing_ = detail::greater(one.missing_, other.missing_);
+    for (std::size_t i = 0, j = 0; i < one.count_ || j < other.count_;) {
+      const bool from_one = j == other.count_ || (i < one.count_ && one.keys_[i] <= other.keys_[j]);
+      const double key = from_one ? one.keys_[i++] : other.keys_[j++];
+      if (from_one && j < other.count_ && other.keys_[j] == key) ++j;
+      if ((one.view().matches(key) || other.view().matches(key)) == result.inverted_) continue;
       if (result.count_ == capacity) return with_key(detail::no_value);
-      result.keys_[result.count_++] = *key;
+      result.keys_[result.count_++] = key;
     }
     return result;
   }
@@ -219,8 +232,8 @@ class Category {
 
 /// These names. It hashes them, so make it `constexpr` or make it once.
 template <std::convertible_to<std::string_view>... Names>
-requires(sizeof...(Names) >= 1 && sizeof...(Names) <= Category::capacity) constexpr Category
-    one_of(const Names&... names) noexcept {
+requires(sizeof...(Names) >= 1 && sizeof...(Names) <= Category::capacity) NEUROSKETCH_INLINE
+    constexpr Category one_of(const Names&... names) noexcept {
   return (Category::with_key(category_key(names)) || ...);
 }
 
@@ -234,8 +247,9 @@ template <FilterColumn... Columns>
 requires(sizeof...(Columns) >= 1 && sizeof...(Columns) <= max_columns) struct Filter {
   static constexpr std::size_t columns = sizeof...(Columns);
 
-  constexpr Filter() = default;
-  NEUROSKETCH_INLINE constexpr Filter(const Columns&... each) noexcept : tests(each...) {}
+  NEUROSKETCH_INLINE constexpr Filter() noexcept : Filter(Columns()...) {}
+  NEUROSKETCH_INLINE constexpr Filter(const Columns&... each) noexcept
+      : tests(detail::CopiedWith<NEUROSKETCH_ISA, Columns>{each}...) {}
 
   std::tuple<Columns...> tests;
 };
@@ -282,8 +296,8 @@ struct FirstAggregate<Aggregates<First, Rest...>> {
 
 /// `One` is the aggregate `A`, or one of them.
 template <class One, class A>
-concept AggregateOf = Aggregate<One> && std::ranges::count(statistics_of<A>, statistic_of<One>)
-!= 0;
+concept AggregateOf = Aggregate<One> &&
+    (std::count(statistics_of<A>.begin(), statistics_of<A>.end(), statistic_of<One>) != 0);
 
 /// A typed filter as the engines take it. The filter must outlive it.
 template <class... Columns>

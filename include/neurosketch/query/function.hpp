@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <array>
-#include <charconv>
 #include <cstddef>
 #include <iterator>
 #include <span>
@@ -131,10 +130,8 @@ inline std::pair<AggregateKind, double> aggregate_named(std::string_view name) {
   if (name == "min" || name == "max") return {AggregateKind::quantile, name == "min" ? 0 : 1};
   constexpr std::string_view prefix = "quantile:";
   if (name.starts_with(prefix)) {
-    double level = 0;
-    const char* const end = name.data() + name.size();
-    const auto parsed = std::from_chars(name.data() + prefix.size(), end, level);
-    if (parsed.ec == std::errc{} && parsed.ptr == end) return {AggregateKind::quantile, level};
+    const double level = nearest_double(name.substr(prefix.size()));
+    if (__builtin_isnan(level) == 0) return {AggregateKind::quantile, level};
   }
   throw Error("expected an aggregate out of count, sum, avg, std, median, min, max and quantile:Q, found " +
               in_quotes(name));

@@ -72,14 +72,15 @@ inline constexpr PredicateKind predicate_kind = PredicateKind::custom;
 template <class P>
 [[gnu::always_inline]] constexpr std::array<double, parameter_count<P>> parameters_of(
     const P& query) noexcept {
-  return std::bit_cast<std::array<double, parameter_count<P>>>(query);
+  using Numbers = std::array<double, parameter_count<P>>;
+  return __builtin_bit_cast(Numbers, query);
 }
 
 template <class P>
-P query_from(const double* parameters) noexcept {
+NEUROSKETCH_INLINE P query_from(const double* parameters) noexcept {
   std::array<double, parameter_count<P>> values{};
   for (std::size_t i = 0; i < values.size(); ++i) values[i] = parameters[i];
-  return std::bit_cast<P>(values);
+  return __builtin_bit_cast(P, values);
 }
 
 }  // namespace detail

@@ -60,7 +60,7 @@ class MissingValues {
   }
 
   /// A quick test that clears nearly every cell of a clean file.
-  [[nodiscard]] bool rules_out(std::string_view cell) const noexcept {
+  [[nodiscard]] bool rules_out(std::string_view cell) const {
     Readings number;
     return read_plain_number(cell, number) && !has_number(number.first);
   }

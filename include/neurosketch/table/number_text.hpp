@@ -2,21 +2,20 @@
 
 // Reads numbers as people write them: with either decimal mark, thousands, currencies and signs.
 
+#include <algorithm>
 #include <array>
-#include <charconv>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
 #include <limits>
 #include <string>
 #include <string_view>
-#include <system_error>
 
+#include "neurosketch/base/decimal.hpp"
 #include "neurosketch/table/text.hpp"
 
 namespace neurosketch::detail {
 
-inline constexpr double no_reading = std::numeric_limits<double>::quiet_NaN();
 inline constexpr std::array<double, 16> exact_powers_of_ten{1e0, 1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                                             1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
 
@@ -28,15 +27,8 @@ struct Readings {
   [[nodiscard]] bool any() const noexcept { return !std::isnan(first) || !std::isnan(second); }
 };
 
-/// The nearest double to all of `text`, in C's notation; `no_reading` if it is out of range.
-inline double nearest_double(std::string_view text) noexcept {
-  double value = 0;
-  const auto [end, error] = std::from_chars(text.data(), text.data() + text.size(), value);
-  return error == std::errc{} && end == text.data() + text.size() ? value : no_reading;
-}
-
 /// The fast path: digits with at most a minus, a point and an exponent. False for anything else.
-inline bool read_plain_number(std::string_view text, Readings& out) noexcept {
+inline bool read_plain_number(std::string_view text, Readings& out) {
   const bool negative = text.starts_with('-');
   const char* const start = text.data() + (negative ? 1 : 0);
   const char* const end = text.data() + text.size();
@@ -90,20 +82,21 @@ inline double read_grouped_number(std::string_view text, char decimal) {
   return nearest_double(plain.append(text));
 }
 
+inline constexpr std::string_view amount_units =
+    "|%|$|\xE2\x82\xAC|\xC2\xA3|\xC2\xA5|\xEF\xBF\xA5|\xE2\x82\xB9|\xE2\x82\xA9|\xE2\x82\xBD|\xE2\x82\xBA|"
+    "\xE2\x82\xAA|z\xC5\x82|k\xC4\x8D|kr|us$|r$|a$|c$|hk$|nz$|"
+    "usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|brl|mxn|";
+
 /// Removes the currency or percent sign from either end of a folded text, and gives it.
 inline std::string_view take_unit(std::string_view& text) noexcept {
-  constexpr std::string_view units =
-      "|%|$|\xE2\x82\xAC|\xC2\xA3|\xC2\xA5|\xEF\xBF\xA5|\xE2\x82\xB9|\xE2\x82\xA9|\xE2\x82\xBD|\xE2\x82\xBA|"
-      "\xE2\x82\xAA|z\xC5\x82|k\xC4\x8D|kr|us$|r$|a$|c$|hk$|nz$|"
-      "usd|eur|gbp|chf|jpy|cny|inr|cad|aud|nzd|sek|nok|dkk|pln|czk|brl|mxn|";
   constexpr std::string_view of_number = "0123456789.,+-() ";
   const std::string_view before = text.substr(0, text.find_first_of(of_number));
   const std::string_view after = text.substr(text.find_last_of(of_number) + 1);
-  if (is_listed(before, units)) {
+  if (is_listed(before, amount_units)) {
     text = trim_spaces(text.substr(before.size()));
     return before;
   }
-  if (!is_listed(after, units)) return {};
+  if (!is_listed(after, amount_units)) return {};
   text = trim_spaces(text.substr(0, text.size() - after.size()));
   return after;
 }
@@ -114,7 +107,8 @@ inline int take_sign(std::string_view& text) noexcept {
   if (text.size() > 2 && text.front() == '(' && text.back() == ')') {
     text = text.substr(1, text.size() - 2);
     sign = -1;
-  } else if (take_prefix(text, "-") || take_prefix(text, "\xE2\x80\x93") || take_suffix(text, "-")) {
+  } else if (take_prefix(text, "-") || take_prefix(text, "\xE2\x80\x93") || take_suffix(text, "-") ||
+             take_suffix(text, "\xE2\x80\x93")) {
     sign = -1;
   } else if (take_prefix(text, "+")) {
     sign = 1;
@@ -133,6 +127,8 @@ inline NumberText read_number(std::string_view text) {
   int sign = take_sign(text);
   const std::string_view unit = take_unit(text);
   if (sign == 0) sign = take_sign(text);
+  // An accountant's zero is a dash beside the unit.
+  if (!unit.empty() && sign < 0 && (text.empty() || text == "??")) return {{0, 0}, unit};
   const double factor = sign < 0 ? -1 : 1;
   if (is_listed(text, "|inf|infinity|\xE2\x88\x9E|")) {
     const double infinite = factor * std::numeric_limits<double>::infinity();
@@ -143,7 +139,12 @@ inline NumberText read_number(std::string_view text) {
 
 /// Whether a folded cell stands for no value. NaN is not among them, as a query treats it otherwise.
 inline bool is_missing_word(std::string_view text) noexcept {
-  return text.empty() ||
+  constexpr std::string_view zero_dates =
+      "|0000-00-00|0000/00/00|00/00/0000|00.00.0000|00-00-0000|1900-01-00|00/01/1900|00.01.1900|1/0/1900|";
+  const std::size_t time = std::min(text.find_first_of(" t"), text.size());
+  const bool zero_date = is_listed(text.substr(0, time), zero_dates) &&
+                         text.find_first_not_of("0:. tz+", time) == std::string_view::npos;
+  return text.empty() || zero_date ||
          is_listed(text,
                    "|na|n/a|n.a.|#n/a|#na|<na>|#nv|k.a.|nat|null|(null)|<null>|#null!|\\n|none|nil|missing|"
                    "undefined|(blank)|-|--|---|\xE2\x80\x93|\xE2\x80\x94|?|.|..|");

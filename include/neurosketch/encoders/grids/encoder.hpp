@@ -54,8 +54,8 @@ class GridReader {
     // Only SUM has grids without counts.
     const bool counted = grid_at == 0 || signature_.aggregate != AggregateKind::sum;
     const std::size_t line_stride = header_.line.bytes;
-    MatchedSums matched;
-    Prior known;
+    MatchedSums matched{};
+    Prior known{};
     if (MostColumns == 1 || grid_at == 0) {
       known = read<1>(data_ + axis(first_of(used)).cells_at, &fine[first_of(used)], &line_stride, covered,
                       matched);

@@ -65,6 +65,8 @@ class Components {
 
   /// What the columns so far leave of each component.
   struct Matches {
+    NEUROSKETCH_INLINE Matches() noexcept = default;
+
     UnsignedShorts share[max_components / byte_lanes][2];
     Shorts shift[max_components / byte_lanes][2];  // of the mean, in 2^-16 of the component's slope unit
     float unit = 0;                                // of `share`
@@ -73,6 +75,8 @@ class Components {
 
   /// What each component gives to a quantile, in any one unit.
   struct ComponentRows {
+    NEUROSKETCH_INLINE ComponentRows() noexcept = default;
+
     WideFloats each[max_components / byte_lanes][4];
     float total = 0;
   };

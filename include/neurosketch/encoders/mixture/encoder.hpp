@@ -31,7 +31,7 @@ class MixtureReader {
     if (count == 1) {
       const std::size_t column = static_cast<unsigned>(__builtin_ctz(active));
       Span fine;
-      MatchedSums matched;
+      MatchedSums matched{};
       const Prior known = grids_.read_column(query.bounds, column, fine, matched);
       if (known.outcome != Outcome::learned) return known;
       if (query.described) store(by_column + column_features * column, grids_.ends_of(column, fine));

@@ -63,7 +63,7 @@ struct Powers {
   bool squares = false;
 };
 
-constexpr Powers powers_for(const Signature& signature) noexcept {
+NEUROSKETCH_INLINE constexpr Powers powers_for(const Signature& signature) noexcept {
   return {.sum = signature.aggregate != AggregateKind::count,
           .squares = signature.aggregate == AggregateKind::std ||
                      (signature.aggregate == AggregateKind::quantile && signature.quantile != 0.5)};

@@ -100,7 +100,7 @@ struct Ball {
   std::array<double, D> center{};
   double radius = 0;
 
-  [[nodiscard]] constexpr bool contains(std::span<const double, D> row) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr bool contains(std::span<const double, D> row) const noexcept {
     return detail::BallFacts::contains({detail::parameters_of(*this).data(), D}, row.data(), true);
   }
 };

@@ -17,7 +17,7 @@ namespace neurosketch {
 namespace detail {
 
 template <std::size_t D>
-constexpr std::array<double, D> filled(double value) {
+NEUROSKETCH_INLINE constexpr std::array<double, D> filled(double value) {
   std::array<double, D> values{};
   for (double& each : values) each = value;
   return values;
@@ -100,7 +100,7 @@ struct Box {
   std::array<double, D> lo = detail::filled<D>(-detail::infinity);
   std::array<double, D> hi = detail::filled<D>(detail::infinity);
 
-  [[nodiscard]] constexpr bool contains(std::span<const double, D> row) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr bool contains(std::span<const double, D> row) const noexcept {
     for (std::size_t c = 0; c < columns; ++c) {
       if (!(__builtin_isnan(row[c]) ? detail::takes_missing(lo[c], hi[c])
                                     : detail::within(row[c], lo[c], hi[c], true)))

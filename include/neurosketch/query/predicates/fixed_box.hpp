@@ -82,7 +82,8 @@ struct FixedBox {
 
   std::array<double, columns> corner{};
 
-  [[nodiscard]] constexpr bool contains(std::span<const double, columns> row) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr bool contains(
+      std::span<const double, columns> row) const noexcept {
     for (std::size_t c = 0; c < columns; ++c) {
       if (!detail::within(row[c], corner[c], corner[c] + size[c], true)) return false;
     }

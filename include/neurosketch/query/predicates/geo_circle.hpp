@@ -196,7 +196,7 @@ struct GeoCircle {
   double lat = 0;
   double metres = 0;
 
-  [[nodiscard]] bool contains(std::span<const double, 2> row) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE bool contains(std::span<const double, 2> row) const noexcept {
     return detail::GeoCircleFacts::contains({detail::parameters_of(*this).data(), columns}, row.data(), true);
   }
 };

@@ -136,7 +136,7 @@ struct HalfSpace {
   std::array<double, D> normal{};
   double offset = 0;
 
-  [[nodiscard]] constexpr bool contains(std::span<const double, D> row) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr bool contains(std::span<const double, D> row) const noexcept {
     return detail::HalfSpaceFacts::contains({detail::parameters_of(*this).data(), D}, row.data(), true);
   }
 };

@@ -143,7 +143,7 @@ struct RotatedRectangle {
             .angle = angle};
   }
 
-  [[nodiscard]] bool contains(std::span<const double, 2> row) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE bool contains(std::span<const double, 2> row) const noexcept {
     return detail::RotatedRectangleFacts::contains(
         {detail::parameters_of(*this).data(), columns, nullptr, detail::exact_direction(angle)}, row.data(),
         true);
