@@ -14,12 +14,14 @@
 #include <boost/compute/kernel.hpp>
 #include <boost/compute/platform.hpp>
 #include <boost/compute/program.hpp>
-#include <cctype>
 #include <cstddef>
+#include <functional>
 #include <map>
 #include <mutex>
 #include <optional>
+#include <set>
 #include <string>
+#include <tuple>
 #include <utility>
 #include <vector>
 
@@ -35,6 +37,16 @@ namespace neurosketch::detail {
 
 namespace compute = boost::compute;
 
+inline constexpr const char* turns_source =
+#include "neurosketch/device/turns.cl"
+    ;
+
+/// A device whose results cannot be trusted.
+class DeviceFault : public Error {
+ public:
+  using Error::Error;
+};
+
 /// Devices, contexts and built programs, shared by the whole process.
 struct OpenCl {
   std::mutex mutex;
@@ -42,6 +54,8 @@ struct OpenCl {
   std::map<cl_device_id, compute::context> contexts;
   std::map<std::pair<cl_device_id, std::string>, compute::program> programs;
   std::map<std::pair<cl_device_id, std::size_t>, compute::device> parts;  // of a CPU, by their cores
+  std::map<cl_device_id, std::size_t> most_turns;
+  std::set<std::tuple<cl_device_id, bool, std::string>> checked;  // with the shape of the kernels
 
   /// Never destroyed: some drivers crash when their objects are released during exit.
   static OpenCl& instance() {
@@ -104,9 +118,16 @@ inline compute::device find_device(const std::string& name) {
 /// One user's queue on an OpenCL device. Of a CPU it takes no more cores than the `ThreadLimit`.
 class Device {
  public:
-  explicit Device(const DeviceChoice& choice) : device_(find_device(choice.name)) {
-    cooperative_ = choice.kernels == Kernels::automatic ? is_gpu(device_) || !is_cpu(device_)
-                                                        : choice.kernels == Kernels::gpu;
+  /// With no name, a device that cuts loops short is taken only if all do.
+  explicit Device(const DeviceChoice& choice) : Device(find_device(choice.name), choice.kernels) {
+    const std::vector<compute::device>& all = OpenCl::instance().devices;
+    if (!choice.name.empty() || all.size() == 1) return;
+    for (std::size_t i = 0; i < all.size() && cuts_loops(); ++i) *this = Device(all[i], choice.kernels);
+  }
+
+  Device(compute::device device, Kernels kernels) : device_(std::move(device)) {
+    cooperative_ =
+        kernels == Kernels::automatic ? is_gpu(device_) || !is_cpu(device_) : kernels == Kernels::gpu;
     OpenCl& shared = OpenCl::instance();
     const std::lock_guard lock(shared.mutex);
     if (const std::size_t threads = ThreadLimit::now(); is_cpu(device_) && threads < cores()) {
@@ -191,7 +212,52 @@ class Device {
     busy_.reset();
   }
 
+  /// How many turns a work-item's loops may take in all. Mesa's llvmpipe ends them after 65,535, with no
+  /// error.
+  [[nodiscard]] std::size_t most_turns() {
+    OpenCl& shared = OpenCl::instance();
+    if (const std::lock_guard lock(shared.mutex); shared.most_turns.contains(device_.id()))
+      return shared.most_turns[device_.id()];
+    const UncountedWork uncounted;
+    std::vector<cl_uint> result(2);
+    const compute::buffer buffer = upload(result);
+    compute::kernel count = kernel(turns_source, "", "count_turns");
+    count.set_args(tried_turns, buffer);
+    launch(count, 1, 1);
+    download(buffer, result);
+    const std::lock_guard lock(shared.mutex);
+    return shared.most_turns[device_.id()] = result[0] < tried_turns ? result[0] : no_limit;
+  }
+
+  /// Training takes millions of turns in a launch, and too long without.
+  void require_long_loops() {
+    if (cuts_loops())
+      refuse("ends a kernel's loops after " + std::to_string(most_turns()) + " turns, so it cannot train");
+  }
+
+  /// Refuses the device unless `agrees`, which compares it with the host on `what`, the first time that is
+  /// asked.
+  void check_once(const std::string& what, const std::function<bool()>& agrees) {
+    OpenCl& shared = OpenCl::instance();
+    const std::tuple key(device_.id(), cooperative_, what);
+    if (const std::lock_guard lock(shared.mutex); shared.checked.contains(key)) return;
+    if (const UncountedWork uncounted; !agrees()) refuse("gave wrong results in a check of " + what);
+    const std::lock_guard lock(shared.mutex);
+    shared.checked.insert(key);
+  }
+
+  [[noreturn]] void refuse(const std::string& fault) const {
+    throw DeviceFault("the OpenCL device " + in_quotes(name()) + " of " +
+                      in_quotes(device_.platform().name()) + " " + fault +
+                      ": choose another with --device, or install pocl-opencl-icd to use the CPU");
+  }
+
  private:
+  static constexpr cl_uint tried_turns = 1U << 18U;  // a simulator takes about a second for these
+  static constexpr std::size_t no_limit = ~std::size_t{0};
+
+  [[nodiscard]] bool cuts_loops() { return most_turns() != no_limit; }
+
   [[nodiscard]] compute::device part_with(std::size_t cores) const {
     try {
       return device_.partition_by_counts({cores}).at(0);

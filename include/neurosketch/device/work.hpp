@@ -20,4 +20,16 @@ struct DeviceWork {
   }
 };
 
+/// What is asked of devices while this lives is left out of the counts, as a check is no part of a job.
+class UncountedWork {
+ public:
+  UncountedWork() = default;
+  UncountedWork(const UncountedWork&) = delete;
+  UncountedWork& operator=(const UncountedWork&) = delete;
+  ~UncountedWork() { DeviceWork::so_far() = before_; }
+
+ private:
+  DeviceWork before_ = DeviceWork::so_far();
+};
+
 }  // namespace neurosketch::detail

@@ -7,12 +7,15 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <numeric>
+#include <optional>
 #include <string>
 #include <vector>
 
 #include "neurosketch/device/device.hpp"
 #include "neurosketch/exact/rank_finder.hpp"
+#include "neurosketch/query/workload.hpp"
 
 namespace neurosketch::detail {
 
@@ -20,10 +23,15 @@ inline constexpr const char* scan_source =
 #include "neurosketch/exact/scan.cl"
     ;
 
-/// Scans a piece of a table, small enough for a short launch, on an OpenCL device. See scan.cl.
+/// Scans a piece of a table, small enough for a short launch, on an OpenCL device. See scan.cl. The host
+/// answers a few queries too, and throws `DeviceFault` if the device differs.
 class DeviceScan {
  public:
-  static constexpr std::size_t most_rows = 32768;
+  /// Fewer where the device cuts loops short. A row takes a turn for each column and limb, to load and to
+  /// test.
+  static std::size_t most_rows(Device& device, std::size_t columns) {
+    return std::clamp<std::size_t>(device.most_turns() / (2 * (columns + 6 + 4)), 1, 32768);
+  }
 
   DeviceScan(Device& device, const Function& function, const Table& piece)
       : device_(device),
@@ -44,7 +52,14 @@ class DeviceScan {
 
   [[nodiscard]] std::vector<Moments> moments(const Queries& queries) {
     if (!limbs_.suitable()) return Index(piece_, function_).moments(queries);
-    return function_.signature.is_box() ? run<cl_long>(queries) : run<float>(queries);
+    const auto agrees = [&] {
+      constexpr std::size_t count = 48;
+      return scan(draw(function_, {}, ranges_, count, Random(1)), count).has_value();
+    };
+    device_.check_once("the scan with " + kernel_options(), agrees);
+    std::optional<std::vector<Moments>> found = scan(queries, checked_queries);
+    if (!found) device_.refuse("gave an exact answer that differs from the host's");
+    return std::move(*found);
   }
 
  private:
@@ -52,6 +67,7 @@ class DeviceScan {
   static constexpr std::size_t most_undecided = 8;   // rows listed for a query; with more, the host tests all
   static constexpr std::size_t most_tile_rows = 256;  // more would leave local memory for fewer work-groups
   static constexpr std::size_t group_queries = 64;    // a whole wavefront or two warps share each tile
+  static constexpr std::size_t checked_queries = 8;   // of each launch, which the host answers too
   static constexpr int limb_bits = 29;                // a signed limb, rounded up, fits a 32-bit integer
   static constexpr double column_rounding = 0x1p-20;  // 16 roundings of a float
   static constexpr double largest_number = 1e15;      // sums of its squares still fit a float
@@ -99,19 +115,22 @@ class DeviceScan {
     return encoded;
   }
 
-  [[nodiscard]] compute::kernel make_kernel() {
+  [[nodiscard]] std::string kernel_options() const {
     const std::size_t tile =
         std::min<std::size_t>(most_tile_rows, std::bit_floor(device_.local_bytes() / (8 * columns_ + 24)));
-    return device_.kernel(scan_source,
-                          std::string("-D") + function_.signature.traits().kernel_define + " -DCOLUMNS=" +
-                              std::to_string(columns_) + " -DPARAMETERS=" + std::to_string(parameters()) +
-                              " -DLIMBS=" + std::to_string(limb_count_) + " -DTILE=" + std::to_string(tile) +
-                              " -DMOST_UNDECIDED=" + std::to_string(most_undecided),
-                          "scan");
+    return std::string("-D") + function_.signature.traits().kernel_define +
+           " -DCOLUMNS=" + std::to_string(columns_) + " -DPARAMETERS=" + std::to_string(parameters()) +
+           " -DLIMBS=" + std::to_string(limb_count_) + " -DTILE=" + std::to_string(tile) +
+           " -DMOST_UNDECIDED=" + std::to_string(most_undecided);
+  }
+
+  /// Nothing if the host disagrees on one of about `checked` queries of a launch.
+  [[nodiscard]] std::optional<std::vector<Moments>> scan(const Queries& queries, std::size_t checked) {
+    return function_.signature.is_box() ? run<cl_long>(queries, checked) : run<float>(queries, checked);
   }
 
   template <class Number>
-  [[nodiscard]] std::vector<Moments> run(const Queries& queries) {
+  [[nodiscard]] std::optional<std::vector<Moments>> run(const Queries& queries, std::size_t checked) {
     const std::size_t rows = piece_.rows();
     std::vector<Number> coordinates;
     for (std::size_t c = 0; c < columns_; ++c) {
@@ -130,7 +149,7 @@ class DeviceScan {
         limbs[k * rows + row] = static_cast<cl_int>(std::llround(parts[k + 1] / limbs_.units()[k + 1]));
       }
     }
-    compute::kernel kernel = make_kernel();
+    compute::kernel kernel = device_.kernel(scan_source, kernel_options(), "scan");
     const std::size_t group = device_.group_size(kernel, group_queries);
     const compute::buffer coordinate_buffer = device_.upload(coordinates);
     const compute::buffer limb_buffer = device_.upload(limbs);
@@ -147,40 +166,65 @@ class DeviceScan {
       device_.launch(kernel, (count + group - 1) / group, group);
       device_.download(sum_buffer, sums);
       device_.download(undecided_buffer, undecided);
+      const std::size_t stride = std::max<std::size_t>(count / checked, 1);
       for (std::size_t i = 0; i < count; ++i) {
-        results.push_back(settle(queries[first + i], &sums[i], &undecided[i], count));
+        const std::optional<Limbs::Sums> total = settle(queries[first + i], &sums[i], &undecided[i], count);
+        if (!total ||
+            (i % stride == 0 && !alike(*total, host_sums(queries[first + i], rows, std::identity{}))))
+          return std::nullopt;
+        results.push_back(limbs_.moments(*total));
       }
     }
     return results;
   }
 
-  /// Adds the rows that the kernel could not decide, or tests all rows again if there were many.
-  [[nodiscard]] Moments settle(std::span<const double> query, const cl_long* sums, const cl_int* undecided,
-                               std::size_t stride) const {
-    const auto undecided_count = static_cast<std::size_t>(undecided[0]);
-    const bool again = undecided_count > most_undecided;
-    Limbs::Sums total{};
-    for (std::size_t k = 0; k <= limb_count_ && !again; ++k) {
-      total[k] = static_cast<double>(sums[k * stride]) * limbs_.units()[k];
+  /// Adds the rows that the kernel could not decide, or tests all rows again if there were many. Nothing if
+  /// the kernel named a row that there is not.
+  [[nodiscard]] std::optional<Limbs::Sums> settle(std::span<const double> query, const cl_long* sums,
+                                                  const cl_int* undecided, std::size_t stride) const {
+    const auto count = static_cast<std::size_t>(undecided[0]);
+    if (count > most_undecided) return host_sums(query, piece_.rows(), std::identity{});
+    const auto row_of = [&](std::size_t k) { return static_cast<std::size_t>(undecided[(k + 1) * stride]); };
+    for (std::size_t k = 0; k < count; ++k) {
+      if (row_of(k) >= piece_.rows()) return std::nullopt;
     }
-    if (undecided_count == 0) return limbs_.moments(total);
+    Limbs::Sums total = count == 0 ? Limbs::Sums{} : host_sums(query, count, row_of);
+    for (std::size_t k = 0; k <= limb_count_; ++k)
+      total[k] += static_cast<double>(sums[k * stride]) * limbs_.units()[k];
+    return total;
+  }
+
+  /// Over those of `count` rows that match.
+  template <class RowOf>
+  [[nodiscard]] Limbs::Sums host_sums(std::span<const double> query, std::size_t count,
+                                      const RowOf& row_of) const {
     const Region region(function_, query.data(), ranges_);
-    const std::size_t count = again ? piece_.rows() : undecided_count;
     std::vector<double> block(columns_ * block_rows);
-    const auto row_of = [&](std::size_t k) {
-      return again ? k : static_cast<std::size_t>(undecided[(k + 1) * stride]);
-    };
+    Limbs::Sums total{};
     for (std::size_t first = 0; first < count; first += block_rows) {
       const std::size_t size = std::min(block_rows, count - first);
-      for (std::size_t i = 0; i < size * columns_; ++i)
-        block[i / size * block_rows + i % size] = piece_.column(i / size)[row_of(first + i % size)];
+      for (std::size_t c = 0; c < columns_; ++c) {
+        for (std::size_t i = 0; i < size; ++i)
+          block[c * block_rows + i] = piece_.column(c)[row_of(first + i)];
+      }
       for (std::uint64_t rest = region.matches(block.data(), ~std::uint64_t{0} >> (block_rows - size));
            rest != 0; rest &= rest - 1) {
         const Limbs::Sums parts = limbs_.split(piece_.measure()[row_of(first + std::countr_zero(rest))]);
         for (std::size_t part = 0; part < total.size(); ++part) total[part] += parts[part];
       }
     }
-    return limbs_.moments(total);
+    return total;
+  }
+
+  /// The device rounds each row's last limb, and the host does not. A count or a quantile uses no limb.
+  [[nodiscard]] bool alike(const Limbs::Sums& found, const Limbs::Sums& expected) const {
+    const AggregateKind kind = function_.signature.aggregate;
+    const std::size_t used = from_moments(kind) && kind != AggregateKind::count ? limb_count_ : 0;
+    for (std::size_t k = 0; k <= used; ++k) {
+      if (std::abs(found[k] - expected[k]) > (k % 3 == 0 && k > 0 ? expected[0] * limbs_.units()[k] : 0))
+        return false;
+    }
+    return true;
   }
 
   Device& device_;
@@ -206,11 +250,12 @@ inline Labels label_on_device(Device& device, const Function& function, const Ta
   }
   const bool quantile = function.signature.aggregate == AggregateKind::quantile;
   const std::vector<std::uint32_t> order = ascending_order(table.measure());
+  const std::size_t piece_rows = DeviceScan::most_rows(device, table.columns());
   const auto scan = [&](const Tick& progress, const auto& use) {
-    for (std::size_t first = 0; first < order.size(); first += DeviceScan::most_rows) {
+    for (std::size_t first = 0; first < order.size(); first += piece_rows) {
       if (progress) progress(static_cast<double>(first) / static_cast<double>(order.size()));
-      const Table piece = rows_of(
-          table, std::span(order).subspan(first, std::min(DeviceScan::most_rows, order.size() - first)));
+      const Table piece =
+          rows_of(table, std::span(order).subspan(first, std::min(piece_rows, order.size() - first)));
       use(piece, DeviceScan(device, function, piece).moments(queries));
     }
   };

@@ -109,7 +109,11 @@ class Labeller {
     if (prefers_device(table, queries)) {
       used_ = Engine::device;
       Device device(device_);
-      return label_on_device(device, function_, table, queries, tick);
+      try {
+        return label_on_device(device, function_, table, queries, tick);
+      } catch (const DeviceFault&) {
+        if (options_.engine == Engine::device) throw;
+      }
     }
     used_ = Engine::index;
     if (!index_) index_.emplace(table, function_);

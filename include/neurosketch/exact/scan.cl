@@ -6,6 +6,9 @@ R"CL(
 // and a row within `margin` of the edge is left for the host. The measure is summed as integer limbs.
 // The host defines COLUMNS, PARAMETERS, LIMBS, TILE, MOST_UNDECIDED, and the predicate's `kernel_define`.
 
+// Intel's CPU compiler gets a negated operand of a fused product wrong. So nothing here is fused, or negated.
+#pragma OPENCL FP_CONTRACT OFF
+
 #ifdef BOX
 typedef long Number;
 #else
@@ -28,7 +31,7 @@ int verdict(const Number* query, __local const Number* row) {
   const float dx = row[0] - query[0], dy = row[TILE] - query[1];
   const float excess = fmax(fabs(dx * query[4] + dy * query[5]) - query[2], fabs(dy * query[4] - dx * query[5]) - query[3]);
 #else
-  float excess = -query[COLUMNS];
+  float excess = 0.0f - query[COLUMNS];
   for (int c = 0; c < COLUMNS; c++) {
 #ifdef BALL
     excess += (row[c * TILE] - query[c]) * (row[c * TILE] - query[c]);
@@ -38,7 +41,7 @@ int verdict(const Number* query, __local const Number* row) {
   }
 #endif
   const float margin = query[PARAMETERS - 1];
-  return excess < -margin ? 1 : excess > margin ? 0 : -1;
+  return excess < 0.0f - margin ? 1 : excess > margin ? 0 : -1;
 #endif
 }
 

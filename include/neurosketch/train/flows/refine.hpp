@@ -9,7 +9,7 @@
 
 #include "neurosketch/theory/construction.hpp"
 #include "neurosketch/train/flows/build_inputs.hpp"
-#include "neurosketch/train/networks/trainer.hpp"
+#include "neurosketch/train/networks/checked_trainer.hpp"
 
 namespace neurosketch::detail {
 
@@ -63,10 +63,10 @@ inline theory::ConstructedNetwork refine_constructed(theory::ConstructedNetwork 
   }
   samples.targets.emplace_back();
   Device device(options.device);
-  Trainer(device, dense, samples)
-      .run({1 + static_cast<std::size_t>(10000 * options.effort),
-            options.learning_rate,
-            {squared_loss, squared_loss}});
+  train_networks(device, dense, samples,
+                 {1 + static_cast<std::size_t>(10000 * options.effort),
+                  options.learning_rate,
+                  {squared_loss, squared_loss}});
   for_each_free(
       [&](double& value, std::size_t at, double unit, double /*pace*/) { value = dense.of(0)[at] * unit; });
   return network;

@@ -11,10 +11,10 @@
 #include <span>
 #include <vector>
 
+#include "neurosketch/train/networks/checked_trainer.hpp"
 #include "neurosketch/train/networks/examples.hpp"
 #include "neurosketch/train/networks/partition.hpp"
 #include "neurosketch/train/networks/stored_network.hpp"
-#include "neurosketch/train/networks/trainer.hpp"
 
 namespace neurosketch::detail {
 
@@ -144,9 +144,9 @@ void fit_networks(Device& device, const NetworkLayout& layout, std::span<const s
   constexpr double most_passes = 400;  // past these, a small set of examples is only learned by heart
   const double seen = std::min(training.samples, most_passes * static_cast<double>(rows));
   const double steps = std::clamp(seen / static_cast<double>(batch_size * taught.size()), 20.0, 1e9);
-  Trainer(device, networks, samples)
-      .run({static_cast<std::size_t>(steps), training.learning_rate, training.losses, training.sparsity},
-           tick);
+  train_networks(
+      device, networks, samples,
+      {static_cast<std::size_t>(steps), training.learning_rate, training.losses, training.sparsity}, tick);
   for (std::size_t k = 0; k < taught.size(); ++k) {
     StoredNetwork(layout, bytes + taught[k] * layout.bytes).store(networks, k, normalisations[k]);
   }

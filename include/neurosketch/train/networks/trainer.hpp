@@ -61,6 +61,17 @@ struct Schedule {
   std::size_t least_steps = 1000;
 };
 
+/// A linear warm-up and decay, times Adam's bias correction, as in adam.cl. Steps count from 1.
+inline float adam_rate(double peak, std::size_t step, std::size_t steps) {
+  const auto count = static_cast<double>(step);
+  const auto all = static_cast<double>(steps);
+  return static_cast<float>(peak * std::min(count / (0.02 * all + 1), 1.0) * (1 - (count - 1) / all) *
+                            std::sqrt(1 - std::pow(0.99, count)) / (1 - std::pow(0.9, count)));
+}
+
+/// Replicas share the samples out, and their mean is steady enough for steps that are longer by this.
+inline double replica_pace(std::size_t replicas) { return std::pow(static_cast<double>(replicas), 0.25); }
+
 /// Trains all networks at once on an OpenCL device: forward pass, backward pass and Adam.
 class Trainer {
  public:
@@ -170,9 +181,8 @@ class Trainer {
     const std::size_t replicas =
         std::max<std::size_t>(1, std::min({schedule.steps / schedule.least_steps, enough_groups / count,
                                            device_.largest_buffer() / sizeof(float) / (count * each)}));
-    // The replicas share the samples out, and their mean is steady enough for longer steps.
     schedule.steps /= replicas;
-    schedule.peak *= std::pow(static_cast<double>(replicas), 0.25);
+    schedule.peak *= replica_pace(replicas);
     const std::size_t groups = count * replicas;
     const std::vector<cl_int> places = mirror_places();
     std::vector<float> states(groups * each);

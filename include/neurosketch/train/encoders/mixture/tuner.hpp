@@ -114,7 +114,7 @@ class MixtureTuner {
       for (std::size_t l = step == 0 ? launches.size() - 1 : 0; l < launches.size(); ++l) {
         launches[l].kernel.set_arg(9, integer((step + batches - 1) % batches));
         launches[l].kernel.set_arg(10, integer(step % batches));
-        launches[l].kernel.set_arg(11, rate_at(step, schedule));
+        launches[l].kernel.set_arg(11, step == 0 ? 0.0F : adam_rate(schedule.peak, step, schedule.steps));
         device_.launch(launches[l].kernel, launches[l].groups, launches[l].group_size);
       }
     }
@@ -147,16 +147,6 @@ class MixtureTuner {
     std::size_t groups;
     std::size_t group_size;
   };
-
-  /// A linear warm-up and decay, times Adam's bias correction, as for the networks.
-  static float rate_at(std::size_t step, const MixtureSchedule& schedule) {
-    const auto count = static_cast<double>(step);
-    const auto steps = static_cast<double>(schedule.steps);
-    if (step == 0) return 0;
-    return static_cast<float>(schedule.peak * std::min(count / (0.02 * steps + 1), 1.0) *
-                              (1 - (count - 1) / steps) * std::sqrt(1 - std::pow(0.99, count)) /
-                              (1 - std::pow(0.9, count)));
-  }
 
   static std::size_t place(const Mixture& mixture, std::size_t row, std::size_t k) noexcept {
     return (k / lanes * mixture.row_count() + row) * lanes + k % lanes;
@@ -199,29 +189,5 @@ class MixtureTuner {
   Device& device_;
   std::vector<float> free_;
 };
-
-/// Tunes for as long as `effort` asks.
-inline void tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, double effort,
-                         const Tick& tick) {
-  // Components times conditions times queries seen, which trades a build's seconds for its error.
-  constexpr double work = 2.4e9;
-  constexpr double most_passes = 40;         // over the queries; more only learn them by heart
-  constexpr std::size_t usual_batch = 1024;  // smaller ones spend their time on Adam's step
-  constexpr double gpu_steps = 800;          // a GPU is kept busy by few and large ones
-  constexpr double learning_rate = 0.015;
-  constexpr float negligible_rows = 1e-3F;  // ten times as much is hardly faster, and costs a tenth in error
-  if (data.queries.empty()) return;
-  const auto count = static_cast<double>(data.queries.size());
-  double conditions = 0;
-  for (const MixtureQueries::Query& query : data.queries) conditions += query.conditions;
-  const double each = static_cast<double>(mixture.components) * (1 + conditions / count);
-  const double samples = std::min(effort * work / each, most_passes * count);
-  const double growth = device.cooperative() ? std::max(samples / usual_batch / gpu_steps, 1.0) : 1;
-  const std::size_t batch = std::min(static_cast<std::size_t>(growth * usual_batch), data.queries.size());
-  MixtureTuner(device).run(mixture, std::move(data),
-                           {1 + static_cast<std::size_t>(samples) / batch, batch,
-                            learning_rate * std::min(std::sqrt(growth), 2.0), negligible_rows},
-                           tick);
-}
 
 }  // namespace neurosketch::detail

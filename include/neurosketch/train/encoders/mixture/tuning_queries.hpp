@@ -11,7 +11,7 @@
 
 #include "neurosketch/encoders/mixture/encoder.hpp"
 #include "neurosketch/query/bounds.hpp"
-#include "neurosketch/train/encoders/mixture/tuner.hpp"
+#include "neurosketch/train/encoders/mixture/checked_tuner.hpp"
 #include "neurosketch/train/networks/examples.hpp"
 
 namespace neurosketch::detail {
