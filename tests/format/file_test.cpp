@@ -68,6 +68,31 @@ TEST_SUITE("format") {
     CHECK(std::distance(fs::directory_iterator(scratch / ""), {}) == 2);
   }
 
+  TEST_CASE("saving through a link to no file makes that file, and a ring of links is refused") {
+    namespace fs = std::filesystem;
+    const support::Scratch scratch;
+    fs::create_directory(scratch / "folder");
+    fs::create_symlink("../second", scratch / "folder/first");
+    fs::create_symlink("real", scratch / "second");
+    ns::save(filed(), scratch / "folder/first");
+    CHECK(fs::is_symlink(scratch / "folder/first"));
+    CHECK(fs::file_size(scratch / "real") == filed_bytes().size());
+    fs::create_symlink("ring", scratch / "ring");
+    CHECK_SAYS(ns::save(filed(), scratch / "ring"), "cannot write");
+  }
+
+  TEST_CASE("saving keeps a file's owner and group" * doctest::skip(::geteuid() != 0)) {
+    const support::Scratch scratch;
+    const std::string path = scratch / "theirs";
+    std::ofstream(path) << "old";
+    REQUIRE(::chown(path.c_str(), 1234, 5678) == 0);
+    ns::save(filed(), path);
+    struct stat saved {};
+    REQUIRE(::stat(path.c_str(), &saved) == 0);
+    CHECK(saved.st_uid == 1234);
+    CHECK(saved.st_gid == 5678);
+  }
+
   TEST_CASE("every truncation and every changed byte is refused with its cause") {
     std::string bytes = filed_bytes();
     for (std::size_t at = 0; at < bytes.size(); ++at) {

@@ -64,7 +64,7 @@ void ask(const ns::FilterSketch& sketch) {
 
 void load_and_ask(const std::string& bytes) {
   try {
-    ns::detail::require_whole(bytes);
+    ns::detail::declared_size(bytes);
     if (ns::detail::holds_filter(bytes)) return ask(ns::detail::parse_filter(bytes));
     ask(ns::DynamicSketch(ns::detail::parse(bytes)));
   } catch (const ns::Error&) {
