@@ -10,11 +10,23 @@ option(NEUROSKETCH_INSTALL "Add install and packaging rules" ${PROJECT_IS_TOP_LE
 
 include(GNUInstallDirs)
 include(cmake/neurosketch-add-sketch.cmake)
+include(cmake/neurosketch-publish.cmake)
 
 # Serving needs xsimd alone.
 include(cmake/neurosketch-xsimd.cmake)
+if(NOT TARGET xsimd)
+  message(STATUS "xsimd is not installed, so its headers are fetched")
+  include(FetchContent)
+  FetchContent_Declare(xsimd GIT_REPOSITORY https://github.com/xtensor-stack/xsimd.git SOURCE_SUBDIR include
+                       GIT_TAG 1f8dd9c8e162968d9b4ff0251c56d431b8777f36)  # 13.2.0
+  FetchContent_MakeAvailable(xsimd)
+endif()
+if(NOT TARGET xsimd)
+  add_library(xsimd INTERFACE IMPORTED GLOBAL)
+  target_include_directories(xsimd INTERFACE "${xsimd_SOURCE_DIR}/include")
+endif()
 add_library(neurosketch_sketch INTERFACE)
-add_library(neurosketch::sketch ALIAS neurosketch_sketch)
+neurosketch_publish(sketch neurosketch_sketch)
 set_target_properties(neurosketch_sketch PROPERTIES EXPORT_NAME sketch)
 target_include_directories(neurosketch_sketch INTERFACE
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)

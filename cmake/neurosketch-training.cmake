@@ -5,7 +5,7 @@ find_package(OpenCL QUIET)
 find_package(Threads QUIET)
 if(Boost_FOUND AND OpenCL_FOUND AND Threads_FOUND AND NOT TARGET neurosketch::neurosketch)
   add_library(neurosketch_training INTERFACE)
-  add_library(neurosketch::neurosketch ALIAS neurosketch_training)
+  neurosketch_publish(neurosketch neurosketch_training)
   target_link_libraries(neurosketch_training INTERFACE
     neurosketch::sketch Boost::headers OpenCL::OpenCL Threads::Threads)
 
@@ -13,7 +13,7 @@ if(Boost_FOUND AND OpenCL_FOUND AND Threads_FOUND AND NOT TARGET neurosketch::ne
   set(neurosketch_trainer_source "${CMAKE_CURRENT_BINARY_DIR}/neurosketch-definitions.cpp")
   file(CONFIGURE OUTPUT "${neurosketch_trainer_source}" CONTENT "#include <neurosketch/definitions.hpp>\n")
   add_library(neurosketch_trainer STATIC EXCLUDE_FROM_ALL "${neurosketch_trainer_source}")
-  add_library(neurosketch::compiled ALIAS neurosketch_trainer)
+  neurosketch_publish(compiled neurosketch_trainer)
   target_link_libraries(neurosketch_trainer PUBLIC neurosketch::neurosketch)
   target_compile_definitions(neurosketch_trainer PUBLIC NEUROSKETCH_SEPARATE_COMPILATION)
   # Without fused products, a row exactly on a shape's edge is judged as plain arithmetic would.

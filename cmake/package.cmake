@@ -12,7 +12,8 @@ endif()
 install(EXPORT neurosketch-targets NAMESPACE neurosketch:: DESTINATION "${config_folder}")
 write_basic_package_version_file(neurosketch-config-version.cmake COMPATIBILITY AnyNewerVersion ARCH_INDEPENDENT)
 install(FILES cmake/neurosketch-config.cmake cmake/neurosketch-training.cmake cmake/neurosketch-add-sketch.cmake
-              cmake/neurosketch-xsimd.cmake "${PROJECT_BINARY_DIR}/neurosketch-config-version.cmake"
+              cmake/neurosketch-publish.cmake cmake/neurosketch-xsimd.cmake
+              "${PROJECT_BINARY_DIR}/neurosketch-config-version.cmake"
         DESTINATION "${config_folder}")
 
 function(neurosketch_install_pc pc_name pc_part pc_requires pc_libs)

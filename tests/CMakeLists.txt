@@ -43,7 +43,7 @@ find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter)
 function(add_python_test name folder files)
   add_test(NAME ${name} COMMAND Python3::Interpreter -B -m unittest discover -s "${CMAKE_CURRENT_SOURCE_DIR}/${folder}" -p "${files}")
   set_tests_properties(${name} PROPERTIES ENVIRONMENT
-    "NEUROSKETCH=$<TARGET_FILE:neurosketch_cli>;CXX=${CMAKE_CXX_COMPILER};SHARED=${shared};COMPILED=$<TARGET_FILE:neurosketch::compiled>")
+    "NEUROSKETCH=$<TARGET_FILE:neurosketch_cli>;CXX=${CMAKE_CXX_COMPILER};SHARED=${shared};COMPILED=$<TARGET_FILE:neurosketch_trainer>")
 endfunction()
 add_python_test(cli cli *_test.py)
 add_python_test(cli_public_data cli public_data.py)

@@ -20,9 +20,16 @@ endif()
 
 add_executable(serve serve.cpp)
 target_link_libraries(serve PRIVATE neurosketch::sketch)
+
+# A library of the user's own can be exported with any of the targets.
+add_library(own INTERFACE)
+target_link_libraries(own INTERFACE neurosketch::sketch)
+install(TARGETS own EXPORT own)
+install(EXPORT own DESTINATION share/own)
 if(SERVE_ONLY)
   return()
 endif()
+target_link_libraries(own INTERFACE neurosketch::neurosketch neurosketch::compiled)
 
 add_executable(train train.cpp)
 if(HOW STREQUAL "find_package")
