@@ -65,7 +65,7 @@ def main() -> None:
     spark = SparkSession.builder.appName("neurosketch").getOrCreate()
     spark.sparkContext.setLogLevel("ERROR")
     try:
-        table = spark.read.parquet(flags.parquet)
+        table = spark.read.option("mergeSchema", "true").parquet(flags.parquet)
         job = job_for(table, job)
         runner = spark_runner(spark, table, job, flags.library)
         bridge.print_report(bridge.Library(flags.library).build(job, flags.output, runner=runner))
