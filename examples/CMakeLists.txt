@@ -10,6 +10,11 @@ if(CLI11_FOUND)
   add_executable(neurosketch::cli ALIAS neurosketch_cli)
   target_link_libraries(neurosketch_cli PRIVATE neurosketch::compiled CLI11::CLI11)
   target_compile_definitions(neurosketch_cli PRIVATE NEUROSKETCH_VERSION="${PROJECT_VERSION}")
+  find_package(ZLIB QUIET)
+  if(ZLIB_FOUND)
+    target_link_libraries(neurosketch_cli PRIVATE ZLIB::ZLIB)
+    target_compile_definitions(neurosketch_cli PRIVATE NEUROSKETCH_HAS_ZLIB)
+  endif()
   set_target_properties(neurosketch_cli PROPERTIES OUTPUT_NAME neurosketch EXPORT_NAME cli UNITY_BUILD ON
     UNITY_BUILD_BATCH_SIZE 0 RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
   # Parsing flags is never hot, and optimising CLI11 takes longer than all the rest.

@@ -42,7 +42,7 @@ ns::Statistic chosen_aggregate(const Arguments& arguments, const std::string& he
 
 template <class Estimator>
 void print_estimates(const Arguments& arguments, const Subject& subject, const Estimator& estimate) {
-  const ns::Queries queries = read_queries(arguments.queries, subject, arguments.format, true);
+  const ns::Queries queries = read_queries(arguments.queries, subject, arguments, true);
   print_rows("answer,low,high,status\n", queries.size(), [&](std::size_t i) {
     const auto [value, low, high, status] = estimate(queries[i]);
     return full(value) + "," + full(low) + "," + full(high) + "," + std::string(to_string(status));
@@ -138,7 +138,7 @@ int run_exact(const Arguments& arguments) {
   }
   const TableInput table(arguments, subject_of(arguments, Filters::allowed), Passes::one);
   const Subject& subject = table.subject();
-  const ns::Queries queries = read_queries(arguments.queries, subject, arguments.format);
+  const ns::Queries queries = read_queries(arguments.queries, subject, arguments);
   const auto answers =
       ns::label(wants_filter(table) ? keys_as_numbers(table) : table.data(), subject.function, queries,
                 arguments.build.labelling, arguments.build.device);

@@ -1,6 +1,8 @@
 // build and refresh: the commands that write a sketch.
 #include <unistd.h>
 
+#include <algorithm>
+#include <array>
 #include <cctype>
 #include <cerrno>
 #include <csignal>
@@ -16,20 +18,32 @@
 namespace cli {
 namespace {
 
+namespace fs = std::filesystem;
+
+/// Whether two paths lead to one file, or will once it is written.
+bool same_place(const std::string& one, const std::string& other) {
+  const ns::detail::Destination a = ns::detail::destination_of(one);
+  const ns::detail::Destination b = ns::detail::destination_of(other);
+  std::error_code none;
+  if (a.descriptor >= 0 || b.descriptor >= 0)
+    return a.descriptor == b.descriptor || fs::equivalent(one, other, none);
+  return a.name == b.name && fs::equivalent(a.folder, b.folder, none);
+}
+
 /// Refuses, before any training, an output that cannot be written or would replace another file in use.
 void check_outputs(const Arguments& arguments) {
-  namespace fs = std::filesystem;
   std::vector<std::string> taken = {arguments.table, arguments.workload, arguments.answers};
   for (const std::string& path : {arguments.output, arguments.header, arguments.report}) {
     if (path.empty()) continue;
-    const fs::path target = fs::weakly_canonical(fs::absolute(path));
+    const ns::detail::Destination found = ns::detail::destination_of(path);
+    const fs::path target = found.folder + found.name;
     for (const std::string& other : taken) {
-      if (!other.empty() && fs::weakly_canonical(fs::absolute(other)) == target) {
+      if (!other.empty() && same_place(other, path)) {
         throw ns::Error("cannot write '" + path + "': this command also uses it as another file");
       }
     }
     if (fs::is_directory(target)) throw ns::Error("cannot write '" + path + "': it is a folder");
-    if (!fs::is_other(target) && ::access(target.parent_path().c_str(), W_OK) != 0) {
+    if (found.descriptor < 0 && !fs::is_other(target) && ::access(found.folder.c_str(), W_OK) != 0) {
       throw ns::Error("cannot write '" + path + "': " + std::strerror(errno));
     }
     taken.insert(taken.end(), {path, arguments.sketch});
@@ -104,10 +118,10 @@ int deliver(const Arguments& arguments, const ns::Built<Sketch>& built) {
   if (!arguments.header.empty()) ns::write_file(arguments.header, header);
   if (!arguments.report.empty()) ns::write_file(arguments.report, html_report(*built.sketch, built.report));
   ns::save(*built.sketch, arguments.output);
-  // With the sketch itself on standard output, the report must go elsewhere.
-  std::error_code none;
-  const bool piped =
-      arguments.output == "/dev/stdout" || std::filesystem::equivalent(arguments.output, "/dev/stdout", none);
+  // With a file on standard output, the report must go elsewhere.
+  const bool piped = std::ranges::any_of(
+      std::array{arguments.output, arguments.header, arguments.report},
+      [](const std::string& path) { return !path.empty() && same_place(path, "/dev/stdout"); });
   piped ? remark(report_text(built.report)) : print(report_text(built.report));
   return 0;
 }
@@ -122,7 +136,7 @@ int run_build(const Arguments& arguments) {
   check_before_training(arguments);
   if (!arguments.answers.empty()) {
     ns::Answers log{subject.columns, subject.measure};
-    log.queries = read_queries(arguments.answers, subject, arguments.format, false, &log.values);
+    log.queries = read_queries(arguments.answers, subject, arguments, false, &log.values);
     return deliver(arguments, ns::build(log, subject.function, options_of(arguments, subject)));
   }
   const TableInput table(arguments, subject);

@@ -9,6 +9,7 @@
 #include <cmath>
 #include <cstdio>
 #include <cstring>
+#include <set>
 
 namespace cli {
 namespace {
@@ -29,6 +30,11 @@ void remark(std::string_view text) {
 }
 
 void complain(std::string_view message) { remark("neurosketch: " + one_line(message) + "\n"); }
+
+void warn(const std::string& message) {
+  static std::set<std::string> told;
+  if (told.insert(message).second) complain("warning: " + message);
+}
 
 neurosketch::ProgressCallback progress_bar() {
   if (::isatty(STDERR_FILENO) == 0) return {};

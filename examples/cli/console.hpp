@@ -20,6 +20,8 @@ void print(std::string_view text);
 void remark(std::string_view text);
 /// Writes an error as one line.
 void complain(std::string_view message);
+/// Once for each message, however often a file is read.
+void warn(const std::string& message);
 /// Draws a bar if standard error is a terminal.
 neurosketch::ProgressCallback progress_bar();
 

@@ -11,6 +11,7 @@
 #include <utility>
 
 #include "console.hpp"
+#include "gzip.hpp"
 
 namespace cli {
 namespace {
@@ -46,11 +47,11 @@ std::string without_text_suffix(const std::string& name) {
 /// Opens the table, and takes `:text` off each name that is not a column's whole name.
 ns::detail::CsvTable open_table(const Arguments& arguments, const Subject& subject) {
   ns::CsvOptions options = csv_options(arguments, subject);
-  if (arguments.where.empty()) return {arguments.table, options};
+  if (arguments.where.empty()) return {arguments.table, options, open_input};
   for (const std::string& name : subject.columns) {  // the header may hold either spelling
     if (name.ends_with(text_suffix)) options.predicate.push_back(without_text_suffix(name));
   }
-  ns::detail::CsvTable table(arguments.table, options);
+  ns::detail::CsvTable table(arguments.table, options, open_input);
   std::vector<std::string>& chosen = table.options().predicate;
   chosen.clear();
   for (const std::string& name : subject.columns) {
@@ -69,11 +70,13 @@ ns::detail::CsvTable open_table(const Arguments& arguments, const Subject& subje
 void warn_of_lookalikes(const ns::Table& table, std::size_t column) {
   std::map<std::string, std::string_view> seen;
   for (const auto& [key, name] : table.categories(column)) {
-    const std::string_view other = seen.try_emplace(ns::detail::folded(name), name).first->second;
+    std::string plain = ns::detail::folded(name);
+    if (plain.ends_with('.')) plain.pop_back();
+    const std::string_view other = seen.try_emplace(plain, name).first->second;
     if (other.size() == name.size()) continue;  // itself, or in another case, which shows
-    complain("warning: column " + ns::detail::excerpt_in_quotes(table.column_name(column)) + " holds " +
-             ns::detail::excerpt_in_quotes(other) + " and " + ns::detail::excerpt_in_quotes(name) +
-             ", which are two categories as they differ in spaces or in how a letter is stored");
+    warn("column " + ns::detail::excerpt_in_quotes(table.column_name(column)) + " holds " +
+         ns::detail::excerpt_in_quotes(other) + " and " + ns::detail::excerpt_in_quotes(name) +
+         ", which are two categories as they differ in spaces, a full stop or how a letter is stored");
     return;
   }
 }
@@ -83,7 +86,8 @@ ns::CsvOptions csv_options(const Arguments& arguments) {
                          .missing = values_of(arguments.missing),
                          .typed = true,
                          .drop_incomplete = arguments.drop_incomplete,
-                         .names = values_of(arguments.names)};
+                         .names = values_of(arguments.names),
+                         .note = warn};
   std::erase(options.missing, "");
   return options;
 }
@@ -99,8 +103,7 @@ TableInput::TableInput(const Arguments& arguments, const Subject& subject, Passe
   // A row takes about two bytes a cell or more, so such a file fits.
   const std::size_t small = 2 * csv_->header().size() *
                             ns::detail::rows_within(arguments.build.labelling.memory, subject.columns.size());
-  if (ns::detail::can_read_again(path_) ? std::filesystem::file_size(path_) < small
-                                        : passes == Passes::many) {
+  if (ns::detail::can_read_again(path_) ? likely_size(path_) < small : passes == Passes::many) {
     table_ = csv_->read();
   }
   subject_.types.clear();
@@ -115,6 +118,7 @@ TableInput::TableInput(const Arguments& arguments, const Subject& subject, Passe
     if (table_) warn_of_lookalikes(*table_, c);
   }
   subject_.describe = [this] { return describe(); };
+  subject_.describing_is_slow = !table_;
   if (table_ || ns::detail::can_read_again(path_)) csv_.reset();
 }
 
@@ -139,7 +143,7 @@ ns::Data TableInput::data() const {
 void TableInput::scan(std::size_t rows, const ns::TableSink& sink) const {
   if (table_) return sink(*table_);
   if (csv_) return csv_->scan(rows, sink);
-  ns::detail::CsvTable file(path_, options_);
+  ns::detail::CsvTable file(path_, options_, open_input);
   file.type(0);  // the types have been acted on, so they must stand
   file.scan(rows, sink);
 }
@@ -176,7 +180,7 @@ void read_workload(const Arguments& arguments, const Subject& subject, ns::Workl
     workload.filters =
         ns::sql::read_statements_workload(arguments.workload, subject.describe(), subject.measure);
     if (!filters) workload.queries = ns::sql::boxes_of(std::exchange(workload.filters, {}));
-  } else if (ns::Queries queries = read_queries(arguments.workload, subject, arguments.format); !filters) {
+  } else if (ns::Queries queries = read_queries(arguments.workload, subject, arguments); !filters) {
     workload.queries = std::move(queries);
   } else {
     for (std::size_t i = 0; i < queries.size(); ++i)

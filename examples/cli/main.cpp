@@ -50,6 +50,12 @@ void add_format(CLI::App& app, ns::CsvFormat& format) {
               {"utf-16be", ns::Encoding::utf16be},
               {"windows-1252", ns::Encoding::windows1252}},
              "Of files without a byte-order mark");
+  add_choice(app, "--comment", format.comment, {{"#", '#'}, {"%", '%'}, {"/", '/'}, {";", ';'}, {"*", '*'}},
+             "Skip each line below the header that starts with this");
+  app.add_flag_callback(
+      "--no-quotes", [&format] { format.quotes = false; }, "Quotes do not join cells or lines");
+  app.add_flag("--skip-empty-rows", format.skip_empty_rows,
+               "Skip rows of empty cells and dashes, in query files too");
 }
 
 void add_device(CLI::App& app, Arguments& to) {
@@ -142,10 +148,12 @@ int run(int count, char** words) {
     of.add_option("--names", to.names, "The columns of a table that has no header, separated by commas")
         ->allow_extra_args(false);
     of.add_flag("--drop-incomplete", to.drop_incomplete, "Drop each row that lacks any used cell");
+    add_choice(of, "--totals", to.format.totals, {{"keep", ns::Totals::keep}, {"skip", ns::Totals::skip}},
+               "What to do with rows that have a label such as Total");
   };
   const auto table = [&](CLI::App& of) {
     table_flags(of);
-    return of.add_option("TABLE", to.table, "A CSV file, or - for standard input");
+    return of.add_option("TABLE", to.table, "A CSV file, plain or gzip, or - for standard input");
   };
   const auto sketch = [&](CLI::App& of) { of.add_option("SKETCH", to.sketch, "A sketch file")->required(); };
   const auto queries = [&](CLI::App& of) {

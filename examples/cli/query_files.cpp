@@ -2,9 +2,14 @@
 
 #include <algorithm>
 #include <cmath>
+#include <exception>
+#include <memory>
 #include <neurosketch/table/bounds.hpp>
 #include <span>
 #include <utility>
+
+#include "console.hpp"
+#include "gzip.hpp"
 
 namespace cli {
 namespace {
@@ -39,17 +44,18 @@ std::vector<std::string> columns_by_number(const Subject& subject,
 /// A query file in memory: a column for each of the predicate's numbers, then any answers.
 class QueryFile {
  public:
-  QueryFile(const std::string& path, const Subject& subject, const ns::CsvFormat& format, bool with_answers)
+  QueryFile(ns::detail::ByteSource bytes, const Subject& subject, const ns::CsvFormat& format,
+            bool with_answers)
       : subject_(subject),
-        reader_(ns::detail::open_bytes(path), query_columns(subject), format, ns::detail::CsvRole::queries,
-                {}, ns::detail::most_query_rows),
+        reader_(std::move(bytes), query_columns(subject), format, ns::detail::CsvRole::queries, {},
+                ns::detail::most_query_rows),
         names_(columns_by_number(subject, reader_.header())) {
     if (with_answers) names_.emplace_back("answer");
     for (std::size_t i = 0; i < names_.size(); ++i) {
       if (std::ranges::count(names_, names_[i]) > (is_equality(i) ? 2 : 1))
         throw ns::Error("a query file would need two columns named '" + names_[i] + "': rename the table's");
       refuse_other_kind(i);
-      reader_.use({names_[i]}, is_equality(i) ? ns::detail::Text::always : ns::detail::Text::never);
+      reader_.use(names_[i], is_equality(i) ? ns::detail::Text::always : ns::detail::Text::never);
     }
     while (reader_.read_some()) continue;
     for (std::size_t i = 0; i < subject.function.parameters(); ++i) {
@@ -63,6 +69,17 @@ class QueryFile {
 
   [[nodiscard]] std::size_t rows() { return reader_.lines().size(); }
   std::vector<double>& values(std::size_t i) { return reader_.columns()[i].values; }
+  [[nodiscard]] bool reads_like(QueryFile& other) {
+    return std::ranges::equal(reader_.columns(), other.reader_.columns(), [](const auto& a, const auto& b) {
+      return std::ranges::equal(a.values, b.values, [](double x, double y) { return !(x < y || x > y); });
+    });
+  }
+  /// What was skipped, and what may have been misread.
+  [[nodiscard]] std::vector<std::string> notes() {
+    std::vector<std::string> all = reader_.notes();
+    all.insert(all.end(), doubts_.begin(), doubts_.end());
+    return all;
+  }
   [[nodiscard]] std::string place(std::size_t row) {
     return reader_.source() + ", line " + std::to_string(reader_.lines()[row]);
   }
@@ -104,6 +121,14 @@ class QueryFile {
       if (boolean && !std::isnan(value)) value = boolean_in(row, i);
       if (i >= columns && !std::isnan(value)) value += 1;
     }
+    if (boolean || i >= columns) return;
+    for (const auto& [key, entry] : reader_.columns()[i].categories.entries()) {
+      if (ns::detail::trim_spaces(entry.name) == entry.name) continue;
+      const auto row = static_cast<std::size_t>(std::ranges::find(values(i), key) - values(i).begin());
+      doubts_.push_back(place(row, i) + ": the spaces around " + ns::detail::excerpt_in_quotes(entry.name) +
+                        " are part of the name");
+      return;
+    }
   }
 
   double boolean_in(std::size_t row, std::size_t i) {
@@ -120,8 +145,9 @@ class QueryFile {
     const std::size_t c = i % subject_.columns.size();
     const std::string& name = subject_.columns[c];
     const ns::ColumnType written_as = reader_.written_as(i);
-    if (subject_.types.empty() || subject_.types[c] == written_as) return;
+    if (subject_.types.empty()) return;
     if (names_[i] != name && names_[i] != name + "_lo" && names_[i] != name + "_hi") return;
+    if (subject_.types[c] == written_as) return doubt_unix_seconds(i, c);
     for (std::size_t row = 0; row < rows(); ++row) {
       double& value = values(i)[row];
       if (!std::isfinite(value)) continue;
@@ -134,11 +160,72 @@ class QueryFile {
     }
   }
 
+  /// Such a bound is valid on day serials, but beyond every row.
+  void doubt_unix_seconds(std::size_t i, std::size_t c) {
+    if (subject_.describing_is_slow || subject_.types[c] != ns::ColumnType::number) return;
+    const auto found = std::ranges::find_if(values(i), [](double value) {
+      return value >= ns::detail::least_unix_seconds && value < ns::detail::most_unix_seconds &&
+             !ns::detail::is_far_bound(value);
+    });
+    if (found == values(i).end()) return;
+    if (columns_.empty()) columns_ = subject_.describe();
+    if (!ns::detail::holds_day_serials(columns_[c])) return;
+    doubts_.push_back(place(static_cast<std::size_t>(found - values(i).begin()), i) +
+                      ": the bound looks like Unix seconds, and is beyond all the table's values; " +
+                      std::string(ns::detail::day_serial_advice));
+  }
+
   const Subject& subject_;
   ns::detail::CsvReader reader_;
   std::vector<std::string> names_;
   std::vector<ns::ColumnInfo> columns_;
+  std::vector<std::string> doubts_;
 };
+
+/// Beside a table, the flags for a delimiter, decimal mark, date order and encoding are the table's. They
+/// hold for a query file too, unless it only reads without them.
+std::unique_ptr<QueryFile> open_query_file(const std::string& path, const Subject& subject,
+                                           const Arguments& arguments, bool with_answers) {
+  const ns::CsvFormat& given = arguments.format;
+  const ns::detail::ByteSource source = open_input(path);
+  const bool has_flags = given.delimiter != 0 || given.decimal != 0 || given.dates != ns::DateOrder::detect ||
+                         given.encoding != ns::Encoding::detect;
+  if (arguments.table.empty() || !has_flags)
+    return std::make_unique<QueryFile>(source, subject, given, with_answers);
+
+  std::string bytes;  // a pipe can be read only once
+  for (std::string block(ns::detail::TextSource::block_bytes, '\0');
+       const std::size_t count = source.read(block.data(), block.size());)
+    bytes.append(block, 0, count);
+  std::exception_ptr first_failure;
+  const auto read_as = [&](const ns::CsvFormat& format) -> std::unique_ptr<QueryFile> {
+    try {
+      return std::make_unique<QueryFile>(ns::detail::source_of(source.name, bytes), subject, format,
+                                         with_answers);
+    } catch (const ns::Error&) {
+      if (!first_failure) first_failure = std::current_exception();
+      return nullptr;
+    }
+  };
+  const auto without = [&](unsigned flags) {  // a bit for each, so that counting up drops the fewest first
+    ns::CsvFormat own = given;
+    if ((flags & 1U) != 0) own.decimal = 0;
+    if ((flags & 2U) != 0) own.delimiter = 0;
+    if ((flags & 4U) != 0) own.dates = ns::DateOrder::detect;
+    if ((flags & 8U) != 0) own.encoding = ns::Encoding::detect;
+    return own;
+  };
+  std::unique_ptr<QueryFile> file = read_as(given);
+  if (const std::unique_ptr<QueryFile> other = file && given.decimal != 0 ? read_as(without(1)) : nullptr;
+      other && !file->reads_like(*other)) {
+    warn(source.name +
+         ": its numbers are read as --decimal says, but it seems to have a mark of its own; "
+         "write 1.5 for 1.500 to show that it does");
+  }
+  for (unsigned flags = 1; !file && flags < 16; ++flags) file = read_as(without(flags));
+  if (!file) std::rethrow_exception(first_failure);
+  return file;
+}
 
 }  // namespace
 
@@ -150,9 +237,10 @@ std::vector<std::string> query_columns(const Subject& subject) {
   return names;
 }
 
-ns::Queries read_queries(const std::string& path, const Subject& subject, const ns::CsvFormat& format,
+ns::Queries read_queries(const std::string& path, const Subject& subject, const Arguments& arguments,
                          bool nan_allowed, std::vector<double>* answers) {
-  QueryFile file(path, subject, format, answers != nullptr);
+  const std::unique_ptr<QueryFile> opened = open_query_file(path, subject, arguments, answers != nullptr);
+  QueryFile& file = *opened;
   const std::size_t width = subject.function.parameters();
   const bool open_sides =
       ns::detail::traits_of(ns::detail::find_predicate(subject.function.predicate())).open_sides;
@@ -172,6 +260,7 @@ ns::Queries read_queries(const std::string& path, const Subject& subject, const 
     if (!fault.empty() && !(has_nan && nan_allowed))
       throw ns::Error(file.place(row) + ": " + std::string(fault));
   }
+  for (const std::string& note : file.notes()) warn(note);
   if (answers != nullptr) *answers = std::move(file.values(width));
   return {width, std::move(values)};
 }

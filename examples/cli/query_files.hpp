@@ -17,7 +17,7 @@ std::vector<std::string> query_columns(const Subject& subject);
 /// Reads a query file. A query with no meaning is an error that names its line, unless it holds a literal NaN
 /// and `nan_allowed`. With `answers`, the file's `answer` column is read too. A filter comes as a box, in
 /// which a category is the range that holds only its key.
-ns::Queries read_queries(const std::string& path, const Subject& subject, const ns::CsvFormat& format,
+ns::Queries read_queries(const std::string& path, const Subject& subject, const Arguments& arguments,
                          bool nan_allowed = false, std::vector<double>* answers = nullptr);
 
 /// The filter that a box from `read_queries` stands for. The box must hold no NaN.

@@ -10,6 +10,7 @@
 #include <vector>
 
 #include "console.hpp"
+#include "gzip.hpp"
 #include "inputs.hpp"
 
 namespace cli {
@@ -105,7 +106,7 @@ ns::Table table_for(const Arguments& arguments, const std::vector<ns::sql::State
     for (const std::string& name : split(list, ',')) options.text.push_back(name);
   }
   try {
-    return ns::sql::read_csv_for(statements, arguments.table, options);
+    return ns::detail::sql::read_named_columns(statements, arguments.table, options, open_input);
   } catch (const ns::detail::StrayWord& error) {
     throw ns::Error(std::string(error.what()) + " (for sql, name it in --text)");
   }

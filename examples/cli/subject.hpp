@@ -29,6 +29,7 @@ struct Subject {
   std::vector<ns::ColumnType> types{};
   /// With `types`: the columns with their extremes, which may take a reading of the table.
   std::function<std::vector<ns::ColumnInfo>()> describe{};
+  bool describing_is_slow = false;
 };
 
 /// A name may still end in `:text`, as only the table can tell whether that is part of it.

@@ -20,19 +20,21 @@ void require(bool holds) {
   if (!holds) std::abort();
 }
 
+void require_one_line(std::string_view message) {
+  require(ns::detail::is_utf8(message));
+  require(std::all_of(message.begin(), message.end(), [](unsigned char c) { return c >= ' '; }));
+}
+
 void read_text(std::string_view text, const ns::CsvFormat& format, ns::detail::CsvRole role,
                bool typed = false, const std::vector<std::string>& header = {}) {
-  const auto next_bytes = [&text](char* out, std::size_t size) {
-    const std::size_t count = text.copy(out, size);
-    text.remove_prefix(count);
-    return count;
-  };
   try {
-    ns::detail::CsvReader reader({"fuzz", next_bytes}, {"a", "b"}, format, role, header);
-    reader.use({"a", "b"});
-    const ns::CsvOptions options{.predicate = {"a", "b"}, .typed = true, .text = {"b"}};
-    if (typed) reader.set_types(reader.survey_ahead(), ns::detail::TableMaker(options));
+    ns::detail::CsvReader reader(ns::detail::source_of("fuzz", text), {"a", "b"}, format, role, header);
+    const ns::detail::TableMaker maker(
+        ns::CsvOptions{.predicate = {"a"}, .measure = "b", .typed = typed, .count_only = true});
+    reader.use(maker);
+    if (typed) reader.set_types(reader.survey_ahead(), maker);
     while (reader.read_some()) continue;
+    for (const std::string& note : reader.notes()) require_one_line(note);
     const auto& values = reader.columns().front().values;
     require(values.size() == reader.columns().back().values.size());
     if (role == ns::detail::CsvRole::queries) {
@@ -41,9 +43,7 @@ void read_text(std::string_view text, const ns::CsvFormat& format, ns::detail::C
       require(std::none_of(values.begin(), values.end(), [](double value) { return std::isinf(value); }));
     }
   } catch (const ns::Error& error) {
-    const std::string_view message = error.what();
-    require(ns::detail::is_utf8(message));
-    require(std::all_of(message.begin(), message.end(), [](unsigned char c) { return c >= ' '; }));
+    require_one_line(error.what());
   }
 }
 
@@ -52,11 +52,15 @@ void read_text(std::string_view text, const ns::CsvFormat& format, ns::detail::C
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   const std::string text(data, data + size);
   read_text(text, {}, ns::detail::CsvRole::table);
+  read_text(text, {}, ns::detail::CsvRole::table, true);
   if (size == 0) return 0;
   constexpr std::array<char, 3> decimals{0, '.', ','};
   const unsigned choice = data[0];
   const ns::CsvFormat format{.decimal = decimals[choice % 3],
-                             .dates = static_cast<ns::DateOrder>(choice / 3 % 3)};
+                             .dates = static_cast<ns::DateOrder>(choice / 3 % 3),
+                             .totals = static_cast<ns::Totals>(choice / 18 % 3),
+                             .quotes = choice < 240,
+                             .skip_empty_rows = choice % 7 == 0};
   const auto role = static_cast<ns::detail::CsvRole>(choice / 9 % 2);
   read_text("a;b\n" + text.substr(1), format, role);
   read_text("a,b\n1,\"" + text.substr(1) + "\"", format, role);

@@ -1,4 +1,5 @@
 #include <array>
+#include <bit>
 #include <charconv>
 #include <cmath>
 #include <locale>
@@ -38,15 +39,35 @@ TEST_CASE("numbers are read as people write them") {
                    {"\u22125", -5},
                    {"12,5 \u20AC", 12.5},
                    {"CHF 3", 3},
+                   {" $-   ", 0},
+                   {"- \u20AC", 0},
+                   {"\u00A3 \u2013", 0},
                    {"12.5 %", 12.5},
                    {"=\"007\"", 7},
                    {"\uFF11\uFF12", 12}});
 }
 
 TEST_CASE("text that only resembles a number or a date is refused") {
-  for (const std::string text :
-       {"1,23,4", "1.2.3", "1 2", "0x10", "1e", "1e999", "5 kg", "5k", "--5", "$", "#DIV/0!", "2023-02-29",
-        "2024-13-01", "2024-01-01 25:00", "2024-01-01T", "2024-01-01 10:00 CST", "13/13/2024"}) {
+  for (const std::string text : {"1,23,4",
+                                 "1.2.3",
+                                 "1 2",
+                                 "0x10",
+                                 "1e",
+                                 "1e999",
+                                 "5 kg",
+                                 "5k",
+                                 "--5",
+                                 "$",
+                                 "#DIV/0!",
+                                 "2023-02-29",
+                                 "2024-13-01",
+                                 "2024-01-01 25:00",
+                                 "2024-01-01T",
+                                 "2024-01-01 10:00 CST",
+                                 "13/13/2024",
+                                 "Mar 1 10:00:00",
+                                 "Fri Mar 1 10:00:00 CST 2024",
+                                 "0000-00-00 10:00"}) {
     check_refused("x|y\n" + text + "|1\n", "found '" + text + "'");
   }
 }
@@ -54,6 +75,8 @@ TEST_CASE("text that only resembles a number or a date is refused") {
 TEST_CASE("every word for a missing value drops its row") {
   CHECK(csv_column("x,y\nNA,1\nn/a,1\nNULL,1\n#N/A,1\nNone,1\n\\N,1\n-,1\n?,1\nNaN,1\n\"\",1\n5,1\n") ==
         Values{5});
+  CHECK(csv_column("x\n1970-01-02\n0000-00-00\n0000-00-00 00:00:00\n00/00/0000\n00000000\n") ==
+        Values{86400});
 }
 
 TEST_CASE("printed doubles are read back exactly") {
@@ -71,6 +94,26 @@ TEST_CASE("printed doubles are read back exactly") {
     text.append(digits.data(), end).append("\n");
   }
   CHECK(csv_column(text) == expected);
+}
+
+TEST_CASE("without from_chars and to_chars, doubles are read and written alike") {
+  namespace detail = neurosketch::detail;
+  std::mt19937_64 random(1);
+  for (int i = 0; i < 3000; ++i) {
+    const double value = i % 2 == 0 ? std::bit_cast<double>(random())
+                                    : static_cast<double>(random() % 2000) * std::pow(10, i % 21 - 12);
+    const std::string text = detail::number_text(value);
+    if (std::isnan(value)) continue;
+    REQUIRE(detail::nearest_double_by_c(text) == value);
+    REQUIRE(detail::nearest_double(detail::number_text_by_c(value)) == value);
+    if (i % 2 != 0) REQUIRE(detail::number_text_by_c(value) == text);
+  }
+  for (const char* text : {"", "-", ".", "1e", "1e+-2", "+1", " 1", "1,5", "0x10", "1e999", "1e-999",
+                           "1e99999999999999999999"}) {
+    CHECK(std::isnan(detail::nearest_double(text)));
+    CHECK(std::isnan(detail::nearest_double_by_c(text)));
+  }
+  CHECK(detail::nearest_double_by_c("-inf") == -HUGE_VAL);
 }
 
 TEST_CASE("the rest of the file settles whether a mark groups thousands") {
@@ -125,6 +168,16 @@ TEST_CASE("dates and times become Unix seconds") {
                    {"1/31/2024 1:05 PM", time},
                    {"1/31/2024 12:00 AM", day},
                    {"Wed, 31 Jan 2024 13:05:00 GMT", time},
+                   {"31/Jan/2024:14:05:00 +0100", time},
+                   {"[31/Jan/2024:13:05:00 +0000]", time},
+                   {"Wed Jan 31 13:05:00 2024", time},
+                   {"Wed Jan 31 08:05:00 -0500 2024", time},
+                   {"Wed Jan 31 2024 14:05:00 GMT+0100 (Central European Time)", time},
+                   {"2024-01-31 14:05:00 +0100 CET", time},
+                   {"2024-01-31_13:05", time},
+                   {"2024:01:31 13:05:00", time},
+                   {"31-JAN-24 01.05.00.000000 PM", time},
+                   {"2024-01-31T14:05+01:00[Europe/Paris]", time},
                    {"1969-12-31", -86400},
                    {"13:05", time - day}});
 }

@@ -36,15 +36,12 @@ TEST_SUITE("public_data" * doctest::skip(!std::filesystem::is_directory(public_d
     for (const auto& entry : std::filesystem::directory_iterator(folder / "csvs")) {
       CAPTURE(entry.path());
       const auto expected = json_strings(folder / "json" / entry.path().filename().replace_extension("json"));
-      detail::CsvRecords file({detail::open_bytes(entry.path()), neurosketch::Encoding::detect});
-      const detail::CsvSplitter splitter(detail::seek_header(file, {expected.at(0)}, 0));
-      detail::CsvRecord row;
-      REQUIRE(file.next(splitter, row));
-      std::vector<std::string> header(row.cells.begin(), row.cells.end());
+      detail::CsvRows rows(detail::open_bytes(entry.path()), {expected.at(0)}, {}, detail::CsvRole::table,
+                           {});
       std::vector<std::string> found;
-      while (file.next(splitter, row)) {
-        for (std::size_t i = 0; i < row.cells.size(); ++i)
-          found.insert(found.end(), {header.at(i), file.text_of(row.cells[i])});
+      while (rows.next()) {
+        for (std::size_t i = 0; i < rows.cells().size(); ++i)
+          found.insert(found.end(), {rows.header().at(i), rows.file().text_of(rows.cells()[i])});
       }
       CHECK(found == expected);
     }

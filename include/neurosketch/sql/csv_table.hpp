@@ -19,15 +19,19 @@ namespace neurosketch::sql {
 /// Different names of columns, in the statements that `read_csv_for` takes.
 inline constexpr std::size_t max_columns = 4096;
 
-/// Reads each column that the statements name, with its type. Of the `options`, the choice of columns is not
-/// used. Rows that lack a cell are kept, unless it says `drop_incomplete`.
-[[nodiscard]] inline Table read_csv_for(std::span<const Statement> statements,
-                                        const std::filesystem::path& path, CsvOptions options = {}) {
+}  // namespace neurosketch::sql
+
+namespace neurosketch::detail::sql {
+
+inline Table read_named_columns(std::span<const neurosketch::sql::Statement> statements,
+                                const std::filesystem::path& path, CsvOptions options, OpenBytes opener) {
+  using neurosketch::sql::max_columns;
+  using neurosketch::sql::Statement;
   std::set<std::string> seen;
-  std::vector<std::pair<const detail::sql::Select*, const detail::sql::Mention*>> named;
+  std::vector<std::pair<const Select*, const Mention*>> named;
   options.predicate.clear();
   for (const Statement& statement : statements) {
-    for (const detail::sql::Mention& mention : statement.internals().mentions) {
+    for (const Mention& mention : statement.internals().mentions) {
       if (!seen.insert(mention.name).second) continue;
       if (seen.size() > max_columns)
         throw Error("the statements name too many columns: the limit is " + std::to_string(max_columns));
@@ -37,7 +41,7 @@ inline constexpr std::size_t max_columns = 4096;
   }
   options.measure.clear();
   options.typed = true;
-  detail::CsvTable file(path, options);
+  CsvTable file(path, options, opener);
   const std::vector<std::string> header = file.header();
   CsvOptions& chosen = file.options();
   chosen.predicate.clear();
@@ -45,18 +49,22 @@ inline constexpr std::size_t max_columns = 4096;
     if (std::ranges::count(chosen.predicate, header[column]) == 0) chosen.predicate.push_back(header[column]);
   };
   for (const auto& [select, mention] : named) {
-    const std::string place = detail::sql::place_text(mention->place);
-    choose(detail::find_column(header, mention->name,
-                               select->file.empty() ? place : select->file + ", " + place));
+    const std::string place = place_text(mention->place);
+    choose(find_column(header, mention->name, select->file.empty() ? place : select->file + ", " + place));
   }
   for (const Statement& statement : statements) {
-    for (const detail::sql::Mention& alias : statement.internals().doubtful_aliases) {
-      if (detail::has_column(header, alias.name))
-        choose(detail::find_column(header, alias.name, detail::sql::place_text(alias.place)));
+    const Select& select = statement.internals();
+    for (const Call& call : select.calls) {
+      if (call.mention && call.statistic.kind != AggregateKind::count &&
+          call.statistic.kind != AggregateKind::quantile)
+        file.measures().push_back(select.mentions[*call.mention].name);
+    }
+    for (const Mention& alias : select.doubtful_aliases) {
+      if (has_column(header, alias.name)) choose(find_column(header, alias.name, place_text(alias.place)));
     }
   }
   for (std::string& name : chosen.text) {
-    name = header[detail::find_column(header, name, "--text")];
+    name = header[find_column(header, name, "--text")];
   }
   std::erase_if(chosen.text,
                 [&](const std::string& name) { return std::ranges::count(chosen.predicate, name) == 0; });
@@ -65,6 +73,17 @@ inline constexpr std::size_t max_columns = 4096;
     chosen.drop_incomplete = false;
   }
   return file.read();
+}
+
+}  // namespace neurosketch::detail::sql
+
+namespace neurosketch::sql {
+
+/// Reads each column that the statements name, with its type. Of the `options`, the choice of columns is not
+/// used. Rows that lack a cell are kept, unless it says `drop_incomplete`.
+[[nodiscard]] inline Table read_csv_for(std::span<const Statement> statements,
+                                        const std::filesystem::path& path, CsvOptions options = {}) {
+  return detail::sql::read_named_columns(statements, path, std::move(options), detail::open_bytes);
 }
 
 }  // namespace neurosketch::sql

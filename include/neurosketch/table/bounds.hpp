@@ -119,6 +119,16 @@ inline double number_on_dates(const ColumnInfo& column, double value) {
   return value;
 }
 
+/// Whether a column's numbers could be a spreadsheet's dates, from 1950 to 2050.
+inline bool holds_day_serials(const ColumnInfo& column) noexcept {
+  return column.type == ColumnType::number && column.least > 18264 && column.greatest < 54789;
+}
+
+/// They are not converted, as spreadsheets count days from 1900 or from 1904, and other programs from 1858 or
+/// 1970.
+inline constexpr std::string_view day_serial_advice =
+    "if they are a spreadsheet's day serials, format them as dates and save it again";
+
 /// A date that, as Unix seconds, misses a column of numbers.
 inline double date_on_numbers(const ColumnInfo& column, double seconds) {
   const bool holds_seconds = column.greatest >= least_unix_seconds && column.least < most_unix_seconds;
@@ -143,7 +153,9 @@ inline double date_on_numbers(const ColumnInfo& column, double seconds) {
   refuse_bound(
       column,
       "a number like its values, " + number_text(column.least) + " to " + number_text(column.greatest),
-      holds_days ? "a date with a time" : "a date");
+      holds_days                  ? "a date with a time"
+      : holds_day_serials(column) ? "a date; " + std::string(day_serial_advice)
+                                  : "a date");
 }
 
 /// Refuses hours or milliseconds on a column of times, and a time on a column of hours, minutes or 2359.

@@ -59,8 +59,12 @@ inline std::size_t find_column(const std::vector<std::string>& columns, const st
     throw Error(place + ": expected one column named " + excerpt_in_quotes(name) + ", found it as columns " +
                 std::to_string(found[0] + 1) + " and " + std::to_string(found[1] + 1));
   }
+  const auto is_number = [](const std::string& text) {
+    return !text.empty() && is_digit(text.front()) && is_digit(text.back());
+  };
   throw Error(place + ": no column named " + excerpt_in_quotes(name) + "; the columns are " +
-              list_columns(columns));
+              list_columns(columns) +
+              (std::ranges::any_of(columns, is_number) ? "; a table with no header needs --names" : ""));
 }
 
 }  // namespace neurosketch::detail

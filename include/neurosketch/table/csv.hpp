@@ -48,12 +48,12 @@ struct CsvColumns {
   return std::bit_cast<std::uint64_t>(value) == detail::blank_cell_bits;
 }
 
-/// Reads the named columns of a query file. Only blank lines are skipped, and infinities are allowed.
+/// Reads the named columns of a query file. A row of empty cells is kept, and infinities are allowed.
 inline CsvColumns read_csv_columns(const std::filesystem::path& path, const std::vector<std::string>& names,
                                    const CsvFormat& format = {},
                                    std::size_t most_rows = detail::most_query_rows) {
   detail::CsvReader reader(detail::open_bytes(path), names, format, detail::CsvRole::queries, {}, most_rows);
-  reader.use(names);
+  for (const std::string& name : names) reader.use(name);
   while (reader.read_some()) continue;
   CsvColumns file{{}, std::move(reader.lines())};
   for (detail::ReadColumn& column : reader.columns())

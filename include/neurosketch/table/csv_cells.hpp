@@ -16,6 +16,7 @@
 #include "neurosketch/table/convention.hpp"
 #include "neurosketch/table/csv_format.hpp"
 #include "neurosketch/table/csv_records.hpp"
+#include "neurosketch/table/csv_rows.hpp"
 #include "neurosketch/table/csv_types.hpp"
 #include "neurosketch/table/date_text.hpp"
 #include "neurosketch/table/missing_values.hpp"
@@ -29,9 +30,6 @@ namespace neurosketch::detail {
 inline constexpr std::uint64_t blank_cell_bits = 0x7FF8'0000'B1A2'C000;
 /// Rows are read in rounds of this many whatever the size of a piece, so that pieces change no result.
 inline constexpr std::size_t rows_per_round = 4096;
-
-/// A table's cells are finite and its empty rows are skipped; a query file's are neither.
-enum class CsvRole { table, queries };
 
 /// A cell that does not fit a column which could be text, if it had more like it.
 class StrayWord : public Error {
@@ -77,6 +75,8 @@ class CellReader {
 
   Convention& decimal() noexcept { return decimal_; }
   Convention& dates() noexcept { return dates_; }
+  /// The first time with two parts, such as 12:30. Its line is 0 if there is none.
+  [[nodiscard]] const CellSeen& first_short_time() const noexcept { return first_short_time_; }
 
   /// Whether the column has both 567 and "1,180". Three fixed decimals would have written 567,000 and
   /// free ones 1,18, so the comma groups thousands.
@@ -173,19 +173,26 @@ class CellReader {
     const std::string text = file_->text_of(cell);
     const std::string lower = folded(text);
     const std::string_view value = without_text_guard(lower);
-    if (const NumberText number = read_number(value); number.readings.any()) {
+    if (kind_ == Kind::date && value == "00000000") {
+      values.push_back(std::bit_cast<double>(blank_cell_bits));
+    } else if (const NumberText number = read_number(value); number.readings.any()) {
       append_written_number(number, text, values);
     } else if (const DateText date = read_date(value, order_); date.readings.any()) {
       append_date(date, text, values);
     } else if (const ClockTime time = read_clock(value, false); !std::isnan(time.seconds + time.fraction)) {
       become(Kind::clock, text);
+      if (first_short_time_.line == 0 && value.size() <= std::string_view("12:30").size() &&
+          !value.ends_with('m'))
+        first_short_time_ = {file_->line(), text};
       values.push_back(time.seconds + time.fraction);
     } else if (is_missing_word(value)) {
       values.push_back(std::bit_cast<double>(blank_cell_bits));
     } else if (is_nan_word(value)) {
       values.push_back(no_reading);
-    } else if (kind_ == Kind::boolean && (value == "true" || value == "false")) {
-      values.push_back(value == "true" ? 1 : 0);
+    } else if (const double truth = read_truth(value);
+               !std::isnan(truth) && (text_ == Text::never || kind_ == Kind::boolean)) {
+      become(Kind::boolean, text);
+      values.push_back(truth);
     } else {
       refuse_kind(text);
     }
@@ -302,6 +309,7 @@ class CellReader {
   Text text_ = Text::never;
   bool padded_ = false;
   CellSeen first_word_;
+  CellSeen first_short_time_;
   std::string unit_;
   std::size_t rows_ = 0;
   bool takes_plain_ = false;

@@ -10,12 +10,23 @@ enum class DateOrder { detect, day_first, month_first };
 /// The character encoding of a file. A byte-order mark overrides it.
 enum class Encoding { detect, utf8, utf16le, utf16be, windows1252 };
 
-/// How a CSV file is written. Set a member only when an error says that the file is ambiguous.
+/// What becomes of rows with a label such as "Total".
+enum class Totals {
+  detect,  ///< They are data, unless they cannot be. If they add up, the file is refused.
+  keep,    ///< They are data.
+  skip,    ///< They are left out.
+};
+
+/// How a CSV file is written. Set a member only when an error or a note says that the file is ambiguous.
 struct CsvFormat {
-  char delimiter = 0;  ///< 0 detects a comma, semicolon, tab or pipe.
+  char delimiter = 0;  ///< 0 detects a comma, semicolon, tab, pipe or spaces.
   char decimal = 0;    ///< '.' or ','; 0 detects it.
   DateOrder dates = DateOrder::detect;
   Encoding encoding = Encoding::detect;
+  Totals totals = Totals::detect;
+  char comment = 0;    ///< Below the header, lines that start with it are skipped whatever they hold.
+  bool quotes = true;  ///< If false, a quote does not join cells or lines.
+  bool skip_empty_rows = false;  ///< Skips each row of empty cells and dashes, in a query file too.
 };
 
 }  // namespace neurosketch

@@ -2,6 +2,7 @@
 
 // The options that say which table to make of a CSV file.
 
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -22,6 +23,8 @@ struct CsvOptions {
   std::vector<std::string> text{};   ///< With `typed`: columns that are categories whatever they hold.
   std::vector<std::string> names{};  ///< The columns of a file that has no header row.
   bool count_only = false;           ///< With `typed`: the measure is only counted, so it may be text.
+  /// Called when the file has been read, with one line for each kind of row that was skipped or is in doubt.
+  std::function<void(const std::string&)> note{};
 };
 
 }  // namespace neurosketch

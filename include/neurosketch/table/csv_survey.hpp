@@ -24,14 +24,14 @@ class CsvSurvey {
       : positions_(std::move(positions)), columns_(positions_.size()), has_gap_(width), order_(order) {}
 
   /// Takes a row that is not empty, with its declared missing values cleared.
-  void add(const CsvRecords& file, const CsvRecord& row) {
+  void add(const CsvRecords& file, const Cells& row) {
     ++rows_;
-    for (std::size_t i = 0; i < std::min(row.cells.size(), has_gap_.size()); ++i) {
-      if (is_gap(row.cells[i])) has_gap_[i] = true;
+    for (std::size_t i = 0; i < has_gap_.size(); ++i) {
+      if (is_gap(row[i])) has_gap_[i] = true;
     }
     for (std::size_t i = 0; i < positions_.size(); ++i) {
-      if (positions_[i] >= row.cells.size() || is_gap(row.cells[positions_[i]])) continue;
-      const std::string_view cell = row.cells[positions_[i]];
+      if (is_gap(row[positions_[i]])) continue;
+      const std::string_view cell = row[positions_[i]];
       columns_[i].votes.add(file.text_of(cell.substr(0, most_used_cell_bytes)), order_);
       columns_[i].padded = columns_[i].padded && trim_spaces(cell) != cell;
     }
@@ -60,8 +60,6 @@ class CsvSurvey {
     TypeVotes votes;
     bool padded = true;
   };
-
-  static bool is_gap(std::string_view cell) noexcept { return cell.empty() || cell == "\"\""; }
 
   std::vector<std::size_t> positions_;
   std::vector<Seen> columns_;

@@ -30,8 +30,8 @@ inline bool can_read_again(const std::filesystem::path& path) {
 class CsvTable {
  public:
   /// Finds the header: the row that holds the most of the options' columns, which need not exist.
-  CsvTable(std::filesystem::path path, CsvOptions options)
-      : path_(std::move(path)), options_(std::move(options)), wanted_(options_.predicate) {
+  CsvTable(std::filesystem::path path, CsvOptions options, OpenBytes opener = open_bytes)
+      : path_(std::move(path)), options_(std::move(options)), opener_(opener), wanted_(options_.predicate) {
     if (!options_.measure.empty()) wanted_.push_back(options_.measure);
     open();
   }
@@ -39,6 +39,9 @@ class CsvTable {
   [[nodiscard]] const std::vector<std::string>& header() const noexcept { return reader_->header(); }
   /// The columns to read may be changed until the first of the calls below.
   [[nodiscard]] CsvOptions& options() noexcept { return options_; }
+
+  /// Predicate columns that will be summed as a measure is.
+  [[nodiscard]] std::vector<std::string>& measures() noexcept { return measures_; }
 
   /// The type of a predicate column, which then stands whatever later rows hold.
   ColumnType type(std::size_t column) {
@@ -61,15 +64,15 @@ class CsvTable {
 
  private:
   void open() {
-    reader_ = std::make_unique<CsvReader>(open_bytes(path_), wanted_, options_.format, CsvRole::table,
-                                          options_.names);
+    reader_ =
+        std::make_unique<CsvReader>(opener_(path_), wanted_, options_.format, CsvRole::table, options_.names);
     reader_->declare_missing(MissingValues(options_.missing, options_.format.dates));
   }
 
   void start() {
     if (maker_) return;
     maker_.emplace(options_);
-    reader_->use(maker_->names());
+    reader_->use(*maker_, measures_);
     if (options_.typed) reader_->set_types(reader_->survey_ahead(), *maker_);
   }
 
@@ -87,17 +90,21 @@ class CsvTable {
     } catch (const StrayWord&) {
       if (types_shown_ || maker_->started() || !can_read_again(path_)) throw;
       open();
-      reader_->use(maker_->names());
+      reader_->use(*maker_, measures_);
       const CsvSurvey survey = reader_->survey_to_end();
       open();
-      reader_->use(maker_->names());
+      reader_->use(*maker_, measures_);
       reader_->set_types(survey, *maker_);
       read_all();
     }
+    if (!options_.note) return;
+    for (const std::string& note : reader_->notes()) options_.note(note);
   }
 
   std::filesystem::path path_;
   CsvOptions options_;
+  OpenBytes opener_;
+  std::vector<std::string> measures_;
   std::vector<std::string> wanted_;
   std::unique_ptr<CsvReader> reader_;
   std::optional<TableMaker> maker_;

@@ -25,6 +25,12 @@ inline std::string_view without_text_guard(std::string_view text) noexcept {
 
 inline bool is_nan_word(std::string_view text) noexcept { return is_listed(text, "|nan|-nan|+nan|"); }
 
+/// 1 or 0 for a folded word that says yes or no. Only "true" and "false" make a column boolean by themselves.
+inline double read_truth(std::string_view text) noexcept {
+  if (is_listed(text, "|true|t|yes|y|on|wahr|ja|vrai|oui|verdadero|")) return 1;
+  return is_listed(text, "|false|f|no|n|off|falsch|nein|faux|non|falso|") ? 0 : no_reading;
+}
+
 /// How many of a column's cells are of each type. NA and its like could be text or a missing number, so they
 /// have no vote.
 class TypeVotes {

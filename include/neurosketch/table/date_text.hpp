@@ -99,6 +99,10 @@ inline double read_zone(std::string_view text) noexcept {
   } else if (take_prefix(text, ":")) {
     minutes = date_field(take_digits(text));
   }
+  // JavaScript, Java and Go name the zone after its offset.
+  if ((text.starts_with(" (") && text.ends_with(')')) || (text.starts_with('[') && text.ends_with(']')))
+    text = {};
+  if (take_prefix(text, " ") && (take_word(text).size() < 3)) return no_reading;
   if (!text.empty() || hours < 0 || hours > 18 || minutes < 0 || minutes > 59) return no_reading;
   return (west ? -60.0 : 60.0) * (hours * 60 + minutes);
 }
@@ -110,7 +114,7 @@ struct ClockTime {
 };
 
 /// Reads all of `text` as a time of day. `compact` allows HH, HHMM and HHMMSS.
-inline ClockTime read_clock(std::string_view text, bool compact) {
+inline ClockTime read_clock(std::string_view text, bool compact, bool after_date = false) {
   std::array<int, 3> parts{};  // hours, minutes, seconds
   std::size_t count = 0;
   const std::string_view digits = take_digits(text);
@@ -119,7 +123,8 @@ inline ClockTime read_clock(std::string_view text, bool compact) {
   } else {
     if (digits.empty() || digits.size() > 2) return {};
     parts[count++] = date_field(digits);
-    while (count < parts.size() && take_prefix(text, ":")) {
+    const bool dotted = text.size() > 5 && text[0] == '.' && text[3] == '.';  // as Oracle writes it
+    while (count < parts.size() && take_prefix(text, dotted && after_date ? "." : ":")) {
       const std::string_view part = take_digits(text);
       if (part.size() != 2) return {};
       parts[count++] = date_field(part);
@@ -152,12 +157,13 @@ inline DateText same_either_way(double seconds) noexcept { return {{seconds, sec
 /// Removes a date of three numbers, or a year and month, whose `first` number is already taken.
 inline DateText take_numeric_date(std::string_view first, std::string_view& text, DateOrder order) {
   const std::string_view mark = text.substr(0, 1);
-  if (!is_listed(mark, "|-|/|.|")) return {};
+  if (!is_listed(mark, "|-|/|.|") && (mark != ":" || first.size() != 4)) return {};  // cameras write colons
   text.remove_prefix(1);
   const std::string_view second = take_digits(text);
   const int a = date_field(first);
   const int b = date_field(second);
-  if (first.size() == 4 && second.size() == 2 && text.empty()) return same_either_way(midnight(a, b, 1));
+  if (first.size() == 4 && second.size() == 2 && text.empty() && mark != ":")
+    return same_either_way(midnight(a, b, 1));
   if (!take_prefix(text, mark)) return {};
   const std::string_view third = take_digits(text);
   if (first.size() == 4) return same_either_way(midnight(a, b, date_field(third)));
@@ -189,23 +195,46 @@ inline DateText take_date(std::string_view& text, DateOrder order) {
                                            : midnight(full_year(last), month, date_field(first)));
 }
 
+/// Reads "mar 1 10:00:00 2024", as C and the `date` command write it, with any zone before the year.
+inline double read_year_last(std::string_view text) {
+  const int month = take_month(text);
+  const int day = date_field(take_digits(text));
+  const std::size_t space = text.rfind(' ');
+  if (month == 0 || !text.starts_with(' ') || space == 0) return no_reading;
+  std::string_view end = text.substr(space + 1);
+  const std::string_view year = take_digits(end);
+  const ClockTime time = read_clock(text.substr(1, space - 1), false);
+  return year.size() == 4 && end.empty()
+             ? midnight(date_field(year), month, day) + time.seconds + time.fraction
+             : no_reading;
+}
+
 /// Reads all of `text` as a date with an optional weekday, time and zone, in Unix seconds.
 inline DateText read_date(std::string_view text, DateOrder order) {
   constexpr std::string_view weekdays =
       "|mon|tue|tues|wed|thu|thur|thurs|fri|sat|sun|monday|tuesday|wednesday|thursday|friday|saturday|"
       "sunday|";
+  if (text.starts_with('[') && text.ends_with(']')) text = text.substr(1, text.size() - 2);
   if (std::string_view rest = text; is_listed(take_word(rest), weekdays)) {
     skip_date_marks(rest);
     text = rest;
   }
+  if (const double seconds = read_year_last(text); !std::isnan(seconds)) return same_either_way(seconds);
+  const std::string_view all = text;
   DateText date = take_date(text, order);
   if (text.empty() || text == "z") return date;
   const bool compact = take_prefix(text, "t");
   if (!compact) {
     take_prefix(text, ",");
-    if (!take_prefix(text, " at ") && !take_prefix(text, " ")) return {};
+    // A web server puts a colon after the year. After two digits, as in "mar 1 10:00:00", it follows the
+    // hour.
+    const std::string_view day = all.substr(0, all.size() - text.size());
+    const bool after_year = day.size() > 4 && std::ranges::all_of(day.substr(day.size() - 4), is_digit);
+    if (!take_prefix(text, " at ") && !take_prefix(text, " ") && !take_prefix(text, "_") &&
+        !(after_year && take_prefix(text, ":")))
+      return {};
   }
-  const ClockTime time = read_clock(text, compact);
+  const ClockTime time = read_clock(text, compact, true);
   date.readings = {date.readings.first + time.seconds + time.fraction,
                    date.readings.second + time.seconds + time.fraction};
   return date;

@@ -26,6 +26,17 @@ struct ByteSource {
   std::function<std::size_t(char*, std::size_t)> read;
 };
 
+/// `bytes` must outlive the source.
+inline ByteSource source_of(std::string name, std::string_view bytes) {
+  return {std::move(name), [bytes](char* out, std::size_t size) mutable {
+            const std::size_t count = bytes.copy(out, size);
+            bytes.remove_prefix(count);
+            return count;
+          }};
+}
+
+using OpenBytes = ByteSource (*)(const std::filesystem::path&);
+
 inline ByteSource open_bytes(const std::filesystem::path& path) {
   constexpr std::size_t most_path_bytes = 1000;  // in a message; a path cut short is of little use
   const bool piped = path == "-";
@@ -92,10 +103,11 @@ class TextSource {
 
   void refuse_other_formats(std::string_view start) const {
     using namespace std::string_view_literals;
-    constexpr std::array<std::pair<std::string_view, std::string_view>, 9> formats{{
+    constexpr std::array<std::pair<std::string_view, std::string_view>, 10> formats{{
+        {"BZh91AY&SY", "bzip2 data; decompress it first, or pipe it in"},
         {"\x1F\x8B", "gzip data; decompress it first"},
-        {"\xFD\x37zXZ", "xz data; decompress it first"},
-        {"\x28\xB5\x2F\xFD", "zstd data; decompress it first"},
+        {"\xFD\x37zXZ", "xz data; decompress it first, or pipe it in"},
+        {"\x28\xB5\x2F\xFD", "zstd data; decompress it first, or pipe it in"},
         {"PK\x03\x04", "a zip archive or a workbook; save the table as CSV"},
         {"\xD0\xCF\x11\xE0", "an Excel workbook; save the table as CSV"},
         {"PAR1\x15", "a Parquet file; read it as an Arrow stream"},
