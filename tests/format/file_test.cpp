@@ -1,4 +1,5 @@
 #include <fstream>
+#include <sstream>
 
 #include "support.hpp"
 
@@ -53,6 +54,30 @@ TEST_SUITE("format") {
     CHECK_SAYS(ns::load(scratch / "none.nsk"), "No such file");
     CHECK_SAYS(ns::load(scratch / ""), "Is a directory");
     CHECK_SAYS(ns::save(filed(), scratch / "none/a.nsk"), "cannot write");
+  }
+
+  TEST_CASE("a span and a stream hold the bytes of a file, under the same checks") {
+    std::vector<std::byte> bytes = ns::to_bytes(filed());
+    CHECK(std::string(reinterpret_cast<const char*>(bytes.data()), bytes.size()) == filed_bytes());
+    std::vector<std::byte> room(bytes.size() + 2);
+    const std::span<std::byte> unaligned = ns::save(*ns::load<Filed>(bytes), std::span(room).subspan(1));
+    CHECK(ns::to_bytes(ns::load(unaligned)) == bytes);
+    CHECK_SAYS(ns::save(filed(), std::span(room).first(9)), "bytes, found 9");
+    CHECK_SAYS(ns::load(std::span(room).subspan(1)), "too long");
+    CHECK_SAYS(ns::load_any(std::span(bytes).first(3)), "truncated");
+    CHECK_SAYS(ns::load<ns::FilterSketch>(bytes), "expected the sketch of a filter");
+
+    std::stringstream stream;
+    ns::save(filed(), stream);
+    ns::save(ns::load(bytes), stream);
+    stream << "end";
+    CHECK(ns::to_bytes(*ns::load<Filed>(stream)) == bytes);
+    CHECK(ns::to_bytes(std::get<ns::DynamicSketch>(ns::load_any(stream))) == bytes);
+    CHECK_SAYS(ns::load(stream), "magic number");
+    CHECK_SAYS(ns::load(std::istringstream(filed_bytes().substr(0, 999))), "truncated");
+    CHECK_SAYS(ns::save(filed(), std::ofstream()), "cannot write");
+    bytes[bytes.size() / 2] ^= std::byte{1};
+    CHECK_SAYS(ns::load(bytes), "checksum");
   }
 
   TEST_CASE("saving through a link keeps the link and the permissions, and leaves no draft") {

@@ -29,7 +29,7 @@ class DynamicSketch {
   /// A copy as the static type `S`. Throws, naming both types, if it is of another.
   template <StaticSketch S>
   [[nodiscard]] std::unique_ptr<S> as() const {
-    return detail::to_static<S>(model_, "");
+    return detail::to_static<S>(model_);
   }
 
   /// As `Sketch::answer`. A query with the wrong count of numbers is invalid.

@@ -87,22 +87,20 @@ inline std::string names_fault(std::size_t packed_bytes, std::size_t columns) {
          " bytes of column names, found " + std::to_string(packed_bytes) + "; shorten them";
 }
 
-/// `source` starts the message if the model is of another type.
+/// Throws if the model is of another type.
 template <StaticSketch S>
-std::unique_ptr<S> to_static(const Model& model, const std::string& source) {
+std::unique_ptr<S> to_static(const Model& model) {
   constexpr const Layout& layout = S::Spec::layout;
   const Function expected = function_of<typename S::Query, typename S::Reduction>();
   if (!expected.same_as(model.function) || layout.shape != model.layout.shape) {
-    throw Error(source + "expected " + type_name(expected, layout.shape) + ", found " +
+    throw Error("expected " + type_name(expected, layout.shape) + ", found " +
                 type_name(model.function, model.layout.shape));
   }
   if (layout.choices() != model.layout.choices()) {
-    throw Error(source +
-                "its tree or its error networks are not those of a static type: load it as a DynamicSketch");
+    throw Error("its tree or its error networks are not those of a static type: load it as a DynamicSketch");
   }
   const std::string names = model.static_names();
-  if (const auto fault = names_fault(names.size(), S::Query::columns); !fault.empty())
-    throw Error(source + fault);
+  if (const auto fault = names_fault(names.size(), S::Query::columns); !fault.empty()) throw Error(fault);
   auto sketch = std::make_unique<S>(FromWords{});
   std::memcpy(SketchAccess::bytes(*sketch), model.data(), layout.bytes);
   std::memcpy(SketchAccess::bytes(*sketch) + layout.bytes, names.data(), names.size());
