@@ -194,9 +194,11 @@ std::unique_ptr<QueryFile> open_query_file(const std::string& path, const Subjec
     return std::make_unique<QueryFile>(source, subject, given, with_answers);
 
   std::string bytes;  // a pipe can be read only once
-  for (std::string block(ns::detail::TextSource::block_bytes, '\0');
-       const std::size_t count = source.read(block.data(), block.size());)
+  std::string block(ns::detail::TextSource::block_bytes, '\0');
+  for (std::size_t count = block.size(); count == block.size();) {
+    count = source.read(block.data(), block.size());
     bytes.append(block, 0, count);
+  }
   std::exception_ptr first_failure;
   const auto read_as = [&](const ns::CsvFormat& format) -> std::unique_ptr<QueryFile> {
     try {

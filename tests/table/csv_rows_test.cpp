@@ -138,6 +138,7 @@ TEST_CASE("totals are refused wherever they stand, or skipped on request") {
   check_all("skipped a row of totals", texts, {.format = {.totals = ns::Totals::skip}});
   CHECK(read(items + "Total,7,65\n", {.format = {.totals = ns::Totals::keep}}).measure ==
         Values{10, 20, 35, 65});
+  check_all_refused("found the totals", {"item,x,m\na,1,1:30\nb,2,2:00\nTotal,9,3:30\n"});
   check_all("skipped a row of totals", {plain + "Total,65\n", items + "Total,,65\n"});
   check_mentions(read(items + "Total,7,65\nd,5,1\n").notes, "line 5: a row that may hold the totals");
   check_mentions(read("area,x,m\nWorld,0,6\na,1,1\nb,2,2\nc,3,3\n").notes,
@@ -148,7 +149,9 @@ TEST_CASE("totals are refused wherever they stand, or skipped on request") {
 TEST_CASE("a row that is only named Total is data, however often") {
   check_all("",
             {"item,x,m\nTotal,1,10\nShell,2,20\nEni,3,35\n", "item,x,m\nShell,1,10\nTotal,2,20\nEni,3,35\n",
-             "item,x,m\nTotal,1,10\nTotal,2,20\nTotal Recall,4,35\n"});
+             "item,x,m\nTotal,1,10\nTotal,2,20\nTotal Recall,4,35\n",
+             "title,x,m\n1917,1,10\n300,2,20\nTotal Recall,4,35\n",
+             "title,x,m\n1917,1,10\n300,2,20\nSource Code,4,35\n"});
   std::mt19937 random(1);
   std::string text = "item,x,m\n";
   for (int row = 0; row < 20'000; ++row)
@@ -181,15 +184,22 @@ TEST_CASE("backslashes escape only where RFC 4180 cannot read a row") {
 }
 
 TEST_CASE("what databases, R and pandas print is read") {
-  check_all("skipped a rule",
-            {" x | m\n---+----\n 1 | 10\n 2 | 20\n 3 | 35\n(3 rows)\n\n",
-             "+---+----+\n| x | m  |\n+---+----+\n| 1 | 10 |\n| 2 | 20 |\n| 3 | 35 |\n+---+----+\n3 rows in "
-             "set (0.00 sec)\n",
-             "| x | m |\n|:--|--:|\n| 1 | 10 |\n| 2 | 20 |\n| 3 | 35 |\n",
-             "x           m\n----------- -----------\n          1          10\n          2          20\n     "
-             "     3          35\n\n(3 rows affected)\n",
-             "┌───────┬───────┐\n│   x   │   m   │\n│ int32 │ int32 │\n├───────┼───────┤\n│     1 │    10 "
-             "│\n│     2 │    20 │\n│     3 │    35 │\n└───────┴───────┘\n"});
+  const std::string psql = " x | m\n---+----\n 1 | 10\n 2 | 20\n 3 | 35\n(3 rows)\n\n";
+  const std::string mysql =
+      "+---+----+\n| x | m  |\n+---+----+\n| 1 | 10 |\n| 2 | 20 |\n| 3 | 35 |\n+---+----+\n3 rows in set "
+      "(0.00 sec)\n";
+  const std::string markdown = "| x | m |\n|:--|--:|\n| 1 | 10 |\n| 2 | 20 |\n| 3 | 35 |\n";
+  const std::string sqlcmd = "x    m\n---- ----\n   1   10\n   2   20\n   3   35\n\n(3 rows affected)\n";
+  const std::string duckdb =
+      "┌───────┬───────┐\n"
+      "│   x   │   m   │\n"
+      "│ int32 │ int32 │\n"
+      "├───────┼───────┤\n"
+      "│     1 │    10 │\n"
+      "│     2 │    20 │\n"
+      "│     3 │    35 │\n"
+      "└───────┴───────┘\n";
+  check_all("skipped a rule", {psql, mysql, markdown, sqlcmd, duckdb});
   check_all("taken for its name",
             {"\"x\" \"m\"\n\"1\" 7 10\n\"2\" 8 20\n\"3\" 9 35\n",
              "\"x\",\"m\"\n\"a\",7,10\n\"b\",8,20\n\"c\",9,35\n", "x\tm\nr1\t7\t10\nr2\t8\t20\nr3\t9\t35\n",

@@ -76,7 +76,11 @@ inline std::string number_text_by_c(double value) {
     const std::string text = printed.data();
     power = text.substr(text.rfind('e'));
     digits = text.front() + text.substr(text.rfind('e') - decimals, decimals);
-    scientific = sign + digits.front() + (decimals > 0 ? "." : "") + digits.substr(1) + power;
+    scientific.assign(sign)
+        .append(digits, 0, 1)
+        .append(decimals > 0 ? "." : "")
+        .append(digits, 1)
+        .append(power);
   }
   const long whole = std::strtol(power.c_str() + 1, nullptr, 10) + 1;  // digits before the point
   const auto count = static_cast<long>(digits.size());

@@ -173,9 +173,8 @@ class CellReader {
     const std::string text = file_->text_of(cell);
     const std::string lower = folded(text);
     const std::string_view value = without_text_guard(lower);
-    if (kind_ == Kind::date && value == "00000000") {
-      values.push_back(std::bit_cast<double>(blank_cell_bits));
-    } else if (const NumberText number = read_number(value); number.readings.any()) {
+    const bool zero_date = kind_ == Kind::date && value == "00000000";
+    if (const NumberText number = read_number(value); number.readings.any() && !zero_date) {
       append_written_number(number, text, values);
     } else if (const DateText date = read_date(value, order_); date.readings.any()) {
       append_date(date, text, values);
@@ -185,7 +184,7 @@ class CellReader {
           !value.ends_with('m'))
         first_short_time_ = {file_->line(), text};
       values.push_back(time.seconds + time.fraction);
-    } else if (is_missing_word(value)) {
+    } else if (zero_date || is_missing_word(value)) {
       values.push_back(std::bit_cast<double>(blank_cell_bits));
     } else if (is_nan_word(value)) {
       values.push_back(no_reading);

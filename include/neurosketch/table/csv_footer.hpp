@@ -50,7 +50,7 @@ struct FooterCandidate {
     const std::size_t first = shape.first_column();
     const bool opens_with_word =
         first < cells.size() && shape.holds_values(first) && shape.kind_of(cells[first]) == CellKind::word;
-    if (opens_with_word && shape.width() > 1 &&
+    if (opens_with_word && shape.needs_values(first) && shape.width() > 1 &&
         (named || (apart && std::ranges::none_of(cells[first], is_digit))))
       return true;
     if (whole && could_be_data(cells)) return false;

@@ -67,8 +67,7 @@ class CsvRows {
   std::size_t use(const std::string& name, bool always_text) {
     const std::size_t position = find_column(header(), name, has_header_ ? file_.place() : "--names");
     used_cells_ = std::max(used_cells_, position + 1);
-    uses_first_column_ = uses_first_column_ || position == shape_->first_column();
-    if (always_text) shape_->declare_text(position);
+    shape_->use(position, always_text);
     return position;
   }
 
@@ -174,9 +173,9 @@ class CsvRows {
   /// A quick test that clears nearly every row of a clean file. It starts with a digit; or it starts with a
   /// letter, has more than its first cell, and is too far from the end to be a footer.
   [[nodiscard]] bool is_plain() const {
-    if (row_.cells.size() != width() || state_.rows == 0 || state_.after_gap || state_.in_footer ||
-        format_.comment != 0)
+    if (row_.cells.size() != width() || state_.rows == 0 || state_.after_gap || state_.in_footer)
       return false;
+    if (format_.comment != 0 && trim_spaces(line().text).starts_with(format_.comment)) return false;
     const std::string_view rest = file_.rest();
     const auto start = std::ranges::find_if(
         rest, [&](char c) { return c != ' ' && c != '"' && c != '-' && c != delimiter(); });
@@ -265,7 +264,8 @@ class CsvRows {
     const bool full = cells.size() == width() || cells.size() == state_.first_row_cells;
     if (shape_->holds_values(0)) {  // the mark does not belong there, but may do no harm
       if (shape_->kind_of(cells.front()) != CellKind::word) return false;
-      if (!full || uses_first_column_ || shape_->among_values(cells, CellKind::value, 1) == 0) return true;
+      if (!full || shape_->needs_values(0) || shape_->among_values(cells, CellKind::value, 1) == 0)
+        return true;
       notes().add(file_.line(), "a row that looks commented out is read as data", text,
                   "pass --comment to skip such rows");
       return false;
@@ -355,7 +355,7 @@ class CsvRows {
     state_.label = label;
     if (label == RowLabel::none || format_.totals == Totals::skip) return label != RowLabel::none;
     const auto lacks = [&](std::size_t position) { return is_gap(row_.cells[position]); };
-    return (shape_->holds_values(column) && label >= RowLabel::maybe_total) ||
+    return (shape_->needs_values(column) && label >= RowLabel::maybe_total) ||
            (label >= RowLabel::total && !kept_predicates_.empty() &&
             std::ranges::all_of(kept_predicates_, lacks));
   }
@@ -367,7 +367,6 @@ class CsvRows {
   CsvHeader header_;
   std::string header_line_;
   std::size_t used_cells_ = 0;  // up to the last column that is used
-  bool uses_first_column_ = false;
   std::vector<std::size_t> kept_predicates_;
   bool keeps_empty_rows_ = false;
   MissingValues missing_;

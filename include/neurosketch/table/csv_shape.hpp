@@ -37,8 +37,10 @@ class CsvShape {
   /// Up to the last column that has a name.
   [[nodiscard]] std::size_t named_cells() const noexcept { return named_cells_; }
 
-  /// The column is text whatever it holds.
-  void declare_text(std::size_t column) { votes_[column].declared_text = true; }
+  void use(std::size_t column, bool always_text) {
+    votes_[column].used = true;
+    votes_[column].declared_text |= always_text;
+  }
 
   void add(const Cells& row) {
     for (std::size_t i = 0; i < std::min(row.size(), votes_.size()); ++i) {
@@ -51,6 +53,11 @@ class CsvShape {
   [[nodiscard]] bool holds_values(std::size_t column) const {
     const Votes& votes = votes_[column];
     return !votes.declared_text && votes.values > 0 && votes.values >= votes.words;
+  }
+
+  /// Whether a word in the column would be an error.
+  [[nodiscard]] bool needs_values(std::size_t column) const {
+    return votes_[column].used && holds_values(column);
   }
 
   [[nodiscard]] std::string folded_text(std::string_view cell) const {
@@ -91,7 +98,7 @@ class CsvShape {
     return count;
   }
 
-  /// Whether the row would be read without an error.
+  /// Whether the row has every cell, and no word among values.
   [[nodiscard]] bool accepts(const Cells& row) const {
     return row.size() >= named_cells_ && row.size() <= width() && among_values(row, CellKind::word) == 0;
   }
@@ -130,6 +137,7 @@ class CsvShape {
   struct Votes {
     std::size_t values = 0;
     std::size_t words = 0;
+    bool used = false;
     bool declared_text = false;
   };
 

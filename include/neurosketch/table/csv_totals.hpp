@@ -32,7 +32,7 @@ class TotalRowCheck {
   void add(const std::vector<ReadColumn>& columns, std::size_t first) {
     tallies_.resize(columns.size());
     for (std::size_t c = 0; c < columns.size(); ++c) {
-      if (columns[c].type != ColumnType::number) continue;
+      if (columns[c].type != ColumnType::number && columns[c].type != ColumnType::time_of_day) continue;
       const std::vector<double>& values = columns[c].values;
       Tally& tally = tallies_[c];
       std::size_t row = first;
