@@ -216,15 +216,18 @@ class DeviceScan {
     return total;
   }
 
-  /// The device rounds each row's last limb, and the host does not. A count or a quantile uses no limb.
+  /// The counts must be equal, and each sum of three limbs equal to rounding. A count or a quantile uses no
+  /// limb.
   [[nodiscard]] bool alike(const Limbs::Sums& found, const Limbs::Sums& expected) const {
+    constexpr double rounding = 0x1p-18;  // of a first limb's unit: a few of the largest value's last bits
     const AggregateKind kind = function_.signature.aggregate;
     const std::size_t used = from_moments(kind) && kind != AggregateKind::count ? limb_count_ : 0;
-    for (std::size_t k = 0; k <= used; ++k) {
-      if (std::abs(found[k] - expected[k]) > (k % 3 == 0 && k > 0 ? expected[0] * limbs_.units()[k] : 0))
-        return false;
+    for (std::size_t first = 1; first < used; first += 3) {
+      double miss = 0;
+      for (std::size_t k = first; k < first + 3; ++k) miss += found[k] - expected[k];
+      if (std::abs(miss) > expected[0] * limbs_.units()[first] * rounding) return false;
     }
-    return true;
+    return found[0] == expected[0];
   }
 
   Device& device_;
