@@ -12,6 +12,8 @@
 #include <type_traits>
 #include <utility>
 
+#include "neurosketch/base/bytes.hpp"
+
 namespace neurosketch {
 
 /// The most columns that a predicate may test.
