@@ -4,6 +4,8 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
+
 #include <neurosketch/query/bounds.hpp>
 #include <numeric>
 #include <vector>
@@ -16,9 +18,10 @@ namespace bench {
 /// walks the tree and aggregates the rows that it finds. For boxes, circles and rotated rectangles.
 class TreeAgg {
  public:
-  TreeAgg(const ns::Table& table, const ns::QueryFunction& function, std::size_t sample_rows)
+  TreeAgg(const ns::Table& table, const ns::QueryFunction& function, std::size_t sample_rows,
+          std::uint64_t seed = 1)
       : function_(function.internals()), columns_(table.columns()) {
-    auto sample = Random(3).permutation(table.rows());
+    auto sample = Random(2 + seed).permutation(table.rows());
     sample.resize(std::min(sample_rows, table.rows()));
     scale_ = static_cast<double>(table.rows()) / static_cast<double>(sample.size());
     grow(table, sample, 0);

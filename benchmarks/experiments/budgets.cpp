@@ -94,10 +94,10 @@ void vary_bytes(const Lab& lab, const std::string& name, const Problem& problem)
     const std::string x = std::to_string(kibibytes);
     ns::BuildOptions options = lab.tuned();
     options.max_bytes = bytes;
-    record(experiment, "default", x, measure(problem, options));
+    record(experiment, "default", x, lab.measure(problem, options));
     // The paper's network takes 18 KiB a leaf.
     record(experiment, "paper recipe", x,
-           kibibytes < 20 ? Result{} : measure(problem, lab.paper({{kibibytes / 20, {60, 30, 30, 30}}})));
+           kibibytes < 20 ? Result{} : lab.measure(problem, lab.paper({{kibibytes / 20, {60, 30, 30, 30}}})));
     record(experiment, "row sample", x,
            measure_sample(problem, bytes / 4 / (problem.table.columns() + (box ? 1 : 0))));
     if (!box) continue;

@@ -1,20 +1,23 @@
-// The paper's baseline comparisons and its inputs of architectures.
+// The paper's baseline comparisons and its study of architectures.
 #include "lab.hpp"
 #include "tree_agg.hpp"
 
 namespace bench {
 namespace {
 
-void compare(const Lab& lab, const std::string& experiment, const std::string& x, const Problem& problem) {
-  record(experiment, "paper recipe", x, measure(problem, lab.paper()));
-  record(experiment, "default", x, measure(problem, lab.tuned()));
-  record(experiment, "TREE-AGG 10%", x, measure_sample(problem, problem.table.rows() / 10));
+void compare(const Lab& lab, const std::string& experiment, const std::string& x, const Problem& problem,
+             std::uint64_t seed = 1) {
+  for (auto [series, options] : {std::pair("paper recipe", lab.paper()), std::pair("default", lab.tuned())}) {
+    options.seed = seed;
+    record(experiment, series, x, lab.measure(problem, options), seed);
+  }
+  record(experiment, "TREE-AGG 10%", x, measure_sample(problem, problem.table.rows() / 10, seed), seed);
 }
 
 }  // namespace
 
-Result measure_sample(const Problem& problem, std::size_t rows) {
-  TreeAgg sample(problem.table, problem.function, rows);
+Result measure_sample(const Problem& problem, std::size_t rows, std::uint64_t seed) {
+  TreeAgg sample(problem.table, problem.function, rows, seed);
   const std::vector<double> truths(problem.truths.begin(),
                                    problem.truths.begin() + (rows > 20000 ? 2000 : 10000));
   std::vector<double> answers;
@@ -25,8 +28,14 @@ Result measure_sample(const Problem& problem, std::size_t rows) {
           static_cast<double>(sample.bytes())};
 }
 
-void compare_methods(const Lab& lab) {
-  for (const auto& [name, table] : lab.tables) compare(lab, "tables", name, lab.usual(name));
+void compare_tables(const Lab& lab) {
+  for (const auto& [name, table] : lab.tables) {
+    const Problem problem = lab.usual(name);
+    for (const std::uint64_t seed : {1, 2, 3}) compare(lab, "tables", name, problem, seed);
+  }
+}
+
+void compare_workloads(const Lab& lab) {
   const ns::Table& table = lab.tables.at(lab.or_generated("TPC"));
   for (const int percent : {1, 3, 5, 10}) {
     compare(lab, "range size (%)", std::to_string(percent),
@@ -47,18 +56,18 @@ void vary_architecture(const Lab& lab) {
     return ns::DynamicShape{std::size_t{1} << height, std::vector(depth - 1, width)};
   };
   for (const std::size_t width : {15, 30, 60, 120})
-    record("width", "depth 5", std::to_string(width), measure(problem, lab.paper(shape(0, width, 5))));
+    record("width", "depth 5", std::to_string(width), lab.measure(problem, lab.paper(shape(0, width, 5))));
   for (const std::size_t depth : {2, 5, 10, 20})
-    record("depth", "width 30", std::to_string(depth), measure(problem, lab.paper(shape(0, 30, depth))));
+    record("depth", "width 30", std::to_string(depth), lab.measure(problem, lab.paper(shape(0, 30, depth))));
   for (const std::size_t height : {0, 1, 2, 3, 4})
     record("tree height", "width 30", std::to_string(height),
-           measure(problem, lab.paper(shape(height, 30, 5))));
+           lab.measure(problem, lab.paper(shape(height, 30, 5))));
   for (const std::size_t width : {30, 120}) {
     for (const std::size_t queries : {1000, 10'000, 100'000, 1'000'000}) {
       ns::BuildOptions options = lab.paper(shape(0, width, 5));
       options.queries = queries;
       record("training queries", "width " + std::to_string(width), std::to_string(queries),
-             measure(problem, options));
+             lab.measure(problem, options));
     }
   }
 }

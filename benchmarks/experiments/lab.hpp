@@ -1,6 +1,9 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
+#include <filesystem>
+
 #include <map>
 #include <string>
 
@@ -8,9 +11,9 @@
 
 namespace bench {
 
-/// One measurement. NaN where a figure does not apply.
+/// One measurement: an error, unless the experiment names another value. NaN where a figure does not apply.
 struct Result {
-  double error = ns::detail::no_value;
+  double value = ns::detail::no_value;
   double nanoseconds = ns::detail::no_value;
   double bytes = ns::detail::no_value;
 };
@@ -30,6 +33,10 @@ struct Problem {
 struct Lab {
   std::map<std::string, ns::Table> tables;
   double effort = 1;
+  std::filesystem::path folder;  // of the sketches that were trained, so that a second run only measures them
+
+  /// Of the sketch that these options build.
+  [[nodiscard]] Result measure(const Problem& problem, ns::BuildOptions options) const;
 
   /// The paper's recipe, in this shape if one is given.
   [[nodiscard]] ns::BuildOptions paper(const std::optional<ns::DynamicShape>& shape = {}) const;
@@ -43,18 +50,20 @@ struct Lab {
 };
 
 Result measure(const Problem& problem, const ns::DynamicSketch& sketch);
-Result measure(const Problem& problem, ns::BuildOptions options);
+
 /// Of TREE-AGG with a sample of this many rows.
-Result measure_sample(const Problem& problem, std::size_t rows);
+Result measure_sample(const Problem& problem, std::size_t rows, std::uint64_t seed = 1);
 /// Prints a row of CSV.
 void record(const std::string& experiment, const std::string& series, const std::string& x,
-            const Result& result);
+            const Result& result, std::uint64_t seed = 1);
 
-void compare_methods(const Lab& lab);
+void compare_tables(const Lab& lab);
+void compare_workloads(const Lab& lab);
 void vary_budget(const Lab& lab);
 void vary_architecture(const Lab& lab);
 void ablate_partitioning(const Lab& lab);
 void confirm_bound(const Lab& lab);
+void find_least_widths(const Lab& lab);
 void try_construction(const Lab& lab);
 void narrow_and_prune(const Lab& lab);
 

@@ -1,7 +1,9 @@
 // The paper's experiments, as rows of CSV. experiments.py runs this and draws them.
 //
-//   bench_experiments EFFORT [pm=FILE] [houses=FILE] [tpc=FILE]
+//   bench_experiments EXPERIMENT EFFORT FOLDER [pm=FILE] [houses=FILE] [tpc=FILE]
 #include <cstdio>
+#include <sstream>
+
 #include <string>
 
 #include "lab.hpp"
@@ -21,9 +23,7 @@ ns::BuildOptions Lab::paper(const std::optional<ns::DynamicShape>& shape) const 
   return {.recipe = ns::Recipe::paper, .effort = effort, .shape = shape};
 }
 
-ns::BuildOptions Lab::tuned() const {
-  return {.queries = static_cast<std::size_t>(std::clamp(1e6 * effort, 1e5, 1e6)), .effort = effort};
-}
+ns::BuildOptions Lab::tuned() const { return {.effort = effort}; }
 
 Problem Lab::usual(const std::string& name) const {
   return {tables.at(name), "box", "avg", {.active = name == "Houses" ? 2U : 1U}};
@@ -42,23 +42,34 @@ Result measure(const Problem& problem, const ns::DynamicSketch& sketch) {
           static_cast<double>(sketch.bytes())};
 }
 
-Result measure(const Problem& problem, ns::BuildOptions options) {
+Result Lab::measure(const Problem& problem, ns::BuildOptions options) const {
   options.workload = problem.workload;
-  return measure(problem, *ns::build(problem.table, problem.function, options).sketch);
+  // The exact answers stand for the table, the function and the workload.
+  std::ostringstream name;
+  name << ns::detail::crc32(
+              {reinterpret_cast<const char*>(problem.truths.data()), problem.truths.size() * sizeof(double)})
+       << '-' << static_cast<int>(options.recipe) << '-' << options.seed << '-' << options.effort << '-'
+       << options.queries << '-' << options.max_bytes;
+  if (options.shape)
+    name << '-' << options.shape->leaves << '-' << options.shape->layers.front() << '-'
+         << options.shape->layers.back() << '-' << options.shape->layers.size();
+  const std::filesystem::path file = folder / (name.str() + ".nsk");
+  if (!exists(file)) ns::save(*ns::build(problem.table, problem.function, options).sketch, file);
+  return bench::measure(problem, ns::load(file));
 }
 
 void record(const std::string& experiment, const std::string& series, const std::string& x,
-            const Result& result) {
-  std::printf("%s,%s,%s,%.3g,%.0f,%.0f\n", experiment.c_str(), series.c_str(), x.c_str(), result.error,
-              result.nanoseconds, result.bytes);
+            const Result& result, std::uint64_t seed) {
+  std::printf("%s,%s,%s,%d,%.3g,%.0f,%.0f\n", experiment.c_str(), series.c_str(), x.c_str(),
+              static_cast<int>(seed), result.value, result.nanoseconds, result.bytes);
   std::fflush(stdout);
 }
 
 }  // namespace bench
 
 int main(int count, char** words) {
-  if (count < 2) return 2;
-  bench::Lab lab{{}, std::stod(words[1])};
+  if (count < 4) return 2;
+  bench::Lab lab{{}, std::stod(words[2]), words[3]};
   for (const std::size_t size : {5, 10, 20})
     lab.tables.emplace(std::string("G").append(std::to_string(size)), bench::mixture(size));
   const std::map<std::string, std::pair<std::string, ns::CsvOptions>> known = {
@@ -69,14 +80,19 @@ int main(int count, char** words) {
         {{"quantity", "wholesale_cost", "list_price", "sales_price", "ext_discount_amt", "ext_sales_price",
           "ext_wholesale_cost", "ext_list_price", "ext_tax", "coupon_amt", "net_paid", "net_paid_inc_tax"},
          "net_profit"}}}};
-  for (const std::string_view word : std::span(words + 2, words + count)) {
+  for (const std::string_view word : std::span(words + 4, words + count)) {
     const auto& [name, columns] = known.at(std::string(word.substr(0, word.find('='))));
     lab.tables.emplace(name, ns::read_csv(word.substr(word.find('=') + 1), columns));
   }
-  std::puts("experiment,series,x,error,nanoseconds,bytes");
-  for (const auto experiment :
-       {bench::compare_methods, bench::vary_budget, bench::vary_architecture, bench::ablate_partitioning,
-        bench::confirm_bound, bench::try_construction, bench::narrow_and_prune}) {
-    experiment(lab);
-  }
+  const std::map<std::string, void (*)(const bench::Lab&)> experiments = {
+      {"tables", bench::compare_tables},
+      {"workloads", bench::compare_workloads},
+      {"budgets", bench::vary_budget},
+      {"architecture", bench::vary_architecture},
+      {"partitioning", bench::ablate_partitioning},
+      {"rows", bench::confirm_bound},
+      {"widths", bench::find_least_widths},
+      {"construction", bench::try_construction},
+      {"pruning", bench::narrow_and_prune}};
+  experiments.at(words[1])(lab);
 }

@@ -18,6 +18,18 @@ ns::Table one_column(int peaks, std::size_t rows) {
   return {{std::move(column)}, {}};
 }
 
+/// Calls `visit(distribution, rows, problem)` for COUNT on each distribution and size of table.
+template <class Visit>
+void for_each_distribution(Visit visit) {
+  const std::array names = {"uniform (LDQ 1)", "Gaussian (LDQ 12)", "mixture (LDQ 60)"};
+  for (int peaks = 0; peaks < 3; ++peaks) {
+    for (const std::size_t rows : {100, 1000, 10'000, 100'000}) {
+      const ns::Table table = one_column(peaks, rows);
+      visit(names.at(peaks), std::to_string(rows), Problem(table, "box", "count", {}));
+    }
+  }
+}
+
 /// The widest network of this depth with no more than `parameters`.
 ns::DynamicShape dense_within(std::size_t parameters, std::size_t inputs, std::size_t depth) {
   const auto size = [&](std::size_t width) {
@@ -84,14 +96,22 @@ void construct_and_train(const Lab& lab, const ns::Table& table, const ns::Query
 }  // namespace
 
 void confirm_bound(const Lab& lab) {
-  const std::array names = {"uniform (LDQ 1)", "Gaussian (LDQ 12)", "mixture (LDQ 60)"};
-  for (int peaks = 0; peaks < 3; ++peaks) {
-    for (const std::size_t rows : {100, 1000, 10'000, 100'000}) {
-      const ns::Table table = one_column(peaks, rows);
-      record("rows", names.at(peaks), std::to_string(rows),
-             measure({table, "box", "count", {}}, lab.paper({{1, {80}}})));
-    }
-  }
+  for_each_distribution([&](const char* name, const std::string& rows, const Problem& problem) {
+    record("rows", name, rows, lab.measure(problem, lab.paper({{1, {80}}})));
+  });
+}
+
+void find_least_widths(const Lab& lab) {
+  constexpr double wanted_error = 0.01;
+  constexpr std::array<std::size_t, 15> widths = {2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256};
+  for_each_distribution([&](const char* name, const std::string& rows, const Problem& problem) {
+    // Bisection trains 4 of the 15, and takes it that a wider network is never worse.
+    const auto* const least = std::ranges::partition_point(widths, [&](std::size_t width) {
+      return lab.measure(problem, lab.paper({{1, {width}}})).value > wanted_error;
+    });
+    record("least width", name, rows,
+           {least == widths.end() ? ns::detail::no_value : static_cast<double>(*least)});
+  });
 }
 
 void try_construction(const Lab& lab) {

@@ -1,54 +1,13 @@
-// Experiments that run the build's stages one by one: the partitioning ablation, narrow weights and pruning.
+// Narrow weights and pruning.
 #include <bit>
-#include <neurosketch/train/flows/builder.hpp>
 
-#include "lab.hpp"
+#include "workbench.hpp"
 
 namespace bench {
 namespace {
 
-using ns::detail::Dimensions;
-using ns::detail::Model;
 using ns::detail::Networks;
 using ns::detail::StoredNetwork;
-
-/// Labels once, and trains many models on the same queries.
-struct Workbench {
-  const Problem& problem;
-  ns::BuildOptions options;
-  ns::detail::Stages stages{{}};
-  ns::detail::Device device{{}};
-  ns::detail::LocalRows rows{problem.table, problem.function.internals(), {}, {}};
-  ns::detail::BuildInputs inputs{rows, problem.function.internals(),
-                                 (options.workload = problem.workload, options), stages};
-  ns::detail::Builder builder{inputs, device, options, stages};
-
-  Model blank(const Dimensions& shape) {
-    return ns::detail::EncoderStage(inputs, device, options, stages).models({shape}).front();
-  }
-  ns::detail::Examples examples(const Model& model) {
-    return {model, inputs.train(), inputs.train().size(), false};
-  }
-
-  void train(Model& model, double share, bool resume = false) {
-    ns::detail::Training training = builder.training(model, share);
-    training.resume = resume;
-    fit_leaves(device, model, examples(model), training, {});
-  }
-
-  Model trained(const Dimensions& shape, std::size_t height, std::vector<double>* complexities = nullptr,
-                double share = 1) {
-    Model model = blank(shape);
-    const std::vector<double> found = partition(model, examples(model), height, 1);
-    if (complexities != nullptr) *complexities = found;
-    train(model, share);
-    return model;
-  }
-
-  [[nodiscard]] Result result(const Model& model) const { return measure(problem, ns::DynamicSketch(model)); }
-};
-
-constexpr Dimensions paper_shape = ns::PaperShape::dimensions({});
 
 /// The weights are read and written as they are stored, with no standardising.
 Networks networks_of(Model& model, const ns::detail::Normalisations& plain) {
@@ -119,23 +78,6 @@ void prune_into(const Networks& wide, Networks& narrow) {
 
 }  // namespace
 
-void ablate_partitioning(const Lab& lab) {
-  for (const auto& [name, table] : lab.tables) {
-    const Problem problem = lab.usual(name);
-    Workbench bench{problem, lab.paper()};
-    Dimensions single = paper_shape;
-    single.leaves = 1;
-    std::vector<double> complexities;
-    record("partitioning", "one network", name, {bench.result(bench.trained(single, 0)).error});
-    record("partitioning", "8 leaves", name, {bench.result(bench.trained(paper_shape, 3)).error});
-    record("partitioning", "16 merged to 8", name,
-           {bench.result(bench.trained(paper_shape, 4, &complexities)).error});
-    ns::detail::Moments spread;
-    for (const double aqc : complexities) spread.merge({1, aqc, 0});
-    record("AQC spread", "deviation over mean", name, {std::sqrt(spread.scatter * spread.rows) / spread.sum});
-  }
-}
-
 void narrow_and_prune(const Lab& lab) {
   for (const std::string& name : {lab.or_generated("PM"), std::string("G10")}) {
     const Problem problem(lab.tables.at(name), "box", "avg", {.active = 2});
@@ -146,7 +88,7 @@ void narrow_and_prune(const Lab& lab) {
     const Networks wide = networks_of(model, plain);
     const auto with = [&](const char* series, const auto& round) {
       store_in(model, rounded(wide, round), plain);
-      record("weights", series, name, {bench.result(model).error});
+      record("weights", series, name, {bench.result(model).value});
     };
     with("f32", [](float weight, float) { return weight; });
     with("f16",
@@ -159,13 +101,13 @@ void narrow_and_prune(const Lab& lab) {
 
     // Both narrow models get the same arithmetic in all.
     constexpr Dimensions narrow = {.leaves = 8, .widths = {32, 16, 16, 16}};
-    Model pruned = bench.trained(narrow, 4, nullptr, 2);
-    record("pruning", "trained narrow", name, {bench.result(pruned).error});
+    Model pruned = bench.trained(narrow, 4, 2);
+    record("pruning", "trained narrow", name, {bench.result(pruned).value});
     Networks kept = networks_of(pruned, plain);
     prune_into(wide, kept);
     store_in(pruned, kept, plain);
     bench.train(pruned, 1, true);
-    record("pruning", "pruned and retrained", name, {bench.result(pruned).error});
+    record("pruning", "pruned and retrained", name, {bench.result(pruned).value});
   }
 }
 

@@ -1,0 +1,50 @@
+#pragma once
+
+// Runs a build's stages one by one, for experiments that change one of them.
+
+#include <neurosketch/train/flows/builder.hpp>
+
+#include "lab.hpp"
+
+namespace bench {
+
+using ns::detail::Dimensions;
+using ns::detail::Model;
+
+/// Labels once, and trains many models on the same queries.
+struct Workbench {
+  const Problem& problem;
+  ns::BuildOptions options;
+  ns::detail::Stages stages{{}};
+  ns::detail::Device device{{}};
+  ns::detail::LocalRows rows{problem.table, problem.function.internals(), {}, {}};
+  ns::detail::BuildInputs inputs{rows, problem.function.internals(),
+                                 (options.workload = problem.workload, options), stages};
+  ns::detail::Builder builder{inputs, device, options, stages};
+
+  Model blank(const Dimensions& shape) {
+    return ns::detail::EncoderStage(inputs, device, options, stages).models({shape}).front();
+  }
+  ns::detail::Examples examples(const Model& model) {
+    return {model, inputs.train(), inputs.train().size(), false};
+  }
+
+  void train(Model& model, double share, bool resume = false) {
+    ns::detail::Training training = builder.training(model, share);
+    training.resume = resume;
+    fit_leaves(device, model, examples(model), training, {});
+  }
+
+  Model trained(const Dimensions& shape, std::size_t height, double share = 1) {
+    Model model = blank(shape);
+    partition(model, examples(model), height, options.seed);
+    train(model, share);
+    return model;
+  }
+
+  [[nodiscard]] Result result(const Model& model) const { return measure(problem, ns::DynamicSketch(model)); }
+};
+
+inline constexpr Dimensions paper_shape = ns::PaperShape::dimensions({});
+
+}  // namespace bench
