@@ -4,6 +4,7 @@
 
 #include <stdexcept>
 
+/// All of the library.
 namespace neurosketch {
 
 /// What the library throws for bad input. `what()` is one line that names the cause.
@@ -15,6 +16,7 @@ class Error : public std::runtime_error {
 /// Thrown when a progress callback asks for the work to stop.
 class Cancelled : public Error {
  public:
+  /// Its message is "cancelled".
   Cancelled() : Error("cancelled") {}
 };
 

@@ -16,32 +16,23 @@
 #include <system_error>
 
 #include "neurosketch/base/float_guard.hpp"
+#include "neurosketch/base/scan.hpp"
 
 namespace neurosketch::detail {
 
 inline constexpr double no_reading = std::numeric_limits<double>::quiet_NaN();
 
 inline double nearest_double_by_c(std::string_view text) {
-  const auto take_digits = [&text] {
-    const std::string_view digits = text.substr(0, text.find_first_not_of("0123456789"));
-    text.remove_prefix(digits.size());
-    return std::string(digits);
-  };
-  const auto take = [&text](std::string_view one_of) {
-    const bool found = !text.empty() && one_of.find(text.front()) != std::string_view::npos;
-    text.remove_prefix(found ? 1 : 0);
-    return found;
-  };
-  const double sign = take("-") ? -1 : 1;
+  const double sign = take_prefix(text, "-") ? -1 : 1;
   if (text == "inf" || text == "infinity") return sign * std::numeric_limits<double>::infinity();
-  std::string digits = take_digits();
-  const std::string decimals = take(".") ? take_digits() : "";
+  std::string digits(take_digits(text));
+  const std::string_view decimals = take_prefix(text, ".") ? take_digits(text) : "";
   if ((digits += decimals).empty()) return no_reading;
   auto exponent = -static_cast<long long>(decimals.size());
-  if (take("eE")) {
+  if (take_prefix(text, "e") || take_prefix(text, "E")) {
     constexpr long long beyond_range = 1'000'000'000;
-    const long long side = !take("+") && take("-") ? -1 : 1;
-    const std::string power = take_digits();
+    const long long side = !take_prefix(text, "+") && take_prefix(text, "-") ? -1 : 1;
+    const std::string power(take_digits(text));
     if (power.empty()) return no_reading;
     exponent += side * std::min(std::strtoll(power.c_str(), nullptr, 10), beyond_range);
   }

@@ -19,7 +19,7 @@ enum class Kernels : std::uint8_t {
 struct DeviceChoice {
   /// An index into `devices()`, "gpu", "cpu" or part of a name. Empty: a GPU if there is one.
   std::string name{};
-  Kernels kernels = Kernels::automatic;
+  Kernels kernels = Kernels::automatic;  ///< Leave it, unless you are testing a driver.
 };
 
 /// The names of all usable OpenCL devices.

@@ -27,7 +27,7 @@ enum class Engine : std::uint8_t {
 
 /// How exact answers are found.
 struct LabelOptions {
-  Engine engine = Engine::automatic;
+  Engine engine = Engine::automatic;  ///< Which of the three to use.
   /// The bytes that rows and their indexes may take; queries and results are extra. 0: half of the machine's.
   std::size_t memory = 0;
 };
@@ -36,12 +36,15 @@ struct LabelOptions {
 /// memory.
 class Data {
  public:
+  /// A table in memory.
   Data(const Table& table) : table_(&table) {}
+  /// Anything that can be called as a `TableSource`.
   template <std::convertible_to<TableSource> Source>
   Data(Source source) : source_(std::move(source)) {}
 
   /// Null for a source.
   [[nodiscard]] const Table* table() const noexcept { return table_; }
+  /// Empty for a table in memory.
   [[nodiscard]] const TableSource& source() const noexcept { return source_; }
 
  private:

@@ -35,9 +35,11 @@ class Exact {
   static_assert(Aggregate<A>, "only a Filter takes several aggregates");
 
  public:
+  /// Indexes the table's rows.
   explicit Exact(const Table& table) : index_(detail::make_index(table, detail::function_of<P, A>())) {}
   explicit Exact(const Table&&) = delete;
 
+  /// The exact aggregate of the rows that match.
   [[nodiscard]] double answer(const P& query) const { return answer(std::span(&query, 1)).front(); }
 
   /// A batch, on all cores.
@@ -53,6 +55,7 @@ class Exact {
 /// afterwards.
 class ExactFilters {
  public:
+  /// Indexes the table's rows. Throws if its measure does not suit the aggregates.
   ExactFilters(const Table& table, const FilterFunction& function)
       : index_(detail::make_filter_index(table, function.statistics)), first_(function.statistics.front()) {}
 
@@ -77,13 +80,16 @@ class Exact<Filter<Columns...>, A> {
   using First = typename detail::FirstAggregate<A>::Type;
 
  public:
+  /// Indexes the table's rows.
   explicit Exact(const Table& table) : index_(detail::make_filter_index(table, detail::statistics_of<A>)) {}
 
+  /// The exact aggregate `One` of the rows that pass.
   template <detail::AggregateOf<A> One = First>
   [[nodiscard]] double answer(const Filter<Columns...>& filter) const {
     return detail::index_answer(*index_, detail::views_of(filter), detail::statistic_of<One>);
   }
 
+  /// The same for each of many filters.
   template <detail::AggregateOf<A> One = First>
   [[nodiscard]] std::vector<double> answer(std::span<const Filter<Columns...>> filters) const {
     std::vector<double> answers;

@@ -129,6 +129,7 @@ class FilterSketch {
     return detail::FilterEvaluator<Isa>(model_.data()).find(statistic) != nullptr;
   }
 
+  /// The aggregates that it was built for, in the order given.
   [[nodiscard]] const std::vector<Statistic>& statistics() const noexcept { return statistics_; }
   /// As the command spells them, such as "count,sum,avg".
   [[nodiscard]] std::string aggregate_names() const {
@@ -137,12 +138,15 @@ class FilterSketch {
       names.append(names.empty() ? "" : ",") += detail::name_of(each.kind, each.quantile);
     return names;
   }
+  /// The names of the columns that a filter tests, in order.
   [[nodiscard]] std::vector<std::string> column_names() const {
     std::vector<std::string> names;
     for (const ColumnInfo& column : columns_) names.push_back(column.name);
     return names;
   }
+  /// The same columns with their types and extremes.
   [[nodiscard]] const std::vector<ColumnInfo>& columns() const noexcept { return columns_; }
+  /// Empty for a COUNT with no measure.
   [[nodiscard]] const std::string& measure_name() const noexcept { return measure_; }
   /// The name of each key that the sketch holds for a column.
   [[nodiscard]] const std::map<double, std::string>& categories(std::size_t column) const {

@@ -14,12 +14,12 @@ struct Group {
   /// As `GroupKey::of` gives them: a value, a `category_key`, `other_categories` or a bucket's number. NaN
   /// for the missing values, and for a second key that was not asked for.
   std::array<double, 2> keys;
-  Estimate estimate;
+  Estimate estimate;  ///< Of the aggregate, over the group's rows.
 };
 
 /// The groups that are not probably empty, ascending by key with NaN last.
 struct Groups {
-  std::span<Group> found;
+  std::span<Group> found;  ///< The part of the caller's room that was filled.
   /// False if the caller's span had no room for some, or the filter or a key was invalid.
   bool complete;
 };

@@ -27,12 +27,15 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
   using First = typename detail::FirstAggregate<A>::Type;
 
  public:
-  using Query = Filter<Columns...>;
-  using Reduction = A;  ///< The aggregate, or `Aggregates<...>`.
-  static constexpr std::size_t budget = Bytes;
+  using Query = Filter<Columns...>;             ///< The filter's type.
+  using Reduction = A;                          ///< The aggregate, or `Aggregates<...>`.
+  static constexpr std::size_t budget = Bytes;  ///< The most that its file may take.
+  /// Its bytes, for a generated header.
   using Words = std::array<std::uint64_t, detail::round_up(Bytes - detail::file_frame_bytes, 8) / 8>;
 
+  /// For generated headers.
   constexpr Sketch(detail::FromWords /*tag*/, const Words& words) noexcept : words_(words) {}
+  /// For loaders, which fill in the bytes.
   explicit constexpr Sketch(detail::FromWords /*tag*/) noexcept : words_{} {}
 
   /// The estimated aggregate. NaN for an invalid filter, and for AVG, STD or a quantile over surely no rows.
@@ -70,6 +73,7 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
         .run(&views[0], &key, 1, groups.data(), groups.size());
   }
 
+  /// The same by two keys.
   template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Groups group_by(const Query& filter, GroupKey first, GroupKey second,
                                 std::span<Group> groups) const noexcept {
@@ -83,6 +87,7 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
   [[nodiscard]] std::string_view column_name(std::size_t column) const noexcept {
     return column < Query::columns ? detail::filter_name(data(), column) : std::string_view();
   }
+  /// Empty for a COUNT with no measure.
   [[nodiscard]] std::string_view measure_name() const noexcept {
     return detail::filter_name(data(), Query::columns);
   }

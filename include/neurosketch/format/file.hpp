@@ -19,18 +19,23 @@
 #include "neurosketch/model/dynamic_sketch.hpp"
 
 namespace neurosketch {
-namespace detail {
 
 // These name what they need of a stream, so that a server need not compile <iostream>.
+
+/// What `load` reads from: a binary `std::istream`, or a type with its `read`, `gcount` and `bad`.
 template <class T>
 concept InputStream = requires(T& stream, char* bytes) {
   stream.read(bytes, 1).gcount();
   stream.bad();
 };
+
+/// What `save` writes to: a binary `std::ostream`, or a type with its `write`, `flush` and `fail`.
 template <class T>
 concept OutputStream = requires(T& stream, const char* bytes) {
   stream.write(bytes, 1).flush().fail();
 };
+
+namespace detail {
 
 /// `read(out, size)` gives fewer bytes only at the end. `extra` more are asked for than a sketch should have.
 template <class Read>
@@ -101,7 +106,7 @@ concept SomeSketch = StaticSketch<T> || TypedFilterSketch<T> || std::derived_fro
 /// always a path. A file or a span must hold the sketch and no more. A stream is left just after it.
 template <class T>
 concept SketchSource = std::convertible_to<T, std::string> ||
-    std::convertible_to<T, std::span<const std::byte>> || detail::InputStream<T>;
+    std::convertible_to<T, std::span<const std::byte>> || InputStream<T>;
 
 namespace detail {
 
@@ -130,7 +135,7 @@ inline void save(const DynamicSketch& sketch, const std::string& path) {
 }
 
 /// Writes a sketch to a binary stream, and flushes it.
-template <SomeSketch S, detail::OutputStream Stream>
+template <SomeSketch S, OutputStream Stream>
 void save(const S& sketch, Stream&& stream) {
   const std::string bytes = detail::file_bytes(sketch);
   if (stream.write(bytes.data(), static_cast<std::ptrdiff_t>(bytes.size())).flush().fail())

@@ -11,7 +11,10 @@
 namespace neurosketch {
 
 /// How a network's weights are stored. Biases, sums and the output layer are always 32-bit floats.
-enum class Weights : std::uint8_t { f32, f16 };
+enum class Weights : std::uint8_t {
+  f32,  ///< Floats.
+  f16,  ///< Halves, which take half the bytes.
+};
 
 namespace detail {
 

@@ -21,6 +21,7 @@ namespace neurosketch {
 /// static `Sketch`, a little more slowly. A query is the numbers of its predicate's members, in order.
 class DynamicSketch {
  public:
+  /// For the library's own use.
   explicit DynamicSketch(detail::Model model) : model_(std::move(model)) {}
   /// A copy of a static sketch.
   template <StaticSketch S>
@@ -64,12 +65,15 @@ class DynamicSketch {
     return evaluator<Isa>().estimate(query.data());
   }
 
+  /// Its predicate and its aggregate.
   [[nodiscard]] QueryFunction function() const { return QueryFunction(model_.function); }
+  /// Its leaves, layers and encoder bytes.
   [[nodiscard]] DynamicShape shape() const { return detail::dynamic_shape(model_.layout.shape); }
   /// The static type that loads this sketch, with `ns` for the namespace.
   [[nodiscard]] std::string type_name() const {
     return detail::type_name(model_.function, model_.layout.shape);
   }
+  /// The names of the predicate columns, in order.
   [[nodiscard]] std::vector<std::string> column_names() const {
     return {model_.names.begin(), model_.names.end() - 1};
   }
@@ -101,6 +105,7 @@ class DynamicSketch {
     return std::max<std::size_t>(remembered().rows_without_measure,
                                  model_.has(detail::TableFlags::missing_measures) ? 1 : 0);
   }
+  /// Empty for a COUNT with no measure.
   [[nodiscard]] const std::string& measure_name() const noexcept { return model_.names.back(); }
   /// The spellings of a missing value that its build was told of, in `BuildOptions::missing`.
   [[nodiscard]] std::vector<std::string> missing() const { return remembered().missing; }

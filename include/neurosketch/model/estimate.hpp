@@ -18,10 +18,10 @@ enum class Status : std::uint8_t {
 /// An answer with its error bar. On average over the workload, the exact answer lies in [low, high] at least
 /// as often as the sketch's confidence says.
 struct Estimate {
-  double value;
-  double low;
-  double high;
-  Status status;
+  double value;   ///< The estimated aggregate.
+  double low;     ///< The interval's lower end.
+  double high;    ///< The interval's upper end.
+  Status status;  ///< Check it before you use the numbers.
 };
 
 /// The status as the command prints it.

@@ -14,34 +14,43 @@ namespace neurosketch {
 
 /// The error that a caller accepts: the larger of `absolute` and `relative` times the answer.
 struct Tolerance {
-  double absolute = 0;
-  double relative = 0;
+  double absolute = 0;  ///< In the answer's units.
+  double relative = 0;  ///< Such as 0.01 for one percent.
 };
 
 /// Which part of a hybrid answered.
-enum class Source : std::uint8_t { sketch, engine };
+enum class Source : std::uint8_t {
+  sketch,  ///< Its interval was within the tolerance, or the query is invalid or surely empty.
+  engine,  ///< The answer is exact.
+};
 
 /// A hybrid's answer, and the sketch's estimate that it was decided on.
 struct HybridAnswer {
-  double value;
-  Source source;
-  Estimate estimate;
+  double value;       ///< The estimate if it was good enough, or else the exact answer.
+  Source source;      ///< Which of the two the value is.
+  Estimate estimate;  ///< What the sketch said, even if the engine answered.
 };
 
-namespace detail {
+/// What `hybrid_answer` falls back on, such as `Exact` or a call to your database. It has one of these:
+///
+/// | Expression | Gives |
+/// |---|---|
+/// | `engine(query)` | The exact answer, as a `double`. NaN stands for SQL's NULL |
+/// | `engine.answer(query)` | The same |
+///
+/// It is called as a constant, on the caller's thread. What it throws reaches the caller.
 template <class Engine, class Query>
-concept AnswersExactly = std::is_invocable_r_v<double, const Engine&, const Query&> ||
+concept ExactEngine = std::is_invocable_r_v<double, const Engine&, const Query&> ||
     requires(const Engine& engine, const Query& query) {
   { engine.answer(query) } -> std::convertible_to<double>;
 };
-}  // namespace detail
 
 /// Answers from the sketch when its interval is within the tolerance, and otherwise asks `engine`: a callable
 /// that takes the query, or anything with `answer(query)`. The engine also gets every query that is outside
 /// the workload or only probably empty. An invalid query gets NaN from the sketch.
 template <class S, class Engine, class Query = typename S::Query,
           detail::InstructionSet Isa = NEUROSKETCH_ISA>
-requires detail::AnswersExactly<Engine, Query> && requires(const S& sketch, const Query& query) {
+requires ExactEngine<Engine, Query> && requires(const S& sketch, const Query& query) {
   { sketch.estimate(query) } -> std::same_as<Estimate>;
 }
 [[nodiscard]] HybridAnswer hybrid_answer(const S& sketch, const Engine& engine, const Query& query,

@@ -16,6 +16,7 @@ namespace neurosketch {
 template <std::size_t... Widths>
 requires(sizeof...(Widths) >= 1 && sizeof...(Widths) <= detail::max_layers &&
          ((Widths >= 1 && Widths <= detail::max_width) && ...)) struct Layers {
+  /// The widths, and then zeros.
   static constexpr std::array<std::size_t, detail::max_layers> widths = {Widths...};
 };
 
@@ -28,6 +29,7 @@ concept LayerList = std::same_as<decltype(T::widths), const std::array<std::size
 template <std::size_t Leaves, detail::LayerList Hidden, std::size_t EncoderBytes = 0,
           Weights Stored = Weights::f32>
 requires(Leaves >= 1 && Leaves <= detail::max_leaves) struct Shape {
+  /// For the library's own use.
   static constexpr detail::Dimensions dimensions(const detail::Signature& /*function*/) {
     return {Leaves, Hidden::widths, EncoderBytes, Stored};
   }
@@ -39,6 +41,7 @@ using PaperShape = Shape<8, Layers<60, 30, 30, 30>>;
 /// A good shape for the query function, such that both the object and its file fit in `Bytes`.
 template <std::size_t Bytes>
 requires(Bytes <= detail::max_sketch_bytes) struct Budget {
+  /// For the library's own use.
   static constexpr detail::Dimensions dimensions(const detail::Signature& function) {
     return detail::default_shape(function, model_bytes(function));
   }
@@ -52,7 +55,13 @@ requires(Bytes <= detail::max_sketch_bytes) struct Budget {
 /// The budget of a sketch whose shape is not given.
 inline constexpr std::size_t default_bytes = std::size_t{160} * 1024;
 
-/// `Shape<...>`, `PaperShape` or `Budget<Bytes>`.
+/// The third argument of a `Sketch`, which fixes its size when the program is compiled.
+///
+/// | Type | Choose it to |
+/// |---|---|
+/// | `Budget<Bytes>` | Give only a size, and leave the rest to the library |
+/// | `Shape<Leaves, Layers<...>, EncoderBytes, Weights>` | Use what `search` found |
+/// | `PaperShape` | Repeat the paper |
 template <class S>
 concept SketchShape = requires(const detail::Signature function) {
   { S::dimensions(function) } -> std::same_as<detail::Dimensions>;
@@ -60,11 +69,12 @@ concept SketchShape = requires(const detail::Signature function) {
 
 /// A shape chosen at run time.
 struct DynamicShape {
-  std::size_t leaves = 1;
-  std::vector<std::size_t> layers{};
-  std::size_t encoder_bytes = 0;
-  Weights weights = Weights::f32;
+  std::size_t leaves = 1;             ///< Of the kd-tree. Each has a network.
+  std::vector<std::size_t> layers{};  ///< The widths of a network's hidden layers.
+  std::size_t encoder_bytes = 0;      ///< 0 for no encoder.
+  Weights weights = Weights::f32;     ///< How the networks are stored.
 
+  /// Compares every member.
   bool operator==(const DynamicShape&) const = default;
 };
 

@@ -69,12 +69,15 @@ class Sketch {
                 "encoder, or the sketch is too large");
 
  public:
-  using Query = P;
-  using Reduction = A;  ///< The aggregate.
-  using Spec = detail::StaticSpec<P, A, S>;
+  using Query = P;                           ///< The predicate, whose values are the queries.
+  using Reduction = A;                       ///< The aggregate.
+  using Spec = detail::StaticSpec<P, A, S>;  ///< For the library's own use.
+  /// Its bytes, for a generated header.
   using Words = std::array<std::uint64_t, (Spec::layout.bytes + detail::name_capacity(P::columns)) / 8>;
 
+  /// For generated headers.
   constexpr Sketch(detail::FromWords /*tag*/, const Words& words) noexcept : words_(words) {}
+  /// For loaders, which fill in the bytes.
   explicit constexpr Sketch(detail::FromWords /*tag*/) noexcept : words_{} {}
 
   /// The estimated aggregate. NaN for an invalid query, and for AVG, STD or a quantile over surely no rows.
@@ -102,6 +105,7 @@ class Sketch {
   [[nodiscard]] std::string_view column_name(std::size_t column) const noexcept {
     return column < P::columns ? name(column) : std::string_view();
   }
+  /// Empty for a COUNT with no measure.
   [[nodiscard]] std::string_view measure_name() const noexcept { return name(P::columns); }
 
  private:

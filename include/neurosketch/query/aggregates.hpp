@@ -9,8 +9,15 @@
 
 namespace neurosketch {
 
-/// The built-in aggregates; MEDIAN, MIN and MAX are quantiles. `custom` is a user's own type.
-enum class AggregateKind : std::uint8_t { count, sum, avg, std, quantile, custom };
+/// Which aggregate a type or a `Statistic` is.
+enum class AggregateKind : std::uint8_t {
+  count,     ///< `Count`.
+  sum,       ///< `Sum`.
+  avg,       ///< `Avg`.
+  std,       ///< `Std`.
+  quantile,  ///< `Quantile`, `Median`, `Min` and `Max`.
+  custom,    ///< Your own.
+};
 
 /// The number of matching rows.
 struct Count {};
@@ -56,9 +63,18 @@ constexpr bool is_additive(AggregateKind kind) noexcept {
 
 }  // namespace detail
 
-/// A built-in aggregate, or a type with a `name` and `static double reduce(std::span<const double>)`.
-/// `reduce` gets the measure of one or more matching rows in ascending order, on several threads at once.
-/// Over no rows the result is NaN, or the type's `static constexpr double empty` if it has one.
+/// What is computed over the matching rows: `Count`, `Sum`, `Avg`, `Std`, a `Quantile`, or a type of your
+/// own.
+///
+/// | Member | Meaning |
+/// |---|---|
+/// | `static constexpr std::string_view name` | Stored in the file, and checked on loading |
+/// | `static double reduce(std::span<const double>)` | Gets the measure of one or more rows, ascending |
+/// | `static constexpr double empty` | The result over no rows. Without it, that is NaN |
+///
+/// Several threads call `reduce` at once. Your own aggregate gets no encoder, and cannot serve a `Filter`.
+///
+/// @include own_aggregate.cpp
 template <class A>
 concept Aggregate = detail::aggregate_kind<A>
 != AggregateKind::custom || requires(std::span<const double> values) {

@@ -14,13 +14,14 @@ namespace neurosketch {
 
 /// What a column's doubles stand for. These numbers are part of the file format.
 enum class ColumnType : std::uint8_t {
-  number,
+  number,       ///< The value itself.
   date,         ///< Unix seconds.
   time_of_day,  ///< Seconds since midnight.
   category,     ///< The `category_key` of a name.
   boolean,      ///< 0 or 1.
 };
 
+/// The type as the command prints it.
 constexpr std::string_view to_string(ColumnType type) noexcept {
   constexpr std::array<std::string_view, 5> names = {"number", "date", "time of day", "category", "boolean"};
   return static_cast<std::size_t>(type) < names.size() ? names[static_cast<std::size_t>(type)] : "unknown";
@@ -39,11 +40,11 @@ constexpr std::string_view to_string(ColumnType type) noexcept {
 
 /// What a table or a sketch knows of one column.
 struct ColumnInfo {
-  std::string name{};
-  ColumnType type = ColumnType::number;
+  std::string name{};                    ///< As in the table's header.
+  ColumnType type = ColumnType::number;  ///< What its doubles stand for.
   /// The extremes of its values. They mean nothing for a category, or if `least > greatest`.
   double least = 0;
-  double greatest = 0;
+  double greatest = 0;  ///< See `least`.
 };
 
 namespace detail {

@@ -16,14 +16,16 @@ namespace neurosketch {
 
 /// A range of values. An end belongs to it unless it is open.
 struct Interval {
-  double low = -detail::infinity;
-  double high = detail::infinity;
-  bool low_open = false;
-  bool high_open = false;
+  double low = -detail::infinity;  ///< By default there is no lower bound.
+  double high = detail::infinity;  ///< By default there is no upper bound.
+  bool low_open = false;           ///< Leaves out `low` itself.
+  bool high_open = false;          ///< Leaves out `high` itself.
 
+  /// Whether the value is in the range. A NaN never is.
   [[nodiscard]] NEUROSKETCH_INLINE constexpr bool holds(double value) const noexcept {
     return (low_open ? low < value : low <= value) && (high_open ? value < high : value <= high);
   }
+  /// Compares every member.
   constexpr bool operator==(const Interval&) const = default;
 };
 
@@ -94,12 +96,14 @@ struct ConditionView {
 struct Condition {
   std::vector<Interval> ranges{};  ///< For all but a category column: ascending, and apart from each other.
   std::vector<double> keys{};      ///< For a category column: the `category_key` of each name, ascending.
-  bool inverted = true;
-  bool missing = true;  ///< Whether a missing value passes.
+  bool inverted = true;            ///< Passes the values that are not listed.
+  bool missing = true;             ///< Whether a missing value passes.
 
+  /// For the library's own use.
   [[nodiscard]] NEUROSKETCH_INLINE detail::ConditionView view() const noexcept {
     return {ranges.data(), keys.data(), ranges.size(), keys.size(), inverted, missing};
   }
+  /// Compares every member.
   bool operator==(const Condition&) const = default;
 };
 
@@ -108,19 +112,20 @@ using Conditions = std::vector<Condition>;
 
 /// An aggregate chosen at run time.
 struct Statistic {
-  AggregateKind kind = AggregateKind::count;
-  double quantile = 0;    ///< The level, for `AggregateKind::quantile`.
+  AggregateKind kind = AggregateKind::count;  ///< Any but `custom`.
+  double quantile = 0;                        ///< The level, for `AggregateKind::quantile`.
   bool all_rows = false;  ///< For a count: SQL's `count(*)`, which takes rows with no measure too.
 
+  /// Compares every member.
   constexpr bool operator==(const Statistic&) const = default;
 };
 
 /// One key of a GROUP BY: each value of a column or, with a `width`, its buckets `floor((x - origin) /
 /// width)`.
 struct GroupKey {
-  std::size_t column = 0;
-  double width = 0;
-  double origin = 0;
+  std::size_t column = 0;  ///< Its position in the filter, from 0.
+  double width = 0;        ///< Of a bucket; 0 for a group of each value.
+  double origin = 0;       ///< Where bucket 0 starts.
 
   /// The key of the group that a value is in. A missing value has a group of its own, whose key is NaN.
   [[nodiscard]] NEUROSKETCH_INLINE double of(double value) const noexcept {

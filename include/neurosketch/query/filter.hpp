@@ -68,12 +68,15 @@ inline constexpr detail::WholeColumn is_null = {false, true};
 /// and NOT do. A NaN bound, or a fifth range, makes the filter invalid.
 class Number {
  public:
-  static constexpr std::size_t capacity = 4;
+  static constexpr std::size_t capacity = 4;  ///< The most ranges.
 
+  /// From `any` or `is_null`.
   NEUROSKETCH_INLINE constexpr Number(detail::WholeColumn all = any) noexcept
       : inverted_(all.values), missing_(all.missing ? detail::Truth::yes : detail::Truth::no) {}
+  /// From one range.
   NEUROSKETCH_INLINE constexpr Number(const Interval& range) noexcept : count_(1), ranges_{range} {}
 
+  /// SQL's NOT. A missing value passes neither a range nor its negation.
   NEUROSKETCH_INLINE constexpr Number operator!() const noexcept {
     Number result = *this;
     result.inverted_ = !inverted_;
@@ -81,6 +84,7 @@ class Number {
     return result;
   }
 
+  /// SQL's OR.
   NEUROSKETCH_INLINE friend constexpr Number operator||(const Number& one, const Number& other) noexcept {
     std::array<Interval, 2 * capacity + 2> all{};
     std::size_t count = 0;
@@ -117,6 +121,7 @@ class Number {
   [[nodiscard]] NEUROSKETCH_INLINE constexpr detail::ConditionView view() const noexcept {
     return {ranges_, nullptr, count_, 0, inverted_, missing_ == detail::Truth::yes};
   }
+  /// Whether it can test a column of this type.
   static constexpr bool suits(ColumnType type) noexcept { return type != ColumnType::category; }
 
  private:
@@ -129,9 +134,13 @@ class Number {
 
 /// The same for a column of dates or times of day.
 struct Time : Number {
+  /// From `any` or `is_null`.
   NEUROSKETCH_INLINE constexpr Time(detail::WholeColumn all = any) noexcept : Number(all) {}
+  /// From one range, in seconds.
   NEUROSKETCH_INLINE constexpr Time(const Interval& range) noexcept : Number(range) {}
+  /// From a test such as `between`, which takes `std::chrono` dates and times.
   NEUROSKETCH_INLINE constexpr Time(const Number& test) noexcept : Number(test) {}
+  /// Whether it can test a column of this type.
   static constexpr bool suits(ColumnType type) noexcept {
     return type == ColumnType::date || type == ColumnType::time_of_day;
   }
@@ -139,36 +148,47 @@ struct Time : Number {
 
 /// `true`, `false`, `any`, `is_null`, or a test of 1 and 0 such as `equal_to(true) || is_null`.
 struct Boolean : Number {
+  /// From `any` or `is_null`.
   NEUROSKETCH_INLINE constexpr Boolean(detail::WholeColumn all = any) noexcept : Number(all) {}
+  /// From one range of 0 and 1.
   NEUROSKETCH_INLINE constexpr Boolean(const Interval& range) noexcept : Number(range) {}
+  /// From a test such as `equal_to(true) || is_null`.
   NEUROSKETCH_INLINE constexpr Boolean(const Number& test) noexcept : Number(test) {}
+  /// Passes the rows with this value.
   template <std::same_as<bool> Bool>
   NEUROSKETCH_INLINE constexpr Boolean(Bool value) noexcept
       : Number(Interval{value ? 1.0 : 0.0, value ? 1.0 : 0.0}) {}
+  /// Whether it can test a column of this type.
   static constexpr bool suits(ColumnType type) noexcept { return type == ColumnType::boolean; }
 };
 
-/// `low <= x <= high`, as in SQL. An `Interval` may have open ends.
+/// `low <= x <= high`, as in SQL. A bound is a number, or a `std::chrono` date, time point or duration. For
+/// open ends, give an `Interval`.
 template <detail::BoundValue Low, detail::BoundValue High>
 NEUROSKETCH_INLINE constexpr Number between(Low low, High high) noexcept {
   return Interval{detail::bound_of(low), detail::bound_of(high)};
 }
+/// `x = value`.
 template <detail::BoundValue Value>
 NEUROSKETCH_INLINE constexpr Number equal_to(Value value) noexcept {
   return between(value, value);
 }
+/// `x >= value`.
 template <detail::BoundValue Value>
 NEUROSKETCH_INLINE constexpr Number at_least(Value value) noexcept {
   return between(value, detail::infinity);
 }
+/// `x <= value`.
 template <detail::BoundValue Value>
 NEUROSKETCH_INLINE constexpr Number at_most(Value value) noexcept {
   return between(-detail::infinity, value);
 }
+/// `x > value`.
 template <detail::BoundValue Value>
 NEUROSKETCH_INLINE constexpr Number above(Value value) noexcept {
   return Interval{.low = detail::bound_of(value), .low_open = true};
 }
+/// `x < value`.
 template <detail::BoundValue Value>
 NEUROSKETCH_INLINE constexpr Number below(Value value) noexcept {
   return Interval{.high = detail::bound_of(value), .high_open = true};
@@ -178,8 +198,9 @@ NEUROSKETCH_INLINE constexpr Number below(Value value) noexcept {
 /// invalid.
 class Category {
  public:
-  static constexpr std::size_t capacity = 31;
+  static constexpr std::size_t capacity = 31;  ///< The most names.
 
+  /// From `any` or `is_null`.
   NEUROSKETCH_INLINE constexpr Category(detail::WholeColumn all = any) noexcept
       : inverted_(all.values), missing_(all.missing ? detail::Truth::yes : detail::Truth::no) {}
 
@@ -191,6 +212,7 @@ class Category {
     return result;
   }
 
+  /// SQL's NOT. A missing value passes neither a set nor its negation.
   NEUROSKETCH_INLINE constexpr Category operator!() const noexcept {
     Category result = *this;
     result.inverted_ = !inverted_;
@@ -198,6 +220,7 @@ class Category {
     return result;
   }
 
+  /// SQL's OR.
   NEUROSKETCH_INLINE friend constexpr Category operator||(const Category& one,
                                                           const Category& other) noexcept {
     for (const Category* const test : {&one, &other}) {
@@ -221,6 +244,7 @@ class Category {
   [[nodiscard]] NEUROSKETCH_INLINE constexpr detail::ConditionView view() const noexcept {
     return {nullptr, keys_, 0, count_, inverted_, missing_ == detail::Truth::yes};
   }
+  /// Whether it can test a column of this type.
   static constexpr bool suits(ColumnType type) noexcept { return type == ColumnType::category; }
 
  private:
@@ -237,7 +261,7 @@ requires(sizeof...(Names) >= 1 && sizeof...(Names) <= Category::capacity) NEUROS
   return (Category::with_key(category_key(names)) || ...);
 }
 
-/// `Number`, `Time`, `Boolean` or `Category`.
+/// The kind of one column of a `Filter`, which is also its test: `Number`, `Time`, `Boolean` or `Category`.
 template <class T>
 concept FilterColumn =
     std::same_as<T, Number> || std::same_as<T, Time> || std::same_as<T, Boolean> || std::same_as<T, Category>;
@@ -245,13 +269,15 @@ concept FilterColumn =
 /// A test for each column, which a row must all pass: `{one_of("JFK", "LGA"), between(200, 900), any}`.
 template <FilterColumn... Columns>
 requires(sizeof...(Columns) >= 1 && sizeof...(Columns) <= max_columns) struct Filter {
-  static constexpr std::size_t columns = sizeof...(Columns);
+  static constexpr std::size_t columns = sizeof...(Columns);  ///< How many it tests.
 
+  /// Passes every row.
   NEUROSKETCH_INLINE constexpr Filter() noexcept : Filter(Columns()...) {}
+  /// From a test for each column, in the sketch's order.
   NEUROSKETCH_INLINE constexpr Filter(const Columns&... each) noexcept
       : tests(detail::CopiedWith<NEUROSKETCH_ISA, Columns>{each}...) {}
 
-  std::tuple<Columns...> tests;
+  std::tuple<Columns...> tests;  ///< One for each column.
 };
 
 /// Several aggregates of one measure, for the sketch of a `Filter`.

@@ -13,7 +13,7 @@ namespace neurosketch {
 
 /// One or more built-in aggregates of one measure.
 struct FilterFunction {
-  std::vector<Statistic> statistics;
+  std::vector<Statistic> statistics;  ///< The first is the one that a report and `estimate` take by default.
 
   /// By the command's names, such as "count,sum,avg" or "quantile:0.9".
   [[nodiscard]] static FilterFunction named(std::string_view names) {

@@ -153,6 +153,7 @@ class QueryFunction {
     function_.empty = detail::is_additive(reduction) ? 0 : detail::no_value;
     function_.validate();
   }
+  /// For the library's own use.
   explicit QueryFunction(detail::Function function) : function_(std::move(function)) { function_.validate(); }
 
   /// The function of two static types, which may be your own.
@@ -161,8 +162,11 @@ class QueryFunction {
     return QueryFunction(detail::function_of<P, A>());
   }
 
+  /// Its name, such as "box".
   [[nodiscard]] std::string predicate() const { return function_.predicate_name(); }
+  /// Its name, such as "avg" or "quantile:0.9".
   [[nodiscard]] std::string aggregate() const { return function_.aggregate_name(); }
+  /// How many columns the predicate tests.
   [[nodiscard]] std::size_t columns() const noexcept { return function_.signature.columns; }
   /// The numbers in one query, in the order of the predicate's members.
   [[nodiscard]] std::size_t parameters() const noexcept { return function_.signature.parameters; }

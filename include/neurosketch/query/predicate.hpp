@@ -3,7 +3,6 @@
 // What makes a type a predicate, and the way between such a type and its numbers.
 
 #include <array>
-#include <bit>
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
@@ -21,15 +20,15 @@ inline constexpr std::size_t max_columns = 32;
 /// The most numbers that a query may hold.
 inline constexpr std::size_t max_parameters = 64;
 
-/// The built-in predicates; `custom` is any other type that meets `Predicate`.
+/// Which predicate a type is.
 enum class PredicateKind : std::uint8_t {
-  box,
-  ball,
-  half_space,
-  rotated_rectangle,
-  fixed_box,
-  custom,
-  geo_circle
+  box,                ///< `Box`.
+  ball,               ///< `Ball` and `Circle`.
+  half_space,         ///< `HalfSpace`.
+  rotated_rectangle,  ///< `RotatedRectangle`.
+  fixed_box,          ///< `FixedBox`.
+  custom,             ///< Your own.
+  geo_circle,         ///< `GeoCircle`.
 };
 
 namespace detail {
@@ -56,9 +55,19 @@ concept StructOfDoubles =
 
 }  // namespace detail
 
-/// A parametric WHERE clause (the paper's general RAQs). The type is also its query: a plain struct of
-/// doubles with a `name`, a number of `columns` and a test of one row. It may add
-/// `Box<columns> bounding_box() const`, which speeds up labelling and gives it an encoder.
+/// A kind of WHERE clause (the paper's general RAQs), such as `Box<2>` or one of your own. A value of the
+/// type is one query, so the type is a plain struct of 1 to `max_parameters` doubles, or arrays of them.
+///
+/// | Member | Meaning |
+/// |---|---|
+/// | `static constexpr std::string_view name` | Stored in the file, and checked on loading |
+/// | `static constexpr std::size_t columns` | How many columns it tests, up to `max_columns` |
+/// | `bool contains(std::span<const double, columns> row) const` | Whether a row matches; thread-safe |
+///
+/// It may also meet `HasBoundingBox`. A build cannot guess its queries, so give examples in
+/// `Workload::queries`.
+///
+/// @include own_predicate.cpp
 template <class P>
 concept Predicate = detail::StructOfDoubles<P> && requires(const P query) {
   { P::name } -> std::convertible_to<std::string_view>;

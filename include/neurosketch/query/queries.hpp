@@ -17,6 +17,7 @@ namespace neurosketch {
 /// A box is its lower bounds, then its upper bounds.
 class Queries {
  public:
+  /// No queries.
   Queries() = default;
 
   /// `values` holds the queries one after another, `parameters` numbers each.
@@ -36,13 +37,19 @@ class Queries {
       for (const double value : detail::parameters_of(query)) values_.push_back(value);
     }
   }
+  /// From a vector of a predicate's values.
   template <Predicate P>
   Queries(const std::vector<P>& queries) : Queries(std::span<const P>(queries)) {}
 
+  /// How many queries there are.
   [[nodiscard]] std::size_t size() const noexcept { return values_.size() / parameters_; }
+  /// Whether there are none.
   [[nodiscard]] bool empty() const noexcept { return values_.empty(); }
+  /// The numbers in one query.
   [[nodiscard]] std::size_t parameters() const noexcept { return parameters_; }
+  /// The numbers of one query after another.
   [[nodiscard]] std::span<const double> values() const noexcept { return values_; }
+  /// The numbers of one query. The index is not checked.
   [[nodiscard]] std::span<const double> operator[](std::size_t i) const noexcept {
     return {values_.data() + i * parameters_, parameters_};
   }

@@ -33,7 +33,10 @@ class Binding {
     }
     plan_.place = select.place;
     for (const Term& term : select.keys) add_key(scope, term);
-    for (const Term& term : select.selected) key_of(scope, term);
+    for (std::size_t i = 0; i < select.selected.size(); ++i) {
+      BoundKey& key = keys_[key_of(scope, select.selected[i])];
+      if (!select.selected_names[i].empty()) key.name = select.selected_names[i];
+    }
     for (const Call& call : select.calls) add_call(scope, call);
     for (const auto& [by, descending, nulls_first] : select.order) {
       const Term* const term = std::get_if<Term>(&by);
@@ -56,6 +59,7 @@ class Binding {
     for (GroupAnswer& group : groups) rows.push_back({.estimates = std::move(group.estimates)});
     for (const BoundKey& key : keys_) {
       result.key_types.push_back(key.type);
+      result.key_names.push_back(key.name);
       const auto label = [&](const GroupAnswer& group) {
         return key.transform.label(group.keys[key.source]);
       };
@@ -80,6 +84,7 @@ class Binding {
     Transform transform;
     ColumnType type;
     std::size_t source;  // among the plan's keys: two labels of the same buckets share one
+    std::string name;
   };
 
   struct BoundOrdering {
@@ -102,7 +107,8 @@ class Binding {
     }
     const ColumnType type =
         term.transform.gives_number ? ColumnType::number : scope.columns()[key.column].type;
-    keys_.push_back({key.column, term.transform, type, plan_.keys.size() - 1});
+    keys_.push_back(
+        {key.column, term.transform, type, plan_.keys.size() - 1, scope.columns()[key.column].name});
   }
 
   std::size_t key_of(Scope& scope, const Term& term) const {

@@ -83,6 +83,7 @@ class SelectParser {
       items_.push_back({item_of(expression), folded(name)});
       if (const Term* const term = expression.as<Term>()) {
         select_.selected.push_back(*term);
+        select_.selected_names.push_back(name);
       } else {
         select_.names.push_back(name.empty() ? select_.calls.back().text : name);
       }

@@ -18,26 +18,30 @@ namespace neurosketch::sql {
 
 /// One key of a group.
 struct Key {
+  /// What a key stands for.
   enum class Kind : std::uint8_t {
-    value,
+    value,             ///< A value of the column, or the label of a bucket.
     other_categories,  ///< All the categories whose names a sketch had no room for, together.
-    null,
+    null,              ///< The rows that lack a value.
   };
 
-  Kind kind = Kind::null;
+  Kind kind = Kind::null;           ///< Only a `value` has a text.
   double value = detail::no_value;  ///< As a cell holds it: see `ColumnType`.
   std::string text{};  ///< A name, or such as `12.5`, `true` or `2024-03-02`. Empty if it has none.
 };
 
+/// One group, or the only row of a statement without GROUP BY.
 struct Row {
   std::vector<Key> keys{};            ///< In the order of GROUP BY.
   std::vector<Estimate> estimates{};  ///< In the order of the select list. NULL is NaN.
 };
 
+/// What a statement gives.
 struct Result {
-  std::vector<ColumnType> key_types{};
+  std::vector<ColumnType> key_types{};    ///< In the order of GROUP BY.
   std::vector<std::string> aggregates{};  ///< Each one's alias, or else its text, such as `sum(m)`.
   std::vector<Row> rows{};                ///< As ORDER BY says, and then by key with NULL last.
+  std::vector<std::string> key_names{};   ///< Each key's alias, or else its column's name.
 };
 
 }  // namespace neurosketch::sql

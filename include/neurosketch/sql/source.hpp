@@ -14,6 +14,7 @@
 #include "neurosketch/sql/statement.hpp"
 #include "neurosketch/sql/table_engine.hpp"
 
+/// SQL on a sketch, or exactly on a table. Include `neurosketch/sql.hpp`.
 namespace neurosketch::sql {
 
 /// A statement that is tied to its source. Any number of threads may ask it.
@@ -26,6 +27,7 @@ class Prepared {
       return binding_.result(ready_ && parameters.empty() ? ready_() : binding_.prepare(parameters)());
     });
   }
+  /// The same, as in `answer({"UA", 200})`.
   [[nodiscard]] Result answer(std::initializer_list<Parameter> parameters) const {
     return answer(std::span(parameters.begin(), parameters.size()));
   }
@@ -50,7 +52,9 @@ class Prepared {
 /// and all that it prepares.
 class Source {
  public:
+  /// Answers exactly.
   explicit Source(const Table& table) : engine_(std::make_shared<detail::sql::TableEngine>(table)) {}
+  /// Answers with estimates.
   explicit Source(const FilterSketch& sketch)
       : engine_(std::make_shared<detail::sql::FilterEngine>(sketch)) {}
   /// Throws `Error` unless its predicate is a box.
@@ -63,6 +67,7 @@ class Source {
   [[nodiscard]] Prepared prepare(const Statement& statement) const {
     return detail::sql::in_file(statement.internals().file, [&] { return Prepared(statement, engine_); });
   }
+  /// The same, from a statement's text.
   [[nodiscard]] Prepared prepare(std::string_view text) const { return prepare(Statement(text)); }
 
   /// For a statement that is asked once.

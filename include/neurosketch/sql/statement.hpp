@@ -15,6 +15,7 @@
 
 namespace neurosketch::sql {
 
+/// The longest file of statements.
 inline constexpr std::size_t max_file_bytes = std::size_t{1} << 28;
 
 /// One parsed SELECT, not yet tied to a table or a sketch. Copies are cheap.
@@ -22,6 +23,7 @@ class Statement {
  public:
   /// Throws `Error`, naming the line and column, unless `text` is one statement of the subset.
   explicit Statement(std::string_view text);
+  /// For the library's own use.
   explicit Statement(detail::sql::Select select)
       : select_(std::make_shared<const detail::sql::Select>(std::move(select))) {}
 

@@ -142,9 +142,10 @@ struct Select {
   std::string file{};
   Place place{};
   std::vector<Mention> mentions{};
-  std::vector<Call> calls{};         // those of the select list, then those that only ORDER BY has
-  std::vector<std::string> names{};  // of the calls in the select list
-  std::vector<Term> selected{};      // the rest of the select list
+  std::vector<Call> calls{};                  // those of the select list, then those that only ORDER BY has
+  std::vector<std::string> names{};           // of the calls in the select list
+  std::vector<Term> selected{};               // the rest of the select list
+  std::vector<std::string> selected_names{};  // their aliases, which may be empty
   Test where{};
   std::vector<Term> keys{};
   /// Names in GROUP BY that were taken for aliases, where both keys are of one column. If a column has such a

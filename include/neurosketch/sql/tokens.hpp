@@ -12,6 +12,7 @@
 
 namespace neurosketch::sql {
 
+/// The longest statement.
 inline constexpr std::size_t max_statement_bytes = std::size_t{1} << 20;
 /// Of brackets, calls and NOT, one inside another. It bounds every recursion over a statement.
 inline constexpr std::size_t max_nesting = 100;

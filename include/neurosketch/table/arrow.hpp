@@ -15,9 +15,9 @@ namespace neurosketch {
 
 /// Which columns of an Arrow stream make the table.
 struct ArrowOptions {
-  std::vector<std::string> predicate{};
-  std::string measure{};      ///< Empty for none, as for COUNT. It may also be a predicate column.
-  bool may_be_empty = false;  ///< No usable rows is no error, as for one partition of a table.
+  std::vector<std::string> predicate{};  ///< The names of the columns that queries test.
+  std::string measure{};                 ///< Empty for none, as for COUNT. It may also be a predicate column.
+  bool may_be_empty = false;             ///< No usable rows is no error, as for one partition of a table.
   /// Stand-ins for a missing value, such as "-9999" or "9999-12-31". They match by value.
   std::vector<std::string> missing{};
   /// Text becomes categories, columns have their types, and incomplete rows are kept.

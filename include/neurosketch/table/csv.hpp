@@ -39,8 +39,8 @@ inline std::vector<std::string> csv_column_names(const std::filesystem::path& pa
 
 /// Columns with every row kept, and the line on which each row starts.
 struct CsvColumns {
-  std::vector<Column> columns;
-  std::vector<std::size_t> lines;
+  std::vector<Column> columns;     ///< In the order asked for.
+  std::vector<std::size_t> lines;  ///< One for each row, counted from 1.
 };
 
 /// Whether a value from `read_csv_columns` is an empty or NA cell, rather than a literal `nan`.

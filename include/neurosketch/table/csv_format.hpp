@@ -5,10 +5,20 @@
 namespace neurosketch {
 
 /// How to read a date such as 01/02/2024.
-enum class DateOrder { detect, day_first, month_first };
+enum class DateOrder {
+  detect,       ///< From the dates that show it.
+  day_first,    ///< 1 February.
+  month_first,  ///< January 2.
+};
 
 /// The character encoding of a file. A byte-order mark overrides it.
-enum class Encoding { detect, utf8, utf16le, utf16be, windows1252 };
+enum class Encoding {
+  detect,       ///< From the bytes.
+  utf8,         ///< UTF-8.
+  utf16le,      ///< UTF-16, little-endian.
+  utf16be,      ///< UTF-16, big-endian.
+  windows1252,  ///< Windows-1252, which also reads Latin-1.
+};
 
 /// What becomes of rows with a label such as "Total".
 enum class Totals {
@@ -19,11 +29,11 @@ enum class Totals {
 
 /// How a CSV file is written. Set a member only when an error or a note says that the file is ambiguous.
 struct CsvFormat {
-  char delimiter = 0;  ///< 0 detects a comma, semicolon, tab, pipe or spaces.
-  char decimal = 0;    ///< '.' or ','; 0 detects it.
-  DateOrder dates = DateOrder::detect;
-  Encoding encoding = Encoding::detect;
-  Totals totals = Totals::detect;
+  char delimiter = 0;                    ///< 0 detects a comma, semicolon, tab, pipe or spaces.
+  char decimal = 0;                      ///< '.' or ','; 0 detects it.
+  DateOrder dates = DateOrder::detect;   ///< Needed only where no date shows the order.
+  Encoding encoding = Encoding::detect;  ///< Needed only where detection goes wrong.
+  Totals totals = Totals::detect;        ///< What to do with rows of totals.
   char comment = 0;    ///< Below the header, lines that start with it are skipped whatever they hold.
   bool quotes = true;  ///< If false, a quote does not join cells or lines.
   bool skip_empty_rows = false;  ///< Skips each row of empty cells and dashes, in a query file too.

@@ -12,9 +12,9 @@ namespace neurosketch {
 
 /// Which columns of a CSV file make the table.
 struct CsvOptions {
-  std::vector<std::string> predicate{};
-  std::string measure{};  ///< Empty for none, as for COUNT. It may also be a predicate column.
-  CsvFormat format{};
+  std::vector<std::string> predicate{};  ///< The names of the columns that queries test.
+  std::string measure{};                 ///< Empty for none, as for COUNT. It may also be a predicate column.
+  CsvFormat format{};                    ///< How the file is written. By default that is detected.
   /// More spellings of a missing value, such as "-9999". Numbers and dates match by value.
   std::vector<std::string> missing{};
   /// Text becomes categories, columns have their types, and incomplete rows are kept.

@@ -19,21 +19,24 @@ namespace neurosketch {
 
 /// One named column of numbers. NaN marks a missing value.
 struct Column {
-  std::string name;
-  std::vector<double> values;
+  std::string name;            ///< As in the table's header.
+  std::vector<double> values;  ///< One for each row.
 };
 
 /// One named column of any type. NaN marks a missing value.
 struct TypedColumn {
-  std::string name{};
-  ColumnType type = ColumnType::number;
-  std::vector<double> values{};
+  std::string name{};                    ///< As in the table's header.
+  ColumnType type = ColumnType::number;  ///< What its doubles stand for.
+  std::vector<double> values{};          ///< One for each row. NaN is a missing one.
   /// For a category column: the name of each `category_key` among the values.
   std::map<double, std::string> categories{};
 };
 
 /// What becomes of a row that lacks a value.
-enum class Incomplete { drop, keep };
+enum class Incomplete {
+  drop,  ///< It is left out of the table.
+  keep,  ///< It stays, with a NaN for each missing cell.
+};
 
 /// The columns that a query function uses, in memory. Every value in it is finite, or NaN if it
 /// `keeps_incomplete`.
@@ -57,16 +60,23 @@ class Table {
     if (!missing.empty() && !keeps_incomplete()) drop(missing);
   }
 
+  /// How many rows it holds.
   [[nodiscard]] std::size_t rows() const noexcept { return columns_.front().values.size(); }
   /// The number of predicate columns.
   [[nodiscard]] std::size_t columns() const noexcept { return columns_.size() - 1; }
   /// Rows left out because a used cell was missing.
   [[nodiscard]] std::size_t dropped() const noexcept { return dropped_; }
+  /// The values of a predicate column.
   [[nodiscard]] std::span<const double> column(std::size_t i) const { return columns_.at(i).values; }
+  /// The name of a predicate column.
   [[nodiscard]] const std::string& column_name(std::size_t i) const { return columns_.at(i).name; }
+  /// The values that are aggregated.
   [[nodiscard]] std::span<const double> measure() const noexcept { return columns_.back().values; }
+  /// Empty for a table with no measure.
   [[nodiscard]] const std::string& measure_name() const noexcept { return columns_.back().name; }
+  /// The type of a predicate column.
   [[nodiscard]] ColumnType column_type(std::size_t i) const { return columns_.at(i).type; }
+  /// The type of the measure.
   [[nodiscard]] ColumnType measure_type() const noexcept { return columns_.back().type; }
   /// The name of each key in a category column. It may hold more names than the rows do.
   [[nodiscard]] const std::map<double, std::string>& categories(std::size_t i) const {

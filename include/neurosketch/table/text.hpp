@@ -8,31 +8,10 @@
 #include <string>
 #include <string_view>
 
+#include "neurosketch/base/scan.hpp"
 #include "neurosketch/base/text.hpp"
 
 namespace neurosketch::detail {
-
-constexpr bool is_digit(char c) noexcept { return c >= '0' && c <= '9'; }
-
-inline bool take_prefix(std::string_view& text, std::string_view prefix) noexcept {
-  if (!text.starts_with(prefix)) return false;
-  text.remove_prefix(prefix.size());
-  return true;
-}
-
-inline bool take_suffix(std::string_view& text, std::string_view suffix) noexcept {
-  if (!text.ends_with(suffix)) return false;
-  text.remove_suffix(suffix.size());
-  return true;
-}
-
-inline std::string_view take_digits(std::string_view& text) noexcept {
-  std::size_t count = 0;
-  while (count < text.size() && is_digit(text[count])) ++count;
-  const std::string_view digits = text.substr(0, count);
-  text.remove_prefix(count);
-  return digits;
-}
 
 inline std::string_view trim_spaces(std::string_view text) noexcept {
   while (take_prefix(text, " ")) continue;

@@ -9,13 +9,13 @@ namespace neurosketch {
 
 /// What the paper's theory suggests for a query function. It is a rule of thumb, never a guarantee.
 struct Advice {
-  std::size_t rows = 0;
+  std::size_t rows = 0;  ///< Of the table.
   /// AQC with queries scaled to [0, 1] and answers to their mean magnitude: the paper's proxy for LDQ.
   double aqc = 0;
   /// The DQD bound's sampling error, as a share of the mean answer: detail that a network can only memorise.
   double sampling_error = 0;
-  bool worth_sketching = false;
-  std::string reason{};
+  bool worth_sketching = false;  ///< The verdict.
+  std::string reason{};          ///< For the verdict, in a sentence.
   /// Answer exactly when fewer rows than this match: their noise alone exceeds the tolerance.
   double least_rows = 0;
   /// The same as a range size: the fraction of each bounded column's span that typically holds that many

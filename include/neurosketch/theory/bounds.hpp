@@ -11,6 +11,7 @@
 #include "neurosketch/base/text.hpp"
 #include "neurosketch/error.hpp"
 
+/// The paper's theory: its bounds, its measure of difficulty and its constructed network.
 namespace neurosketch::theory {
 namespace detail {
 
@@ -68,11 +69,12 @@ struct DqdTerms {
 
 /// Some network of `size` has a mean error, divided by the rows, below `error`, except with `probability`.
 struct DqdBound {
-  double size;
-  double error;
-  double probability;
+  double size;         ///< Of the network.
+  double error;        ///< The sum of the two errors allowed.
+  double probability;  ///< That the bound fails.
 };
 
+/// The paper's DQD bound, which joins the errors of approximation and of sampling.
 [[nodiscard]] inline DqdBound dqd_bound(const DqdTerms& terms) {
   return {approximation_size(terms.ldq, terms.d, terms.error_1, terms.kappa_1), terms.error_1 + terms.error_2,
           sampling_probability(terms.rows, terms.d, terms.error_2, terms.kappa_2)};

@@ -21,16 +21,18 @@ namespace neurosketch::theory {
 /// [0, 1]^d at the vertices of a grid. It is `bias` plus, for each unit,
 /// `weight * relu(1/t - steepness * sum over r of relu(corner[r] - x[r]))`.
 struct ConstructedNetwork {
+  /// One unit of the second layer.
   struct Unit {
-    double weight = 0;
-    std::vector<double> corner;
+    double weight = 0;           ///< Of its output.
+    std::vector<double> corner;  ///< A coordinate for each dimension.
   };
 
-  std::size_t cells = 1;  ///< The paper's t: cells along each axis.
-  double steepness = 1;   ///< The paper's M.
-  double bias = 0;
-  std::vector<Unit> units{};
+  std::size_t cells = 1;      ///< The paper's t: cells along each axis.
+  double steepness = 1;       ///< The paper's M.
+  double bias = 0;            ///< The function's value at the origin.
+  std::vector<Unit> units{};  ///< One for each other vertex of the grid.
 
+  /// The network's output at a point.
   [[nodiscard]] double operator()(std::span<const double> x) const {
     double sum = bias;
     for (const Unit& unit : units) {

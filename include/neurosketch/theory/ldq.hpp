@@ -27,8 +27,8 @@ namespace neurosketch::theory {
 
 /// One Gaussian of a mixture.
 struct Component {
-  double weight;
-  double sigma;
+  double weight;  ///< Its share of the rows.
+  double sigma;   ///< Its standard deviation.
 };
 
 /// The same bound for a mixture, wherever its means are.

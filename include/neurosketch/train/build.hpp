@@ -21,16 +21,16 @@ template <class S>
 requires StaticSketch<S> || TypedFilterSketch<S> || std::same_as<S, DynamicSketch> ||
     std::same_as<S, FilterSketch>
 struct Built {
-  std::unique_ptr<S> sketch;
-  Report report;
+  std::unique_ptr<S> sketch;  ///< Never null.
+  Report report;              ///< Its error and coverage on queries that it was not trained on.
 };
 
 /// Queries with their exact results, such as a database's query log. NaN is the result over no rows.
 struct Answers {
   std::vector<std::string> columns{};  ///< The names of the predicate columns.
-  std::string measure{};
-  Queries queries{};
-  std::vector<double> values{};
+  std::string measure{};               ///< The name of the aggregated column.
+  Queries queries{};                   ///< What was asked.
+  std::vector<double> values{};        ///< The exact result of each query.
 };
 
 /// Builds a sketch of a run-time shape.
@@ -84,6 +84,7 @@ requires requires(const Input& input, const QueryFunction& function) { build(inp
   }
 }
 
+/// Builds the sketch of a `Filter` from a table, a table source or a cluster.
 template <TypedFilterSketch S, class Input>
 requires requires(const Input& input, const FilterFunction& function) { build(input, function); }
 [[nodiscard]] Built<S> build(const Input& input, BuildOptions options = {}) {

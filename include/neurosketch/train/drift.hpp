@@ -11,22 +11,23 @@ namespace neurosketch {
 
 /// How a sketch does on today's table, beside how it did when it was built.
 struct Drift {
+  /// The queries that fall in one leaf of the kd-tree.
   struct Leaf {
-    std::size_t queries = 0;
-    double built_error = 0;  ///< The mean absolute error, in the answer's units.
-    double error = 0;
-    double coverage = 0;
-    bool drifted = false;  ///< The error has grown by more than a tenth and more than chance explains.
+    std::size_t queries = 0;  ///< How many were asked.
+    double built_error = 0;   ///< The mean absolute error, in the answer's units.
+    double error = 0;         ///< The same today.
+    double coverage = 0;      ///< The share of today's exact answers inside their intervals.
+    bool drifted = false;     ///< The error has grown by more than a tenth and more than chance explains.
   };
 
   /// Some leaf has drifted, or coverage is below the sketch's confidence by more than chance explains.
   bool drifted = false;
-  double error = 0;  ///< The normalised MAE.
-  double coverage = 0;
-  double built_rows = 0;
-  double rows = 0;
-  std::vector<Leaf> leaves{};
-  Leaf exact{};  ///< The queries that need no network.
+  double error = 0;            ///< The normalised MAE.
+  double coverage = 0;         ///< The share of today's exact answers inside their intervals.
+  double built_rows = 0;       ///< Of the table at the build.
+  double rows = 0;             ///< Of the table today.
+  std::vector<Leaf> leaves{};  ///< One for each leaf.
+  Leaf exact{};                ///< The queries that need no network.
 };
 
 /// Measures a sketch against a table. The sketch remembers its confidence and its workload. Of your own
@@ -38,11 +39,13 @@ Drift check(const DynamicSketch& sketch, const Data& data, const BuildOptions& o
 /// for `check`.
 Built<DynamicSketch> refresh(const DynamicSketch& sketch, const Data& data, const BuildOptions& options = {});
 
+/// `check` for a static type.
 template <StaticSketch S>
 [[nodiscard]] Drift check(const S& sketch, const Data& data, const BuildOptions& options = {}) {
   return check(DynamicSketch(sketch), data, options);
 }
 
+/// `refresh` for a static type.
 template <StaticSketch S>
 [[nodiscard]] Built<S> refresh(const S& sketch, const Data& data, const BuildOptions& options = {}) {
   return detail::as_static<S>(refresh(DynamicSketch(sketch), data, options));

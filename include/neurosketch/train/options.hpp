@@ -25,8 +25,8 @@ enum class Recipe : std::uint8_t {
 
 /// Where a build is: the name of its stage, and the share of that stage that is done.
 struct Progress {
-  std::string_view stage;
-  double done;
+  std::string_view stage;  ///< Such as "label" or "fit". A stage may come more than once.
+  double done;             ///< From 0 to 1.
 };
 
 /// Called often, on the thread that builds. Return false to stop the build, which then throws `Cancelled`.
@@ -34,8 +34,8 @@ using ProgressCallback = std::function<bool(const Progress&)>;
 
 /// All that can be set for a build. The defaults suit most tables.
 struct BuildOptions {
-  Workload workload{};
-  Recipe recipe = Recipe::tuned;
+  Workload workload{};            ///< The queries to train for.
+  Recipe recipe = Recipe::tuned;  ///< Our way to train, or the paper's.
   /// The same seed on the same device gives the same sketch.
   std::uint64_t seed = 1;
   /// The share of exact answers that intervals should hold.
@@ -51,9 +51,9 @@ struct BuildOptions {
   std::size_t max_bytes = 0;
   /// For a run-time shape: exactly this one.
   std::optional<DynamicShape> shape{};
-  DeviceChoice device{};
-  LabelOptions labelling{};
-  ProgressCallback progress{};
+  DeviceChoice device{};        ///< The OpenCL device that trains.
+  LabelOptions labelling{};     ///< How exact answers are found.
+  ProgressCallback progress{};  ///< Told how the build goes, and able to stop it.
   /// The stand-ins that the table was read with, as in `CsvOptions::missing`. The sketch only remembers them,
   /// so that a later table can be read alike.
   std::vector<std::string> missing{};

@@ -17,52 +17,53 @@ namespace neurosketch {
 struct Report {
   /// The test queries that match at least `least_rows` rows, and fewer than the next band's.
   struct Band {
-    double least_rows = 0;
-    std::size_t queries = 0;
-    double error = 0;  ///< Over the mean absolute answer of all bands.
-    double coverage = 0;
+    double least_rows = 0;    ///< 0, or a power of ten.
+    std::size_t queries = 0;  ///< How many there are.
+    double error = 0;         ///< Over the mean absolute answer of all bands.
+    double coverage = 0;      ///< The share of exact answers inside their intervals.
   };
   /// The test queries of one kind, such as "around rows" or "your own".
   struct Kind {
-    std::string name;
-    std::size_t queries = 0;
-    double error = 0;  ///< Over the mean absolute answer of this kind.
-    double coverage = 0;
+    std::string name;         ///< As the command prints it.
+    std::size_t queries = 0;  ///< How many there are.
+    double error = 0;         ///< Over the mean absolute answer of this kind.
+    double coverage = 0;      ///< The share of exact answers inside their intervals.
   };
+  /// One stage of the build.
   struct Stage {
-    std::string name;
-    double seconds = 0;
+    std::string name;    ///< As in `Progress`.
+    double seconds = 0;  ///< By the clock on the wall.
   };
   /// One test query's outcome.
   struct Outcome {
-    double truth = 0;
-    double rows = 0;  ///< NaN if not known.
-    Estimate estimate{};
+    double truth = 0;     ///< The exact answer.
+    double rows = 0;      ///< NaN if not known.
+    Estimate estimate{};  ///< What the sketch said.
   };
 
-  double error = 0;
+  double error = 0;                   ///< Over all the test queries.
   double error_without_networks = 0;  ///< Of the encoder's estimate alone, or of a constant.
   double exact_share = 0;             ///< Of queries that needed no network.
   double coverage = 0;                ///< The share of exact answers inside their intervals.
-  double median_half_width = 0;
-  double constant_half_width = 0;  ///< Of one width for all queries with the same coverage.
-  double error_in_widest = 0;      ///< The share of all error in the widest tenth of the intervals.
-  std::vector<Band> bands{};
+  double median_half_width = 0;       ///< Of the intervals, in the answer's units.
+  double constant_half_width = 0;     ///< Of one width for all queries with the same coverage.
+  double error_in_widest = 0;         ///< The share of all error in the widest tenth of the intervals.
+  std::vector<Band> bands{};          ///< Error and coverage by the rows that a query matches.
 
-  std::size_t bytes = 0;  ///< Of the file.
-  std::size_t rows = 0;
-  std::size_t rows_dropped = 0;
-  std::size_t training_queries = 0;
-  std::string type{};    ///< The static type that loads the sketch.
-  std::string device{};  ///< That trained it.
-  std::string engine{};  ///< That labelled its queries.
-  std::vector<Stage> stages{};
+  std::size_t bytes = 0;             ///< Of the file.
+  std::size_t rows = 0;              ///< Of the table that were used. 0 if it was trained from answers.
+  std::size_t rows_dropped = 0;      ///< For a missing value.
+  std::size_t training_queries = 0;  ///< How many it was trained on.
+  std::string type{};                ///< The static type that loads the sketch.
+  std::string device{};              ///< That trained it.
+  std::string engine{};              ///< That labelled its queries.
+  std::vector<Stage> stages{};       ///< Where the time went.
   std::vector<std::string> notes{};  ///< What the user should know, a sentence each.
 
-  Queries test_queries{};
+  Queries test_queries{};           ///< Those that the figures come from.
   std::vector<Outcome> outcomes{};  ///< One for each test query.
 
-  std::vector<Kind> kinds{};
+  std::vector<Kind> kinds{};  ///< Error and coverage by the kind of query.
   std::string encoder{};  ///< "none", "grids", "strips" or "mixture"; "rows" if a filter's sketch holds its
                           ///< whole table.
   /// For a filter, each of its aggregates by name. The other figures are of the first.

@@ -22,12 +22,12 @@ struct SearchLimits {
 
 /// A shape that a search tried.
 struct Candidate {
-  DynamicShape shape;
-  std::string type;  ///< The C++ type to paste, with `ns` for the namespace.
-  std::size_t bytes = 0;
-  double nanoseconds = 0;
-  double error = 0;   ///< On validation queries; infinite if the time ran out before its turn.
-  double effort = 0;  ///< The share of a full training that gave that error.
+  DynamicShape shape;      ///< To give to `BuildOptions::shape`.
+  std::string type;        ///< The C++ type to paste, with `ns` for the namespace.
+  std::size_t bytes = 0;   ///< Of its file.
+  double nanoseconds = 0;  ///< The mean time of an answer, on this machine.
+  double error = 0;        ///< On validation queries; infinite if the time ran out before its turn.
+  double effort = 0;       ///< The share of a full training that gave that error.
 };
 
 /// Finds the shape with the least validation error within the limits, by successive halving. Returns all that

@@ -94,12 +94,13 @@ struct BallFacts : DefaultFacts {
 template <std::size_t D>
 requires detail::ColumnCount<D>
 struct Ball {
-  static constexpr std::string_view name = detail::BallFacts::traits.name;
-  static constexpr std::size_t columns = D;
+  static constexpr std::string_view name = detail::BallFacts::traits.name;  ///< As in `--predicate`.
+  static constexpr std::size_t columns = D;                                 ///< How many it tests.
 
-  std::array<double, D> center{};
-  double radius = 0;
+  std::array<double, D> center{};  ///< A coordinate for each column.
+  double radius = 0;               ///< In the columns' units. It must not be negative.
 
+  /// Whether a row matches.
   [[nodiscard]] NEUROSKETCH_INLINE constexpr bool contains(std::span<const double, D> row) const noexcept {
     return detail::BallFacts::contains({detail::parameters_of(*this).data(), D}, row.data(), true);
   }

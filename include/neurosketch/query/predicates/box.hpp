@@ -94,12 +94,13 @@ struct BoxFacts : DefaultFacts {
 template <std::size_t D>
 requires detail::ColumnCount<D>
 struct Box {
-  static constexpr std::string_view name = detail::BoxFacts::traits.name;
-  static constexpr std::size_t columns = D;
+  static constexpr std::string_view name = detail::BoxFacts::traits.name;  ///< As in `--predicate`.
+  static constexpr std::size_t columns = D;                                ///< How many it tests.
 
-  std::array<double, D> lo = detail::filled<D>(-detail::infinity);
-  std::array<double, D> hi = detail::filled<D>(detail::infinity);
+  std::array<double, D> lo = detail::filled<D>(-detail::infinity);  ///< Included. Open by default.
+  std::array<double, D> hi = detail::filled<D>(detail::infinity);   ///< Left out. Open by default.
 
+  /// Whether a row matches.
   [[nodiscard]] NEUROSKETCH_INLINE constexpr bool contains(std::span<const double, D> row) const noexcept {
     for (std::size_t c = 0; c < columns; ++c) {
       if (!(__builtin_isnan(row[c]) ? detail::takes_missing(lo[c], hi[c])

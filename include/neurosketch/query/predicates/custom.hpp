@@ -11,7 +11,19 @@
 
 #include "neurosketch/query/predicates/box.hpp"
 
-namespace neurosketch::detail {
+namespace neurosketch {
+
+/// A `Predicate` of your own that can say where its rows are, with `Box<columns> bounding_box() const`.
+///
+/// The box must hold every matching row, and the call must not throw. Labelling then tests fewer rows, and
+/// the sketch gets an encoder, which lowers its error. Answering calls it too, so the file loads only as its
+/// static type.
+template <class P>
+concept HasBoundingBox = requires(const P query) {
+  { query.bounding_box() } -> std::same_as<Box<P::columns>>;
+};
+
+namespace detail {
 
 struct CustomFacts : DefaultFacts {
   static constexpr PredicateTraits traits = {.kind = PredicateKind::custom};
@@ -31,11 +43,6 @@ struct CustomFacts : DefaultFacts {
   static std::vector<std::string> file_columns(const std::vector<std::string>& /*names*/) { return {}; }
 };
 
-template <class P>
-concept HasBoundingBox = requires(const P query) {
-  { query.bounding_box() } -> std::same_as<Box<P::columns>>;
-};
-
 /// Writes the lower bounds, then the upper bounds, of a user's predicate.
 template <HasBoundingBox P>
 void bounding_box_of(const double* parameters, double* bounds) {
@@ -43,4 +50,5 @@ void bounding_box_of(const double* parameters, double* bounds) {
   for (std::size_t i = 0; i < box.size(); ++i) bounds[i] = box[i];
 }
 
-}  // namespace neurosketch::detail
+}  // namespace detail
+}  // namespace neurosketch

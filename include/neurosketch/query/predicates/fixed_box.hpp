@@ -14,13 +14,15 @@
 #include "neurosketch/query/predicates/facts.hpp"
 
 namespace neurosketch {
-namespace detail {
-
+/// The sides of a `FixedBox`: a type with a member such as `static constexpr std::array size = {0.5, 2.0}`,
+/// which has a positive side for each column, in that column's units.
 template <class Size>
 concept BoxSize = requires {
-  requires ColumnCount<Size::size.size()>;
+  requires detail::ColumnCount<Size::size.size()>;
   { Size::size } -> std::convertible_to<std::array<double, Size::size.size()>>;
 };
+
+namespace detail {
 
 struct FixedBoxFacts : DefaultFacts {
   static constexpr PredicateTraits traits = {.kind = PredicateKind::fixed_box,
@@ -74,14 +76,15 @@ struct FixedBoxFacts : DefaultFacts {
 
 /// A box of one size, so that a query is only its lowest corner. `Size` is a type with a member such as
 /// `static constexpr std::array size{50.0, 50.0}`.
-template <detail::BoxSize Size>
+template <BoxSize Size>
 struct FixedBox {
-  static constexpr std::string_view name = detail::FixedBoxFacts::traits.name;
-  static constexpr std::size_t columns = Size::size.size();
-  static constexpr std::array<double, columns> size = Size::size;
+  static constexpr std::string_view name = detail::FixedBoxFacts::traits.name;  ///< As in `--predicate`.
+  static constexpr std::size_t columns = Size::size.size();                     ///< How many it tests.
+  static constexpr std::array<double, columns> size = Size::size;  ///< The side along each column.
 
-  std::array<double, columns> corner{};
+  std::array<double, columns> corner{};  ///< The lower bound of each column.
 
+  /// Whether a row matches.
   [[nodiscard]] NEUROSKETCH_INLINE constexpr bool contains(
       std::span<const double, columns> row) const noexcept {
     for (std::size_t c = 0; c < columns; ++c) {

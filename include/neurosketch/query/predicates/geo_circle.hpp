@@ -189,13 +189,14 @@ struct GeoCircleFacts : DefaultFacts {
 /// included. The columns are a longitude and then a latitude, in degrees. Longitudes that differ by 360 are
 /// the same.
 struct GeoCircle {
-  static constexpr std::string_view name = detail::GeoCircleFacts::traits.name;
-  static constexpr std::size_t columns = 2;
+  static constexpr std::string_view name = detail::GeoCircleFacts::traits.name;  ///< As in `--predicate`.
+  static constexpr std::size_t columns = 2;  ///< Longitude, then latitude.
 
-  double lon = 0;
-  double lat = 0;
-  double metres = 0;
+  double lon = 0;     ///< Of the centre, in degrees east.
+  double lat = 0;     ///< Of the centre, in degrees north.
+  double metres = 0;  ///< The radius, along the Earth.
 
+  /// Whether a row matches.
   [[nodiscard]] NEUROSKETCH_INLINE bool contains(std::span<const double, 2> row) const noexcept {
     return detail::GeoCircleFacts::contains({detail::parameters_of(*this).data(), columns}, row.data(), true);
   }

@@ -130,12 +130,13 @@ struct HalfSpaceFacts : DefaultFacts {
 template <std::size_t D>
 requires detail::ColumnCount<D>
 struct HalfSpace {
-  static constexpr std::string_view name = detail::HalfSpaceFacts::traits.name;
-  static constexpr std::size_t columns = D;
+  static constexpr std::string_view name = detail::HalfSpaceFacts::traits.name;  ///< As in `--predicate`.
+  static constexpr std::size_t columns = D;                                      ///< How many it tests.
 
-  std::array<double, D> normal{};
-  double offset = 0;
+  std::array<double, D> normal{};  ///< Points away from the rows. Any length but 0 will do.
+  double offset = 0;               ///< The most that a matching row's product with `normal` may be.
 
+  /// Whether a row matches.
   [[nodiscard]] NEUROSKETCH_INLINE constexpr bool contains(std::span<const double, D> row) const noexcept {
     return detail::HalfSpaceFacts::contains({detail::parameters_of(*this).data(), D}, row.data(), true);
   }

@@ -124,13 +124,14 @@ struct RotatedRectangleFacts : DefaultFacts {
 
 /// A rectangle turned anticlockwise about its centre by `angle` radians, edge included.
 struct RotatedRectangle {
+  /// As in `--predicate`.
   static constexpr std::string_view name = detail::RotatedRectangleFacts::traits.name;
-  static constexpr std::size_t columns = 2;
+  static constexpr std::size_t columns = 2;  ///< How many it tests.
 
-  std::array<double, 2> center{};
-  double half_width = 0;
-  double half_height = 0;
-  double angle = 0;
+  std::array<double, 2> center{};  ///< Where its diagonals cross.
+  double half_width = 0;           ///< Along the first column, before it is turned.
+  double half_height = 0;          ///< Along the second column, before it is turned.
+  double angle = 0;                ///< In radians, anticlockwise.
 
   /// The paper's form: two opposite corners, and the angle of a side to the first column's axis.
   [[nodiscard]] static RotatedRectangle from_corners(std::array<double, 2> corner,
@@ -143,6 +144,7 @@ struct RotatedRectangle {
             .angle = angle};
   }
 
+  /// Whether a row matches.
   [[nodiscard]] NEUROSKETCH_INLINE bool contains(std::span<const double, 2> row) const noexcept {
     return detail::RotatedRectangleFacts::contains(
         {detail::parameters_of(*this).data(), columns, nullptr, detail::exact_direction(angle)}, row.data(),
