@@ -36,6 +36,4 @@ endforeach()
 
 add_subdirectory(dispatch)
 
-add_library(neurosketch_bridge MODULE python/bridge.cpp)
-target_link_libraries(neurosketch_bridge PRIVATE neurosketch::compiled)
-set_target_properties(neurosketch_bridge PROPERTIES LIBRARY_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/lib")
+add_subdirectory(python)

@@ -7,6 +7,7 @@
 
 #include "arguments.hpp"
 #include "console.hpp"
+#include "text_report.hpp"
 
 namespace cli {
 namespace {
@@ -225,17 +226,6 @@ std::string page_of(const Sketch& sketch, const std::string& aggregates, const n
 }
 
 }  // namespace
-
-std::string band_name(const ns::Report::Band& band) {
-  if (band.least_rows == 0) return "0 rows";
-  return full(band.least_rows) + (band.least_rows >= 1e5 ? "+" : "-" + full(10 * band.least_rows - 1)) +
-         " rows";
-}
-
-std::string kind_figures(const ns::Report::Kind& kind) {
-  return percent(kind.coverage) + " covered, error " + rounded(kind.error) + ", " +
-         std::to_string(kind.queries) + " queries";
-}
 
 std::string html_report(const ns::DynamicSketch& sketch, const ns::Report& report) {
   const bool mapped = sketch.column_names().size() == 2 && sketch.function().parameters() >= 2;

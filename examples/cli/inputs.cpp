@@ -152,17 +152,7 @@ std::vector<ns::ColumnInfo> TableInput::describe() const {
   constexpr std::size_t rows_per_piece = 65536;
   if (csv_ && !table_) table_ = csv_->read();  // a pipe
   std::vector<ns::ColumnInfo> columns;
-  for (std::size_t c = 0; c < subject_.columns.size(); ++c) {
-    columns.push_back({subject_.columns[c], subject_.types[c], ns::detail::infinity, -ns::detail::infinity});
-  }
-  scan(rows_per_piece, [&](const ns::Table& piece) {
-    for (std::size_t c = 0; c < columns.size(); ++c) {
-      for (const double value : piece.column(c)) {  // a NaN is neither less nor greater
-        columns[c].least = std::min(columns[c].least, value);
-        columns[c].greatest = std::max(columns[c].greatest, value);
-      }
-    }
-  });
+  scan(rows_per_piece, [&](const ns::Table& piece) { ns::detail::sql::take_in(columns, piece); });
   return columns;
 }
 

@@ -8,6 +8,7 @@ import re
 import shlex
 import shutil
 import subprocess
+import sys
 import tempfile
 import unittest
 from pathlib import Path
@@ -16,6 +17,9 @@ ROOT = Path(__file__).resolve().parents[2]
 PROGRAM = Path(os.environ["NEUROSKETCH"])
 COMPILE = [os.environ["CXX"], "-std=c++20", f"-I{ROOT}/include", "-Wall", "-Wextra", "-Werror"]
 SERVING = "#include <neurosketch/sketch.hpp>\nnamespace ns = neurosketch;\n"
+sys.path.insert(0, str(ROOT / "tests"))
+
+import manual  # noqa: E402
 
 
 class Compiling(unittest.TestCase):
@@ -171,36 +175,21 @@ class Compiling(unittest.TestCase):
         )
         self.assertEqual(output, "|".join(names) + "|")
 
-    def test_the_manual_s_snippets_compile_and_run(self):
-        """Each `cpp` block is a whole program, and each `sh` block line that starts with neurosketch is run."""
-        self.write_houses("houses.csv", ("long", "lat", "price"), 40)
-        (self.folder / "queries.csv").write_text("long_lo,long_hi,lat_lo,lat_hi\n-122.4,-122.2,47.5,47.7\n")
-        flights = [
-            (
-                rng.choice(["UA", "AA", "DL"]),
-                rng.choice(["EWR", "JFK"]),
-                hour,
-                100 * hour,
-                rng.randrange(-20, 60),
-            )
-            for rng in [random.Random(1)]
-            for hour in list(range(24)) * 4
-        ]
-        with (self.folder / "flights.csv").open("w", newline="") as file:
-            csv.writer(file).writerows([("carrier", "origin", "hour", "distance", "arr_delay"), *flights])
+    def test_the_manual_s_programs_and_commands_run(self):
+        manual.write_tables(self.folder)
         library = ["-DNEUROSKETCH_SEPARATE_COMPILATION", os.environ["COMPILED"], "-lOpenCL", "-pthread"]
-        blocks = []
-        first = [ROOT / "README.md", ROOT / "docs" / "getting-started.md"]  # the others use what these write
-        for page in [*first, *sorted(set((ROOT / "docs").glob("*.md")) - set(first))]:
-            blocks += [
-                (page.name, *block)
-                for block in re.findall(r"```(cpp|sh)\n(.*?)```", page.read_text(), re.DOTALL)
-            ]
-        self.assertGreaterEqual(sum(language == "cpp" for _, language, _ in blocks), 4)
-        for page, language, text in blocks:
-            with self.subTest(page=page, text=text[:200]):
-                if language == "cpp":
-                    self.compile_and_run(text, *(library if "neurosketch.hpp" in text else []))
-                for line in text.replace("\\\n", "").splitlines() if language == "sh" else []:
-                    if line.startswith("neurosketch "):
-                        self.run_here(PROGRAM, *shlex.split(line, comments=True)[1:])
+        snippets = [each for each in manual.snippets() if each.kind in ("file", "cpp", "command")]
+        self.assertGreaterEqual(sum(each.kind == "cpp" for each in snippets), 4)
+        for snippet in snippets:
+            with self.subTest(page=snippet.page, text=snippet.text[:200]):
+                if snippet.kind == "file":
+                    (self.folder / snippet.name).write_text(snippet.text)
+                elif snippet.kind == "cpp":
+                    self.compile_and_run(
+                        snippet.text, *(library if "neurosketch.hpp" in snippet.text else [])
+                    )
+                else:
+                    self.run_here(PROGRAM, *shlex.split(snippet.text, comments=True)[1:])
+
+    def test_each_of_the_manual_s_snippets_is_of_a_kind_that_a_test_runs(self):
+        self.assertEqual([each for each in manual.snippets() if each.kind is None], [])

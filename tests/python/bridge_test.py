@@ -18,11 +18,12 @@ sys.path.insert(0, str(EXAMPLES))
 os.environ["PYSPARK_PYTHON"] = sys.executable
 
 import bridge  # noqa: E402
+import neurosketch  # noqa: E402
 import sketch_table  # noqa: E402
 import spark_sketch  # noqa: E402
 from pyspark.sql import SparkSession  # noqa: E402
 
-PROGRAM = bridge.BUILT.parent.parent / "bin/neurosketch"
+PROGRAM = EXAMPLES.parents[1] / "build/release/bin/neurosketch"
 WHERE = ['x"; drop table t; --', "y.`z`"]
 FUNCTION = ["--where", ",".join(WHERE), "--measure", "m"]
 QUICK = ["--aggregate", "avg", "--query-count", "30000", "--effort", "0.02"]
@@ -103,15 +104,13 @@ class SameRows(unittest.TestCase):
                         aggregate,
                     )
         self.assertTrue(marker.exists())
-        self.check_a_filter_sketch(spark, library)
+        self.check_a_filter_sketch(spark)
 
-    def check_a_filter_sketch(self, spark, library):
+    def check_a_filter_sketch(self, spark):
         """In the session of another test, as one takes long to start."""
         table = spark.range(0, 3000, numPartitions=2).selectExpr("if(id < 1000, null, 'NA') as city")
-        job = bridge.Job(["city"], "count", query_count=3000, effort=0.003)
-        job = spark_sketch.job_for(table, job)
-        runner = spark_sketch.spark_runner(spark, table, job, str(bridge.BUILT))
-        library.build(job, str(self.folder / "f.nsk"), runner=runner)
+        sketch = neurosketch.build(table, where="city", aggregate="count", query_count=3000, effort=0.003)
+        sketch.save(self.folder / "f.nsk")
         text = self.output(PROGRAM, "sql", "f.nsk", "SELECT city, count(*) FROM t GROUP BY city")
         self.assertRegex(text, r"1,NA,,count.*?,2000,.*\n1,,,count.*?,1000,")
 

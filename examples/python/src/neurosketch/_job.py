@@ -1,0 +1,84 @@
+"""A query function with its options. The native module reads these members by name."""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ._errors import Error
+from ._files import Csv
+
+
+def training() -> Any:
+    """The module that builds. It is loaded late, as only it needs OpenCL."""
+    try:
+        return importlib.import_module("neurosketch._training")
+    except ImportError as error:
+        raise ImportError(
+            "building a sketch needs the OpenCL loader (ocl-icd-libopencl1) and a package that was installed "
+            f"with training: {error}"
+        ) from error
+
+
+@dataclass(frozen=True)
+class Job:
+    """Named as the command's flags are."""
+
+    where: list[str]
+    aggregate: str
+    measure: str = ""
+    predicate: str = "box"
+    active: int = 0
+    width: float = 0
+    max_bytes: int = 0
+    query_count: int = 0
+    effort: float = 1
+    seed: int = 1
+    memory: int = 0
+    missing: Sequence[str] = ()
+    bounds: str = "mixed"
+    drop_incomplete: bool = False
+    text: Sequence[str] = ()  # the columns that are categories whatever they hold
+    size: Sequence[float] = ()
+    confidence: float = 0.95
+    threads: int = 0
+    device: str = ""
+    csv: Csv = Csv()
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns to read, each once."""
+        return list(dict.fromkeys([*self.where, self.measure] if self.measure else self.where))
+
+    def among(self, found: Sequence[str]) -> "Job":
+        """The job with `:text` taken off each name, unless a column that was found has it."""
+        where = [name if name in found else name.removesuffix(":text") for name in self.where]
+        if not where or len(set(where)) < len(where):
+            raise Error(f"where: expected one or more different column names, found {self.where!r}")
+        text = [plain for plain, name in zip(where, self.where) if plain != name]
+        return replace(self, where=where, text=[*self.text, *text])
+
+    def columns_among(self, found: Sequence[str]) -> list[str]:
+        """The columns to read, which the table must have once each."""
+        columns = self.among(found).columns
+        for column in columns:
+            if column not in found:
+                raise Error(f"no column {column!r}; the columns are {', '.join(map(repr, found))}")
+            if found.count(column) > 1:
+                raise Error(f"expected one column named {column!r}, found {found.count(column)}")
+        return columns
+
+    def for_categories(self, has_category: bool) -> "Job":
+        """A box becomes a filter if it has a category or several aggregates."""
+        if self.predicate == "box" and (has_category or self.text or "," in self.aggregate):
+            return replace(self, predicate="filter")
+        if self.predicate != "filter" and (has_category or self.text):
+            raise Error(f"where: expected numbers or dates for the predicate {self.predicate!r}, found text")
+        return self
+
+    def for_schema(self, schema: Any) -> "Job":
+        """The job for a table with this pyarrow schema."""
+        job = self.among(schema.names)
+        return job.for_categories(
+            any("string" in str(field.type) for field in schema if field.name in job.where)
+        )

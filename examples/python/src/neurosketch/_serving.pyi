@@ -1,0 +1,39 @@
+from typing import TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+version: str
+Key = tuple[str, str, list[str | float | None]]
+Aggregate = tuple[str, list[tuple[float, float, float, str]]]
+
+class Facts(TypedDict):
+    measure: str
+    rows: float
+    confidence: float
+    nbytes: int
+    cpp_type: str
+    predicate: str
+    aggregates: str
+    parameters: int
+    knows_types: bool
+    columns: list[tuple[str, str]]
+    query_columns: list[str]
+
+class Loaded:
+    def describe(self) -> Facts: ...
+    def to_bytes(self) -> bytes: ...
+    def answer(
+        self, queries: NDArray[np.float64], aggregate: str, answers: NDArray[np.float64], /
+    ) -> None: ...
+    def estimate(
+        self, queries: NDArray[np.float64], aggregate: str, estimates: NDArray[np.float64], /
+    ) -> None: ...
+    def convert_bounds(self, column: int, kind: str, bounds: NDArray[np.float64], /) -> None: ...
+    def sql(self, statement: str, parameters: list[float | str], /) -> tuple[list[Key], list[Aggregate]]: ...
+
+def load_file(path: bytes, /) -> Loaded: ...
+def load_bytes(data: bytes, /) -> Loaded: ...
+def write_file(path: bytes, data: bytes, /) -> None: ...
+def category_key(name: str, /) -> float: ...
+def aggregate_name(name: str, /) -> str: ...

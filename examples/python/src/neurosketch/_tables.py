@@ -1,0 +1,107 @@
+"""Every kind of table that `build` takes, as rows for the native module."""
+
+import os
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pyarrow
+import pyarrow.dataset
+
+from . import _parquet, _spark
+from ._columns import arrow_column, column_names, is_from
+from ._errors import Error, TableWarning
+from ._files import Csv, starts_with
+from ._job import Job, training
+
+# Gives a new pyarrow.RecordBatchReader over the used columns each time that it is called.
+Opener = Callable[[], Any]
+
+
+def dataset_opener(dataset: Any, job: Job) -> Opener:
+    # As expressions, because a plain name with a dot would be read as a path into a struct.
+    columns = {name: pyarrow.dataset.field(name) for name in job.columns_among(dataset.schema.names)}
+    return lambda: dataset.scanner(columns=columns, batch_readahead=2, fragment_readahead=1).to_reader()
+
+
+def parquet_opener(path: str, job: Job) -> Opener:
+    return dataset_opener(_parquet.open_parquet(path, job), job)
+
+
+def duckdb_opener(relation: Any, job: Job) -> Opener:
+    names = ", ".join('"' + name.replace('"', '""') + '"' for name in job.columns_among(relation.columns))
+    # The first is the name from version 1.5 on. Before it, the Arrow stream protocol makes the whole result at once.
+    method = "to_arrow_reader" if hasattr(type(relation), "to_arrow_reader") else "fetch_arrow_reader"
+    return lambda: getattr(relation.project(names), method)(65536)
+
+
+def in_memory(table: Any, job: Job) -> Any:
+    """The used columns as a pyarrow.Table, which shares the frame's memory where it can."""
+    if is_from(table, "polars") and hasattr(table, "collect"):
+        import polars
+
+        names = table.collect_schema().names()
+        table = table.select(polars.nth([names.index(name) for name in job.columns_among(names)])).collect()
+    if isinstance(table, Mapping) or (
+        hasattr(table, "columns") and (is_from(table, "pandas") or is_from(table, "polars"))
+    ):
+        labels = column_names(table)
+        columns = {name: arrow_column(table[labels[name]], name) for name in job.columns_among(list(labels))}
+        lengths = {name: len(column) for name, column in columns.items()}
+        if len(set(lengths.values())) > 1:
+            raise Error(f"expected columns of one length, found {lengths}")
+        return pyarrow.table(columns)
+    if not hasattr(table, "__arrow_c_stream__"):
+        raise TypeError(
+            "expected a table from pandas, Polars, Arrow, DuckDB or Spark, a dict of columns or a path, "
+            f"found {type(table).__name__}"
+        )
+    # A stream can be read only once, and a build reads its table again.
+    stream = pyarrow.RecordBatchReader.from_stream(table)
+    used = job.columns_among(stream.schema.names)
+    return pyarrow.Table.from_batches(
+        (batch.select(used) for batch in stream), pyarrow.schema(map(stream.schema.field, used))
+    )
+
+
+def arrow_rows(opener: Opener, job: Job) -> tuple[Job, Any]:
+    unread = [opener()]
+    job = job.for_schema(unread[0].schema)
+    return job, training().arrow_rows(
+        job, lambda: (unread.pop() if unread else opener()).__arrow_c_stream__(), False
+    )
+
+
+def csv_rows(path: bytes, job: Job) -> tuple[Job, Any]:
+    told = set()
+
+    def warn(note: bytes) -> None:
+        if note not in told:  # the file is read more than once
+            told.add(note)
+            warnings.warn(note.decode(errors="backslashreplace"), TableWarning, stacklevel=4)
+
+    job = job.among(training().csv_header(job, path))
+    job = job.for_categories(training().csv_has_category(job, path))
+    return job, training().csv_rows(job, path, warn)
+
+
+def rows_of(table: Any, job: Job) -> tuple[Job, Any]:
+    """The job as this table settles it, and the table's rows."""
+    if isinstance(table, (str, os.PathLike)):
+        path = os.fsdecode(table)
+        if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
+            raise Error(f"{path}: expected a file that can be read more than once, found a pipe or a device")
+        if not Path(path).is_dir() and not starts_with(path, b"PAR1\x15"):
+            return csv_rows(os.fsencode(path), job)
+        table = _parquet.open_parquet(path, job)
+    if job.csv != Csv():
+        raise Error("csv: expected the path of a CSV file for these options, found another kind of table")
+    if is_from(table, "pyspark") and hasattr(table, "mapInArrow"):
+        job = _spark.job_for(table, job)
+        return job, training().cluster_rows(_spark.runner(table, job))
+    if isinstance(table, pyarrow.dataset.Dataset):
+        return arrow_rows(dataset_opener(table, job), job)
+    if is_from(table, "duckdb") and hasattr(type(table), "project"):
+        return arrow_rows(duckdb_opener(table, job), job)
+    return arrow_rows(in_memory(table, job).to_reader, job)
