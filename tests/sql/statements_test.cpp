@@ -25,6 +25,13 @@ TEST_CASE("SQL: a test is true, false or unknown") {
                                                 {"1 = 1 OR x < 0 OR paid", "31"}});
 }
 
+TEST_CASE("SQL: a key is named by its alias, or else by its column") {
+  const ns::Table table = trips();
+  const ns::sql::Result result =
+      ns::sql::Source(table).answer("SELECT floor(x / 10) AS Band, count(*) FROM t GROUP BY CITY, 1");
+  CHECK(result.key_names == std::vector<std::string>{"city", "Band"});
+}
+
 TEST_CASE("SQL: literals take their column's type") {
   check_answers("SELECT sum(m) FROM t WHERE ",
                 {{"x = '12' AND x = 1.2e1 AND x = - -12 AND x = 12.00::numeric(9, 2) AND x>-.5", "4"},

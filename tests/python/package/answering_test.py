@@ -3,6 +3,8 @@
 import datetime
 import io
 import pickle
+import platform
+import shutil
 import subprocess
 import sys
 import threading
@@ -97,6 +99,18 @@ class Answering(InFolder):
         self.assertEqual(box_sketch().estimate([0, 0, np.nan, 9]).status, "invalid")
         self.assertEqual(box_sketch().answer([]).shape, (0,))
 
+    def test_labels_and_masks_are_not_lost(self):
+        sketch = box_sketch()
+        for queries in (
+            pandas.Series({"x_lo": 1, "x_hi": 6, "y_lo": 2, "y_hi": 7}),
+            duckdb.sql("SELECT 6 x_hi, 1 x_lo, 2 y_lo, 7 y_hi"),
+        ):
+            self.assertEqual(sketch.answer(queries), sketch.answer([1, 2, 6, 7]))
+        self.assertEqual(sketch.estimate(np.ma.masked_equal([1, 2, 6, 7], 2)).status, "invalid")
+        self.assertRaises(
+            TypeError, filter_sketch().sql, "SELECT sum(m) FROM t WHERE city = ?", {"city": "Oslo"}
+        )
+
     def test_queries_that_cannot_be_meant_are_refused(self):
         for sketch, queries, aggregate, message in (
             (box_sketch(), np.zeros((4, 3)), None, "expected 4 numbers in each query"),
@@ -108,6 +122,7 @@ class Answering(InFolder):
             (filter_sketch(), {}, None, r"\(count, sum\), found None"),
             (filter_sketch(), np.zeros(8), "sum", "frame or a dict"),
             (filter_sketch(), {"city": [["Oslo", "NA"]]}, "sum", "one category in each cell"),
+            (filter_sketch(), {"city": {"Oslo", "NA"}}, "sum", "found a set"),
             (filter_sketch(), {"paid": 2}, "sum", "true, false or None"),
         ):
             with self.subTest(message), self.assertRaisesRegex(neurosketch.Error, message):
@@ -210,6 +225,21 @@ class Answering(InFolder):
         loaded = self.output(sys.executable, "-c", program, OCL_ICD_VENDORS=str(self.folder))
         self.assertIn("_serving", loaded)
         self.assertNotIn("OpenCL", loaded)
+
+    @unittest.skipUnless(
+        platform.machine() == "x86_64" and shutil.which("qemu-x86_64"), "it needs an x86 emulator"
+    )
+    def test_a_processor_without_avx_gives_the_same_answers(self):
+        box_sketch().save(self.folder / "s.nsk")
+        np.save(self.folder / "q.npy", boxes(50))
+        program = (
+            "import neurosketch, numpy; s = neurosketch.load('s.nsk'); q = numpy.load('q.npy');"
+            "numpy.save('found.npy', [s.answer(q), *s.estimate(q)[1:3]])"
+        )
+        self.output("qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", program)
+        self.assert_same_estimates(
+            np.load(self.folder / "found.npy").T, np.transpose(box_sketch().estimate(boxes(50))[:3])
+        )
 
     def assert_cpp_agrees(self, frame, category, number, measure, **options):
         sketch = neurosketch.build(

@@ -93,6 +93,8 @@ def build(
         "memory": memory,
         "threads": threads,
     }
+    if not isinstance(csv, Csv | None) or (csv and isinstance(csv.names, str)):
+        raise TypeError(f"csv: expected a neurosketch.Csv, with any names as a list, found {csv!r}")
     job = Job(
         where=texts_of(where),
         aggregate=",".join(texts_of(aggregate)),

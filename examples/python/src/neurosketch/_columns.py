@@ -1,5 +1,6 @@
 """One column of any kind of frame, as Arrow holds it."""
 
+from collections.abc import Set
 from typing import Any
 
 import pyarrow
@@ -28,6 +29,10 @@ def column_names(frame: Any) -> dict[str, Any]:
 
 def arrow_column(values: Any, name: str) -> Any:
     """None, NaN and NaT become nulls."""
+    if isinstance(values, Set):
+        raise Error(
+            f"column {name!r}: expected a value for each row, found a set; to test for several values, use SQL"
+        )
     if getattr(values, "ndim", 1) != 1:
         raise Error(f"expected one column named {name!r}, found an array of shape {values.shape}")
     if str(getattr(values, "dtype", "")) in COARSE_DATES:

@@ -13,7 +13,7 @@ def reporter(wanted: Progress | bool | None) -> Iterator[Progress | None]:
     """The caller's own function, or a bar. By default there is a bar in a terminal or a notebook."""
     if wanted is None:
         wanted = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not isinstance(wanted, bool):
+    if callable(wanted):
         yield wanted
     elif not wanted:
         yield None

@@ -26,6 +26,12 @@ def query_columns(facts: "_serving.Facts") -> list[str]:
 
 def numbers_of(queries: Any, sketch: _serving.Loaded, facts: "_serving.Facts") -> Numbers:
     """An array whose last axis holds one query."""
+    if (
+        hasattr(queries, "keys")
+        and getattr(queries, "ndim", 0) == 1
+        and any(isinstance(key, str) for key in queries.keys())
+    ):
+        queries = dict(queries)  # a row of a pandas frame, whose order says nothing
     if isinstance(queries, Mapping) or hasattr(queries, "columns"):
         return by_name(queries, sketch, facts)
     if any(kind == "category" for _, kind in facts["columns"]):
@@ -39,11 +45,18 @@ def numbers_of(queries: Any, sketch: _serving.Loaded, facts: "_serving.Facts") -
         raise Error(
             f"expected {facts['parameters']} numbers in each query ({', '.join(facts['query_columns'])}), found the shape {given.shape}"
         )
+    if np.ma.is_masked(queries):
+        given = queries.astype(np.float64).filled(np.nan)
     return np.require(given, np.float64, ["C", "A"])
 
 
 def by_name(queries: Any, sketch: _serving.Loaded, facts: "_serving.Facts") -> Numbers:
-    from ._columns import arrow_column, column_names
+    import pyarrow
+
+    from ._columns import arrow_column, column_names, is_from
+
+    if is_from(queries, "duckdb"):
+        queries = pyarrow.table(queries)
 
     names, labels, count = query_columns(facts), column_names(queries), len(facts["columns"])
     is_box = facts["predicate"] in ("box", "filter")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import html
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from . import _serving
@@ -126,8 +126,8 @@ class Sketch:
         """
         from ._results import parameter_of, table_of
 
-        if isinstance(parameters, str):
-            raise TypeError(f"parameters: expected a sequence of values, found the text {parameters!r}")
+        if isinstance(parameters, (str, bytes, Mapping, Set)):
+            raise TypeError(f"parameters: expected a list or a tuple of values, found {parameters!r}")
         return table_of(*self._native.sql(statement, [parameter_of(value) for value in parameters]))
 
     def to_bytes(self) -> bytes:
