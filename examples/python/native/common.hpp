@@ -10,6 +10,7 @@
 #include <neurosketch/error.hpp>
 #include <span>
 #include <string_view>
+#include <utility>
 
 namespace python {
 
@@ -29,10 +30,9 @@ inline std::span<double> doubles_of(const py::buffer_info& buffer) {
 }
 
 inline void translate_errors() {
-  // NOLINTNEXTLINE(performance-unnecessary-value-param): pybind11 fixes the signature.
   py::register_local_exception_translator([](std::exception_ptr thrown) {
     try {
-      std::rethrow_exception(thrown);
+      std::rethrow_exception(std::move(thrown));
     } catch (const ns::Error& error) {
       const py::object raised =
           py::module_::import("neurosketch._errors").attr("from_message")(text_of(error.what()));
