@@ -83,7 +83,7 @@ class Manual(unittest.TestCase):
     def test_pip_resolves_what_it_is_told_to_install(self):
         """.ci/python makes the one real installation, which takes minutes."""
         for line in self.snippets("pip"):
-            self.shell(line, ROOT, PIP_DRY_RUN="1", REPOSITORY=ROOT.as_uri())
+            self.shell(line + " --dry-run", ROOT, REPOSITORY=ROOT.as_uri())
 
     def test_benchmarks_take_their_flags(self):
         for line in self.snippets("benchmark"):
