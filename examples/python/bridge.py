@@ -3,15 +3,23 @@
 import argparse
 import array
 import csv
+import os
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-# Where the checkout's own build leaves the package. An installed one comes first.
-BUILT = Path(__file__).resolve().parents[2] / "build/release/python"
-sys.path.append(str(BUILT))
+BUILT = Path(__file__).resolve().parents[2] / "build/release/python/neurosketch"
+LIBRARY_FLAG = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
+LIBRARY_FLAG.add_argument(
+    "--library",
+    default=os.environ.get("NEUROSKETCH_BRIDGE", BUILT),
+    help="BUILD/python/neurosketch, to use another build's package where none is installed",
+)
+# Two levels up is the build's folder, as it is from BUILD/lib/libneurosketch_bridge.so, which older calls give.
+for library in (LIBRARY_FLAG.parse_known_args()[0].library, BUILT):
+    sys.path.append(str(Path(library).absolute().parent.parent / "python"))
 
 try:
     from neurosketch import Error as SketchError
@@ -46,7 +54,7 @@ class Library:
     """Each call takes its rows from an `opener` or, on a cluster, from a `runner`."""
 
     def __init__(self, path: str | Path = BUILT) -> None:
-        """The path has no effect."""
+        """The path has no effect, as the package is already loaded."""
 
     def build(
         self, job: Job, output: str, opener: Opener | None = None, runner: Runner | None = None
@@ -105,7 +113,7 @@ def whole_number(text: str) -> int:
 
 def job_parser(description: str | None) -> argparse.ArgumentParser:
     """The flags that both scripts share with the neurosketch command."""
-    parser = argparse.ArgumentParser(description=description)
+    parser = argparse.ArgumentParser(description=description, parents=[LIBRARY_FLAG])
     parser.add_argument("--where", required=True, type=lambda text: text.split(","))
     parser.add_argument("--aggregate", required=True)
     parser.add_argument(
@@ -121,7 +129,6 @@ def job_parser(description: str | None) -> argparse.ArgumentParser:
             kind: Any = whole_number if field.type is int else field.type
             parser.add_argument("--" + field.name.replace("_", "-"), type=kind, default=field.default)
     parser.add_argument("-o", "--output", required=True)
-    parser.add_argument("--library", default=BUILT, help="has no effect: the package holds the library")
     return parser
 
 

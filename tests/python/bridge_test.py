@@ -23,7 +23,7 @@ import sketch_table  # noqa: E402
 import spark_sketch  # noqa: E402
 from pyspark.sql import SparkSession  # noqa: E402
 
-PROGRAM = EXAMPLES.parents[1] / "build/release/bin/neurosketch"
+PROGRAM = bridge.BUILT.parent.parent / "bin/neurosketch"
 WHERE = ['x"; drop table t; --', "y.`z`"]
 FUNCTION = ["--where", ",".join(WHERE), "--measure", "m"]
 QUICK = ["--aggregate", "avg", "--query-count", "30000", "--effort", "0.02"]

@@ -1,6 +1,7 @@
 """Folders of Parquet files that differ, and a DuckDB result that must not be held whole."""
 
 import datetime
+import subprocess
 import sys
 import tempfile
 import unittest
@@ -57,3 +58,14 @@ class Sources(unittest.TestCase):
         query = "SELECT if(range < 30000000, range, error('read too far')) AS x FROM range(30000001)"
         reader = sketch_table.duckdb_opener(query, None, bridge.Job(["x"], "count"))()
         self.assertEqual(reader.read_next_batch()["x"][1].as_py(), 1)
+
+    def test_the_script_finds_the_package_from_the_path_that_the_first_release_took(self) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            Path(folder, "python").symlink_to(bridge.BUILT.parent)
+            words = [sys.executable, "-c", "import bridge, neurosketch; print(neurosketch.__file__)"]
+            found = subprocess.check_output(
+                [*words, "--library", f"{folder}/lib/libneurosketch_bridge.so"],
+                cwd=Path(bridge.__file__).parent,
+                text=True,
+            )
+            self.assertTrue(found.startswith(folder), found)
