@@ -22,11 +22,14 @@ using Byte = unsigned char;
 /// Element `index` of an array of `T` that lies at any alignment in a sketch's bytes.
 template <class T>
 NEUROSKETCH_INLINE T peek(const Byte* at, std::size_t index = 0) noexcept {
-  struct {
-    Byte bytes[sizeof(T)];
-  } copy;  // not a `T`, whose constructor would be code of its own
-  std::memcpy(&copy, at + index * sizeof(T), sizeof(T));
-  return __builtin_bit_cast(T, copy);
+  // A plain `T` would run its constructor, which is code that the linker may share. A bit cast from an array
+  // of bytes avoids that too, but gcc then makes a query a quarter slower.
+  union Room {
+    NEUROSKETCH_INLINE Room() noexcept {}  // NOLINT(modernize-use-equals-default): that would be deleted
+    T value;
+  } room;
+  std::memcpy(static_cast<void*>(&room.value), at + index * sizeof(T), sizeof(T));
+  return room.value;
 }
 
 /// Reads one member of a struct that lies in a sketch's bytes, without copying the rest.
