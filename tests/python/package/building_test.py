@@ -91,6 +91,12 @@ class Building(InFolder):
             6000,
         )
 
+    def test_long_numbers_name_the_same_category_as_integers_and_as_floats(self):
+        sketch = neurosketch.build(
+            {"id": [123456789012, 123456789012, 7]}, where="id", text="id", aggregate="count", **QUICK
+        )
+        self.assertEqual(sketch.answer({"id": pandas.Series([123456789012, None])}).tolist(), [2, 3])
+
     def test_a_workload_is_statements_or_an_array(self):
         lows = np.random.default_rng(1).uniform(2, 7, (500, 2))
         statements = [
@@ -141,6 +147,7 @@ class Building(InFolder):
 
     def test_ctrl_c_stops_training_and_reading(self):
         """Either would take many minutes. The timer's thread also shows that the build lets go of the GIL."""
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
         box_sketch()  # a driver may set signal handlers of its own when it first compiles
         endless = duckdb.sql("SELECT range::double x, 1.0 y FROM range(1000000000000)")
         for table, options in (

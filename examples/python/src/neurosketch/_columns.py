@@ -17,13 +17,7 @@ def is_from(value: object, package: str) -> bool:
 
 def column_names(frame: Any) -> dict[str, Any]:
     """The label of each column of a frame or a mapping, by its name. pandas allows labels that are not text."""
-    labels = (
-        frame.schema.names
-        if is_from(frame, "pyarrow")
-        else frame.columns
-        if is_from(frame, "polars")
-        else frame
-    )
+    labels = frame.schema.names if is_from(frame, "pyarrow") else getattr(frame, "columns", frame)
     return {str(label): label for label in labels}
 
 

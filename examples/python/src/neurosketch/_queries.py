@@ -1,5 +1,6 @@
 """Turns a batch of queries into the numbers that the native module takes."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -104,8 +105,13 @@ def keys_of(cells: Any, name: str) -> Numbers:
     import pyarrow
     import pyarrow.compute
 
+    cells = plain(cells)
+    if pyarrow.types.is_floating(cells.type):
+        # pandas makes floats of whole numbers that have a gap, and Arrow would spell a long one as 1.2e+10.
+        with contextlib.suppress(pyarrow.ArrowInvalid):
+            cells = cells.cast(pyarrow.int64())
     try:
-        texts = plain(cells).cast(pyarrow.large_string())
+        texts = cells.cast(pyarrow.large_string())
     except pyarrow.ArrowException:
         raise Error(f"column {name!r}: expected one category in each cell, found {cells.type}") from None
     distinct = texts.unique().drop_null()
