@@ -25,7 +25,7 @@ def undocumented(compound: ElementTree.Element) -> Iterator[str]:
             "friend class",
         ):
             continue  # neither can be used
-        place = (compound if element.tag == "enumvalue" else element).find("location")
+        place = element.find("location")  # an enumerator has none
         start = "" if place is None else f"{place.get('file')}:{place.get('line')}: "
         yield f"{start}{owner} {element.findtext('name', '')} has no doc comment"
 

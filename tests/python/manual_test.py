@@ -14,6 +14,7 @@ sys.path.insert(0, str(ROOT / "tests"))
 
 import manual  # noqa: E402
 
+PACKAGE = str(ROOT / "build/release/python")
 # A benchmark takes minutes and needs the public tables, so it is stopped once it has accepted its flags.
 UNTIL_PARSED = """
 import argparse, os, runpy, sys
@@ -51,7 +52,7 @@ class Manual(unittest.TestCase):
     def test_python_blocks_run_as_one_program(self):
         pandas.read_csv(self.folder / "flights.csv").to_parquet(self.folder / "flights.parquet")
         (self.folder / "manual.py").write_text("\n".join(self.snippets("python")))
-        self.shell("python manual.py", PYTHONPATH=str(ROOT / "build/release/python"))
+        self.shell("python manual.py", PYTHONPATH=PACKAGE)
 
     def test_scripts_build_sketches(self):
         (self.folder / "examples").symlink_to(ROOT / "examples")
@@ -87,4 +88,9 @@ class Manual(unittest.TestCase):
 
     def test_benchmarks_take_their_flags(self):
         for line in self.snippets("benchmark"):
-            self.shell(line.replace("python3", 'python3 -c "$PROGRAM"', 1), ROOT, PROGRAM=UNTIL_PARSED)
+            self.shell(
+                line.replace("python3", 'python3 -c "$PROGRAM"', 1),
+                ROOT,
+                PROGRAM=UNTIL_PARSED,
+                PYTHONPATH=PACKAGE,
+            )

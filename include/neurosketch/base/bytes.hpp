@@ -25,7 +25,7 @@ NEUROSKETCH_INLINE T peek(const Byte* at, std::size_t index = 0) noexcept {
   // A plain `T` would run its constructor, which is code that the linker may share. A bit cast from an array
   // of bytes avoids that too, but gcc then makes a query a quarter slower.
   union Room {
-    NEUROSKETCH_INLINE Room() noexcept {}  // NOLINT(modernize-use-equals-default): that would be deleted
+    NEUROSKETCH_INLINE Room() noexcept {}
     T value;
   } room;
   std::memcpy(static_cast<void*>(&room.value), at + index * sizeof(T), sizeof(T));
