@@ -34,9 +34,10 @@ class Csv:
     names: Sequence[str] = ()
 
 
-def starts_with(path: str | bytes, magic: bytes) -> bool:
+def first_bytes(path: str | bytes) -> bytes:
+    """Enough of a file to tell its format."""
     with open(path, "rb") as file:
-        return file.read(len(magic)) == magic
+        return file.read(16)
 
 
 class Reader:
@@ -44,7 +45,8 @@ class Reader:
 
     def __init__(self, path: bytes) -> None:
         self._name = os.fsdecode(path)
-        opener = next((opener for magic, opener in OPENERS.items() if starts_with(path, magic)), open)
+        start = first_bytes(path)
+        opener = next((opener for magic, opener in OPENERS.items() if start.startswith(magic)), open)
         self._file = opener(path, "rb")
         weakref.finalize(self, self._file.close)
 

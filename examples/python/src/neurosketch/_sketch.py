@@ -159,13 +159,9 @@ class Sketch:
         from ._queries import numbers_of
 
         held = self.aggregates
-        chosen = (
-            held[0]
-            if aggregate is None
-            else aggregate
-            if aggregate in held
-            else _serving.aggregate_name(aggregate)
-        )
+        chosen = held[0] if aggregate is None else aggregate
+        if chosen not in held:
+            chosen = _serving.aggregate_name(chosen)  # another spelling, such as quantile:0.5 for median
         if chosen not in held or (aggregate is None and len(held) > 1):
             raise Error(
                 f"aggregate: expected one that the sketch answers ({', '.join(held)}), found {aggregate!r}"

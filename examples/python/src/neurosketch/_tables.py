@@ -12,7 +12,7 @@ import pyarrow.dataset
 from . import _parquet, _spark
 from ._columns import arrow_column, column_names, is_from
 from ._errors import Error, TableWarning
-from ._files import Csv, starts_with
+from ._files import Csv, first_bytes
 from ._job import Job, training
 
 # Gives a new pyarrow.RecordBatchReader over the used columns each time that it is called.
@@ -92,7 +92,7 @@ def rows_of(table: Any, job: Job) -> tuple[Job, Any]:
         path = os.fsdecode(table)
         if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
             raise Error(f"{path}: expected a file that can be read more than once, found a pipe or a device")
-        if not Path(path).is_dir() and not starts_with(path, b"PAR1\x15"):
+        if not Path(path).is_dir() and not first_bytes(path).startswith(b"PAR1\x15"):
             return csv_rows(os.fsencode(path), job)
         table = _parquet.open_parquet(path, job)
     if job.csv != Csv():
