@@ -1,7 +1,7 @@
 #include "subject.hpp"
 
 #include <algorithm>
-#include <neurosketch/table/text.hpp>
+#include <neurosketch/table/cells/text.hpp>
 #include <utility>
 
 namespace cli {

@@ -12,7 +12,7 @@
 #include <vector>
 
 #include "neurosketch/sql/statement.hpp"
-#include "neurosketch/table/csv_table.hpp"
+#include "neurosketch/table/csv/table.hpp"
 
 namespace neurosketch::sql {
 

@@ -9,7 +9,7 @@
 #include <string_view>
 
 #include "neurosketch/sql/syntax.hpp"
-#include "neurosketch/table/text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail::sql {
 

@@ -10,8 +10,8 @@
 
 #include "neurosketch/sql/syntax.hpp"
 #include "neurosketch/table/bounds.hpp"
-#include "neurosketch/table/date_text.hpp"
-#include "neurosketch/table/number_text.hpp"
+#include "neurosketch/table/cells/date_text.hpp"
+#include "neurosketch/table/cells/number_text.hpp"
 
 namespace neurosketch::detail::sql {
 

@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "neurosketch/sql/parser.hpp"
-#include "neurosketch/table/text_source.hpp"
+#include "neurosketch/table/csv/text_source.hpp"
 
 namespace neurosketch::sql {
 

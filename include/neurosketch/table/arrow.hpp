@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "neurosketch/table/arrow/reader.hpp"
 #include "neurosketch/table/arrow_abi.hpp"
-#include "neurosketch/table/arrow_reader.hpp"
 #include "neurosketch/table/pieces.hpp"
 #include "neurosketch/table/table.hpp"
 

@@ -17,8 +17,8 @@
 #include "neurosketch/base/text.hpp"
 #include "neurosketch/error.hpp"
 #include "neurosketch/query/columns.hpp"
-#include "neurosketch/table/date_text.hpp"
-#include "neurosketch/table/text.hpp"
+#include "neurosketch/table/cells/date_text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail {
 

@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "neurosketch/error.hpp"
-#include "neurosketch/table/text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail {
 

@@ -10,10 +10,10 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/table/csv/reader.hpp"
+#include "neurosketch/table/csv/table.hpp"
 #include "neurosketch/table/csv_format.hpp"
 #include "neurosketch/table/csv_options.hpp"
-#include "neurosketch/table/csv_reader.hpp"
-#include "neurosketch/table/csv_table.hpp"
 #include "neurosketch/table/table.hpp"
 
 namespace neurosketch {

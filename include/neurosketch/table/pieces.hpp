@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "neurosketch/error.hpp"
-#include "neurosketch/table/categories.hpp"
+#include "neurosketch/table/cells/categories.hpp"
 #include "neurosketch/table/column_names.hpp"
 #include "neurosketch/table/table.hpp"
 

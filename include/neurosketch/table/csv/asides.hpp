@@ -8,9 +8,9 @@
 #include <string>
 #include <string_view>
 
-#include "neurosketch/table/date_text.hpp"
-#include "neurosketch/table/number_text.hpp"
-#include "neurosketch/table/text.hpp"
+#include "neurosketch/table/cells/date_text.hpp"
+#include "neurosketch/table/cells/number_text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail {
 

@@ -16,11 +16,11 @@
 #include <vector>
 
 #include "neurosketch/error.hpp"
+#include "neurosketch/table/arrow/text.hpp"
+#include "neurosketch/table/arrow/values.hpp"
 #include "neurosketch/table/arrow_abi.hpp"
-#include "neurosketch/table/arrow_text.hpp"
-#include "neurosketch/table/arrow_values.hpp"
+#include "neurosketch/table/cells/missing_values.hpp"
 #include "neurosketch/table/column_names.hpp"
-#include "neurosketch/table/missing_values.hpp"
 #include "neurosketch/table/pieces.hpp"
 
 namespace neurosketch::detail {

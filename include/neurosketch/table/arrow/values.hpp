@@ -17,9 +17,9 @@
 #include <utility>
 
 #include "neurosketch/query/columns.hpp"
-#include "neurosketch/table/missing_values.hpp"
-#include "neurosketch/table/number_text.hpp"
-#include "neurosketch/table/text.hpp"
+#include "neurosketch/table/cells/missing_values.hpp"
+#include "neurosketch/table/cells/number_text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail {
 

@@ -13,8 +13,8 @@
 #include <vector>
 
 #include "neurosketch/error.hpp"
-#include "neurosketch/table/csv_asides.hpp"
-#include "neurosketch/table/csv_notes.hpp"
+#include "neurosketch/table/csv/asides.hpp"
+#include "neurosketch/table/csv/notes.hpp"
 #include "neurosketch/table/pieces.hpp"
 
 namespace neurosketch::detail {

@@ -12,7 +12,7 @@
 #include <utility>
 #include <vector>
 
-#include "neurosketch/table/number_text.hpp"
+#include "neurosketch/table/cells/number_text.hpp"
 
 namespace neurosketch::detail {
 

@@ -15,8 +15,8 @@
 #include <utility>
 
 #include "neurosketch/error.hpp"
+#include "neurosketch/table/cells/text.hpp"
 #include "neurosketch/table/csv_format.hpp"
-#include "neurosketch/table/text.hpp"
 
 namespace neurosketch::detail {
 

@@ -9,10 +9,10 @@
 #include <string_view>
 #include <vector>
 
-#include "neurosketch/table/csv_asides.hpp"
-#include "neurosketch/table/csv_records.hpp"
-#include "neurosketch/table/csv_types.hpp"
-#include "neurosketch/table/missing_values.hpp"
+#include "neurosketch/table/cells/missing_values.hpp"
+#include "neurosketch/table/csv/asides.hpp"
+#include "neurosketch/table/csv/records.hpp"
+#include "neurosketch/table/csv/types.hpp"
 
 namespace neurosketch::detail {
 

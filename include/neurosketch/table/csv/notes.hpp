@@ -8,7 +8,7 @@
 #include <string_view>
 #include <vector>
 
-#include "neurosketch/table/text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail {
 

@@ -6,9 +6,9 @@
 #include <string>
 #include <string_view>
 
-#include "neurosketch/table/csv_asides.hpp"
-#include "neurosketch/table/csv_records.hpp"
-#include "neurosketch/table/csv_shape.hpp"
+#include "neurosketch/table/csv/asides.hpp"
+#include "neurosketch/table/csv/records.hpp"
+#include "neurosketch/table/csv/shape.hpp"
 
 namespace neurosketch::detail {
 

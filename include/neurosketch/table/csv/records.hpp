@@ -8,9 +8,9 @@
 #include <utility>
 
 #include "neurosketch/error.hpp"
-#include "neurosketch/table/csv_dialect.hpp"
-#include "neurosketch/table/text.hpp"
-#include "neurosketch/table/text_source.hpp"
+#include "neurosketch/table/cells/text.hpp"
+#include "neurosketch/table/csv/dialect.hpp"
+#include "neurosketch/table/csv/text_source.hpp"
 
 namespace neurosketch::detail {
 

@@ -10,8 +10,8 @@
 #include <string>
 #include <string_view>
 
+#include "neurosketch/table/arrow/values.hpp"
 #include "neurosketch/table/arrow_abi.hpp"
-#include "neurosketch/table/arrow_values.hpp"
 
 namespace neurosketch::detail {
 

@@ -12,7 +12,7 @@
 #include <string_view>
 
 #include "neurosketch/base/decimal.hpp"
-#include "neurosketch/table/text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail {
 

@@ -11,7 +11,7 @@
 #include <unordered_map>
 
 #include "neurosketch/query/columns.hpp"
-#include "neurosketch/table/text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail {
 

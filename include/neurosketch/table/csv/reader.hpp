@@ -12,15 +12,15 @@
 #include <vector>
 
 #include "neurosketch/error.hpp"
-#include "neurosketch/table/convention.hpp"
-#include "neurosketch/table/csv_cells.hpp"
+#include "neurosketch/table/cells/convention.hpp"
+#include "neurosketch/table/cells/missing_values.hpp"
+#include "neurosketch/table/csv/cells.hpp"
+#include "neurosketch/table/csv/rows.hpp"
+#include "neurosketch/table/csv/survey.hpp"
+#include "neurosketch/table/csv/text_source.hpp"
+#include "neurosketch/table/csv/totals.hpp"
 #include "neurosketch/table/csv_format.hpp"
-#include "neurosketch/table/csv_rows.hpp"
-#include "neurosketch/table/csv_survey.hpp"
-#include "neurosketch/table/csv_totals.hpp"
-#include "neurosketch/table/missing_values.hpp"
 #include "neurosketch/table/pieces.hpp"
-#include "neurosketch/table/text_source.hpp"
 
 namespace neurosketch::detail {
 

@@ -13,16 +13,16 @@
 #include <vector>
 
 #include "neurosketch/error.hpp"
-#include "neurosketch/table/convention.hpp"
+#include "neurosketch/table/cells/convention.hpp"
+#include "neurosketch/table/cells/date_text.hpp"
+#include "neurosketch/table/cells/missing_values.hpp"
+#include "neurosketch/table/cells/number_text.hpp"
+#include "neurosketch/table/cells/text.hpp"
+#include "neurosketch/table/csv/records.hpp"
+#include "neurosketch/table/csv/rows.hpp"
+#include "neurosketch/table/csv/types.hpp"
 #include "neurosketch/table/csv_format.hpp"
-#include "neurosketch/table/csv_records.hpp"
-#include "neurosketch/table/csv_rows.hpp"
-#include "neurosketch/table/csv_types.hpp"
-#include "neurosketch/table/date_text.hpp"
-#include "neurosketch/table/missing_values.hpp"
-#include "neurosketch/table/number_text.hpp"
 #include "neurosketch/table/pieces.hpp"
-#include "neurosketch/table/text.hpp"
 
 namespace neurosketch::detail {
 

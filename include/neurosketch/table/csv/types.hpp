@@ -8,10 +8,10 @@
 #include <string_view>
 
 #include "neurosketch/query/columns.hpp"
+#include "neurosketch/table/cells/date_text.hpp"
+#include "neurosketch/table/cells/number_text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 #include "neurosketch/table/csv_format.hpp"
-#include "neurosketch/table/date_text.hpp"
-#include "neurosketch/table/number_text.hpp"
-#include "neurosketch/table/text.hpp"
 
 namespace neurosketch::detail {
 

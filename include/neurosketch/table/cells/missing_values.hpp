@@ -13,10 +13,10 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/table/cells/date_text.hpp"
+#include "neurosketch/table/cells/number_text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 #include "neurosketch/table/csv_format.hpp"
-#include "neurosketch/table/date_text.hpp"
-#include "neurosketch/table/number_text.hpp"
-#include "neurosketch/table/text.hpp"
 
 namespace neurosketch::detail {
 

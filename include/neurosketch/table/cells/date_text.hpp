@@ -10,9 +10,9 @@
 #include <string>
 #include <string_view>
 
+#include "neurosketch/table/cells/number_text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 #include "neurosketch/table/csv_format.hpp"
-#include "neurosketch/table/number_text.hpp"
-#include "neurosketch/table/text.hpp"
 
 namespace neurosketch::detail {
 

@@ -16,14 +16,14 @@
 #include <vector>
 
 #include "neurosketch/error.hpp"
-#include "neurosketch/table/csv_asides.hpp"
-#include "neurosketch/table/csv_footer.hpp"
+#include "neurosketch/table/cells/missing_values.hpp"
+#include "neurosketch/table/csv/asides.hpp"
+#include "neurosketch/table/csv/footer.hpp"
+#include "neurosketch/table/csv/header.hpp"
+#include "neurosketch/table/csv/notes.hpp"
+#include "neurosketch/table/csv/records.hpp"
+#include "neurosketch/table/csv/shape.hpp"
 #include "neurosketch/table/csv_format.hpp"
-#include "neurosketch/table/csv_header.hpp"
-#include "neurosketch/table/csv_notes.hpp"
-#include "neurosketch/table/csv_records.hpp"
-#include "neurosketch/table/csv_shape.hpp"
-#include "neurosketch/table/missing_values.hpp"
 
 namespace neurosketch::detail {
 

@@ -15,11 +15,11 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/table/cells/text.hpp"
 #include "neurosketch/table/column_names.hpp"
-#include "neurosketch/table/csv_asides.hpp"
+#include "neurosketch/table/csv/asides.hpp"
+#include "neurosketch/table/csv/records.hpp"
 #include "neurosketch/table/csv_format.hpp"
-#include "neurosketch/table/csv_records.hpp"
-#include "neurosketch/table/text.hpp"
 
 namespace neurosketch::detail {
 

@@ -10,8 +10,8 @@
 #include <utility>
 #include <vector>
 
-#include "neurosketch/table/csv_aligned.hpp"
-#include "neurosketch/table/csv_splitter.hpp"
+#include "neurosketch/table/csv/aligned.hpp"
+#include "neurosketch/table/csv/splitter.hpp"
 
 namespace neurosketch::detail {
 

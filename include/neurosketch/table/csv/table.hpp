@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/table/csv/reader.hpp"
 #include "neurosketch/table/csv_options.hpp"
-#include "neurosketch/table/csv_reader.hpp"
 #include "neurosketch/table/pieces.hpp"
 #include "neurosketch/table/table.hpp"
 

@@ -8,9 +8,9 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/table/csv/records.hpp"
+#include "neurosketch/table/csv/types.hpp"
 #include "neurosketch/table/csv_format.hpp"
-#include "neurosketch/table/csv_records.hpp"
-#include "neurosketch/table/csv_types.hpp"
 
 namespace neurosketch::detail {
 

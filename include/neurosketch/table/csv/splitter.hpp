@@ -9,7 +9,7 @@
 #include <string_view>
 #include <vector>
 
-#include "neurosketch/table/text.hpp"
+#include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail {
 
