@@ -1,11 +1,12 @@
 cmake_minimum_required(VERSION 3.21)
-project(neurosketch VERSION 0.1.0 LANGUAGES CXX
+project(neurosketch VERSION 0.3.0 LANGUAGES CXX
         DESCRIPTION "Range aggregate queries from a small learned model")
 
 option(NEUROSKETCH_CLI "Build the neurosketch command by default" ${PROJECT_IS_TOP_LEVEL})
 option(NEUROSKETCH_EXAMPLES "Build the examples" OFF)
 option(NEUROSKETCH_TESTS "Build the tests" OFF)
 option(NEUROSKETCH_BENCHMARKS "Build the benchmarks" OFF)
+option(NEUROSKETCH_JOINED "Join source files, which makes a first build faster and later ones slower" ON)
 option(NEUROSKETCH_INSTALL "Add install and packaging rules" ${PROJECT_IS_TOP_LEVEL})
 
 include(GNUInstallDirs)

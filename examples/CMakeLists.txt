@@ -15,7 +15,7 @@ if(CLI11_FOUND)
     target_link_libraries(neurosketch_cli PRIVATE ZLIB::ZLIB)
     target_compile_definitions(neurosketch_cli PRIVATE NEUROSKETCH_HAS_ZLIB)
   endif()
-  set_target_properties(neurosketch_cli PROPERTIES OUTPUT_NAME neurosketch EXPORT_NAME cli UNITY_BUILD ON
+  set_target_properties(neurosketch_cli PROPERTIES OUTPUT_NAME neurosketch EXPORT_NAME cli UNITY_BUILD ${NEUROSKETCH_JOINED}
     UNITY_BUILD_BATCH_SIZE 0 RUNTIME_OUTPUT_DIRECTORY "${PROJECT_BINARY_DIR}/bin")
   # Parsing flags is never hot, and optimising CLI11 takes longer than all the rest.
   set_source_files_properties(cli/main.cpp PROPERTIES COMPILE_OPTIONS -O0 SKIP_UNITY_BUILD_INCLUSION ON)

@@ -9,7 +9,7 @@ function(set_up_test_program name)
   target_link_options(${name} PRIVATE $<TARGET_OBJECTS:neurosketch_trainer>)
   target_compile_definitions(${name} PRIVATE DOCTEST_CONFIG_SUPER_FAST_ASSERTS)
   target_compile_options(${name} PRIVATE -O0)
-  set_target_properties(${name} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
+  set_target_properties(${name} PROPERTIES UNITY_BUILD ${NEUROSKETCH_JOINED} UNITY_BUILD_BATCH_SIZE 0)
 endfunction()
 
 file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS *_test.cpp)
