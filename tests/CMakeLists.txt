@@ -29,8 +29,8 @@ add_executable(serving_check format/serving_check.cpp)
 target_link_libraries(serving_check PRIVATE neurosketch::sketch)
 add_test(NAME serving COMMAND serving_check "${frozen}")
 
-# A program written against the first release. It must go on building and passing as it is.
-file(GLOB released_sources CONFIGURE_DEPENDS released/*.cpp)
+# Programs written against each release. They must go on building and passing as they are.
+file(GLOB_RECURSE released_sources CONFIGURE_DEPENDS released/*.cpp)
 add_executable(released_program main.cpp ${released_sources})
 set_up_test_program(released_program)
 add_test(NAME released COMMAND released_program)
@@ -49,6 +49,7 @@ add_python_test(cli cli *_test.py)
 add_python_test(cli_public_data cli public_data.py)
 set_tests_properties(cli_public_data PROPERTIES SKIP_REGULAR_EXPRESSION "[(]skipped=[0-9]+[)]")
 add_python_test(compile compile *_test.py)
+add_python_test(released_command released/0.2.0 command_test.py)
 
 if(NEUROSKETCH_EXAMPLES)
   add_library(arrow_probe MODULE table/arrow_probe.cpp)

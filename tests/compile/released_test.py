@@ -1,4 +1,4 @@
-"""The include paths, subcommands and flags of the first release are all still there."""
+"""The include paths, subcommands and flags of every release are all still there."""
 
 import os
 import re
@@ -21,15 +21,16 @@ class Released(unittest.TestCase):
     def test_every_include_path_is_in_this_tree(self):
         """A compiler alone would also take a header from an installed copy."""
         paths = set(re.findall(r"neurosketch/[\w/]+\.hpp", (RELEASED / "include_paths.cpp").read_text()))
-        self.assertEqual(len(paths), 45)
+        self.assertEqual(len(paths), 83)
         self.assertEqual({path for path in paths if not (ROOT / "include" / path).is_file()}, set())
 
     def test_help_lists_every_subcommand_and_flag(self):
-        lines = (RELEASED / "command_flags.txt").read_text().splitlines()
-        flags = {name: set(rest) for name, *rest in (line.split() for line in lines if line[0] != "#")}
-        own = flags.pop("neurosketch")
-        self.assertEqual(len(flags), 9)
-        self.assertEqual((own | flags.keys()) - listed(), set())
-        for subcommand, released in flags.items():
-            with self.subTest(subcommand):
-                self.assertEqual(released - listed(subcommand), set())
+        for release, count in {"0.1.0": 9, "0.2.0": 10}.items():
+            lines = (RELEASED / release / "command_flags.txt").read_text().splitlines()
+            flags = {name: set(rest) for name, *rest in (line.split() for line in lines if line[0] != "#")}
+            own = flags.pop("neurosketch")
+            self.assertEqual(len(flags), count)
+            self.assertEqual((own | flags.keys()) - listed(), set())
+            for subcommand, released in flags.items():
+                with self.subTest(release=release, subcommand=subcommand):
+                    self.assertEqual(released - listed(subcommand), set())

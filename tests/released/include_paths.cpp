@@ -1,5 +1,7 @@
-// Every include path of release 0.1.0 that declares a public name or that its manual names. The one other,
-// neurosketch/definitions.hpp, is the source of the library that this program links.
+// The promised include paths: each header that declares a public name of a release, or whose path its manual
+// gives. The one other is neurosketch/definitions.hpp, which may be included only once in a program.
+
+// Since release 0.1.0.
 #include <neurosketch/device/choice.hpp>
 #include <neurosketch/error.hpp>
 #include <neurosketch/exact/data.hpp>
@@ -44,3 +46,43 @@
 #include <neurosketch/train/search.hpp>
 #include <neurosketch/train/theory_in_practice.hpp>
 #include <neurosketch/train/trainer.hpp>
+
+// Since release 0.2.0.
+#include <neurosketch/encoders/list.hpp>
+#include <neurosketch/encoders/none.hpp>
+#include <neurosketch/encoders/strips/encoder.hpp>
+#include <neurosketch/filter/axis.hpp>
+#include <neurosketch/filter/filter_sketch.hpp>
+#include <neurosketch/filter/groups.hpp>
+#include <neurosketch/filter/layout.hpp>
+#include <neurosketch/filter/typed_sketch.hpp>
+#include <neurosketch/format/versions.hpp>
+#include <neurosketch/layout/dimensions.hpp>
+#include <neurosketch/layout/layout.hpp>
+#include <neurosketch/layout/model_header.hpp>
+#include <neurosketch/query/columns.hpp>
+#include <neurosketch/query/condition.hpp>
+#include <neurosketch/query/filter.hpp>
+#include <neurosketch/query/filter_function.hpp>
+#include <neurosketch/query/predicates/ball.hpp>
+#include <neurosketch/query/predicates/box.hpp>
+#include <neurosketch/query/predicates/custom.hpp>
+#include <neurosketch/query/predicates/fixed_box.hpp>
+#include <neurosketch/query/predicates/geo_circle.hpp>
+#include <neurosketch/query/predicates/half_space.hpp>
+#include <neurosketch/query/predicates/list.hpp>
+#include <neurosketch/query/predicates/rotated_rectangle.hpp>
+#include <neurosketch/sql.hpp>
+#include <neurosketch/sql/box_engine.hpp>
+#include <neurosketch/sql/csv_table.hpp>
+#include <neurosketch/sql/result.hpp>
+#include <neurosketch/sql/sketch_engine.hpp>
+#include <neurosketch/sql/source.hpp>
+#include <neurosketch/sql/statement.hpp>
+#include <neurosketch/sql/tokens.hpp>
+#include <neurosketch/sql/where.hpp>
+#include <neurosketch/sql/workload.hpp>
+#include <neurosketch/table/csv_options.hpp>
+#include <neurosketch/train/encoders/list.hpp>
+#include <neurosketch/train/networks/partition.hpp>
+#include <neurosketch/train/networks/trainer.hpp>
