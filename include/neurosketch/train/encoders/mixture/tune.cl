@@ -64,6 +64,7 @@ INLINE Vector below(__global const float* block, int row, float past) {
   return AT(block, row) + past * (AT(block, row + 1) - AT(block, row));
 }
 
+// The gradient of `below`.
 INLINE void add_below(__global float* block, int row, float past, Vector slope) {
   AT(block, row) += (1.0f - past) * slope;
   AT(block, row + 1) += past * slope;
@@ -94,15 +95,21 @@ INLINE float total(Vector lanes) {
 #endif
 }
 
+// The share of a component in a range and the `earlier` ones of its column. Adds twice the move of its mean to `shift`.
+INLINE Vector share_of(__global const float* block, const Condition range, Vector* earlier, Vector* shift) {
+  const Vector from = below(block, range.from, range.past_from), to = below(block, range.to, range.past_to);
+  const Vector share = FILTERS ? *earlier + (to - from) : to - from;
+  *earlier = GOES_ON(range) ? share : 0.0f;
+  if (HAS_SLOPE(range)) *shift += AT(block, range.slope_row) * (from + to - 1.0f);
+  return share;
+}
+
 INLINE float4 sums_of(const Shape shape, __global const float* block, const Query query, __global const Condition* conditions) {
   Vector rows = AT(block, shape.weight_row), shift = 0.0f, earlier = 0.0f, mean, square;
   for (uint i = 0; i < query.conditions; i++) {
     const Condition range = conditions[query.first_condition + i];
-    const Vector from = below(block, range.from, range.past_from), to = below(block, range.to, range.past_to);
-    const Vector share = FILTERS ? earlier + (to - from) : to - from;
-    earlier = GOES_ON(range) ? share : 0.0f;
+    const Vector share = share_of(block, range, &earlier, &shift);
     if (!GOES_ON(range)) rows *= share;
-    if (HAS_SLOPE(range)) shift += AT(block, range.slope_row) * (from + to - 1.0f);
   }
   if (MEASURE == NO_MEASURE && !IS_QUANTILE(query)) return (float4)(total(rows), 0.0f, 0.0f, 0.0f);
   measure_terms(shape, block, query, 0.5f * shift, &mean, &square);
@@ -118,14 +125,11 @@ INLINE void add_gradient(const Shape shape, __global const float* block, const Q
   conditions += query.first_condition;
   for (uint i = 0; i < query.conditions; i++) {
     const Condition range = conditions[i];
-    const Vector from = below(block, range.from, range.past_from), to = below(block, range.to, range.past_to);
-    const Vector share = FILTERS ? earlier + (to - from) : to - from;
-    earlier = GOES_ON(range) ? share : 0.0f;
+    const Vector share = share_of(block, range, &earlier, &shift);
     if (GOES_ON(range)) continue;
     before[factors] = rows;
     shares[factors++] = share;
     rows *= share;
-    if (HAS_SLOPE(range)) shift += AT(block, range.slope_row) * (from + to - 1.0f);
   }
   measure_terms(shape, block, query, 0.5f * shift, &mean, &square);
   Vector by_rows = MEASURE == NO_MEASURE && !FILTERS ? (Vector)push.x : push.x + push.y * mean + push.z * square;
