@@ -106,10 +106,15 @@ std::vector<ns::Box<D>> boxes_from_rows(const ns::Table& table, std::size_t coun
 template <ns::Predicate P>
 std::vector<double> matches(const ns::Table& table, const P& query) {
   std::vector<double> values;
-  std::array<double, P::columns> row{};
-  for (std::size_t i = 0; i < table.rows(); ++i) {
-    for (std::size_t c = 0; c < row.size(); ++c) row[c] = table.column(c)[i];
-    if (query.contains(row)) values.push_back(table.measure()[i]);
+  // Plain arrays, because tests are not optimised, and each `[]` of a container is then a call.
+  const double* columns[P::columns];
+  for (std::size_t c = 0; c < P::columns; ++c) columns[c] = table.column(c).data();
+  const double* const measure = table.measure().data();
+  double cells[P::columns] = {};
+  const std::span<const double, P::columns> row(cells);
+  for (std::size_t i = 0, rows = table.rows(); i < rows; ++i) {
+    for (std::size_t c = 0; c < P::columns; ++c) cells[c] = columns[c][i];
+    if (query.contains(row)) values.push_back(measure[i]);
   }
   return values;
 }
@@ -135,31 +140,64 @@ inline double reduce(const std::string& aggregate, std::vector<double> values) {
   return below + (values[static_cast<std::size_t>(std::ceil(rank))] - below) * (rank - std::floor(rank));
 }
 
-/// How a sketch does on some queries, by brute force.
+inline bool holds(const ns::Estimate& estimate, double truth) {
+  const double slack = 1e-12 * (std::abs(truth) + 1);
+  return std::isnan(truth) ? std::isnan(estimate.value)
+                           : estimate.low - slack <= truth && truth <= estimate.high + slack;
+}
+
+inline double standard_error(double share, double count) { return std::sqrt(share * (1 - share) / count); }
+
+/// For `check_coverage` at 95%, with some to spare for queries that match no row.
+inline constexpr std::size_t enough_queries = 2000;
+
+/// Checks that the share `covered` of `count` intervals is within three standard errors of `confidence`, or
+/// above it. There must be so many that intervals which miss 1.6 times as often, as 92% does beside 95%,
+/// would fail by two more. That takes 1,591 at 95%. The chance of the calibration set gets no allowance,
+/// because a build leaves its own room for that.
+inline void check_coverage(double covered, double count, double confidence = 0.95) {
+  const double least = confidence - 3 * standard_error(confidence, count);
+  const double too_low = 1 - 1.6 * (1 - confidence);
+  INFO("of " << count << " intervals at a confidence of " << confidence);
+  REQUIRE_MESSAGE(too_low + 2 * standard_error(too_low, count) <= least, "too few for this check to fail");
+  CHECK(covered >= least);
+}
+
+/// How a sketch does on some queries that have an answer.
 struct Judgement {
-  double error = 0;    // the normalised MAE
-  double ok = 0;       // of the queries that match rows
+  double count = 0;
+  double ok = 0;       // of those
   double covered = 0;  // of those
+  double errors = 0;
+  double sizes = 0;
+
+  void add(const ns::Estimate& estimate, double truth) {
+    ++count;
+    ok += estimate.status == ns::Status::ok ? 1 : 0;
+    covered += estimate.status == ns::Status::ok && holds(estimate, truth) ? 1 : 0;
+    errors += std::abs((std::isnan(estimate.value) ? 0 : estimate.value) - truth);
+    sizes += std::abs(truth);
+  }
+
+  /// The normalised MAE.
+  [[nodiscard]] double error() const { return errors / sizes; }
+  [[nodiscard]] double ok_share() const { return ok / count; }
+  void check_coverage(double confidence = 0.95) const {
+    support::check_coverage(covered / ok, ok, confidence);
+  }
 };
 
+/// By brute force, on the queries that match rows.
 template <ns::Predicate P>
 Judgement judge(const ns::DynamicSketch& sketch, const ns::Table& table, const std::vector<P>& queries) {
-  Judgement sums;
-  double size = 0;
-  double count = 0;
+  Judgement found;
+  const std::string aggregate = sketch.function().aggregate();
   for (const P& query : queries) {
-    const std::vector<double> values = matches(table, query);
-    if (values.empty()) continue;
-    const double truth = reduce(sketch.function().aggregate(), values);
-    const auto [value, low, high, status] = sketch.estimate(ns::detail::parameters_of(query));
-    const double slack = 1e-12 * std::abs(truth);
-    sums.error += std::abs(value - truth);
-    size += std::abs(truth);
-    ++count;
-    sums.ok += status == ns::Status::ok ? 1 : 0;
-    sums.covered += status == ns::Status::ok && low - slack <= truth && truth <= high + slack ? 1 : 0;
+    std::vector<double> values = matches(table, query);
+    if (!values.empty())
+      found.add(sketch.estimate(ns::detail::parameters_of(query)), reduce(aggregate, std::move(values)));
   }
-  return {sums.error / size, sums.ok / count, sums.covered / sums.ok};
+  return found;
 }
 
 inline bool mentions(const ns::Report& report, const std::string& words) {

@@ -64,17 +64,19 @@ double by_formula(ns::detail::Model model, const double* box) {
 
 TEST_SUITE("encoders") {
   TEST_CASE("on tangled columns a build chooses the mixture, which beats the grids and keeps its coverage") {
-    const auto boxes = support::boxes_from_rows<5>(tangled(), 250);
-    for (const char* aggregate : {"count", "sum", "avg", "std", "median", "quantile:0.9"}) {
+    const auto boxes = support::boxes_from_rows<5>(tangled(), support::enough_queries);
+    const std::vector few(boxes.begin(), boxes.begin() + 250);
+    for (const std::string aggregate : {"count", "sum", "avg", "std", "median", "quantile:0.9"}) {
       CAPTURE(aggregate);
       const auto& [sketch, report] = mixture_for(aggregate);
       const auto grids = ns::detail::build_with({ns::detail::EncoderType::of<ns::detail::GridBuilder>()},
                                                 tangled(), sketch->function(), small_mixture());
       const support::Judgement found = support::judge(*sketch, tangled(), boxes);
       CHECK(report.encoder == "mixture");
-      CHECK(found.error < 0.8 * support::judge(*grids.sketch, tangled(), boxes).error);
-      CHECK(found.ok > 0.97);
-      CHECK(found.covered > 0.9);
+      CHECK(support::judge(*sketch, tangled(), few).error() <
+            0.8 * support::judge(*grids.sketch, tangled(), few).error());
+      CHECK(found.ok_share() > 0.97);
+      found.check_coverage();
     }
   }
 
@@ -247,10 +249,12 @@ TEST_SUITE("encoders") {
     CHECK(ns::check(sketch, grown, {.queries = 3000}).drifted);
     const auto fresh = ns::refresh(sketch, grown, support::quick(10000, 0.02));
     const support::Judgement found =
-        support::judge(*fresh.sketch, grown, support::boxes_from_rows<5>(grown, 250));
+        support::judge(*fresh.sketch, grown, support::boxes_from_rows<5>(grown, support::enough_queries));
     CHECK(fresh.report.encoder == "mixture");
-    CHECK(found.error <
-          1.3 * support::judge(sketch, tangled(), support::boxes_from_rows<5>(tangled(), 250)).error);
-    CHECK(found.covered > 0.9);
+    CHECK(found.error() <
+          1.3 * support::judge(sketch, tangled(),
+                               support::boxes_from_rows<5>(tangled(), support::enough_queries))
+                    .error());
+    found.check_coverage();
   }
 }

@@ -75,18 +75,15 @@ TEST_SUITE("encoders") {
     CHECK(report.error < report.error_without_networks / 5);
 
     const detail::Evaluator<NEUROSKETCH_ISA, Spec> evaluator({}, model.data());
-    const ns::Queries queries = support::draw(table, function, 500);
+    const ns::Queries queries = support::draw(table, function, support::enough_queries);
     const auto boxes = queries.as<ns::Box<1>>();
-    double error = 0;
-    std::size_t covered = 0;
-    for (std::size_t i = 0; i < boxes.size(); ++i) {
-      const auto truth = static_cast<double>(support::matches(table, boxes[i]).size());
-      const ns::Estimate estimate = evaluator.estimate(queries[i].data());
-      error += std::abs(estimate.value - truth) / 500;
-      covered += estimate.low <= truth && truth <= estimate.high ? 1 : 0;
-    }
-    CHECK(error < 30);
-    CHECK(covered > 450);
+    support::Judgement found;
+    for (std::size_t i = 0; i < boxes.size(); ++i)
+      found.add(evaluator.estimate(queries[i].data()),
+                static_cast<double>(support::matches(table, boxes[i]).size()));
+    CHECK(found.errors / found.count < 30);
+    CHECK(found.ok_share() > 0.9);
+    found.check_coverage();
     CHECK_SAYS(detail::parse(serialise(model)), "the encoder is unknown");
   }
 }

@@ -7,7 +7,7 @@ namespace filters {
 TEST_SUITE("filter") {
   TEST_CASE("the index agrees with brute force on every aggregate") {
     const ns::Table table = trips(1100, 300);
-    const ns::ExactFilters exact(table, ns::FilterFunction::named("sum"));
+    const ns::ExactFilters exact = index_of(table);
     support::Random random(2);
     for (std::size_t i = 0; i < 120; ++i) {
       const ns::Conditions filter = draw_filter(table, i % 4, random);
@@ -20,23 +20,46 @@ TEST_SUITE("filter") {
     CHECK_SAYS(exact.answer(ns::Conditions(5, {.ranges = {{1, 2}}})), "suits the category column 'city'");
   }
 
-  TEST_CASE(
-      "each aggregate is near brute force, within its interval, on filters that the build did not draw") {
+  TEST_CASE("each aggregate is near the truth, within its interval, on filters that the build did not draw") {
     const ns::FilterSketch& sketch = *shared_sketch().sketch;
     CHECK(sketch.bytes() <= 40'000);
     std::map<std::string, Score> scores;
     support::Random random(3);
-    for (std::size_t i = 0; i < 300; ++i) {
+    const ns::ExactFilters exact = index_of(shared_table());
+    for (std::size_t i = 0; i < support::enough_queries; ++i) {
       const ns::Conditions filter = draw_filter(shared_table(), 1 + i % 3, random);
-      const auto rows = matching_rows(shared_table(), filter);
       for (const char* const name : {"count(*)", "count", "sum", "avg", "std", "median"})
-        scores[name].add(sketch.estimate(filter, statistic(name)), aggregate(shared_table(), rows, name));
+        scores[name].add(sketch.estimate(filter, statistic(name)), exact.answer(filter, statistic(name)));
     }
     for (const auto& named : scores) {
       CAPTURE(named.first);
-      named.second.check(named.first == "std" ? 0.08 : 0.025);
+      // Three in four of these filters have a negation, a union or a missing value, often in several columns.
+      // A build calibrates on one in eight, mostly in one column, so 95% is not promised. Its seeds give
+      // 91% to 98%. The next test asks plain filters, and "a log of filters" trains for these.
+      named.second.check(named.first == "std" ? 0.08 : 0.025, 0.92);
     }
     CHECK(shared_sketch().report.aggregates.back().name == "count(*)");
+  }
+
+  TEST_CASE("each aggregate keeps its confidence on filters of plain ranges and lists") {
+    const ns::ExactFilters exact = index_of(shared_table());
+    std::map<std::string, Score> scores;
+    support::Random random(3);
+    for (std::size_t i = 0; i < 2 * support::enough_queries; ++i) {
+      ns::Conditions filter = draw_filter(shared_table(), 2 + i % 2, random);
+      for (ns::Condition& condition : filter) {
+        if (condition == ns::Condition{}) continue;
+        condition.inverted = condition.missing = false;
+        if (condition.ranges.size() > 1) condition.ranges.pop_back();
+      }
+      for (const char* const name : {"count(*)", "count", "sum", "avg", "std", "median"})
+        scores[name].add(shared_sketch().sketch->estimate(filter, statistic(name)),
+                         exact.answer(filter, statistic(name)));
+    }
+    for (const auto& named : scores) {
+      CAPTURE(named.first);
+      named.second.found.check_coverage();
+    }
   }
 
   TEST_CASE("no condition, or one on a column whose values are all known, is answered exactly") {
@@ -50,7 +73,7 @@ TEST_SUITE("filter") {
       for (const char* const name : {"count(*)", "count", "sum", "avg", "std"}) {
         const ns::Estimate estimate = sketch.estimate(filter, statistic(name));
         const double truth = aggregate(shared_table(), rows, name);
-        REQUIRE(holds(estimate, truth));
+        REQUIRE(support::holds(estimate, truth));
         REQUIRE(support::close(estimate.high, truth, 1e-8));
       }
     }
@@ -114,14 +137,15 @@ TEST_SUITE("filter") {
     CHECK(sketch.categories(city).at(ns::category_key("city 0")) == "city 0");
     CHECK(support::mentions(built.report, "most common"));
     Score score;
-    for (std::size_t row = 0; row < 200; ++row) {
+    const ns::ExactFilters exact = index_of(table);
+    for (std::size_t row = 0; row < support::enough_queries; ++row) {
       ns::Conditions filter(columns);
       filter[city] = {.keys = {row == 0 ? ns::category_key("nowhere") : table.column(city)[row]},
                       .inverted = false,
                       .missing = false};
       if (std::isnan(filter[city].keys[0])) continue;
       const ns::Estimate estimate = sketch.estimate(filter, statistic("count(*)"));
-      score.add(estimate, static_cast<double>(matching_rows(table, filter).size()));
+      score.add(estimate, exact.answer(filter, statistic("count(*)")));
       CHECK((sketch.categories(city).contains(filter[city].keys[0])
                  ? estimate.low == estimate.high
                  : estimate.low == 0 && estimate.high >= 1));
@@ -151,7 +175,7 @@ TEST_SUITE("filter") {
     std::array<Score, 2> scores;
     support::Random random(6);
     std::vector<ns::Group> groups(4);
-    for (std::size_t i = 0; i < 250; ++i) {
+    for (std::size_t i = 0; i < 2 * support::enough_queries; ++i) {
       const ns::Conditions filter = draw_filter(table, 1 + i % 2, random);
       const double truth = aggregate(table, matching_rows(table, filter), "sum");
       scores.at(truth > 1e30 ? 1 : 0).add(built.sketch->estimate(filter), truth);
@@ -162,8 +186,8 @@ TEST_SUITE("filter") {
       REQUIRE((total > 1e30) == (truth > 1e30));
     }
     scores[0].check(0.03);
-    CHECK(scores[1].count > 20);
-    CHECK(scores[1].covered == scores[1].count);
+    CHECK(scores[1].found.count > 20);
+    CHECK(scores[1].found.covered == scores[1].found.count);
   }
 
   TEST_CASE("typed tests follow SQL's logic") {

@@ -125,40 +125,28 @@ inline std::map<Keys, std::vector<std::size_t>> grouped_rows(const ns::Table& ta
   return groups;
 }
 
-inline bool holds(const ns::Estimate& estimate, double truth) {
-  const double slack = 1e-12 * (std::abs(truth) + 1);
-  return std::isnan(truth) ? std::isnan(estimate.value)
-                           : estimate.low - slack <= truth && truth <= estimate.high + slack;
-}
-
 /// How a sketch does on the answers that rows support.
 struct Score {
-  double count = 0;
-  double ok = 0;
-  double covered = 0;
+  support::Judgement found;
   double false_exact = 0;
-  double errors = 0;
-  double sizes = 0;
 
   void add(const ns::Estimate& estimate, double truth) {
     if (std::isnan(truth) || truth == 0) return;
-    ++count;
-    ok += estimate.status == ns::Status::ok ? 1 : 0;
-    covered += estimate.status == ns::Status::ok && holds(estimate, truth) ? 1 : 0;
+    found.add(estimate, truth);
     false_exact +=
-        !holds(estimate, truth) && !(estimate.high - estimate.low > 1e-6 * std::abs(truth)) ? 1 : 0;
-    errors += std::abs((std::isnan(estimate.value) ? 0 : estimate.value) - truth);
-    sizes += std::abs(truth);
+        !support::holds(estimate, truth) && !(estimate.high - estimate.low > 1e-6 * std::abs(truth)) ? 1 : 0;
   }
 
-  void check(double most_error) const {
-    REQUIRE(count >= 100);
-    CHECK(ok / count >= 0.93);
-    CHECK(covered / ok >= 0.9);
+  void check(double most_error, double confidence = 0.95) const {
+    CHECK(found.ok_share() >= 0.93);
+    found.check_coverage(confidence);
     CHECK(false_exact == 0);
-    CHECK(errors / sizes <= most_error);
+    CHECK(found.error() <= most_error);
   }
 };
+
+/// Brute force is too slow for enough filters to judge coverage, and a test holds this index to it.
+inline ns::ExactFilters index_of(const ns::Table& table) { return {table, ns::FilterFunction::named("sum")}; }
 
 inline ns::BuildOptions quick(std::size_t bytes = 40'000) {
   return {.queries = 8000, .effort = 0.02, .max_bytes = bytes};

@@ -89,27 +89,16 @@ std::vector<ns::GeoCircle> circles_on_rows(const ns::Table& table, std::size_t c
 using SmallShape = ns::Shape<1, ns::Layers<16>, 24000>;
 using Counts = ns::Sketch<ns::GeoCircle, ns::Count, SmallShape>;
 
-support::Judgement judge(const Counts& sketch, const ns::Table& table, double least_metres) {
-  const auto circles = circles_on_rows(table, 300, least_metres);
-  support::Judgement sums;
-  double size = 0;
-  for (const ns::GeoCircle& circle : circles) {
-    const auto truth = static_cast<double>(matches(table, circle).size());
-    const auto [value, low, high, status] = sketch.estimate(circle);
-    sums.error += std::abs(value - truth);
-    size += std::abs(truth);
-    sums.ok += status == ns::Status::ok ? 1 : 0;
-    sums.covered += status == ns::Status::ok && low <= truth && truth <= high ? 1 : 0;
-  }
-  return {sums.error / size, sums.ok / static_cast<double>(circles.size()), sums.covered / sums.ok};
-}
-
 void check_counts(const Counts& sketch, const ns::Table& table, double most_error,
                   double least_metres = 500) {
-  const auto [error, ok, covered] = judge(sketch, table, least_metres);
-  CHECK(error < most_error);
-  CHECK(ok > 0.95);
-  CHECK(covered > 0.88);
+  const auto circles = circles_on_rows(table, support::enough_queries, least_metres);
+  // The formula is too slow for so many, and a test below holds the engines to it.
+  const std::vector<double> truths = ns::label(table, {"geo-circle", 2, "count"}, circles);
+  support::Judgement found;
+  for (std::size_t i = 0; i < circles.size(); ++i) found.add(sketch.estimate(circles[i]), truths[i]);
+  CHECK(found.error() < most_error);
+  CHECK(found.ok_share() > 0.95);
+  found.check_coverage();
   for (const ns::GeoCircle& circle : hard_circles(table, 60)) {
     const ns::Estimate estimate = sketch.estimate(circle);
     if (estimate.low == estimate.high)

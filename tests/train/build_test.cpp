@@ -5,6 +5,7 @@ namespace {
 struct Score {
   double error = 0;  // over that of always answering the median answer
   double coverage = 0;
+  double count = 0;  // of the queries that have an answer
 };
 
 /// Judged on fresh queries, and not by the sketch's own report.
@@ -13,22 +14,21 @@ Score score_of(const ns::DynamicSketch& sketch, const ns::Table& table, const ns
   std::vector<double> known;
   std::ranges::copy_if(truths, std::back_inserter(known), [](double truth) { return !std::isnan(truth); });
   const double constant = support::reduce("median", known);
-  Score score;
+  Score score = {.count = static_cast<double>(known.size())};
   double baseline = 0;
   for (std::size_t i = 0; i < truths.size(); ++i) {
     if (std::isnan(truths[i])) continue;
     const ns::Estimate estimate = sketch.estimate(queries[i]);
     score.error += std::abs(estimate.value - truths[i]);
     baseline += std::abs(constant - truths[i]);
-    score.coverage +=
-        (estimate.low <= truths[i] && truths[i] <= estimate.high ? 1 : 0) / static_cast<double>(known.size());
+    score.coverage += support::holds(estimate, truths[i]) ? 1 / score.count : 0;
   }
   score.error /= baseline;
   return score;
 }
 
 Score score_of(const ns::DynamicSketch& sketch, const ns::Table& table) {
-  return score_of(sketch, table, support::draw(table, sketch.function(), 2000));
+  return score_of(sketch, table, support::draw(table, sketch.function(), support::enough_queries));
 }
 
 }  // namespace
@@ -43,7 +43,7 @@ TEST_SUITE("train") {
       const auto [sketch, report] = ns::build(table, {"box", 2, "count"}, options);
       const Score score = score_of(*sketch, table);
       CHECK(score.error < 0.05);
-      CHECK(score.coverage > 0.76);
+      support::check_coverage(score.coverage, score.count, options.confidence);
       CHECK(score.coverage < 0.9);
       CHECK(report.error < report.error_without_networks / 15);
       CHECK(report.training_queries == 15000);
@@ -68,7 +68,7 @@ TEST_SUITE("train") {
             *ns::build(table, {"box", 2, aggregate}, support::quick_shape({2, {16, 16}, 30000}, 8000)).sketch,
             table);
         CHECK(score.error < 0.15);
-        CHECK(score.coverage > 0.925);
+        support::check_coverage(score.coverage, score.count);
       }
     }
   }

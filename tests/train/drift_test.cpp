@@ -32,7 +32,9 @@ TEST_SUITE("train") {
     const ns::Drift again = ns::check(*fresh, after, {.queries = 4000});
     CHECK(fresh->type_name() == sketch->type_name());
     CHECK_FALSE(again.drifted);
-    CHECK(again.coverage > 0.92);
+    std::size_t asked = again.exact.queries;
+    for (const ns::Drift::Leaf& leaf : again.leaves) asked += leaf.queries;
+    support::check_coverage(again.coverage, static_cast<double>(asked));
     CHECK(again.error <
           1.3 * ns::check(*ns::build(after, function, options).sketch, after, {.queries = 4000}).error);
   }

@@ -30,12 +30,13 @@ TEST_SUITE("train") {
       return ns::merge_partials(ns::merge_partials(run(table.rows()), run(1)), run(0));
     }};
     const auto function = ns::FilterFunction::named("sum");
+    const ns::ExactFilters exact = index_of(table);
     for (const auto& built : {ns::build(pieces, function, quick()), ns::build(cluster, function, quick())}) {
       Score score;
       support::Random random(9);
-      for (std::size_t i = 0; i < 150; ++i) {
+      for (std::size_t i = 0; i < support::enough_queries; ++i) {
         const ns::Conditions filter = draw_filter(table, i % 3, random);
-        score.add(built.sketch->estimate(filter), aggregate(table, matching_rows(table, filter), "sum"));
+        score.add(built.sketch->estimate(filter), exact.answer(filter, statistic("sum")));
       }
       score.check(0.02);
     }
@@ -61,11 +62,20 @@ TEST_SUITE("train") {
       options.workload.filters.push_back(draw_filter(shared_table(), 2, random));
     const std::vector<ns::Conditions> once = options.workload.filters;
     options.workload.filters.insert(options.workload.filters.end(), once.begin(), once.end());
-    const ns::Report report = ns::build(shared_table(), ns::FilterFunction::named("count"), options).report;
+    const auto [sketch, report] = ns::build(shared_table(), ns::FilterFunction::named("count"), options);
     const auto own = std::ranges::find(report.kinds, "your own", &ns::Report::Kind::name);
     REQUIRE(own != report.kinds.end());
     CHECK((own->queries > 150 && own->queries <= 200));
-    CHECK(own->coverage > 0.9);
+    // Those are too few to show a shortfall, so more of their kind are asked, and the report must agree.
+    const ns::ExactFilters exact = index_of(shared_table());
+    Score score;
+    for (std::size_t i = 0; i < support::enough_queries; ++i) {
+      const ns::Conditions filter = draw_filter(shared_table(), 2, random);
+      score.add(sketch->estimate(filter), exact.answer(filter, statistic("count")));
+    }
+    score.check(0.025);
+    CHECK(std::abs(own->coverage - score.found.covered / score.found.ok) <
+          3 * support::standard_error(0.95, static_cast<double>(own->queries)));
     options.workload.filters[4][size].keys = {1};
     CHECK_SAYS(ns::build(shared_table(), ns::FilterFunction::named("count"), options),
                "filter 5 of the workload");

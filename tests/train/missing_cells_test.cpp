@@ -59,17 +59,20 @@ Cells with_gaps(const ns::Table& whole) {
 
 /// SQL's answer, by its definition.
 double by_sql(const Cells& cells, const std::string& aggregate, std::span<const double> box) {
-  std::vector<double> values;
-  for (std::size_t row = 0; row < cells.rows(); ++row) {
-    bool passes = !std::isnan(cells.measure.values[row]);
-    for (std::size_t c = 0; c < cells.columns.size() && passes; ++c) {
-      const double cell = cells.columns[c].values[row];
-      const double lo = box[c];
-      const double hi = box[cells.columns.size() + c];
-      passes = lo == null_bound ? std::isnan(cell) : (lo == -inf || cell >= lo) && (hi == inf || cell < hi);
+  std::vector<double> values = cells.measure.values;
+  double* const kept = values.data();  // NaN where a row fails
+  for (std::size_t c = 0; c < cells.columns.size(); ++c) {
+    const double* const column = cells.columns[c].values.data();
+    const double lo = box[c];
+    const double hi = box[cells.columns.size() + c];
+    for (std::size_t row = 0, rows = cells.rows(); row < rows; ++row) {
+      const double cell = column[row];
+      const bool passes =
+          lo == null_bound ? std::isnan(cell) : (lo == -inf || cell >= lo) && (hi == inf || cell < hi);
+      if (!passes) kept[row] = nan;
     }
-    if (passes) values.push_back(cells.measure.values[row]);
   }
+  values.resize(std::remove_if(kept, kept + values.size(), [](double m) { return std::isnan(m); }) - kept);
   return support::reduce(aggregate, values);
 }
 
@@ -95,32 +98,25 @@ ns::Queries boxes(std::size_t columns, std::size_t count, std::size_t most_activ
 }
 
 support::Judgement judge(const ns::DynamicSketch& sketch, const Cells& cells, const ns::Queries& queries) {
-  support::Judgement sums;
-  double size = 0;
-  double count = 0;
+  support::Judgement found;
   const std::vector<double> batch = sketch.answer(queries);
   for (std::size_t i = 0; i < queries.size(); ++i) {
     const double truth = by_sql(cells, sketch.function().aggregate(), queries[i]);
-    const auto [value, low, high, status] = sketch.estimate(queries[i]);
-    REQUIRE(support::close(batch[i], value, 1e-3, 1e-2));
-    if (low == high) REQUIRE(support::close(value, truth));
-    if (std::isnan(truth) || truth == 0) continue;
-    sums.error += std::abs(value - truth);
-    size += std::abs(truth);
-    ++count;
-    sums.ok += status == ns::Status::ok ? 1 : 0;
-    sums.covered += status == ns::Status::ok && low - 1e-9 <= truth && truth <= high + 1e-9 ? 1 : 0;
+    const ns::Estimate estimate = sketch.estimate(queries[i]);
+    REQUIRE(support::close(batch[i], estimate.value, 1e-3, 1e-2));
+    if (estimate.low == estimate.high) REQUIRE(support::close(estimate.value, truth));
+    if (!std::isnan(truth) && truth != 0) found.add(estimate, truth);
   }
-  return {sums.error / size, sums.ok / count, sums.covered / sums.ok};
+  return found;
 }
 
 void require_good(const ns::DynamicSketch& sketch, const Cells& cells, double most_error) {
   const std::size_t columns = cells.columns.size();
   const support::Judgement found =
-      judge(sketch, cells, boxes(columns, 300, std::min<std::size_t>(columns, 3)));
-  CHECK(found.error < most_error);
-  CHECK(found.ok > 0.9);
-  CHECK(found.covered > 0.9);
+      judge(sketch, cells, boxes(columns, support::enough_queries, std::min<std::size_t>(columns, 3)));
+  CHECK(found.error() < most_error);
+  CHECK(found.ok_share() > 0.9);
+  found.check_coverage();
 }
 
 TEST_SUITE("train") {

@@ -19,21 +19,31 @@ ns::Table with_row(const ns::Table& table, const std::vector<double>& row, std::
                              });
 }
 
+std::vector<ns::Circle> circles_at(const std::vector<ns::Box<2>>& boxes) {
+  std::vector<ns::Circle> circles;
+  circles.reserve(boxes.size());
+  for (const ns::Box<2>& box : boxes) circles.push_back({box.lo, (box.hi[0] - box.lo[0]) / 2});
+  return circles;
+}
+
 }  // namespace
 
 TEST_SUITE("train") {
   TEST_CASE("the default workload has every kind of box, and the report's figures for each are right") {
-    const auto table = support::tangled_table(1500, 3);
-    const auto [sketch, report] = ns::build(table, {"box", 3, "sum"}, small_grids());
+    const auto table = support::tangled_table(500, 3);
+    ns::BuildOptions options = small_grids();
+    options.queries = 150'000;  // a fifth as many make the report, which is enough of its rarest kind
+    const auto [sketch, report] = ns::build(table, {"box", 3, "sum"}, options);
     REQUIRE(report.kinds.size() == 7);
     double covered = 0;
     for (const ns::Report::Kind& kind : report.kinds) {
-      CHECK_MESSAGE(kind.coverage > 0.88, kind.name);
+      CAPTURE(kind.name);
+      support::check_coverage(kind.coverage, static_cast<double>(kind.queries));
       covered += kind.coverage * static_cast<double>(kind.queries);
     }
     CHECK(support::close(covered, report.coverage * static_cast<double>(report.outcomes.size())));
     const auto boxes = report.test_queries.as<ns::Box<3>>();
-    CHECK(support::close(support::judge(*sketch, table, boxes).error, report.error, 0.05));
+    CHECK(support::close(support::judge(*sketch, table, boxes).error(), report.error, 0.05));
     const auto has = [&](const auto& test) {
       return std::ranges::count_if(boxes, [&](const ns::Box<3>& box) { return test(box.lo[0], box.hi[0]); }) >
              3;
@@ -63,24 +73,22 @@ TEST_SUITE("train") {
 
   TEST_CASE("strays in a column harm neither boxes nor circles, and the report names them") {
     const auto clean = support::tangled_table(2000, 2);
-    const auto boxes = support::boxes_from_rows<2>(clean, 300);
-    std::vector<ns::Circle> circles;
-    circles.reserve(boxes.size());
-    for (const ns::Box<2>& box : boxes) circles.push_back({box.lo, (box.hi[0] - box.lo[0]) / 2});
+    const auto boxes = support::boxes_from_rows<2>(clean, support::enough_queries);
+    const auto circles = circles_at(boxes);
     const auto judged = [&](const ns::Table& table, bool round) {
       const auto [sketch, report] = ns::build(table, {round ? "circle" : "box", 2, "avg"}, small_grids());
       CHECK(support::mentions(report, "--missing") == (&table != &clean));
       return round ? support::judge(*sketch, table, circles) : support::judge(*sketch, table, boxes);
     };
     for (const bool round : {false, true}) {
-      const double usual = judged(clean, round).error;
+      const double usual = judged(clean, round).error();
       for (const ns::Table& table :
            {with_row(clean, {-5000, -7000, 50}), with_row(clean, {5, 99999, 50}, 200),
             with_row(clean, {1e30, 5, 50}, 30)}) {
         const support::Judgement found = judged(table, round);
-        CHECK(found.error < 1.4 * usual);
-        CHECK(found.ok > 0.97);
-        CHECK(found.covered > 0.9);
+        CHECK(found.error() < 1.4 * usual);
+        CHECK(found.ok_share() > 0.97);
+        found.check_coverage();
       }
     }
   }
@@ -89,7 +97,7 @@ TEST_SUITE("train") {
     const auto clean = support::tangled_table(2000, 2);
     const auto table = with_row(with_row(clean, {6, 6, 9.96921e36}), {3, 9, -1e12}, 3);
     std::array<std::vector<ns::Box<2>>, 2> boxes;  // those that miss them, and those that match some
-    for (const ns::Box<2>& box : support::boxes_from_rows<2>(clean, 500))
+    for (const ns::Box<2>& box : support::boxes_from_rows<2>(clean, support::enough_queries))
       boxes.at(support::matches(table, box).size() - support::matches(clean, box).size() > 0).push_back(box);
     REQUIRE(boxes[1].size() > 20);
     for (const char* aggregate : {"sum", "avg", "std"}) {
@@ -99,15 +107,16 @@ TEST_SUITE("train") {
       CHECK(support::mentions(report, "9.96921e+36 (1 row)"));
       const ns::DynamicSketch loaded(ns::detail::parse(serialise(sketch->internals())));
       const support::Judgement missing = support::judge(loaded, table, boxes[0]);
-      CHECK(missing.error <
+      CHECK(missing.error() <
             1.4 * support::judge(*ns::build(clean, {"box", 2, aggregate}, small_grids()).sketch, clean,
                                  boxes[0])
-                      .error);
-      CHECK(missing.covered > 0.9);
+                      .error());
+      missing.check_coverage();
       const support::Judgement matching = support::judge(loaded, table, boxes[1]);
-      CHECK(matching.error < 0.05);
-      CHECK(matching.ok == 1);
-      CHECK(matching.covered > 0.97);
+      CHECK(matching.error() < 0.05);
+      CHECK(matching.ok == matching.count);
+      // Their intervals come from bounds, and not from calibration.
+      CHECK(matching.covered == matching.count);
     }
   }
 
@@ -125,9 +134,9 @@ TEST_SUITE("train") {
       for (const ns::Box<2>& box : report.test_queries.as<ns::Box<2>>())
         CHECK(tested.insert(box.hi[0]).second);
       const support::Judgement found =
-          support::judge(*sketch, table, support::boxes_from_rows<2>(table, 400, 13, 2));
-      CHECK(found.ok > 0.95);
-      CHECK(found.covered > 0.92);
+          support::judge(*sketch, table, support::boxes_from_rows<2>(table, support::enough_queries, 13, 2));
+      CHECK(found.ok_share() > 0.95);
+      found.check_coverage();
     }
   }
 
@@ -135,9 +144,7 @@ TEST_SUITE("train") {
     const auto table = support::tangled_table(2000, 2);
     const auto changed = with_row(table, {6, 6, 150}, 200);
     const auto boxes = support::boxes_from_rows<2>(table, 3000, 13, 1);
-    std::vector<ns::Circle> circles;
-    circles.reserve(boxes.size());
-    for (const ns::Box<2>& box : boxes) circles.push_back({box.lo, (box.hi[0] - box.lo[0]) / 2});
+    const auto circles = circles_at(boxes);
     for (const bool round : {false, true}) {
       ns::BuildOptions options = small_grids();
       options.workload.queries = round ? ns::Queries(circles) : ns::Queries(boxes);
@@ -151,12 +158,11 @@ TEST_SUITE("train") {
       const auto fresh = ns::refresh(sketch, changed, support::quick(20000, 0.01)).sketch;
       CHECK_FALSE(ns::check(*fresh, changed, {.queries = 3000}).drifted);
       CHECK(fresh->missing() == options.missing);
-      circles.resize(round ? 300 : circles.size());
-      const support::Judgement found =
-          round ? support::judge(*fresh, changed, circles)
-                : support::judge(*fresh, changed, support::boxes_from_rows<2>(table, 300, 13, 2));
-      CHECK(found.ok > 0.9);
-      CHECK(found.covered > 0.9);
+      const auto others = support::boxes_from_rows<2>(table, support::enough_queries, 13, 2);
+      const support::Judgement found = round ? support::judge(*fresh, changed, circles_at(others))
+                                             : support::judge(*fresh, changed, others);
+      CHECK(found.ok_share() > 0.9);
+      found.check_coverage();
     }
   }
 
