@@ -42,7 +42,7 @@ TEST_SUITE("filter") {
     std::map<std::string, Score> scores;
     support::Random random(8);
     std::vector<ns::Group> room(2000);
-    for (std::size_t i = 0; i < 45; ++i) {
+    for (std::size_t i = 0; i < 120; ++i) {
       const ns::Conditions filter = draw_filter(shared_table(), i % 3, random);
       const std::vector<ns::GroupKey> keys = draw_keys(random);
       const auto truth = grouped_rows(shared_table(), filter, keys);
@@ -72,8 +72,6 @@ TEST_SUITE("filter") {
     const ns::FilterSketch& sketch = *shared_sketch().sketch;
     ns::Conditions filter(columns);
     filter[paid] = {.ranges = {{1, 1}}, .inverted = false, .missing = false};
-    // Groups take a component's shares in nine bits, so their rounding is of the whole filter's sum.
-    const double rounding = sketch.estimate(filter, statistic("sum")).value / 1024;
     std::vector<ns::Group> room(50);
     for (const ns::GroupKey key : {ns::GroupKey{city}, {size, 3}}) {
       const ns::Groups groups = sketch.group_by(filter, {&key, 1}, statistic("sum"), room);
@@ -83,7 +81,17 @@ TEST_SUITE("filter") {
         ns::Condition& own = alone[key.column] = {.inverted = false, .missing = std::isnan(group.keys[0])};
         if (!own.missing && key.column == city) own.keys = {group.keys[0]};
         if (!own.missing && key.column == size) own.ranges = {{3 * group.keys[0], 3 * group.keys[0] + 2}};
-        CHECK(std::abs(group.estimate.value - sketch.estimate(alone, statistic("sum")).value) < rounding);
+        const double expected = sketch.estimate(alone, statistic("sum")).value;
+        // A whole bin's shares are exact, which leaves the rounding of the components' weights to 14 bits.
+        double rounding = expected / 1000;
+        if (!own.ranges.empty()) {
+          // A bucket's ends are cut to 508ths of each component that they cross. A city has six sizes, so
+          // such a component lies in this bucket and the next ones.
+          alone[size].ranges = {{3 * group.keys[0] - 3, 3 * group.keys[0] + 5}};
+          rounding = sketch.estimate(alone, statistic("sum")).value / 508;
+        }
+        CAPTURE(group.keys[0]);
+        CHECK(std::abs(group.estimate.value - expected) < rounding);
       }
     }
   }

@@ -4,6 +4,11 @@
 // component. The sums below a line of the key's column are then dot products of those weights with the line's
 // table, and a group's sums are differences of them. The weights are rounded to 14 bits, so the products are
 // whole numbers and the differences are exact.
+//
+// At the ends of a range, a component's share is cut down to 508ths, so that the products fit 32 bits. A
+// bucket can thus differ from the same range asked alone by a 508th of the components that its ends cross.
+// Rounding would do better, but would move the answers of released files by a few hundredths of their
+// intervals.
 
 #include <cstddef>
 #include <cstdint>
