@@ -9,11 +9,13 @@ from pathlib import Path
 
 import harness
 import numpy as np
+from cases import Case
+from lab import Figures
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Bounds = Callable[[Floats, np.random.Generator], Floats]  # from some columns, their lows and their highs
-COMMAND = harness.program("neurosketch")
+QUERIES = 2000  # of each kind
 REDUCE: dict[str, Callable[[Floats], float]] = {
     "count": len, "sum": np.sum, "avg": np.mean, "std": np.std, "median": np.median,
 }  # fmt: skip
@@ -46,6 +48,9 @@ def neighbours(columns: Floats, random: np.random.Generator) -> Floats:
     return np.array([near.min(axis=1), np.nextafter(near.max(axis=1), np.inf)])
 
 
+KINDS: dict[str, Bounds] = {"round numbers": round_numbers, "tails": tails, "neighbours": neighbours}
+
+
 def draw(kind: Bounds, columns: Floats, count: int) -> Floats:
     random = np.random.default_rng(1)
     boxes = np.tile([[-np.inf], [np.inf]], (count, 1, len(columns)))
@@ -55,74 +60,88 @@ def draw(kind: Bounds, columns: Floats, count: int) -> Floats:
     return boxes
 
 
-def scan(boxes: Floats, columns: Floats, measure: Floats, aggregate: str) -> Floats:
-    """NaN where no row matches."""
-    answers = []
-    for lows, highs in boxes:
-        inside = np.ones(len(measure), bool)
-        for c in np.flatnonzero(np.isfinite(lows) | np.isfinite(highs)):
-            inside &= (lows[c] <= columns[c]) & (columns[c] < highs[c])
-        answers.append(REDUCE[aggregate](measure[inside]) if inside.any() else np.nan)
-    return np.array(answers, float)
+class Rows:
+    """The complete rows of a case's table, shuffled."""
+
+    def __init__(self, path: Path, case: Case) -> None:
+        self.names, self.aggregate = case.columns, case.aggregate
+        used = [*self.names, case.measure or self.names[0]]
+        with path.open(newline="") as file:
+            cells = [[row[name] for name in used] for row in csv.DictReader(file)]
+        rows = np.array([row for row in cells if not {"", "NA"} & set(row)], float)
+        table = np.ascontiguousarray(np.random.default_rng(0).permutation(rows).T)
+        self.columns: Floats = table[:-1]
+        self.measure: Floats = table[-1]
+
+    def answers(self, boxes: Floats, rows: int | None = None) -> Floats:
+        """From the first so many rows, or from all. NaN where none matches."""
+        columns, measure, answers = self.columns[:, :rows], self.measure[:rows], []
+        for lows, highs in boxes:
+            inside = np.ones(len(measure), bool)
+            for c in np.flatnonzero(np.isfinite(lows) | np.isfinite(highs)):
+                inside &= (lows[c] <= columns[c]) & (columns[c] < highs[c])
+            answers.append(REDUCE[self.aggregate](measure[inside]) if inside.any() else np.nan)
+        return np.array(answers, float)
+
+    def sample_answers(self, boxes: Floats) -> Floats:
+        """From the rows that fit 160 KiB at two bytes a value."""
+        size = min(len(self.measure), 160 * 1024 // (2 * (len(self.columns) + (self.aggregate != "count"))))
+        answers = self.answers(boxes, size)
+        if self.aggregate in ("count", "sum"):
+            return np.nan_to_num(answers) * (len(self.measure) / size)
+        return np.nan_to_num(answers, nan=REDUCE[self.aggregate](self.measure))
 
 
-def sample_answers(boxes: Floats, columns: Floats, measure: Floats, aggregate: str) -> Floats:
-    """From the rows that fit 160 KiB at two bytes a value. They are in random order."""
-    size = min(len(measure), 160 * 1024 // (2 * (len(columns) + (aggregate != "count"))))
-    answers = scan(boxes, columns[:, :size], measure[:size], aggregate)
-    if aggregate in ("count", "sum"):
-        return np.nan_to_num(answers) * (len(measure) / size)
-    return np.nan_to_num(answers, nan=REDUCE[aggregate](measure))
+def judge(command: Path, sketch: Path, rows: Rows, boxes: Floats) -> Figures:
+    """On the boxes that match rows. Coverage is of the answers that are ok."""
+    header = ",".join(f"{name}_{side}" for side in ("lo", "hi") for name in rows.names)
+    with tempfile.NamedTemporaryFile(suffix=".csv") as queries:
+        np.savetxt(queries.name, boxes.reshape(len(boxes), -1), "%.17g", ",", header=header, comments="")
+        output = harness.run(command, "query", sketch, "--queries", queries.name).output
+    lines = list(csv.DictReader(io.StringIO(output)))
+    truth = rows.answers(boxes)
+    known = ~np.isnan(truth)
+    answer, low, high = (
+        np.array([line[name] for line in lines], float) for name in ("answer", "low", "high")
+    )
+    ok = np.array([line["status"] == "ok" for line in lines]) & known
+    slack = 1e-9 * abs(truth)
+    error, sample = (
+        abs(np.nan_to_num(each) - truth)[known].sum() / abs(truth[known]).sum()
+        for each in (answer, rows.sample_answers(boxes))
+    )
+    covered = ((low - slack <= truth) & (truth <= high + slack))[ok].mean()
+    return {
+        "error": error,
+        "gain": sample / max(error, 1e-12),
+        "ok": ok.sum() / known.sum(),
+        "covered": covered,
+    }
 
 
-def read_columns(path: Path, names: list[str]) -> Floats:
-    """The complete rows, shuffled."""
-    with path.open(newline="") as file:
-        cells = [[row[name] for name in names] for row in csv.DictReader(file)]
-    rows = np.array([row for row in cells if not {"", "NA"} & set(row)], float)
-    return np.ascontiguousarray(np.random.default_rng(0).permutation(rows).T)
+def unfamiliar(command: Path, sketch: Path, rows: Rows, count: int = QUERIES) -> dict[str, Figures]:
+    return {
+        name: judge(command, sketch, rows, draw(kind, rows.columns, count)) for name, kind in KINDS.items()
+    }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("table", type=Path, help="a CSV file of numbers")
     parser.add_argument("--where", required=True)
-    parser.add_argument("--measure")
+    parser.add_argument("--measure", default="")
     parser.add_argument("--aggregate", choices=REDUCE, default="count")
-    parser.add_argument("--queries", type=int, default=2000)
+    parser.add_argument("--queries", type=int, default=QUERIES)
     flags = parser.parse_args()
-    names = flags.where.split(",")
-    table = read_columns(flags.table, [*names, flags.measure or names[0]])
-    columns, measure = table[:-1], table[-1]
-    function = ["--where", flags.where, "--aggregate", flags.aggregate]
-    function += ["--measure", flags.measure] if flags.measure else []
+    case = Case("", "", flags.table.name, flags.where, flags.measure, flags.aggregate)
+    command = harness.program("neurosketch")
     with tempfile.TemporaryDirectory() as scratch:
-        sketch, queries = Path(scratch) / "s.nsk", Path(scratch) / "q.csv"
-        harness.run(COMMAND, "build", flags.table, *function, "-o", sketch)
-        for kind in (round_numbers, tails, neighbours):
-            boxes = draw(kind, columns, flags.queries)
-            header = ",".join(f"{name}_{side}" for side in ("lo", "hi") for name in names)
-            np.savetxt(queries, boxes.reshape(len(boxes), -1), "%.17g", ",", header=header, comments="")
-            rows = list(
-                csv.DictReader(
-                    io.StringIO(harness.run(COMMAND, "query", sketch, "--queries", queries).output)
-                )
-            )
-            truth = scan(boxes, columns, measure, flags.aggregate)
-            known = ~np.isnan(truth)
-            answer, low, high = (
-                np.array([row[name] for row in rows], float) for name in ("answer", "low", "high")
-            )
-            ok = np.array([row["status"] == "ok" for row in rows]) & known
-            slack = 1e-9 * abs(truth)
-            error, sample = (
-                abs(each - truth)[known].sum() / abs(truth[known]).sum()
-                for each in (answer, sample_answers(boxes, columns, measure, flags.aggregate))
-            )
-            covered = ((low - slack <= truth) & (truth <= high + slack))[ok].mean()
+        sketch = Path(scratch) / "s.nsk"
+        harness.run(command, "build", flags.table, *case.words, "-o", sketch)
+        for kind, each in unfamiliar(command, sketch, Rows(flags.table, case), flags.queries).items():
             print(
-                f"{kind.__name__}: error {error:.2g}, the sample's {sample / error:.1f} times that; "
-                f"{ok.sum() / known.sum():.1%} ok, {covered:.1%} of those covered"
+                f"{kind}: error {each['error']:.2g}, the sample's {each['gain']:.1f} times that; "
+                f"{each['ok']:.1%} ok, {each['covered']:.1%} of those covered"
             )
 
 

@@ -1,6 +1,5 @@
 """Times typed filters beside boxes, groups beside single answers, and a dashboard's brush beside DuckDB."""
 
-import argparse
 import tempfile
 import time
 from pathlib import Path
@@ -9,7 +8,9 @@ import duckdb
 import harness
 import numpy as np
 import pyarrow as pa
+from lab import Figures
 
+ROWS = 10_000_000  # of the dashboard's table
 CHARTS = {
     "zone": "zone",
     "hour": "hour",
@@ -29,7 +30,7 @@ def load_rides(database: duckdb.DuckDBPyConnection, folder: Path) -> None:
     )
 
 
-def brush_with_duckdb(folder: Path) -> None:
+def brush_with_duckdb(folder: Path) -> Figures:
     """Five statements a brush, on all cores. Their counts also judge the sketch's bars."""
     counts: dict[tuple[float, float, float], int] = {}
     brushes = np.fromfile(folder / "brushes").reshape(-1, 2, 2)
@@ -50,35 +51,16 @@ def brush_with_duckdb(folder: Path) -> None:
     bars = np.nan_to_num(np.fromfile(folder / "bars").reshape(-1, 6), nan=-1)
     truth = np.array([counts.get((brush, chart, key), 0) for brush, chart, key in bars[:, :3]])
     covered = ((bars[:, 4] <= truth) & (truth <= bars[:, 5]))[truth > 0].mean()
-    print(f"DuckDB: {seconds * 1e3:.1f} ms a brush")
-    print(
-        f"{len(bars) / len(brushes):.0f} bars a brush: error {abs(bars[:, 3] - truth).sum() / truth.sum():.2%}, {covered:.1%} covered"
-    )
+    error = abs(bars[:, 3] - truth).sum() / truth.sum()
+    return {"DuckDB": 1e9 * seconds, "bars": len(bars) / len(brushes), "error": error, "covered": covered}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rows", type=int, default=10_000_000, help="of the dashboard's table")
-    rows = parser.parse_args().rows
-    harness.build_programs("bench_groups")
+def measure(program: Path) -> dict[str, Figures]:
+    """The nanoseconds of each call of each subject of groups.cpp, and how the dashboard's bars compare."""
+    figures: dict[str, Figures] = {}
     with tempfile.TemporaryDirectory() as scratch:
-        times: dict[str, dict[str, float]] = {}
-        for line in harness.run(harness.program("bench_groups"), rows, scratch).output.splitlines():
+        for line in harness.run(program, ROWS, scratch).output.splitlines():
             subject, call, nanoseconds = line.split("\t")
-            times.setdefault(subject, {})[call] = float(nanoseconds)
-        dashboard = times.pop("dashboard")
-        for subject, calls in times.items():
-            each = list(calls.items())
-            pairs = zip(each[::2], each[1::2], strict=True)
-            print(
-                f"{subject:24}",
-                *(f"{a} {x:.0f} ns, {b} {y:.0f} ns: {y / x:.2f} times." for (a, x), (b, y) in pairs),
-            )
-        print(
-            f"The sketch: {dashboard['brush'] / 1e3:.1f} us a brush, built in {dashboard['build'] / 1e9:.0f} s"
-        )
-        brush_with_duckdb(Path(scratch))
-
-
-if __name__ == "__main__":
-    main()
+            figures.setdefault(subject, {})[call] = float(nanoseconds)
+        figures["dashboard"] |= brush_with_duckdb(Path(scratch))
+    return figures

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 ROOT = Path(__file__).resolve().parent.parent
 BUILD = ROOT / "build/release"
+COMPILER = [os.environ.get("CXX", "c++"), "-std=c++20", "-O2", "-march=native"]
 
 
 def program(name: str) -> Path:

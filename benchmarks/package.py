@@ -1,15 +1,16 @@
-"""Times the installed Python package beside the static C++ types and the command."""
+"""Times the Python package beside the static C++ types and the command."""
 
-import argparse
 import ctypes
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 import harness
-import headline
 import neurosketch
 import numpy as np
+import probes
+from cases import Case
+from lab import Figures, Lab
 
 REPEATS = 25  # of a probe's queries, in one batch
 
@@ -25,68 +26,35 @@ def best_seconds(calls: dict[str, Callable[[], object]], passes: int) -> dict[st
     return best
 
 
-def time_boxes(probe: headline.Probe, pool: ThreadPoolExecutor) -> None:
+def time_boxes(probe: probes.Probe) -> Figures:
+    """In nanoseconds a query."""
     sketch, queries = neurosketch.load(probe.sketch), np.tile(probe.queries, (REPEATS, 1))
     named = dict(zip(sketch.query_columns, queries.T.copy(), strict=True))
     room = np.zeros(len(probe.queries))
-    whole = (ctypes.c_size_t(0), ctypes.c_size_t(len(room)), headline.pointer(room))
+    whole = (ctypes.c_size_t(0), ctypes.c_size_t(len(room)), probes.pointer(room))
     calls: dict[str, Callable[[], object]] = {
-        "the static type's batch": lambda: [probe.library.ask_batch(*whole) for _ in range(REPEATS)],
+        "static": lambda: [probe.library.ask_batch(*whole) for _ in range(REPEATS)],
         "answer": lambda: sketch.answer(queries),
         "estimate": lambda: sketch.estimate(queries),
-        "answer by name": lambda: sketch.answer(named),
-        "answer on two threads": lambda: list(pool.map(sketch.answer, np.split(queries, 2))),
+        "by name": lambda: sketch.answer(named),
+        "two threads": lambda: list(pool.map(sketch.answer, np.split(queries, 2))),
     }
-    times = best_seconds(calls, 20)
-    print(
-        f"{probe.case.name}, ns a query:",
-        ", ".join(f"{name} {1e9 * each / len(queries):.0f}" for name, each in times.items()),
-    )
-    statement = f"SELECT {probe.case.aggregate}({probe.case.measure or '*'}) FROM t WHERE {next(iter(sketch.columns))} < 2"
-    times = best_seconds(
-        {"answer": lambda: sketch.answer(queries[0]), "sql": lambda: sketch.sql(statement)}, 1000
-    )
-    print("  one call, us:", ", ".join(f"{name} {1e6 * each:.0f}" for name, each in times.items()))
-
-
-def time_build(probe: headline.Probe) -> None:
-    case = probe.case
-    function = [
-        "--where",
-        case.where,
-        "--aggregate",
-        case.aggregate,
-        *(["--measure", case.measure] if case.measure else []),
-    ]
-    calls: dict[str, Callable[[], object]] = {
-        "the command": lambda: harness.run(
-            harness.program("neurosketch"), "build", probe.table, *function, "-o", "/dev/null"
-        ),
-        "the package": lambda: neurosketch.build(
-            probe.table,
-            where=case.where.split(","),
-            aggregate=case.aggregate,
-            measure=case.measure,
-            progress=False,
-        ),
-    }
-    print(
-        f"{case.name}, seconds to build:",
-        ", ".join(f"{name} {each:.1f}" for name, each in best_seconds(calls, 2).items()),
-    )
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    headline.add_folders(parser)
-    flags = parser.parse_args()
-    *boxes, flights = headline.load_probes(headline.SMALL, flags.data, flags.work)
     with ThreadPoolExecutor(2) as pool:
-        for probe in boxes:
-            time_boxes(probe, pool)
-    for probe in (*boxes, flights):
-        time_build(probe)
+        times = {name: 1e9 * each / len(queries) for name, each in best_seconds(calls, 20).items()}
+    statement = f"SELECT {probe.case.aggregate}({probe.case.measure or '*'}) FROM t WHERE {next(iter(sketch.columns))} < 2"
+    calls = {"one query": lambda: sketch.answer(queries[0]), "one statement": lambda: sketch.sql(statement)}
+    return times | {name: 1e9 * each for name, each in best_seconds(calls, 1000).items()}
 
 
-if __name__ == "__main__":
-    main()
+def time_build(lab: Lab, case: Case) -> Figures:
+    """In seconds."""
+    table = lab.table(case.table)
+    calls: dict[str, Callable[[], object]] = {
+        "command": lambda: harness.run(
+            lab.command, "build", table, *case.words, "-o", lab.folder / "timed.nsk"
+        ),
+        "package": lambda: neurosketch.build(
+            table, where=case.columns, aggregate=case.aggregate, measure=case.measure, progress=False
+        ),
+    }
+    return best_seconds(calls, 2)

@@ -1,4 +1,4 @@
-// One static sketch behind a C interface. headline.py compiles it once for each type, as SKETCH_TYPE, and
+// One static sketch behind a C interface. probes.py compiles it once for each type, as SKETCH_TYPE, and
 // times the three `ask` functions.
 #include <algorithm>
 #include <cmath>

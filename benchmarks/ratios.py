@@ -56,10 +56,7 @@ def duckdb_seconds(table: Path, measure: str, columns: list[str], lines: list[st
 def compile_seconds(scratch: Path, source: str, *flags: str) -> float:
     (scratch / "probe.cpp").write_text(source)
     words = [
-        "c++",
-        "-std=c++20",
-        "-O2",
-        "-march=native",
+        *harness.COMPILER,
         *flags,
         f"-I{harness.ROOT}/include",
         "-c",

@@ -1,4 +1,4 @@
-"""Measures whole commands: scaling with rows, labelling beyond memory, the search, and refreshing."""
+"""Measures whole commands: labelling beyond memory, the search, and refreshing."""
 
 import argparse
 import tempfile
@@ -10,17 +10,6 @@ import numpy as np
 COMMAND = harness.program("neurosketch")
 FUNCTION = ["--where", "x0,x1,x2,x3", "--measure", "x4", "--aggregate", "avg"]
 WORKLOAD = [*FUNCTION, "--active", "2", "--bounds", "uniform"]
-
-
-def scaling(scratch: Path) -> None:
-    runs = []
-    for rows in (300_000, 3_000_000):
-        table = harness.write_table(scratch / "table.csv", harness.mixture(rows, 5))
-        runs.append(harness.run(COMMAND, "build", table, *WORKLOAD, "-o", scratch / "s.nsk"))
-        print(f"build of {rows} rows: {runs[-1].seconds:.1f} s, {runs[-1].peak_bytes >> 20} MiB")
-    print(
-        f"ten times the rows: {runs[1].seconds / runs[0].seconds:.2f} times the time, {runs[1].peak_bytes / runs[0].peak_bytes:.2f} times the memory"
-    )
 
 
 def one_pass(scratch: Path) -> None:
@@ -89,7 +78,7 @@ def refresh(scratch: Path) -> None:
 
 
 def main() -> None:
-    studies = {study.__name__: study for study in (scaling, one_pass, search, refresh)}
+    studies = {study.__name__: study for study in (one_pass, search, refresh)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=studies, action="append")
     names = parser.parse_args().only or studies
