@@ -38,9 +38,7 @@ class Index {
       labels.rows[i] = static_cast<double>(mask.rows);
       if (mask.rows == 0) return;
       if (kind() == AggregateKind::quantile) {
-        const QuantileRanks ranks(function_.signature.quantile, labels.rows[i]);
-        const auto [low, next] = index.select(mask, ranks.lower);
-        labels.values[i] = ranks.upper == ranks.lower ? low : ranks.between(low, next);
+        labels.values[i] = index.quantile(mask, labels.rows[i], function_.signature.quantile);
         return;
       }
       std::vector<double> values;
@@ -139,7 +137,7 @@ class Index {
   template <class Visit>
   void for_each_mask(const Queries& queries, const Tick& tick, Visit visit) const {
     if (queries.empty() || table_.rows() == 0) return;
-    const BitmapIndex& index = bitmaps_.get(table_);
+    const BitmapIndex& index = bitmaps_.get(table_, !function_.signature.is_box());
     const auto match_some = [&](std::size_t begin, std::size_t end) {
       BitmapIndex::Mask mask;
       for (std::size_t i = begin; i < end; ++i) {
