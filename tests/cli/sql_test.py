@@ -3,6 +3,7 @@
 import math
 import random
 import sqlite3
+import statistics
 from pathlib import Path
 
 from command import QUICK, CommandCase
@@ -64,10 +65,72 @@ class BesideSqlite(CommandCase):
 
     def test_a_box_sketch_adds_up_boxes(self):
         columns = ("paid", "n", "unit price")
-        for aggregate, calls in (("sum", ["sum(m)"]), ("count", ["count(m)", "count(*)", "count(n)"])):
+        counts = ["count(m)", "count(*)", "count(n)"]
+        for aggregate, calls in (("sum", ["sum(m)"]), ("count", counts), ("avg", ["avg(m)"])):
             function = ["--where", ",".join(columns), "--measure", "m", "--aggregate", aggregate]
             self.output("build", "t.csv", *function, *QUICK, "-o", "s.nsk")
-            self.assert_close(self.compared("s.nsk", 300, columns=columns, aggregates=calls, plain_keys=()))
+            self.assert_close(self.compared("s.nsk", 300, columns=columns, aggregates=calls))
+
+    def test_a_box_sketch_joins_the_means_and_extremes_of_boxes(self):
+        """The boxes differ much in rows and in measure, so a wrong weight or a wrong choice shows."""
+        sizes = [int(20 * self.rng.random() ** 3) for _ in range(6000)]
+        rows = [(n, self.rng.random(), round(100 + 10 * n + self.rng.uniform(0, 5), 2)) for n in sizes]
+        self.write_table("t.csv", rows, ("n", "y", "m"))
+        lists = [self.rng.sample(range(20), 3) for _ in range(200)]
+        # Every other filter leaves y open, which makes each of its means exact.
+        filters = [(some, self.rng.uniform(0.3, 0.9) if i % 2 else 1) for i, some in enumerate(lists)]
+        for name, reduce in (("avg", statistics.fmean), ("min", min), ("max", max)):
+            function = ["--where", "n,y", "--measure", "m", "--aggregate", name]
+            self.output("build", "t.csv", *function, *QUICK, "-o", "s.nsk")
+            texts = [
+                f"SELECT {name}(m) FROM t WHERE n IN {tuple(some)} AND y < {top}" for some, top in filters
+            ]
+            self.write("q.sql", "\n".join(texts))
+            singles = self.results("sql", "s.nsk", f"SELECT {name}(m) FROM t GROUP BY floor(n)")
+            rounding = max(float(line["high"]) - float(line["low"]) for line in singles)  # of stored sums
+            misses, errors = 0, 0
+            for line, (some, top) in zip(
+                self.results("sql", "s.nsk", "--file", "q.sql"), filters, strict=True
+            ):
+                truth = reduce([m for n, y, m in rows if n in some and y < top])
+                value, low, high = (float(line[column]) for column in ("answer", "low", "high"))
+                self.assertTrue(low <= value <= high, line)
+                if name == "avg" and top == 1:
+                    self.assertTrue(low <= truth <= high <= low + rounding < low + 1, (line, truth))
+                misses += not low <= truth <= high
+                errors += abs(value - truth)
+            self.assertLessEqual(misses, 20, name)  # true 95% intervals miss more once in 860 draws
+            # Joining adds little to the error that the boxes have when they are asked one by one.
+            boxes = [(n, top) for some, top in filters for n in some]
+            self.write(
+                "q.sql", "".join(f"SELECT {name}(m) FROM t WHERE n = {n} AND y < {top};" for n, top in boxes)
+            )
+            alone = [
+                abs(float(line["answer"]) - reduce([m for n, y, m in rows if n == one and y < top]))
+                for line, (one, top) in zip(
+                    self.results("sql", "s.nsk", "--file", "q.sql"), boxes, strict=True
+                )
+            ]
+            self.assertLess(errors / len(filters), 1 + 2 * statistics.fmean(alone), name)
+
+    def test_a_box_sketch_refuses_what_its_boxes_do_not_settle(self):
+        several, each_value = ("WHERE n <> 3", "cannot add up several"), ("GROUP BY n", "floor(x / 10)")
+        for aggregate, call, flags, refusals in (
+            ("std", "stddev_pop", [], [several]),
+            ("median", "median", [], [several, each_value]),
+            ("avg", "avg", ["--shape", "2:8-8:0"], [several, each_value]),  # no encoder
+        ):
+            function = ["--where", "n,paid", "--measure", "m", "--aggregate", aggregate]
+            self.output("build", "t.csv", *function, *QUICK, *flags, "-o", "s.nsk")
+            for clause, cause in refusals:
+                self.refused(
+                    ["sql", "s.nsk", f"SELECT {call}(m) FROM t {clause}"], cause, "--predicate filter"
+                )
+        self.write_table(
+            "t.csv", [(i % 9, i % 2, i % 7 if i else 1e30) for i in range(2000)], ("n", "paid", "m")
+        )
+        self.output("build", "t.csv", *function, *QUICK, "-o", "s.nsk")
+        self.refused(["sql", "s.nsk", "SELECT avg(m) FROM t WHERE n <> 3"], several[1])
 
     def test_a_filter_sketch_takes_every_test_and_key(self):
         columns = tuple(VALUES)[:-1]
@@ -95,9 +158,12 @@ class BesideSqlite(CommandCase):
         self.output(
             "build", "t.csv", "--where", "x", "--measure", "m", "--aggregate", "count", *QUICK, "-o", "s.nsk"
         )
-        statement = "SELECT count(*), count(m), count(x) FROM t GROUP BY floor(x)"
-        found, truth = (self.results("sql", source, statement) for source in ("s.nsk", "t.csv"))
-        self.assertEqual(*([(line["key1"], line["answer"]) for line in lines] for lines in (found, truth)))
+        for key in ("floor(x)", "x"):
+            statement = f"SELECT count(*), count(m), count(x) FROM t GROUP BY {key}"
+            found, truth = (self.results("sql", source, statement) for source in ("s.nsk", "t.csv"))
+            self.assertEqual(
+                *([(line["key1"], line["answer"]) for line in lines] for lines in (found, truth))
+            )
 
     def test_categories_with_no_room_for_their_names_are_one_group(self):
         names = (
@@ -197,8 +263,6 @@ class Command(CommandCase):
             ("SELECT avg(x) FROM t", "lacks 'avg(x)'", "--measure 'x'"),
             ("SELECT avg(m) FROM t WHERE z = 1", "no column 'z'"),
             ("SELECT avg(m) FROM t WHERE m > 50", "only as its measure"),
-            ("SELECT avg(m) FROM t WHERE x < 2 OR x > 8", "--predicate filter"),
-            ("SELECT avg(m) FROM t GROUP BY x", "floor(x / 10)"),
             ("SELECT avg(m) FROM t GROUP BY floor(x / 1e-9)", "too many groups"),
         ):
             self.refused(["sql", "s.nsk", statement], *causes)

@@ -15,7 +15,9 @@
 #include <vector>
 
 #include "neurosketch/model/estimate.hpp"
-#include "neurosketch/sql/where.hpp"
+#include "neurosketch/sql/limits.hpp"
+#include "neurosketch/sql/syntax.hpp"
+#include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail::sql {
 

@@ -9,7 +9,7 @@
 #include <string>
 #include <vector>
 
-#include "neurosketch/sql/where.hpp"
+#include "neurosketch/sql/scope.hpp"
 
 namespace neurosketch::detail::sql {
 

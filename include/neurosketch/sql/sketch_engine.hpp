@@ -1,48 +1,41 @@
 #pragma once
 
-// What the engines of both kinds of sketch share: a sketch answers one aggregate of its measure at a time.
+// Answers from a sketch, one aggregate of its measure at a time.
 
 #include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
-#include <functional>
 #include <map>
+#include <optional>
 #include <span>
 #include <string>
 #include <utility>
 #include <vector>
 
-#include "neurosketch/filter/groups.hpp"
-#include "neurosketch/query/function.hpp"
-#include "neurosketch/sql/engine.hpp"
+#include "neurosketch/sql/box_answers.hpp"
 #include "neurosketch/sql/sketch_columns.hpp"
-
-namespace neurosketch::sql {
-
-/// That a sketch gives for one statement.
-inline constexpr std::size_t max_groups = std::size_t{1} << 20;
-
-}  // namespace neurosketch::sql
 
 namespace neurosketch::detail::sql {
 
-/// As `--aggregate` spells it.
-inline std::string flag_name(const Statistic& statistic) {
-  return Function{.signature = {.aggregate = statistic.kind, .quantile = statistic.quantile}}
-      .aggregate_name();
-}
-
-[[noreturn]] inline void refuse_groups(Place place) {
-  refuse(place, "too many groups: the limit for a sketch is " + std::to_string(neurosketch::sql::max_groups));
-}
-
-class SketchEngine : public Engine {
+class SketchEngine final : public Engine {
  public:
-  [[nodiscard]] const char* kind() const noexcept final { return "sketch"; }
-  [[nodiscard]] std::span<const ColumnInfo> columns() const noexcept final { return columns_.all(); }
+  explicit SketchEngine(const FilterSketch& sketch)
+      : columns_(sketch.columns(), sketch.measure_name()),
+        statistics_(sketch.statistics()),
+        filters_(&sketch) {}
+  explicit SketchEngine(const DynamicSketch& sketch)
+      : columns_(sketch.columns(), sketch.measure_name()),
+        statistics_{statistic_of(sketch.internals())},
+        boxes_(std::in_place, sketch) {}
 
-  [[nodiscard]] Answerer prepare(Plan plan) const final {
+  [[nodiscard]] const char* kind() const noexcept override { return "sketch"; }
+  [[nodiscard]] std::span<const ColumnInfo> columns() const noexcept override { return columns_.all(); }
+  [[nodiscard]] const std::string* category_name(std::size_t column, double key) const override {
+    return boxes_ ? nullptr : find_name(filters_->categories(column), key);
+  }
+
+  [[nodiscard]] Answerer prepare(Plan plan) const override {
     const bool needs_measure = columns_.take_measure_test(plan.conditions, plan.place);
     for (std::size_t k = 0; k < plan.keys.size(); ++k)
       columns_.require_in_predicate(plan.keys[k].column, plan.key_places[k]);
@@ -51,22 +44,10 @@ class SketchEngine : public Engine {
     return [askers = std::move(askers), plan = std::move(plan)] { return gather(askers, plan); };
   }
 
- protected:
-  /// Gives one aggregate of each group.
-  using Asker = std::function<std::vector<Group>()>;
-
-  SketchEngine(std::span<const ColumnInfo> predicate, const std::string& measure,
-               std::vector<Statistic> statistics)
-      : columns_(predicate, measure), statistics_(std::move(statistics)) {}
-
-  /// For a statistic that the sketch has. `all_rows` may be set on its count.
-  [[nodiscard]] virtual Asker prepare(const Plan& plan, Conditions conditions, Statistic statistic,
-                                      Place call) const = 0;
-
  private:
-  [[nodiscard]] Asker prepare_call(const Plan& plan, const BoundCall& bound, bool needs_measure) const {
+  [[nodiscard]] Asker prepare_call(Plan plan, const BoundCall& bound, bool needs_measure) const {
     const auto measure = columns_.measure();
-    Conditions conditions = plan.conditions;
+    Conditions& conditions = plan.conditions;
     Statistic statistic = bound.call->statistic;
     const bool counts = statistic.kind == AggregateKind::count;
     const bool of_other = bound.column && bound.column != measure;
@@ -82,16 +63,18 @@ class SketchEngine : public Engine {
     }
     if (needs_measure || (measure && *measure < conditions.size() && !conditions[*measure].missing))
       statistic.all_rows = false;
-    return prepare(plan, std::move(conditions), statistic, bound.call->place);
+    const Place call = bound.call->place;
+    return boxes_ ? boxes_->asker(plan, statistic, call) : filter_asker(*filters_, plan, statistic, call);
   }
 
   [[noreturn]] void refuse_call(const BoundCall& bound, bool other_measure) const {
     std::string has;
-    for (const Statistic& statistic : statistics_) has.append(has.empty() ? "" : ",") += flag_name(statistic);
+    for (const Statistic& statistic : statistics_)
+      has.append(has.empty() ? "" : ",") += name_of(statistic.kind, statistic.quantile);
     if (columns_.measure()) has += " of " + excerpt_in_quotes(columns()[*columns_.measure()].name);
     refuse(bound.call->place,
            "the sketch lacks " + excerpt_in_quotes(bound.call->text) + ": it has " + has + "; rebuild with " +
-               flag_name(bound.call->statistic) + " in --aggregate" +
+               name_of(bound.call->statistic.kind, bound.call->statistic.quantile) + " in --aggregate" +
                (other_measure ? ", and --measure " + excerpt_in_quotes(columns()[*bound.column].name) : ""));
   }
 
@@ -125,6 +108,8 @@ class SketchEngine : public Engine {
 
   SketchColumns columns_;
   std::vector<Statistic> statistics_;
+  const FilterSketch* filters_ = nullptr;  // unless there are boxes
+  std::optional<BoxAnswers> boxes_;
 };
 
 }  // namespace neurosketch::detail::sql

@@ -8,11 +8,17 @@
 #include <string_view>
 #include <utility>
 
-#include "neurosketch/sql/binding.hpp"
-#include "neurosketch/sql/box_engine.hpp"
-#include "neurosketch/sql/filter_engine.hpp"
+#include "neurosketch/sketch.hpp"
+#include "neurosketch/sql/result.hpp"
 #include "neurosketch/sql/statement.hpp"
-#include "neurosketch/sql/table_engine.hpp"
+#include "neurosketch/table/table.hpp"
+
+namespace neurosketch::detail::sql {
+
+class Engine;
+struct BoundStatement;
+
+}  // namespace neurosketch::detail::sql
 
 /// SQL on a sketch, or exactly on a table. Include `neurosketch/sql.hpp`.
 namespace neurosketch::sql {
@@ -22,11 +28,7 @@ class Prepared {
  public:
   /// Takes a value for each `?` or `$1`. Only with those is WHERE read again, and only then may it be
   /// refused.
-  [[nodiscard]] Result answer(std::span<const Parameter> parameters = {}) const {
-    return detail::sql::in_file(statement_.internals().file, [&] {
-      return binding_.result(ready_ && parameters.empty() ? ready_() : binding_.prepare(parameters)());
-    });
-  }
+  [[nodiscard]] Result answer(std::span<const Parameter> parameters = {}) const;
   /// The same, as in `answer({"UA", 200})`.
   [[nodiscard]] Result answer(std::initializer_list<Parameter> parameters) const {
     return answer(std::span(parameters.begin(), parameters.size()));
@@ -35,17 +37,10 @@ class Prepared {
  private:
   friend class Source;
 
-  Prepared(Statement statement, std::shared_ptr<const detail::sql::Engine> engine)
-      : statement_(std::move(statement)),
-        engine_(std::move(engine)),
-        binding_(statement_.internals(), *engine_) {
-    if (statement_.internals().parameters == 0) ready_ = binding_.prepare({});
-  }
+  explicit Prepared(std::shared_ptr<const detail::sql::BoundStatement> bound) noexcept
+      : bound_(std::move(bound)) {}
 
-  Statement statement_;
-  std::shared_ptr<const detail::sql::Engine> engine_;
-  detail::sql::Binding binding_;
-  detail::sql::Answerer ready_;
+  std::shared_ptr<const detail::sql::BoundStatement> bound_;
 };
 
 /// What statements are asked of: a table, which answers exactly, or a sketch. That must outlive the source
@@ -53,20 +48,17 @@ class Prepared {
 class Source {
  public:
   /// Answers exactly.
-  explicit Source(const Table& table) : engine_(std::make_shared<detail::sql::TableEngine>(table)) {}
+  explicit Source(const Table& table);
   /// Answers with estimates.
-  explicit Source(const FilterSketch& sketch)
-      : engine_(std::make_shared<detail::sql::FilterEngine>(sketch)) {}
+  explicit Source(const FilterSketch& sketch);
   /// Throws `Error` unless its predicate is a box.
-  explicit Source(const DynamicSketch& sketch) : engine_(std::make_shared<detail::sql::BoxEngine>(sketch)) {}
+  explicit Source(const DynamicSketch& sketch);
   explicit Source(const Table&&) = delete;
   explicit Source(const FilterSketch&&) = delete;
   explicit Source(const DynamicSketch&&) = delete;
 
   /// Throws `Error`, naming the line and column, if this source cannot answer the statement.
-  [[nodiscard]] Prepared prepare(const Statement& statement) const {
-    return detail::sql::in_file(statement.internals().file, [&] { return Prepared(statement, engine_); });
-  }
+  [[nodiscard]] Prepared prepare(const Statement& statement) const;
   /// The same, from a statement's text.
   [[nodiscard]] Prepared prepare(std::string_view text) const { return prepare(Statement(text)); }
 
@@ -78,3 +70,7 @@ class Source {
 };
 
 }  // namespace neurosketch::sql
+
+#ifndef NEUROSKETCH_SEPARATE_COMPILATION
+#include "neurosketch/sql/source.ipp"
+#endif

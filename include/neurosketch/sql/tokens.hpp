@@ -9,17 +9,7 @@
 #include <utility>
 
 #include "neurosketch/sql/lexer.hpp"
-
-namespace neurosketch::sql {
-
-/// The longest statement.
-inline constexpr std::size_t max_statement_bytes = std::size_t{1} << 20;
-/// Of brackets, calls and NOT, one inside another. It bounds every recursion over a statement.
-inline constexpr std::size_t max_nesting = 100;
-/// Of the select list, and of ORDER BY.
-inline constexpr std::size_t max_items = 256;
-
-}  // namespace neurosketch::sql
+#include "neurosketch/sql/limits.hpp"
 
 namespace neurosketch::detail::sql {
 

@@ -8,89 +8,21 @@
 
 #include <algorithm>
 #include <cmath>
-#include <concepts>
 #include <cstddef>
 #include <map>
 #include <optional>
 #include <span>
 #include <string>
-#include <string_view>
-#include <type_traits>
 #include <utility>
 #include <variant>
 #include <vector>
 
 #include "neurosketch/sql/literals.hpp"
+#include "neurosketch/sql/parameter.hpp"
+#include "neurosketch/sql/scope.hpp"
 #include "neurosketch/sql/value_set.hpp"
-#include "neurosketch/table/column_names.hpp"
-
-namespace neurosketch::sql {
-
-/// The value of a `?` or `$1`: a number, or text that is read as a literal in quotes is.
-struct Parameter {
-  /// A number or a boolean.
-  template <class Number>
-  requires std::is_arithmetic_v<Number> Parameter(Number number) : value(static_cast<double>(number)) {}
-  /// A name, or a date or time as SQL writes it.
-  template <std::convertible_to<std::string_view> Text>
-  Parameter(const Text& text) : value(std::string(std::string_view(text))) {}
-
-  std::variant<double, std::string> value;  ///< What it was made from.
-};
-
-}  // namespace neurosketch::sql
 
 namespace neurosketch::detail::sql {
-
-/// Finds the columns that a statement names.
-class Scope {
- public:
-  /// `owner` is "table" or "sketch", for messages.
-  Scope(const Select& select, std::span<const ColumnInfo> columns, const char* owner)
-      : select_(select), columns_(columns), owner_(owner) {}
-
-  [[nodiscard]] std::span<const ColumnInfo> columns() const noexcept { return columns_; }
-
-  std::size_t column_of(std::size_t mentioned) {
-    const Mention& mention = select_.mentions[mentioned];
-    const std::size_t index = find(mention);
-    const ColumnInfo& column = columns_[index];
-    const ColumnType needed = mention.needs.value_or(column.type);
-    if (needed == ColumnType::number ? column.type == ColumnType::category : column.type != needed) {
-      refuse(mention.place, "column " + excerpt_in_quotes(column.name) + ": converting a " +
-                                std::string(to_string(column.type)) + " to a " +
-                                std::string(to_string(needed)) + " is not supported");
-    }
-    if (mention.rounded && column.type != ColumnType::boolean)
-      refuse_rounding(mention.place, "column " + excerpt_in_quotes(column.name));
-    return index;
-  }
-
- private:
-  /// An exact match, or else the one match but for case and spaces, as for the command's flags.
-  std::size_t find(const Mention& mention) {
-    for (std::size_t c = 0; c < columns_.size(); ++c) {
-      if (columns_[c].name == mention.name) return c;
-    }
-    if (loose_.empty()) {
-      for (const ColumnInfo& column : columns_) loose_.push_back(loose_name(column.name));
-    }
-    const std::string name = loose_name(mention.name);
-    const auto count = std::count(loose_.begin(), loose_.end(), name);
-    if (count == 1)
-      return static_cast<std::size_t>(std::find(loose_.begin(), loose_.end(), name) - loose_.begin());
-    std::vector<std::string> names;
-    for (const ColumnInfo& column : columns_) names.push_back(column.name);
-    refuse(mention.place, std::string("the ") + owner_ +
-                              (count == 0 ? " has no column " : " has several columns like ") +
-                              excerpt_in_quotes(mention.name) + "; its columns are " + list_columns(names));
-  }
-
-  const Select& select_;
-  std::span<const ColumnInfo> columns_;
-  const char* owner_;
-  std::vector<std::string> loose_;
-};
 
 class WhereBinder {
  public:
@@ -258,14 +190,5 @@ class WhereBinder {
   Scope& scope_;
   std::span<const neurosketch::sql::Parameter> parameters_;
 };
-
-inline Conditions bind_where(const Select& select, Scope& scope,
-                             std::span<const neurosketch::sql::Parameter> parameters) {
-  if (parameters.size() != select.parameters) {
-    refuse(select.place, "expected values for " + std::to_string(select.parameters) +
-                             " parameters (? or $1), found " + std::to_string(parameters.size()));
-  }
-  return WhereBinder(scope, parameters).conditions(select.where);
-}
 
 }  // namespace neurosketch::detail::sql
