@@ -12,9 +12,8 @@
 #include <variant>
 
 #include "console.hpp"
-#include "html_report.hpp"
 #include "inputs.hpp"
-#include "text_report.hpp"
+#include "reports.hpp"
 
 namespace cli {
 namespace {
@@ -73,7 +72,9 @@ int deliver(const Arguments& arguments, const ns::Built<Sketch>& built) {
   // Ctrl-C now would leave a draft behind, and the work is done anyway.
   std::signal(SIGINT, SIG_IGN);
   if (!arguments.header.empty()) ns::write_file(arguments.header, header);
-  if (!arguments.report.empty()) ns::write_file(arguments.report, html_report(*built.sketch, built.report));
+  if (!arguments.report.empty())
+    ns::write_file(arguments.report, html_report(ns::detail::subject_of(*built.sketch),
+                                                 built.sketch->confidence(), built.report));
   ns::save(*built.sketch, arguments.output);
   // With a file on standard output, the report must go elsewhere.
   const bool piped = std::ranges::any_of(
@@ -86,8 +87,7 @@ int deliver(const Arguments& arguments, const ns::Built<Sketch>& built) {
 }  // namespace
 
 int run_build(const Arguments& arguments) {
-  const Subject subject =
-      subject_of(arguments, arguments.answers.empty() ? Filters::allowed : Filters::refused);
+  const Subject subject = subject_of(arguments);
   if (arguments.table.empty() && arguments.answers.empty())
     throw ns::Error("expected a TABLE or --answers, found neither");
   check_before_training(arguments);
@@ -96,19 +96,18 @@ int run_build(const Arguments& arguments) {
     log.queries = read_queries(arguments.answers, subject, arguments, false, &log.values);
     return deliver(arguments, ns::build(log, subject.function, options_of(arguments, subject)));
   }
-  const TableInput table(arguments, subject);
-  const ns::BuildOptions options = options_of(arguments, table.subject());
-  if (wants_filter(table))
-    return deliver(arguments,
-                   ns::build(table.data(), ns::FilterFunction::named(arguments.aggregate), options));
-  return deliver(arguments, ns::build(table.data(), subject.function, options));
+  const TableInput table(arguments);
+  const auto build = [&](const auto& function) {
+    return deliver(arguments, ns::build(table.data(), function, table.build_options()));
+  };
+  return std::visit(build, table.function());
 }
 
 int run_refresh(const Arguments& arguments) {
   const auto refresh = [&](const auto& sketch) {
     check_before_training(arguments);
-    const TableInput table(arguments, subject_of(sketch));
-    return deliver(arguments, ns::refresh(sketch, table.data(), options_of(arguments, table.subject())));
+    const TableInput table(arguments, sketch);
+    return deliver(arguments, ns::refresh(sketch, table.data(), table.build_options()));
   };
   return std::visit(refresh, ns::load_any(arguments.sketch));
 }

@@ -10,6 +10,7 @@
 #include <cstdio>
 #include <cstring>
 #include <set>
+#include <utility>
 
 namespace cli {
 namespace {
@@ -20,7 +21,16 @@ void print(std::string_view text) {
   remark("");
   if (std::fwrite(text.data(), 1, text.size(), stdout) == text.size() && std::fflush(stdout) == 0) return;
   if (errno == EPIPE) throw ClosedPipe();
-  throw neurosketch::Error(std::string("cannot write to standard output: ") + std::strerror(errno));
+  throw ns::Error(std::string("cannot write to standard output: ") + std::strerror(errno));
+}
+
+void print_lines(std::string_view header, std::size_t count,
+                 const std::function<std::string(std::size_t)>& line) {
+  std::string text(header);
+  for (std::size_t i = 0; i < count; ++i) {
+    if ((text += line(i)).size() >= 65536) print(std::exchange(text, {}));
+  }
+  print(text);
 }
 
 void remark(std::string_view text) {
@@ -36,9 +46,9 @@ void warn(const std::string& message) {
   if (told.insert(message).second) complain("warning: " + message);
 }
 
-neurosketch::ProgressCallback progress_bar() {
+ns::ProgressCallback progress_bar() {
   if (::isatty(STDERR_FILENO) == 0) return {};
-  return [shown = std::string()](const neurosketch::Progress& progress) mutable {
+  return [shown = std::string()](const ns::Progress& progress) mutable {
     constexpr std::size_t width = 40;
     const auto filled = static_cast<std::size_t>(std::clamp(progress.done, 0.0, 1.0) * width);
     const std::string bar =
@@ -49,9 +59,7 @@ neurosketch::ProgressCallback progress_bar() {
   };
 }
 
-std::string full(double value) {
-  return std::isnan(value) ? "nan" : neurosketch::detail::full_number_text(value);
-}
+std::string full(double value) { return std::isnan(value) ? "nan" : ns::detail::full_number_text(value); }
 
 std::string rounded(double value, int digits) {
   if (std::isnan(value)) return "n/a";
@@ -62,6 +70,11 @@ std::string rounded(double value, int digits) {
 }
 
 std::string percent(double share) { return std::isnan(share) ? "n/a" : rounded(100 * share) + "%"; }
+
+std::string estimate_line(const ns::Estimate& estimate) {
+  const auto [value, low, high, status] = estimate;
+  return full(value) + ',' + full(low) + ',' + full(high) + ',' + std::string(to_string(status)) + '\n';
+}
 
 std::string cell(std::string text, std::size_t width) {
   text.resize(std::max(text.size(), width), ' ');

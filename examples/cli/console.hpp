@@ -2,20 +2,27 @@
 
 // The command's output: results, errors, the progress bar, and numbers as text.
 
+#include <functional>
 #include <neurosketch/base/text.hpp>
+#include <neurosketch/model/estimate.hpp>
 #include <neurosketch/train/options.hpp>
 #include <string>
 #include <string_view>
 
 namespace cli {
 
-using neurosketch::detail::one_line;
+namespace ns = neurosketch;
+using ns::detail::joined_by;
+using ns::detail::one_line;
 
 /// Thrown when whatever reads standard output has stopped.
 struct ClosedPipe {};
 
 /// Writes to standard output, and throws if that fails.
 void print(std::string_view text);
+/// The same for a header and `count` lines, or runs of lines, in blocks.
+void print_lines(std::string_view header, std::size_t count,
+                 const std::function<std::string(std::size_t)>& line);
 /// Writes to standard error, in place of the progress bar if one is showing.
 void remark(std::string_view text);
 /// Writes an error as one line.
@@ -23,12 +30,14 @@ void complain(std::string_view message);
 /// Once for each message, however often a file is read.
 void warn(const std::string& message);
 /// Draws a bar if standard error is a terminal.
-neurosketch::ProgressCallback progress_bar();
+ns::ProgressCallback progress_bar();
 
 /// The shortest text that reads back as the number.
 std::string full(double value);
 std::string rounded(double value, int digits = 3);
 std::string percent(double share);
+/// The cells of `answer,low,high,status`, and the line's end.
+std::string estimate_line(const ns::Estimate& estimate);
 /// Padded with spaces to a column's width.
 std::string cell(std::string text, std::size_t width);
 /// One line of a two-column listing.

@@ -7,21 +7,13 @@
 #include <memory>
 #include <new>
 #include <string>
-#include <string_view>
 #include <utility>
 
 namespace cli {
 namespace {
 
 using neurosketch::detail::ByteSource;
-
-constexpr std::string_view gzip_magic = "\x1F\x8B";
-
-std::string first_bytes(const ByteSource& source) {
-  std::string start(gzip_magic.size(), '\0');
-  start.resize(source.read(start.data(), start.size()));
-  return start;
-}
+using neurosketch::detail::gzip_magic;
 
 #ifdef NEUROSKETCH_HAS_ZLIB
 /// Several gzip members in a row are one text, as `cat` and bgzip write them.
@@ -64,7 +56,7 @@ class Inflater {
 
  private:
   ByteSource packed_;
-  std::string block_ = std::string(neurosketch::detail::TextSource::block_bytes, '\0');
+  std::string block_ = std::string(neurosketch::detail::read_block_bytes, '\0');
   z_stream stream_{};
   bool between_members_ = false;
 };
@@ -74,7 +66,7 @@ class Inflater {
 
 ByteSource open_input(const std::filesystem::path& path) {
   ByteSource source = neurosketch::detail::open_bytes(path);
-  const std::string start = first_bytes(source);
+  const std::string start = take_bytes(source, gzip_magic.size());
   source.read = [unread = start, rest = source.read](char* out, std::size_t size) mutable {
     const std::size_t count = unread.copy(out, size);
     unread.erase(0, count);
@@ -91,9 +83,8 @@ ByteSource open_input(const std::filesystem::path& path) {
 }
 
 std::size_t likely_size(const std::filesystem::path& path) {
-  constexpr std::size_t usual_ratio =
-      10;  // on the high side, as a table that is too large is only slower to read
-  const bool packed = first_bytes(neurosketch::detail::open_bytes(path)) == gzip_magic;
+  constexpr std::size_t usual_ratio = 10;  // on the high side, as a table thought too large is only slower
+  const bool packed = take_bytes(neurosketch::detail::open_bytes(path), gzip_magic.size()) == gzip_magic;
   return std::filesystem::file_size(path) * (packed ? usual_ratio : 1);
 }
 

@@ -4,7 +4,7 @@
 
 #include <cstddef>
 #include <filesystem>
-#include <neurosketch/table/csv/text_source.hpp>
+#include <neurosketch/table/byte_source.hpp>
 
 namespace cli {
 

@@ -1,12 +1,11 @@
 #include "inputs.hpp"
 
 #include <algorithm>
-#include <cctype>
 #include <charconv>
 #include <filesystem>
 #include <map>
 #include <neurosketch/exact/piece_size.hpp>
-#include <neurosketch/sql/workload.hpp>
+#include <neurosketch/front/user_queries.hpp>
 #include <string_view>
 #include <utility>
 
@@ -14,9 +13,24 @@
 #include "gzip.hpp"
 
 namespace cli {
-namespace {
 
-/// Every value of every use of a flag.
+std::vector<std::string> split(const std::string& text, char separator) {
+  std::vector<std::string> parts(1);
+  bool quoted = false;
+  for (std::size_t i = 0; i < text.size(); ++i) {
+    if (text[i] == '"' && quoted && text[i + 1] == '"') {
+      parts.back() += text[i++];
+    } else if (text[i] == '"' && (quoted || parts.back().empty())) {
+      quoted = !quoted;
+    } else if (text[i] == separator && !quoted) {
+      parts.emplace_back();
+    } else {
+      parts.back() += text[i];
+    }
+  }
+  return parts;
+}
+
 std::vector<std::string> values_of(const std::vector<std::string>& lists) {
   std::vector<std::string> values;
   for (const std::string& list : lists) {
@@ -25,47 +39,33 @@ std::vector<std::string> values_of(const std::vector<std::string>& lists) {
   return values;
 }
 
-ns::CsvOptions csv_options(const Arguments& arguments, const Subject& subject) {
-  ns::CsvOptions options = csv_options(arguments);
-  options.predicate = subject.columns;
-  options.measure = subject.measure;
-  options.count_only = subject.count_only;
-  options.drop_incomplete = options.drop_incomplete || subject.drop_incomplete;
-  if (arguments.missing.empty()) options.missing = subject.missing;
-  for (std::size_t c = 0; c < subject.types.size(); ++c) {
-    if (subject.types[c] == ns::ColumnType::category) options.text.push_back(subject.columns[c]);
-  }
-  return options;
-}
-
-constexpr std::string_view text_suffix = ":text";
-
-std::string without_text_suffix(const std::string& name) {
-  return name.ends_with(text_suffix) ? name.substr(0, name.size() - text_suffix.size()) : name;
-}
-
-/// Opens the table, and takes `:text` off each name that is not a column's whole name.
-ns::detail::CsvTable open_table(const Arguments& arguments, const Subject& subject) {
-  ns::CsvOptions options = csv_options(arguments, subject);
-  if (arguments.where.empty()) return {arguments.table, options, open_input};
-  for (const std::string& name : subject.columns) {  // the header may hold either spelling
-    if (name.ends_with(text_suffix)) options.predicate.push_back(without_text_suffix(name));
-  }
-  ns::detail::CsvTable table(arguments.table, options, open_input);
-  std::vector<std::string>& chosen = table.options().predicate;
-  chosen.clear();
-  for (const std::string& name : subject.columns) {
-    const std::string plain = ns::detail::has_column(table.header(), name) ? name : without_text_suffix(name);
-    if (std::ranges::count(chosen, plain) != 0) {
-      throw ns::Error("--where: expected different column names, found '" + plain + "' twice");
+Subject subject_of(const Arguments& arguments) {
+  std::vector<std::string> columns;
+  for (const std::string& list : arguments.where) {
+    for (std::string& name : split(list, ',')) {
+      if (name.empty() || std::ranges::count(columns, name) != 0) {
+        throw ns::Error("--where: expected different column names, found '" + list + "'");
+      }
+      columns.push_back(std::move(name));
     }
-    chosen.push_back(plain);
-    if (plain != name) table.options().text.push_back(plain);
   }
-  return table;
+  std::vector<std::string> aggregates = split(arguments.aggregate, ',');
+  const std::string predicate = arguments.predicate == "filter" ? "box" : arguments.predicate;
+  if ((aggregates.size() > 1 || arguments.predicate == "filter") && !arguments.answers.empty())
+    throw ns::Error("several aggregates, or --predicate filter, need the build command and a table");
+  if (aggregates.size() > 1 && predicate != "box")
+    throw ns::Error("--aggregate: expected one for --predicate " + predicate + ", found '" +
+                    arguments.aggregate + "'");
+  const auto function = [&](const std::string& aggregate) {
+    return ns::QueryFunction(predicate, columns.size(), ns::detail::trim_spaces(aggregate), arguments.size);
+  };
+  for (std::string& aggregate : aggregates) {
+    if (function(aggregate).aggregate() != "count" && arguments.measure.empty())
+      throw ns::Error("--aggregate " + aggregate + " needs --measure");
+    aggregate = function(aggregate).aggregate();
+  }
+  return {columns, arguments.measure, joined_by(",", aggregates), function(aggregates.front())};
 }
-
-}  // namespace
 
 void warn_of_lookalikes(const ns::Table& table, std::size_t column) {
   std::map<std::string, std::string_view> seen;
@@ -92,47 +92,81 @@ ns::CsvOptions csv_options(const Arguments& arguments) {
   return options;
 }
 
-TableInput::TableInput(const Arguments& arguments, const Subject& subject, Passes passes)
-    : subject_(subject), path_(arguments.table) {
-  if (path_ == "-" && (arguments.queries == "-" || arguments.workload == "-")) {
-    throw ns::Error("the table and the queries cannot both come from standard input");
-  }
-  csv_ = open_table(arguments, subject);
-  options_ = csv_->options();
-  subject_.columns = options_.predicate;
-  // A row takes about two bytes a cell or more, so such a file fits.
-  const std::size_t small = 2 * csv_->header().size() *
-                            ns::detail::rows_within(arguments.build.labelling.memory, subject.columns.size());
-  if (ns::detail::can_read_again(path_) ? likely_size(path_) < small : passes == Passes::many) {
-    table_ = csv_->read();
-  }
-  subject_.types.clear();
-  for (std::size_t c = 0; c < subject.columns.size(); ++c) {
-    subject_.types.push_back(csv_->type(c));
-    if (subject_.types[c] != ns::ColumnType::category) continue;
-    if (subject.filters == Filters::refused ||
-        (!subject.types.empty() && subject.types[c] != subject_.types[c])) {
-      refuse_text(arguments, c);
-    }
-    subject_.filters = Filters::needed;
-    if (table_) warn_of_lookalikes(*table_, c);
-  }
-  subject_.describe = [this] { return describe(); };
-  subject_.describing_is_slow = !table_;
-  if (table_ || ns::detail::can_read_again(path_)) csv_.reset();
+ns::Queries read_queries(const std::string& path, const Subject& subject, const Arguments& arguments,
+                         bool nan_allowed, std::vector<double>* answers) {
+  return ns::detail::read_query_file(open_input(path), subject,
+                                     {.format = arguments.format,
+                                      .beside_table = !arguments.table.empty(),
+                                      .nan_allowed = nan_allowed,
+                                      .answers = answers,
+                                      .note = warn});
 }
 
-void TableInput::refuse_text(const Arguments& arguments, std::size_t column) const {
-  const std::string predicate = subject_.function.predicate();
-  const std::string reason = arguments.where.empty() ? "as in the sketch"
-                             : predicate != "box"    ? "for --predicate " + predicate
-                                                     : "as only build, exact and sql take a category";
+TableInput::TableInput(const Arguments& arguments, Passes passes)
+    : arguments_(arguments), subject_(subject_of(arguments)) {
+  open(passes);
+}
+
+void TableInput::open(Passes passes) {
+  using enum ns::ColumnType;
+  const std::string& path = arguments_.table;
+  if (path == "-" && (arguments_.queries == "-" || arguments_.workload == "-"))
+    throw ns::Error("the table and the queries cannot both come from standard input");
+  const bool from_flags = !arguments_.where.empty();
+  options_.predicate = subject_.columns;
+  options_.measure = subject_.measure;
+  options_.count_only = subject_.aggregates == "count";
+  for (std::size_t c = 0; c < subject_.columns.size(); ++c) {
+    if (subject_.holds(c, category)) options_.text.push_back(subject_.columns[c]);
+  }
+  csv_.emplace(path, options_, open_input,
+               from_flags ? ns::detail::TextSuffix::understood : ns::detail::TextSuffix::literal);
+  options_ = csv_->options();
+  subject_.columns = options_.predicate;
+  const std::size_t columns = subject_.columns.size();
+  // A row takes about two bytes a cell or more, so such a file fits.
+  const std::size_t small =
+      2 * csv_->header().size() * ns::detail::rows_within(arguments_.build.labelling.memory, columns);
+  if (ns::detail::can_read_again(path) ? likely_size(path) < small : passes == Passes::many)
+    table_ = csv_->read();
+
+  const std::vector<ns::ColumnType> expected = std::exchange(subject_.types, {});
+  for (std::size_t c = 0; c < columns; ++c) subject_.types.push_back(csv_->type(c));
+  if (from_flags) subject_.filter = std::holds_alternative<ns::FilterFunction>(function());
+  for (std::size_t c = 0; c < columns; ++c) {
+    if (!subject_.holds(c, category)) continue;
+    if (!subject_.filter || (!from_flags && expected[c] != category)) refuse_text(c);
+    if (table_) warn_of_lookalikes(*table_, c);
+  }
+  subject_.describe = [this] {
+    if (csv_ && !table_) table_ = csv_->read();  // a pipe
+    return ns::detail::describe_columns(data());
+  };
+  subject_.describing_is_slow = !table_;
+  if (table_ || ns::detail::can_read_again(path)) csv_.reset();
+}
+
+void TableInput::refuse_text(std::size_t column) const {
+  const std::string reason =
+      arguments_.where.empty() ? "as in the sketch" : "for --predicate " + subject_.predicate();
   std::string found = "text";
   if (table_ && !table_->categories(column).empty()) {
     found += " such as " + ns::detail::excerpt_in_quotes(table_->categories(column).begin()->second);
   }
-  throw ns::Error(path_ + ", column " + ns::detail::excerpt_in_quotes(subject_.columns[column]) +
+  throw ns::Error(arguments_.table + ", column " + ns::detail::excerpt_in_quotes(subject_.columns[column]) +
                   ": expected numbers or dates " + reason + ", found " + found);
+}
+
+ns::detail::AnyFunction TableInput::function() const {
+  return ns::detail::choose_function(arguments_.predicate, subject_.columns.size(), subject_.aggregates,
+                                     arguments_.size,
+                                     std::ranges::count(subject_.types, ns::ColumnType::category) != 0);
+}
+
+ns::BuildOptions TableInput::build_options() const {
+  ns::BuildOptions options = options_of(arguments_, subject_);
+  options.missing = options_.missing;
+  return options;
 }
 
 ns::Data TableInput::data() const {
@@ -143,52 +177,29 @@ ns::Data TableInput::data() const {
 void TableInput::scan(std::size_t rows, const ns::TableSink& sink) const {
   if (table_) return sink(*table_);
   if (csv_) return csv_->scan(rows, sink);
-  ns::detail::CsvTable file(path_, options_, open_input);
+  ns::detail::CsvTable file(arguments_.table, options_, open_input);
   file.type(0);  // the types have been acted on, so they must stand
   file.scan(rows, sink);
-}
-
-std::vector<ns::ColumnInfo> TableInput::describe() const {
-  constexpr std::size_t rows_per_piece = 65536;
-  if (csv_ && !table_) table_ = csv_->read();  // a pipe
-  std::vector<ns::ColumnInfo> columns;
-  scan(rows_per_piece, [&](const ns::Table& piece) { ns::detail::sql::take_in(columns, piece); });
-  return columns;
 }
 
 namespace {
 
 /// A file of statements, or else of queries, as filters or as the predicate's queries.
 void read_workload(const Arguments& arguments, const Subject& subject, ns::Workload& workload) {
-  const bool filters = subject.filters == Filters::needed;
-  std::string suffix = std::filesystem::path(arguments.workload).extension().string();
-  for (char& letter : suffix) letter = static_cast<char>(std::tolower(static_cast<unsigned char>(letter)));
-  if (suffix == ".sql") {
-    if (subject.function.predicate() != "box" || !subject.describe)
+  if (ns::detail::folded(std::filesystem::path(arguments.workload).extension().string()) == ".sql") {
+    if (!subject.takes_boxes() || !subject.describe)
       throw ns::Error("--workload: statements need a table and a box or a filter, found " +
-                      subject.function.predicate());
-    workload.filters =
-        ns::sql::read_statements_workload(arguments.workload, subject.describe(), subject.measure);
-    if (!filters) workload.queries = ns::sql::boxes_of(std::exchange(workload.filters, {}));
-  } else if (ns::Queries queries = read_queries(arguments.workload, subject, arguments); !filters) {
+                      subject.predicate());
+    ns::detail::read_statements_into(workload, arguments.workload, subject.describe(), subject.measure,
+                                     subject.filter);
+  } else if (ns::Queries queries = read_queries(arguments.workload, subject, arguments); !subject.filter) {
     workload.queries = std::move(queries);
   } else {
     for (std::size_t i = 0; i < queries.size(); ++i)
-      workload.filters.push_back(conditions_of(queries[i], subject));
+      subject.set_conditions(workload.filters.emplace_back(), queries[i]);
   }
   if (workload.queries.empty() && workload.filters.empty())
     throw ns::Error(arguments.workload + ": expected queries, found none");
-}
-
-}  // namespace
-
-ns::BuildOptions options_of(const Arguments& arguments, const Subject& subject) {
-  ns::BuildOptions options = arguments.build;
-  options.progress = progress_bar();
-  options.missing = csv_options(arguments, subject).missing;
-  if (!arguments.shape.empty()) options.shape = parse_shape(arguments.shape);
-  if (!arguments.workload.empty()) read_workload(arguments, subject, options.workload);
-  return options;
 }
 
 ns::DynamicShape parse_shape(const std::string& text) {
@@ -209,6 +220,17 @@ ns::DynamicShape parse_shape(const std::string& text) {
                          .weights = parts.back() == "f16" ? ns::Weights::f16 : ns::Weights::f32};
   for (const std::string& width : split(parts[1], '-')) shape.layers.push_back(number(width));
   return shape;
+}
+
+}  // namespace
+
+ns::BuildOptions options_of(const Arguments& arguments, const Subject& subject) {
+  ns::BuildOptions options = arguments.build;
+  options.progress = progress_bar();
+  options.missing = csv_options(arguments).missing;
+  if (!arguments.shape.empty()) options.shape = parse_shape(arguments.shape);
+  if (!arguments.workload.empty()) read_workload(arguments, subject, options.workload);
+  return options;
 }
 
 std::string shape_text(const ns::DynamicShape& shape) {

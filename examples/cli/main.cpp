@@ -5,6 +5,7 @@
 #include <exception>
 #include <map>
 #include <new>
+#include <span>
 #include <string>
 
 #include "arguments.hpp"
@@ -24,6 +25,14 @@ void add_choice(CLI::App& app, const std::string& flag, Value& value,
       ->check(CLI::IsMember(names));
 }
 
+/// All but the first, which is what leaving the flag out means.
+template <class Value, std::size_t Count>
+std::map<std::string, Value> choices_of(const ns::detail::NamedValue<Value> (&names)[Count]) {
+  std::map<std::string, Value> choices;
+  for (const auto& [name, value] : std::span(names).subspan(1)) choices.emplace(name, value);
+  return choices;
+}
+
 /// CLI11 would wrap a negative number around to a huge count.
 CLI::Validator whole_number(bool zero_allowed = false) {
   return {[zero_allowed](const std::string& text) -> std::string {
@@ -37,20 +46,15 @@ CLI::Validator whole_number(bool zero_allowed = false) {
 }
 
 void add_format(CLI::App& app, ns::CsvFormat& format) {
-  add_choice(app, "--delimiter", format.delimiter,
-             {{",", ','}, {";", ';'}, {"|", '|'}, {"tab", '\t'}, {"\t", '\t'}},
-             "Between cells, if it cannot be detected");
-  add_choice(app, "--decimal", format.decimal, {{"point", '.'}, {"comma", ','}}, "The decimal mark");
-  add_choice(app, "--dates", format.dates,
-             {{"day-first", ns::DateOrder::day_first}, {"month-first", ns::DateOrder::month_first}},
-             "How to read 01/02/2024");
-  add_choice(app, "--encoding", format.encoding,
-             {{"utf-8", ns::Encoding::utf8},
-              {"utf-16le", ns::Encoding::utf16le},
-              {"utf-16be", ns::Encoding::utf16be},
-              {"windows-1252", ns::Encoding::windows1252}},
+  using namespace ns::detail;
+  std::map<std::string, char> delimiters = choices_of(delimiter_names);
+  delimiters["tab"] = '\t';
+  add_choice(app, "--delimiter", format.delimiter, delimiters, "Between cells, if it cannot be detected");
+  add_choice(app, "--decimal", format.decimal, choices_of(decimal_names), "The decimal mark");
+  add_choice(app, "--dates", format.dates, choices_of(date_order_names), "How to read 01/02/2024");
+  add_choice(app, "--encoding", format.encoding, choices_of(encoding_names),
              "Of files without a byte-order mark");
-  add_choice(app, "--comment", format.comment, {{"#", '#'}, {"%", '%'}, {"/", '/'}, {";", ';'}, {"*", '*'}},
+  add_choice(app, "--comment", format.comment, choices_of(comment_names),
              "Skip each line below the header that starts with this");
   app.add_flag_callback(
       "--no-quotes", [&format] { format.quotes = false; }, "Quotes do not join cells or lines");
@@ -148,7 +152,7 @@ int run(int count, char** words) {
     of.add_option("--names", to.names, "The columns of a table that has no header, separated by commas")
         ->allow_extra_args(false);
     of.add_flag("--drop-incomplete", to.drop_incomplete, "Drop each row that lacks any used cell");
-    add_choice(of, "--totals", to.format.totals, {{"keep", ns::Totals::keep}, {"skip", ns::Totals::skip}},
+    add_choice(of, "--totals", to.format.totals, choices_of(ns::detail::totals_names),
                "What to do with rows that have a label such as Total");
   };
   const auto table = [&](CLI::App& of) {

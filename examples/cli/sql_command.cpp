@@ -16,7 +16,7 @@
 namespace cli {
 namespace {
 
-constexpr std::string_view other_categories_key = "(other categories)";
+using ns::detail::other_categories_key;
 
 /// A user's text as a CSV cell. An apostrophe goes before what a spreadsheet would run as a formula, or a
 /// reader take for the other categories. So that it can be taken off again, it also goes before the guarded
@@ -41,12 +41,8 @@ std::string result_lines(std::size_t statement, const ns::sql::Result& result) {
   for (const ns::sql::Row& row : result.rows) {
     const std::string start =
         std::to_string(statement) + ',' + key_cell(result, row, 0) + ',' + key_cell(result, row, 1) + ',';
-    for (std::size_t i = 0; i < row.estimates.size(); ++i) {
-      const auto [value, low, high, status] = row.estimates[i];
-      text += start + text_cell(result.aggregates[i]) + ',' + full(value) + ',' + full(low) + ',' +
-              full(high) + ',';
-      text.append(to_string(status)) += '\n';
-    }
+    for (std::size_t i = 0; i < row.estimates.size(); ++i)
+      text += start + text_cell(result.aggregates[i]) + ',' + estimate_line(row.estimates[i]);
   }
   return text;
 }
@@ -73,22 +69,15 @@ void print_answers(const ns::sql::Source& source, const std::vector<ns::sql::Sta
     }
     throw;
   }
-  std::string text = "statement,key1,key2,aggregate,answer,low,high,status\n";
-  for (const std::string& some : lines) {
-    if ((text += some).size() < 65536) continue;
-    print(text);
-    text.clear();
-  }
-  print(text);
+  print_lines("statement,key1,key2,aggregate,answer,low,high,status\n", lines.size(),
+              [&](std::size_t i) { return lines[i]; });
 }
 
 /// A pipe is taken for a table, as its first bytes could not be put back.
 bool is_sketch_file(const std::string& path) {
   if (!ns::detail::can_read_again(path)) return false;
   constexpr std::size_t telling = 4;  // the rest of the magic is line ends, whose damage `load` should report
-  std::string start(telling, '\0');
-  ns::detail::open_bytes(path).read(start.data(), start.size());
-  return ns::detail::file_magic.starts_with(start);
+  return take_bytes(ns::detail::open_bytes(path), telling) == ns::detail::file_magic.substr(0, telling);
 }
 
 std::vector<ns::sql::Statement> statements_of(const Arguments& arguments) {
@@ -102,9 +91,7 @@ std::vector<ns::sql::Statement> statements_of(const Arguments& arguments) {
 
 ns::Table table_for(const Arguments& arguments, const std::vector<ns::sql::Statement>& statements) {
   ns::CsvOptions options = csv_options(arguments);
-  for (const std::string& list : arguments.text) {
-    for (const std::string& name : split(list, ',')) options.text.push_back(name);
-  }
+  options.text = values_of(arguments.text);
   try {
     return ns::detail::sql::read_named_columns(statements, arguments.table, options, open_input);
   } catch (const ns::detail::StrayWord& error) {

@@ -1,28 +1,22 @@
 // check, search and advise: the commands that measure and write nothing.
+#include <algorithm>
 #include <cmath>
 #include <string>
-#include <type_traits>
 #include <variant>
 
 #include "console.hpp"
 #include "inputs.hpp"
 
 namespace cli {
-
 namespace {
-
-/// What `Drift::leaves` are of.
-std::string leaf_name(const ns::DynamicSketch& /*sketch*/, std::size_t leaf) { return std::to_string(leaf); }
-std::string leaf_name(const ns::FilterSketch& sketch, std::size_t leaf) {
-  return leaf < sketch.statistics().size() ? split(sketch.aggregate_names(), ',')[leaf] : "count(*)";
-}
 
 template <class Sketch>
 int check_sketch(const Arguments& arguments, const Sketch& sketch) {
-  constexpr bool filter = std::is_same_v<Sketch, ns::FilterSketch>;
-  constexpr std::size_t width = filter ? 15 : 7;
-  const TableInput table(arguments, subject_of(sketch));
-  const ns::Drift drift = ns::check(sketch, table.data(), options_of(arguments, table.subject()));
+  const TableInput table(arguments, sketch);
+  const ns::Drift drift = ns::check(sketch, table.data(), table.build_options());
+  const bool filter = table.subject().filter;  // whose leaves are its aggregates
+  const std::vector<std::string> aggregates = split(table.subject().aggregates + ",count(*)", ',');
+  const std::size_t width = filter ? 15 : 7;
   std::string text =
       cell(filter ? "aggregate" : "leaf", width) + "queries  built error  error now    covered\n";
   const auto add = [&](const std::string& name, const ns::Drift::Leaf& leaf) {
@@ -31,7 +25,8 @@ int check_sketch(const Arguments& arguments, const Sketch& sketch) {
             cell(rounded(leaf.error), 13) + percent(leaf.coverage) + (leaf.drifted ? "  drifted\n" : "\n");
   };
   for (std::size_t leaf = 0; leaf < drift.leaves.size(); ++leaf)
-    add(leaf_name(sketch, leaf), drift.leaves[leaf]);
+    add(filter ? aggregates[std::min(leaf, aggregates.size() - 1)] : std::to_string(leaf),
+        drift.leaves[leaf]);
   add("exact", drift.exact);
   print(text + entry("rows", full(drift.rows) + ", built from " + rounded(drift.built_rows)) +
         entry("error", rounded(drift.error) + " normalised MAE") +
@@ -48,10 +43,11 @@ int run_check(const Arguments& arguments) {
 }
 
 int run_search(const Arguments& arguments) {
-  const Subject subject = subject_of(arguments);
-  const TableInput table(arguments, subject);
-  const auto candidates =
-      ns::search(table.data(), subject.function, arguments.limits, options_of(arguments, table.subject()));
+  const TableInput table(arguments);
+  const auto search = [&](const auto& function) {
+    return ns::search(table.data(), function, arguments.limits, table.build_options());
+  };
+  const std::vector<ns::Candidate> candidates = std::visit(search, table.function());
   std::string text = "--shape                    bytes    ns     error      effort\n";
   for (const ns::Candidate& each : candidates) {
     text += cell(shape_text(each.shape), 27) + cell(std::to_string(each.bytes), 9) +
@@ -65,10 +61,11 @@ int run_search(const Arguments& arguments) {
 }
 
 int run_advise(const Arguments& arguments) {
-  const Subject subject = subject_of(arguments);
-  const TableInput table(arguments, subject);
-  const ns::Advice advice =
-      ns::advise(table.data(), subject.function, arguments.tolerance, options_of(arguments, table.subject()));
+  const TableInput table(arguments);
+  const auto advise = [&](const auto& function) {
+    return ns::advise(table.data(), function, arguments.tolerance, table.build_options());
+  };
+  const ns::Advice advice = std::visit(advise, table.function());
   print(entry("rows", std::to_string(advice.rows)) +
         entry("AQC", rounded(advice.aqc) + " (normalised; above 1 is hard to learn)") +
         entry("noise",

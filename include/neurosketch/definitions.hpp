@@ -4,6 +4,10 @@
 // the project defines NEUROSKETCH_SEPARATE_COMPILATION everywhere and includes it in one source file of its
 // own.
 
+#include "neurosketch/front/query_file.ipp"
+#include "neurosketch/front/statement_file.ipp"
+#include "neurosketch/table/arrow.ipp"
+#include "neurosketch/table/csv.ipp"
 #include "neurosketch/train/flows/entry_points.ipp"
 
 // Header-only, these come with their own headers, so that neurosketch.hpp need not parse them.

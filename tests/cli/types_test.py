@@ -89,7 +89,9 @@ class Types(TypedCase):
         self.refused([*exact, "b", *SUM], "line 2, column 'b'", "'maybe'")
         self.write("q.csv", "x\n1\n")
         self.refused([*exact, "x", *SUM], "'x:text'", "'x_lo'")
-        self.refused(["advise", "t.csv", "--where", "c", *SUM], "column 'c'", "category")
+        self.refused(
+            ["advise", "t.csv", "--where", "x,c", *SUM, "--predicate", "circle"], "column 'c'", "text"
+        )
 
 
 class Filters(TypedCase):
@@ -120,6 +122,16 @@ class Filters(TypedCase):
             "paid: boolean",
         ):
             self.assertIn(words, info)
+
+    def test_search_and_advise_take_categories_and_several_aggregates(self):
+        self.write_table("t.csv", [(CITIES[i % 5], *row) for i, row in enumerate(self.rows)], "cxym")
+        for where, aggregates, wanted in (
+            ("c,x", "sum", "ns::Filter<ns::Category, ns::Number>, ns::Sum"),
+            ("x", "count,sum", "ns::Filter<ns::Number>, ns::Aggregates<ns::Count, ns::Sum>"),
+        ):
+            words = ["t.csv", "--where", where, "--measure", "m", "--aggregate", aggregates, *QUICK[:2]]
+            self.assertIn(wanted, self.run_command("search", *words, "--seconds", 0.5).stdout)
+            self.assertIn("not worth sketching", self.output("advise", *words))
 
     def test_names_stay_text_in_the_page_and_the_header_and_check_sees_drift(self):
         names = ("<script>alert(1)</script>", '*/ "x"\\', "=1+1")

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "neurosketch/table/csv.hpp"
+#include "neurosketch/table/csv/reader.hpp"
 
 namespace {
 

@@ -1,6 +1,7 @@
 #include <string>
 #include <string_view>
 
+#include "neurosketch/table/csv/header.hpp"
 #include "table/csv_fixture.hpp"
 
 namespace table_tests {

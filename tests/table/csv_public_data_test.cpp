@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "neurosketch/table/csv/rows.hpp"
 #include "table/csv_fixture.hpp"
 
 namespace table_tests {

@@ -2,6 +2,7 @@
 #include <string>
 #include <vector>
 
+#include "neurosketch/table/cells/categories.hpp"
 #include "neurosketch/table/csv.hpp"
 #include "table/csv_fixture.hpp"
 

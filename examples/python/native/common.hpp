@@ -9,8 +9,10 @@
 #include <exception>
 #include <neurosketch/error.hpp>
 #include <span>
+#include <string>
 #include <string_view>
 #include <utility>
+#include <vector>
 
 namespace python {
 
@@ -22,11 +24,24 @@ inline py::str text_of(std::string_view bytes) {
   return py::bytes(bytes.data(), bytes.size()).attr("decode")("utf-8", "backslashreplace");
 }
 
+inline py::list texts_of(const std::vector<std::string>& all) {
+  py::list texts;
+  for (const std::string& bytes : all) texts.append(text_of(bytes));
+  return texts;
+}
+
 /// The doubles of a contiguous buffer, which stay in place while `buffer` lives.
 inline std::span<double> doubles_of(const py::buffer_info& buffer) {
   if (buffer.format != "d" || PyBuffer_IsContiguous(buffer.view(), 'C') == 0)
     throw py::type_error("expected contiguous float64 values");
   return {static_cast<double*>(buffer.ptr), static_cast<std::size_t>(buffer.size)};
+}
+
+/// Other threads run meanwhile, so `work` must touch nothing of Python's.
+template <class Work>
+auto without_gil(const Work& work) {
+  const py::gil_scoped_release released;
+  return work();
 }
 
 inline void translate_errors() {

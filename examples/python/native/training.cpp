@@ -1,33 +1,52 @@
 // neurosketch._training: builds sketches, and finds exact answers.
-#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <neurosketch/base/stopwatch.hpp>
-#include <neurosketch/sql/workload.hpp>
+#include <neurosketch/exact/piece_size.hpp>
+#include <neurosketch/front/user_queries.hpp>
 #include <optional>
 #include <string>
 #include <utility>
 #include <variant>
 #include <vector>
 
-#include "../../cli/html_report.hpp"
-#include "../../cli/text_report.hpp"
+#include "../../cli/reports.hpp"
 #include "rows.hpp"
 
 namespace python {
 namespace {
 
-/// A table on this machine or on many.
-struct Rows {
-  std::variant<ns::TableSource, ns::Cluster> place;
+/// What the first piece of a CSV file shows. A column may start with digits and turn out to be text.
+struct FirstPiece {
+  bool has_category = false;
+  std::optional<ns::Table> whole;  // the table, if it has no more rows, so that it is not read again
 };
 
-bool is_filter(const py::object& job) { return option<std::string>(job, "predicate") == "filter"; }
+FirstPiece read_first_piece(const ns::TableSource& source, std::size_t rows) {
+  struct HasMore {};
+  FirstPiece first;
+  try {
+    source(rows, [&](const ns::Table& piece) {
+      for (std::size_t c = 0; c < piece.columns(); ++c)
+        first.has_category |= piece.column_type(c) == ns::ColumnType::category;
+      if (piece.rows() + piece.dropped() == rows) throw HasMore();
+      first.whole = piece;
+    });
+  } catch (const HasMore&) {  // the build reads it in pieces
+  }
+  return first;
+}
 
-/// Exact answers take a filter on numbers as a box.
-ns::QueryFunction function_of(const py::object& job) {
-  return {is_filter(job) ? "box" : option<std::string>(job, "predicate"), py::len(job.attr("where")),
-          option<std::string>(job, "aggregate"), option<std::vector<double>>(job, "size")};
+ns::detail::AnyFunction function_of(const py::object& job, bool has_category = false) {
+  has_category |= option<bool>(job, "has_category") || py::len(job.attr("text")) != 0;
+  const auto predicate = option<std::string>(job, "predicate");
+  if (has_category && predicate != "box" && predicate != "filter") {
+    throw ns::Error("where: expected numbers or dates for the predicate " + ns::detail::in_quotes(predicate) +
+                    ", found text");
+  }
+  return ns::detail::choose_function(predicate, py::len(job.attr("where")),
+                                     option<std::string>(job, "aggregate"),
+                                     option<std::vector<double>>(job, "size"), has_category);
 }
 
 ns::Queries queries_of(const ns::QueryFunction& function, const py::buffer& numbers) {
@@ -44,8 +63,7 @@ ns::BuildOptions options_of(const py::object& job) {
   return {.workload = {.active = option<std::size_t>(job, "active"),
                        .width = option<double>(job, "width"),
                        .bounds = choice<ns::Bounds>(
-                           job.attr("bounds"), "bounds",
-                           {{"mixed", ns::Bounds::mixed}, {"uniform", ns::Bounds::uniform}})},
+                           job, "bounds", {{"mixed", ns::Bounds::mixed}, {"uniform", ns::Bounds::uniform}})},
           .seed = option<std::uint64_t>(job, "seed"),
           .confidence = option<double>(job, "confidence"),
           .queries = option<std::size_t>(job, "query_count"),
@@ -57,30 +75,10 @@ ns::BuildOptions options_of(const py::object& job) {
           .threads = option<std::size_t>(job, "threads")};
 }
 
-/// A statement's bounds are checked against each column's extremes, so this reads the table.
-std::vector<ns::Conditions> filters_in(const std::string& path, const Rows& rows) {
-  const auto* const source = std::get_if<ns::TableSource>(&rows.place);
-  if (source == nullptr) throw ns::Error("a workload of statements needs a table on this machine");
-  std::vector<ns::ColumnInfo> columns;
-  std::string measure;
-  (*source)(65536, [&](const ns::Table& piece) {
-    measure = piece.measure_name();
-    ns::detail::sql::take_in(columns, piece);
-  });
-  return ns::sql::read_statements_workload(path, columns, measure);
-}
-
 /// The sketch's bytes, and the members of a `neurosketch.Report`.
-template <class Function>
-py::tuple build_for(const Function& function, const Rows& rows, ns::BuildOptions& options,
-                    const std::string& statements) {
-  const auto [sketch, report] = [&] {
-    const py::gil_scoped_release released;
-    if (!statements.empty()) options.workload.filters = filters_in(statements, rows);
-    if (!statements.empty() && std::same_as<Function, ns::QueryFunction>)
-      options.workload.queries = ns::sql::boxes_of(std::exchange(options.workload.filters, {}));
-    return std::visit([&](const auto& place) { return ns::build(place, function, options); }, rows.place);
-  }();
+template <class Sketch>
+py::tuple result_of(const ns::Built<Sketch>& built) {
+  const auto& [sketch, report] = built;
   py::dict figures;
   figures["error"] = report.error;
   figures["coverage"] = report.coverage;
@@ -91,15 +89,13 @@ py::tuple build_for(const Function& function, const Rows& rows, ns::BuildOptions
   py::dict seconds;
   for (const ns::Report::Stage& stage : report.stages) seconds[text_of(stage.name)] = stage.seconds;
   figures["seconds"] = seconds;
-  py::list notes;
-  for (const std::string& note : report.notes) notes.append(text_of(note));
-  figures["notes"] = notes;
+  figures["notes"] = texts_of(report.notes);
   figures["text"] = text_of(cli::text_report(report));
-  figures["html"] = text_of(cli::html_report(*sketch, report));
+  figures["html"] = text_of(cli::html_report(ns::detail::subject_of(*sketch), sketch->confidence(), report));
   return py::make_tuple(py::bytes(ns::detail::file_bytes(*sketch)), figures);
 }
 
-py::tuple build(const py::object& job, const Rows& rows,
+py::tuple build(const py::object& job, Rows rows,
                 const std::function<void(std::string_view, double)>& progress, const std::string& statements,
                 const std::optional<py::buffer>& queries) {
   ns::BuildOptions options = options_of(job);
@@ -113,40 +109,52 @@ py::tuple build(const py::object& job, const Rows& rows,
     since = {};
     return true;
   };
-  if (is_filter(job)) {
-    if (queries) throw ns::Error("workload: expected SQL statements for a filter, found an array");
-    return build_for(ns::FilterFunction::named(option<std::string>(job, "aggregate")), rows, options,
-                     statements);
+  FirstPiece first;
+  if (!rows.has_schema) {
+    const std::size_t most = ns::detail::rows_within(options.labelling.memory, py::len(job.attr("where")));
+    first = without_gil([&] { return read_first_piece(std::get<ns::Data>(rows.place).source(), most); });
+    if (first.whole) rows.place = ns::Data(*first.whole);
   }
-  const ns::QueryFunction function = function_of(job);
-  if (!statements.empty() && function.predicate() != "box")
-    throw ns::Error("workload: statements need a box or a filter, found " + function.predicate());
-  if (queries) options.workload.queries = queries_of(function, *queries);
-  return build_for(function, rows, options, statements);
+  const ns::detail::AnyFunction function = function_of(job, first.has_category);
+  const auto* const shape = std::get_if<ns::QueryFunction>(&function);
+  if (!statements.empty()) {
+    if (shape != nullptr && shape->predicate() != "box")
+      throw ns::Error("workload: statements need a box or a filter, found " + shape->predicate());
+    const auto* const data = std::get_if<ns::Data>(&rows.place);
+    if (data == nullptr) throw ns::Error("a workload of statements needs a table on this machine");
+    const auto measure = option<std::string>(job, "measure");
+    const py::gil_scoped_release released;
+    ns::detail::read_statements_into(options.workload, statements, ns::detail::describe_columns(*data),
+                                     measure, shape == nullptr);
+  } else if (queries) {
+    if (shape == nullptr) throw ns::Error("workload: expected SQL statements for a filter, found an array");
+    options.workload.queries = queries_of(*shape, *queries);
+  }
+  const auto build_there = [&](const auto& place, const auto& kind) {
+    return result_of(without_gil([&] { return ns::build(place, kind, options); }));
+  };
+  return std::visit(build_there, rows.place, function);
 }
 
 std::vector<double> label(const py::object& job, const Rows& rows, const py::buffer& numbers) {
-  const ns::QueryFunction function = function_of(job);
+  const ns::detail::AnyFunction chosen = function_of(job);
+  const auto* const shape = std::get_if<ns::QueryFunction>(&chosen);
+  // Exact answers take a filter on numbers as a box.
+  const ns::QueryFunction function =
+      shape != nullptr
+          ? *shape
+          : ns::QueryFunction("box", py::len(job.attr("where")), option<std::string>(job, "aggregate"));
   const ns::Queries queries = queries_of(function, numbers);
   const ns::LabelOptions options = options_of(job).labelling;
   const py::gil_scoped_release released;
   if (const auto* const cluster = std::get_if<ns::Cluster>(&rows.place))
     return ns::label(*cluster, function, queries);
-  return ns::label(std::get<ns::TableSource>(rows.place), function, queries, options);
+  return ns::label(std::get<ns::Data>(rows.place), function, queries, options);
 }
 
 py::bytes run_task(const Rows& rows, const std::string& task, std::uint64_t partition, std::size_t memory) {
-  return [&] {
-    const py::gil_scoped_release released;
-    return ns::run_task(task, partition, std::get<ns::TableSource>(rows.place), memory);
-  }();
-}
-
-Rows cluster_rows(const std::function<std::string(const py::bytes&)>& run) {
-  return {ns::Cluster{[run](const std::string& task) {
-    const py::gil_scoped_acquire held;
-    return run(task);
-  }}};
+  return without_gil(
+      [&] { return ns::run_task(task, partition, std::get<ns::Data>(rows.place).source(), memory); });
 }
 
 }  // namespace
@@ -156,15 +164,9 @@ PYBIND11_MODULE(_training, module) {
   using namespace python;
   translate_errors();
   const py::class_<Rows> rows(module, "Rows", py::module_local());
-  module.def("arrow_rows", [](const py::object& job, const std::function<py::capsule()>& open,
-                              bool may_be_empty) { return Rows{arrow_rows(job, open, may_be_empty)}; });
-  module.def("csv_rows", [](const py::object& job, const std::string& path,
-                            const std::function<void(const py::bytes&)>& note) {
-    return Rows{csv_rows(job, path, note)};
-  });
+  module.def("arrow_rows", arrow_rows);
+  module.def("csv_rows", csv_rows);
   module.def("cluster_rows", cluster_rows);
-  module.def("csv_header", csv_header);
-  module.def("csv_has_category", csv_has_category);
   module.def("build", python::build);
   module.def("label", python::label);
   module.def("run_task", python::run_task);

@@ -4,6 +4,7 @@
 
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "neurosketch/base/decimal.hpp"
 
@@ -37,5 +38,11 @@ inline std::string one_line(std::string_view text) {
 }
 
 inline std::string in_quotes(std::string_view text) { return one_line(text).insert(0, 1, '\'') += '\''; }
+
+inline std::string joined_by(std::string_view separator, const std::vector<std::string>& parts) {
+  std::string text;
+  for (const std::string& part : parts) text.append(&part == parts.data() ? "" : separator) += part;
+  return text;
+}
 
 }  // namespace neurosketch::detail

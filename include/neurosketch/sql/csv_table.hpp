@@ -12,7 +12,8 @@
 #include <vector>
 
 #include "neurosketch/sql/statement.hpp"
-#include "neurosketch/table/csv/table.hpp"
+#include "neurosketch/table/column_names.hpp"
+#include "neurosketch/table/csv.hpp"
 
 namespace neurosketch::sql {
 
@@ -63,9 +64,7 @@ inline Table read_named_columns(std::span<const neurosketch::sql::Statement> sta
       if (has_column(header, alias.name)) choose(find_column(header, alias.name, place_text(alias.place)));
     }
   }
-  for (std::string& name : chosen.text) {
-    name = header[find_column(header, name, "--text")];
-  }
+  for (std::string& name : chosen.text) name = header[find_column(header, name, "--text")];
   std::erase_if(chosen.text,
                 [&](const std::string& name) { return std::ranges::count(chosen.predicate, name) == 0; });
   if (named.empty()) {  // count(*) alone needs rows, and any cell can be read as text

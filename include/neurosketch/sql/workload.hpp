@@ -14,23 +14,6 @@
 #include "neurosketch/sql/boxes.hpp"
 #include "neurosketch/sql/sketch_columns.hpp"
 #include "neurosketch/sql/statement.hpp"
-#include "neurosketch/table/table.hpp"
-
-namespace neurosketch::detail::sql {
-
-/// Widens the extremes of `columns`, which start empty, by one piece of a table.
-inline void take_in(std::vector<ColumnInfo>& columns, const Table& piece) {
-  for (std::size_t c = 0; c < piece.columns(); ++c) {
-    if (c == columns.size())
-      columns.push_back({piece.column_name(c), piece.column_type(c), infinity, -infinity});
-    for (const double value : piece.column(c)) {  // a NaN is neither less nor greater
-      columns[c].least = std::min(columns[c].least, value);
-      columns[c].greatest = std::max(columns[c].greatest, value);
-    }
-  }
-}
-
-}  // namespace neurosketch::detail::sql
 
 namespace neurosketch::sql {
 

@@ -6,9 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "neurosketch/table/arrow/reader.hpp"
 #include "neurosketch/table/arrow_abi.hpp"
-#include "neurosketch/table/pieces.hpp"
 #include "neurosketch/table/table.hpp"
 
 namespace neurosketch {
@@ -29,26 +27,15 @@ struct ArrowOptions {
 
 /// Reads the used columns of a stream of record batches, and releases the stream even if it throws.
 /// Dates and timestamps become Unix seconds. Throws `Error` if no row is usable.
-inline Table read_arrow(ArrowArrayStream* stream, const ArrowOptions& options) {
-  const detail::ArrowOwner<ArrowArrayStream> owner(stream);
-  detail::TableMaker maker(options);
-  detail::ArrowReader reader(stream, maker, options.missing, options.typed);
-  reader.read([] {});
-  Table table = maker.make(reader.columns());
-  if (!options.may_be_empty) maker.require_rows(detail::arrow_source);
-  return table;
-}
+Table read_arrow(ArrowArrayStream* stream, const ArrowOptions& options);
 
 /// Gives `sink` the rows of `read_arrow` in bounded memory, `rows_per_piece` at a time, dropped rows
 /// included. If it throws, discard the pieces already given.
-inline void scan_arrow(ArrowArrayStream* stream, const ArrowOptions& options, std::size_t rows_per_piece,
-                       const TableSink& sink) {
-  const detail::ArrowOwner<ArrowArrayStream> owner(stream);
-  detail::TableMaker maker(options);
-  detail::ArrowReader reader(stream, maker, options.missing, options.typed);
-  reader.read([&] { maker.send(reader.columns(), rows_per_piece, false, sink); });
-  maker.send(reader.columns(), rows_per_piece, true, sink);
-  if (!options.may_be_empty) maker.require_rows(detail::arrow_source);
-}
+void scan_arrow(ArrowArrayStream* stream, const ArrowOptions& options, std::size_t rows_per_piece,
+                const TableSink& sink);
 
 }  // namespace neurosketch
+
+#ifndef NEUROSKETCH_SEPARATE_COMPILATION
+#include "neurosketch/table/arrow.ipp"
+#endif

@@ -34,6 +34,15 @@ inline std::string list_columns(const std::vector<std::string>& columns) {
   return columns.empty() ? "none" : list;
 }
 
+/// Each name once, where it first comes.
+inline std::vector<std::string> distinct_names(const std::vector<std::string>& names) {
+  std::vector<std::string> kept;
+  for (const std::string& name : names) {
+    if (std::ranges::count(kept, name) == 0) kept.push_back(name);
+  }
+  return kept;
+}
+
 /// Whether `find_column` would find any.
 inline bool has_column(const std::vector<std::string>& columns, const std::string& name) {
   const std::string loose = loose_name(name);

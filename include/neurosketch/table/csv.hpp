@@ -6,17 +6,65 @@
 #include <cstddef>
 #include <cstdint>
 #include <filesystem>
+#include <functional>
+#include <memory>
 #include <string>
-#include <utility>
 #include <vector>
 
-#include "neurosketch/table/csv/reader.hpp"
-#include "neurosketch/table/csv/table.hpp"
-#include "neurosketch/table/csv_format.hpp"
+#include "neurosketch/table/byte_source.hpp"
 #include "neurosketch/table/csv_options.hpp"
 #include "neurosketch/table/table.hpp"
 
 namespace neurosketch {
+namespace detail {
+
+inline constexpr std::size_t most_query_rows = 100'000'000;
+
+class CsvReader;
+class TableMaker;
+
+/// Whether `zip:text` among the predicate columns means `zip` as a category, unless it is a column's whole
+/// name.
+enum class TextSuffix { literal, understood };
+
+/// Shows a table's header and types before its rows are read, which is once. So it serves a pipe too.
+///
+/// The first rows decide the types. If later ones overturn that, and no row has been handed on, a file is
+/// surveyed to its end and read again. Otherwise the cell that does not fit is an error.
+class CsvTable {
+ public:
+  /// Finds the header: the row that holds the most of the options' columns, which need not exist.
+  CsvTable(std::filesystem::path path, CsvOptions options, OpenBytes opener = open_bytes,
+           TextSuffix suffix = TextSuffix::literal);
+  ~CsvTable();
+
+  [[nodiscard]] const std::vector<std::string>& header() const noexcept;
+  /// The columns to read may be changed until the first of the calls below.
+  [[nodiscard]] CsvOptions& options() noexcept { return options_; }
+  /// Predicate columns that will be summed as a measure is.
+  [[nodiscard]] std::vector<std::string>& measures() noexcept { return measures_; }
+
+  /// The type of a predicate column, which then stands whatever later rows hold.
+  ColumnType type(std::size_t column);
+  Table read();
+  void scan(std::size_t rows_per_piece, const TableSink& sink);
+
+ private:
+  void open();
+  void start();
+  void read_rows(const std::function<void(bool last)>& after_rows);
+
+  std::filesystem::path path_;
+  CsvOptions options_;
+  OpenBytes opener_;
+  std::vector<std::string> measures_;
+  std::vector<std::string> wanted_;
+  std::unique_ptr<CsvReader> reader_;
+  std::unique_ptr<TableMaker> maker_;
+  bool types_shown_ = false;
+};
+
+}  // namespace detail
 
 /// Reads the used columns of a CSV file, or of standard input for "-". Dates become Unix seconds.
 /// Throws `Error` on a cell that it cannot read for certain, and if no row is usable.
@@ -49,16 +97,11 @@ struct CsvColumns {
 }
 
 /// Reads the named columns of a query file. A row of empty cells is kept, and infinities are allowed.
-inline CsvColumns read_csv_columns(const std::filesystem::path& path, const std::vector<std::string>& names,
-                                   const CsvFormat& format = {},
-                                   std::size_t most_rows = detail::most_query_rows) {
-  detail::CsvReader reader(detail::open_bytes(path), names, format, detail::CsvRole::queries, {}, most_rows);
-  for (const std::string& name : names) reader.use(name);
-  while (reader.read_some()) continue;
-  CsvColumns file{{}, std::move(reader.lines())};
-  for (detail::ReadColumn& column : reader.columns())
-    file.columns.push_back({column.name, std::move(column.values)});
-  return file;
-}
+CsvColumns read_csv_columns(const std::filesystem::path& path, const std::vector<std::string>& names,
+                            const CsvFormat& format = {}, std::size_t most_rows = detail::most_query_rows);
 
 }  // namespace neurosketch
+
+#ifndef NEUROSKETCH_SEPARATE_COMPILATION
+#include "neurosketch/table/csv.ipp"
+#endif

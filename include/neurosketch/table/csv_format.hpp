@@ -2,6 +2,8 @@
 
 // The options that say how a CSV file is written.
 
+#include <string_view>
+
 namespace neurosketch {
 
 /// How to read a date such as 01/02/2024.
@@ -39,4 +41,30 @@ struct CsvFormat {
   bool skip_empty_rows = false;  ///< Skips each row of empty cells and dashes, in a query file too.
 };
 
+namespace detail {
+
+template <class Value>
+struct NamedValue {
+  std::string_view name;
+  Value value;
+};
+
+// What the command and Python call the values of those members. The first of each is its default.
+inline constexpr NamedValue<char> delimiter_names[] = {
+    {"detect", 0}, {",", ','}, {";", ';'}, {"|", '|'}, {"\t", '\t'}};
+inline constexpr NamedValue<char> decimal_names[] = {{"detect", 0}, {"point", '.'}, {"comma", ','}};
+inline constexpr NamedValue<char> comment_names[] = {{"detect", 0}, {"#", '#'}, {"%", '%'},
+                                                     {"/", '/'},    {";", ';'}, {"*", '*'}};
+inline constexpr NamedValue<DateOrder> date_order_names[] = {{"detect", DateOrder::detect},
+                                                             {"day-first", DateOrder::day_first},
+                                                             {"month-first", DateOrder::month_first}};
+inline constexpr NamedValue<Totals> totals_names[] = {
+    {"detect", Totals::detect}, {"keep", Totals::keep}, {"skip", Totals::skip}};
+inline constexpr NamedValue<Encoding> encoding_names[] = {{"detect", Encoding::detect},
+                                                          {"utf-8", Encoding::utf8},
+                                                          {"utf-16le", Encoding::utf16le},
+                                                          {"utf-16be", Encoding::utf16be},
+                                                          {"windows-1252", Encoding::windows1252}};
+
+}  // namespace detail
 }  // namespace neurosketch

@@ -2,10 +2,12 @@
 
 // The options that say which table to make of a CSV file.
 
+#include <cstdint>
 #include <functional>
 #include <string>
 #include <vector>
 
+#include "neurosketch/error.hpp"
 #include "neurosketch/table/csv_format.hpp"
 
 namespace neurosketch {
@@ -27,4 +29,16 @@ struct CsvOptions {
   std::function<void(const std::string&)> note{};
 };
 
+namespace detail {
+
+/// A quiet NaN whose payload no arithmetic and no cell produces.
+inline constexpr std::uint64_t blank_cell_bits = 0x7FF8'0000'B1A2'C000;
+
+/// A cell that does not fit a column which could be text, if it had more like it.
+class StrayWord : public Error {
+ public:
+  using Error::Error;
+};
+
+}  // namespace detail
 }  // namespace neurosketch

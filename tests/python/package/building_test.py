@@ -91,6 +91,15 @@ class Building(InFolder):
             6000,
         )
 
+    def test_a_csv_file_beyond_memory_is_read_in_pieces(self):
+        rows = 30000
+        (self.folder / "t.csv").write_text("zip\n" + "007\n7\n7\n" * (rows // 3))
+        for memory in (0, 1):
+            sketch = neurosketch.build(
+                self.folder / "t.csv", where="zip:text", aggregate="count", memory=memory, **QUICK
+            )
+            self.assertEqual(sketch.answer({"zip": ["007", "7"]}).tolist(), [rows / 3, 2 * rows / 3])
+
     def test_long_numbers_name_the_same_category_as_integers_and_as_floats(self):
         sketch = neurosketch.build(
             {"id": [123456789012, 123456789012, 7]}, where="id", text="id", aggregate="count", **QUICK

@@ -95,6 +95,7 @@ def build(
     }
     if not isinstance(csv, Csv | None) or (csv and isinstance(csv.names, str)):
         raise TypeError(f"csv: expected a neurosketch.Csv, with any names as a list, found {csv!r}")
+    counts = {name: whole_number(name, value) for name, value in counts.items()}
     job = Job(
         where=texts_of(where),
         aggregate=",".join(texts_of(aggregate)),
@@ -110,7 +111,7 @@ def build(
         confidence=float(confidence),
         effort=float(effort),
         device=str(device),
-        **{name: whole_number(name, value) for name, value in counts.items()},
+        **counts,
     )
     for name in job.aggregate.split(","):
         if _serving.aggregate_name(name.strip()) != "count" and not job.measure:

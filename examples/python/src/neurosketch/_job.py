@@ -44,6 +44,7 @@ class Job:
     threads: int = 0
     device: str = ""
     csv: Csv = Csv()
+    has_category: bool = False  # as the table's schema shows
 
     @property
     def columns(self) -> list[str]:
@@ -68,17 +69,9 @@ class Job:
                 raise Error(f"expected one column named {column!r}, found {found.count(column)}")
         return columns
 
-    def for_categories(self, has_category: bool) -> "Job":
-        """A box becomes a filter if it has a category or several aggregates."""
-        if self.predicate == "box" and (has_category or self.text or "," in self.aggregate):
-            return replace(self, predicate="filter")
-        if self.predicate != "filter" and (has_category or self.text):
-            raise Error(f"where: expected numbers or dates for the predicate {self.predicate!r}, found text")
-        return self
-
     def for_schema(self, schema: Any) -> "Job":
         """The job for a table with this pyarrow schema."""
         job = self.among(schema.names)
-        return job.for_categories(
-            any("string" in str(field.type) for field in schema if field.name in job.where)
+        return replace(
+            job, has_category=any("string" in str(each.type) for each in schema if each.name in job.where)
         )

@@ -14,17 +14,6 @@ Numbers = NDArray[np.float64]
 TICKS_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 
-def query_columns(facts: "_serving.Facts") -> list[str]:
-    """A name for each of a query's numbers. A category or a boolean gives both sides of a box."""
-    names = list(facts["query_columns"])
-    if len(names) != facts["parameters"]:
-        return [f"p{index}" for index in range(facts["parameters"])]
-    for index, (name, kind) in enumerate(facts["columns"]):
-        if facts["predicate"] in ("box", "filter") and kind in ("category", "boolean"):
-            names[index] = names[len(facts["columns"]) + index] = name
-    return names
-
-
 def numbers_of(queries: Any, sketch: _serving.Loaded, facts: "_serving.Facts") -> Numbers:
     """An array whose last axis holds one query."""
     if (
@@ -40,11 +29,12 @@ def numbers_of(queries: Any, sketch: _serving.Loaded, facts: "_serving.Facts") -
     given = np.asarray(queries)
     if given.dtype.kind not in "biuf":
         raise Error(f"expected an array of numbers, found {given.dtype}; give dates in a frame or a dict")
+    names = facts["parameters"]
     if given.shape == (0,):
-        return np.empty((0, facts["parameters"]))
-    if given.shape[-1:] != (facts["parameters"],):
+        return np.empty((0, len(names)))
+    if given.shape[-1:] != (len(names),):
         raise Error(
-            f"expected {facts['parameters']} numbers in each query ({', '.join(facts['query_columns'])}), found the shape {given.shape}"
+            f"expected {len(names)} numbers in each query ({', '.join(names)}), found the shape {given.shape}"
         )
     if np.ma.is_masked(queries):
         given = queries.astype(np.float64).filled(np.nan)
@@ -59,7 +49,7 @@ def by_name(queries: Any, sketch: _serving.Loaded, facts: "_serving.Facts") -> N
     if is_from(queries, "duckdb"):
         queries = pyarrow.table(queries)
 
-    names, labels, count = query_columns(facts), column_names(queries), len(facts["columns"])
+    names, labels, count = facts["query_columns"], column_names(queries), len(facts["columns"])
     is_box = facts["predicate"] in ("box", "filter")
     if len(set(names)) < len(names) - sum(
         is_box and kind in ("category", "boolean") for _, kind in facts["columns"]

@@ -15,7 +15,7 @@ class Facts(TypedDict):
     cpp_type: str
     predicate: str
     aggregates: str
-    parameters: int
+    parameters: list[str]
     knows_types: bool
     columns: list[tuple[str, str]]
     query_columns: list[str]
@@ -24,10 +24,7 @@ class Loaded:
     def describe(self) -> Facts: ...
     def to_bytes(self) -> bytes: ...
     def answer(
-        self, queries: NDArray[np.float64], aggregate: str, answers: NDArray[np.float64], /
-    ) -> None: ...
-    def estimate(
-        self, queries: NDArray[np.float64], aggregate: str, estimates: NDArray[np.float64], /
+        self, queries: NDArray[np.float64], aggregate: str, results: NDArray[np.float64], /
     ) -> None: ...
     def convert_bounds(self, column: int, kind: str, bounds: NDArray[np.float64], /) -> None: ...
     def sql(self, statement: str, parameters: list[float | str], /) -> tuple[list[Key], list[Aggregate]]: ...

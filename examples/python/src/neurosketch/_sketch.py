@@ -5,7 +5,7 @@ from __future__ import annotations
 import datetime
 import html
 import os
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from . import _serving
@@ -88,9 +88,7 @@ class Sketch:
     @property
     def query_columns(self) -> list[str]:
         """The names that `answer` and `estimate` take, such as `distance_lo`. They are those of the command's query files."""
-        from ._queries import query_columns
-
-        return list(dict.fromkeys(query_columns(self._facts)))
+        return list(dict.fromkeys(self._facts["query_columns"]))
 
     def answer(self, queries: Any, aggregate: str | None = None) -> NDArray[np.float64]:
         """The estimated aggregate for each query. Other threads run meanwhile.
@@ -101,13 +99,13 @@ class Sketch:
                 then all the upper ones, with infinities for open sides.
             aggregate: Which to answer, if the sketch has several.
         """
-        return self._ask(self._native.answer, queries, aggregate, ())
+        return self._ask(queries, aggregate, ())
 
     def estimate(self, queries: Any, aggregate: str | None = None) -> Estimates:
         """As `answer`, with an interval and a status for each query."""
         import numpy
 
-        found = self._ask(self._native.estimate, queries, aggregate, (4,))
+        found = self._ask(queries, aggregate, (4,))
         statuses = numpy.array(STATUSES, object)[found[..., 3].astype(numpy.intp), ...]
         return Estimates(found[..., 0], found[..., 1], found[..., 2], statuses)
 
@@ -151,9 +149,7 @@ class Sketch:
     def _repr_html_(self) -> str:
         return self.report._repr_html_() if self.report else f"<pre>{html.escape(repr(self))}</pre>"
 
-    def _ask(
-        self, call: Callable[..., None], queries: Any, aggregate: str | None, shape: tuple[int, ...]
-    ) -> NDArray[np.float64]:
+    def _ask(self, queries: Any, aggregate: str | None, shape: tuple[int, ...]) -> NDArray[np.float64]:
         import numpy
 
         from ._queries import numbers_of
@@ -170,7 +166,9 @@ class Sketch:
         rows = numbers.reshape(-1, numbers.shape[-1])
         found = numpy.empty((len(rows), *shape))
         for start in range(0, len(rows), QUERIES_AT_ONCE):
-            call(rows[start : start + QUERIES_AT_ONCE], chosen, found[start : start + QUERIES_AT_ONCE])
+            self._native.answer(
+                rows[start : start + QUERIES_AT_ONCE], chosen, found[start : start + QUERIES_AT_ONCE]
+            )
         return found.reshape(numbers.shape[:-1] + shape)
 
 

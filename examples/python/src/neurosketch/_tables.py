@@ -81,8 +81,7 @@ def csv_rows(path: bytes, job: Job) -> tuple[Job, Any]:
             told.add(note)
             warnings.warn(note.decode(errors="backslashreplace"), TableWarning, stacklevel=4)
 
-    job = job.among(training().csv_header(job, path))
-    job = job.for_categories(training().csv_has_category(job, path))
+    job = job.among(job.where)  # the reader takes off `:text`, once it has the header
     return job, training().csv_rows(job, path, warn)
 
 

@@ -7,6 +7,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -21,21 +22,13 @@
 #include "neurosketch/table/csv/records.hpp"
 #include "neurosketch/table/csv/rows.hpp"
 #include "neurosketch/table/csv/types.hpp"
-#include "neurosketch/table/csv_format.hpp"
+#include "neurosketch/table/csv_options.hpp"
 #include "neurosketch/table/pieces.hpp"
 
 namespace neurosketch::detail {
 
-/// A quiet NaN whose payload no arithmetic and no cell produces.
-inline constexpr std::uint64_t blank_cell_bits = 0x7FF8'0000'B1A2'C000;
 /// Rows are read in rounds of this many whatever the size of a piece, so that pieces change no result.
 inline constexpr std::size_t rows_per_round = 4096;
-
-/// A cell that does not fit a column which could be text, if it had more like it.
-class StrayWord : public Error {
- public:
-  using Error::Error;
-};
 
 /// Turns the cells of one column into doubles.
 class CellReader {
@@ -56,22 +49,13 @@ class CellReader {
 
   /// Call it before the first cell. `padded` says that spaces around a category's name are no part of it.
   void expect(ColumnType type, Text text, bool padded) noexcept {
-    if (type == ColumnType::category) kind_ = Kind::text;
-    if (type == ColumnType::boolean) kind_ = Kind::boolean;
+    if (type == ColumnType::category || type == ColumnType::boolean) type_ = type;
     text_ = text;
     padded_ = padded;
   }
 
   /// The type of the cells so far.
-  [[nodiscard]] ColumnType type() const noexcept {
-    switch (kind_) {
-      case Kind::date: return ColumnType::date;
-      case Kind::clock: return ColumnType::time_of_day;
-      case Kind::boolean: return ColumnType::boolean;
-      case Kind::text: return ColumnType::category;
-      default: return ColumnType::number;
-    }
-  }
+  [[nodiscard]] ColumnType type() const noexcept { return type_.value_or(ColumnType::number); }
 
   Convention& decimal() noexcept { return decimal_; }
   Convention& dates() noexcept { return dates_; }
@@ -83,8 +67,8 @@ class CellReader {
   [[nodiscard]] bool groups_by_comma() const noexcept { return has_integer_ && has_padded_group_; }
 
   [[nodiscard]] ValueKind value_kind() const noexcept {
-    if (kind_ == Kind::number) return ValueKind::number;
-    return kind_ == Kind::date ? ValueKind::date : ValueKind::other;
+    if (type_ == ColumnType::number) return ValueKind::number;
+    return type_ == ColumnType::date ? ValueKind::date : ValueKind::other;
   }
 
   void append(std::string_view cell, ReadColumn& column) {
@@ -101,7 +85,7 @@ class CellReader {
       }
     } else if (inner.empty()) {
       values.push_back(std::bit_cast<double>(blank_cell_bits));
-    } else if (kind_ == Kind::text) {
+    } else if (type_ == ColumnType::category) {
       append_name(cell, inner, column);
     } else if (role_ == CsvRole::queries && (inner == "inf" || inner == "-inf")) {
       values.push_back(nearest_double(inner));
@@ -112,7 +96,7 @@ class CellReader {
 
   /// At the end of the file: words in the first rows do not make text of a column of numbers.
   void refuse_stray_words(const ReadColumn& column) const {
-    if (kind_ != Kind::text || text_ != Text::detect) return;
+    if (type_ != ColumnType::category || text_ != Text::detect) return;
     TypeVotes votes;
     for (const auto& [key, entry] : column.categories.entries()) votes.add(entry.name, order_, entry.rows);
     if (votes.mostly_text()) return;
@@ -135,8 +119,6 @@ class CellReader {
   }
 
  private:
-  enum class Kind { unknown, number, date, clock, boolean, text };
-
   void append_name(std::string_view cell, std::string_view name, ReadColumn& column) {
     std::string decoded;
     if (!std::ranges::all_of(name, [](unsigned char c) { return c > '"' && c < 0x80; })) {
@@ -173,13 +155,13 @@ class CellReader {
     const std::string text = file_->text_of(cell);
     const std::string lower = folded(text);
     const std::string_view value = without_text_guard(lower);
-    const bool zero_date = kind_ == Kind::date && value == "00000000";
+    const bool zero_date = type_ == ColumnType::date && value == "00000000";
     if (const NumberText number = read_number(value); number.readings.any() && !zero_date) {
       append_written_number(number, text, values);
     } else if (const DateText date = read_date(value, order_); date.readings.any()) {
       append_date(date, text, values);
     } else if (const ClockTime time = read_clock(value, false); !std::isnan(time.seconds + time.fraction)) {
-      become(Kind::clock, text);
+      become(ColumnType::time_of_day, text);
       if (first_short_time_.line == 0 && value.size() <= std::string_view("12:30").size() &&
           !value.ends_with('m'))
         first_short_time_ = {file_->line(), text};
@@ -189,8 +171,8 @@ class CellReader {
     } else if (is_nan_word(value)) {
       values.push_back(no_reading);
     } else if (const double truth = read_truth(value);
-               !std::isnan(truth) && (text_ == Text::never || kind_ == Kind::boolean)) {
-      become(Kind::boolean, text);
+               !std::isnan(truth) && (text_ == Text::never || type_ == ColumnType::boolean)) {
+      become(ColumnType::boolean, text);
       values.push_back(truth);
     } else {
       refuse_kind(text);
@@ -202,14 +184,14 @@ class CellReader {
     if (std::isinf(readings.first)) {
       if (role_ == CsvRole::table) expected("a finite number", text);
       values.push_back(readings.first);
-    } else if (kind_ == Kind::date) {
+    } else if (type_ == ColumnType::date) {
       const bool bare = number.unit.empty() && side_shown(readings) != Side::second;
       const double seconds = bare ? number_as_date(readings.first) : no_reading;
       if (std::isnan(seconds)) expected(kind_name(), text);
       values.push_back(seconds);
     } else {
       check_unit(number.unit, text);
-      become(Kind::number, text);
+      become(ColumnType::number, text);
       takes_plain_ = unit_ != "%";
       if (std::abs(readings.first) > std::abs(readings.second) && std::fmod(readings.first, 10) == 0) {
         has_padded_group_ = true;
@@ -222,13 +204,14 @@ class CellReader {
   void check_unit(std::string_view unit, std::string_view text) {
     if (unit == unit_ || (unit.empty() && unit_ != "%")) return;
     if (!unit_.empty()) expected("a number in " + excerpt_in_quotes(unit_) + " like those above it", text);
-    if (unit == "%" && kind_ == Kind::number) expected("a number without '%' like those above it", text);
+    if (unit == "%" && type_ == ColumnType::number)
+      expected("a number without '%' like those above it", text);
     unit_ = unit;
   }
 
   void append_date(const DateText& date, std::string_view text, std::vector<double>& values) {
-    if (kind_ == Kind::number) reread_as_dates(text, values);
-    become(Kind::date, text);
+    if (type_ == ColumnType::number) reread_as_dates(text, values);
+    become(ColumnType::date, text);
     if (date.may_start_with_year && !dates_.given() && dates_.side() != Side::second &&
         (side_shown(date.readings) == Side::first || dates_.side() == Side::first)) {
       fail(file_->line(), excerpt_in_quotes(text) +
@@ -250,13 +233,13 @@ class CellReader {
       value = number_as_date(value);
       if (std::isnan(value)) expected(kind_name(), text);
     }
-    kind_ = Kind::date;
+    type_ = ColumnType::date;
     takes_plain_ = false;
   }
 
-  void become(Kind kind, std::string_view text) {
-    if (kind_ != Kind::unknown && kind_ != kind) refuse_kind(text);
-    kind_ = kind;
+  void become(ColumnType type, std::string_view text) {
+    if (type_ && type_ != type) refuse_kind(text);
+    type_ = type;
   }
 
   [[noreturn]] void refuse_kind(std::string_view text) const {
@@ -269,14 +252,9 @@ class CellReader {
     return "; if the column is text, name it as " + excerpt_in_quotes(name_ + ":text");
   }
 
-  [[nodiscard]] const char* kind_name() const noexcept {
-    switch (kind_) {
-      case Kind::number: return "a number";
-      case Kind::date: return "a date";
-      case Kind::clock: return "a time of day";
-      case Kind::boolean: return "true or false";
-      default: return "a number or a date";
-    }
+  [[nodiscard]] std::string kind_name() const {
+    if (type_ == ColumnType::boolean) return "true or false";
+    return type_ ? "a " + std::string(to_string(*type_)) : "a number or a date";
   }
 
   static std::string reason(const Convention& convention, const std::string& flag) {
@@ -304,7 +282,7 @@ class CellReader {
   DateOrder order_;
   Convention decimal_;
   Convention dates_;
-  Kind kind_ = Kind::unknown;
+  std::optional<ColumnType> type_;  // until a cell shows it, none
   Text text_ = Text::never;
   bool padded_ = false;
   CellSeen first_word_;

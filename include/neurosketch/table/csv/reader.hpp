@@ -26,7 +26,6 @@ namespace neurosketch::detail {
 
 /// How long ambiguous cells may wait: just over twelve days of one row a second.
 inline constexpr std::size_t most_waiting_rows = std::size_t{1} << 20;
-inline constexpr std::size_t most_query_rows = 100'000'000;
 /// Unused cells, from the top of the file, that are searched for a decimal mark.
 inline constexpr std::size_t sampled_unused_cells = 2000;
 

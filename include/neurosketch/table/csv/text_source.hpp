@@ -1,75 +1,33 @@
 #pragma once
 
-// Opens a file or standard input, and decodes it to UTF-8.
+// Decodes bytes to UTF-8.
 
 #include <array>
-#include <cerrno>
 #include <cstddef>
-#include <cstdio>
-#include <filesystem>
-#include <functional>
-#include <memory>
 #include <string>
 #include <string_view>
-#include <system_error>
 #include <utility>
 
 #include "neurosketch/error.hpp"
+#include "neurosketch/table/byte_source.hpp"
 #include "neurosketch/table/cells/text.hpp"
 #include "neurosketch/table/csv_format.hpp"
 
 namespace neurosketch::detail {
 
-/// Bytes, and a name for messages. `read` gives fewer than were asked for only at the end.
-struct ByteSource {
-  std::string name;
-  std::function<std::size_t(char*, std::size_t)> read;
-};
-
-/// `bytes` must outlive the source.
-inline ByteSource source_of(std::string name, std::string_view bytes) {
-  return {std::move(name), [bytes](char* out, std::size_t size) mutable {
-            const std::size_t count = bytes.copy(out, size);
-            bytes.remove_prefix(count);
-            return count;
-          }};
-}
-
-using OpenBytes = ByteSource (*)(const std::filesystem::path&);
-
-inline ByteSource open_bytes(const std::filesystem::path& path) {
-  constexpr std::size_t most_path_bytes = 1000;  // in a message; a path cut short is of little use
-  const bool piped = path == "-";
-  const std::string name = piped ? "standard input" : printable(path.string(), most_path_bytes);
-  std::FILE* const opened = piped ? stdin : std::fopen(path.string().c_str(), "rb");
-  if (opened == nullptr) throw Error(name + ": cannot open: " + std::generic_category().message(errno));
-  const std::shared_ptr<std::FILE> file(opened, [piped](std::FILE* done) {
-    if (!piped) std::fclose(done);
-  });
-  return {name, [file, name](char* out, std::size_t size) {
-            const std::size_t count = std::fread(out, 1, size, file.get());
-            if (std::ferror(file.get()) != 0) {
-              throw Error(name + ": cannot read: " + std::generic_category().message(errno));
-            }
-            return count;
-          }};
-}
-
 /// Decodes a file block by block. Bytes with no declared encoding pass through unchanged, because
 /// the first one that tells UTF-8 from Windows-1252 may be anywhere: `repair` decides cell by cell.
 class TextSource {
  public:
-  static constexpr std::size_t block_bytes = std::size_t{1} << 16;
-
   TextSource(ByteSource bytes, Encoding encoding) : bytes_(std::move(bytes)), encoding_(encoding) {}
 
   [[nodiscard]] const std::string& name() const noexcept { return bytes_.name; }
   [[nodiscard]] bool ended() const noexcept { return ended_; }
 
   void append_block(std::string& out) {
-    block_.resize(block_bytes);
-    std::string_view block(block_.data(), bytes_.read(block_.data(), block_bytes));
-    ended_ = block.size() < block_bytes;
+    const std::string bytes = take_bytes(bytes_, read_block_bytes);
+    std::string_view block = bytes;
+    ended_ = block.size() < read_block_bytes;
     if (!std::exchange(started_, true)) detect(block);
     switch (encoding_) {
       case Encoding::utf16le:
@@ -105,7 +63,7 @@ class TextSource {
     using namespace std::string_view_literals;
     constexpr std::array<std::pair<std::string_view, std::string_view>, 10> formats{{
         {"BZh91AY&SY", "bzip2 data; decompress it first, or pipe it in"},
-        {"\x1F\x8B", "gzip data; decompress it first"},
+        {gzip_magic, "gzip data; decompress it first"},
         {"\xFD\x37zXZ", "xz data; decompress it first, or pipe it in"},
         {"\x28\xB5\x2F\xFD", "zstd data; decompress it first, or pipe it in"},
         {"PK\x03\x04", "a zip archive or a workbook; save the table as CSV"},
@@ -147,7 +105,6 @@ class TextSource {
 
   ByteSource bytes_;
   Encoding encoding_;
-  std::string block_;
   char32_t surrogate_ = 0;  // the first half of a pair, which may end a block
   bool started_ = false;
   bool ended_ = false;

@@ -1,16 +1,28 @@
-#include "html_report.hpp"
+#include "reports.hpp"
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <vector>
 
-#include "arguments.hpp"
 #include "console.hpp"
-#include "text_report.hpp"
 
 namespace cli {
 namespace {
+
+/// Such as "10-99 rows".
+std::string band_name(const ns::Report::Band& band) {
+  if (band.least_rows == 0) return "0 rows";
+  return full(band.least_rows) + (band.least_rows >= 1e5 ? "+" : "-" + full(10 * band.least_rows - 1)) +
+         " rows";
+}
+
+/// The coverage, the error and the count of a kind of query, or of a band of rows.
+template <class Part>
+std::string figures_of(const Part& part) {
+  return percent(part.coverage) + " covered, error " + rounded(part.error) + ", " +
+         std::to_string(part.queries) + " queries";
+}
 
 std::string escaped(std::string_view text) {
   std::string result;
@@ -141,8 +153,9 @@ std::string band_plots(const ns::Report& report, double confidence) {
 }
 
 /// A box is placed at its middle, a half-space at its normal, and any other shape at its first two numbers.
-std::string error_map(const ns::DynamicSketch& sketch, const ns::Report& report) {
-  const std::string predicate = sketch.function().predicate();
+std::string error_map(const ns::detail::Subject& subject, const ns::Report& report) {
+  if (subject.filter || subject.columns.size() != 2 || subject.function.parameters() < 2) return "";
+  const std::string predicate = subject.predicate();
   std::array<std::vector<double>, 2> places;
   std::vector<double> errors;
   for (std::size_t i = 0; i < report.outcomes.size(); ++i) {
@@ -170,7 +183,7 @@ std::string error_map(const ns::DynamicSketch& sketch, const ns::Report& report)
   double worst = 0;
   for (std::size_t k = 0; k < sums.size(); ++k) worst = std::max(worst, sums[k] /= std::max(counts[k], 1.0));
   const std::string suffix = predicate == "half-space" ? " (normal)" : "";
-  Plot plot("Map of the error", sketch.column_names()[0] + suffix, sketch.column_names()[1] + suffix);
+  Plot plot("Map of the error", subject.columns[0] + suffix, subject.columns[1] + suffix);
   plot.ticks(extents[0], true);
   plot.ticks(extents[1], false);
   for (int k = 0; k < side * side; ++k) {
@@ -183,13 +196,48 @@ std::string error_map(const ns::DynamicSketch& sketch, const ns::Report& report)
                    " (dark). White has no test query with an answer.");
 }
 
-template <class Sketch>
-std::string page_of(const Sketch& sketch, const std::string& aggregates, const ns::Report& report,
-                    const std::string& map) {
-  std::string title =
-      aggregates + (sketch.measure_name().empty() ? "" : " of " + sketch.measure_name()) + " by ";
-  const std::vector<std::string> columns = sketch.column_names();
-  for (std::size_t c = 0; c < columns.size(); ++c) title.append(c == 0 ? "" : ", ") += columns[c];
+}  // namespace
+
+std::string text_report(const ns::Report& report) {
+  std::string text = entry("type", report.type) + entry("bytes", std::to_string(report.bytes)) +
+                     entry("encoder", report.encoder);
+  if (report.rows != 0) {
+    text += entry("rows", std::to_string(report.rows) + " used, " + std::to_string(report.rows_dropped) +
+                              " dropped for missing values");
+  }
+  const std::string untrained = report.aggregates.empty()
+                                    ? "; " + rounded(report.error_without_networks) + " without the networks"
+                                    : "";
+  text += entry("queries", std::to_string(report.training_queries) + " trained on, " +
+                               std::to_string(report.outcomes.size()) +
+                               " held out for this report, labelled by: " + report.engine) +
+          entry("error", rounded(report.error) + " normalised MAE" + untrained + "; " +
+                             percent(report.exact_share) + " of answers exact") +
+          entry("intervals", percent(report.coverage) + " covered; median half-width " +
+                                 rounded(report.median_half_width) + ", a constant one " +
+                                 rounded(report.constant_half_width) + "; the widest tenth holds " +
+                                 percent(report.error_in_widest) + " of the error");
+  for (const ns::Report::Band& band : report.bands) text += entry("  " + band_name(band), figures_of(band));
+  if (report.aggregates.size() > 1) {
+    text += entry("aggregates", "the other figures are of the first");
+    for (const ns::Report::Kind& each : report.aggregates)
+      text += cell("  " + each.name, 19) + figures_of(each) + "\n";
+  }
+  text += entry("kinds", "of query in the workload");
+  for (const ns::Report::Kind& kind : report.kinds)
+    text += cell("  " + kind.name, 19) + figures_of(kind) + "\n";
+  std::vector<std::string> stages;
+  stages.reserve(report.stages.size());
+  for (const auto& [name, seconds] : report.stages)
+    stages.push_back(name + " " + full(std::round(seconds * 100) / 100));
+  text += entry("device", report.device) + entry("seconds", joined_by(", ", stages));
+  for (const std::string& note : report.notes) text += entry("note", note);
+  return text;
+}
+
+std::string html_report(const ns::detail::Subject& subject, double confidence, const ns::Report& report) {
+  const std::string title = subject.aggregates + (subject.measure.empty() ? "" : " of " + subject.measure) +
+                            " by " + joined_by(", ", subject.columns);
   std::string page =
       "<!doctype html>\n<html lang='en'><meta charset='utf-8'><meta name='viewport' "
       "content='width=device-width'>\n<title>" +
@@ -210,30 +258,19 @@ std::string page_of(const Sketch& sketch, const std::string& aggregates, const n
           " test queries" +
           (report.aggregates.empty() ? "; " + percent(report.error_without_networks) + " without the networks"
                                      : ""));
-  for (const ns::Report::Kind& each : report.aggregates) row("Aggregate: " + each.name, kind_figures(each));
-  for (const ns::Report::Kind& kind : report.kinds) row("Queries: " + kind.name, kind_figures(kind));
+  for (const ns::Report::Kind& each : report.aggregates) row("Aggregate: " + each.name, figures_of(each));
+  for (const ns::Report::Kind& kind : report.kinds) row("Queries: " + kind.name, figures_of(kind));
   row("Encoder", report.encoder);
   row("Exact answers", percent(report.exact_share));
-  row("Coverage", percent(report.coverage) + " for " + percent(sketch.confidence()) +
-                      " asked; median half-width " + rounded(report.median_half_width));
+  row("Coverage", percent(report.coverage) + " for " + percent(confidence) + " asked; median half-width " +
+                      rounded(report.median_half_width));
   if (report.rows != 0)
     row("Rows", std::to_string(report.rows) + " used, " + std::to_string(report.rows_dropped) + " dropped");
   row("Sketch", std::to_string(report.bytes) + " bytes, " + report.type);
   row("Trained on", report.device);
   for (const std::string& note : report.notes) row("Note", note);
-  page += "</table>\n<main>" + scatter_plot(report) + band_plots(report, sketch.confidence());
-  return page + map + "</main></html>\n";
-}
-
-}  // namespace
-
-std::string html_report(const ns::DynamicSketch& sketch, const ns::Report& report) {
-  const bool mapped = sketch.column_names().size() == 2 && sketch.function().parameters() >= 2;
-  return page_of(sketch, sketch.function().aggregate(), report, mapped ? error_map(sketch, report) : "");
-}
-
-std::string html_report(const ns::FilterSketch& sketch, const ns::Report& report) {
-  return page_of(sketch, sketch.aggregate_names(), report, "");
+  page += "</table>\n<main>" + scatter_plot(report) + band_plots(report, confidence);
+  return page + error_map(subject, report) + "</main></html>\n";
 }
 
 }  // namespace cli

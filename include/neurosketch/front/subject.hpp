@@ -1,0 +1,114 @@
+#pragma once
+
+// What a sketch of any kind is about, as the command and the Python package see it: its function, its
+// columns, and the names of a query's numbers. To them a query of a filter is a box, with a key for each
+// category.
+
+#include <cmath>
+#include <cstddef>
+#include <functional>
+#include <span>
+#include <string>
+#include <string_view>
+#include <variant>
+#include <vector>
+
+#include "neurosketch/query/filter_function.hpp"
+#include "neurosketch/table/column_names.hpp"
+
+namespace neurosketch::detail {
+
+/// The key of the group of all the categories that a sketch has no names for.
+inline constexpr std::string_view other_categories_key = "(other categories)";
+
+using AnyFunction = std::variant<QueryFunction, FilterFunction>;
+
+/// Chooses the kind of sketch. A box becomes a filter if it has a category or several aggregates.
+inline AnyFunction choose_function(std::string_view predicate, std::size_t columns,
+                                   std::string_view aggregates, const std::vector<double>& size,
+                                   bool has_category) {
+  const bool several = aggregates.find(',') != std::string_view::npos;
+  if (predicate == "filter" || (predicate == "box" && (has_category || several)))
+    return FilterFunction::named(aggregates);
+  return QueryFunction(predicate, columns, aggregates, size);
+}
+
+/// A query function with the columns that it uses.
+struct Subject {
+  std::vector<std::string> columns;
+  std::string measure;
+  std::string aggregates;  ///< With commas between them.
+  QueryFunction function;  ///< For a filter: a box.
+  bool filter = false;
+  std::vector<ColumnType> types{};  ///< Empty before the table is open, or for a sketch that records none.
+  /// With `types`: the columns with their extremes, which may take a reading of the table.
+  std::function<std::vector<ColumnInfo>()> describe{};
+  bool describing_is_slow = false;
+
+  [[nodiscard]] std::string predicate() const { return filter ? "filter" : function.predicate(); }
+  [[nodiscard]] bool takes_boxes() const { return function.predicate() == "box"; }
+  [[nodiscard]] bool holds(std::size_t column, ColumnType type) const {
+    return column < types.size() && types[column] == type;
+  }
+
+  /// A name for each of a query's numbers, such as `x_lo`.
+  [[nodiscard]] std::vector<std::string> parameter_names() const {
+    std::vector<std::string> names = with_facts(function.internals().signature.predicate,
+                                                [&](auto facts) { return facts.file_columns(columns); });
+    while (names.size() < function.parameters()) names.push_back("p" + std::to_string(names.size()));
+    return names;
+  }
+
+  /// The column of a query file that gives each of those numbers. One cell gives both sides of a box for a
+  /// category, and for a boolean unless the file's `header` has a range for it.
+  [[nodiscard]] std::vector<std::string> query_columns(const std::vector<std::string>& header = {}) const {
+    std::vector<std::string> names = parameter_names();
+    for (std::size_t c = 0; c < columns.size() && takes_boxes(); ++c) {
+      if (holds(c, ColumnType::category) || (holds(c, ColumnType::boolean) && !has_column(header, names[c])))
+        names[c] = names[columns.size() + c] = columns[c];
+    }
+    return names;
+  }
+
+  /// Makes `conditions` the filter that a box stands for, in the memory that they have. False for a NaN.
+  bool set_conditions(Conditions& conditions, std::span<const double> box) const {
+    conditions.resize(types.size());
+    bool valid = true;
+    for (std::size_t c = 0; c < types.size(); ++c) {
+      const double low = box[c];
+      const double high = box[types.size() + c];
+      valid &= !std::isunordered(low, high);
+      Condition& condition = conditions[c];
+      condition.keys.clear();
+      condition.ranges.clear();
+      condition.inverted = condition.missing = low == -infinity && high == infinity;
+      if (condition.inverted) continue;
+      if (types[c] == ColumnType::category) {
+        condition.keys.push_back(low);
+      } else if (low < high) {
+        condition.ranges.push_back({.low = low, .high = high, .high_open = true});
+      }
+    }
+    return valid;
+  }
+};
+
+/// Of a `FilterSketch` or a `DynamicSketch`.
+template <class Sketch>
+Subject subject_of(const Sketch& sketch) {
+  Subject subject{sketch.column_names(), sketch.measure_name(), "", {"box", 1, "count"}};
+  subject.describe = [columns = sketch.columns()] { return columns; };
+  for (const ColumnInfo& column : sketch.columns()) subject.types.push_back(column.type);
+  if constexpr (requires { sketch.aggregate_names(); }) {
+    subject.aggregates = sketch.aggregate_names();
+    subject.function = {"box", subject.columns.size(), "count"};
+    subject.filter = true;
+  } else {
+    subject.function = sketch.function();
+    subject.aggregates = subject.function.aggregate();
+    if (!sketch.knows_types()) subject.types.clear();
+  }
+  return subject;
+}
+
+}  // namespace neurosketch::detail
