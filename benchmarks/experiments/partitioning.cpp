@@ -27,16 +27,18 @@ class NodeErrors {
     const Problem& problem = bench.problem;
     Model full = bench.blank(with_leaves(slots));
     complexities_ = partition(full, bench.examples(full), full_height, bench.options.seed);
-    const auto evaluator = evaluator_of(full);
+    const ns::detail::Head head(full, 0);
+    const auto leaves = leaves_of(full, head);
+    const auto asked = of_kind(problem.queries, ns::detail::QueryKind::logged);
     std::vector<float> features(full.layout.feature_room);
     std::vector<std::size_t> slot_of(problem.queries.size());
     double total = 0;
     for (std::size_t i = 0; i < slot_of.size(); ++i) {
       if (std::isnan(problem.truths[i])) continue;
-      encode_query(full, problem.queries[i].data(), features.data());
-      const std::size_t slot = evaluator.slot(features.data());
+      full.door.encode(full, 0, asked, i, features.data());
+      const std::size_t slot = leaves.slot(features.data());
       slot_of[i] = slot >> (full.layout.height - full_height);
-      leaf_.at(slot_of[i]) = evaluator.leaf(slot);
+      leaf_.at(slot_of[i]) = leaves.leaf(slot);
       ++queries_.at(slot_of[i]);
       total += std::abs(problem.truths[i]);
     }
@@ -63,11 +65,11 @@ class NodeErrors {
 
   /// Of the tree that a model of the paper's shape holds.
   [[nodiscard]] double of_tree(const Model& merged) const {
-    const auto evaluator = evaluator_of(merged);
+    const ns::detail::Head head(merged, 0);
+    const auto leaves = leaves_of(merged, head);
     double error = 0;
     for (std::size_t first = 0, width = 0; first < slots; first += width) {
-      for (width = 1; first + width < slots && evaluator.leaf(first + width) == evaluator.leaf(first);)
-        ++width;
+      for (width = 1; first + width < slots && leaves.leaf(first + width) == leaves.leaf(first);) ++width;
       error += of_node(full_height - std::countr_zero(width), first);
     }
     return error;

@@ -2,6 +2,9 @@
 
 // Runs a build's stages one by one, for experiments that change one of them.
 
+#include <neurosketch/device/device.hpp>
+#include <neurosketch/train/encoders/choose.hpp>
+#include <neurosketch/train/examples.hpp>
 #include <neurosketch/train/flows/builder.hpp>
 
 #include "lab.hpp"
@@ -9,28 +12,27 @@
 namespace bench {
 
 using ns::detail::Dimensions;
-using ns::detail::Model;
+using Model = ns::detail::TrainingModel;
 
 /// Labels once, and trains many models on the same queries.
 struct Workbench {
   const Problem& problem;
   ns::BuildOptions options;
-  ns::detail::Stages stages{{}};
-  ns::detail::Device device{{}};
-  ns::detail::LocalRows rows{problem.table, problem.function.internals(), {}, {}};
-  ns::detail::BuildInputs inputs{rows, problem.function.internals(),
-                                 (options.workload = problem.workload, options), stages};
-  ns::detail::Builder builder{inputs, device, options, stages};
 
-  Model blank(const Dimensions& shape) {
-    return ns::detail::EncoderStage(inputs, device, options, stages).models({shape}).front();
-  }
+  ns::detail::Device device{{}};
+  std::unique_ptr<ns::detail::Rows> rows =
+      ns::detail::local_rows(problem.table, problem.function.internals(), {});
+  ns::detail::BuildInputs inputs{*rows, problem.function.internals(),
+                                 (options.workload = problem.workload, options)};
+  ns::detail::Builder builder{inputs, device};
+
+  Model blank(const Dimensions& shape) { return encoded_models(inputs, device, {shape}).front(); }
   ns::detail::Examples examples(const Model& model) {
-    return {model, inputs.train(), inputs.train().size(), false};
+    return {model, {model, 0}, inputs.training_set(), ns::detail::Keep::correctable};
   }
 
   void train(Model& model, double share, bool resume = false) {
-    ns::detail::Training training = builder.training(model, share);
+    ns::detail::Training training = builder.training(model, {model, 0}, share);
     training.resume = resume;
     fit_leaves(device, model, examples(model), training, {});
   }

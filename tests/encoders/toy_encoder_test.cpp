@@ -74,7 +74,7 @@ TEST_SUITE("encoders") {
     CHECK(detail::peek<UniformEncoder::Stored>(model.data() + model.layout.encoder_at).rows == 3000);
     CHECK(report.error < report.error_without_networks / 5);
 
-    const detail::Evaluator<NEUROSKETCH_ISA, Spec> evaluator({}, model.data());
+    const detail::Evaluator evaluator(detail::ShapeReader<NEUROSKETCH_ISA, Spec>({}, model.data()));
     const ns::Queries queries = support::draw(table, function, support::enough_queries);
     const auto boxes = queries.as<ns::Box<1>>();
     support::Judgement found;

@@ -240,10 +240,6 @@ class DeviceScan {
   DeviceFrame frame_;
 };
 
-constexpr bool scannable(const Signature& signature) noexcept {
-  return !signature.custom_predicate() && signature.aggregate != AggregateKind::custom;
-}
-
 /// For a quantile the device only counts, twice over, and the host picks the row out of one piece.
 inline Labels label_on_device(Device& device, const Function& function, const Table& table,
                               const Queries& queries, const Tick& tick) {

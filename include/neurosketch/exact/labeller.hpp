@@ -29,18 +29,16 @@ constexpr bool indexes_badly(const Signature& signature) noexcept {
 class Labeller {
  public:
   Labeller(Data data, Function function, LabelOptions options, DeviceChoice device,
-           Incomplete incomplete = Incomplete::keep)
+           RowChoice choice = RowChoice::all)
       : data_(std::move(data)),
         function_(std::move(function)),
         options_(options),
         device_(std::move(device)),
-        incomplete_(incomplete),
+        choice_(choice),
         table_(data_.table()) {
-    const bool needs_memory = options_.engine == Engine::index || options_.engine == Engine::device;
-    piece_rows_ =
-        needs_memory ? std::size_t{1} << 32U : rows_within(options_.memory, function_.signature.columns);
+    size_pieces(function_.signature.columns);
     if (table_ == nullptr) return;
-    UsableRows usable(function_, incomplete_);
+    UsableRows usable(function_, choice_);
     usable_ = usable.of(*table_);
     origin_ = usable.origin();
     if (usable_) table_ = &*usable_;
@@ -57,7 +55,7 @@ class Labeller {
     if (table_ != nullptr) return sink(*table_);
     std::size_t pieces = 0;
     std::size_t rows = 0;
-    UsableRows usable(function_, incomplete_);
+    UsableRows usable(function_, choice_);
     data_.source()(piece_rows_, [&](const Table& read) {
       usable.send(read, [&](const Table& piece) {
         rows += piece.rows();
@@ -74,6 +72,7 @@ class Labeller {
                   std::to_string(*rows_seen_) + " rows, found " + std::to_string(rows));
     }
     rows_seen_ = rows;
+    size_pieces(origin_.types.size());  // only now are a filter's columns known
     if (kept_) table_ = &*kept_;
   }
 
@@ -86,6 +85,11 @@ class Labeller {
   // Of a row against a query. Fewer do not repay starting a device and compiling its kernel.
   static constexpr std::size_t least_device_tests = 10'000'000'000U;
   static constexpr std::size_t sampled_queries = 100;  // enough to tell what a workload is like
+
+  void size_pieces(std::size_t columns) {
+    const bool needs_memory = options_.engine == Engine::index || options_.engine == Engine::device;
+    piece_rows_ = needs_memory ? std::size_t{1} << 32U : rows_within(options_.memory, columns);
+  }
 
   [[nodiscard]] bool prefers_device(const Table& table, const Queries& queries) const {
     if (options_.engine != Engine::automatic) return options_.engine == Engine::device;
@@ -170,7 +174,7 @@ class Labeller {
   Function function_;
   LabelOptions options_;
   DeviceChoice device_;
-  Incomplete incomplete_;
+  RowChoice choice_;
   const Table* table_;
   std::optional<Table> usable_;  // of a table in memory that lacks cells
   TableOrigin origin_;

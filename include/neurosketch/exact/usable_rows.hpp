@@ -12,11 +12,17 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/exact/statistics.hpp"
 #include "neurosketch/query/function.hpp"
 #include "neurosketch/query/missing.hpp"
 #include "neurosketch/table/table.hpp"
 
 namespace neurosketch::detail {
+
+/// Whether a device or another machine can run the function, which is so unless it has a user's code.
+constexpr bool scannable(const Signature& signature) noexcept {
+  return !signature.custom_predicate() && signature.aggregate != AggregateKind::custom;
+}
 
 /// A missing value passes.
 inline void require_degrees(const Table& table) {
@@ -34,6 +40,11 @@ inline void require_degrees(const Table& table) {
 
 inline void require_usable(const Function& function, const Table& table) {
   const Signature& signature = function.signature;
+  if (function.is_filter()) {
+    if (table.columns() > max_columns)
+      throw Error("expected 1 to 32 predicate columns, found " + std::to_string(table.columns()));
+    return require_measure(table.measure_name(), table.measure_type(), function.statistics);
+  }
   if (table.columns() != signature.columns) {
     throw Error("expected a table with " + std::to_string(signature.columns) + " predicate columns, found " +
                 std::to_string(table.columns()));
@@ -63,6 +74,7 @@ inline void require_usable(const Function& function, const Table& table) {
 /// What a table was like before its rows were made usable. Those of pieces merge.
 struct TableOrigin {
   std::vector<ColumnType> types{};  // of the predicate columns
+  bool text_measure = false;
   bool keeps_incomplete = false;
   // Rows that the table kept, and the query function has no use for.
   std::uint64_t without_coordinate = 0;
@@ -78,28 +90,38 @@ struct TableOrigin {
     for (std::size_t c = 0; c < other.types.size(); ++c) {
       if (types[c] == ColumnType::number) types[c] = other.types[c];
     }
+    text_measure = text_measure || other.text_measure;
     keeps_incomplete = keeps_incomplete || other.keeps_incomplete;
     without_coordinate += other.without_coordinate;
     without_measure += other.without_measure;
   }
 };
 
+enum class RowChoice : std::uint8_t {
+  all,
+  complete,   // those that lack no cell, even of a table that keeps the others
+  unmeasured  // for a filter: those that lack the measure, as a table with none
+};
+
 /// One reading of a table, piece by piece. A row with no measure is left out, and so is one that lacks a
-/// coordinate of a shape. For a box, a missing cell becomes `missing_stand_in`.
+/// coordinate of a shape. For a box, a missing cell becomes `missing_stand_in`. A filter takes its rows as
+/// they are.
 class UsableRows {
  public:
-  /// `Incomplete::drop` leaves out every incomplete row, even of a table that keeps them.
-  explicit UsableRows(const Function& function, Incomplete incomplete = Incomplete::keep)
+  explicit UsableRows(const Function& function, RowChoice choice = RowChoice::all)
       : function_(function),
-        keeps_(incomplete == Incomplete::keep),
+        choice_(choice),
+        keeps_(choice != RowChoice::complete),
         fills_(keeps_ && function.signature.traits().open_sides) {}
 
   /// Nothing if the piece is usable as it is.
   [[nodiscard]] std::optional<Table> of(const Table& piece) {
     require_usable(function_, piece);
-    TableOrigin origin{.keeps_incomplete = keeps_ && piece.keeps_incomplete()};
+    TableOrigin origin{.text_measure = piece.measure_type() == ColumnType::category,
+                       .keeps_incomplete = keeps_ && piece.keeps_incomplete()};
     for (std::size_t c = 0; c < piece.columns(); ++c) origin.types.push_back(piece.column_type(c));
     origin_.merge(origin);
+    if (function_.is_filter()) return chosen(piece);
     if (!piece.keeps_incomplete() || is_complete(piece)) return std::nullopt;
 
     std::vector<Column> columns;
@@ -134,6 +156,22 @@ class UsableRows {
     return {name, {values.begin(), values.end()}};
   }
 
+  [[nodiscard]] std::optional<Table> chosen(const Table& piece) const {
+    if (choice_ == RowChoice::all || (!keeps_ && !piece.keeps_incomplete())) return std::nullopt;
+    std::vector<TypedColumn> columns;
+    for (std::size_t c = 0; c < piece.columns(); ++c) {
+      columns.push_back({piece.column_name(c), piece.column_type(c), {}, piece.categories(c)});
+      for (std::size_t row = 0; row < piece.rows(); ++row) {
+        if (!keeps_ || is_nan(piece.measure()[row])) columns[c].values.push_back(piece.column(c)[row]);
+      }
+    }
+    if (choice_ == RowChoice::unmeasured) return Table(std::move(columns), {}, Incomplete::keep);
+    return Table(
+        std::move(columns),
+        {piece.measure_name(), piece.measure_type(), {piece.measure().begin(), piece.measure().end()}},
+        Incomplete::drop, piece.dropped());
+  }
+
   /// Also refuses a column in which the stand-in would not be above every value.
   bool is_complete(const Table& piece) {
     bool complete = std::ranges::none_of(piece.measure(), is_nan);
@@ -157,6 +195,7 @@ class UsableRows {
   }
 
   const Function& function_;
+  RowChoice choice_;
   bool keeps_;
   bool fills_;
   TableOrigin origin_;

@@ -27,7 +27,7 @@ inline std::optional<FilterSketch> unmeasured_rows_sketch(const Model& model) {
   const Byte* const end = model.data() + model.layout.encoder_at + room - sizeof(std::uint32_t);
   const auto bytes = peek<std::uint32_t>(end);
   require_sound(bytes <= room - sizeof(std::uint32_t), fault);
-  FilterSketch companion(FilterModel(end - bytes, bytes));
+  FilterSketch companion(filter_model(end - bytes, bytes));
   require_sound(companion.columns().size() == model.layout.signature.columns && companion.answers({}), fault);
   return companion;
 }

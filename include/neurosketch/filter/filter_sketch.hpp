@@ -13,7 +13,7 @@
 #include <vector>
 
 #include "neurosketch/filter/typed_sketch.hpp"
-#include "neurosketch/filter/validate.hpp"
+#include "neurosketch/model/run_time.hpp"
 #include "neurosketch/model/type_name.hpp"
 
 namespace neurosketch {
@@ -45,27 +45,18 @@ inline std::string filter_type_name(const std::vector<ColumnType>& types,
 /// column.
 class FilterSketch {
  public:
-  /// Throws if the bytes are impossible.
-  explicit FilterSketch(detail::FilterModel model) : model_(std::move(model)) {
-    detail::FilterChecker(model_.data(), model_.bytes()).check();
-    const detail::FilterHeader& header = model_.header();
-    const auto names = detail::unpack_names(
-        {reinterpret_cast<const char*>(model_.data()) + header.names_at, model_.bytes() - header.names_at});
-    detail::require_sound(names.size() == detail::filter_names(header.columns),
-                          "impossible sizes: the names do not fill their block");
-    measure_ = names[header.columns];
-    missing_ = detail::unpack_names(names[header.columns + 1]);
-    for (std::size_t c = 0; c < header.columns; ++c) describe_column(c, names[c]);
-    for (std::size_t i = 0; i < header.statistics; ++i) {
-      if (model_.statistic(i).all_rows == 0)
-        statistics_.push_back({model_.statistic(i).kind, model_.statistic(i).quantile});
-    }
+  /// For the library's own use.
+  explicit FilterSketch(detail::Model model)
+      : model_(std::move(model)), missing_(detail::Remembered::from(model_.remembered).missing) {
+    for (std::size_t c = 0; c + 1 < model_.names.size(); ++c) describe_column(c, model_.names[c]);
+    statistics_ = model_.function.statistics;
+    std::erase_if(statistics_, [](const Statistic& each) { return each.all_rows; });
   }
 
   /// A copy of a static sketch.
   template <TypedFilterSketch S>
   explicit FilterSketch(const S& sketch)
-      : FilterSketch(detail::FilterModel(
+      : FilterSketch(detail::filter_model(
             detail::SketchAccess::bytes(sketch),
             detail::view<detail::FilterHeader>(detail::SketchAccess::bytes(sketch)).bytes)) {}
 
@@ -85,18 +76,17 @@ class FilterSketch {
       }
     }(static_cast<const typename S::Query*>(nullptr));
     auto sketch = std::make_unique<S>(detail::FromWords{});
-    std::memcpy(detail::SketchAccess::bytes(*sketch), model_.data(), model_.bytes());
+    std::memcpy(detail::SketchAccess::bytes(*sketch), model_.data(), model_.layout.bytes);
     return sketch;
   }
 
   /// A filter that does not suit the columns is invalid, and so is an aggregate that the sketch lacks.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Estimate estimate(std::span<const Condition> filter, Statistic statistic) const noexcept {
-    const detail::FilterEvaluator<Isa> evaluator(model_.data());
-    const detail::StatisticEntry* const entry = evaluator.find(statistic);
+    const detail::StatisticEntry* const entry = detail::FilterEncoder<Isa>(model_.data()).find(statistic);
     if (entry == nullptr || filter.size() != columns_.size())
       return {detail::no_value, detail::no_value, detail::no_value, Status::invalid};
-    return evaluator.estimate({Views(filter).each}, *entry);
+    return detail::RunTimeFor<Isa>::estimate(model_, *entry, Views(filter).each);
   }
 
   /// Of its first aggregate.
@@ -110,10 +100,9 @@ class FilterSketch {
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Groups group_by(std::span<const Condition> filter, std::span<const GroupKey> keys,
                                 Statistic statistic, std::span<Group> groups) const noexcept {
-    const detail::StatisticEntry* const entry = detail::FilterEvaluator<Isa>(model_.data()).find(statistic);
+    const detail::StatisticEntry* const entry = detail::FilterEncoder<Isa>(model_.data()).find(statistic);
     if (entry == nullptr || filter.size() != columns_.size()) return {{}, false};
-    return detail::Grouper<Isa>(model_.data(), *entry)
-        .run(Views(filter).each, keys.data(), keys.size(), groups.data(), groups.size());
+    return detail::RunTimeFor<Isa>::group_by(model_, *entry, Views(filter).each, keys, groups);
   }
 
   /// False for buckets of a category, for over a million buckets, and for each value of a column whose values
@@ -126,7 +115,7 @@ class FilterSketch {
   /// A sketch of COUNT answers both `count(m)` and `count(*)`.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] bool answers(Statistic statistic) const noexcept {
-    return detail::FilterEvaluator<Isa>(model_.data()).find(statistic) != nullptr;
+    return detail::FilterEncoder<Isa>(model_.data()).find(statistic) != nullptr;
   }
 
   /// The aggregates that it was built for, in the order given.
@@ -147,28 +136,30 @@ class FilterSketch {
   /// The same columns with their types and extremes.
   [[nodiscard]] const std::vector<ColumnInfo>& columns() const noexcept { return columns_; }
   /// Empty for a COUNT with no measure.
-  [[nodiscard]] const std::string& measure_name() const noexcept { return measure_; }
+  [[nodiscard]] const std::string& measure_name() const noexcept { return model_.names.back(); }
   /// The name of each key that the sketch holds for a column.
   [[nodiscard]] const std::map<double, std::string>& categories(std::size_t column) const {
     return categories_.at(column);
   }
   /// How many rarer ones the column has. They are in the group `other_categories`.
   [[nodiscard]] std::size_t unnamed_categories(std::size_t column) const noexcept {
-    return column < columns_.size() ? model_.axis(column).unnamed : 0;
+    return column < columns_.size()
+               ? detail::view<detail::FilterAxis>(model_.data() + detail::axis_at(column)).unnamed
+               : 0;
   }
   /// The spellings of a missing value that its build was told of, in `BuildOptions::missing`.
   [[nodiscard]] const std::vector<std::string>& missing() const noexcept { return missing_; }
   /// Whether its table was read without the rows that lack a cell.
-  [[nodiscard]] bool drops_incomplete() const noexcept { return model_.header().drops_incomplete != 0; }
+  [[nodiscard]] bool drops_incomplete() const noexcept { return model_.drops_incomplete(); }
   /// The rows that some aggregate of the sketch takes.
-  [[nodiscard]] double rows() const noexcept { return model_.header().rows; }
+  [[nodiscard]] double rows() const noexcept { return model_.rows(); }
   /// The share of exact answers that the intervals were calibrated to hold.
-  [[nodiscard]] double confidence() const noexcept { return model_.header().confidence; }
+  [[nodiscard]] double confidence() const noexcept { return model_.confidence(); }
   /// The size of its file.
-  [[nodiscard]] std::size_t bytes() const noexcept { return detail::file_frame_bytes + model_.bytes(); }
+  [[nodiscard]] std::size_t bytes() const noexcept { return detail::file_frame_bytes + model_.layout.bytes; }
   /// The budget that it was built for.
   [[nodiscard]] std::size_t budget() const noexcept {
-    return detail::greater<std::size_t>(model_.header().budget, bytes());
+    return detail::greater<std::size_t>(model_.filter_header().budget, bytes());
   }
 
   /// The static type that loads this sketch, with `ns` for the namespace.
@@ -178,7 +169,7 @@ class FilterSketch {
     return detail::filter_type_name(types, statistics_, budget());
   }
   /// For the library's own use.
-  [[nodiscard]] const detail::FilterModel& internals() const noexcept { return model_; }
+  [[nodiscard]] const detail::Model& internals() const noexcept { return model_; }
 
  private:
   union Views {
@@ -199,12 +190,11 @@ class FilterSketch {
       named.emplace_hint(named.end(), axis.knot(k), detail::take_category(packed));
   }
 
-  detail::FilterModel model_;
+  detail::Model model_;
   std::vector<ColumnInfo> columns_;
   std::vector<Statistic> statistics_;
   std::vector<std::map<double, std::string>> categories_;
   std::vector<std::string> missing_;
-  std::string measure_;
 };
 
 }  // namespace neurosketch

@@ -9,8 +9,8 @@
 #include <span>
 #include <string_view>
 
-#include "neurosketch/filter/grouper.hpp"
-#include "neurosketch/filter/model.hpp"
+#include "neurosketch/encoders/filter/names.hpp"
+#include "neurosketch/model/grouper.hpp"
 #include "neurosketch/model/static_sketch.hpp"
 
 namespace neurosketch {
@@ -42,7 +42,7 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
   template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] double answer(const Query& filter) const noexcept {
     const auto views = detail::views_of(filter);
-    return detail::FilterEvaluator<Isa>(data()).answer({&views[0]}, statistic<One, Isa>());
+    return detail::filter_answer<Isa>(data(), statistic<One, Isa>(), {&views[0]});
   }
 
   /// Answers as many filters as both spans hold.
@@ -62,7 +62,7 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
   template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Estimate estimate(const Query& filter) const noexcept {
     const auto views = detail::views_of(filter);
-    return detail::FilterEvaluator<Isa>(data()).estimate({&views[0]}, statistic<One, Isa>());
+    return detail::filter_estimate<Isa>(data(), statistic<One, Isa>(), {&views[0]});
   }
 
   /// Writes the groups of the matching rows into `groups`. Uses about 50 KiB of stack.
@@ -111,7 +111,7 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
   /// Loading has checked that it is there.
   template <class One, class Isa>
   [[nodiscard]] NEUROSKETCH_INLINE const detail::StatisticEntry& statistic() const noexcept {
-    return *detail::FilterEvaluator<Isa>(data()).find(detail::statistic_of<One>);
+    return *detail::FilterEncoder<Isa>(data()).find(detail::statistic_of<One>);
   }
 
   alignas(detail::line_bytes) Words words_;

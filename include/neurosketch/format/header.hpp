@@ -74,7 +74,7 @@ inline std::string source_of(const std::string& name, std::string type, const st
 }  // namespace detail
 
 /// C++ source that defines the sketch as `inline constexpr` object `name`, of its exact static type.
-/// Built-in predicates and aggregates only. Generate it again after upgrading the library.
+/// Built-in predicates and aggregates only.
 [[nodiscard]] inline std::string header_source(const DynamicSketch& sketch, const std::string& name) {
   const detail::Model& model = sketch.internals();
   const detail::Signature& signature = model.layout.signature;
@@ -101,10 +101,10 @@ inline std::string source_of(const std::string& name, std::string type, const st
 
 /// The same for a filter. The names of its categories are among its bytes, and nowhere in the text.
 [[nodiscard]] inline std::string header_source(const FilterSketch& sketch, const std::string& name) {
-  const detail::FilterModel& model = sketch.internals();
+  const detail::Model& model = sketch.internals();
   return detail::source_of(name, sketch.type_name(), sketch.aggregate_names(), sketch.measure_name(),
                            sketch.column_names(), "",
-                           {reinterpret_cast<const char*>(model.data()), model.bytes()});
+                           {reinterpret_cast<const char*>(model.data()), model.layout.bytes});
 }
 
 }  // namespace neurosketch

@@ -28,11 +28,9 @@ inline std::string framed(FileHeader header, const std::string& names, const Byt
   return bytes;
 }
 
-inline std::string serialise(const FilterModel& model) {
-  return framed({.model_bytes = model.bytes(), .predicate = filter_predicate}, "", model.data());
-}
-
 inline std::string serialise(const Model& model) {
+  if (model.function.is_filter())
+    return framed({.model_bytes = model.layout.bytes, .predicate = filter_predicate}, "", model.data());
   const Signature& signature = model.layout.signature;
   const Dimensions& shape = model.layout.shape;
   const std::string names = model.packed_names();
@@ -120,7 +118,7 @@ inline FilterSketch parse_filter(std::string_view bytes) {
   require_whole(bytes);
   if (!holds_filter(bytes))
     throw Error("expected the sketch of a filter, found that of a box or another shape");
-  return FilterSketch(FilterModel(bytes_of(bytes) + names_at, bytes.size() - file_frame_bytes));
+  return FilterSketch(filter_model(bytes_of(bytes) + names_at, bytes.size() - file_frame_bytes));
 }
 
 inline Model parse(std::string_view bytes) {

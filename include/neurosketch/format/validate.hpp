@@ -7,6 +7,7 @@
 #include <string>
 
 #include "neurosketch/model/model.hpp"
+#include "neurosketch/network/validate.hpp"
 
 namespace neurosketch::detail {
 
@@ -17,18 +18,8 @@ class ModelChecker {
 
   void check() const {
     check_header();
-    for (std::size_t node = 1; node < std::size_t{1} << layout_.height; ++node) {
-      const auto split = peek<Split>(data_ + layout_.splits_at, split_index(layout_.height, node));
-      require_sound(split.feature() < layout_.tree_features && !__builtin_isnan(split.threshold()),
-                    "a tree node is impossible");
-    }
-    for (std::size_t slot = 0; slot < std::size_t{1} << layout_.height; ++slot) {
-      require_sound(peek<std::uint16_t>(data_ + layout_.leaves_at, slot) < layout_.shape.leaves,
-                    "the tree leads to a leaf that does not exist");
-    }
-    check_networks(layout_.network, layout_.networks_at, layout_.shape.leaves);
-    check_networks(layout_.error, layout_.errors_at, layout_.error_shape.leaves);
-
+    validate_leaves(leaves_layout(layout_), layout_.shape.leaves, data_);
+    validate_networks(layout_.error, data_ + layout_.errors_at, layout_.error_shape.leaves);
     check_apart_rows();
     Encoders::validate(layout_, data_);
   }
@@ -65,25 +56,6 @@ class ModelChecker {
       require_sound(
           is_finite(peek<double>(data_ + layout_.encoder_at + layout_.shape.encoder_bytes - bytes, i)),
           fault);
-  }
-
-  void check_networks(const NetworkLayout& network, std::size_t at, std::size_t count) const {
-    constexpr const char* fault = "a weight is NaN or infinite";
-    const auto floats = [&](const Byte* from, std::size_t size) {
-      for (std::size_t i = 0; i < size; ++i) require_sound(is_finite(peek<float>(from, i)), fault);
-    };
-    for (const Byte* start = data_ + at; count > 0; --count, start += network.bytes) {
-      for (std::size_t l = 0; l < network.layers; ++l) {
-        const Layer& layer = network.layer[l];
-        const bool halves = network.weights == Weights::f16;
-        floats(start + layer.at, layer.stride * (halves ? 1 : layer.inputs + 1));
-        for (std::size_t i = 0; halves && i < layer.stride * layer.inputs; ++i) {
-          require_sound((peek<std::uint16_t>(start + layer.at + 4 * layer.stride, i) & 0x7c00U) != 0x7c00U,
-                        fault);
-        }
-      }
-      floats(start + network.head_at, network.outputs * (network.last + 1));
-    }
   }
 
   const Layout& layout_;

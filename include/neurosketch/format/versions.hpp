@@ -15,7 +15,7 @@ namespace neurosketch::detail {
 
 inline constexpr std::string_view file_magic = "\x89NSK\r\n\x1a\n";
 /// The version that is written.
-inline constexpr std::uint32_t file_version = 2;
+inline constexpr std::uint32_t file_version = 3;
 /// C++ headers generated for version 1 assert this. Their words are still a valid model, so it stays 1.
 inline constexpr std::uint32_t format_version = 1;
 
@@ -109,7 +109,8 @@ inline void upgrade(Model& /*model*/) {}
 
 inline VersionReader reader_of(std::uint32_t version) {
   if (version == 1) return {version_1::choices, version_1::upgrade};
-  if (version == 2) return {version_2::choices, version_2::upgrade};
+  // Version 3 lets a filter have leaves, in bytes that version 2 left zero, and one more name.
+  if (version == 2 || version == 3) return {version_2::choices, version_2::upgrade};
   throw Error("expected format version 1 to " + std::to_string(file_version) + ", found " +
               std::to_string(version) + "; the file is damaged or from a newer release");
 }

@@ -35,7 +35,7 @@ struct Dimensions {
 
   constexpr bool operator==(const Dimensions&) const = default;
 
-  [[nodiscard]] constexpr std::size_t layers() const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr std::size_t layers() const noexcept {
     std::size_t count = 0;
     while (count < max_layers && widths[count] != 0) ++count;
     return count;
@@ -67,7 +67,8 @@ struct NetworkLayout {
   std::size_t bytes = 0;
 
   constexpr NetworkLayout() = default;
-  constexpr NetworkLayout(std::size_t inputs, const Dimensions& shape, std::size_t output_count)
+  NEUROSKETCH_INLINE constexpr NetworkLayout(std::size_t inputs, const Dimensions& shape,
+                                             std::size_t output_count)
       : layers(shape.layers()), outputs(output_count), weights(shape.weights) {
     for (std::size_t l = 0; l < layers; ++l) {
       last = round_up(shape.widths[l], unit_step);

@@ -100,13 +100,18 @@ struct LayoutChoices {
 
 inline constexpr std::size_t max_height = 13;
 
+/// One level more than the leaves need, as in the paper, so that merging has a choice. Files rely on this
+/// rule.
+NEUROSKETCH_INLINE constexpr std::size_t usual_height(std::size_t leaves) noexcept {
+  return leaves <= 1 ? 0 : 65 - static_cast<std::size_t>(__builtin_clzll(leaves - 1));
+}
+
 /// The choices that files of format version 1 leave unsaid. A static sketch has a fixed size and must open
 /// those files, so it keeps them too. Never change this: give a new rule a function of its own.
 constexpr LayoutChoices version_1_choices(const Signature& signature, const Dimensions& shape) {
   const FeatureCounts inputs(signature, shape);
   const NetworkLayout network(inputs.features, shape, 1);
-  // One level more than the leaves need, as in the paper, so that merging has a choice.
-  const std::size_t height = shape.leaves == 1 ? 0 : std::bit_width(shape.leaves - 1) + 1;
+  const std::size_t height = usual_height(shape.leaves);
   // An error network must cost well under the answer, so beside the smallest networks it has one layer.
   // With no encoder's features to go by, that takes more of them.
   const std::size_t few = lesser<std::size_t>(shape.leaves, 2);
@@ -166,8 +171,30 @@ struct Layout : FeatureCounts, LayoutChoices {
     encoder_at = reserve(round_up(shape.encoder_bytes, line_bytes));
   }
 
+  /// Of a filter's model, which is all encoder: one block of `size` bytes, in which offsets lead to the rest.
+  constexpr Layout(std::size_t size, const Signature& function)
+      : FeatureCounts(function, {}),
+        signature(function),
+        shape{.leaves = 0, .encoder_bytes = size},
+        bytes(size) {}
+
   [[nodiscard]] constexpr const LayoutChoices& choices() const noexcept { return *this; }
 };
+
+/// Where one aggregate's tree and its leaves' networks lie. A `Layout` has members of the same names.
+struct LeavesLayout {
+  std::size_t height = 0;
+  std::size_t tree_features = 0;
+  NetworkLayout network;
+  std::size_t splits_at = 0;
+  std::size_t leaves_at = 0;
+  std::size_t networks_at = 0;
+};
+
+constexpr LeavesLayout leaves_layout(const Layout& layout) noexcept {
+  return {layout.height,    layout.tree_features, layout.network,
+          layout.splits_at, layout.leaves_at,     layout.networks_at};
+}
 
 /// Why a shape cannot serve a query function, or null if it can.
 constexpr const char* shape_fault(const Signature& signature, const Dimensions& shape) noexcept {

@@ -20,6 +20,7 @@ enum class EncoderKind : std::uint8_t {
   grids,
   strips,
   mixture,
+  filter,  // only between a cluster's machines: a filter's model has no such header
 };
 
 constexpr const char* encoder_name(EncoderKind kind) noexcept {

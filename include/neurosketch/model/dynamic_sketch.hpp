@@ -11,8 +11,8 @@
 #include <utility>
 #include <vector>
 
-#include "neurosketch/model/model.hpp"
 #include "neurosketch/model/remembered.hpp"
+#include "neurosketch/model/run_time.hpp"
 #include "neurosketch/query/queries.hpp"
 
 namespace neurosketch {
@@ -36,7 +36,7 @@ class DynamicSketch {
   /// As `Sketch::answer`. A query with the wrong count of numbers is invalid.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] double answer(std::span<const double> query) const noexcept {
-    return fits(query) ? evaluator<Isa>().answer(query.data()) : detail::no_value;
+    return fits(query) ? detail::RunTimeFor<Isa>::answer(model_, query.data()) : detail::no_value;
   }
 
   /// Answers a batch, faster than one by one.
@@ -52,17 +52,16 @@ class DynamicSketch {
   /// spans hold.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   void answer(std::span<const double> numbers, std::span<double> answers) const noexcept {
-    const std::size_t width = model_.layout.signature.parameters;
-    evaluator<Isa>().answer(
-        detail::lesser(numbers.size() / width, answers.size()),
-        [=](std::size_t i) { return numbers.subspan(i * width, width); }, answers.data());
+    const std::size_t count =
+        detail::lesser(numbers.size() / model_.layout.signature.parameters, answers.size());
+    detail::RunTimeFor<Isa>::answer(model_, numbers.data(), count, answers.data());
   }
 
   /// As `Sketch::estimate`.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Estimate estimate(std::span<const double> query) const noexcept {
     if (!fits(query)) return {detail::no_value, detail::no_value, detail::no_value, Status::invalid};
-    return evaluator<Isa>().estimate(query.data());
+    return detail::RunTimeFor<Isa>::estimate(model_, query.data());
   }
 
   /// Its predicate and its aggregate.
@@ -96,9 +95,7 @@ class DynamicSketch {
   }
   /// Whether its build left out every row that lacks a cell. If not, such a row counts in each box that
   /// leaves that column open.
-  [[nodiscard]] bool drops_incomplete() const noexcept {
-    return !model_.has(detail::TableFlags::keeps_incomplete);
-  }
+  [[nodiscard]] bool drops_incomplete() const noexcept { return model_.drops_incomplete(); }
   /// The rows that its table kept, and its build left out because they have no measure. Where long names have
   /// crowded the number out of a static sketch, 1 stands for any.
   [[nodiscard]] std::size_t rows_without_measure() const {
@@ -110,13 +107,11 @@ class DynamicSketch {
   /// The spellings of a missing value that its build was told of, in `BuildOptions::missing`.
   [[nodiscard]] std::vector<std::string> missing() const { return remembered().missing; }
   /// The rows of the table; NaN if the sketch was trained from answers alone.
-  [[nodiscard]] double rows() const noexcept { return model_.header().rows; }
+  [[nodiscard]] double rows() const noexcept { return model_.rows(); }
   /// The share of exact answers that the intervals were calibrated to hold.
-  [[nodiscard]] double confidence() const noexcept { return model_.header().confidence; }
+  [[nodiscard]] double confidence() const noexcept { return model_.confidence(); }
   /// The size of its file.
-  [[nodiscard]] std::size_t bytes() const {
-    return detail::file_frame_bytes + model_.packed_names().size() + model_.layout.bytes;
-  }
+  [[nodiscard]] std::size_t bytes() const { return model_.file_bytes(); }
   /// For the library's own use.
   [[nodiscard]] const detail::Model& internals() const noexcept { return model_; }
 
@@ -125,11 +120,6 @@ class DynamicSketch {
 
   [[nodiscard]] bool fits(std::span<const double> query) const noexcept {
     return query.size() == model_.layout.signature.parameters;
-  }
-
-  template <class Isa>
-  [[nodiscard]] detail::Evaluator<Isa, detail::DynamicSpec> evaluator() const noexcept {
-    return {model_.spec(), model_.data()};
   }
 
   detail::Model model_;

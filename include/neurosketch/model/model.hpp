@@ -1,6 +1,6 @@
 #pragma once
 
-// A sketch of any shape, and its conversion to and from a static type.
+// A sketch of any kind, and its conversion to and from a static type.
 
 #include <array>
 #include <cstddef>
@@ -11,6 +11,8 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/encoders/filter/names.hpp"
+#include "neurosketch/encoders/filter/validate.hpp"
 #include "neurosketch/model/remembered.hpp"
 #include "neurosketch/model/static_sketch.hpp"
 #include "neurosketch/model/type_name.hpp"
@@ -18,7 +20,7 @@
 
 namespace neurosketch::detail {
 
-/// A sketch of any shape, as files and the trainer hold it.
+/// A sketch of any kind, as files and the trainer hold it.
 class Model {
  public:
   /// An all-zero model. `column_names` are the predicate columns, then the measure.
@@ -26,9 +28,11 @@ class Model {
       : function(std::move(what)),
         layout(parts),
         names(std::move(column_names)),
-        lines_(layout.bytes / line_bytes) {}
+        lines_(round_up(layout.bytes, line_bytes) / line_bytes) {}
 
-  [[nodiscard]] const Byte* data() const noexcept { return reinterpret_cast<const Byte*>(lines_.data()); }
+  [[nodiscard]] NEUROSKETCH_INLINE const Byte* data() const noexcept {
+    return reinterpret_cast<const Byte*>(lines_.data());
+  }
   [[nodiscard]] Byte* data() noexcept { return reinterpret_cast<Byte*>(lines_.data()); }
   [[nodiscard]] Header header() const noexcept { return peek<Header>(data()); }
   [[nodiscard]] DynamicSpec spec() const noexcept {
@@ -40,13 +44,33 @@ class Model {
   /// Whether it has one of the `TableFlags`.
   [[nodiscard]] bool has(std::uint8_t flag) const noexcept { return (header().table & flag) != 0; }
 
-  /// A level of `NetworkReach`.
-  [[nodiscard]] std::uint8_t reach() const noexcept { return header().table >> TableFlags::reach_at; }
-  void set_reach(std::uint8_t level) noexcept {
-    data()[offsetof(Header, table)] ^= static_cast<Byte>((reach() ^ level) << TableFlags::reach_at);
+  // In place of `header`, for a filter.
+  [[nodiscard]] const FilterHeader& filter_header() const noexcept { return view<FilterHeader>(data()); }
+
+  [[nodiscard]] const StatisticEntry& statistic(std::size_t index) const noexcept {
+    return view<StatisticEntry>(data() + statistic_at(layout.signature.columns, index));
   }
 
-  [[nodiscard]] std::string packed_names() const { return names_with(remembered); }
+  [[nodiscard]] double rows() const noexcept {
+    return function.is_filter() ? filter_header().rows : header().rows;
+  }
+
+  [[nodiscard]] double confidence() const noexcept {
+    return function.is_filter() ? filter_header().confidence : header().confidence;
+  }
+
+  [[nodiscard]] bool drops_incomplete() const noexcept {
+    return function.is_filter() ? filter_header().drops_incomplete != 0 : !has(TableFlags::keeps_incomplete);
+  }
+
+  [[nodiscard]] std::size_t file_bytes() const {
+    return file_frame_bytes + packed_names().size() + layout.bytes;
+  }
+
+  /// A filter has its names among its bytes.
+  [[nodiscard]] std::string packed_names() const {
+    return function.is_filter() ? "" : names_with(remembered);
+  }
 
   /// The same for a static type, in which long names crowd out the columns' types.
   [[nodiscard]] std::string static_names() const {
@@ -61,9 +85,6 @@ class Model {
   std::vector<std::string> names;
   /// What `check` and `refresh` need of its build; see model/remembered.hpp. It is packed as one more name.
   std::string remembered;
-  /// How training calls the encoder, which need not be one of `Encoders`. Serving does not use it.
-  EncodeFunction encode = nullptr;
-  bool tuned = false;  // the encoder has learned from the training queries
 
  private:
   [[nodiscard]] std::string names_with(const std::string& memory) const {
@@ -79,6 +100,29 @@ class Model {
   };
   std::vector<Line> lines_;
 };
+
+/// A copy of a filter's bytes. Throws if they are impossible.
+inline Model filter_model(const Byte* data, std::size_t bytes) {
+  FilterChecker(data, bytes).check();
+  const auto header = peek<FilterHeader>(data);
+  std::vector<Statistic> statistics;
+  for (std::size_t s = 0; s < header.statistics; ++s) {
+    const auto entry = peek<StatisticEntry>(data + statistic_at(header.columns, s));
+    statistics.push_back({entry.kind, entry.quantile, entry.all_rows != 0});
+  }
+  auto names = unpack_names({reinterpret_cast<const char*>(data) + header.names_at, bytes - header.names_at});
+  const std::size_t usual = filter_names(header.columns);
+  require_sound(names.size() == usual || names.size() == usual + 1,
+                "impossible sizes: the names do not fill their block");
+  const Remembered remembered = {unpack_names(names[header.columns + 1]),
+                                 names.size() > usual ? names.back() : ""};
+  names.resize(header.columns + 1);
+  const Function function = filter_function(header.columns, std::move(statistics));
+  Model model(function, {bytes, function.signature}, std::move(names));
+  model.remembered = remembered.packed();
+  std::memcpy(model.data(), data, bytes);
+  return model;
+}
 
 /// Why a model's names do not fit a static sketch; empty if they do.
 inline std::string names_fault(std::size_t packed_bytes, std::size_t columns) {

@@ -10,7 +10,7 @@
 #include <type_traits>
 
 #include "neurosketch/layout/names.hpp"
-#include "neurosketch/model/evaluator.hpp"
+#include "neurosketch/model/batch.hpp"
 #include "neurosketch/query/filter.hpp"
 
 namespace neurosketch {
@@ -90,9 +90,10 @@ class Sketch {
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   void answer(std::span<const Query> queries, std::span<double> answers) const noexcept {
     const Query* const first = queries.data();
-    evaluator<Isa>().answer(
-        detail::lesser(queries.size(), answers.size()), [first](std::size_t i) { return Numbers(first[i]); },
-        answers.data());
+    detail::Batch<Isa, Spec>({}, data())
+        .answer(
+            detail::lesser(queries.size(), answers.size()),
+            [first](std::size_t i) { return Numbers(first[i]); }, answers.data());
   }
 
   /// The answer with its interval and status.
@@ -112,9 +113,13 @@ class Sketch {
   friend detail::SketchAccess;
   using Numbers = detail::QueryNumbers<P>;
 
+  [[nodiscard]] NEUROSKETCH_INLINE const detail::Byte* data() const noexcept {
+    return reinterpret_cast<const detail::Byte*>(&words_);
+  }
+
   template <class Isa>
-  [[nodiscard]] NEUROSKETCH_INLINE detail::Evaluator<Isa, Spec> evaluator() const noexcept {
-    return {Spec{}, reinterpret_cast<const detail::Byte*>(&words_)};
+  [[nodiscard]] NEUROSKETCH_INLINE auto evaluator() const noexcept {
+    return detail::Evaluator(detail::ShapeReader<Isa, Spec>({}, data()));
   }
 
   [[nodiscard]] std::string_view name(std::size_t index) const noexcept {

@@ -47,8 +47,8 @@ constexpr std::size_t split_index(std::size_t height, std::size_t node) noexcept
 }
 
 /// Which of the `2^levels` ways out of a block a query takes.
-template <class Isa>
-NEUROSKETCH_INLINE std::size_t cross_block(const Layout& layout, const Byte* block, std::size_t levels,
+template <class Isa, class Parts>
+NEUROSKETCH_INLINE std::size_t cross_block(const Parts& layout, const Byte* block, std::size_t levels,
                                            const float* features) noexcept {
   using S = Simd<typename Isa::Arch>;
   std::uint32_t node = 1;
@@ -71,8 +71,8 @@ NEUROSKETCH_INLINE std::size_t cross_block(const Layout& layout, const Byte* blo
 
 /// The slot below the splits that a query falls in. The tree is complete: a leaf that merging left higher up
 /// fills all the slots below it. So every walk takes the same steps, and none branches.
-template <class Isa>
-NEUROSKETCH_INLINE std::size_t find_slot(const Layout& layout, const Byte* splits,
+template <class Isa, class Parts>
+NEUROSKETCH_INLINE std::size_t find_slot(const Parts& layout, const Byte* splits,
                                          const float* features) noexcept {
   if (layout.height == 0) return 0;
   std::size_t slot = cross_block<Isa>(layout, splits, top_levels(layout.height), features);

@@ -120,6 +120,9 @@ struct Statistic {
   constexpr bool operator==(const Statistic&) const = default;
 };
 
+/// The key of the one group that holds every category whose name a sketch had no room for.
+inline constexpr double other_categories = -1;
+
 /// One key of a GROUP BY: each value of a column or, with a `width`, its buckets `floor((x - origin) /
 /// width)`.
 struct GroupKey {

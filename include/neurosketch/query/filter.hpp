@@ -162,8 +162,8 @@ struct Boolean : Number {
   static constexpr bool suits(ColumnType type) noexcept { return type == ColumnType::boolean; }
 };
 
-/// `low <= x <= high`, as in SQL. A bound is a number, or a `std::chrono` date, time point or duration. For
-/// open ends, give an `Interval`.
+/// `low <= x <= high`, as in SQL. A bound is a number, or a `std::chrono` time point, such as `sys_days`, or
+/// duration. For open ends, give an `Interval`.
 template <detail::BoundValue Low, detail::BoundValue High>
 NEUROSKETCH_INLINE constexpr Number between(Low low, High high) noexcept {
   return Interval{detail::bound_of(low), detail::bound_of(high)};

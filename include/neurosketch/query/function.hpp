@@ -14,6 +14,7 @@
 
 #include "neurosketch/base/text.hpp"
 #include "neurosketch/error.hpp"
+#include "neurosketch/query/condition.hpp"
 #include "neurosketch/query/geometry.hpp"
 #include "neurosketch/query/signature.hpp"
 
@@ -37,10 +38,19 @@ struct Function {
   std::string custom_aggregate{};
   std::vector<double> size{};  // of a fixed box
   double empty = no_value;     // the answer over no rows
+  /// Of a filter, whose signature is that of a box with the first of them. `count(*)` comes last, if it
+  /// differs from `count(m)`.
+  std::vector<Statistic> statistics{};
+
   // A user's own code. Null for built-in types, and in a sketch loaded without its static type.
   bool (*contains)(const double* query, const double* row) = nullptr;
   void (*bounding_box)(const double* query, double* bounds) = nullptr;
   double (*reduce)(std::span<const double>) = nullptr;
+
+  [[nodiscard]] bool is_filter() const noexcept { return !statistics.empty(); }
+  [[nodiscard]] std::size_t aggregates() const noexcept {
+    return std::max<std::size_t>(statistics.size(), 1);
+  }
 
   [[nodiscard]] std::string predicate_name() const {
     return signature.custom_predicate() ? custom_predicate : std::string(signature.traits().name);
@@ -82,6 +92,13 @@ struct Function {
     }
   }
 };
+
+inline Function filter_function(std::size_t columns, std::vector<Statistic> statistics) {
+  const Statistic first = statistics.at(0);
+  return {.signature = {PredicateKind::box, columns, 2 * columns, false, first.kind, first.quantile},
+          .empty = is_additive(first.kind) ? 0 : no_value,
+          .statistics = std::move(statistics)};
+}
 
 template <Predicate P, Aggregate A>
 Function function_of() {

@@ -53,9 +53,9 @@ struct BoxModel {
   [[nodiscard]] bool counts_rows() const noexcept { return has_axes() && header.apart_rows == 0; }
 
   [[nodiscard]] Prior prior(std::span<const double> box) const noexcept {
-    std::array<float, max_features> features;
-    return Evaluator<NEUROSKETCH_ISA, DynamicSpec>(model.spec(), model.data())
-        .encode(box.data(), features.data());
+    ShapeReader<NEUROSKETCH_ISA, DynamicSpec>::Features features;
+    return ShapeReader<NEUROSKETCH_ISA, DynamicSpec>(model.spec(), model.data())
+        .encode(box.data(), features, true);
   }
 
   [[nodiscard]] bool has_axes() const noexcept {

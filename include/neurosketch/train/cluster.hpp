@@ -36,7 +36,7 @@ std::vector<double> label(const Cluster& cluster, const QueryFunction& function,
 Built<DynamicSketch> build(const Cluster& cluster, const QueryFunction& function,
                            const BuildOptions& options = {});
 
-/// The same for a filter. Its aggregates cannot be quantiles.
+/// The same for a filter.
 Built<FilterSketch> build(const Cluster& cluster, const FilterFunction& function,
                           const BuildOptions& options = {});
 

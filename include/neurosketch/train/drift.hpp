@@ -52,10 +52,10 @@ template <StaticSketch S>
 }
 
 /// The same for a filter. The result has a "leaf" for each aggregate, and the other figures are of the first.
-/// The sketch remembers how its workload was generated, but none of your own filters.
+/// It asks generated filters, unless `options.workload` holds your own.
 Drift check(const FilterSketch& sketch, const Data& data, const BuildOptions& options = {});
 
-/// Builds again, for the same aggregates, bytes and confidence.
+/// The same for a filter, whose aggregates, bytes and confidence stay.
 Built<FilterSketch> refresh(const FilterSketch& sketch, const Data& data, const BuildOptions& options = {});
 
 template <TypedFilterSketch S>

@@ -49,7 +49,8 @@ struct BuildOptions {
   /// For a run-time shape: the limit on the file, split between encoder and networks by validation error.
   /// 0: the shape of `Budget<default_bytes>`.
   std::size_t max_bytes = 0;
-  /// For a run-time shape: exactly this one.
+  /// For a run-time shape: exactly this one. For a filter: the networks to try for each aggregate, of which
+  /// there may be no leaves, and the bytes of the file without them, or 0 for all that they leave.
   std::optional<DynamicShape> shape{};
   DeviceChoice device{};        ///< The OpenCL device that trains.
   LabelOptions labelling{};     ///< How exact answers are found.

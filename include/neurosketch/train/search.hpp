@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "neurosketch/query/function.hpp"
+#include "neurosketch/query/filter_function.hpp"
 #include "neurosketch/train/options.hpp"
 
 namespace neurosketch {
@@ -33,6 +33,10 @@ struct Candidate {
 /// Finds the shape with the least validation error within the limits, by successive halving. Returns all that
 /// meet the limits, best first. If none does, the error names the nearest limits that can be met.
 std::vector<Candidate> search(const Data& data, const QueryFunction& function, const SearchLimits& limits,
+                              const BuildOptions& options = {});
+
+/// The same for a filter, by the geometric mean of its aggregates' errors. All the candidates have one type.
+std::vector<Candidate> search(const Data& data, const FilterFunction& function, const SearchLimits& limits,
                               const BuildOptions& options = {});
 
 }  // namespace neurosketch

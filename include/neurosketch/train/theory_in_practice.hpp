@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <span>
 
-#include "neurosketch/query/function.hpp"
+#include "neurosketch/query/filter_function.hpp"
 #include "neurosketch/theory/advice.hpp"
 #include "neurosketch/theory/construction.hpp"
 #include "neurosketch/train/options.hpp"
@@ -15,6 +15,10 @@ namespace neurosketch {
 /// Says in seconds, without training, whether a query function is worth sketching for a relative error of
 /// `tolerance`, and below what range size to answer exactly.
 Advice advise(const Data& data, const QueryFunction& function, double tolerance = 0.05,
+              const BuildOptions& options = {});
+
+/// The same for the first aggregate of a filter.
+Advice advise(const Data& data, const FilterFunction& function, double tolerance = 0.05,
               const BuildOptions& options = {});
 
 namespace theory {

@@ -19,7 +19,8 @@ class GridChecker {
   void check() const {
     const auto header = peek<EncoderHeader>(encoder_);
     const std::size_t columns = layout_.signature.columns;
-    require_sound(header.arity >= 1 && header.arity <= lesser(max_arity, columns),
+    // A mixture says 2 even of one column, which then has no grids.
+    require_sound(header.arity >= 1 && header.arity <= limited<std::size_t>(columns, 2, max_arity),
                   "the grids' arity is impossible");
     require_inside(layout_, directory_at(columns), static_cast<double>(grid_count(columns, header.arity)), 4);
     for (std::size_t c = 0; c < columns; ++c) {

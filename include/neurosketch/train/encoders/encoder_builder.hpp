@@ -12,6 +12,7 @@
 
 #include "neurosketch/train/build.hpp"
 #include "neurosketch/train/encoders/workload_profile.hpp"
+#include "neurosketch/train/model.hpp"
 #include "neurosketch/train/rows/draft.hpp"
 #include "neurosketch/train/workload/labelled.hpp"
 
@@ -22,12 +23,26 @@ struct EncoderRequest {
   const Layout& layout;
   std::size_t bytes;  // that the encoder may fill
   const Summary& table;
-  const WorkloadProfile& workload;
+  const WorkloadProfile* workload;  // null for a filter, which is planned before any query is labelled
+  const Function& function;
+  const BuildOptions& options;
+  std::string memory{};             // of a log, which a filter keeps among its own bytes
   const Model* previous = nullptr;  // the model being refreshed, whose networks expect a like encoder
   double effort = 1;
   Tick tick{};
   bool timed = false;  // a query's time is limited, so plans that are only faster are worth a trial too
 };
+
+class BudgetTooSmall : public Error {
+ public:
+  using Error::Error;
+};
+
+inline void require_budget(std::size_t needed, std::size_t budget) {
+  if (needed <= budget) return;
+  throw BudgetTooSmall("the budget is too small: expected at least " + std::to_string(needed) +
+                       " bytes, found " + std::to_string(budget));
+}
 
 class Device;
 
@@ -45,14 +60,18 @@ struct EncoderTuning {
 /// - A `Tally` starts from a plan, `collect`s from pieces of the table, and `merge`s with that of other
 /// pieces.
 /// - `write` turns both into the encoder's bytes, which start as zeros.
-/// - If it has `tune(Model&, const EncoderTuning&)`, that then improves the bytes on the training queries.
+/// - If it has `tune(plan, tally, Model&, const EncoderTuning&)`, that then improves the bytes on the
+/// training queries.
+/// - That of a filter also says how many `bytes` a plan takes, as they are the whole model.
 ///
 /// Plans and tallies travel between a cluster's machines, so each is plain data or has `fields` (see
 /// wire.hpp).
 template <class B>
-concept EncoderBuilder = ServingEncoder<typename B::Encoder> &&
-    requires(const EncoderRequest request, const typename B::Plan plan, typename B::Tally tally,
-             const Table piece, Byte* bytes) {
+concept EncoderBuilder = (B::Encoder::kind == EncoderKind::filter ||
+                          ServingEncoder<typename B::Encoder>)&&requires(const EncoderRequest request,
+                                                                         const typename B::Plan plan,
+                                                                         typename B::Tally tally,
+                                                                         const Table piece, Byte* bytes) {
   { B::plan(request) } -> std::same_as<std::vector<typename B::Plan>>;
   requires std::default_initializable<typename B::Tally> &&
       std::constructible_from<typename B::Tally, const typename B::Plan&>;
@@ -72,6 +91,15 @@ class DraftOf final : public EncoderDraft {
   [[nodiscard]] EncoderMessage tally() const override { return {B::Encoder::kind, to_wire(tally_)}; }
   void write(Byte* encoder) const override { B::write(plan_, tally_, encoder); }
 
+  [[nodiscard]] std::size_t bytes() const override {
+    if constexpr (requires { B::bytes; }) return B::bytes(plan_);
+    return 0;
+  }
+
+  void tune([[maybe_unused]] Model& model, [[maybe_unused]] const EncoderTuning& tuning) const override {
+    if constexpr (requires { B::tune; }) B::tune(plan_, tally_, model, tuning);
+  }
+
  private:
   typename B::Plan plan_;
   typename B::Tally tally_;
@@ -80,18 +108,20 @@ class DraftOf final : public EncoderDraft {
 /// Both halves of an encoder with their types erased, so that the pipeline is compiled once.
 struct EncoderType {
   EncoderKind kind;
-  bool (*serves)(const Layout&);
-  EncodeFunction encode;
+
   EncoderDrafts (*plan)(const EncoderRequest&);
   std::unique_ptr<EncoderDraft> (*draft)(std::string_view plan);
   std::string (*merge)(std::string_view tally, std::string_view other);
-  void (*tune)(Model&, const EncoderTuning&) = nullptr;
+  bool tunes;
+  Door door{};
+  // Of a shape's.
+  bool (*serves)(const Layout&) = nullptr;
+  EncodeFunction encode = nullptr;
 
   template <EncoderBuilder B>
   static EncoderType of() {
     EncoderType type = {.kind = B::Encoder::kind,
-                        .serves = B::Encoder::serves,
-                        .encode = B::Encoder::template encode<NEUROSKETCH_ISA, max_columns>,
+
                         .plan =
                             [](const EncoderRequest& request) {
                               EncoderDrafts drafts;
@@ -107,11 +137,21 @@ struct EncoderType {
                               auto both = from_wire<typename B::Tally>(tally);
                               both.merge(from_wire<typename B::Tally>(other));
                               return to_wire(both);
-                            }};
-    if constexpr (requires { B::tune; }) type.tune = B::tune;
-    return type;
+                            },
+                        .tunes = requires {B::tune;
   }
 };
+if constexpr (B::Encoder::kind == EncoderKind::filter) {
+  type.door = filter_door();
+} else {
+  type.door = shape_door();
+  type.serves = B::Encoder::serves;
+  type.encode = B::Encoder::template encode<NEUROSKETCH_ISA, max_columns>;
+}
+return type;
+}  // namespace neurosketch::detail
+}
+;
 
 using EncoderTypes = std::vector<EncoderType>;
 

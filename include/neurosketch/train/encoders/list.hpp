@@ -4,30 +4,29 @@
 
 #include <algorithm>
 
-#include "neurosketch/train/encoders/grids/builder.hpp"
-#include "neurosketch/train/encoders/mixture/builder.hpp"
-#include "neurosketch/train/encoders/strips/builder.hpp"
+#include "neurosketch/filter/companion.hpp"
+#include "neurosketch/train/encoders/encoder_builder.hpp"
 
 namespace neurosketch::detail {
 
-template <EncoderBuilder... Builders>
-struct BuilderList {
-  /// Only those that a spec may use are compiled.
-  template <class Spec>
-  static EncoderTypes types() {
-    EncoderTypes found;
-    const auto add = [&]<class B>() {
-      if constexpr (Spec::template may_use<typename B::Encoder>) found.push_back(EncoderType::of<B>());
-    };
-    (add.template operator()<Builders>(), ...);
-    return found;
-  }
-};
+EncoderType grid_encoder();
+EncoderType strip_encoder();
+EncoderType mixture_encoder();
+EncoderType filter_encoder();
 
-using EncoderBuilders = BuilderList<GridBuilder, StripBuilder, MixtureBuilder>;
+/// Header-only, a static spec compiles only those that it may use. `Filters` adds the filter's.
+template <class Spec, bool Filters>
+EncoderTypes encoder_types_for() {
+  EncoderTypes types;
+  if constexpr (Spec::template may_use<GridEncoder>) types.push_back(grid_encoder());
+  if constexpr (Spec::template may_use<StripEncoder>) types.push_back(strip_encoder());
+  if constexpr (Spec::template may_use<MixtureEncoder>) types.push_back(mixture_encoder());
+  if constexpr (Filters) types.push_back(filter_encoder());
+  return types;
+}
 
 inline const EncoderTypes& encoder_types() {
-  static const EncoderTypes types = EncoderBuilders::types<DynamicSpec>();
+  static const EncoderTypes types = encoder_types_for<DynamicSpec, true>();
   return types;
 }
 
@@ -37,11 +36,17 @@ inline const EncoderType& encoder_type(EncoderKind kind) {
   return *found;
 }
 
-/// A finished model, made ready for the evaluator that training uses.
-inline Model for_training(Model model) {
-  model.encode = model.layout.encoded ? encoder_type(model.header().encoder).encode
-                                      : NoEncoder::encode<NEUROSKETCH_ISA, max_columns>;
-  return model;
+/// `type` is null for a shape with no encoder.
+inline TrainingModel for_training(Model model, const EncoderType* type) {
+  if (type == nullptr)
+    return {std::move(model), shape_door(), NoEncoder::encode<NEUROSKETCH_ISA, max_columns>};
+  return {std::move(model), type->door, type->encode};
+}
+
+/// Of a finished model; null if it has none.
+inline const EncoderType* encoder_type_of(const Model& model) {
+  if (model.function.is_filter()) return &encoder_type(EncoderKind::filter);
+  return model.layout.encoded ? &encoder_type(model.header().encoder) : nullptr;
 }
 
 }  // namespace neurosketch::detail

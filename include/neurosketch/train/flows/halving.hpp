@@ -14,9 +14,10 @@ namespace neurosketch::detail {
 
 /// A model in a contest of shapes.
 struct ShapeTrial {
-  Model model;
+  TrainingModel model;
   double error = infinity;  // on the tuning queries, in its last round
   double effort = 0;        // the share of a full training that it had then
+  double nanoseconds = 0;   // of an answer, if a search has timed it
 };
 
 /// Successive halving. Every round trains the trials left, keeps the best `1 / cut` of them, and

@@ -13,7 +13,6 @@
 
 #include "neurosketch/query/workload.hpp"
 #include "neurosketch/train/intervals/envelope.hpp"
-#include "neurosketch/train/networks/examples.hpp"
 #include "neurosketch/train/rows/summary.hpp"
 
 namespace neurosketch::detail {
@@ -46,7 +45,7 @@ class HeaderWriter {
                   .encoder = EncoderKind::none};
     header.factor.fill(-1);
     std::vector<double> answers;
-    std::ranges::copy_if(sample_.labels.values, std::back_inserter(answers),
+    std::ranges::copy_if(sample_.labels.front().values, std::back_inserter(answers),
                          [](double value) { return std::isfinite(value); });
     header.center = answers.empty() ? 0 : quantile_in(answers, 0.5);
     for (double& value : answers) value = std::abs(value - header.center);

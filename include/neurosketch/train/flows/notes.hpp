@@ -18,9 +18,8 @@ inline void add_missing_notes(const Summary& table, std::vector<std::string>& no
   const auto add = [&](std::size_t rows, const std::string& rest) {
     if (rows != 0) notes.push_back(count_of(static_cast<double>(rows), "row lacks ", "rows lack ") + rest);
   };
-  if (const std::size_t dropped = table.dropped - origin.without_coordinate - origin.without_measure;
-      dropped != 0)
-    notes.push_back(dropped_note(dropped));
+  add(table.dropped - origin.without_coordinate - origin.without_measure,
+      "a used cell. Such a row is dropped, even for a query that leaves that column open.");
   add(origin.without_coordinate, "a coordinate. No query matches such a row.");
   add(origin.without_measure,
       "the measure " + in_quotes(table.names.back()) + ". Such a row is skipped, as in SQL.");
@@ -32,8 +31,29 @@ inline void add_missing_notes(const Summary& table, std::vector<std::string>& no
 
 inline void add_table_notes(const Summary& table, std::vector<std::string>& notes) {
   add_missing_notes(table, notes);
-  for (std::size_t c = 0; c < table.columns.size(); ++c)
-    add_stand_in_note(table.names[c], table.columns[c], notes);
+  for (std::size_t c = 0; c < table.columns.size(); ++c) {
+    if (!table.is_category(c)) add_stand_in_note(table.names[c], table.columns[c], notes);
+  }
+}
+
+inline void add_filter_notes(const Model& model, const BuildInputs& inputs, std::vector<std::string>& notes) {
+  const Summary& table = inputs.table();
+  for (std::size_t c = 0; c < table.categories.size(); ++c) {
+    const std::size_t all = table.categories[c].size();
+    const std::size_t unnamed = peek<FilterAxis>(model.data() + axis_at(c)).unnamed;
+    if (unnamed == 0) continue;
+    notes.push_back(
+        "Column " + in_quotes(table.names[c]) + " has " + std::to_string(all) +
+        " categories, and the sketch names the " + std::to_string(all - unnamed) +
+        " most common. The others are estimated alike, and make one group. More bytes name more.");
+  }
+  if (model.filter_header().whole != 0)
+    notes.emplace_back("The table is so small that the sketch holds its rows, and every answer is exact.");
+  if (inputs.logged_queries != 0) {
+    notes.push_back("The log has " + std::to_string(inputs.distinct_logged) + " distinct filters of " +
+                    std::to_string(inputs.logged_queries) +
+                    ". The sketch is trained, calibrated and tested on generated ones too.");
+  }
 }
 
 inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& inputs,
@@ -49,10 +69,16 @@ inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& 
         "grids. "
         "No answer is exact, and none is kept within the measure's range.");
   }
-  if (const std::size_t apart = model.header().apart_rows; apart != 0) {
-    notes.push_back(apart_note(apart));
+  const bool filter = model.function.is_filter();
+  const std::size_t apart = filter ? model.filter_header().kept_rows : model.header().apart_rows;
+  if (apart != 0 && report.encoder != "rows") {
+    notes.push_back("The sketch keeps " + count_of(static_cast<double>(apart), "row", "rows") +
+                    " with an extreme measure apart. Answers include them; the errors in this report leave "
+                    "out the queries that do.");
   }
-  if (inputs.logged_queries != 0 && inputs.distinct_logged < thin_log) {
+  if (filter) {
+    add_filter_notes(model, inputs, notes);
+  } else if (inputs.logged_queries != 0 && inputs.distinct_logged < thin_log) {
     const bool varied = std::ranges::count(inputs.calibration.kinds, QueryKind::logged) <
                         std::ssize(inputs.calibration.kinds);
     notes.push_back("The log is thin: " + std::to_string(inputs.distinct_logged) + " distinct queries of " +
@@ -61,10 +87,27 @@ inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& 
                     std::to_string(inputs.test.size()) + " of them.");
   }
   if (std::isnan(report.error)) notes.emplace_back("No test query has an answer, so the error is unknown.");
-  if (model.header().factor[0] < 0 && !(report.exact_share == 1))
+  if (peek<float>(model.data() + Head(model, 0).factors_at) < 0 && report.encoder != "rows" &&
+      !(report.exact_share == 1))
     notes.emplace_back(
         "Too few queries to calibrate: an interval that is not exact spans all possible answers.");
   return notes;
+}
+
+/// Fills in all of a report that is neither measured on test queries nor known only to its sketch or device.
+inline void describe_build(const Model& model, const BuildInputs& inputs, Report& report) {
+  const bool whole = model.function.is_filter() && model.filter_header().whole != 0;
+  report.encoder = model.function.is_filter() ? "mixture" : encoder_name(model.header().encoder);
+  if (whole) report.encoder = "rows";
+  if (inputs.summary) {
+    report.rows = static_cast<std::size_t>(model.rows());
+    report.rows_dropped =
+        inputs.summary->dropped + static_cast<std::size_t>(inputs.summary->rows()) - report.rows;
+  }
+  report.training_queries = whole ? 0 : inputs.training_queries();
+  report.engine = inputs.engine();
+  report.bytes = model.file_bytes();
+  report.notes = notes_on(model, inputs, report);
 }
 
 }  // namespace neurosketch::detail

@@ -57,21 +57,4 @@ inline void add_stand_in_note(const std::string& name, const Histogram& column,
       ", far from its other values. If that stands for a missing value, declare it with --missing.");
 }
 
-inline std::string dropped_note(std::size_t rows) {
-  return count_of(static_cast<double>(rows), "row lacks", "rows lack") +
-         " a used cell. Such a row is dropped, even for a query that leaves that column open.";
-}
-
-inline std::string apart_note(std::size_t rows) {
-  return "The sketch keeps " + count_of(static_cast<double>(rows), "row", "rows") +
-         " with an extreme measure apart. Answers include them; the errors in this report leave out the "
-         "queries that do.";
-}
-
-/// Why a table that dropped rows cannot check or refresh a sketch that counts them.
-inline std::string must_keep_rows(std::size_t dropped) {
-  return "the sketch counts rows that lack a cell, but this table dropped " + std::to_string(dropped) +
-         " of them: read it with Incomplete::keep, and without --drop-incomplete";
-}
-
 }  // namespace neurosketch::detail

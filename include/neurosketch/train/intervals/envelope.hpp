@@ -11,8 +11,10 @@
 #include <cstdint>
 #include <vector>
 
-#include "neurosketch/train/networks/examples.hpp"
+#include "neurosketch/model/model.hpp"
+#include "neurosketch/query/queries.hpp"
 #include "neurosketch/train/rows/summary.hpp"
+#include "neurosketch/train/workload/labelled.hpp"
 
 namespace neurosketch::detail {
 

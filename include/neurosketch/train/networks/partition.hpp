@@ -74,7 +74,7 @@ class Partition {
   }
 
   /// Writes the complete tree of `layout.height` levels, which is at least this one's height.
-  void write(const Layout& layout, Byte* model) const {
+  void write(const LeavesLayout& layout, Byte* model) const {
     const std::size_t slots = std::size_t{1} << layout.height;
     std::vector<std::uint16_t> leaf_of(2 * slots - 1);
     std::uint16_t next = 0;

@@ -9,21 +9,19 @@
 #include <cstdint>
 #include <vector>
 
-#include "neurosketch/train/networks/examples.hpp"
+#include "neurosketch/train/examples.hpp"
 #include "neurosketch/train/networks/stored_network.hpp"
 
 namespace neurosketch::detail {
 
 /// Switches off each leaf's network that does worse on held-out examples than the encoder alone.
 inline void drop_harmful_networks(Model& model, const Examples& held_out) {
-  const Layout& layout = model.layout;
-  const TrainingEvaluator evaluator = evaluator_of(model);
+  const LeavesLayout& layout = held_out.head.leaves;
   const std::vector<Prediction> predictions = predict(model, held_out);
-  std::vector<double> harm(layout.shape.leaves);
+  std::vector<double> harm(held_out.head.shape.leaves);
   for (std::size_t i = 0; i < held_out.size(); ++i) {
     if (std::isnan(held_out[i].truth)) continue;
-    harm[evaluator.leaf(predictions[i].slot)] +=
-        predictions[i].error - std::abs(evaluator.decode(held_out[i].prior, 0) - held_out[i].truth);
+    harm[predictions[i].leaf] += predictions[i].error - held_out[i].error(0);
   }
   for (std::size_t leaf = 0; leaf < harm.size(); ++leaf) {
     if (harm[leaf] > 0)
@@ -34,32 +32,30 @@ inline void drop_harmful_networks(Model& model, const Examples& held_out) {
 /// Sets the `NetworkReach` with the best balance of error and time, for a model whose networks correct all
 /// estimates so far. It goes by usual times and not by the clock, so that a seed always gives the same
 /// sketch.
-inline void choose_reach(Model& model, const Examples& held_out) {
+inline void choose_reach(TrainingModel& model, const Examples& held_out) {
   // Over the encoder's own time: to correct every estimate, and to encode one again and correct it.
   constexpr double time_for_all = 0.75;
   constexpr double time_for_one = 1.75;
   // The share of the error that a share of the time must save. A tuned encoder could spend that time on its
   // own size.
   const double price = model.tuned ? 0.5 : 0.1;
-  const TrainingEvaluator evaluator = evaluator_of(model);
+
   const std::vector<Prediction> predictions = predict(model, held_out);
   std::array<double, NetworkReach::levels> errors{};
   std::array<double, NetworkReach::levels> times{};
   for (std::size_t i = 0; i < held_out.size(); ++i) {
     const Example& example = held_out[i];
-    for (std::size_t level = 0; level < NetworkReach::levels; ++level) {
+    for (std::size_t level = 0; level < NetworkReach::levels && example.way == single; ++level) {
       const bool corrected = example.prior.rows < NetworkReach::limits[level];
       times.at(level) += 1 + (!corrected ? 0 : level == NetworkReach::all ? time_for_all : time_for_one);
-      if (!std::isnan(example.truth))
-        errors.at(level) +=
-            corrected ? predictions[i].error : std::abs(evaluator.decode(example.prior, 0) - example.truth);
+      if (!std::isnan(example.truth)) errors.at(level) += corrected ? predictions[i].error : example.error(0);
     }
   }
   const auto cost = [&](std::uint8_t level) { return errors.at(level) * std::pow(times.at(level), price); };
   std::uint8_t best = NetworkReach::all;
   for (std::uint8_t level = NetworkReach::none; level < NetworkReach::levels; ++level)
     best = cost(level) < cost(best) ? level : best;
-  model.set_reach(best);
+  held_out.head.set_reach(model, best);
 }
 
 }  // namespace neurosketch::detail

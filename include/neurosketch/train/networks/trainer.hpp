@@ -15,6 +15,7 @@
 
 #include "neurosketch/base/parallel.hpp"
 #include "neurosketch/device/device.hpp"
+#include "neurosketch/train/networks/fit.hpp"
 #include "neurosketch/train/networks/networks.hpp"
 
 namespace neurosketch::detail {
@@ -30,18 +31,6 @@ inline constexpr const char* train_gpu_source =
     ;
 
 inline constexpr std::size_t batch_size = 128;
-inline constexpr float squared_loss = -1;
-inline constexpr float absolute_loss = 0.5F;
-
-/// A target and its weight in the loss, for each of up to two outputs. Only error networks have the second:
-/// the rows matched.
-struct Targets {
-  float target = 0;
-  float weight = 0;
-  float rows_target = 0;
-  float rows_weight = 0;
-};
-
 /// Training samples in random order, grouped by network. One spare row follows the last.
 struct Samples {
   std::vector<float> features{};  // `padded(0)` for each row

@@ -23,6 +23,9 @@ struct EncoderMessage {
 
 void fields(auto& wire, Is<EncoderMessage> auto& message) { wire(message.kind, message.bytes); }
 
+class Model;
+struct EncoderTuning;
+
 /// The plan of some encoder, with what has been collected for it so far.
 class EncoderDraft {
  public:
@@ -37,6 +40,10 @@ class EncoderDraft {
   [[nodiscard]] virtual EncoderMessage plan() const = 0;
   [[nodiscard]] virtual EncoderMessage tally() const = 0;
   virtual void write(Byte* encoder) const = 0;
+  /// Of an encoder that sizes itself, as a filter's does. Any other fills the bytes that it was offered.
+  [[nodiscard]] virtual std::size_t bytes() const = 0;
+  /// Improves the written bytes on the training queries.
+  virtual void tune(Model& model, const EncoderTuning& tuning) const = 0;
 };
 
 using EncoderDrafts = std::vector<std::unique_ptr<EncoderDraft>>;

@@ -3,6 +3,7 @@
 // The distribution of one column, in bounded memory.
 
 #include <algorithm>
+#include <cmath>
 #include <cstddef>
 #include <span>
 #include <utility>
@@ -24,15 +25,18 @@ struct Bin {
 
 /// A column's distribution: every distinct value if there are few, and otherwise bins that are finest in the
 /// tails. It only guides choices, so merged pieces may overlap; the first and last values are exact.
-/// Missing cells fill a last bin of their own, at `missing_stand_in`, which no range takes in.
+/// A box's missing cells fill a last bin of their own, at `missing_stand_in`, which no range takes in. A
+/// filter's are NaN, and are left out.
 class Histogram {
  public:
   Histogram() = default;
-  explicit Histogram(std::vector<Bin> sorted) : bins_(std::move(sorted)) { compact(); }
 
   Histogram(std::span<const double> column, std::span<const double> measure) {
-    std::vector<std::pair<double, double>> rows(column.size());
-    for (std::size_t i = 0; i < rows.size(); ++i) rows[i] = {column[i], measure[i]};
+    std::vector<std::pair<double, double>> rows;
+    rows.reserve(column.size());
+    for (std::size_t i = 0; i < column.size(); ++i) {
+      if (!std::isnan(column[i])) rows.emplace_back(column[i], std::isnan(measure[i]) ? 0 : measure[i]);
+    }
     std::sort(rows.begin(), rows.end(), [](const auto& a, const auto& b) { return a.first < b.first; });
     for (const auto& [value, measured] : rows) {
       if (bins_.empty() || bins_.back().value != value) bins_.push_back({value, {}});

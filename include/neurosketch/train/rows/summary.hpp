@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <map>
 #include <span>
 #include <string>
 #include <vector>
@@ -20,12 +21,54 @@
 
 namespace neurosketch::detail {
 
+struct CategoryCount {
+  double key = 0;
+  double rows = 0;
+  std::string name{};
+};
+
+void fields(auto& wire, Is<CategoryCount> auto& category) {
+  wire(category.key, category.rows, category.name);
+}
+
+/// Of a category column, ascending by key.
+inline std::vector<CategoryCount> count_categories(const Table& table, std::size_t c) {
+  std::map<double, double> counts;
+  for (const double key : table.column(c)) {
+    if (!std::isnan(key)) ++counts[key];
+  }
+  std::vector<CategoryCount> found;
+  for (const auto& [key, rows] : counts) {
+    const auto named = table.categories(c).find(key);
+    if (named == table.categories(c).end() || category_key(named->second) != key)
+      throw Error("column " + in_quotes(table.column_name(c)) +
+                  ": expected the category_key of one of its names, found " + number_text(key));
+    found.push_back({key, rows, named->second});
+  }
+  return found;
+}
+
+inline void merge_categories(std::vector<CategoryCount>& own, const std::vector<CategoryCount>& other) {
+  std::vector<CategoryCount> both;
+  std::ranges::merge(own, other, std::back_inserter(both), {}, &CategoryCount::key, &CategoryCount::key);
+  own.clear();
+  for (CategoryCount& each : both) {
+    if (own.empty() || own.back().key != each.key) {
+      own.push_back(std::move(each));
+    } else {
+      own.back().rows += each.rows;
+    }
+  }
+}
+
 /// What one reading of a table tells about it, in bounded memory. Summaries of pieces merge.
 struct Summary {
   static constexpr int no_decimals = 7;
 
-  std::vector<std::string> names;  // the predicate columns, then the measure
-  std::vector<Histogram> columns;  // likewise
+  std::vector<std::string> names;                      // the predicate columns, then the measure
+  std::vector<Histogram> columns;                      // likewise
+  std::vector<std::vector<CategoryCount>> categories;  // of each predicate column
+  double row_count = 0;
   RowSample sample;
   std::vector<double> apart;  // the rows outside the fence, one after another
   std::size_t dropped = 0;    // by the table, or because they are not usable
@@ -38,15 +81,22 @@ struct Summary {
 
   /// `first_row` numbers the piece's first row within the whole table.
   Summary(const Table& table, std::uint64_t first_row)
-      : columns(table.columns() + 1), sample(table, first_row), dropped(table.dropped()) {
+      : columns(table.columns() + 1),
+        categories(table.columns()),
+        row_count(static_cast<double>(table.rows())),
+        sample(table, first_row),
+        dropped(table.dropped()) {
     for (std::size_t c = 0; c < table.columns(); ++c) names.push_back(table.column_name(c));
     names.push_back(table.measure_name());
     parallel_for(columns.size(), 1, [&](std::size_t c, std::size_t) {
       columns[c] = Histogram(c < table.columns() ? table.column(c) : table.measure(), table.measure());
+      if (c < table.columns() && table.column_type(c) == ColumnType::category)
+        categories[c] = count_categories(table, c);
     });
     for (const Bin& bin : columns.back().bins()) measure.merge(bin.measure);
     double power = 1;
     for (const double value : table.measure()) {
+      if (std::isnan(value)) continue;
       (value < 0 ? sums.low : sums.high) += value;
       for (; decimals < no_decimals && !is_whole(value * power); ++decimals) power *= 10;
     }
@@ -55,7 +105,7 @@ struct Summary {
   /// Adds a piece as encoders see it.
   void add(const Table& piece, std::uint64_t first_row, const MeasureFence& fence) {
     fence.apply(piece, [&](const Table& fenced) { merge(Summary(fenced, first_row)); });
-    for (std::size_t row = 0; row < piece.rows(); ++row) {
+    for (std::size_t row = 0; row < piece.rows() && !fence.open(); ++row) {
       if (fence.usual.holds(piece.measure()[row])) continue;
       for (std::size_t c = 0; c < piece.columns(); ++c) apart.push_back(piece.column(c)[row]);
       apart.push_back(piece.measure()[row]);
@@ -69,7 +119,14 @@ struct Summary {
     }
     if (other.names.empty()) return;
     if (names != other.names) throw Error("the pieces of a table have different columns");
+    for (std::size_t c = 0; c < categories.size(); ++c) {
+      if (categories[c].empty() != other.categories[c].empty() && !columns[c].bins().empty() &&
+          !other.columns[c].bins().empty())
+        throw Error("the pieces of a table have different columns");
+      merge_categories(categories[c], other.categories[c]);
+    }
     for (std::size_t c = 0; c < columns.size(); ++c) columns[c].merge(other.columns[c]);
+    row_count += other.row_count;
     sample.merge(other.sample);
     apart.insert(apart.end(), other.apart.begin(), other.apart.end());
     dropped += other.dropped;
@@ -79,7 +136,16 @@ struct Summary {
     decimals = std::max(decimals, other.decimals);
   }
 
-  [[nodiscard]] double rows() const noexcept { return measure.rows; }
+  [[nodiscard]] double rows() const noexcept { return row_count; }
+
+  [[nodiscard]] bool is_category(std::size_t column) const {
+    return column < categories.size() ? origin.types.at(column) == ColumnType::category : origin.text_measure;
+  }
+
+  /// The rows with a NaN in a column, which only a filter takes.
+  [[nodiscard]] double rows_without(std::size_t column) const {
+    return rows() - columns[column].rows_before(columns[column].bins().size());
+  }
 
   /// Of the predicate columns' values.
   [[nodiscard]] std::vector<Range> ranges() const {
@@ -92,7 +158,9 @@ struct Summary {
   [[nodiscard]] std::vector<Range> filled_ranges() const {
     std::vector<Range> result;
     for (std::size_t c = 0; c + 1 < columns.size(); ++c)
-      result.push_back({columns[c].bins().front().value, columns[c].bins().back().value});
+      result.push_back(columns[c].bins().empty()
+                           ? Range{0, 0}
+                           : Range{columns[c].bins().front().value, columns[c].bins().back().value});
     return result;
   }
 
@@ -132,11 +200,12 @@ struct Summary {
 };
 
 void fields(auto& wire, Is<TableOrigin> auto& origin) {
-  wire(origin.types, origin.keeps_incomplete, origin.without_coordinate, origin.without_measure);
+  wire(origin.types, origin.text_measure, origin.keeps_incomplete, origin.without_coordinate,
+       origin.without_measure);
 }
 void fields(auto& wire, Is<Summary> auto& summary) {
-  wire(summary.names, summary.columns, summary.sample, summary.apart, summary.dropped, summary.origin,
-       summary.measure, summary.sums, summary.decimals);
+  wire(summary.names, summary.columns, summary.categories, summary.row_count, summary.sample, summary.apart,
+       summary.dropped, summary.origin, summary.measure, summary.sums, summary.decimals);
 }
 
 }  // namespace neurosketch::detail

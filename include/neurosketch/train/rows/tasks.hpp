@@ -1,51 +1,77 @@
 #pragma once
 
-// The tasks that a cluster's partitions run, and their partial results.
+// One reading of a table as a task, which this machine or each of a cluster's partitions runs, and its
+// partial results.
 
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <iterator>
-#include <string>
 #include <vector>
 
-#include "neurosketch/train/encoders/list.hpp"
-#include "neurosketch/train/filter/reading.hpp"
-#include "neurosketch/train/rows/rows.hpp"
-#include "neurosketch/train/rows/wire.hpp"
+#include "neurosketch/exact/filter_index.hpp"
+#include "neurosketch/exact/index.hpp"
+#include "neurosketch/train/rows/draft.hpp"
+#include "neurosketch/train/rows/meridian.hpp"
+#include "neurosketch/train/rows/quantile_search.hpp"
+#include "neurosketch/train/workload/filter_set.hpp"
 
 namespace neurosketch::detail {
 
-/// What the driver asks of every partition.
+/// A task of any kind also collects for its drafts.
 struct Task {
-  enum class Kind : std::uint64_t { summarise, moments, slices, collect, filter };
-  static constexpr std::size_t slices = 16;
+  enum class Kind : std::uint64_t { summarise, collect, totals, slices };
 
   Kind kind = Kind::summarise;
-  Signature signature{};
-  std::vector<double> size{};
-  std::vector<double> queries{};
-  std::vector<double> cuts{};  // for each query, the `slices + 1` ends of its slices of the measure
-  std::vector<EncoderMessage> plans{};
   MeasureFence fence{};
   Meridian meridian{};
-  FilterTask filter{};
+  std::vector<double> queries{};
+  FilterSet filters{};
+  std::vector<double> cuts{};  // for each query, the `measure_slices + 1` ends of its slices of the measure
+  // What a partition does not know.
+  Signature signature{};
+  std::vector<double> size{};
+  std::vector<Statistic> statistics{};
+  RowChoice rows = RowChoice::all;
+  std::vector<EncoderMessage> plans{};
 };
 
-/// What some partitions found. Only the member for the task's kind is filled.
+void fields(auto& wire, Is<Task> auto& task) {
+  wire(task.kind, task.fence, task.meridian, task.queries, task.filters, task.cuts, task.signature, task.size,
+       task.statistics, task.rows, task.plans);
+}
+
+/// What some pieces gave. Only the members for the task's kind are filled.
 struct Partial {
   std::uint64_t task = 0;                 // the size and checksum of its message
   std::vector<std::uint64_t> partitions;  // ascending
   double rows = 0;
+  std::uint64_t pieces = 0;  // that had rows
   Summary summary;
-  std::vector<Moments> moments;
+  std::vector<FilterTotals> totals;
+  std::vector<std::vector<double>> quantiles;  // of a filter, by statistic; they hold only for a single piece
   std::vector<Slice> slices;
   std::vector<EncoderMessage> tallies;
-  FilterReading filter;
 
-  void merge(const Partial& other) {
+  /// Adds usable rows. `first_row` numbers the first row of all these pieces within the whole table.
+  void add(const Task& asked, const Function& function, const EncoderDrafts& drafts, const Table& read,
+           std::uint64_t first_row, const Tick& tick = {}) {
+    asked.meridian.apply(read, [&](const Table& piece) {
+      if (asked.kind == Task::Kind::summarise)
+        summary.add(piece, first_row + static_cast<std::uint64_t>(rows), asked.fence);
+      if (piece.rows() == 0) return;
+      if (asked.kind >= Task::Kind::totals && function.is_filter()) ask_filters(asked, function, piece, tick);
+      if (asked.kind >= Task::Kind::totals && !function.is_filter()) ask_shapes(asked, function, piece);
+      collect_for(drafts, piece, asked.fence);
+      rows += static_cast<double>(piece.rows());
+      ++pieces;
+    });
+  }
+
+  /// All but the tallies, which only their encoders can merge. False if both are of the same partitions.
+  bool merge(const Partial& other) {
     if (task != other.task) throw Error("partial results were made for different queries or tasks");
-    if (partitions == other.partitions) return;
+    if (partitions == other.partitions) return false;
     std::vector<std::uint64_t> both;
     std::ranges::merge(partitions, other.partitions, std::back_inserter(both));
     if (const auto repeated = std::ranges::adjacent_find(both); repeated != both.end()) {
@@ -54,62 +80,66 @@ struct Partial {
     }
     partitions = std::move(both);
     summary.merge(other.summary);
-    merge_into(moments, other.moments);
-    merge_into(slices, other.slices);
+    add_to(totals, other.totals);
+    add_to(slices, other.slices);
+    if (pieces == 0) quantiles = other.quantiles;
     rows += other.rows;
-    filter.merge(other.filter);
-    for (std::size_t t = 0; t < tallies.size(); ++t)
-      tallies[t].bytes = encoder_type(tallies[t].kind).merge(tallies[t].bytes, other.tallies.at(t).bytes);
+    pieces += other.pieces;
+    return true;
+  }
+
+ private:
+  template <class Result>
+  static void add_to(std::vector<Result>& total, const std::vector<Result>& part) {
+    if (total.empty()) total.resize(part.size());
+    if (!part.empty()) merge_into(total, part);
+  }
+
+  void ask_shapes(const Task& asked, const Function& function, const Table& piece) {
+    const Index index(piece, function);
+    const Queries queries(function.signature.parameters, asked.queries);
+    if (asked.kind == Task::Kind::slices)
+      return add_to(slices, index.slices(queries, asked.cuts, measure_slices));
+    std::vector<FilterTotals> found;
+    for (const Moments& each : index.moments(queries)) found.push_back({each.rows, each});
+    add_to(totals, found);
+  }
+
+  void ask_filters(const Task& asked, const Function& function, const Table& piece, const Tick& tick) {
+    const std::size_t count = asked.filters.size();
+    const bool sliced = asked.kind == Task::Kind::slices;
+    slices.resize(sliced ? count * measure_slices : 0);
+    totals.resize(sliced ? 0 : count);
+    quantiles.assign(function.statistics.size(), {});
+    bool with_sums = false;
+    for (std::size_t s = 0; s < quantiles.size() && !sliced; ++s) {
+      const AggregateKind kind = function.statistics[s].kind;
+      if (kind == AggregateKind::quantile && pieces == 0) quantiles[s].resize(count);
+      with_sums = with_sums || (kind != AggregateKind::quantile && kind != AggregateKind::count);
+    }
+    const FilterIndex index(piece);
+    const auto ask = [&](std::size_t begin, std::size_t end) {
+      FilterIndex::Matches matches;
+      for (std::size_t i = begin; i < end; ++i) {
+        index.match(asked.filters[i].data(), matches);
+        for (std::size_t k = 0, cut = i * (measure_slices + 1); sliced && k < measure_slices; ++k, ++cut)
+          slices[i * measure_slices + k].merge(
+              index.slice(matches, asked.cuts.at(cut), asked.cuts.at(cut + 1)));
+        if (!sliced) totals[i].merge(index.totals(matches, with_sums));
+        for (std::size_t s = 0; s < quantiles.size(); ++s) {
+          if (!quantiles[s].empty())
+            quantiles[s][i] =
+                index.quantile(matches, totals[i].measure.rows, function.statistics[s].quantile);
+        }
+      }
+    };
+    parallel_for(count, 256, ask, tick);
   }
 };
 
-void fields(auto& wire, Is<Task> auto& task) {
-  wire(task.kind, task.signature, task.size, task.queries, task.cuts, task.plans, task.fence, task.meridian,
-       task.filter);
-}
 void fields(auto& wire, Is<Partial> auto& partial) {
-  wire(partial.task, partial.partitions, partial.rows, partial.summary, partial.moments, partial.slices,
-       partial.tallies, partial.filter);
-}
-
-inline std::uint64_t identity_of(std::string_view message) {
-  return std::uint64_t{message.size()} << 32U | peek<std::uint32_t>(bytes_of(message) + message.size() - 4);
-}
-
-inline Partial work_on(std::string_view message, std::uint64_t partition, const TableSource& rows,
-                       std::size_t memory) {
-  Task task = from_wire<Task>(message);
-  Partial result;
-  result.task = identity_of(message);
-  result.partitions = {partition};
-  if (task.kind == Task::Kind::filter) {
-    rows(rows_within(memory, task.filter.columns()),
-         [&](const Table& piece) { result.filter.add(task.filter, piece, partition << 40U); });
-    return result;
-  }
-  const Function function{.signature = task.signature, .size = task.size};
-  function.validate();
-  const Queries queries(task.signature.parameters, std::move(task.queries));
-  result.moments.resize(task.kind == Task::Kind::moments ? queries.size() : 0);
-  result.slices.resize(task.kind == Task::Kind::slices ? queries.size() * Task::slices : 0);
-  EncoderDrafts drafts;
-  for (const EncoderMessage& plan : task.plans) drafts.push_back(encoder_type(plan.kind).draft(plan.bytes));
-  const TableSink take = [&](const Table& piece) {
-    if (task.kind == Task::Kind::summarise)
-      result.summary.add(piece, (partition << 40U) + static_cast<std::uint64_t>(result.rows), task.fence);
-    if (task.kind == Task::Kind::moments) merge_into(result.moments, Index(piece, function).moments(queries));
-    if (task.kind == Task::Kind::slices)
-      merge_into(result.slices, Index(piece, function).slices(queries, task.cuts, Task::slices));
-    collect_for(drafts, piece, task.fence);
-    result.rows += static_cast<double>(piece.rows());
-  };
-  UsableRows usable(function);
-  rows(rows_within(memory, task.signature.columns), [&](const Table& piece) {
-    usable.send(piece, [&](const Table& kept) { task.meridian.apply(kept, take); });
-  });
-  if (task.kind == Task::Kind::summarise) result.summary.origin = usable.origin();
-  for (const auto& draft : drafts) result.tallies.push_back(draft->tally());
-  return result;
+  wire(partial.task, partial.partitions, partial.rows, partial.pieces, partial.summary, partial.totals,
+       partial.quantiles, partial.slices, partial.tallies);
 }
 
 }  // namespace neurosketch::detail

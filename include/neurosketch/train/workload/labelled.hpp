@@ -8,7 +8,6 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
-#include <initializer_list>
 #include <numeric>
 #include <span>
 #include <string_view>
@@ -17,7 +16,9 @@
 #include "neurosketch/base/parallel.hpp"
 #include "neurosketch/base/random.hpp"
 #include "neurosketch/exact/moments.hpp"
+#include "neurosketch/query/missing.hpp"
 #include "neurosketch/query/queries.hpp"
+#include "neurosketch/train/workload/filter_set.hpp"
 
 namespace neurosketch::detail {
 
@@ -44,21 +45,33 @@ inline constexpr std::array<std::string_view, 14> query_kind_names = {
     "one-sided",     "single values", "missing or not", "sets and unions", "many columns",
     "groups",        "your own",      "yours, nudged",  "yours, moved"};
 
-/// In random order, so that any part is a fair sample. `labels` is empty until they are found.
+/// Queries of a shape, or else filters. They are in random order, so that any part is a fair sample.
 struct Labelled {
-  Queries queries;
-  Labels labels{};
+  Queries queries{};
+  std::vector<Labels> labels{};  // for each aggregate; none until they are found
   std::vector<QueryKind> kinds{};
+  FilterSet filters{};
 
-  [[nodiscard]] std::size_t size() const noexcept { return queries.size(); }
+  [[nodiscard]] std::size_t size() const noexcept { return kinds.size(); }
+
+  void add(std::span<const Condition> filter, QueryKind kind, const GroupKey& key = {}) {
+    filters.add(filter, key);
+    kinds.push_back(kind);
+  }
 
   [[nodiscard]] Labelled picked(const std::vector<std::uint32_t>& indices) const {
     const auto some = [&]<class T>(const std::vector<T>& all) {
       std::vector<T> kept;
-      for (std::size_t i = 0; i < indices.size() && !all.empty(); ++i) kept.push_back(all[indices[i]]);
+      kept.reserve(indices.size());
+      for (const std::uint32_t i : indices) kept.push_back(all[i]);
       return kept;
     };
-    return {pick(queries, indices), {some(labels.values), some(labels.rows)}, some(kinds)};
+    Labelled result = {.kinds = some(kinds)};
+    for (const Labels& each : labels) result.labels.push_back({some(each.values), some(each.rows)});
+    if (filters.size() == 0) result.queries = pick(queries, indices);
+    for (std::size_t i = 0; i < indices.size() && filters.size() != 0; ++i)
+      result.filters.add(filters, indices[i]);
+    return result;
   }
 
   [[nodiscard]] Labelled part(std::size_t from, std::size_t count) const {
@@ -74,14 +87,38 @@ inline Labelled of_kind(Queries queries, QueryKind kind) {
 }
 
 /// The queries of all the parts, with no labels.
-inline Labelled joined(std::initializer_list<const Labelled*> parts) {
+inline Labelled joined(const std::vector<const Labelled*>& parts) {
+  Labelled all;
   std::vector<double> values;
-  std::vector<QueryKind> kinds;
   for (const Labelled* const part : parts) {
     values.insert(values.end(), part->queries.values().begin(), part->queries.values().end());
-    kinds.insert(kinds.end(), part->kinds.begin(), part->kinds.end());
+    all.kinds.insert(all.kinds.end(), part->kinds.begin(), part->kinds.end());
+    for (std::size_t i = 0; i < part->filters.size(); ++i) all.filters.add(part->filters, i);
   }
-  return {{(*parts.begin())->queries.parameters(), std::move(values)}, {}, std::move(kinds)};
+  all.queries = {parts.front()->queries.parameters(), std::move(values)};
+  return all;
+}
+
+/// Each filter as the box of its first range or name in each column, which is how a log is remembered and
+/// varied. A negation leaves its column open.
+inline Queries nearest_boxes(const FilterSet& filters, std::size_t columns) {
+  std::vector<double> boxes(filters.size() * 2 * columns);
+  for (std::size_t i = 0; i < filters.size(); ++i) {
+    const FilterSet::Views views = filters[i];
+    for (std::size_t c = 0; c < columns; ++c) {
+      const ConditionView& test = views[c];
+      Range side = only_missing;
+      if (test.inverted) {
+        side = {-infinity, infinity};
+      } else if (test.key_count + test.range_count != 0) {
+        const Interval first = test.key_count != 0 ? Interval{test.keys[0], test.keys[0]} : test.ranges[0];
+        side = {first.low, first.high_open ? first.high : std::nextafter(first.high, infinity)};
+      }
+      boxes[2 * columns * i + c] = side.low;
+      boxes[2 * columns * i + columns + c] = side.high;
+    }
+  }
+  return {2 * columns, std::move(boxes)};
 }
 
 /// Writes one query, and returns its kind.

@@ -29,10 +29,8 @@ inline double log_uniform(Random& random, double low, double high) {
 /// leave out its missing values, which the sample holds as NaN or as `missing_stand_in`.
 class RankedSample {
  public:
-  explicit RankedSample(const Summary& table) : RankedSample(table.sample, table.usual_ranges()) {}
-
-  RankedSample(const RowSample& sample, std::vector<Range> usual)
-      : sample_(sample), usual_(std::move(usual)), sorted_(usual_.size()), ranks_(usual_.size()) {
+  explicit RankedSample(const Summary& table)
+      : sample_(table.sample), usual_(table.usual_ranges()), sorted_(usual_.size()), ranks_(usual_.size()) {
     for (Range& range : usual_) range = drawable(range);
     parallel_for(usual_.size(), 1, [&](std::size_t c, std::size_t) {
       std::vector<double> values(rows());

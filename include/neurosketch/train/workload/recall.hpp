@@ -125,6 +125,7 @@ class RecallCodec {
 
   static double nearest(const Histogram& column, double number) {
     const std::vector<Bin>& bins = column.bins();
+    if (bins.empty()) return number;
     const std::size_t above = std::min(column.bins_below(number), bins.size() - 1);
     return bins[above > 0 && number - bins[above - 1].value < bins[above].value - number ? above - 1 : above]
         .value;

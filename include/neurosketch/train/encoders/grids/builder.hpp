@@ -17,7 +17,7 @@ namespace neurosketch::detail {
 class GridPlanner {
  public:
   explicit GridPlanner(const EncoderRequest& request)
-      : sums_(request, 64), profile_(request.workload), base_(sums_.least_plan()) {
+      : sums_(request, 64), profile_(*request.workload), base_(sums_.least_plan()) {
     // A SUM has no use for counts, which would take half of a cell.
     base_.grid = sums_.is_sum() ? sums_.cells(false, sums_.sum_step()) : sums_.cells(true, sums_.step());
   }
@@ -99,7 +99,7 @@ struct GridBuilder {
   /// One plan for each arity, widest first. A refresh keeps the arity that it had, where that still fits.
   static std::vector<Plan> plan(const EncoderRequest& request) {
     const GridPlanner planner(request);
-    const std::size_t widest = std::min(request.workload.most_active, max_arity);
+    const std::size_t widest = std::min(request.workload->most_active, max_arity);
     if (const Model* const old = request.previous; old != nullptr && old->header().encoder == Encoder::kind) {
       const std::size_t arity = peek<EncoderHeader>(old->data() + old->layout.encoder_at).arity;
       if (auto kept = arity <= widest ? planner.plan(request.bytes, arity) : std::nullopt)

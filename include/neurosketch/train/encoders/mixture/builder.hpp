@@ -94,7 +94,7 @@ class MixtureBuilder {
 
   static std::vector<Plan> plan(const EncoderRequest& request) {
     const MeasureModel measure = measure_model(request.layout.signature);
-    if (request.workload.most_active < 2 && measure != MeasureModel::quantiles) return {};
+    if (request.workload->most_active < 2 && measure != MeasureModel::quantiles) return {};
     const GridPlanner grids(request);
     const RowSample& sample = request.table.sample;
     std::vector<Plan> plans;
@@ -134,7 +134,7 @@ class MixtureBuilder {
       poke(encoder + header.values_at, i, plan.measure_values[i]);
   }
 
-  static void tune(Model& model, const EncoderTuning& tuning) {
+  static void tune(const Plan& /*plan*/, const Tally& /*tally*/, Model& model, const EncoderTuning& tuning) {
     const Signature& signature = model.layout.signature;
     const StoredMixture stored(model.data() + model.layout.encoder_at, signature.columns);
     Mixture mixture = stored.fetch(signature);
@@ -183,8 +183,8 @@ class MixtureBuilder {
     const std::size_t extra = component_bytes(measure, signature.columns);
     const auto lines_for = [&](double inner) {
       std::vector<std::size_t> lines(signature.columns, 1);
-      request.workload.add_knots(lines, std::vector(lines.size(), max_bins),
-                                 static_cast<std::size_t>(std::max(inner, 0.0)));
+      request.workload->add_knots(lines, std::vector(lines.size(), max_bins),
+                                  static_cast<std::size_t>(std::max(inner, 0.0)));
       return lines;
     };
     const auto inner_of = [](const std::vector<std::size_t>& lines) {
@@ -222,7 +222,7 @@ class MixtureBuilder {
   static double add_exact_grids(SumsPlan& sums, const std::vector<std::size_t>& lines,
                                 const EncoderRequest& request, double bytes) {
     double used = 0;
-    for (const std::uint32_t set : request.workload.most_used(2)) {
+    for (const std::uint32_t set : request.workload->most_used(2)) {
       double size = static_cast<double>(sums.grid.total());
       for (std::uint32_t rest = set; rest != 0; rest &= rest - 1) {
         const std::size_t c = std::countr_zero(rest);

@@ -13,7 +13,7 @@
 #include "neurosketch/encoders/mixture/encoder.hpp"
 #include "neurosketch/query/bounds.hpp"
 #include "neurosketch/train/encoders/mixture/checked_tuner.hpp"
-#include "neurosketch/train/networks/examples.hpp"
+#include "neurosketch/train/examples.hpp"
 
 namespace neurosketch::detail {
 
@@ -85,8 +85,8 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
        i < data.size() &&
        (result.conditions.size() + max_columns) * sizeof(MixtureQueries::Query) < most_bytes;
        ++i) {
-    const double truth = data.labels.values[i];
-    const double rows = data.labels.rows[i];
+    const double truth = data.labels.front().values[i];
+    const double rows = data.labels.front().rows[i];
     std::array<double, 2 * max_columns> bounds;
     enclosing_box(model.function, data.queries[i].data(), bounds.data());
     if (const MissingCells missing(layout, model.data()); missing.any())

@@ -89,7 +89,7 @@ class StripBuilder {
       return k < axis.lines.size() ? axis.knots[axis.lines[k]] : infinity;
     };
     // The guide is uniform, so strays, and values that the workload never reaches, must not stretch it.
-    const Range reached = request.workload.reach_across;
+    const Range reached = request.workload->reach_across;
     const Range usual_x = across.usual_range();
     const Range usual_y = up.usual_range();
     Range window = {std::max(usual_x.low, reached.low), std::min(usual_x.high, reached.high)};

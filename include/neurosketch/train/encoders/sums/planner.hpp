@@ -34,7 +34,7 @@ class SumsPlanner {
   SumsPlanner(const EncoderRequest& request, double steps)
       : signature_(request.layout.signature),
         summary_(request.table),
-        profile_(request.workload),
+        profile_(*request.workload),
         steps_(signature_.aggregate == AggregateKind::std ? 1024 : steps) {
     base_.powers = powers_for(signature_);
     base_.axes.resize(signature_.columns);

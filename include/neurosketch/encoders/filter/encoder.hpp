@@ -1,0 +1,331 @@
+#pragma once
+
+// The encoder of a filter: it selects in each column, and multiplies through the mixture. A filter on one
+// column needs only that column's totals.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/encoders/filter/kept_rows.hpp"
+
+namespace neurosketch::detail {
+
+/// What a query keeps of each column that it restricts.
+struct Selections {
+  struct Entry {
+    std::size_t column;
+    Selection selection;
+  };
+
+  NEUROSKETCH_INLINE Selections() noexcept = default;
+
+  std::size_t count = 0;
+  bool valid = true;
+  double most = 0;  // rows that can match
+  bool unnamed = false;
+  Entry entries[max_columns];
+};
+
+/// What the encoder says of a filter beside its estimate.
+struct FilterFeatures {
+  NEUROSKETCH_INLINE FilterFeatures() noexcept {
+  }  // NOLINT(modernize-use-equals-default): no zeros are needed
+
+  float values[max_filter_features];  // the inputs of an error network
+  std::uint32_t columns = 0;  // a bit for each one whose values are written; the others' stand for zeros
+  double most_rows;           // that can match
+  bool unnamed;               // as in `Selection`
+
+  /// Writes every input, zeros too.
+  NEUROSKETCH_INLINE void spell_out(std::size_t column_count, float* inputs) const noexcept {
+    for (std::size_t f = 0; f < filter_features + 2 * column_count; ++f)
+      inputs[f] = f < filter_features || (columns >> (f - filter_features) / 2 & 1U) != 0 ? values[f] : 0;
+  }
+};
+
+template <class Isa>
+class FilterEncoder {
+ public:
+  NEUROSKETCH_INLINE explicit FilterEncoder(const Byte* data) noexcept
+      : data_(data), header_(view<FilterHeader>(data)) {}
+
+  [[nodiscard]] NEUROSKETCH_INLINE const StatisticEntry& statistic(std::size_t index) const noexcept {
+    return view<StatisticEntry>(data_ + statistic_at(header_.columns, index));
+  }
+
+  /// Null if the sketch does not answer it. Where no row lacks a measure, one count serves for both.
+  [[nodiscard]] NEUROSKETCH_INLINE const StatisticEntry* find(const Statistic& wanted) const noexcept {
+    for (std::size_t i = 0; i < header_.statistics; ++i) {
+      const StatisticEntry& each = statistic(i);
+      if (each.kind == wanted.kind &&
+          (each.kind != AggregateKind::quantile || each.quantile == wanted.quantile) &&
+          (each.kind != AggregateKind::count || header_.has_presence == 0 ||
+           (each.all_rows != 0) == wanted.all_rows))
+        return &each;
+    }
+    return nullptr;
+  }
+
+  /// Writes the features if the outcome is `learned`: their values only if it is to be `Described`.
+  template <bool Described = true>
+  [[gnu::noinline]] Prior encode(const FilterQuery& query, const StatisticEntry& statistic,
+                                 FilterFeatures& features) const noexcept {
+    Selections found;
+    select(query, max_columns, found);
+    if (!found.valid) return {.outcome = Outcome::invalid};
+    if (header_.whole != 0) return KeptRows<Isa>(data_).answer(query, statistic);
+    if (found.most == 0) return {.outcome = Outcome::empty};
+    if (found.count == 0) return over_all_rows(statistic);
+
+    features.most_rows = found.most;
+    features.unnamed = found.unnamed;
+    if (Described) describe(found, features);
+    if (statistic.kind == AggregateKind::quantile)
+      return from_mixture<MeasureModel::quantiles, Described>(query, found, statistic, features);
+    if (found.count > 1 && statistic.kind == AggregateKind::count)
+      return from_mixture<MeasureModel::none, Described>(query, found, statistic, features);
+    const Prior prior =
+        found.count == 1 ? from_axis(query, found.entries[0], statistic, features)
+                         : from_mixture<MeasureModel::moments, Described>(query, found, statistic, features);
+    if (header_.kept_rows == 0 || statistic.kind == AggregateKind::count || prior.outcome == Outcome::empty)
+        [[likely]]
+      return prior;
+    return with_extremes(prior, statistic.kind, KeptRows<Isa>(data_).extremes(query), header_.reach);
+  }
+
+  /// Writes the inputs of a leaf's network: for each column the share of the rows before its test, and less
+  /// than zero the share after it; then the features.
+  void describe_for_leaves(const FilterQuery& query, const FilterFeatures& features,
+                           float* inputs) const noexcept {
+    Selections found;
+    select(query, max_columns, found);
+    for (std::size_t f = 0; f < 2U * header_.columns; ++f) inputs[f] = 0;
+    for (std::size_t i = 0; i < found.count; ++i) {
+      const auto& [column, selection] = found.entries[i];
+      const Pair ranks = AxisReader<Isa>(data_, column).ranks_of(selection.last);
+      inputs[column] = static_cast<float>(ranks[0]);
+      inputs[header_.columns + column] = static_cast<float>(ranks[1] - 1);
+    }
+    features.spell_out(header_.columns, inputs + 2 * header_.columns);
+  }
+
+  // The stages, which groups and training also run one by one.
+
+  /// Leaves out the column `except`, and each one of which the query keeps every row.
+  NEUROSKETCH_INLINE void select(const FilterQuery& query, std::size_t except,
+                                 Selections& found) const noexcept {
+    std::uint64_t active = 0;
+#pragma GCC unroll 4
+    for (std::size_t c = header_.columns; c > 0; --c)
+      active = 2 * active + opaque_bit(!query.conditions[c - 1].is_any());
+    for (std::size_t k = 0; k < query.cut_count; ++k) active |= std::uint64_t{1} << query.cut_columns[k];
+    double most = header_.rows;
+    std::size_t count = 0;
+    for (active &= ~(std::uint64_t{1} << except); active != 0; active &= active - 1) {
+      const auto c = static_cast<unsigned>(__builtin_ctzll(active));
+      Selection& selection = found.entries[count].selection;
+      found.entries[count].column = c;
+      found.valid = AxisReader<Isa>(data_, c).select(query.conditions[c], query.cut(c), selection);
+      if (!found.valid) [[unlikely]]
+        return;
+      most = lesser(most, selection.rows[1]);
+      found.unnamed |= selection.unnamed;
+      // As a branch, this lets the next column start before this one is found.
+      if (selection.rows[0] != header_.rows || selection.cut_rows != 0) [[likely]]
+        count = opaque_index(count + 1);
+    }
+    found.most = most;
+    found.count = count;
+  }
+
+  /// Writes the features from the eighth on, which do not need the mixture.
+  NEUROSKETCH_INLINE void describe(const Selections& found, FilterFeatures& features) const noexcept {
+    constexpr float least_share = 1e-7F;  // rarer things look alike
+    const auto all = static_cast<float>(header_.rows);
+    const float per_row = 1 / all;
+    float least = all;
+    float independent = all;  // the rows, if the columns did not depend on each other
+    float unsure = 0;         // the relative variance of the columns' own counts
+    for (std::size_t i = 0; i < found.count; ++i) {
+      const Selection& selection = found.entries[i].selection;
+      const float rows = greater(static_cast<float>(selection.rows[0]), 0.0F);
+      least = lesser(least, rows);
+      independent = greater(independent * (rows * per_row), least_share);
+      unsure += selection.cut_rows / (rows * rows + 1);
+      float* const own = features.values + filter_features + 2 * found.entries[i].column;
+      own[0] = 1;
+      own[1] = rough_log2(rows * per_row + least_share);
+      features.columns |= 1U << found.entries[i].column;
+    }
+    features.values[7] = found.unnamed ? 1 : 0;
+    store(features.values + 8, rough_logs(Quad{least, independent, unsure, static_cast<float>(found.count)} +
+                                          Quad{0.1F, 0, least_share, 0.5F}));
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Components components(MeasureModel measure) const noexcept {
+    return {measure, header_.mixture_columns(), data_, header_.mixture};
+  }
+
+  /// What at least one selected column leaves of each component.
+  template <MeasureModel Measure>
+  [[gnu::noinline]] void match(const FilterQuery& query, const Selections& found, bool measured_only,
+                               Components::Matches& matches) const noexcept {
+    const Components mixture = components(Measure);
+    Components::Prepared ranges[max_columns];
+    for (std::size_t i = 0; i < found.count; ++i) {
+      const auto& [column, selection] = found.entries[i];
+      const AxisReader<Isa> axis(data_, column);
+      if (selection.is_range) {
+        mixture.prepare(column, axis.span_of(selection.last), ranges[i]);
+      } else if (axis.is_one_name(selection)) {
+        mixture.prepare(column, axis.run_of(selection.last), ranges[i]);
+      } else {
+        ranges[i].from = nullptr;
+      }
+    }
+    restrict_to<true>(mixture, query, found.entries[0], ranges[0], matches);
+    for (std::size_t i = 1; i < found.count; ++i)
+      restrict_to<false>(mixture, query, found.entries[i], ranges[i], matches);
+    if (!measured_only) return;
+    BinRuns measured;
+    measured.add(0, 1, 1);
+    mixture.restrict_to<false>(header_.columns, measured, matches);
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE bool measured_only(const StatisticEntry& statistic) const noexcept {
+    return header_.has_presence != 0 && statistic.all_rows == 0;
+  }
+
+  /// The estimate of a count, sum, mean or deviation, and the scale of its error were the cut rows picked at
+  /// random. `deviation` is that of their measure: about zero for a sum, and otherwise about the mean.
+  [[nodiscard]] NEUROSKETCH_INLINE Prior prior_of(AggregateKind kind, const MatchedSums& matched,
+                                                  float deviation) const noexcept {
+    constexpr float least_cut = 0.1F;  // keeps the scale above 0
+    const float noise = root(matched.cut_rows + least_cut);
+    Prior prior = {matched.rows, noise, Outcome::learned, matched.rows, matched.cut_rows};
+    if (kind == AggregateKind::count) return prior;
+    if (kind == AggregateKind::sum) {
+      prior.value = header_.center * matched.rows + header_.spread * matched.sum;
+      prior.scale = header_.spread * (noise * deviation);
+      return prior;
+    }
+    const float mean = matched.sum / matched.rows;
+    prior.value = kind == AggregateKind::avg
+                      ? header_.center + header_.spread * mean
+                      : header_.spread * root(greater(matched.squares / matched.rows - mean * mean, 0.0F));
+    prior.scale = header_.spread * (deviation * at_most(noise / matched.rows, 1));
+    return prior;
+  }
+
+ private:
+  [[nodiscard]] NEUROSKETCH_INLINE Prior over_all_rows(const StatisticEntry& statistic) const noexcept {
+    if (__builtin_isnan(statistic.total)) return {.outcome = Outcome::empty};
+    const bool whole = statistic.kind == AggregateKind::count || statistic.kind == AggregateKind::quantile;
+    const double rounding = statistic.kind == AggregateKind::sum
+                                ? header_.sum_rounding
+                                : 1e-12 * (header_.spread + __builtin_fabs(statistic.total));
+    return {statistic.total, whole ? 0 : rounding, Outcome::exact, static_cast<float>(header_.rows)};
+  }
+
+  template <bool First>
+  NEUROSKETCH_INLINE void restrict_to(const Components& mixture, const FilterQuery& query,
+                                      const Selections::Entry& entry, const Components::Prepared& range,
+                                      Components::Matches& matches) const noexcept {
+    const AxisReader<Isa> axis(data_, entry.column);
+    if (range.from != nullptr) return mixture.restrict_to<First>(range, matches);
+    BinRuns runs;
+    axis.find_bins(query.conditions[entry.column], query.cut(entry.column), entry.selection, runs);
+    mixture.restrict_to<First>(entry.column, runs, matches);
+  }
+
+  /// Writes the first seven features.
+  NEUROSKETCH_INLINE Prior learned(AggregateKind kind, const MatchedSums& matched, float deviation,
+                                   FilterFeatures& features) const noexcept {
+    const float mean = matched.sum / matched.rows;
+    store(features.values,
+          rough_logs(greater(Quad{matched.rows, matched.cut_rows, matched.sure_rows, deviation}, Quad{}) +
+                     Quad{0.03F, 0.01F, 0.25F, 0}));
+    const float spread =
+        kind == AggregateKind::std ? root(greater(matched.squares / matched.rows - mean * mean, 0.0F)) : 0;
+    const Quad rest = squashed(Quad{mean, matched.cut_sum / matched.cut_rows - mean, spread});
+    __builtin_memcpy(features.values + 4, &rest, 3 * sizeof(float));
+    return prior_of(kind, matched, deviation);
+  }
+
+  template <MeasureModel Measure, bool Described>
+  Prior from_mixture(const FilterQuery& query, const Selections& found, const StatisticEntry& statistic,
+                     FilterFeatures& features) const noexcept {
+    Components::Matches matches;
+    match<Measure>(query, found, measured_only(statistic), matches);
+    const Components mixture = components(Measure);
+    Components::ComponentRows rows;
+    float cut_squares = 0;
+    const MatchedSums matched =
+        mixture.template add_up<Described>(matches, statistic.kind == AggregateKind::std, rows, cut_squares);
+    if constexpr (Measure == MeasureModel::quantiles) {
+      Prior prior =
+          mixture.quantile(header_.mixture_columns() - 1, statistic.quantile, matched, rows, features.values);
+      prior.rows = matched.rows;
+      return prior;
+    }
+    if (!Described)
+      return prior_of(Measure == MeasureModel::none ? AggregateKind::count : statistic.kind, matched, 0);
+    const float about = statistic.kind == AggregateKind::sum
+                            ? static_cast<float>(-header_.center / header_.spread)
+                            : matched.sum / matched.rows;
+    return learned(statistic.kind, matched,
+                   Measure == MeasureModel::none ? 1 : Components::cut_deviation(matched, cut_squares, about),
+                   features);
+  }
+
+  [[gnu::noinline]] Prior from_axis(const FilterQuery& query, const Selections::Entry& entry,
+                                    const StatisticEntry& statistic,
+                                    FilterFeatures& features) const noexcept {
+    const AxisReader<Isa> axis(data_, entry.column);
+    double totals[total_kinds] = {};
+    const auto add = [&](const Piece& piece) __attribute__((always_inline)) {
+#pragma GCC unroll 4
+      for (std::size_t t = 0; t < total_kinds; ++t) totals[t] += axis.total(piece, static_cast<Total>(t));
+    };
+    axis.for_each_selected(query.conditions[entry.column], query.cut(entry.column), entry.selection, add);
+    const double rows = totals[statistic.all_rows != 0 ? all_rows : measured_rows];
+    if (entry.selection.cut_rows == 0) return exact(statistic.kind, rows, totals, entry.selection.pieces);
+    const bool count = statistic.kind == AggregateKind::count;
+    const double sum = count ? 0 : (totals[measure_sum] - header_.center * rows) / header_.spread;
+    MatchedSums matched = {
+        .rows = greater(static_cast<float>(rows), Components::unseen_rows),
+        .sum = static_cast<float>(sum),
+        .squares = static_cast<float>(totals[measure_squares] / (header_.spread * header_.spread)),
+        .cut_rows = entry.selection.cut_rows + Components::unseen_rows,
+        .sure_rows = static_cast<float>(rows) - entry.selection.cut_rows};
+    const auto size = static_cast<float>(header_.center / header_.spread) + matched.sum / matched.rows;
+    Prior prior = learned(statistic.kind, matched,
+                          statistic.kind == AggregateKind::sum ? root(1 + size * size) : 1, features);
+    // Floats would round a large count or sum by more than its error.
+    if (is_additive(statistic.kind)) prior.value = count ? rows : totals[measure_sum];
+    return prior;
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Prior exact(AggregateKind kind, double rows, const double* totals,
+                                               double pieces) const noexcept {
+    Prior prior = {rows, 0, rows == 0 ? Outcome::empty : Outcome::exact, static_cast<float>(rows)};
+    if (rows == 0 || kind == AggregateKind::count) return prior;
+    const double per_row = kind == AggregateKind::sum ? 1 : 1 / rows;
+    prior.value = kind == AggregateKind::sum ? totals[measure_sum] : totals[measure_sum] / rows;
+    prior.scale = pieces * header_.sum_rounding * per_row;
+    if (kind != AggregateKind::std) return prior;
+    const double mean = prior.value - header_.center;
+    const double mean_error = prior.scale + 1e-15 * __builtin_fabs(header_.center);
+    const double variance = totals[measure_squares] * per_row - mean * mean;
+    const double error =
+        pieces * header_.squares_rounding * per_row + (2 * __builtin_fabs(mean) + mean_error) * mean_error;
+    prior.value = rows == 1 || variance <= error ? 0 : __builtin_sqrt(variance);
+    prior.scale = rows == 1 ? 0 : variance <= error ? __builtin_sqrt(2 * error) : error / prior.value;
+    return prior;
+  }
+
+  const Byte* data_;
+  const FilterHeader& header_;
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,163 @@
+#pragma once
+
+// The bytes of a filter sketch: one block, which starts with its header, an axis for each column and an entry
+// for each statistic. Offsets count from its first byte. docs/format.md describes each part.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/encoders/mixture/tables.hpp"
+#include "neurosketch/query/condition.hpp"
+
+namespace neurosketch::detail {
+
+inline constexpr std::size_t max_statistics = 16;
+inline constexpr std::size_t max_kept_rows = 256;  // a query may test each of them
+
+/// What an axis adds up over the rows of its cells. The squares are of the measure less its centre.
+enum Total : std::size_t { all_rows, measured_rows, measure_sum, measure_squares, total_kinds };
+
+/// Single answers and groups take different ways through the mixture, so each has intervals of its own.
+enum Way : std::size_t { single, grouped, ways };
+
+/// Whether groups have sums, an error network and factors of their own. Other aggregates are asked group by
+/// group.
+NEUROSKETCH_INLINE constexpr bool sums_by_group(AggregateKind kind) noexcept {
+  return kind <= AggregateKind::avg;
+}
+constexpr std::size_t ways_of(AggregateKind kind) noexcept { return sums_by_group(kind) ? 2 : 1; }
+
+inline constexpr std::size_t presence_lines =
+    3;  // around the bins of the rows with a measure, and of those with none
+
+struct [[gnu::may_alias]] FilterHeader {
+  double rows = 0;
+  Range measure{};    // its extremes
+  double center = 0;  // the mixture holds (measure - center) / spread
+  double spread = 1;
+  double sum_rounding = 0;  // the most that a difference of two totals can be off
+  double squares_rounding = 0;
+  double stand_in = 0;  // what the totals and the mixture hold for an extreme measure
+  double reach = 0;     // the farthest that a usual measure lies from it
+  double confidence = 0;
+  double workload_width = 0;
+  float least_rows[ways] = {};  // an estimate of fewer is probably empty
+  std::uint32_t bytes = 0;
+  std::uint32_t names_at =
+      0;  // the columns, the measure, the missing spellings, then each column's categories
+  std::uint32_t kept_at = 0;    // rows of doubles, each its columns and its measure, ascending by the measure
+  std::uint16_t kept_rows = 0;  // those with an extreme measure, or else the `whole` table
+  std::uint8_t whole = 0;
+  std::uint8_t columns = 0;
+  std::uint8_t statistics = 0;
+  std::uint8_t totals = 1;                  // the doubles that an axis has for each cell
+  std::uint8_t total_at[total_kinds] = {};  // where each `Total` is among them; 0 if it is not needed
+  // After the table's columns, the mixture has one of two bins for "has a measure" and one for quantiles.
+  std::uint8_t has_presence = 0;
+  std::uint8_t has_quantiles = 0;
+  std::uint8_t has_moments = 0;
+  std::uint8_t drops_incomplete = 0;
+  std::uint8_t workload_active = 0;
+  std::uint8_t workload_uniform = 0;
+  std::uint32_t budget = 0;  // of its file
+  MixtureHeader mixture{};
+
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t mixture_columns() const noexcept {
+    return std::size_t{columns} + has_presence + has_quantiles;
+  }
+};
+
+/// One column's own distribution, in cells. Cell k of a number holds the values from its knot up to the next,
+/// and that of a category holds one key. Cell `knots` holds the categories with no knot, and the next one the
+/// missing values.
+struct [[gnu::may_alias]] FilterAxis {
+  using Guide = KnotGuide<std::uint32_t>;
+
+  Buckets buckets{};
+  double step = 0;  // every value is a multiple of this whole number; 0 if there is none
+  std::uint32_t knots = 0;
+  std::uint32_t unnamed = 0;  // the categories with no knot
+  std::uint32_t guide_at = 0;
+  std::uint32_t values_at = 0;  // a double for each knot, then infinities
+  std::uint32_t totals_at =
+      0;  // for each total, a double for the rows before each cell, then one for all rows
+  // For each cell and one more. A number has its place among the mixture's lines, and how many values the
+  // cell holds. A category has its share of its bin, and that bin.
+  std::uint32_t places_at = 0;  // floats
+  std::uint32_t marks_at = 0;   // 16 bits
+  std::uint16_t lines = 0;
+  ColumnType type = ColumnType::number;
+  std::uint8_t all_single = 0;  // every value has a knot
+
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t cells() const noexcept { return std::size_t{knots} + 2; }
+  /// With no knots, a search still starts after the first value.
+  [[nodiscard]] std::size_t values() const noexcept { return greater<std::size_t>(knots, 1) + search_window; }
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t total_at(std::size_t which) const noexcept {
+    return totals_at + which * (cells() + 1) * sizeof(double);
+  }
+};
+
+struct [[gnu::may_alias]] StatisticEntry {
+  double quantile = 0;
+  Range answers{};                      // what it can be
+  double total = 0;                     // over all rows
+  Baseline built{};                     // on generated test filters, for `check`
+  float factor[ways][row_bands] = {};   // scales the predicted error; negative if too few queries showed it
+  std::uint32_t network_at[ways] = {};  // 0 for none
+  AggregateKind kind = AggregateKind::count;
+  std::uint8_t all_rows = 0;
+  std::uint8_t reach = 0;  // of its leaves, in the bits that `Header::table` has for it
+  std::uint8_t reserved = 0;
+  std::uint32_t leaves_at = 0;  // a `LeavesHeader`; 0 for none
+};
+
+static_assert(sizeof(FilterHeader) == 216 && sizeof(FilterAxis) == 64 && sizeof(StatisticEntry) == 128,
+              "these structs are part of the file format");
+
+NEUROSKETCH_INLINE constexpr std::size_t axis_at(std::size_t column) noexcept {
+  return sizeof(FilterHeader) + column * sizeof(FilterAxis);
+}
+NEUROSKETCH_INLINE constexpr std::size_t statistic_at(std::size_t columns, std::size_t index) noexcept {
+  return axis_at(columns) + index * sizeof(StatisticEntry);
+}
+
+// An error network has one hidden layer. Its inputs say what the query matched, and then two things of each
+// column.
+inline constexpr std::size_t error_units = 16;
+inline constexpr std::size_t filter_features = 12;
+inline constexpr std::size_t max_filter_features = filter_features + 2 * max_columns;
+
+constexpr NetworkLayout error_network_layout(std::size_t columns) {
+  return {filter_features + 2 * columns, {.widths = {error_units}, .weights = Weights::f16}, 1};
+}
+
+/// Starts a statistic's tree and networks, which follow it from the next cache line on.
+struct [[gnu::may_alias]] LeavesHeader {
+  std::uint16_t leaves;
+  std::uint16_t weights;
+  std::uint16_t widths[max_layers];
+
+  [[nodiscard]] NEUROSKETCH_INLINE Dimensions shape() const noexcept {
+    Dimensions found = {.leaves = leaves, .weights = static_cast<Weights>(weights)};
+    for (std::size_t l = 0; l < max_layers; ++l) found.widths[l] = widths[l];
+    return found;
+  }
+};
+
+/// Of leaves whose header is at `at`. A leaf's inputs are where each column's test starts and ends, on which
+/// the tree splits, and then those of an error network.
+NEUROSKETCH_INLINE LeavesLayout filter_leaves_layout(std::size_t columns, const Dimensions& shape,
+                                                     std::size_t at) noexcept {
+  const std::size_t height = usual_height(shape.leaves);
+  const std::size_t leaves_at = at + (1 + tree_blocks(height)) * line_bytes;
+  return {height,          2 * columns, {filter_features + 4 * columns, shape, 1},
+          at + line_bytes, leaves_at,   leaves_at + round_up(sizeof(std::uint16_t) << height, line_bytes)};
+}
+
+/// Of one statistic's leaves, with their header.
+inline std::size_t filter_leaves_bytes(std::size_t columns, const Dimensions& shape) noexcept {
+  const LeavesLayout layout = filter_leaves_layout(columns, shape, 0);
+  return shape.leaves == 0 ? 0 : layout.networks_at + shape.leaves * layout.network.bytes;
+}
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,142 @@
+#pragma once
+
+// The checks on a filter sketch's bytes, after which no query can read outside them.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/encoders/filter/layout.hpp"
+#include "neurosketch/network/validate.hpp"
+
+namespace neurosketch::detail {
+
+class FilterChecker {
+ public:
+  FilterChecker(const Byte* data, std::size_t bytes) : data_(data), bytes_(bytes) {
+    require_inside(0, 1, sizeof(FilterHeader));
+    header_ = peek<FilterHeader>(data);
+  }
+
+  void check() const {
+    constexpr const char* fault = "the filter's header is impossible";
+    require_sound(
+        header_.bytes == bytes_ && header_.names_at <= bytes_ && header_.columns >= 1 &&
+            header_.columns <= max_columns && header_.statistics >= 1 &&
+            header_.statistics <= max_statistics && header_.kept_rows <= max_kept_rows &&
+            (header_.whole | header_.has_presence | header_.has_quantiles | header_.has_moments) <= 1,
+        fault);
+    require_sound(header_.rows >= 0 && header_.spread > 0 && header_.confidence > 0 &&
+                      header_.confidence < 1 &&
+                      is_finite(header_.rows + header_.center + header_.spread + header_.stand_in) &&
+                      header_.sum_rounding >= 0 && header_.squares_rounding >= 0 && header_.reach >= 0 &&
+                      header_.measure.span() >= 0 && header_.totals <= total_kinds,
+                  fault);
+    for (const std::uint8_t at : header_.total_at) require_sound(at < header_.totals, fault);
+    require_inside(0, 1, statistic_at(header_.columns, header_.statistics));
+    require_inside(header_.kept_at, header_.kept_rows, (header_.columns + 1) * sizeof(double));
+    for (std::size_t c = 0; c < header_.columns; ++c) check(peek<FilterAxis>(data_ + axis_at(c)));
+    for (std::size_t i = 0; i < header_.statistics; ++i)
+      check(peek<StatisticEntry>(data_ + statistic_at(header_.columns, i)));
+    if (header_.whole == 0) check(header_.mixture);
+  }
+
+ private:
+  void require_inside(std::size_t at, std::size_t count, std::size_t size) const {
+    require_sound(at + count * size <= bytes_, "a table reaches past the sketch's end");
+  }
+
+  void require_finite_floats(std::size_t at, std::size_t count) const {
+    require_inside(at, count, sizeof(float));
+    for (std::size_t i = 0; i < count; ++i)
+      require_sound(is_finite(peek<float>(data_ + at, i)), "a weight is not finite");
+  }
+
+  void check(const FilterAxis& axis) const {
+    constexpr const char* fault = "an axis is impossible";
+    const bool category = axis.type == ColumnType::category;
+    require_sound(axis.type <= ColumnType::boolean && axis.lines >= 2 && axis.lines <= max_bins + 1 &&
+                      axis.buckets.valid(0x1p30) &&
+                      (axis.step == 0 || (axis.step >= 1 && axis.step < 0x1p53)) &&
+                      (axis.knots > 0 || axis.all_single != 0 || category),
+                  fault);
+    require_inside(axis.guide_at, axis.buckets.entries(), sizeof(std::uint32_t));
+    require_inside(axis.values_at, axis.values(), sizeof(double));
+    require_inside(axis.totals_at, (axis.cells() + 1) * header_.totals, sizeof(double));
+    require_inside(axis.places_at, axis.cells() + 1, sizeof(float));
+    require_inside(axis.marks_at, axis.cells() + 1, sizeof(std::uint16_t));
+    double last = category ? -1 : -infinity;
+    for (std::size_t i = 0; i < axis.values(); ++i) {
+      const auto knot = peek<double>(data_ + axis.values_at, i);
+      require_sound(i < axis.knots ? knot > last && knot < infinity : knot == infinity, fault);
+      last = knot;
+    }
+    FilterAxis::Guide{data_ + axis.guide_at, data_ + axis.values_at}.validate(axis.buckets, axis.knots);
+    for (std::size_t i = 0; i < (axis.cells() + 1) * header_.totals; ++i)
+      require_sound(is_finite(peek<double>(data_ + axis.totals_at, i)), fault);
+    float earlier = 0;
+    for (std::size_t cell = 0; cell <= axis.cells(); ++cell) {
+      const auto place = peek<float>(data_ + axis.places_at, cell);
+      const auto mark = peek<std::uint16_t>(data_ + axis.marks_at, cell);
+      // A category with no missing values has no bin for them either.
+      const Byte* const rows = data_ + axis.total_at(header_.total_at[all_rows]);
+      const bool has_rows = cell < axis.cells() && peek<double>(rows, cell + 1) != peek<double>(rows, cell);
+      require_sound(
+          category ? place >= 0 && place <= 1 && mark + (has_rows || cell <= axis.knots ? 1 : 0) < axis.lines
+                   : place >= earlier && place <= static_cast<float>(axis.lines - 1) &&
+                         (cell + 1 < axis.knots && axis.all_single == 0 ? mark >= 1 : mark == 1),
+          fault);
+      earlier = place;
+    }
+  }
+
+  void check(const StatisticEntry& statistic) const {
+    require_sound(statistic.kind < AggregateKind::custom && statistic.quantile >= 0 &&
+                      statistic.quantile <= 1 && statistic.answers.span() >= 0,
+                  "an aggregate is impossible");
+    if (statistic.leaves_at != 0) check_leaves(statistic.leaves_at);
+    if (header_.whole != 0) return;
+    require_sound(
+        statistic.kind == AggregateKind::count ||
+            (statistic.kind == AggregateKind::quantile ? header_.has_quantiles : header_.has_moments) != 0,
+        "the mixture lacks what an aggregate needs");
+    for (std::size_t way = 0; way < ways_of(statistic.kind); ++way)
+      require_inside(statistic.network_at[way], 1, error_network_layout(header_.columns).bytes);
+  }
+
+  void check_leaves(std::size_t at) const {
+    require_inside(at, 1, line_bytes);
+    const auto leaves = peek<LeavesHeader>(data_ + at);
+    require_sound(
+        at % line_bytes == 0 && leaves.weights <= 1 && shape_fault({.columns = 1}, leaves.shape()) == nullptr,
+        "the shape of a filter's networks is impossible");
+    require_inside(at, 1, filter_leaves_bytes(header_.columns, leaves.shape()));
+    validate_leaves(filter_leaves_layout(header_.columns, leaves.shape(), at), leaves.leaves, data_);
+  }
+
+  void check(const MixtureHeader& mixture) const {
+    require_sound(mixture.components > 0 && mixture.components <= max_components &&
+                      mixture.components % byte_block == 0,
+                  "the mixture is impossible");
+    const auto require_tables = [&](std::size_t column, std::size_t count) {
+      require_inside(mixture.tables_at, mixture.first_table[column] + count, mixture.components);
+    };
+    const std::size_t columns = header_.mixture_columns();
+    for (std::size_t c = 0; c < header_.columns; ++c)
+      require_tables(c, peek<FilterAxis>(data_ + axis_at(c)).lines);
+    if (header_.has_presence != 0) require_tables(header_.columns, presence_lines);
+    if (header_.has_moments != 0) require_tables(columns, header_.columns);
+    require_finite_floats(
+        mixture.floats_at,
+        mixture.components * (header_.has_moments != 0 ? std::size_t{component_floats} : 1));
+    if (header_.has_quantiles == 0) return;
+    require_tables(columns - 1, measure_bins + 1);
+    require_inside(mixture.values_at, measure_steps + 1, sizeof(double));
+    validate_measure_values(data_ + mixture.values_at);
+  }
+
+  const Byte* data_;
+  std::size_t bytes_;
+  FilterHeader header_;
+};
+
+}  // namespace neurosketch::detail

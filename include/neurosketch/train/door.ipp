@@ -1,0 +1,175 @@
+#pragma once
+
+// Training's door into serving: the evaluator's readers, run on labelled queries.
+
+#include <algorithm>
+#include <bit>
+#include <cstddef>
+#include <functional>
+#include <iterator>
+#include <vector>
+
+#include "neurosketch/base/compiled.hpp"
+#include "neurosketch/base/stopwatch.hpp"
+#include "neurosketch/model/grouper.hpp"
+#include "neurosketch/train/model.hpp"
+
+namespace neurosketch::detail {
+
+inline constexpr std::size_t timed_queries = 4096;  // too many for a processor to learn their branches
+
+/// The mean time of `answer(i)` for the first of `count` queries, in the round that noise disturbed least.
+inline double nanoseconds_of(std::size_t count, const std::function<double(std::size_t)>& answer) {
+  constexpr int rounds = 7;
+  count = std::min(count, timed_queries);
+  double best = infinity;
+  for (int round = 0; round < rounds; ++round) {
+    const Stopwatch watch;
+    [[maybe_unused]] volatile double kept = 0;  // or a compiler may drop the work
+    for (std::size_t i = 0; i < count; ++i) kept = answer(i);
+    best = std::min(best, watch.seconds() * 1e9 / static_cast<double>(std::max<std::size_t>(count, 1)));
+  }
+  return best;
+}
+
+/// A run-time shape that calls its encoder through a pointer.
+struct TrainingSpec : DynamicSpec {
+  EncodeFunction encoder;
+
+  template <class Isa>
+  Prior encode(const Byte* model, const EncoderQuery& query, float* features) const noexcept {
+    return encoder(layout, model, query, features);
+  }
+};
+
+template <class Reader>
+Example example_of(const Reader& reader, const Prior& prior, const typename Reader::Features& features) {
+  Example example = {prior, {}};
+  if (prior.outcome == Outcome::learned) {
+    example.answers = reader.answers(features);
+  } else {
+    example.prior.value = Evaluator(reader).settled(prior).value;
+  }
+  return example;
+}
+
+struct ShapeDoor {
+  using Reader = ShapeReader<NEUROSKETCH_ISA, TrainingSpec>;
+
+  static Reader reader_of(const TrainingModel& model) { return {{model.spec(), model.encode}, model.data()}; }
+
+  static Example encode(const TrainingModel& model, std::size_t /*aggregate*/, const Labelled& set,
+                        std::size_t i, float* inputs) {
+    const Reader reader = reader_of(model);
+    const double* const query = set.queries[i].data();
+    Reader::Features features;
+    std::fill_n(features.values, model.layout.feature_room, 0.0F);
+    Example example = example_of(reader, reader.encode(query, features, true), features);
+    if (example.prior.outcome != Outcome::learned) return example;
+    std::copy_n(features.values, model.layout.feature_room, inputs);
+    example.outside = reader.may_be_outside(query, features) && reader.is_outside(query, features);
+    if (model.layout.signature.traits().open_sides)
+      example.columns = static_cast<std::uint8_t>(std::popcount(features.active));
+    return example;
+  }
+
+  static Estimate estimate(const TrainingModel& model, std::size_t /*aggregate*/, const Labelled& set,
+                           std::size_t i) {
+    return Evaluator(reader_of(model)).estimate(set.queries[i].data());
+  }
+
+  static double nanoseconds(const TrainingModel& model, const Labelled& set) {
+    const Evaluator evaluator(reader_of(model));
+    return nanoseconds_of(set.size(), [&](std::size_t i) { return evaluator.answer(set.queries[i].data()); });
+  }
+};
+
+/// Takes a filter the way that serving would: one that stands for a group goes through GROUP BY, as its sink.
+class FilterDoor {
+  using Isa = NEUROSKETCH_ISA;
+
+ public:
+  static Example encode(const TrainingModel& model, std::size_t aggregate, const Labelled& set, std::size_t i,
+                        float* inputs) {
+    const FilterDoor door(model, aggregate, set, i);
+    Example example = example_of(door.reader(), door.prior_, door.features_);
+    example.way = door.way_;
+    example.group_rows = door.group_rows_;
+    if (example.prior.outcome != Outcome::learned) return example;
+    example.columns = static_cast<std::uint8_t>(std::popcount(door.features_.columns));
+    if (door.statistic_.leaves_at == 0) {
+      door.features_.spell_out(model.layout.signature.columns, inputs);
+    } else {
+      FilterEncoder<Isa>(model.data()).describe_for_leaves({door.views_.data()}, door.features_, inputs);
+    }
+    return example;
+  }
+
+  static Estimate estimate(const TrainingModel& model, std::size_t aggregate, const Labelled& set,
+                           std::size_t i) {
+    const FilterDoor door(model, aggregate, set, i);
+    const Evaluator evaluator(door.reader());
+    const Prior& prior = door.prior_;
+    if (prior.outcome != Outcome::learned) return evaluator.settled(prior);
+    if (door.way_ == single) return filter_estimate<Isa>(model.data(), door.statistic_, {door.views_.data()});
+    return evaluator.with_interval(prior.value, prior, door.reader().error_scale(prior, 0, door.features_),
+                                   door.features_);
+  }
+
+  static double nanoseconds(const TrainingModel& model, const Labelled& set) {
+    const std::size_t columns = model.layout.signature.columns;
+    std::vector<ConditionView> views;
+    for (std::size_t i = 0; i < std::min(set.size(), timed_queries); ++i)
+      std::copy_n(set.filters[i].begin(), columns, std::back_inserter(views));
+    return nanoseconds_of(set.size(), [&](std::size_t i) {
+      return filter_answer<Isa>(model.data(), model.statistic(0), {&views[i * columns]});
+    });
+  }
+
+  // The sink of a `Grouper`.
+  [[nodiscard]] static std::size_t room() noexcept { return 0; }
+  void share(const FilterFeatures& /*features*/) const noexcept {}
+
+  bool learned(double /*key*/, const Prior& prior, const FilterFeatures& features) noexcept {
+    way_ = grouped;
+    prior_ = prior;
+    features_ = features;
+    group_rows_ = prior.rows;
+    return false;
+  }
+
+  bool alone(double /*key*/, const FilterQuery& query, float rows) noexcept {
+    prior_ = reader().encode(query, features_, true);
+    group_rows_ = rows;
+    return false;
+  }
+
+ private:
+  FilterDoor(const Model& model, std::size_t aggregate, const Labelled& set, std::size_t i)
+      : model_(model.data()), statistic_(model.statistic(aggregate)), views_(set.filters[i]) {
+    if (set.kinds[i] == QueryKind::groups && Grouper<Isa>::can_group(model_, set.filters.key(i))) {
+      Grouper<Isa>(model_, statistic_).for_each({views_.data()}, set.filters.key(i), *this);
+    } else {
+      alone(0, {views_.data()}, 0);
+    }
+  }
+
+  [[nodiscard]] FilterReader<Isa> reader() const noexcept { return {model_, statistic_, way_}; }
+
+  const Byte* model_;
+  const StatisticEntry& statistic_;
+  FilterSet::Views views_;
+  Way way_ = single;
+  Prior prior_ = {.outcome = Outcome::empty};  // also of a group that is left out
+  FilterFeatures features_;
+  float group_rows_ = 0;
+};
+
+NEUROSKETCH_DEFINE Door shape_door() {
+  return {ShapeDoor::encode, ShapeDoor::estimate, ShapeDoor::nanoseconds};
+}
+NEUROSKETCH_DEFINE Door filter_door() {
+  return {FilterDoor::encode, FilterDoor::estimate, FilterDoor::nanoseconds};
+}
+
+}  // namespace neurosketch::detail

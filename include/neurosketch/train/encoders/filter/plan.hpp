@@ -1,0 +1,137 @@
+#pragma once
+
+// What a filter sketch is to hold, and where: settled from the table's profile, before the rows are read
+// again.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "neurosketch/encoders/filter/names.hpp"
+#include "neurosketch/train/encoders/mixture/fit.hpp"
+#include "neurosketch/train/encoders/sums/tally.hpp"
+#include "neurosketch/train/rows/extremes.hpp"
+
+namespace neurosketch::detail {
+
+struct FilterAxisPlan {
+  ColumnType type = ColumnType::number;
+  std::vector<double> knots{};
+  std::vector<std::uint16_t> values{};  // about how many a number's cells hold
+  std::vector<std::uint16_t> bins{};    // of each cell in the mixture
+  std::uint16_t lines = 2;
+  std::uint32_t unnamed = 0;
+  std::string names{};  // of the categories, packed
+
+  /// The cell of each value.
+  [[nodiscard]] std::vector<std::uint32_t> cells_of(std::span<const double> column) const {
+    std::vector<std::uint32_t> cells(column.size());
+    find_knots(knots, column, cells.data());
+    const auto others = static_cast<std::uint32_t>(knots.size());
+    for (std::size_t i = 0; i < cells.size(); ++i) {
+      if (std::isnan(column[i])) {
+        cells[i] = others + 1;
+      } else if (type == ColumnType::category && (others == 0 || knots[cells[i]] != column[i])) {
+        cells[i] = others;
+      }
+    }
+    return cells;
+  }
+};
+
+void fields(auto& wire, Is<FilterAxisPlan> auto& axis) { wire(axis.type, axis.knots, axis.bins); }
+
+struct FilterPlan {
+  FilterHeader header;                // all that the profile settles
+  std::vector<Statistic> statistics;  // with `count(*)` last, if it differs from `count(m)`
+  std::vector<FilterAxisPlan> axes;
+  std::vector<std::string> names;  // as in the sketch, up to the categories
+  std::string memory;              // of a log; empty for none
+  MeasureFence fence;
+  Mixture start;                       // fitted to the sample
+  std::vector<double> measure_values;  // for quantiles
+
+  /// A row with no measure counts only for `count(*)`.
+  [[nodiscard]] bool takes(double measure) const noexcept {
+    return header.has_presence != 0 || !std::isnan(measure);
+  }
+  /// As the totals and the mixture hold it.
+  [[nodiscard]] double fenced(double measure) const noexcept {
+    return std::isnan(measure) || fence.usual.holds(measure) ? measure : fence.stand_in;
+  }
+
+  /// The rows that it takes. `cells` has those of each column.
+  [[nodiscard]] BinnedRows binned(const std::vector<std::vector<std::uint32_t>>& cells,
+                                  std::span<const double> measure) const {
+    BinnedRows rows{start.binned_columns()};
+    Random random(1);
+    for (std::size_t i = 0; i < measure.size(); ++i) {
+      if (!takes(measure[i])) continue;
+      std::size_t c = 0;
+      const auto add = [&](std::size_t bin) {
+        rows.bins.push_back(static_cast<std::uint16_t>(start.first_row[c++] + 1 + bin));
+      };
+      while (c < axes.size()) add(axes[c].bins[cells[c][i]]);
+      const bool lacks = std::isnan(measure[i]);
+      if (header.has_presence != 0) add(lacks ? 1 : 0);
+      if (header.has_quantiles != 0)
+        add(lacks ? random.below(measure_bins) : measure_bin(measure_values, measure[i], random));
+      rows.measure.push_back(lacks || header.has_moments == 0
+                                 ? 0
+                                 : static_cast<float>((fenced(measure[i]) - header.center) / header.spread));
+    }
+    return rows;
+  }
+};
+
+/// What a partition needs of it.
+void fields(auto& wire, Is<FilterPlan> auto& plan) {
+  wire(plan.header, plan.axes, plan.fence, plan.start, plan.measure_values);
+}
+
+/// Where the parts of a plan lie.
+struct FilterOffsets {
+  FilterHeader header;
+  std::vector<FilterAxis> axes;
+  std::vector<StatisticEntry> statistics;
+  std::string names;
+
+  explicit FilterOffsets(const FilterPlan& plan) : header(plan.header), names(pack_names(plan.names)) {
+    ByteCursor cursor{statistic_at(plan.axes.size(), plan.statistics.size())};
+    for (const FilterAxisPlan& planned : plan.axes) {
+      FilterAxis& axis =
+          axes.emplace_back(FilterAxis{.buckets = Buckets::for_knots(planned.knots.size()),
+                                       .knots = static_cast<std::uint32_t>(planned.knots.size()),
+                                       .unnamed = planned.unnamed,
+                                       .lines = planned.lines,
+                                       .type = planned.type});
+      axis.values_at = cursor.take(axis.values() * sizeof(double));
+      axis.totals_at = cursor.take((axis.cells() + 1) * header.totals * sizeof(double));
+      axis.places_at = cursor.take((axis.cells() + 1) * sizeof(float));
+      axis.guide_at = cursor.take(axis.buckets.entries() * sizeof(std::uint32_t));
+      axis.marks_at = cursor.take((axis.cells() + 1) * sizeof(std::uint16_t));
+      cursor.bytes = round_up(cursor.bytes, sizeof(double));
+      names += pack_names({planned.names});
+    }
+    if (!plan.memory.empty()) names += pack_names({plan.memory});
+    header.kept_at = cursor.take(header.kept_rows * (axes.size() + 1) * sizeof(double));
+    if (header.whole == 0) {
+      header.mixture = mixture_header(plan.start, cursor.bytes);
+      cursor.bytes = round_up(header.mixture.values_at + plan.measure_values.size() * sizeof(double), 32);
+    }
+    for (const Statistic& each : plan.statistics) {
+      StatisticEntry& entry = statistics.emplace_back(
+          StatisticEntry{.quantile = each.quantile, .kind = each.kind, .all_rows = each.all_rows});
+      for (std::size_t way = 0; header.whole == 0 && way < ways_of(each.kind); ++way)
+        entry.network_at[way] = cursor.take(error_network_layout(axes.size()).bytes);
+    }
+    header.names_at = cursor.take(names.size());
+    header.bytes = cursor.take(0);
+  }
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,139 @@
+#pragma once
+
+// Turns labelled filters into the form that a mixture is tuned on: a query for each filter and statistic.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "neurosketch/encoders/filter/encoder.hpp"
+#include "neurosketch/train/encoders/mixture/tuning_queries.hpp"
+
+namespace neurosketch::detail {
+
+class FilterTuning {
+ public:
+  FilterTuning(const Model& model, const FilterPlan& plan, const Labelled& data)
+      : model_(model), header_(model.filter_header()), encoder_(model.data()), plan_(plan), data_(data) {}
+
+  /// As many as fit a buffer of `most_bytes`.
+  [[nodiscard]] MixtureQueries queries(std::size_t most_bytes) {
+    MixtureQueries result = {.filters = true, .center = static_cast<float>(header_.center / header_.spread)};
+    // Each statistic gets a mean loss of 1 at the start, so that all count alike.
+    std::vector<double> at_start;
+    for (std::size_t s = 0; s < header_.statistics; ++s) at_start.push_back(mean_loss(s));
+    for (std::size_t i = 0; i < data_.size(); ++i) {
+      if (std::max(result.conditions.size() + max_columns * max_bins,
+                   result.queries.size() + max_statistics) *
+              sizeof(MixtureQueries::Query) >
+          most_bytes)
+        break;
+      const FilterSet::Views views = data_.filters[i];
+      const FilterQuery query = {views.data()};
+      Selections found;
+      encoder_.select(query, max_columns, found);
+      if (found.most == 0 || found.count < (header_.has_quantiles != 0 ? 1 : 2)) continue;
+      const bool extreme =
+          header_.kept_rows != 0 && KeptRows<NEUROSKETCH_ISA>(model_.data()).extremes(query).rows != 0;
+      const auto first = static_cast<std::uint32_t>(result.conditions.size());
+      for (std::size_t e = 0; e < found.count; ++e)
+        add_conditions(views[found.entries[e].column], found.entries[e], result.conditions);
+      if (header_.has_presence != 0) result.conditions.push_back(condition_of(header_.columns, {0, 1, 1}));
+      for (std::size_t s = 0; s < header_.statistics; ++s) {
+        const Statistic& statistic = plan_.statistics[s];
+        if (std::isnan(data_.labels[s].values[i]) ||
+            (statistic.kind != AggregateKind::quantile &&
+             (found.count < 2 || (extreme && statistic.kind != AggregateKind::count))))
+          continue;
+        MixtureQueries::Query tuned = aimed(i, s);
+        tuned.first_condition = first;
+        tuned.conditions =
+            static_cast<std::uint32_t>(result.conditions.size()) - first - (statistic.all_rows ? 1 : 0);
+        tuned.weight /= static_cast<float>(at_start[s]);
+        result.queries.push_back(tuned);
+      }
+    }
+    for (std::size_t i = 1; i < result.queries.size(); ++i)
+      std::swap(result.queries[i], result.queries[random_.below(i + 1)]);
+    return result;
+  }
+
+ private:
+  [[nodiscard]] MixtureQueries::Condition condition_of(std::size_t column, const BinRuns::Run& run) const {
+    const auto line = [&](std::size_t index) {
+      return static_cast<std::uint16_t>(plan_.start.first_row[column] + index);
+    };
+    // A run of several bins is whole, and the kernel reads one line past each bound.
+    if (run.weight < 0) return {line(run.from), line(run.from), 0, 0, -run.weight, 0};
+    return {line(run.from), line(run.to - 1), 0, 0, 0, run.weight};
+  }
+
+  void add_conditions(const ConditionView& condition, const Selections::Entry& entry,
+                      std::vector<MixtureQueries::Condition>& conditions) const {
+    const AxisReader<NEUROSKETCH_ISA> axis(model_.data(), entry.column);
+    const std::size_t first = plan_.start.first_row[entry.column];
+    if (entry.selection.is_range) {
+      const Span span = axis.span_of(entry.selection.last);
+      conditions.push_back({static_cast<std::uint16_t>(first + span.from),
+                            static_cast<std::uint16_t>(first + span.to),
+                            static_cast<std::uint16_t>(plan_.start.slope_row(entry.column)), 0,
+                            span.shares[0], span.shares[1]});
+      return;
+    }
+    BinRuns runs;
+    axis.find_bins(condition, nullptr, entry.selection, runs);
+    if (runs.size() == 0) runs.add(0, 1, 0);
+    for (const BinRuns::Run& run : runs) conditions.emplace_back(condition_of(entry.column, run)).goes_on = 1;
+    conditions.back().goes_on = 0;
+  }
+
+  /// A query with no conditions yet.
+  [[nodiscard]] MixtureQueries::Query aimed(std::size_t filter, std::size_t s) {
+    const Statistic& statistic = plan_.statistics[s];
+    const double truth = data_.labels[s].values[filter];
+    const double rows = data_.labels[s].rows[filter];
+    MixtureQueries::Query query = weighed_query(statistic.kind, rows);
+    if (statistic.kind == AggregateKind::quantile) {
+      aim_at_quantile(query, plan_.measure_values, plan_.start.first_row[header_.mixture_columns() - 1],
+                      quantile_level(statistic.quantile, static_cast<float>(rows)), truth, random_);
+    } else {
+      query.truth = static_cast<float>(in_loss_units(statistic.kind, truth));
+    }
+    return query;
+  }
+
+  /// A quantile's loss is about its miss in bins.
+  [[nodiscard]] double in_loss_units(AggregateKind kind, double value) const {
+    if (kind == AggregateKind::quantile) return measure_places(plan_.measure_values, value).low;
+    return kind == AggregateKind::count
+               ? value
+               : (value - (kind == AggregateKind::avg ? header_.center : 0)) / header_.spread;
+  }
+
+  [[nodiscard]] double mean_loss(std::size_t s) {
+    constexpr std::size_t enough = 4000;
+    const AggregateKind kind = plan_.statistics[s].kind;
+    Moments total = {1, 0.1, 0};  // a loss that starts near 0 is not to swamp the others
+    for (std::size_t i = 0; i < std::min(data_.size(), enough); ++i) {
+      FilterFeatures features;
+      const Prior prior = encoder_.encode({data_.filters[i].data()}, model_.statistic(s), features);
+      if (prior.outcome != Outcome::learned || std::isnan(data_.labels[s].values[i])) continue;
+      const MixtureQueries::Query query = aimed(i, s);
+      const double off =
+          std::abs(in_loss_units(kind, prior.value) - in_loss_units(kind, data_.labels[s].values[i]));
+      total.merge({1, query.weight * std::pow(prior.rows + 1, query.rows_power) * off, 0});
+    }
+    return total.sum / total.rows;
+  }
+
+  const Model& model_;
+  const FilterHeader& header_;
+  FilterEncoder<NEUROSKETCH_ISA> encoder_;
+  const FilterPlan& plan_;
+  const Labelled& data_;
+  Random random_{1};
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,144 @@
+#pragma once
+
+// A model as training sees it: one or more aggregates, each with its learned parts, and one door into
+// serving.
+
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "neurosketch/model/model.hpp"
+#include "neurosketch/train/workload/labelled.hpp"
+
+namespace neurosketch::detail {
+
+/// A query as serving encodes it, with its exact answer.
+struct Example {
+  Prior prior;       // unless it is `learned`, its value is the answer that serving gives
+  Range answers;     // what a learned answer can be
+  double truth = 0;  // NaN over no rows, which does not train the value
+  double rows = 0;
+  std::uint32_t query = 0;
+  float group_rows = 0;      // what decides whether a group is listed; 0 if the mixture has no say
+  Way way = single;          // no leaf corrects a group that is summed with the others
+  std::uint8_t columns = 0;  // that a box or a filter restricts
+  bool outside = false;      // of the workload
+
+  [[nodiscard]] double residual() const noexcept { return truth - prior.value; }
+  [[nodiscard]] double error(float output) const noexcept {
+    return std::abs(limited(prior.value + prior.scale * output, answers.low, answers.high) - truth);
+  }
+};
+
+struct TrainingModel;
+
+/// All that training asks of serving. Each call takes an aggregate's number, and that of a query in the set.
+struct Door {
+  /// Writes the features of a learned query, for which it needs `Head::feature_room`.
+  Example (*encode)(const TrainingModel&, std::size_t aggregate, const Labelled&, std::size_t query,
+                    float* features);
+  Estimate (*estimate)(const TrainingModel&, std::size_t aggregate, const Labelled&, std::size_t query);
+  /// The mean time of an answer of the first aggregate, on this machine.
+  double (*nanoseconds)(const TrainingModel&, const Labelled&);
+};
+
+Door shape_door();
+Door filter_door();
+
+struct TrainingModel : Model {
+  Door door;
+  EncodeFunction encode = nullptr;  // of a shape. It need not be one of `Encoders`
+  bool tuned = false;               // the encoder has learned from the training queries
+  std::size_t offered_bytes = 0;    // to the encoder, of which a filter's may take fewer
+};
+
+/// Where one aggregate's learned parts lie in a model.
+struct Head {
+  std::size_t aggregate = 0;
+  bool encoded = true;
+  Dimensions shape{.leaves = 0};
+  LeavesLayout leaves{};
+  std::size_t feature_room = 0;
+  std::size_t positions = 0;    // the first features, which say where a query is
+  std::size_t box_columns = 0;  // if not 0, they lie as a box's encoder writes them
+  std::size_t reach_at = 0;     // the byte with its `NetworkReach`
+
+  Dimensions error_shape{.leaves =
+                             0};  // a network for each way, or else for an equal run of the tree's slots
+  NetworkLayout error{};
+  std::size_t errors_at = 0;
+  std::size_t error_inputs_at = 0;  // among the features
+  std::size_t ways = 1;
+  std::size_t factors_at = 0;  // for each way
+
+  std::size_t baselines =
+      1;  // one for all queries, or else one for each leaf and one for the settled answers
+  std::size_t baselines_at = 0;
+
+  Head(const Model& model, std::size_t number) : aggregate(number) {
+    if (model.function.is_filter()) {
+      describe_filter(model);
+    } else {
+      describe_shape(model.layout);
+    }
+  }
+
+  [[nodiscard]] std::size_t error_network(Way way, std::size_t slot) const noexcept {
+    return ways > 1 ? std::size_t{way} : error_shape.leaves * slot >> leaves.height;
+  }
+
+  [[nodiscard]] std::uint8_t reach(const Model& model) const noexcept {
+    if (shape.leaves == 0) return NetworkReach::none;
+    return encoded ? model.data()[reach_at] >> TableFlags::reach_at : NetworkReach::all;
+  }
+
+  void set_reach(Model& model, std::uint8_t level) const noexcept {
+    Byte& flags = model.data()[reach_at];
+    flags = static_cast<Byte>(flags % (1U << TableFlags::reach_at) | level << TableFlags::reach_at);
+  }
+
+ private:
+  void describe_shape(const Layout& layout) {
+    encoded = layout.encoded;
+    shape = layout.shape;
+    leaves = leaves_layout(layout);
+    feature_room = layout.feature_room;
+    box_columns = layout.describes_columns ? layout.signature.columns : 0;
+    positions = layout.describes_columns ? 2 * box_columns : layout.plain_features;
+    reach_at = offsetof(Header, table);
+    error_shape = layout.error_shape;
+    error = layout.error;
+    errors_at = layout.errors_at;
+    factors_at = offsetof(Header, factor);
+    baselines = shape.leaves + 1;
+    baselines_at = layout.baselines_at;
+  }
+
+  void describe_filter(const Model& model) {
+    const std::size_t columns = model.layout.signature.columns;
+    const StatisticEntry& entry = model.statistic(aggregate);
+    if (entry.leaves_at != 0) {
+      shape = view<LeavesHeader>(model.data() + entry.leaves_at).shape();
+      leaves = filter_leaves_layout(columns, shape, entry.leaves_at);
+    }
+    positions = error_inputs_at = leaves.tree_features;
+    feature_room = round_up(positions + filter_features + 2 * columns, 4);
+    ways = ways_of(entry.kind);
+    error_shape = {.leaves = ways, .widths = {error_units}};
+    error = error_network_layout(columns);
+    errors_at = entry.network_at[single];
+    const std::size_t at = statistic_at(columns, aggregate);
+    reach_at = at + offsetof(StatisticEntry, reach);
+    factors_at = at + offsetof(StatisticEntry, factor);
+    baselines_at = at + offsetof(StatisticEntry, built);
+  }
+};
+
+inline std::vector<Head> heads_of(const Model& model) {
+  std::vector<Head> heads;
+  for (std::size_t s = 0; s < model.function.aggregates(); ++s) heads.emplace_back(model, s);
+  return heads;
+}
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,124 @@
+#pragma once
+
+// The answers to a build's questions, from anything that can run a task.
+
+#include <algorithm>
+#include <cstddef>
+#include <optional>
+#include <string>
+#include <utility>
+#include <vector>
+
+#include "neurosketch/train/rows/rows.hpp"
+#include "neurosketch/train/rows/tasks.hpp"
+
+namespace neurosketch::detail {
+
+class TaskRows : public Rows {
+ public:
+  TaskRows(Function function, RowChoice choice) : function_(std::move(function)), choice_(choice) {}
+
+  Summary survey() final {
+    Summary summary = summarise({});
+    summary.require_usable();
+    if (function_.is_filter()) function_ = filter_function(summary.categories.size(), function_.statistics);
+    if (!function_.signature.traits().on_sphere) return summary;
+    std::vector<double> longitudes;
+    for (const Bin& bin : summary.columns.front().bins()) longitudes.push_back(bin.value);
+    meridian_ = Meridian::among(std::move(longitudes));
+    if (meridian_.moves()) summary = summarise({});
+    return summary;
+  }
+
+  Summary summarise(const MeasureFence& fence) final {
+    Summary summary = checked_run({Task::Kind::summarise, fence, meridian_}).summary;
+    if (summary.rows() > 0 && fence.open()) measure_ = summary.columns.back();
+    return summary;
+  }
+
+  void collect(const EncoderDrafts& drafts, const MeasureFence& fence) final {
+    checked_run({Task::Kind::collect, fence, meridian_}, drafts);
+  }
+
+  void label(Labelled& set, const Tick& tick, const EncoderDrafts& drafts) override {
+    const Signature& signature = function_.signature;
+    if (!function_.is_filter() && signature.aggregate == AggregateKind::quantile) {
+      set.labels = {search_quantiles(set, signature.quantile)};
+      return;
+    }
+    Partial found = checked_run(asking(Task::Kind::totals, set), drafts, tick);
+    found.totals.resize(set.size());
+    std::vector<Statistic> statistics = function_.statistics;
+    statistics.push_back(function_.is_filter() ? Statistic{.all_rows = true}
+                                               : Statistic{signature.aggregate});
+    set.labels.assign(statistics.size(), {});
+    for (std::size_t s = 0; s < statistics.size(); ++s) {
+      const bool ranked = statistics[s].kind == AggregateKind::quantile;
+      if (ranked && found.pieces != 1) {
+        set.labels[s] = search_quantiles(set, statistics[s].quantile);
+        continue;
+      }
+      for (std::size_t i = 0; i < set.size(); ++i) {
+        const FilterTotals& totals = found.totals[i];
+        set.labels[s].values.push_back(ranked ? found.quantiles.at(s).at(i) : totals.value(statistics[s]));
+        set.labels[s].rows.push_back(statistics[s].all_rows ? totals.rows : totals.measure.rows);
+      }
+    }
+  }
+
+ protected:
+  /// The drafts must end with what all the rows gave them.
+  virtual Partial run(Task task, const EncoderDrafts& drafts, const Tick& tick) = 0;
+
+  Function function_;
+  RowChoice choice_;
+
+ private:
+  static Task asking(Task::Kind kind, const Labelled& set) {
+    return {.kind = kind,
+            .queries = {set.queries.values().begin(), set.queries.values().end()},
+            .filters = set.filters};
+  }
+
+  Partial checked_run(Task task, const EncoderDrafts& drafts = {}, const Tick& tick = {}) {
+    Partial result = run(std::move(task), drafts, tick);
+    if (rows_.value_or(result.rows) != result.rows) {
+      throw Error("the table changed while it was being read: expected " + number_text(*rows_) +
+                  " rows, found " + number_text(result.rows));
+    }
+    rows_ = result.rows;
+    return result;
+  }
+
+  Labels search_quantiles(const Labelled& set, double level) {
+    if (!rows_) summarise({}).require_usable();
+    Labels labels{std::vector<double>(set.size(), no_value), std::vector<double>(set.size())};
+    std::vector<QuantileSearch> searches;
+    for (std::uint32_t i = 0; i < set.size() && !measure_.bins().empty(); ++i)
+      searches.push_back({i, measure_.range()});
+    while (!searches.empty()) {
+      std::vector<std::uint32_t> open;
+      std::vector<double> cuts;
+      for (const QuantileSearch& search : searches) {
+        open.push_back(search.query);
+        search.add_cuts(measure_, cuts);
+      }
+      Task task = asking(Task::Kind::slices, set.picked(open));
+      task.cuts = std::move(cuts);
+      const std::vector<Slice> slices = checked_run(std::move(task)).slices;
+      std::size_t left = 0;
+      for (std::size_t h = 0; h < searches.size(); ++h) {
+        if (!searches[h].narrow(std::span(slices).subspan(h * measure_slices, measure_slices), level, labels))
+          searches[left++] = searches[h];
+      }
+      searches.resize(left);
+    }
+    return labels;
+  }
+
+  Meridian meridian_;
+  Histogram measure_;
+  std::optional<double> rows_;
+};
+
+}  // namespace neurosketch::detail
