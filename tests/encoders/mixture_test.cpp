@@ -1,11 +1,17 @@
 // The mixture encoder: its 16-bit arithmetic against plain doubles, and its answers against brute force.
 #include <neurosketch/encoders/mixture/encoder.hpp>
-#include <neurosketch/train/encoders/grids/builder.hpp>
+#include <neurosketch/train/encoders/list.hpp>
 #include <neurosketch/train/encoders/mixture/mixture.hpp>
 
 #include "support.hpp"
 
 namespace {
+
+ns::detail::Prior prior_of(const ns::detail::Model& model, const double* query) {
+  using Reader = ns::detail::ShapeReader<NEUROSKETCH_ISA, ns::detail::DynamicSpec>;
+  Reader::Features features;
+  return Reader(model.spec(), model.data()).encode(query, features, true);
+}
 
 const ns::Table& tangled() {
   static const ns::Table table = support::tangled_table(3000, 5);
@@ -69,8 +75,8 @@ TEST_SUITE("encoders") {
     for (const std::string aggregate : {"count", "sum", "avg", "std", "median", "quantile:0.9"}) {
       CAPTURE(aggregate);
       const auto& [sketch, report] = mixture_for(aggregate);
-      const auto grids = ns::detail::build_with({ns::detail::EncoderType::of<ns::detail::GridBuilder>()},
-                                                tangled(), sketch->function(), small_mixture());
+      const auto grids = ns::detail::build_with({ns::detail::grid_encoder()}, tangled(), sketch->function(),
+                                                small_mixture());
       const support::Judgement found = support::judge(*sketch, tangled(), boxes);
       CHECK(report.encoder == "mixture");
       CHECK(support::judge(*sketch, tangled(), few).error() <
@@ -83,12 +89,9 @@ TEST_SUITE("encoders") {
   TEST_CASE("the mixture's vector code agrees with its formula in doubles") {
     for (const char* aggregate : {"count", "sum", "avg", "std"}) {
       const ns::detail::Model& model = mixture_for(aggregate).sketch->internals();
-      const ns::detail::Evaluator<NEUROSKETCH_ISA, ns::detail::DynamicSpec> evaluator(model.spec(),
-                                                                                      model.data());
       for (const ns::Box<5>& box : support::boxes_from_rows<5>(tangled(), 15)) {
-        std::array<float, ns::detail::max_features> features{};
         const auto numbers = ns::detail::parameters_of(box);
-        const double found = evaluator.encode(numbers.data(), features.data()).value;
+        const double found = prior_of(model, numbers.data()).value;
         CHECK_MESSAGE(support::close(found, by_formula(model, numbers.data()), 0.01, 0.03), aggregate);
       }
     }
@@ -129,7 +132,7 @@ TEST_SUITE("encoders") {
       box.lo[1] = tangled().column(1)[row] - 1;
       box.hi[1] = box.lo[1] + 2;
       ns::detail::Model alone = sketch.internals();
-      alone.set_reach(ns::detail::NetworkReach::none);
+      ns::detail::Head(alone, 0).set_reach(alone, ns::detail::NetworkReach::none);
       error += std::abs(ns::DynamicSketch(alone).answer(ns::detail::parameters_of(box)) -
                         tangled().measure()[row]);
       of_overall += std::abs(overall - tangled().measure()[row]);
@@ -149,7 +152,7 @@ TEST_SUITE("encoders") {
       std::vector<std::vector<double>> answers;
       std::array<std::size_t, 2> seen = {};
       for (const int level : {int{NetworkReach::all}, int{NetworkReach::none}, 5}) {
-        model.set_reach(static_cast<std::uint8_t>(level));
+        ns::detail::Head(model, 0).set_reach(model, static_cast<std::uint8_t>(level));
         const ns::DynamicSketch sketch(ns::detail::parse(serialise(model)));
         answers.push_back(sketch.answer(queries));
         for (std::size_t i = 0; i < queries.size(); ++i) {
@@ -157,16 +160,21 @@ TEST_SUITE("encoders") {
           CHECK(support::close(sketch.answer(queries[i]), answers.back()[i], 1e-5));
         }
       }
-      const ns::detail::Evaluator<NEUROSKETCH_ISA, ns::detail::DynamicSpec> evaluator(model.spec(),
-                                                                                      model.data());
       for (std::size_t i = 0; i < queries.size(); ++i) {
-        std::array<float, ns::detail::max_features> features{};
-        const std::size_t beyond = evaluator.encode(queries[i].data(), features.data()).rows < 64 ? 0 : 1;
+        const std::size_t beyond = prior_of(model, queries[i].data()).rows < 64 ? 0 : 1;
         CHECK(support::close(answers[2][i], answers[beyond][i], 1e-5));
         seen.at(beyond) += support::close(answers[0][i], answers[1][i], 1e-4) ? 0 : 1;
       }
       CHECK((seen[0] > 0 && seen[1] > 0));
     }
+  }
+
+  TEST_CASE("a mixture of one column opens from its file") {
+    const auto built = ns::detail::build_with({ns::detail::mixture_encoder()}, support::smooth_table(2000, 1),
+                                              {"box", 1, "median"}, support::quick());
+    REQUIRE(built.report.encoder == "mixture");
+    const std::array box = {2.0, 7.0};
+    CHECK(ns::load(ns::to_bytes(*built.sketch)).answer(box) == built.sketch->answer(box));
   }
 
   TEST_CASE("beside the mixture, one column and small pairs of columns are still answered exactly") {

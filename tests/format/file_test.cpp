@@ -156,7 +156,7 @@ TEST_SUITE("format") {
     says(failure_with(offsetof(FileHeader, stated) + 2, std::uint16_t{0}), "the error networks' shape");
     says(failure_with(offsetof(FileHeader, version), 1U),
          "unknown predicate, aggregate, weight type or option");
-    says(failure_with(offsetof(FileHeader, version), 3U), "expected format version 1 to 2, found 3");
+    says(failure_with(offsetof(FileHeader, version), 4U), "expected format version 1 to 3, found 4");
     for (const std::uint8_t encoder : {0, 1, 3, 99})
       says(failure_with(model + offsetof(ns::detail::Header, encoder), encoder),
            "the encoder is unknown, or cannot");

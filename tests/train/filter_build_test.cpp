@@ -1,12 +1,14 @@
+#include <set>
+
 #include "filter/fixture.hpp"
 
 namespace filters {
 
-/// Every `step`th row from `first`.
-ns::Table some_rows(const ns::Table& table, std::size_t first, std::size_t step) {
+/// Every `step`th row from `first` on, before `end`.
+ns::Table some_rows(const ns::Table& table, std::size_t first, std::size_t step, std::size_t end = SIZE_MAX) {
   const auto pick = [&](std::span<const double> all) {
     std::vector<double> some;
-    for (std::size_t row = first; row < all.size(); row += step) some.push_back(all[row]);
+    for (std::size_t row = first; row < std::min(all.size(), end); row += step) some.push_back(all[row]);
     return some;
   };
   std::vector<ns::TypedColumn> picked;
@@ -40,8 +42,25 @@ TEST_SUITE("train") {
       }
       score.check(0.02);
     }
-    CHECK_SAYS(ns::build(pieces, ns::FilterFunction::named("median"), quick()), "whole table in memory");
-    CHECK_SAYS(ns::build(cluster, ns::FilterFunction::named("median"), quick()), "a cluster cannot");
+
+    // The same sample gives the same test filters, whose exact quantiles must then be those found in memory.
+    const auto truths = [](const auto& rows) {
+      std::vector<double> found;
+      for (const auto& outcome :
+           ns::build(rows, ns::FilterFunction::named("quantile:0.3"), {.queries = 500, .effort = 0.001})
+               .report.outcomes)
+        found.push_back(std::isnan(outcome.truth) ? -1 : outcome.truth);
+      return found;
+    };
+    const ns::TableSource halves = [&](std::size_t, const ns::TableSink& sink) {
+      sink(some_rows(table, 0, 1, table.rows() / 2));
+      sink(some_rows(table, table.rows() / 2, 1));
+    };
+    const std::vector<double> expected = truths(table);
+    CHECK(std::set(expected.begin(), expected.end()).size() > 100);
+    CHECK(truths(halves) == expected);
+    CHECK(truths(ns::Cluster{[&](const std::string& task) { return ns::run_task(task, 0, halves); }}) ==
+          expected);
   }
 
   TEST_CASE("check sees that a filter's table has changed, and refresh follows it") {
@@ -81,6 +100,107 @@ TEST_SUITE("train") {
                "filter 5 of the workload");
   }
 
+  TEST_CASE("a filter remembers its log, so that a refresh with none is still trained for the like") {
+    ns::BuildOptions options = quick();
+    for (std::size_t row = 0; row < 300; ++row) {
+      ns::Conditions& filter = options.workload.filters.emplace_back(columns);
+      filter[city] = {.keys = {ns::category_key(city_name(row % 3))}, .inverted = false, .missing = false};
+      filter[weight] = {.ranges = {{0.03 * static_cast<double>(row), 0.03 * static_cast<double>(row) + 2}},
+                        .inverted = false,
+                        .missing = false};
+    }
+    const auto built = ns::build(shared_table(), ns::FilterFunction::named("count"), options);
+    const auto loaded = ns::load<ns::FilterSketch>(ns::to_bytes(*built.sketch));
+    const auto fresh = ns::refresh(loaded, shared_table(), {.queries = 8000, .effort = 0.02});
+    CHECK(support::mentions(fresh.report, "queries that the sketch remembers"));
+    std::size_t varied = 0;
+    for (const ns::Report::Kind& kind : fresh.report.kinds)
+      varied += kind.name.starts_with("yours") ? kind.queries : 0;
+    CHECK(varied > 100);
+    CHECK(fresh.sketch->internals().remembered == built.sketch->internals().remembered);
+    CHECK(fresh.sketch->type_name() == built.sketch->type_name());
+  }
+
+  TEST_CASE("a filter's leaves are kept where they earn their time, and are served from its file") {
+    // The mixture's means cannot say that the deviation of a single row is 0.
+    const ns::Table table = trips(1000);
+    const auto function = ns::FilterFunction::named("std,count");
+    ns::BuildOptions options = {.queries = 30'000,
+                                .effort = 0.2,
+                                .max_bytes = 40'000,
+                                .shape = ns::DynamicShape{2, {16, 16}, 30'000}};
+    const auto [built, report] = ns::build(table, function, options);
+    options.shape->leaves = 0;
+    const auto alone = ns::build(table, function, options).sketch;
+    const ns::detail::Model& model = built->internals();
+    REQUIRE(model.statistic(0).leaves_at != 0);
+    CHECK(model.statistic(1).leaves_at == 0);
+    CHECK(alone->internals().statistic(0).leaves_at == 0);
+    CHECK(report.error < 0.95 * report.error_without_networks);
+
+    const auto typed = ns::load<ns::Sketch<Trips, ns::Std, ns::Budget<40'000>>>(ns::to_bytes(*built));
+    const ns::ExactFilters exact = index_of(table);
+    support::Random random(11);
+    std::array<double, 2> errors = {};
+    for (std::size_t i = 0; i < 1000; ++i) {
+      const std::size_t name = random.below(12);
+      const double low = random.uniform(0, 15);
+      const Trips filter = {ns::Category::with_key(ns::category_key(city_name(name))), ns::any, ns::any,
+                            ns::any, ns::between(low, low + 0.3)};
+      ns::Conditions same(columns);
+      same[city] = {.keys = {ns::category_key(city_name(name))}, .inverted = false, .missing = false};
+      same[weight] = {.ranges = {{low, low + 0.3}}, .inverted = false, .missing = false};
+      const double truth = exact.answer(same, statistic("std"));
+      if (std::isnan(truth)) continue;
+      CHECK(typed->answer(filter) == typed->estimate(filter).value);
+      CHECK(support::close(typed->answer(filter), built->estimate(same).value, 1e-4, 1e-4));
+      errors[0] += std::abs(typed->answer(filter) - truth);
+      errors[1] += std::abs(alone->estimate(same).value - truth);
+    }
+    CHECK(errors[0] < 0.9 * errors[1]);
+
+    const auto damaged = [&](std::size_t at, std::uint16_t value) {
+      ns::detail::Model copy = model;
+      ns::detail::poke(copy.data() + at, 0, value);
+      return ns::detail::parse_filter(serialise(copy));
+    };
+    const ns::detail::Head head(model, 0);
+    CHECK_SAYS(damaged(model.statistic(0).leaves_at, 4000), "reaches past");
+    CHECK_SAYS(damaged(model.statistic(0).leaves_at + 4, 0), "the shape of a filter's networks");
+    CHECK_SAYS(damaged(head.leaves.leaves_at, 2), "a leaf that does not exist");
+  }
+
+  TEST_CASE("search finds a filter's shapes within its limits, each of which builds") {
+    const auto function = ns::FilterFunction::named("avg");
+    ns::BuildOptions options = {.queries = 3000, .effort = 0.02};
+    const std::vector<ns::Candidate> found =
+        ns::search(shared_table(), function, {.max_bytes = 40'000, .seconds = 0.5}, options);
+    REQUIRE(found.size() >= 3);
+    for (const ns::Candidate& each : found) CHECK((each.bytes <= 40'000 && each.nanoseconds > 0));
+    CHECK(std::ranges::count(found, 0U, [](const ns::Candidate& each) { return each.shape.leaves; }) > 0);
+    options.max_bytes = 40'000;
+    options.shape = found.front().shape;
+    CHECK(ns::build(shared_table(), function, options).sketch->type_name() == found.front().type);
+    CHECK_SAYS(ns::search(shared_table(), function, {.max_bytes = 3000}, {.queries = 500}),
+               "the budget is too small");
+    CHECK_SAYS(
+        ns::search(shared_table(), function, {.max_nanoseconds = 1}, {.queries = 500, .effort = 0.002}),
+        "nearest limits");
+  }
+
+  TEST_CASE("advice on a filter is that on a box of the same rows, and takes categories") {
+    const ns::Table table = support::smooth_table(20'000, 3);
+    const ns::Advice box = ns::advise(table, {"box", 3, "avg"}, 0.01, {.queries = 5000});
+    const ns::Advice filter =
+        ns::advise(table, ns::FilterFunction::named("avg,count"), 0.01, {.queries = 5000});
+    CHECK((filter.rows == box.rows && filter.least_rows == box.least_rows));
+    CHECK(support::close(filter.sampling_error, box.sampling_error, 0.25));
+    CHECK(support::close(filter.least_width, box.least_width, 0.25));
+    const ns::Advice small =
+        ns::advise(trips(1000), ns::FilterFunction::named("count"), 0.05, {.queries = 2000});
+    CHECK((!small.worth_sketching && small.aqc > 0 && small.least_rows == 400));
+  }
+
   TEST_CASE("longer tuning brings a filter's median nearer") {
     const ns::Table table = trips(1500);
     const auto error = [&](double effort) {
@@ -94,7 +214,12 @@ TEST_SUITE("train") {
   TEST_CASE("a filter's build refuses what it cannot do, by name") {
     const auto count = ns::FilterFunction::named("count");
     CHECK_SAYS(ns::build(shared_table(), count, quick(3000)), "the budget is too small: expected at least");
-    CHECK_SAYS(ns::build(shared_table(), count, support::quick_shape({2, {16}})), "no shape");
+    CHECK_SAYS(ns::build(shared_table(), count, {.recipe = ns::Recipe::paper}),
+               "the paper's recipe has no encoder");
+    CHECK_SAYS(ns::build(shared_table(), count, support::quick_shape({2, {1000}})), "1 to 512 units");
+    CHECK_SAYS(
+        ns::build(shared_table(), count, {.max_bytes = 20'000, .shape = ns::DynamicShape{8, {64, 64}}}),
+        "the budget is too small");
     CHECK_SAYS(ns::build(shared_table(), ns::FilterFunction::named("quantile:2"), quick()),
                "a quantile from 0 to 1");
     CHECK_SAYS(ns::FilterFunction::named("count,,sum"), "expected an aggregate");

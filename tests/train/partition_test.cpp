@@ -12,13 +12,12 @@ std::vector<int> leaf_sizes(const std::vector<float>& coordinates, const std::ve
   ns::detail::Model model(function, {function.signature, {.leaves = leaves, .widths = {1}}}, {"x", ""});
   ns::detail::Partition({coordinates.data(), 2, dimensions, values}, model.layout.height, leaves,
                         support::Random(1))
-      .write(model.layout, model.data());
-  const ns::detail::Evaluator<ns::detail::ScalarIsa, ns::detail::DynamicSpec> evaluator(model.spec(),
-                                                                                        model.data());
+      .write(leaves_layout(model.layout), model.data());
+  const ns::detail::Leaves<ns::detail::ScalarIsa, ns::detail::DynamicSpec> tree(model.spec(), model.data());
   std::vector<int> sizes(leaves);
   for (std::size_t i = 0; i < values.size(); ++i) {
     const std::array<float, 4> features = {coordinates[2 * i], coordinates[2 * i + 1]};
-    const std::size_t leaf = evaluator.leaf(evaluator.slot(features.data()));
+    const std::size_t leaf = tree.leaf(tree.slot(features.data()));
     ++sizes.at(leaf);
     if (found != nullptr) found->push_back(leaf);
   }

@@ -50,10 +50,19 @@ inline std::size_t filter_budget(const Function& filter, const BuildOptions& opt
   return bytes == 0 ? default_bytes : std::min(bytes, max_sketch_bytes);
 }
 
-/// A filter's encoder bytes are those of its file without the networks. By default it may take them all, and
-/// the networks get a trial if it leaves them room.
+/// A filter's encoder bytes are those of its file without the networks. Those seldom earn their time, so by
+/// default they get a trial only if the encoder leaves them room. A deviation's do as a rule, and have theirs
+/// set aside.
 inline Dimensions filter_shape(const Function& filter, const BuildOptions& options) {
-  if (!options.shape) return {2, smallest_shape.widths, options.max_bytes, Weights::f16};
+  constexpr std::size_t budget_parts = 8;  // of which they may take one
+  if (!options.shape) {
+    Dimensions shape = {2, smallest_shape.widths, options.max_bytes, Weights::f16};
+    const std::size_t networks = leaves_bytes(filter, shape);
+    if (std::ranges::count(filter.statistics, AggregateKind::std, &Statistic::kind) != 0 &&
+        networks <= options.max_bytes / budget_parts)
+      shape.encoder_bytes -= networks;
+    return shape;
+  }
   Dimensions shape = filter_networks(*options.shape);
   const std::size_t networks = leaves_bytes(filter, shape);
   const std::size_t given = std::min(options.shape->encoder_bytes, max_sketch_bytes);
