@@ -1,9 +1,12 @@
-"""Compiles each header by itself with gcc and clang, warnings as errors.
+"""Compiles each header and each file of bodies by itself with the given compiler, warnings as errors.
 
 Most of that time would go on parsing the same includes again. So a few headers are precompiled, and each
-other one starts from the largest of them that it includes anyway, which shows it nothing more.
+other one starts from the largest of them that it includes anyway, which shows it nothing more. A header
+is skipped if it has passed with all that it includes as it is now.
 """
 
+import hashlib
+import os
 import re
 import subprocess
 import sys
@@ -26,10 +29,25 @@ PRECOMPILED = 12
 
 
 @cache
-def reached(header: str) -> frozenset[str]:
+def text_of(header: str) -> str:
     path = INCLUDE / header
-    names = re.findall(r'^#include ["<](.+)[">]', path.read_text(), re.MULTILINE) if path.exists() else []
-    return frozenset({header}).union(*map(reached, names))
+    return path.read_text() if path.exists() else ""
+
+
+@cache
+def reached(header: str) -> frozenset[str]:
+    """A header and its file of bodies may include each other."""
+    found, waiting = {header}, [header]
+    while waiting:
+        names = set(re.findall(r'^#include ["<](.+)[">]', text_of(waiting.pop()), re.MULTILINE)) - found
+        found |= names
+        waiting += names
+    return frozenset(found)
+
+
+def stamp_of(version: str, header: str) -> Path:
+    parts = [version, *FLAGS, header, *map(text_of, sorted(reached(header)))]
+    return Path(os.environ["PASSED"], hashlib.sha256("\0".join(parts).encode()).hexdigest())
 
 
 @cache
@@ -38,7 +56,7 @@ def cost(header: str) -> int:
     return sum(path.stat().st_size if path.exists() else COSTS.get(name, 0) for name, path in paths.items())
 
 
-def choose_starts(headers: list[str]) -> dict[str, str]:
+def choose_starts(headers: list[str], bases: list[str]) -> dict[str, str]:
     """The precompiled header that each starts from. One at a time, that which saves the most is added."""
     starts: dict[str, str] = {}
 
@@ -46,8 +64,8 @@ def choose_starts(headers: list[str]) -> dict[str, str]:
         now = {each: cost(starts[each]) if each in starts else 0 for each in headers if base in reached(each)}
         return {each: cost(base) - saved for each, saved in now.items() if saved < cost(base)}
 
-    for _ in range(PRECOMPILED):
-        best = max(headers, key=lambda base: sum(savings(base).values()) - cost(base))
+    for _ in range(min(PRECOMPILED, len(headers) // 4)):
+        best = max(bases, key=lambda base: sum(savings(base).values()) - cost(base))
         starts.update(dict.fromkeys(savings(best), best))
     return starts
 
@@ -71,16 +89,24 @@ def group_compiles(compiler: str, base: str | None, headers: list[str]) -> bool:
     return not failures
 
 
-def main() -> bool:
-    headers = sorted(str(path.relative_to(INCLUDE)) for path in INCLUDE.rglob("*.hpp"))
-    starts = choose_starts(headers)
+def main(compiler: str) -> bool:
+    version = subprocess.run([compiler, "--version"], capture_output=True, text=True, check=True).stdout
+    names = sorted(str(path.relative_to(INCLUDE)) for path in INCLUDE.rglob("*.[hi]pp"))
+    headers = [name for name in names if not stamp_of(version, name).exists()]
+    starts = choose_starts(headers, names)
     groups: dict[str | None, list[str]] = {}
     for header in sorted(headers, key=cost, reverse=True):
         groups.setdefault(starts.get(header), []).append(header)
+
+    def check(base: str | None) -> bool:
+        passed = group_compiles(compiler, base, groups[base])
+        for header in groups[base] if passed else []:
+            stamp_of(version, header).touch()
+        return passed
+
     with ThreadPoolExecutor(2) as pool:
-        jobs = [pool.submit(group_compiles, name, *group) for group in groups.items() for name in COMPILERS]
-    return all(job.result() for job in jobs)
+        return all(list(pool.map(check, groups)))
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main() else 1)
+    sys.exit(0 if main(sys.argv[1]) else 1)

@@ -54,7 +54,14 @@ class Manual(unittest.TestCase):
         (self.folder / "manual.py").write_text("\n".join(self.snippets("python")))
         self.shell("python manual.py", PYTHONPATH=PACKAGE)
 
-    def test_scripts_build_sketches(self):
+    def test_the_script_builds_sketches(self):
+        self.run_scripts("python3 ")
+
+    @unittest.skipUnless(os.environ.get("WITH_SPARK"), "Spark is slow to install and start: set WITH_SPARK")
+    def test_the_spark_script_builds_a_sketch(self):
+        self.run_scripts("spark-submit ")
+
+    def run_scripts(self, start):
         (self.folder / "examples").symlink_to(ROOT / "examples")
         (self.folder / "sales").mkdir()
         sales = pandas.read_csv(self.folder / "houses.csv", header=0, names=["x", "y", "price"]).assign(
@@ -62,7 +69,9 @@ class Manual(unittest.TestCase):
         )
         for name in ("sales.parquet", "sales/0.parquet"):
             sales.to_parquet(self.folder / name)
-        for line in self.snippets("script"):
+        lines = [line for line in self.snippets("script") if line.startswith(start)]
+        self.assertTrue(lines)
+        for line in lines:
             self.shell(f"{line} --query-count 3000 --effort 0.003 && rm prices.nsk")
 
     def test_cmake_blocks_build_a_server(self):
