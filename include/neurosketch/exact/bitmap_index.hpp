@@ -133,7 +133,7 @@ class BitmapIndex {
     return found;
   }
 
-  /// The matching rows whose measure is at least `from` and below `to`.
+  /// The matching rows whose measure is at least `from` and below `to`. A row with none is in no slice.
   [[nodiscard]] Slice slice(const Mask& mask, double from, double to) const {
     const std::size_t first = rows_below(from);
     const std::size_t end = rows_below(to);

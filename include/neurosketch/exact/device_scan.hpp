@@ -44,7 +44,7 @@ class DeviceScan {
     double reach = 0;
     for (const Range& range : ranges_) {
       reach = std::max(reach, range.span() / 2);
-      frame_.middles.push_back(range.low + range.span() / 2);
+      frame_.middles.push_back(range.middle());
     }
     frame_.scale = reach > 0 ? 1 / reach : 1;
     frame_.rounding = column_rounding * static_cast<double>(columns_);

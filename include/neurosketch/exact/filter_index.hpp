@@ -38,40 +38,27 @@ inline std::string unsuited(const std::string& column, ColumnType type) {
          in_quotes(column) + ", in order and with no NaN";
 }
 
-class FilterIndex {
+class FilterIndex : public BitmapIndex {
  public:
   /// The rows that a filter matches. Keep one for each thread.
-  using Matches = BitmapIndex::Mask;
+  using Matches = Mask;
 
-  explicit FilterIndex(const Table& table) : bitmaps_(small_enough(table), false) {
+  explicit FilterIndex(const Table& table) : BitmapIndex(small_enough(table), false) {
     for (std::size_t c = 0; c < table.columns(); ++c)
-      columns_.push_back({table.column_name(c), table.column_type(c)});
+      infos_.push_back({table.column_name(c), table.column_type(c)});
   }
-
-  /// The conditions must suit their columns.
-  void match(const ConditionView* conditions, Matches& matches) const { bitmaps_.match(conditions, matches); }
 
   /// The measure's sum and scatter are found only `with_sums`.
   [[nodiscard]] FilterTotals totals(const Matches& matches, bool with_sums) const {
-    return {static_cast<double>(matches.rows),
-            with_sums && matches.rows > 0 ? bitmaps_.all_moments(matches)
-                                          : Moments{static_cast<double>(bitmaps_.measured(matches))}};
-  }
-
-  /// `rows` are those matched that have a measure.
-  [[nodiscard]] double quantile(const Matches& matches, double rows, double level) const {
-    return bitmaps_.quantile(matches, rows, level);
-  }
-
-  /// The matching rows whose measure is at least `from` and below `to`. A row with none is in no slice.
-  [[nodiscard]] Slice slice(const Matches& matches, double from, double to) const {
-    return bitmaps_.slice(matches, from, to);
+    return {static_cast<double>(matches.rows), with_sums && matches.rows > 0
+                                                   ? all_moments(matches)
+                                                   : Moments{static_cast<double>(measured(matches))}};
   }
 
   [[nodiscard]] double answer(std::span<const ConditionView> filter, const Statistic& statistic) const {
-    if (filter.size() != columns_.size()) throw Error(wrong_count(columns_.size(), filter.size()));
+    if (filter.size() != infos_.size()) throw Error(wrong_count(infos_.size(), filter.size()));
     for (std::size_t c = 0; c < filter.size(); ++c) {
-      if (!filter[c].suits(columns_[c].type)) throw Error(unsuited(columns_[c].name, columns_[c].type));
+      if (!filter[c].suits(infos_[c].type)) throw Error(unsuited(infos_[c].name, infos_[c].type));
     }
     Matches matches;
     match(filter.data(), matches);
@@ -86,8 +73,7 @@ class FilterIndex {
     return table;
   }
 
-  BitmapIndex bitmaps_;
-  std::vector<ColumnInfo> columns_;
+  std::vector<ColumnInfo> infos_;
 };
 
 }  // namespace neurosketch::detail

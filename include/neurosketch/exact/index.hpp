@@ -64,10 +64,8 @@ class Index {
                                           std::size_t count) const {
     std::vector<Slice> found(queries.size() * count);
     for_each_mask(queries, {}, [&](std::size_t i, const BitmapIndex& index, const BitmapIndex::Mask& mask) {
-      for (std::size_t k = 0; k < count; ++k) {
-        found[i * count + k] =
-            index.slice(mask, cuts.at(i * (count + 1) + k), cuts.at(i * (count + 1) + k + 1));
-      }
+      for (std::size_t k = 0, cut = i * (count + 1); k < count; ++k, ++cut)
+        found[i * count + k] = index.slice(mask, cuts.at(cut), cuts.at(cut + 1));
     });
     return found;
   }

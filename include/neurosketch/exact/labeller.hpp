@@ -100,12 +100,9 @@ class Labeller {
     }
     // Boxes on one or two columns are swept, however many columns there are.
     const std::vector<Range> ranges = ranges_of(table);
-    const auto swept = [&](std::size_t i) {
-      return Region(function_, queries[i].data(), ranges).active().size() <= 2;
-    };
     bool easy = signature.is_box() && from_moments(signature.aggregate);
     for (std::size_t i = 0; easy && i < std::min<std::size_t>(queries.size(), sampled_queries); ++i)
-      easy = swept(i);
+      easy = Region(function_, queries[i].data(), ranges).active().size() <= 2;
     return !easy && !OpenCl::instance().devices.empty() && is_gpu(find_device(device_.name));
   }
 
@@ -141,18 +138,16 @@ class Labeller {
     const AggregateKind kind = function_.signature.aggregate;
     std::vector<Moments> totals(queries.size());
     SortedSpill spill;
-    std::size_t done = 0;
+    double done = 0;
     const double all = static_cast<double>(rows_seen_.value_or(std::numeric_limits<std::size_t>::max()));
     const auto add = [&](const Table& piece) {
       if (kind == AggregateKind::custom) {
         throw Error("a custom aggregate has no partial results, so its table must fit in memory");
       }
-      const auto share = [&](std::size_t rows) { return static_cast<double>(rows) / all; };
-      merge_into(
-          totals,
-          Index(piece, function_).moments(queries, part_of(tick, share(done), share(done + piece.rows()))));
+      const Tick part = part_of(tick, done / all, (done + static_cast<double>(piece.rows())) / all);
+      merge_into(totals, Index(piece, function_).moments(queries, part));
       if (kind == AggregateKind::quantile) spill.add(piece);
-      done += piece.rows();
+      done += static_cast<double>(piece.rows());
     };
     for_each_piece([&](const Table& piece) {
       // A short first piece waits in `kept_`, because it is probably the whole table.

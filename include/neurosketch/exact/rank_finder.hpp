@@ -14,21 +14,17 @@ namespace neurosketch::detail {
 /// count is known, its count in each piece tells which piece holds its quantile, and at what rank.
 class RankFinder {
  public:
-  /// What to look up in one piece: for each k, the row of rank `ranks[k]` among those matching `queries[k]`.
-  struct Wanted {
-    std::vector<std::uint32_t> queries;
-    std::vector<std::uint64_t> ranks;
-    std::vector<bool> upper;  // which of the quantile's two rows it is
-  };
-
   RankFinder(double quantile, const std::vector<Moments>& totals)
       : quantile_(quantile), seen_(totals.size()), lower_(totals.size(), no_value), upper_(lower_) {
     for (const Moments& total : totals) rows_.push_back(total.rows);
   }
 
-  /// Takes the counts of the next piece.
-  [[nodiscard]] Wanted advance(const std::vector<Moments>& counts) {
-    Wanted wanted;
+  /// Takes the next piece, and each query's count in it.
+  void take(const Index& piece, const Queries& queries, const std::vector<Moments>& counts) {
+    // For each k, the row of rank `in_piece[k]` among those that match query `asked[k]` goes to `places[k]`.
+    std::vector<std::uint32_t> asked;
+    std::vector<std::uint64_t> in_piece;
+    std::vector<double*> places;
     for (std::uint32_t i = 0; i < rows_.size(); ++i) {
       const std::uint64_t before = seen_[i];
       seen_[i] += static_cast<std::uint64_t>(counts.at(i).rows);
@@ -37,24 +33,13 @@ class RankFinder {
       for (const bool upper : {false, true}) {
         const std::uint64_t rank = upper ? ranks.upper : ranks.lower;
         if (rank < before || rank >= seen_[i] || (upper && ranks.upper == ranks.lower)) continue;
-        wanted.queries.push_back(i);
-        wanted.ranks.push_back(rank - before);
-        wanted.upper.push_back(upper);
+        asked.push_back(i);
+        in_piece.push_back(rank - before);
+        places.push_back(upper ? &upper_[i] : &lower_[i]);
       }
     }
-    return wanted;
-  }
-
-  void fill(const Wanted& wanted, const std::vector<double>& values) {
-    for (std::size_t k = 0; k < wanted.queries.size(); ++k) {
-      (wanted.upper[k] ? upper_ : lower_)[wanted.queries[k]] = values.at(k);
-    }
-  }
-
-  /// Both steps for a piece at hand.
-  void take(const Index& piece, const Queries& queries, const std::vector<Moments>& counts) {
-    const Wanted wanted = advance(counts);
-    fill(wanted, piece.select(pick(queries, wanted.queries), wanted.ranks));
+    const std::vector<double> values = piece.select(pick(queries, asked), in_piece);
+    for (std::size_t k = 0; k < places.size(); ++k) *places[k] = values[k];
   }
 
   [[nodiscard]] Labels finish() const {

@@ -100,10 +100,9 @@ class SortedSpill {
     run.buffer.resize(rows * names_.size());
     run.used = 0;
     if (rows == 0) return;
-    require(::fseeko(file_.get(), static_cast<off_t>(run.next * names_.size() * sizeof(double)), SEEK_SET) ==
-            0);
-    require(std::fread(run.buffer.data(), sizeof(double), run.buffer.size(), file_.get()) ==
-            run.buffer.size());
+    const std::size_t row_bytes = names_.size() * sizeof(double);
+    require(::fseeko(file_.get(), static_cast<off_t>(run.next * row_bytes), SEEK_SET) == 0);
+    require(std::fread(run.buffer.data(), row_bytes, rows, file_.get()) == rows);
     run.next += rows;
   }
 
