@@ -6,7 +6,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include <neurosketch/query/bounds.hpp>
+#include <neurosketch/query/function.hpp>
 #include <numeric>
 #include <vector>
 

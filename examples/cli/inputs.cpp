@@ -4,7 +4,7 @@
 #include <charconv>
 #include <filesystem>
 #include <map>
-#include <neurosketch/exact/piece_size.hpp>
+#include <neurosketch/exact/region.hpp>
 #include <neurosketch/front/user_queries.hpp>
 #include <string_view>
 #include <utility>

@@ -2,7 +2,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <neurosketch/base/stopwatch.hpp>
-#include <neurosketch/exact/piece_size.hpp>
+#include <neurosketch/exact/region.hpp>
 #include <neurosketch/front/user_queries.hpp>
 #include <optional>
 #include <string>

@@ -13,7 +13,7 @@
 
 #include "neurosketch/exact/data.hpp"
 #include "neurosketch/exact/device_scan.hpp"
-#include "neurosketch/exact/piece_size.hpp"
+#include "neurosketch/exact/region.hpp"
 #include "neurosketch/exact/sorted_spill.hpp"
 
 namespace neurosketch::detail {

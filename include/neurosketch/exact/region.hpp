@@ -1,6 +1,8 @@
 #pragma once
 
-// Testing rows against a query, a block at a time, and the orders and blocks in which the engines keep rows.
+// Testing rows against a query, a block at a time, and the orders, blocks and pieces that rows are kept in.
+
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
@@ -11,7 +13,7 @@
 #include <vector>
 
 #include "neurosketch/base/range.hpp"
-#include "neurosketch/query/bounds.hpp"
+#include "neurosketch/query/function.hpp"
 #include "neurosketch/query/missing.hpp"
 #include "neurosketch/simd/doubles.hpp"
 #include "neurosketch/table/table.hpp"
@@ -37,6 +39,13 @@ inline std::vector<std::uint32_t> ascending_order(std::span<const double> values
 }
 
 inline constexpr std::size_t block_rows = 64;  // a bit for each in one word
+
+/// The rows of one piece that, with the reader's buffers and every index, stay within `memory`.
+inline std::size_t rows_within(std::size_t memory, std::size_t columns) {
+  if (memory == 0) memory = static_cast<std::size_t>(::sysconf(_SC_PHYS_PAGES)) * ::sysconf(_SC_PAGESIZE) / 2;
+  const std::size_t row_bytes = 80 * columns + 128;
+  return std::clamp<std::size_t>(memory / row_bytes, block_rows, std::size_t{1} << 31U);
+}
 
 /// The predicate columns in blocks of rows, each column contiguous within its block. NaNs pad the last.
 inline std::vector<double> blocks_of(const Table& table, const std::vector<std::uint32_t>& order) {

@@ -16,7 +16,6 @@
 #include <vector>
 
 #include "neurosketch/error.hpp"
-#include "neurosketch/table/arrow/text.hpp"
 #include "neurosketch/table/arrow/values.hpp"
 #include "neurosketch/table/arrow_abi.hpp"
 #include "neurosketch/table/cells/missing_values.hpp"

@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "neurosketch/base/compiled.hpp"
-#include "neurosketch/exact/piece_size.hpp"
+#include "neurosketch/exact/region.hpp"
 #include "neurosketch/train/encoders/list.hpp"
 #include "neurosketch/train/rows/task_rows.hpp"
 

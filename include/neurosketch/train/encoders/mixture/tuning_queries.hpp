@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "neurosketch/encoders/mixture/encoder.hpp"
-#include "neurosketch/query/bounds.hpp"
+#include "neurosketch/query/function.hpp"
 #include "neurosketch/train/encoders/mixture/checked_tuner.hpp"
 #include "neurosketch/train/examples.hpp"
 
