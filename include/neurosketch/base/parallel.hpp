@@ -28,20 +28,16 @@ inline Tick part_of(const Tick& tick, double from, double to) {
 class ThreadLimit {
  public:
   explicit ThreadLimit(std::size_t threads) noexcept
-      : earlier_(std::exchange(limit(), threads != 0 ? threads : limit())) {}
+      : earlier_(std::exchange(limit_, threads != 0 ? threads : limit_)) {}
   ThreadLimit(const ThreadLimit&) = delete;
   ThreadLimit& operator=(const ThreadLimit&) = delete;
-  ~ThreadLimit() { limit() = earlier_; }
+  ~ThreadLimit() { limit_ = earlier_; }
 
   /// `SIZE_MAX` if there is none.
-  static std::size_t now() noexcept { return limit(); }
+  static std::size_t now() noexcept { return limit_; }
 
  private:
-  static std::size_t& limit() noexcept {
-    thread_local std::size_t threads = SIZE_MAX;
-    return threads;
-  }
-
+  static inline thread_local std::size_t limit_ = SIZE_MAX;
   std::size_t earlier_;
 };
 

@@ -141,21 +141,15 @@ inline void enclosing_box(const Function& function, const double* query, double*
   }
 }
 
-/// `custom` if no built-in predicate has the name.
-inline PredicateKind find_predicate(std::string_view name) noexcept {
-  for (const PredicateKind kind : Predicates::kinds) {
-    if (name == traits_of(kind).name) return kind;
-  }
-  return PredicateKind::custom;
-}
-
 inline PredicateKind predicate_named(std::string_view name) {
-  const PredicateKind kind = find_predicate(name == "ball" ? BallFacts::traits.name : name);
-  if (kind != PredicateKind::custom) return kind;
+  if (name == "ball") return PredicateKind::ball;
   std::string text = "expected a predicate out of ";
   const std::size_t built_in = std::size(Predicates::kinds) - 1;
-  for (std::size_t i = 0; i < built_in; ++i)
-    text.append(i == 0 ? "" : i + 1 < built_in ? ", " : " and ") += traits_of(Predicates::kinds[i]).name;
+  for (std::size_t i = 0; i < built_in; ++i) {
+    const PredicateTraits traits = traits_of(Predicates::kinds[i]);
+    if (name == traits.name) return traits.kind;
+    text.append(i == 0 ? "" : i + 1 < built_in ? ", " : " and ") += traits.name;
+  }
   throw Error(text + ", found " + in_quotes(name));
 }
 
@@ -165,9 +159,8 @@ inline std::pair<AggregateKind, double> aggregate_named(std::string_view name) {
   }
   if (name == "median") return {AggregateKind::quantile, 0.5};
   if (name == "min" || name == "max") return {AggregateKind::quantile, name == "min" ? 0 : 1};
-  constexpr std::string_view prefix = "quantile:";
-  if (name.starts_with(prefix)) {
-    const double level = nearest_double(name.substr(prefix.size()));
+  if (std::string_view rest = name; take_prefix(rest, "quantile:")) {
+    const double level = nearest_double(rest);
     if (__builtin_isnan(level) == 0) return {AggregateKind::quantile, level};
   }
   throw Error("expected an aggregate out of count, sum, avg, std, median, min, max and quantile:Q, found " +

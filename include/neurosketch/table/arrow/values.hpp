@@ -5,12 +5,10 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 #include <charconv>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <limits>
 #include <optional>
 #include <string>
@@ -18,6 +16,7 @@
 #include <system_error>
 #include <utility>
 
+#include "neurosketch/base/range.hpp"
 #include "neurosketch/query/columns.hpp"
 #include "neurosketch/table/arrow_abi.hpp"
 #include "neurosketch/table/cells/missing_values.hpp"
@@ -29,10 +28,7 @@ namespace neurosketch::detail {
 /// Arrow does not promise that its buffers are aligned.
 template <class T>
 T arrow_load(const void* buffer, std::int64_t index) noexcept {
-  T value;
-  std::memcpy(&value, static_cast<const char*>(buffer) + static_cast<std::size_t>(index) * sizeof(T),
-              sizeof(T));
-  return value;
+  return peek<T>(static_cast<const Byte*>(buffer), static_cast<std::size_t>(index));
 }
 
 inline bool arrow_bit(const void* buffer, std::int64_t index) noexcept {
@@ -53,7 +49,7 @@ inline double arrow_half(const void* buffer, std::int64_t index, int /*scale*/) 
   const int exponent = (bits >> 10) & 31;
   const int fraction = bits & 1023;
   double magnitude = exponent == 0 ? std::ldexp(fraction, -24) : std::ldexp(1024 + fraction, exponent - 25);
-  if (exponent == 31) magnitude = fraction == 0 ? std::numeric_limits<double>::infinity() : no_reading;
+  if (exponent == 31) magnitude = fraction == 0 ? infinity : no_reading;
   return bits >= 0x8000 ? -magnitude : magnitude;
 }
 
@@ -62,9 +58,7 @@ template <class T>
 double arrow_seconds(const void* buffer, std::int64_t index, int per_second) {
   const auto ticks = arrow_load<T>(buffer, index);
   // DuckDB and PostgreSQL write the dates 'infinity' and '-infinity' as the extreme values.
-  if (ticks == std::numeric_limits<T>::max() || ticks <= -std::numeric_limits<T>::max()) {
-    return std::numeric_limits<double>::infinity();
-  }
+  if (ticks == std::numeric_limits<T>::max() || ticks <= -std::numeric_limits<T>::max()) return infinity;
   if (per_second == 0) return 86400.0 * static_cast<double>(ticks);
   const T rest = ticks % per_second;
   const T seconds = ticks / per_second - (rest < 0 ? 1 : 0);
@@ -75,7 +69,7 @@ double arrow_seconds(const void* buffer, std::int64_t index, int per_second) {
 template <std::size_t Words>
 double arrow_decimal(const void* buffer, std::int64_t index, int scale) {
   auto words = arrow_load<std::array<std::uint32_t, Words>>(buffer, index);
-  if constexpr (std::endian::native == std::endian::little) std::reverse(words.begin(), words.end());
+  std::reverse(words.begin(), words.end());  // to put the highest first
   const bool negative = words.front() >= 0x8000'0000U;
   if (negative) {
     std::uint32_t carry = 1;

@@ -26,9 +26,7 @@ enum class ValueKind { number, float32, date, other };
 /// The declared stand-ins: each as text, and also by value if it is a number or a date.
 class MissingValues {
  public:
-  MissingValues() = default;
-
-  explicit MissingValues(const std::vector<std::string>& declared, DateOrder order = DateOrder::detect)
+  explicit MissingValues(const std::vector<std::string>& declared = {}, DateOrder order = DateOrder::detect)
       : order_(order) {
     for (const std::string& spelling : declared) {
       const std::string text = folded(spelling);
@@ -106,7 +104,7 @@ class MissingValues {
            (std::isnan(cell.second) || has_value(cell.second, kind));
   }
 
-  DateOrder order_ = DateOrder::detect;
+  DateOrder order_;
   std::vector<std::string> texts_;
   std::vector<double> numbers_;
   std::vector<double> floats_;                      // the numbers, rounded to 32 bits

@@ -7,11 +7,11 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
-#include <limits>
 #include <string>
 #include <string_view>
 
 #include "neurosketch/base/decimal.hpp"
+#include "neurosketch/base/range.hpp"
 #include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail {
@@ -130,10 +130,7 @@ inline NumberText read_number(std::string_view text) {
   // An accountant's zero is a dash beside the unit.
   if (!unit.empty() && sign < 0 && (text.empty() || text == "??")) return {{0, 0}, unit};
   const double factor = sign < 0 ? -1 : 1;
-  if (is_listed(text, "|inf|infinity|\xE2\x88\x9E|")) {
-    const double infinite = factor * std::numeric_limits<double>::infinity();
-    return {{infinite, infinite}, unit};
-  }
+  if (is_listed(text, "|inf|infinity|\xE2\x88\x9E|")) return {{factor * infinity, factor * infinity}, unit};
   return {{factor * read_grouped_number(text, '.'), factor * read_grouped_number(text, ',')}, unit};
 }
 
