@@ -73,7 +73,7 @@ class FilterIndex : public BitmapIndex {
     return table;
   }
 
-  std::vector<ColumnInfo> infos_;
+  std::vector<ColumnInfo> infos_;  // of the columns
 };
 
 }  // namespace neurosketch::detail

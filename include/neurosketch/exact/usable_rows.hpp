@@ -14,7 +14,6 @@
 
 #include "neurosketch/exact/statistics.hpp"
 #include "neurosketch/query/function.hpp"
-#include "neurosketch/query/missing.hpp"
 #include "neurosketch/table/table.hpp"
 
 namespace neurosketch::detail {

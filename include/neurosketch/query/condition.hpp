@@ -2,9 +2,7 @@
 
 // What a filter asks of one column, and the groups that its rows may be split into, as run-time values.
 
-#include <array>
 #include <cstddef>
-#include <span>
 #include <vector>
 
 #include "neurosketch/base/bytes.hpp"

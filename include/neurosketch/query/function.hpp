@@ -15,7 +15,6 @@
 #include "neurosketch/base/text.hpp"
 #include "neurosketch/error.hpp"
 #include "neurosketch/query/condition.hpp"
-#include "neurosketch/query/geometry.hpp"
 #include "neurosketch/query/signature.hpp"
 
 namespace neurosketch {

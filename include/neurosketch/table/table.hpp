@@ -2,7 +2,6 @@
 
 // The rows that a sketch is built from, as columns of doubles.
 
-#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <functional>

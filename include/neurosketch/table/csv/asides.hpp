@@ -5,7 +5,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <string>
 #include <string_view>
 
 #include "neurosketch/table/cells/date_text.hpp"
@@ -64,14 +63,12 @@ inline bool is_unit(std::string_view text) noexcept {
     if (text.find(part) != std::string_view::npos) return true;
   }
   while (!text.empty() && is_digit(text.back())) text.remove_suffix(1);  // m3, int32
-  return is_listed(text, amount_units) ||
-         is_listed(
-             text,
-             "|s|ms|sec|seconds|min|minutes|h|hours|d|days|years|utc|mm|cm|m|km|ft|mi|metres|meters|mg|g|kg|"
-             "t|"
-             "lb|ml|l|w|kw|mw|gw|wh|kwh|mwh|gwh|j|kj|v|mv|kv|a|ma|hz|khz|pa|hpa|kpa|mbar|bar|psi|k|c|f|rpm|"
-             "mph|ppm|ppb|db|percent|pcs|unit|units|int|integer|bigint|float|double|decimal|number|numeric|"
-             "string|str|text|varchar|date|datetime|timestamp|bool|boolean|");
+  constexpr std::string_view units =
+      "|s|ms|sec|seconds|min|minutes|h|hours|d|days|years|utc|mm|cm|m|km|ft|mi|metres|meters|mg|g|kg|t|"
+      "lb|ml|l|w|kw|mw|gw|wh|kwh|mwh|gwh|j|kj|v|mv|kv|a|ma|hz|khz|pa|hpa|kpa|mbar|bar|psi|k|c|f|rpm|"
+      "mph|ppm|ppb|db|percent|pcs|unit|units|int|integer|bigint|float|double|decimal|number|numeric|"
+      "string|str|text|varchar|date|datetime|timestamp|bool|boolean|";
+  return is_listed(text, amount_units) || is_listed(text, units);
 }
 
 inline bool is_sentence(std::string_view text) noexcept { return std::ranges::count(text, ' ') >= 2; }
@@ -146,8 +143,7 @@ inline RowLabel label_of(std::string_view text) noexcept {
   text = text.substr(0, text.find_last_not_of("*-=):. ") + 1);
   constexpr std::string_view totals =
       "|total|totals|subtotal|sub-total|sum|summe|zwischensumme|gesamt|gesamtsumme|gesamtergebnis|insgesamt|"
-      "totale|"
-      "totaal|sous-total|\xD0\xB8\xD1\x82\xD0\xBE\xD0\xB3\xD0\xBE|\xE5\x90\x88\xE8\xAE\xA1|"
+      "totale|totaal|sous-total|\xD0\xB8\xD1\x82\xD0\xBE\xD0\xB3\xD0\xBE|\xE5\x90\x88\xE8\xAE\xA1|"
       "\xE5\x90\x88\xE8\xA8\x88|";
   if (text.ends_with(" total") || is_listed(text, "|subtotal|sub-total|zwischensumme|sous-total|"))
     return RowLabel::subtotal;

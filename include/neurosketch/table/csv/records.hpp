@@ -8,7 +8,6 @@
 #include <utility>
 
 #include "neurosketch/error.hpp"
-#include "neurosketch/table/cells/text.hpp"
 #include "neurosketch/table/csv/dialect.hpp"
 #include "neurosketch/table/csv/text_source.hpp"
 

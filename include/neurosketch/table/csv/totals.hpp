@@ -5,7 +5,6 @@
 // A label alone could be data, as Total is also an oil company. So the labelled rows must also add up: to the
 // other rows, from the top or the bottom of the table, or most of them to the rows between them.
 
-#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <string>
