@@ -38,30 +38,18 @@ class FilterBuilder {
 
   static std::size_t bytes(const Plan& plan) { return FilterOffsets(plan).header.bytes; }
 
-  static void write(const Plan& plan, const Tally& tally, Byte* model) {
-    write_filter(plan, tally, model);
-    if (plan.header.whole == 0)
-      StoredMixture(model, peek<FilterHeader>(model).mixture).store(fitted(plan, tally));
-  }
+  static void write(const Plan& plan, const Tally& tally, Byte* model) { write_filter(plan, tally, model); }
 
   static void tune(const Plan& plan, const Tally& tally, Model& model, const EncoderTuning& tuning) {
     constexpr double beside_box = 3;  // in effort, since it has more components
     if (plan.header.whole != 0) return;
-    Mixture mixture = fitted(plan, tally);
-    tune_mixture(tuning.device, mixture,
+    tune_mixture(tuning.device, tally.components.applied_to(plan.start),
                  FilterTuning(model, plan, tuning.queries).queries(tuning.device.largest_buffer()),
                  beside_box * tuning.effort * std::sqrt(static_cast<double>(plan.statistics.size())),
-                 tuning.tick);
-    StoredMixture(model.data(), model.filter_header().mixture).store(mixture);
+                 tuning.tick, StoredMixture(model.data(), model.filter_header().mixture));
   }
 
  private:
-  static Mixture fitted(const Plan& plan, const Tally& tally) {
-    Mixture mixture = plan.start;
-    tally.components.apply_to(mixture);
-    return mixture;
-  }
-
   static void fit_to_sample(Plan& plan, const EncoderRequest& request) {
     const RowSample& sample = request.table.sample;
     std::vector<std::vector<std::uint32_t>> cells;

@@ -52,8 +52,7 @@ struct FilterPlan {
   std::vector<std::string> names;  // as in the sketch, up to the categories
   std::string memory;              // of a log; empty for none
   MeasureFence fence;
-  Mixture start;                       // fitted to the sample
-  std::vector<double> measure_values;  // for quantiles
+  Mixture start;  // fitted to the sample
 
   /// A row with no measure counts only for `count(*)`.
   [[nodiscard]] bool takes(double measure) const noexcept {
@@ -72,14 +71,12 @@ struct FilterPlan {
     for (std::size_t i = 0; i < measure.size(); ++i) {
       if (!takes(measure[i])) continue;
       std::size_t c = 0;
-      const auto add = [&](std::size_t bin) {
-        rows.bins.push_back(static_cast<std::uint16_t>(start.first_row[c++] + 1 + bin));
-      };
+      const auto add = [&](std::size_t bin) { rows.bins.push_back(start.line_row(c++, 1 + bin)); };
       while (c < axes.size()) add(axes[c].bins[cells[c][i]]);
       const bool lacks = std::isnan(measure[i]);
       if (header.has_presence != 0) add(lacks ? 1 : 0);
       if (header.has_quantiles != 0)
-        add(lacks ? random.below(measure_bins) : measure_bin(measure_values, measure[i], random));
+        add(lacks ? random.below(measure_bins) : measure_bin(start.measure_values, measure[i], random));
       rows.measure.push_back(lacks || header.has_moments == 0
                                  ? 0
                                  : static_cast<float>((fenced(measure[i]) - header.center) / header.spread));
@@ -89,9 +86,7 @@ struct FilterPlan {
 };
 
 /// What a partition needs of it.
-void fields(auto& wire, Is<FilterPlan> auto& plan) {
-  wire(plan.header, plan.axes, plan.fence, plan.start, plan.measure_values);
-}
+void fields(auto& wire, Is<FilterPlan> auto& plan) { wire(plan.header, plan.axes, plan.fence, plan.start); }
 
 /// Where the parts of a plan lie.
 struct FilterOffsets {
@@ -121,7 +116,8 @@ struct FilterOffsets {
     header.kept_at = cursor.take(header.kept_rows * (axes.size() + 1) * sizeof(double));
     if (header.whole == 0) {
       header.mixture = mixture_header(plan.start, cursor.bytes);
-      cursor.bytes = round_up(header.mixture.values_at + plan.measure_values.size() * sizeof(double), 32);
+      cursor.bytes =
+          round_up(header.mixture.values_at + plan.start.measure_values.size() * sizeof(double), 32);
     }
     for (const Statistic& each : plan.statistics) {
       StatisticEntry& entry = statistics.emplace_back(

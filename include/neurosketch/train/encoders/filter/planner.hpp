@@ -140,9 +140,6 @@ class FilterPlanner {
     plan_.header.center = moments.sum / std::max(moments.rows, 1.0);
     plan_.header.spread = std::max({std::sqrt(moments.scatter / std::max(moments.rows, 1.0)),
                                     1e-9 * std::abs(plan_.header.center), 1e-100});
-    if (plan_.header.has_quantiles != 0)
-      plan_.measure_values = measure_.bins().empty() ? std::vector<double>(measure_steps + 1)
-                                                     : measure_.even_quantiles(measure_steps);
   }
 
   [[nodiscard]] std::size_t file_bytes() const {
@@ -282,6 +279,9 @@ class FilterPlanner {
     if (plan_.header.has_quantiles != 0) lines.push_back(measure_bins + 1);
     plan_.start = Mixture(plan_.header.has_moments != 0 ? MeasureModel::moments : MeasureModel::none, lines,
                           components);
+    if (plan_.header.has_quantiles != 0)
+      plan_.start.measure_values = measure_.bins().empty() ? std::vector<double>(measure_steps + 1)
+                                                           : measure_.even_quantiles(measure_steps);
   }
 
   const Summary& table_;

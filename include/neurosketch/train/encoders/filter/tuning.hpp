@@ -56,28 +56,25 @@ class FilterTuning {
       }
     }
     for (std::size_t i = 1; i < result.queries.size(); ++i)
-      std::swap(result.queries[i], result.queries[random_.below(i + 1)]);
+      std::swap(result.queries[i], result.queries[aimer_.random.below(i + 1)]);
     return result;
   }
 
  private:
   [[nodiscard]] MixtureQueries::Condition condition_of(std::size_t column, const BinRuns::Run& run) const {
-    const auto line = [&](std::size_t index) {
-      return static_cast<std::uint16_t>(plan_.start.first_row[column] + index);
-    };
+    const std::uint16_t from = plan_.start.line_row(column, run.from);
     // A run of several bins is whole, and the kernel reads one line past each bound.
-    if (run.weight < 0) return {line(run.from), line(run.from), 0, 0, -run.weight, 0};
-    return {line(run.from), line(run.to - 1), 0, 0, 0, run.weight};
+    if (run.weight < 0) return {from, from, 0, 0, -run.weight, 0};
+    return {from, plan_.start.line_row(column, run.to - 1), 0, 0, 0, run.weight};
   }
 
   void add_conditions(const ConditionView& condition, const Selections::Entry& entry,
                       std::vector<MixtureQueries::Condition>& conditions) const {
     const AxisReader<NEUROSKETCH_ISA> axis(model_.data(), entry.column);
-    const std::size_t first = plan_.start.first_row[entry.column];
     if (entry.selection.is_range) {
       const Span span = axis.span_of(entry.selection.last);
-      conditions.push_back({static_cast<std::uint16_t>(first + span.from),
-                            static_cast<std::uint16_t>(first + span.to),
+      conditions.push_back({plan_.start.line_row(entry.column, span.from),
+                            plan_.start.line_row(entry.column, span.to),
                             static_cast<std::uint16_t>(plan_.start.slope_row(entry.column)), 0,
                             span.shares[0], span.shares[1]});
       return;
@@ -89,27 +86,10 @@ class FilterTuning {
     conditions.back().goes_on = 0;
   }
 
-  /// A query with no conditions yet.
   [[nodiscard]] MixtureQueries::Query aimed(std::size_t filter, std::size_t s) {
     const Statistic& statistic = plan_.statistics[s];
-    const double truth = data_.labels[s].values[filter];
-    const double rows = data_.labels[s].rows[filter];
-    MixtureQueries::Query query = weighed_query(statistic.kind, rows);
-    if (statistic.kind == AggregateKind::quantile) {
-      aim_at_quantile(query, plan_.measure_values, plan_.start.first_row[header_.mixture_columns() - 1],
-                      quantile_level(statistic.quantile, static_cast<float>(rows)), truth, random_);
-    } else {
-      query.truth = static_cast<float>(in_loss_units(statistic.kind, truth));
-    }
-    return query;
-  }
-
-  /// A quantile's loss is about its miss in bins.
-  [[nodiscard]] double in_loss_units(AggregateKind kind, double value) const {
-    if (kind == AggregateKind::quantile) return measure_places(plan_.measure_values, value).low;
-    return kind == AggregateKind::count
-               ? value
-               : (value - (kind == AggregateKind::avg ? header_.center : 0)) / header_.spread;
+    const Labels& labels = data_.labels[s];
+    return aimer_.aimed(statistic.kind, statistic.quantile, labels.values[filter], labels.rows[filter]);
   }
 
   [[nodiscard]] double mean_loss(std::size_t s) {
@@ -121,8 +101,8 @@ class FilterTuning {
       const Prior prior = encoder_.encode({data_.filters[i].data()}, model_.statistic(s), features);
       if (prior.outcome != Outcome::learned || std::isnan(data_.labels[s].values[i])) continue;
       const MixtureQueries::Query query = aimed(i, s);
-      const double off =
-          std::abs(in_loss_units(kind, prior.value) - in_loss_units(kind, data_.labels[s].values[i]));
+      const double off = std::abs(aimer_.in_loss_units(kind, prior.value) -
+                                  aimer_.in_loss_units(kind, data_.labels[s].values[i]));
       total.merge({1, query.weight * std::pow(prior.rows + 1, query.rows_power) * off, 0});
     }
     return total.sum / total.rows;
@@ -133,7 +113,7 @@ class FilterTuning {
   FilterEncoder<NEUROSKETCH_ISA> encoder_;
   const FilterPlan& plan_;
   const Labelled& data_;
-  Random random_{1};
+  QueryAimer aimer_{plan_.start, header_.center, header_.spread};
 };
 
 }  // namespace neurosketch::detail

@@ -1,6 +1,6 @@
 #pragma once
 
-// Writes a filter sketch's bytes from its plan and its tally: all but the mixture, and what queries settle.
+// Writes a filter sketch's bytes from its plan and its tally: all but what queries settle.
 
 #include <algorithm>
 #include <cmath>
@@ -94,8 +94,7 @@ inline void write_filter(const FilterPlan& plan, FilterTally tally, Byte* data) 
   for (const std::vector<double>& row : tally.kept) {
     for (const double cell : row) poke(data + header.kept_at, written++, cell);
   }
-  for (std::size_t i = 0; i < plan.measure_values.size(); ++i)
-    poke(data + header.mixture.values_at, i, plan.measure_values[i]);
+  if (header.whole == 0) StoredMixture(data, header.mixture).store(tally.components.applied_to(plan.start));
   std::ranges::copy(parts.names, data + header.names_at);
 }
 

@@ -22,8 +22,7 @@ namespace neurosketch::detail {
 
 struct MixturePlan {
   SumsPlan sums;
-  Mixture start;                       // fitted to the sample
-  std::vector<double> measure_values;  // for quantiles
+  Mixture start;  // fitted to the sample
 
   /// `row` gives the value of a row in a column, where the measure follows the predicate's.
   template <class ValueAt>
@@ -37,8 +36,7 @@ struct MixturePlan {
       for (const std::uint32_t knot : sums.axes[c].lines) edges.push_back(sums.axes[c].knots[knot]);
       for (std::size_t i = 0; i < count; ++i) values[i] = value_at(i, c);
       find_knots(edges, values, found.data());
-      for (std::size_t i = 0; i < count; ++i)
-        rows.bins[i * rows.width + c] = static_cast<std::uint16_t>(start.first_row[c] + 1 + found[i]);
+      for (std::size_t i = 0; i < count; ++i) rows.bins[i * rows.width + c] = start.line_row(c, 1 + found[i]);
     }
     Random random(1);
     for (std::size_t i = 0; i < count && start.measure != MeasureModel::none; ++i) {
@@ -47,15 +45,14 @@ struct MixturePlan {
         rows.measure[i] = static_cast<float>((measure - sums.header.center) / sums.header.spread);
         continue;
       }
-      const std::size_t bin = measure_bin(measure_values, measure, random);
-      rows.bins[i * rows.width + start.columns] =
-          static_cast<std::uint16_t>(start.first_row[start.columns] + 1 + bin);
+      const std::size_t bin = measure_bin(start.measure_values, measure, random);
+      rows.bins[i * rows.width + start.columns] = start.line_row(start.columns, 1 + bin);
     }
     return rows;
   }
 };
 
-void fields(auto& wire, Is<MixturePlan> auto& plan) { wire(plan.sums, plan.start, plan.measure_values); }
+void fields(auto& wire, Is<MixturePlan> auto& plan) { wire(plan.sums, plan.start); }
 
 /// The grid encoder's sums, and one more round of fitting, on all rows.
 struct MixtureTally {
@@ -104,7 +101,7 @@ class MixtureBuilder {
       std::optional<Plan> plan = divide_bytes(request, grids, most);
       if (!plan) break;
       if (measure == MeasureModel::quantiles)
-        plan->measure_values = request.table.columns.back().even_quantiles(measure_steps);
+        plan->start.measure_values = request.table.columns.back().even_quantiles(measure_steps);
       fit_to_rows(plan->start,
                   plan->binned(sample.size(), [&](std::size_t row, std::size_t c) { return sample[row][c]; }),
                   request.effort, request.tick);
@@ -115,8 +112,7 @@ class MixtureBuilder {
   }
 
   static void write(const Plan& plan, const Tally& tally, Byte* encoder) {
-    Mixture mixture = plan.start;
-    tally.components.apply_to(mixture);
+    const Mixture mixture = tally.components.applied_to(plan.start);
     write_grids(plan.sums, tally.sums, encoder, write_ramps);
     // Serving takes a grid to be exact, and the summary may have taken several values for one.
     for (const std::uint32_t set : plan.sums.grids) {
@@ -130,18 +126,14 @@ class MixtureBuilder {
     const MixtureHeader header = mixture_header(mixture, GridOffsets(plan.sums).bytes - encoder_tail);
     poke(encoder + mixture_header_at(mixture.columns), 0, header);
     StoredMixture(encoder, header).store(mixture);
-    for (std::size_t i = 0; i < plan.measure_values.size(); ++i)
-      poke(encoder + header.values_at, i, plan.measure_values[i]);
   }
 
   static void tune(const Plan& /*plan*/, const Tally& /*tally*/, Model& model, const EncoderTuning& tuning) {
     const Signature& signature = model.layout.signature;
     const StoredMixture stored(model.data() + model.layout.encoder_at, signature.columns);
-    Mixture mixture = stored.fetch(signature);
+    const Mixture mixture = stored.fetch(signature);
     MixtureQueries data = tuning_queries(model, mixture, tuning.queries, tuning.device.largest_buffer());
-    if (data.queries.empty()) return;
-    tune_mixture(tuning.device, mixture, std::move(data), tuning.effort, tuning.tick);
-    stored.store(mixture);
+    tune_mixture(tuning.device, mixture, std::move(data), tuning.effort, tuning.tick, stored);
   }
 
  private:
@@ -214,7 +206,7 @@ class MixtureBuilder {
       sums.axes[c].lines = spaced_lines(sums.axes[c].knots, lines[c], request.table.columns[c]);
       ++lines[c];
     }
-    return Plan{std::move(sums), Mixture(measure, lines, components), {}};
+    return Plan{std::move(sums), Mixture(measure, lines, components)};
   }
 
   /// Adds the pairs of columns that have a bin for each value, most used first, within `bytes`. Returns their

@@ -36,9 +36,10 @@ inline bool tunes_as_host(Device& device, AggregateKind aggregate, bool filters)
   return missed <= tolerance * size;
 }
 
-/// Tunes for as long as `effort` asks. Throws `DeviceFault` if the device cannot be trusted with it.
-inline void tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, double effort,
-                         const Tick& tick) {
+/// Tunes for as long as `effort` asks, and stores the result; with no queries, it leaves the bytes alone.
+/// Throws `DeviceFault` if the device cannot be trusted with it.
+inline void tune_mixture(Device& device, Mixture mixture, MixtureQueries data, double effort,
+                         const Tick& tick, const StoredMixture& stored) {
   // Components times conditions times queries seen, which trades a build's seconds for its error.
   constexpr double work = 2.4e9;
   constexpr double most_passes = 40;         // over the queries; more only learn them by heart
@@ -64,6 +65,7 @@ inline void tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, 
                            {1 + static_cast<std::size_t>(samples) / batch, batch,
                             learning_rate * std::min(std::sqrt(growth), 2.0), negligible_rows},
                            tick);
+  stored.store(mixture);
 }
 
 }  // namespace neurosketch::detail

@@ -54,7 +54,7 @@ struct ComponentSums {
   }
 
   /// The maximisation step. A component with no rows keeps its distributions.
-  void apply_to(Mixture& mixture) const {
+  [[nodiscard]] Mixture applied_to(Mixture mixture) const {
     for (std::size_t k = 0; k < mixture.components; ++k) {
       const double* const own = &values[k * mixture.row_count()];
       const double rows = own[mixture.weight_row()];
@@ -67,6 +67,7 @@ struct ComponentSums {
       mixture.at(mixture.variance_row(), k) =
           static_cast<float>(std::max(0.0, own[mixture.variance_row()] / rows - mean * mean));
     }
+    return mixture;
   }
 };
 
@@ -217,10 +218,10 @@ inline ComponentSums kd_tree_start(const Mixture& shape, const BinnedRows& rows)
 inline void fit_to_rows(Mixture& mixture, const BinnedRows& rows, double effort, const Tick& tick) {
   constexpr double most_rounds = 16;  // tuning makes up for more
   const auto rounds = static_cast<std::size_t>(std::ceil(most_rounds * std::sqrt(std::min(effort, 1.0))));
-  kd_tree_start(mixture, rows).apply_to(mixture);
+  mixture = kd_tree_start(mixture, rows).applied_to(mixture);
   for (std::size_t round = 0; round < rounds; ++round) {
     if (tick) tick(static_cast<double>(round) / static_cast<double>(rounds));
-    RowSharer(mixture).share(rows).apply_to(mixture);
+    mixture = RowSharer(mixture).share(rows).applied_to(mixture);
   }
 }
 

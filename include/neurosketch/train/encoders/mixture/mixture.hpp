@@ -22,6 +22,7 @@ struct Mixture {
   std::size_t components = 0;
   std::vector<std::uint32_t> first_row = {0};  // of each column, then of the slopes
   std::vector<float> values;
+  std::vector<double> measure_values;  // for quantiles, at even ranks
 
   Mixture() = default;
   /// All zero. `lines` holds the count for each predicate column.
@@ -36,6 +37,10 @@ struct Mixture {
   [[nodiscard]] std::size_t binned_columns() const noexcept { return first_row.size() - 1; }
   [[nodiscard]] std::size_t lines(std::size_t column) const noexcept {
     return first_row[column + 1] - first_row[column];
+  }
+  /// Bin b is in the row of line b + 1.
+  [[nodiscard]] std::uint16_t line_row(std::size_t column, std::size_t line) const noexcept {
+    return static_cast<std::uint16_t>(first_row[column] + line);
   }
   /// The component's mean changes by this from the bottom of its own distribution of the column to the top.
   [[nodiscard]] std::size_t slope_row(std::size_t column) const noexcept { return first_row.back() + column; }
@@ -53,7 +58,8 @@ struct Mixture {
 };
 
 void fields(auto& wire, Is<Mixture> auto& mixture) {
-  wire(mixture.measure, mixture.columns, mixture.components, mixture.first_row, mixture.values);
+  wire(mixture.measure, mixture.columns, mixture.components, mixture.first_row, mixture.values,
+       mixture.measure_values);
 }
 
 /// The bytes that a component takes beside those of the predicate columns' inner lines.
@@ -72,8 +78,7 @@ constexpr std::size_t mixture_frame_bytes(MeasureModel measure) noexcept {
 inline MixtureHeader mixture_header(const Mixture& mixture, std::size_t at) {
   const bool moments = mixture.measure == MeasureModel::moments;
   MixtureHeader header{.components = static_cast<std::uint32_t>(mixture.components)};
-  for (std::size_t c = 0; c <= mixture.columns; ++c)
-    header.first_table[c] = static_cast<std::uint16_t>(mixture.first_row[c]);
+  for (std::size_t c = 0; c <= mixture.columns; ++c) header.first_table[c] = mixture.line_row(c, 0);
   const std::size_t tables = moments ? mixture.weight_row() : mixture.slope_row(0);
   ByteCursor cursor{round_up(at, line_bytes)};
   header.floats_at =
@@ -89,7 +94,7 @@ class StoredMixture {
   StoredMixture(Byte* data, const MixtureHeader& header) : encoder_(data), header_(header) {}
   /// Of an encoder whose `MixtureHeader` is written.
   StoredMixture(Byte* encoder, std::size_t columns)
-      : encoder_(encoder), header_(peek<MixtureHeader>(encoder + mixture_header_at(columns))) {}
+      : StoredMixture(encoder, peek<MixtureHeader>(encoder + mixture_header_at(columns))) {}
 
   void store(const Mixture& mixture) const {
     for (std::size_t k = 0; k < mixture.components; ++k) {
@@ -104,12 +109,16 @@ class StoredMixture {
       poke(floats(component_rows), k, mixture.at(mixture.weight_row(), k));
       if (mixture.measure == MeasureModel::moments) store_moments(mixture, k);
     }
+    for (std::size_t i = 0; i < mixture.measure_values.size(); ++i)
+      poke(encoder_ + header_.values_at, i, mixture.measure_values[i]);
   }
 
   [[nodiscard]] Mixture fetch(const Signature& signature) const {
     std::vector<std::size_t> lines(signature.columns);
     for (std::size_t c = 0; c < lines.size(); ++c) lines[c] = peek<Axis>(encoder_ + axes_at, c).lines;
     Mixture mixture(measure_model(signature), lines, header_.components);
+    for (std::size_t i = 0; mixture.measure == MeasureModel::quantiles && i <= measure_steps; ++i)
+      mixture.measure_values.push_back(peek<double>(encoder_ + header_.values_at, i));
     for (std::size_t k = 0; k < mixture.components; ++k) {
       for (std::size_t c = 0; c < mixture.binned_columns(); ++c) {
         for (std::size_t row = mixture.first_row[c] + 1; row < mixture.first_row[c + 1]; ++row)

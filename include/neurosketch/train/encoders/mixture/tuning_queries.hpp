@@ -17,41 +17,56 @@
 
 namespace neurosketch::detail {
 
-/// A query that is weighed by a power of its rows, and has no conditions or truth yet. By chance alone a
-/// large count or sum is far off, and so is the mean of a few rows. Unweighted, those would drown what the
-/// other queries teach. A count or a sum goes by the estimated rows: by the true ones, estimates would run
-/// low, and rows that the mixture had lost would never be found again.
-inline MixtureQueries::Query weighed_query(AggregateKind kind, double rows) {
-  return {.weight = is_additive(kind) ? 1 : static_cast<float>(std::pow(rows + 1, 0.3)),
-          .aggregate = static_cast<cl_int>(kind),
-          .rows_power = kind == AggregateKind::count ? -0.58F
-                        : kind == AggregateKind::sum ? -0.47F
-                                                     : 0};
-}
+/// Gives a mixture's queries their truths and weights.
+struct QueryAimer {
+  const Mixture& mixture;
+  double center;  // of the measure, as the mixture holds it
+  double spread;
+  Random random{1};
 
-/// Asks that the share `level` of a query's rows lie below `truth`. `values` are the measure's at even ranks,
-/// and `first_row` is the mixture's row of its first line.
-inline void aim_at_quantile(MixtureQueries::Query& query, const std::vector<double>& values,
-                            std::size_t first_row, float level, double truth, Random& random) {
-  // Of a value that ties, the level must be reached by its last rank and not before its first.
-  const Range places = measure_places(values, truth);
-  query.side = places.span() == 0 ? 0.0F : random.below(2) == 0 ? 1.0F : -1.0F;
-  const double place = std::min(query.side > 0 ? places.low : places.high, measure_bins - 0.01);
-  const auto step = static_cast<std::size_t>(place * measure_steps / measure_bins);
-  constexpr std::size_t reach = 8;  // steps to either side, over which the measure's rise is taken
-  const double rise = values[std::min(step + reach, measure_steps)] - values[step - std::min(step, reach)];
-  query.truth = level;
-  query.place = static_cast<float>(first_row + place);
-  query.weight *= static_cast<float>(rise / (values.back() - values.front() + 1e-300) + 0.01);
-}
+  /// A query that is weighed by a power of its rows, and has no conditions yet. By chance alone a large count
+  /// or sum is far off, and so is the mean of a few rows. Unweighted, those would drown what the other
+  /// queries teach. A count or a sum goes by the estimated rows: by the true ones, estimates would run low,
+  /// and rows that the mixture had lost would never be found again.
+  [[nodiscard]] MixtureQueries::Query aimed(AggregateKind kind, double quantile, double truth, double rows) {
+    MixtureQueries::Query query = {
+        .weight = is_additive(kind) ? 1 : static_cast<float>(std::pow(rows + 1, 0.3)),
+        .aggregate = static_cast<cl_int>(kind),
+        .rows_power = kind == AggregateKind::count ? -0.58F
+                      : kind == AggregateKind::sum ? -0.47F
+                                                   : 0};
+    if (kind != AggregateKind::quantile) {
+      query.truth = static_cast<float>(in_loss_units(kind, truth));
+      return query;
+    }
+    // A quantile asks that the share `query.truth` of its rows lie below a place. Of a value that ties, that
+    // share must be reached by its last rank and not before its first.
+    const std::vector<double>& values = mixture.measure_values;
+    const Range places = measure_places(values, truth);
+    query.side = places.span() == 0 ? 0.0F : random.below(2) == 0 ? 1.0F : -1.0F;
+    const double place = std::min(query.side > 0 ? places.low : places.high, measure_bins - 0.01);
+    const auto step = static_cast<std::size_t>(place * measure_steps / measure_bins);
+    constexpr std::size_t reach = 8;  // steps to either side, over which the measure's rise is taken
+    const double rise = values[std::min(step + reach, measure_steps)] - values[step - std::min(step, reach)];
+    query.truth = quantile_level(quantile, static_cast<float>(rows));
+    query.place = static_cast<float>(mixture.first_row[mixture.binned_columns() - 1] + place);
+    query.weight *= static_cast<float>(rise / (values.back() - values.front() + 1e-300) + 0.01);
+    return query;
+  }
+
+  /// A quantile's loss is about its miss in bins.
+  [[nodiscard]] double in_loss_units(AggregateKind kind, double value) const {
+    if (kind == AggregateKind::quantile) return measure_places(mixture.measure_values, value).low;
+    if (kind == AggregateKind::count) return value;
+    return (value - (kind == AggregateKind::avg ? center : 0)) / spread;
+  }
+};
 
 /// A range from one place to another. Unless it `narrows`, it keeps the least width that serving gives it.
 inline MixtureQueries::Condition condition_between(const Mixture& mixture, std::size_t column, Ints places,
                                                    bool narrows) {
   constexpr float step = 1.0F / 255;
-  const auto row = [&](std::uint32_t place) {
-    return static_cast<std::uint16_t>(mixture.first_row[column] + place / whole_bin);
-  };
+  const auto row = [&](std::uint32_t place) { return mixture.line_row(column, place / whole_bin); };
   const auto past = [](std::uint32_t place) { return static_cast<float>(place % whole_bin) / whole_bin; };
   MixtureQueries::Condition range = {
       row(places[0]),  row(places[1]), static_cast<std::uint16_t>(mixture.slope_row(column)), 0,
@@ -71,14 +86,10 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
   const Byte* const encoder = model.data() + layout.encoder_at;
   const auto sums = peek<EncoderHeader>(encoder);
   const bool quantile = mixture.measure == MeasureModel::quantiles;
-  std::vector<double> values(quantile ? measure_steps + 1 : 0);
-  for (std::size_t i = 0; i < values.size(); ++i)
-    values[i] = peek<double>(
-        encoder + peek<MixtureHeader>(encoder + mixture_header_at(signature.columns)).values_at, i);
   const DynamicSpec spec = model.spec();
   const QueryFeatures<NEUROSKETCH_ISA, DynamicSpec> reader(spec, model.data());
   const MixtureReader<NEUROSKETCH_ISA, max_columns> serving(signature, encoder);
-  Random random(1);
+  QueryAimer aimer{mixture, sums.center, sums.spread};
 
   MixtureQueries result;
   for (std::size_t i = 0;
@@ -86,7 +97,6 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
        (result.conditions.size() + max_columns) * sizeof(MixtureQueries::Query) < most_bytes;
        ++i) {
     const double truth = data.labels.front().values[i];
-    const double rows = data.labels.front().rows[i];
     std::array<double, 2 * max_columns> bounds;
     enclosing_box(model.function, data.queries[i].data(), bounds.data());
     if (const MissingCells missing(layout, model.data()); missing.any())
@@ -104,20 +114,13 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
                 .rows > 0) {
       continue;
     }
-    MixtureQueries::Query query = weighed_query(signature.aggregate, rows);
+    MixtureQueries::Query query =
+        aimer.aimed(signature.aggregate, signature.quantile, truth, data.labels.front().rows[i]);
     query.first_condition = static_cast<std::uint32_t>(result.conditions.size());
     for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
       const std::size_t c = std::countr_zero(rest);
       result.conditions.push_back(condition_between(mixture, c, places[c], is_additive(signature.aggregate)));
       ++query.conditions;
-    }
-    if (quantile) {
-      aim_at_quantile(query, values, mixture.first_row[mixture.columns],
-                      quantile_level(signature.quantile, static_cast<float>(rows)), truth, random);
-    } else {
-      const double center = signature.aggregate == AggregateKind::avg ? sums.center : 0;
-      query.truth = static_cast<float>(
-          signature.aggregate == AggregateKind::count ? truth : (truth - center) / sums.spread);
     }
     result.queries.push_back(query);
   }
