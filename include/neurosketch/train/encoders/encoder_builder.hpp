@@ -83,7 +83,25 @@ concept EncoderBuilder = (B::Encoder::kind == EncoderKind::filter ||
 template <EncoderBuilder B>
 class DraftOf final : public EncoderDraft {
  public:
+  static constexpr bool tunes = requires { B::tune; };
+
   explicit DraftOf(typename B::Plan plan) : plan_(std::move(plan)), tally_(plan_) {}
+
+  static EncoderDrafts planned(const EncoderRequest& request) {
+    EncoderDrafts drafts;
+    for (auto& each : B::plan(request)) drafts.push_back(std::make_unique<DraftOf>(std::move(each)));
+    return drafts;
+  }
+
+  static std::unique_ptr<EncoderDraft> received(std::string_view message) {
+    return std::make_unique<DraftOf>(from_wire<typename B::Plan>(message));
+  }
+
+  static std::string merged(std::string_view one, std::string_view other) {
+    auto both = from_wire<typename B::Tally>(one);
+    both.merge(from_wire<typename B::Tally>(other));
+    return to_wire(both);
+  }
 
   void collect(const Table& piece) override { tally_.collect(plan_, piece); }
   void merge(std::string_view tally) override { tally_.merge(from_wire<typename B::Tally>(tally)); }
@@ -97,7 +115,7 @@ class DraftOf final : public EncoderDraft {
   }
 
   void tune([[maybe_unused]] Model& model, [[maybe_unused]] const EncoderTuning& tuning) const override {
-    if constexpr (requires { B::tune; }) B::tune(plan_, tally_, model, tuning);
+    if constexpr (tunes) B::tune(plan_, tally_, model, tuning);
   }
 
  private:
@@ -108,7 +126,6 @@ class DraftOf final : public EncoderDraft {
 /// Both halves of an encoder with their types erased, so that the pipeline is compiled once.
 struct EncoderType {
   EncoderKind kind;
-
   EncoderDrafts (*plan)(const EncoderRequest&);
   std::unique_ptr<EncoderDraft> (*draft)(std::string_view plan);
   std::string (*merge)(std::string_view tally, std::string_view other);
@@ -120,38 +137,18 @@ struct EncoderType {
 
   template <EncoderBuilder B>
   static EncoderType of() {
-    EncoderType type = {.kind = B::Encoder::kind,
-
-                        .plan =
-                            [](const EncoderRequest& request) {
-                              EncoderDrafts drafts;
-                              for (auto& each : B::plan(request))
-                                drafts.push_back(std::make_unique<DraftOf<B>>(std::move(each)));
-                              return drafts;
-                            },
-                        .draft = [](std::string_view message) -> std::unique_ptr<EncoderDraft> {
-                          return std::make_unique<DraftOf<B>>(from_wire<typename B::Plan>(message));
-                        },
-                        .merge =
-                            [](std::string_view tally, std::string_view other) {
-                              auto both = from_wire<typename B::Tally>(tally);
-                              both.merge(from_wire<typename B::Tally>(other));
-                              return to_wire(both);
-                            },
-                        .tunes = requires {B::tune;
+    EncoderType type = {B::Encoder::kind, DraftOf<B>::planned, DraftOf<B>::received, DraftOf<B>::merged,
+                        DraftOf<B>::tunes};
+    if constexpr (B::Encoder::kind == EncoderKind::filter) {
+      type.door = filter_door();
+    } else {
+      type.door = shape_door();
+      type.serves = B::Encoder::serves;
+      type.encode = B::Encoder::template encode<NEUROSKETCH_ISA, max_columns>;
+    }
+    return type;
   }
 };
-if constexpr (B::Encoder::kind == EncoderKind::filter) {
-  type.door = filter_door();
-} else {
-  type.door = shape_door();
-  type.serves = B::Encoder::serves;
-  type.encode = B::Encoder::template encode<NEUROSKETCH_ISA, max_columns>;
-}
-return type;
-}  // namespace neurosketch::detail
-}
-;
 
 using EncoderTypes = std::vector<EncoderType>;
 

@@ -1,12 +1,71 @@
 #pragma once
 
-// This encoder, with its types erased.
+// The building half of a filter's encoder: plans it, fits its mixture to a sample and then to all rows, and
+// tunes that on the workload.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
 
 #include "neurosketch/base/compiled.hpp"
-#include "neurosketch/train/encoders/filter/builder.hpp"
+#include "neurosketch/train/encoders/filter/planner.hpp"
+#include "neurosketch/train/encoders/filter/tuning.hpp"
+#include "neurosketch/train/encoders/filter/writer.hpp"
 #include "neurosketch/train/encoders/list.hpp"
+#include "neurosketch/train/encoders/mixture/checked_tuner.hpp"
 
 namespace neurosketch::detail {
+
+class FilterBuilder {
+ public:
+  struct Encoder {
+    static constexpr EncoderKind kind = EncoderKind::filter;
+  };
+  using Plan = FilterPlan;
+  using Tally = FilterTally;
+
+  static std::vector<Plan> plan(const EncoderRequest& request) {
+    std::vector<Plan> plans;
+    // Under a limit on time, smaller mixtures are worth a trial too.
+    for (std::size_t most = max_components; most > 0;) {
+      Plan& plan = plans.emplace_back(FilterPlanner(request).plan(most, request.memory));
+      if (plan.header.whole != 0) break;
+      fit_to_sample(plan, request);
+      most = request.timed ? fewer_components(plan.start.components) : 0;
+    }
+    return plans;
+  }
+
+  static std::size_t bytes(const Plan& plan) { return FilterOffsets(plan).header.bytes; }
+
+  static void write(const Plan& plan, const Tally& tally, Byte* model) { write_filter(plan, tally, model); }
+
+  static void tune(const Plan& plan, const Tally& tally, Model& model, const EncoderTuning& tuning) {
+    constexpr double beside_box = 3;  // in effort, since it has more components
+    if (plan.header.whole != 0) return;
+    tune_mixture(tuning.device, tally.components.applied_to(plan.start),
+                 FilterTuning(model, plan, tuning.queries).queries(tuning.device.largest_buffer()),
+                 beside_box * tuning.effort * std::sqrt(static_cast<double>(plan.statistics.size())),
+                 tuning.tick, StoredMixture(model.data(), model.filter_header().mixture));
+  }
+
+ private:
+  static void fit_to_sample(Plan& plan, const EncoderRequest& request) {
+    const RowSample& sample = request.table.sample;
+    std::vector<std::vector<std::uint32_t>> cells;
+    std::vector<double> values(sample.size());
+    for (std::size_t c = 0; c <= plan.axes.size(); ++c) {
+      for (std::size_t row = 0; row < sample.size(); ++row) values[row] = sample[row][c];
+      if (c < plan.axes.size()) cells.push_back(plan.axes[c].cells_of(values));
+    }
+    // Should no sampled row have a measure, they still show where rows are.
+    if (std::ranges::none_of(values, [&](double measure) { return plan.takes(measure); }))
+      std::ranges::fill(values, plan.header.center);
+    fit_to_rows(plan.start, plan.binned(cells, values), request.effort, request.tick);
+  }
+};
 
 NEUROSKETCH_DEFINE EncoderType filter_encoder() { return EncoderType::of<FilterBuilder>(); }
 
