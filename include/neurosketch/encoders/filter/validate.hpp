@@ -45,12 +45,6 @@ class FilterChecker {
     require_sound(at + count * size <= bytes_, "a table reaches past the sketch's end");
   }
 
-  void require_finite_floats(std::size_t at, std::size_t count) const {
-    require_inside(at, count, sizeof(float));
-    for (std::size_t i = 0; i < count; ++i)
-      require_sound(is_finite(peek<float>(data_ + at, i)), "a weight is not finite");
-  }
-
   void check(const FilterAxis& axis) const {
     constexpr const char* fault = "an axis is impossible";
     const bool category = axis.type == ColumnType::category;
@@ -125,9 +119,11 @@ class FilterChecker {
       require_tables(c, peek<FilterAxis>(data_ + axis_at(c)).lines);
     if (header_.has_presence != 0) require_tables(header_.columns, presence_lines);
     if (header_.has_moments != 0) require_tables(columns, header_.columns);
-    require_finite_floats(
-        mixture.floats_at,
-        mixture.components * (header_.has_moments != 0 ? std::size_t{component_floats} : 1));
+    const std::size_t floats =
+        mixture.components * (header_.has_moments != 0 ? std::size_t{component_floats} : 1);
+    require_inside(mixture.floats_at, floats, sizeof(float));
+    for (std::size_t i = 0; i < floats; ++i)
+      require_sound(is_finite(peek<float>(data_ + mixture.floats_at, i)), "a weight is not finite");
     if (header_.has_quantiles == 0) return;
     require_tables(columns - 1, measure_bins + 1);
     require_inside(mixture.values_at, measure_steps + 1, sizeof(double));

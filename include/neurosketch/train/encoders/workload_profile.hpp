@@ -1,6 +1,6 @@
 #pragma once
 
-// What a workload asks of an encoder.
+// What a workload asks of an encoder: where its bounds matter, and which columns it uses together.
 
 #include <algorithm>
 #include <array>
@@ -8,6 +8,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <map>
 #include <numeric>
 #include <vector>
@@ -21,7 +22,6 @@
 
 namespace neurosketch::detail {
 
-/// What a workload asks of an encoder: where its bounds matter, and which columns it uses together.
 struct WorkloadProfile {
   std::vector<KnotOrder> knots;
   /// By arity: how many queries each set of columns would serve.
@@ -77,9 +77,7 @@ struct WorkloadProfile {
   [[nodiscard]] std::vector<std::uint32_t> most_used(std::size_t arity) const {
     std::vector<std::uint32_t> order;
     for (const auto& [set, count] : sets.at(arity)) order.push_back(set);
-    std::stable_sort(order.begin(), order.end(), [&](std::uint32_t a, std::uint32_t b) {
-      return sets.at(arity).at(a) > sets.at(arity).at(b);
-    });
+    std::ranges::stable_sort(order, std::greater(), [&](std::uint32_t set) { return sets[arity].at(set); });
     return order;
   }
 

@@ -81,7 +81,7 @@ class Trainer {
     device_.cooperative() ? run_in_replicas(schedule, tick) : run_leaf_by_leaf(schedule, tick);
     const auto sane = [](float value) { return std::abs(value) < 1e6F; };
     for (std::size_t n = 0; n < networks_.count(); ++n) {
-      if (!std::all_of(networks_.of(n).begin(), networks_.of(n).end(), sane)) {
+      if (!std::ranges::all_of(networks_.of(n), sane)) {
         throw Error("training diverged in leaf " + std::to_string(n) + ": use a lower learning rate");
       }
     }
@@ -119,7 +119,7 @@ class Trainer {
 
   void run_leaf_by_leaf(const Schedule& schedule, const Tick& tick) {
     constexpr std::size_t slice = 64;  // as in the kernel
-    const auto widest = static_cast<std::size_t>(*std::max_element(sizes_.begin(), sizes_.end()));
+    const auto widest = static_cast<std::size_t>(std::ranges::max(sizes_));
     // Few pitches, because each is a build of its own.
     const std::size_t pitch = widest <= 80 ? 80 : widest <= 176 ? 176 : max_width + 16;
     compute::kernel kernel =

@@ -22,7 +22,6 @@ class MixedWorkload {
         width_(workload.width),
         sample_(sample),
         ranges_(workload, table.ranges(), sample),
-        spans_(ranges_.spans()),
         incomplete_(table.incomplete_columns()),
         rows_by_cell_(columns_) {
     for (std::size_t c = 0; c < columns_; ++c) {
@@ -104,7 +103,7 @@ class MixedWorkload {
   QueryKind make_shape(Random& random, double* query) const {
     const Signature& signature = function_.signature;
     const QueryKind kind = shape_kinds.at(random.below(shape_kinds.size()));
-    const QuerySpace space = {spans_, function_.size, 0, width_};
+    const QuerySpace space = {ranges_.spans(), function_.size, 0, width_};
     with_facts(signature.predicate, [&](auto facts) { facts.draw(space, random, query); });
     if (kind == even_in_value) return kind;
     // Sizes go down to far smaller ones than even queries have, since there are rows to match.
@@ -123,9 +122,10 @@ class MixedWorkload {
           : reach < infinity
               ? with_facts(signature.predicate,
                            [&](auto facts) { return facts.in_column_units(reach, row.data(), c); })
-              : spans_[c].span() * shrink / 4;
+              : ranges_.spans()[c].span() * shrink / 4;
       point.at(c) = row[c] + (kind == around_rows ? random.uniform(-leeway, leeway) : 0);
-      if (spans_[c].holds(row[c]) && spans_[c].holds(other[c])) point.at(c) += along * (other[c] - row[c]);
+      if (ranges_.spans()[c].holds(row[c]) && ranges_.spans()[c].holds(other[c]))
+        point.at(c) += along * (other[c] - row[c]);
     }
     with_facts(signature.predicate, [&](auto facts) { facts.move_to(point.data(), space, query); });
     return kind;
@@ -136,7 +136,6 @@ class MixedWorkload {
   double width_;
   const RankedSample& sample_;
   MixedRanges ranges_;
-  std::vector<Range> spans_;
   std::uint32_t incomplete_;
   std::vector<RowsByCell> rows_by_cell_;
 };

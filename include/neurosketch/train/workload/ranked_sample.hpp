@@ -52,9 +52,6 @@ class RankedSample {
   [[nodiscard]] std::span<const double> row(std::size_t index) const noexcept { return sample_[index]; }
   /// Of each column without its strays, and never a single point.
   [[nodiscard]] const std::vector<Range>& usual() const noexcept { return usual_; }
-  [[nodiscard]] double rank_of(std::size_t row, std::size_t column) const noexcept {
-    return ranks_[column][row];
-  }
   [[nodiscard]] double value_at(std::size_t column, double rank) const noexcept {
     const std::size_t count = sorted_[column].size();
     return sorted_[column][std::min(
@@ -67,7 +64,7 @@ class RankedSample {
 
   /// A half-open range that holds a row, and about `share` of its column's ranks.
   [[nodiscard]] Range around(std::size_t row, std::size_t column, double share, Random& random) const {
-    const double first = rank_of(row, column) - share * random.uniform();
+    const double first = ranks_[column][row] - share * random.uniform();
     return {value_at(column, first), just_above(value_at(column, first + share))};
   }
 

@@ -76,7 +76,7 @@ class FilterPlanner {
     while (components > byte_block && !fits(usual, components)) components -= byte_block;
     Range bins = {0, 2 * usual};
     for (int round = 0; round < 10; ++round)
-      (fits(bins.low + bins.span() / 2, components) ? bins.low : bins.high) = bins.low + bins.span() / 2;
+      (fits(bins.middle(), components) ? bins.low : bins.high) = bins.middle();
     while (!fits(bins.low, components) && components > byte_block) components -= byte_block;
     return plan_;
   }

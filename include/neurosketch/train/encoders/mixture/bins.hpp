@@ -60,10 +60,8 @@ inline std::vector<std::uint32_t> spaced_lines(const std::vector<double>& values
     return lines;
   };
   Range size = {0, 1};
-  for (int round = 0; round < 30; ++round) {
-    const double middle = size.low + size.span() / 2;
-    (lines_at(middle).size() > count ? size.low : size.high) = middle;
-  }
+  for (int round = 0; round < 30; ++round)
+    (lines_at(size.middle()).size() > count ? size.low : size.high) = size.middle();
   std::vector<std::uint32_t> lines = lines_at(size.high);
   for (std::uint32_t k = 1; lines.size() < count; ++k) {
     if (!std::ranges::binary_search(lines, k)) lines.insert(std::ranges::lower_bound(lines, k), k);

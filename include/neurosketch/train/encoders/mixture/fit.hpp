@@ -79,7 +79,6 @@ class RowSharer {
       logs_.values[i] = std::log(mixture.values[i] + unseen_share);
     for (std::size_t k = 0; k < mixture.components; ++k) {
       const float variance = mixture.at(mixture.variance_row(), k) + least_variance;
-
       logs_.at(mixture.weight_row(), k) =
           std::log(mixture.at(mixture.weight_row(), k) + 1e-30F) - std::log(variance) / 2;
       logs_.at(mixture.variance_row(), k) = 0.5F / variance;

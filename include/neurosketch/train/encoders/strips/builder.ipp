@@ -102,7 +102,7 @@ class StripBuilder {
     grid.scale = (grid.guide_size - 2) / span;
     grid.scale_y = round ? grid.scale : grid.guide_size / std::max(usual_y.span(), 1e-100);
     grid.origin_x = window.low - 1 / grid.scale;
-    grid.origin_y = usual_y.low + usual_y.span() / 2;
+    grid.origin_y = usual_y.middle();
     for (std::size_t entry = 0, cell = 0; entry < grid.guide_size; ++entry) {
       const double x = grid.origin_x + (static_cast<double>(entry) + 0.5) / grid.scale;
       while (line(0, cell + 1) < x) ++cell;

@@ -19,11 +19,9 @@ namespace neurosketch::detail {
 /// The standard normal's quantile, by bisection, kept within 2.5 for MIN and MAX.
 inline double normal_quantile(double level) {
   Range range = {-2.5, 2.5};
-  for (int round = 0; round < 40 && level != 0.5; ++round) {
-    const double middle = range.low + range.span() / 2;
-    (std::erfc(-middle / std::sqrt(2.0)) / 2 < level ? range.low : range.high) = middle;
-  }
-  return range.low + range.span() / 2;
+  for (int round = 0; round < 40 && level != 0.5; ++round)
+    (std::erfc(-range.middle() / std::sqrt(2.0)) / 2 < level ? range.low : range.high) = range.middle();
+  return range.middle();
 }
 
 /// An encoder's bytes go first to the precision of cells, then to knots and grid lines where the workload
@@ -117,8 +115,7 @@ class SumsPlanner {
     for (std::size_t k = 0; k < knots.size(); ++k)
       axis.knots[k] = summary_.columns[column].bins()[knots[k]].value;
     for (std::size_t k = 0; k < lines.size(); ++k) {
-      axis.lines[k] =
-          static_cast<std::uint32_t>(std::lower_bound(knots.begin(), knots.end(), lines[k]) - knots.begin());
+      axis.lines[k] = static_cast<std::uint32_t>(std::ranges::lower_bound(knots, lines[k]) - knots.begin());
     }
   }
 
@@ -180,7 +177,6 @@ class SumsPlanner {
   static constexpr double most_sum_bits = 42;  // more would be beyond the precision of the tally
 
   Signature signature_;
-
   const Summary& summary_;
   const WorkloadProfile& profile_;
   double steps_;

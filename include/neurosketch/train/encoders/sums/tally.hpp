@@ -52,8 +52,8 @@ struct SumsTally {
     for (const AxisPlan& axis : plan.axes) {
       auto& found = cell_of_knot.emplace_back();
       for (std::uint32_t k = 0; k < axis.knots.size(); ++k) {
-        found.push_back(static_cast<std::uint32_t>(std::upper_bound(axis.lines.begin(), axis.lines.end(), k) -
-                                                   axis.lines.begin()));
+        found.push_back(
+            static_cast<std::uint32_t>(std::ranges::upper_bound(axis.lines, k) - axis.lines.begin()));
       }
     }
     for (std::size_t start = 0; start < table.rows(); start += block) {
