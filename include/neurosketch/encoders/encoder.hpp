@@ -4,7 +4,6 @@
 // train/encoders/encoder_builder.hpp.
 
 #include <concepts>
-#include <cstddef>
 #include <cstdint>
 
 #include "neurosketch/encoders/prior.hpp"

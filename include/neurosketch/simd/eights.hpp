@@ -2,7 +2,6 @@
 
 // 32-byte vectors for reading grids: one register with AVX2, and the compiler's imitation elsewhere.
 
-#include <cstddef>
 #include <cstdint>
 
 #include "neurosketch/simd/lanes.hpp"

@@ -3,8 +3,6 @@
 // Barriers to the optimiser. They emit no instruction, and stand where a compiler would otherwise choose
 // slower code or round differently.
 
-#include <cstddef>
-
 #include "neurosketch/base/bytes.hpp"
 
 namespace neurosketch::detail {

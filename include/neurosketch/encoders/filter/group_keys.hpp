@@ -3,7 +3,6 @@
 // Lists the groups that a key makes of its column.
 
 #include <cstddef>
-#include <cstdint>
 
 #include "neurosketch/encoders/filter/axis.hpp"
 

@@ -8,7 +8,6 @@
 // units of that scale, which makes its targets alike in size for small and large queries. The paper's network
 // learns the answer itself; the prior is this library's addition.
 
-#include <cstddef>
 #include <cstdint>
 
 #include "neurosketch/encoders/prior.hpp"

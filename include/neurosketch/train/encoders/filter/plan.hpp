@@ -3,7 +3,6 @@
 // What a filter sketch is to hold, and where: settled from the table's profile, before the rows are read
 // again.
 
-#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
