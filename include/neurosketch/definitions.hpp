@@ -5,8 +5,7 @@
 // own.
 
 #include "neurosketch/exact/exact.ipp"
-#include "neurosketch/front/query_file.ipp"
-#include "neurosketch/front/statement_file.ipp"
+#include "neurosketch/front/user_queries.ipp"
 #include "neurosketch/table/arrow.ipp"
 #include "neurosketch/table/csv.ipp"
 #include "neurosketch/train/door.ipp"

@@ -36,6 +36,5 @@ void read_statements_into(Workload& workload, const std::string& path, const std
 }  // namespace neurosketch::detail
 
 #ifndef NEUROSKETCH_SEPARATE_COMPILATION
-#include "neurosketch/front/query_file.ipp"
-#include "neurosketch/front/statement_file.ipp"
+#include "neurosketch/front/user_queries.ipp"
 #endif

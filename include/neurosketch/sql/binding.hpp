@@ -12,8 +12,7 @@
 #include <vector>
 
 #include "neurosketch/sql/engine.hpp"
-#include "neurosketch/sql/key_text.hpp"
-#include "neurosketch/sql/result.hpp"
+#include "neurosketch/sql/literals.hpp"
 #include "neurosketch/sql/scope.hpp"
 #include "neurosketch/sql/statement.hpp"
 

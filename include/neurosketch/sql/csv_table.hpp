@@ -15,13 +15,6 @@
 #include "neurosketch/table/column_names.hpp"
 #include "neurosketch/table/csv.hpp"
 
-namespace neurosketch::sql {
-
-/// Different names of columns, in the statements that `read_csv_for` takes.
-inline constexpr std::size_t max_columns = 4096;
-
-}  // namespace neurosketch::sql
-
 namespace neurosketch::detail::sql {
 
 inline Table read_named_columns(std::span<const neurosketch::sql::Statement> statements,

@@ -18,5 +18,7 @@ inline constexpr std::size_t max_file_bytes = std::size_t{1} << 28;
 inline constexpr std::size_t max_groups = std::size_t{1} << 20;
 /// That a box sketch adds up for one filter.
 inline constexpr std::size_t max_boxes = 4096;
+/// Different names of columns, in the statements that `read_csv_for` takes.
+inline constexpr std::size_t max_columns = 4096;
 
 }  // namespace neurosketch::sql

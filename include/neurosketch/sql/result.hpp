@@ -1,9 +1,13 @@
 #pragma once
 
-// What a statement gives.
+// The values that a statement is asked with, and what it gives.
 
+#include <concepts>
 #include <cstdint>
 #include <string>
+#include <string_view>
+#include <type_traits>
+#include <variant>
 #include <vector>
 
 #include "neurosketch/base/range.hpp"
@@ -11,6 +15,18 @@
 #include "neurosketch/query/columns.hpp"
 
 namespace neurosketch::sql {
+
+/// The value of a `?` or `$1`: a number, or text that is read as a literal in quotes is.
+struct Parameter {
+  /// A number or a boolean.
+  template <class Number>
+  requires std::is_arithmetic_v<Number> Parameter(Number number) : value(static_cast<double>(number)) {}
+  /// A name, or a date or time as SQL writes it.
+  template <std::convertible_to<std::string_view> Text>
+  Parameter(const Text& text) : value(std::string(std::string_view(text))) {}
+
+  std::variant<double, std::string> value;  ///< What it was made from.
+};
 
 /// One key of a group.
 struct Key {

@@ -13,8 +13,8 @@
 #include <utility>
 #include <vector>
 
-#include "neurosketch/sql/box_answers.hpp"
-#include "neurosketch/sql/sketch_columns.hpp"
+#include "neurosketch/sql/scope.hpp"
+#include "neurosketch/sql/sketch_answers.hpp"
 
 namespace neurosketch::detail::sql {
 

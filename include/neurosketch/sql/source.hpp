@@ -9,7 +9,6 @@
 #include <utility>
 
 #include "neurosketch/sketch.hpp"
-#include "neurosketch/sql/result.hpp"
 #include "neurosketch/sql/statement.hpp"
 #include "neurosketch/table/table.hpp"
 

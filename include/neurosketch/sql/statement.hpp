@@ -11,7 +11,7 @@
 #include <vector>
 
 #include "neurosketch/sql/limits.hpp"
-#include "neurosketch/sql/parameter.hpp"
+#include "neurosketch/sql/result.hpp"
 #include "neurosketch/sql/scope.hpp"
 #include "neurosketch/sql/syntax.hpp"
 #include "neurosketch/table/csv_format.hpp"

@@ -18,7 +18,7 @@
 #include <vector>
 
 #include "neurosketch/sql/literals.hpp"
-#include "neurosketch/sql/parameter.hpp"
+#include "neurosketch/sql/result.hpp"
 #include "neurosketch/sql/scope.hpp"
 #include "neurosketch/sql/value_set.hpp"
 

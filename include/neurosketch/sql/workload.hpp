@@ -12,7 +12,6 @@
 
 #include "neurosketch/query/queries.hpp"
 #include "neurosketch/sql/boxes.hpp"
-#include "neurosketch/sql/sketch_columns.hpp"
 #include "neurosketch/sql/statement.hpp"
 
 namespace neurosketch::sql {
