@@ -2,6 +2,7 @@
 
 // Casts. One is taken only where DuckDB and PostgreSQL agree on its result, so none that rounds a number is.
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>
@@ -138,10 +139,8 @@ inline void truncate(Term& term, double seconds, double origin, std::vector<Ment
 }
 
 inline bool gives_whole_numbers(const Transform& transform) noexcept {
-  for (const Step& step : transform.steps) {
-    if (step.by != std::floor(step.by)) return false;
-  }
-  return transform.width != 0;
+  const auto whole = [](const Step& step) { return step.by == std::floor(step.by); };
+  return transform.width != 0 && std::ranges::all_of(transform.steps, whole);
 }
 
 inline void cast(Expression& expression, const SqlType& type, std::vector<Mention>& mentions) {

@@ -85,16 +85,14 @@ class Application {
 
   Call aggregate() {
     const bool of_one = arguments.size() == 1 && arguments[0].number() != nullptr;
-    if ((is("count") && (arguments.empty() || of_one)) || (is("sum") && of_one && number(0) == 1)) {
+    if ((is("count") && (arguments.empty() || of_one)) || (is("sum") && of_one && number(0) == 1))
       return {name_.place, {.all_rows = true}, {}, is("sum"), is("sum") ? "sum(1)" : "count(*)"};
-    }
     const bool has_level = is("quantile_cont") || is("percentile_cont");
     require_arguments(has_level ? 2 : 1);
     if (is("percentile_cont")) std::swap(arguments[0], arguments[1]);
-    Statistic statistic{AggregateKind::quantile, has_level      ? number(1)
-                                                 : is("median") ? 0.5
-                                                 : is("max")    ? 1
-                                                                : 0};
+    Statistic statistic{AggregateKind::quantile, has_level ? number(1) : 0};
+    if (is("median")) statistic.quantile = 0.5;
+    if (is("max")) statistic.quantile = 1;
     if (statistic.quantile < 0 || statistic.quantile > 1)
       refuse(arguments[1].place, "expected a quantile from 0 to 1, found " + number_text(statistic.quantile));
     if (is("count")) statistic.kind = AggregateKind::count;
@@ -117,12 +115,11 @@ class Application {
 
   Term date_trunc() {
     constexpr double first_monday = 4 * seconds_per_day;
-    static constexpr std::array<std::pair<std::string_view, double>, 5> periods{
-        {{"second", 1},
-         {"minute", 60},
-         {"hour", 3600},
-         {"day", seconds_per_day},
-         {"week", 7 * seconds_per_day}}};
+    static constexpr std::pair<std::string_view, double> periods[] = {{"second", 1},
+                                                                      {"minute", 60},
+                                                                      {"hour", 3600},
+                                                                      {"day", seconds_per_day},
+                                                                      {"week", 7 * seconds_per_day}};
     require_arguments(2);
     for (const auto& [period, seconds] : periods) {
       if (text(0) != period) continue;

@@ -138,17 +138,13 @@ class Lexer {
   void read_quoted(Token& token) {
     const char quote = at(0);
     token.kind = quote == '\'' ? Token::Kind::text : Token::Kind::quoted_name;
-    for (std::size_t from = 1;;) {
-      const std::size_t end = rest_.find(quote, from);
+    do {
+      const std::size_t end = rest_.find(quote, 1);
       if (end == std::string_view::npos) refuse(token.place, "this quote is never closed");
-      token.value += rest_.substr(from, end - from);
-      if (at(end + 1) != quote) {
-        advance(end + 1);
-        break;
-      }
-      token.value += quote;
-      from = end + 2;
-    }
+      token.value += rest_.substr(1, end - 1);
+      advance(end + 1);
+      if (at(0) == quote) token.value += quote;
+    } while (at(0) == quote);
     if (quote != '\'' && token.value.empty()) refuse(token.place, "expected a name, found empty quotes");
   }
 

@@ -105,9 +105,8 @@ class SelectParser {
   /// A qualifier that is not the table's may be a part of the column's name, or of a struct.
   void check_qualifiers() const {
     for (const Mention& mention : select_.mentions) {
-      if (mention.qualifier.empty()) continue;
-      if (const std::string name = folded(mention.qualifier); name == table_ || name == table_alias_)
-        continue;
+      const std::string name = folded(mention.qualifier);
+      if (mention.qualifier.empty() || name == table_ || name == table_alias_) continue;
       refuse(mention.place, "expected the table's name or alias, found " +
                                 excerpt_in_quotes(mention.qualifier) +
                                 "; a name with a dot goes in \"double quotes\"");
@@ -197,8 +196,7 @@ class SelectParser {
     tokens_.expect("by");
     if (tokens_.take("all")) {
       for (const Item& item : items_) select_.order.push_back(item.value);
-      directed(0);
-      return;
+      return directed(0);
     }
     do {
       require_room(select_.order.size());

@@ -48,9 +48,8 @@ class Scope {
       for (const ColumnInfo& column : columns_) loose_.push_back(loose_name(column.name));
     }
     const std::string name = loose_name(mention.name);
-    const auto count = std::count(loose_.begin(), loose_.end(), name);
-    if (count == 1)
-      return static_cast<std::size_t>(std::find(loose_.begin(), loose_.end(), name) - loose_.begin());
+    const auto count = std::ranges::count(loose_, name);
+    if (count == 1) return static_cast<std::size_t>(std::ranges::find(loose_, name) - loose_.begin());
     std::vector<std::string> names;
     for (const ColumnInfo& column : columns_) names.push_back(column.name);
     refuse(mention.place, std::string("the ") + owner_ +

@@ -53,10 +53,7 @@ inline Asker filter_asker(const FilterSketch& sketch, const Plan& plan, Statisti
 class BoxAnswers {
  public:
   explicit BoxAnswers(const DynamicSketch& sketch)
-      : sketch_(sketch),
-        model_{sketch.internals()},
-        columns_(sketch.columns()),
-        knows_types_(sketch.knows_types()) {}
+      : sketch_(sketch), model_{sketch.internals()}, columns_(sketch.columns()) {}
 
   [[nodiscard]] Asker asker(const Plan& plan, Statistic statistic, Place call) const {
     statistic.all_rows = statistic.all_rows && sketch_.rows_without_measure() != 0;
@@ -102,7 +99,7 @@ class BoxAnswers {
   /// Without the ranges that are known to hold no row.
   [[nodiscard]] Sides sides_for(std::size_t c, Extent extent, const Condition& condition, Place place) const {
     const ColumnInfo& column = columns_[c];
-    if (condition.missing && !condition.inverted && !knows_types_) {
+    if (condition.missing && !condition.inverted && !sketch_.knows_types()) {
       refuse(place, "the sketch cannot answer IS NULL on column " + excerpt_in_quotes(column.name) +
                         ", as it has no record of its table's missing cells; rebuild it from the table");
     }
@@ -260,7 +257,6 @@ class BoxAnswers {
   const DynamicSketch& sketch_;
   BoxModel model_;
   std::vector<ColumnInfo> columns_;
-  bool knows_types_;
 };
 
 }  // namespace neurosketch::detail::sql

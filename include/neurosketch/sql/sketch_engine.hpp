@@ -68,9 +68,8 @@ class SketchEngine final : public Engine {
   }
 
   [[noreturn]] void refuse_call(const BoundCall& bound, bool other_measure) const {
-    std::string has;
-    for (const Statistic& statistic : statistics_)
-      has.append(has.empty() ? "" : ",") += name_of(statistic.kind, statistic.quantile);
+    std::string has =
+        boxes_ ? name_of(statistics_[0].kind, statistics_[0].quantile) : filters_->aggregate_names();
     if (columns_.measure()) has += " of " + excerpt_in_quotes(columns()[*columns_.measure()].name);
     refuse(bound.call->place,
            "the sketch lacks " + excerpt_in_quotes(bound.call->text) + ": it has " + has + "; rebuild with " +

@@ -135,8 +135,7 @@ class TableEngine final : public Engine {
     for (std::size_t c = 0; c < cells_.size(); ++c) {
       if (!plan.conditions[c].view().is_any()) scans.emplace_back(cells_[c], plan.conditions[c]);
     }
-    std::sort(scans.begin(), scans.end(),
-              [](const ColumnScan& a, const ColumnScan& b) { return a.sample_passes() < b.sample_passes(); });
+    std::ranges::sort(scans, {}, &ColumnScan::sample_passes);
     return [this, scans = std::move(scans), plan = std::move(plan)] { return answer(scans, plan); };
   }
 

@@ -92,8 +92,8 @@ struct ValueSet {
   [[nodiscard]] bool holds(double value) const noexcept {
     if (std::isnan(value)) return missing;
     const Cut before = {value, false};
-    return std::any_of(spans.begin(), spans.end(),
-                       [&](const auto& span) { return span.first <= before && before < span.second; });
+    return std::ranges::any_of(
+        spans, [&](const auto& span) { return span.first <= before && before < span.second; });
   }
 
   /// For a category, the set must be some keys or all but some.

@@ -106,7 +106,8 @@ class WhereBinder {
   Rows of_subject(const Test& test, bool outcome, bool others) {
     if (const auto* const constant = std::get_if<Constant>(&test.subject)) {
       const ColumnInfo like = {"literal", type_of_literals(test), infinity, -infinity};
-      return all_or_none(values_where(test, like, {}, outcome).holds(value(like, *constant)) != others);
+      const ValueSet passing = values_where(test, like, {}, outcome);
+      return all_or_none(passing.holds(value_for(like, given(*constant))) != others);
     }
     const Term& term = std::get<Term>(test.subject);
     const std::size_t index = scope_.column_of(term.mention);
@@ -119,7 +120,9 @@ class WhereBinder {
     return rows;
   }
 
+  /// A literal as it is, and a parameter as its value.
   [[nodiscard]] Constant given(const Constant& constant) const {
+    if (constant.kind != Constant::Kind::parameter) return constant;
     const auto& parameter = parameters_[static_cast<std::size_t>(constant.value)].value;
     if (const auto* const text = std::get_if<std::string>(&parameter))
       return {constant.place, Constant::Kind::text, {}, 0, *text};
@@ -127,16 +130,11 @@ class WhereBinder {
     return Constant::of(constant.place, ColumnType::number, std::get<double>(parameter));
   }
 
-  [[nodiscard]] double value(const ColumnInfo& column, const Constant& constant) const {
-    return constant.kind == Constant::Kind::parameter ? value_for(column, given(constant))
-                                                      : value_for(column, constant);
-  }
-
   /// The type in which a test of literals alone, such as `1 = 1`, compares them.
   [[nodiscard]] ColumnType type_of_literals(const Test& test) const {
     ColumnType type = test.kind == Test::Kind::nonzero ? ColumnType::boolean : ColumnType::category;
     const auto consider = [&](const Constant& written) {
-      const Constant constant = written.kind == Constant::Kind::parameter ? given(written) : written;
+      const Constant constant = given(written);
       if (constant.kind == Constant::Kind::typed) type = constant.type;
     };
     for (const Constant& constant : test.values) consider(constant);
@@ -169,7 +167,7 @@ class WhereBinder {
     }
     bool with_null = false;
     for (const Constant& constant : test.values) {
-      const double label = value(column, constant);
+      const double label = value_for(column, given(constant));
       with_null = with_null || std::isnan(label);
       if (std::isnan(label)) continue;
       if (constant.kind == Constant::Kind::text && column.type == ColumnType::date &&
