@@ -91,9 +91,8 @@ int run_query(const Arguments& arguments) {
 }
 
 int run_exact(const Arguments& arguments) {
-  if (split(arguments.aggregate, ',').size() > 1) {
+  if (split(arguments.aggregate, ',').size() > 1)
     throw ns::Error("--aggregate: expected one for exact, found '" + arguments.aggregate + "'");
-  }
   const TableInput table(arguments, Passes::one);
   const Subject& subject = table.subject();
   const ns::Queries queries = read_queries(arguments.queries, subject, arguments);

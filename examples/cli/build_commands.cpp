@@ -13,7 +13,6 @@
 
 #include "console.hpp"
 #include "inputs.hpp"
-#include "reports.hpp"
 
 namespace cli {
 namespace {
@@ -32,22 +31,23 @@ bool same_place(const std::string& one, const std::string& other) {
 
 /// Refuses, before any training, an output that cannot be written or would replace another file in use.
 void check_outputs(const Arguments& arguments) {
+  if (arguments.output.empty()) throw ns::Error("--output: expected a file name, found none");
   std::vector<std::string> taken = {arguments.table, arguments.workload, arguments.answers};
   for (const std::string& path : {arguments.output, arguments.header, arguments.report}) {
     if (path.empty()) continue;
     const ns::detail::Destination found = ns::detail::destination_of(path);
     const fs::path target = found.folder + found.name;
     for (const std::string& other : taken) {
-      if (!other.empty() && same_place(other, path)) {
+      if (!other.empty() && same_place(other, path))
         throw ns::Error("cannot write '" + path + "': this command also uses it as another file");
-      }
     }
     if (fs::is_directory(target)) throw ns::Error("cannot write '" + path + "': it is a folder");
-    if (found.descriptor < 0 && !fs::is_other(target) && ::access(found.folder.c_str(), W_OK) != 0) {
+    if (found.descriptor < 0 && !fs::is_other(target) && ::access(found.folder.c_str(), W_OK) != 0)
       throw ns::Error("cannot write '" + path + "': " + std::strerror(errno));
-    }
     taken.insert(taken.end(), {path, arguments.sketch});
   }
+  if (!arguments.name.empty() && !ns::is_object_name(arguments.name))
+    throw ns::Error("--name: expected a free C++ identifier, found '" + arguments.name + "'");
 }
 
 std::string object_name(const Arguments& arguments) {
@@ -55,14 +55,6 @@ std::string object_name(const Arguments& arguments) {
   std::string name = std::filesystem::path(arguments.header).stem().string();
   for (char& letter : name) letter = std::isalnum(static_cast<unsigned char>(letter)) != 0 ? letter : '_';
   return ns::is_object_name(name) ? name : "sketch_" + name;
-}
-
-void check_before_training(const Arguments& arguments) {
-  if (arguments.output.empty()) throw ns::Error("--output: expected a file name, found none");
-  check_outputs(arguments);
-  if (!arguments.name.empty() && !ns::is_object_name(arguments.name)) {
-    throw ns::Error("--name: expected a free C++ identifier, found '" + arguments.name + "'");
-  }
 }
 
 template <class Sketch>
@@ -90,7 +82,7 @@ int run_build(const Arguments& arguments) {
   const Subject subject = subject_of(arguments);
   if (arguments.table.empty() && arguments.answers.empty())
     throw ns::Error("expected a TABLE or --answers, found neither");
-  check_before_training(arguments);
+  check_outputs(arguments);
   if (!arguments.answers.empty()) {
     ns::Answers log{subject.columns, subject.measure};
     log.queries = read_queries(arguments.answers, subject, arguments, false, &log.values);
@@ -105,7 +97,7 @@ int run_build(const Arguments& arguments) {
 
 int run_refresh(const Arguments& arguments) {
   const auto refresh = [&](const auto& sketch) {
-    check_before_training(arguments);
+    check_outputs(arguments);
     const TableInput table(arguments, sketch);
     return deliver(arguments, ns::refresh(sketch, table.data(), table.build_options()));
   };

@@ -1,11 +1,12 @@
 #pragma once
 
-// The command's output: results, errors, the progress bar, and numbers as text.
+// The command's output: results, errors, the progress bar, numbers as text, and a build's report.
 
 #include <functional>
 #include <neurosketch/base/text.hpp>
-#include <neurosketch/model/estimate.hpp>
+#include <neurosketch/front/subject.hpp>
 #include <neurosketch/train/options.hpp>
+#include <neurosketch/train/report.hpp>
 #include <string>
 #include <string_view>
 
@@ -42,5 +43,10 @@ std::string estimate_line(const ns::Estimate& estimate);
 std::string cell(std::string text, std::size_t width);
 /// One line of a two-column listing.
 std::string entry(const std::string& name, const std::string& value);
+
+std::string text_report(const ns::Report& report);
+
+/// One page that needs no script, font or other file. `confidence` is what the build was asked for.
+std::string html_report(const ns::detail::Subject& subject, double confidence, const ns::Report& report);
 
 }  // namespace cli

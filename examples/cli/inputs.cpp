@@ -43,9 +43,8 @@ Subject subject_of(const Arguments& arguments) {
   std::vector<std::string> columns;
   for (const std::string& list : arguments.where) {
     for (std::string& name : split(list, ',')) {
-      if (name.empty() || std::ranges::count(columns, name) != 0) {
+      if (name.empty() || std::ranges::count(columns, name) != 0)
         throw ns::Error("--where: expected different column names, found '" + list + "'");
-      }
       columns.push_back(std::move(name));
     }
   }
@@ -150,9 +149,8 @@ void TableInput::refuse_text(std::size_t column) const {
   const std::string reason =
       arguments_.where.empty() ? "as in the sketch" : "for --predicate " + subject_.predicate();
   std::string found = "text";
-  if (table_ && !table_->categories(column).empty()) {
+  if (table_ && !table_->categories(column).empty())
     found += " such as " + ns::detail::excerpt_in_quotes(table_->categories(column).begin()->second);
-  }
   throw ns::Error(arguments_.table + ", column " + ns::detail::excerpt_in_quotes(subject_.columns[column]) +
                   ": expected numbers or dates " + reason + ", found " + found);
 }

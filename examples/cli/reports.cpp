@@ -1,5 +1,4 @@
-#include "reports.hpp"
-
+// A build's report as lines of text, and as a page with plots.
 #include <algorithm>
 #include <array>
 #include <cmath>

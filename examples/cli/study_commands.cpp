@@ -8,38 +8,33 @@
 #include "inputs.hpp"
 
 namespace cli {
-namespace {
-
-template <class Sketch>
-int check_sketch(const Arguments& arguments, const Sketch& sketch) {
-  const TableInput table(arguments, sketch);
-  const ns::Drift drift = ns::check(sketch, table.data(), table.build_options());
-  const bool filter = table.subject().filter;  // whose leaves are its aggregates
-  const std::vector<std::string> aggregates = split(table.subject().aggregates + ",count(*)", ',');
-  const std::size_t width = filter ? 15 : 7;
-  std::string text =
-      cell(filter ? "aggregate" : "leaf", width) + "queries  built error  error now    covered\n";
-  const auto add = [&](const std::string& name, const ns::Drift::Leaf& leaf) {
-    if (leaf.queries == 0) return;
-    text += cell(name, width) + cell(std::to_string(leaf.queries), 9) + cell(rounded(leaf.built_error), 13) +
-            cell(rounded(leaf.error), 13) + percent(leaf.coverage) + (leaf.drifted ? "  drifted\n" : "\n");
-  };
-  for (std::size_t leaf = 0; leaf < drift.leaves.size(); ++leaf)
-    add(filter ? aggregates[std::min(leaf, aggregates.size() - 1)] : std::to_string(leaf),
-        drift.leaves[leaf]);
-  add("exact", drift.exact);
-  print(text + entry("rows", full(drift.rows) + ", built from " + rounded(drift.built_rows)) +
-        entry("error", rounded(drift.error) + " normalised MAE") +
-        entry("coverage", percent(drift.coverage) + ", built for " + percent(sketch.confidence())) +
-        entry("verdict", drift.drifted ? "drifted: run neurosketch refresh" : "no drift"));
-  return drift.drifted ? 3 : 0;
-}
-
-}  // namespace
 
 int run_check(const Arguments& arguments) {
-  return std::visit([&](const auto& sketch) { return check_sketch(arguments, sketch); },
-                    ns::load_any(arguments.sketch));
+  const auto check = [&](const auto& sketch) {
+    const TableInput table(arguments, sketch);
+    const ns::Drift drift = ns::check(sketch, table.data(), table.build_options());
+    const bool filter = table.subject().filter;  // whose leaves are its aggregates
+    const std::vector<std::string> aggregates = split(table.subject().aggregates + ",count(*)", ',');
+    const std::size_t width = filter ? 15 : 7;
+    std::string text =
+        cell(filter ? "aggregate" : "leaf", width) + "queries  built error  error now    covered\n";
+    const auto add = [&](const std::string& name, const ns::Drift::Leaf& leaf) {
+      if (leaf.queries == 0) return;
+      text += cell(name, width) + cell(std::to_string(leaf.queries), 9) +
+              cell(rounded(leaf.built_error), 13) + cell(rounded(leaf.error), 13) + percent(leaf.coverage) +
+              (leaf.drifted ? "  drifted\n" : "\n");
+    };
+    for (std::size_t leaf = 0; leaf < drift.leaves.size(); ++leaf)
+      add(filter ? aggregates[std::min(leaf, aggregates.size() - 1)] : std::to_string(leaf),
+          drift.leaves[leaf]);
+    add("exact", drift.exact);
+    print(text + entry("rows", full(drift.rows) + ", built from " + rounded(drift.built_rows)) +
+          entry("error", rounded(drift.error) + " normalised MAE") +
+          entry("coverage", percent(drift.coverage) + ", built for " + percent(sketch.confidence())) +
+          entry("verdict", drift.drifted ? "drifted: run neurosketch refresh" : "no drift"));
+    return drift.drifted ? 3 : 0;
+  };
+  return std::visit(check, ns::load_any(arguments.sketch));
 }
 
 int run_search(const Arguments& arguments) {

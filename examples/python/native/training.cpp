@@ -10,7 +10,7 @@
 #include <variant>
 #include <vector>
 
-#include "../../cli/reports.hpp"
+#include "../../cli/console.hpp"
 #include "rows.hpp"
 
 namespace python {
