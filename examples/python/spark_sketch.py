@@ -28,12 +28,8 @@ def main() -> None:
     except Exception as error:  # noqa: BLE001
         # An executor's error comes wrapped in Spark's traces.
         lines = str(error).strip().splitlines() or [repr(error)]
-        sys.exit(
-            "spark_sketch: "
-            + next((line for line in lines if "neurosketch.Error: " in line), lines[0]).split(
-                "neurosketch.Error: "
-            )[-1]
-        )
+        cause = next((line for line in lines if "neurosketch.Error: " in line), lines[0])
+        sys.exit("spark_sketch: " + cause.split("neurosketch.Error: ")[-1])
     finally:
         spark.stop()
 

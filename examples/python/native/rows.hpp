@@ -17,19 +17,6 @@ struct Rows {
   bool has_schema = true;  // if not, only its rows show which columns are text
 };
 
-/// Raises in Python what a signal's handler has, as for Ctrl-C. It may be called without the GIL.
-void check_signals();
-
-/// `open` gives a new capsule of an Arrow stream for each reading. `job` is a `neurosketch._job.Job`.
-Rows arrow_rows(const py::object& job, const std::function<py::capsule()>& open, bool may_be_empty);
-
-/// The file may be compressed, as Python opens it.
-Rows csv_rows(const py::object& job, const std::string& path,
-              const std::function<void(const py::bytes&)>& note);
-
-/// `run` does a task on every partition, and merges the results.
-Rows cluster_rows(const std::function<std::string(const py::bytes&)>& run);
-
 template <class T>
 T option(const py::object& job, const char* name) {
   return job.attr(name).cast<T>();
@@ -48,6 +35,106 @@ T choice(const py::object& job, const char* what, const ns::detail::NamedValue<T
   }
   throw ns::Error(std::string(what) + ": expected one of " + names + ", found " +
                   ns::detail::in_quotes(found));
+}
+
+using Names = std::vector<std::string>;
+
+template <class Options>
+Options reading_options(const py::object& job) {
+  return {.predicate = option<Names>(job, "where"),
+          .measure = option<std::string>(job, "measure"),
+          .missing = option<Names>(job, "missing"),
+          .typed = true,
+          .drop_incomplete = option<bool>(job, "drop_incomplete"),
+          .text = option<Names>(job, "text"),
+          .count_only = option<std::string>(job, "aggregate") == "count"};
+}
+
+inline ns::CsvOptions csv_options(const py::object& job) {
+  auto options = reading_options<ns::CsvOptions>(job);
+  const py::object csv = job.attr("csv");
+  options.format = {.delimiter = choice(csv, "delimiter", ns::detail::delimiter_names),
+                    .decimal = choice(csv, "decimal", ns::detail::decimal_names),
+                    .dates = choice(csv, "dates", ns::detail::date_order_names),
+                    .encoding = choice(csv, "encoding", ns::detail::encoding_names),
+                    .totals = choice(csv, "totals", ns::detail::totals_names),
+                    .comment = choice(csv, "comment", ns::detail::comment_names),
+                    .quotes = option<bool>(csv, "quotes"),
+                    .skip_empty_rows = option<bool>(csv, "skip_empty_rows")};
+  options.names = option<Names>(csv, "names");
+  return options;
+}
+
+inline ns::detail::ByteSource open_in_python(const std::filesystem::path& path) {
+  const py::gil_scoped_acquire held;
+  using Read = std::function<std::string(std::size_t)>;
+  const auto read =
+      py::module_::import("neurosketch._files").attr("Reader")(py::bytes(path.string())).cast<Read>();
+  return {ns::detail::printable(path.string(), 1000),
+          [read](char* out, std::size_t size) { return read(size).copy(out, size); }};
+}
+
+/// Raises in Python what a signal's handler has, as for Ctrl-C. It may be called without the GIL.
+inline void check_signals() {
+  const py::gil_scoped_acquire held;
+  if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+}
+
+/// Owns a stream, and looks for signals between its batches.
+struct Interruptible : ArrowArrayStream {
+  ArrowArrayStream inner{};
+
+  explicit Interruptible(const std::function<py::capsule()>& open) : ArrowArrayStream{} {
+    const py::gil_scoped_acquire held;
+    const py::capsule capsule = open();
+    void* const stream = PyCapsule_GetPointer(capsule.ptr(), "arrow_array_stream");
+    if (stream == nullptr) throw py::error_already_set();
+    std::swap(inner, *static_cast<ArrowArrayStream*>(stream));
+    get_schema = [](ArrowArrayStream* self, ArrowSchema* out) { return of(self)->get_schema(of(self), out); };
+    get_last_error = [](ArrowArrayStream* self) { return of(self)->get_last_error(of(self)); };
+    get_next = [](ArrowArrayStream* self, ArrowArray* out) {
+      check_signals();
+      return of(self)->get_next(of(self), out);
+    };
+    release = [](ArrowArrayStream* self) {
+      if (of(self)->release != nullptr) of(self)->release(of(self));
+      self->release = nullptr;
+    };
+  }
+
+  static ArrowArrayStream* of(ArrowArrayStream* self) { return &static_cast<Interruptible*>(self)->inner; }
+};
+
+/// `open` gives a new capsule of an Arrow stream for each reading. `job` is a `neurosketch._job.Job`.
+inline Rows arrow_rows(const py::object& job, const std::function<py::capsule()>& open, bool may_be_empty) {
+  auto options = reading_options<ns::ArrowOptions>(job);
+  options.may_be_empty = may_be_empty;
+  return {ns::Data([options, open](std::size_t rows, const ns::TableSink& sink) {
+    Interruptible stream(open);
+    ns::scan_arrow(&stream, options, rows, sink);
+  })};
+}
+
+/// The file may be compressed, as Python opens it.
+inline Rows csv_rows(const py::object& job, const std::string& path,
+                     const std::function<void(const py::bytes&)>& note) {
+  ns::CsvOptions options = csv_options(job);
+  options.note = [note](const std::string& text) {
+    const py::gil_scoped_acquire held;
+    note(text);
+  };
+  const auto scan = [options, path](std::size_t rows, const ns::TableSink& sink) {
+    ns::detail::CsvTable(path, options, open_in_python, ns::detail::TextSuffix::understood).scan(rows, sink);
+  };
+  return {.place = ns::Data(scan), .has_schema = false};
+}
+
+/// `run` does a task on every partition, and merges the results.
+inline Rows cluster_rows(const std::function<std::string(const py::bytes&)>& run) {
+  return {ns::Cluster{[run](const std::string& task) {
+    const py::gil_scoped_acquire held;
+    return run(task);
+  }}};
 }
 
 }  // namespace python

@@ -5,8 +5,9 @@ from __future__ import annotations
 import contextlib
 import operator
 import os
+import sys
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -14,7 +15,6 @@ from . import _serving
 from ._errors import Error
 from ._files import Csv
 from ._job import Job, training
-from ._progress import Progress, reporter
 from ._report import Report
 from ._sketch import Sketch
 
@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 Predicate = Literal["box", "filter", "circle", "geo-circle", "half-space", "rotated-rectangle", "fixed-box"]
+Progress = Callable[[str, float], object]
+BAR_WIDTH = 30
 
 
 def build(
@@ -85,18 +87,15 @@ def build(
     """
     from ._tables import rows_of  # pyarrow is slow to import, and answering does without it
 
-    counts: dict[str, Any] = {
-        "active": active,
-        "max_bytes": max_bytes,
-        "query_count": query_count,
-        "seed": seed,
-        "memory": memory,
-        "threads": threads,
-    }
     if not isinstance(csv, Csv | None) or (csv and isinstance(csv.names, str)):
         raise TypeError(f"csv: expected a neurosketch.Csv, with any names as a list, found {csv!r}")
-    counts = {name: whole_number(name, value) for name, value in counts.items()}
     job = Job(
+        active=whole_number("active", active),
+        max_bytes=whole_number("max_bytes", max_bytes),
+        query_count=whole_number("query_count", query_count),
+        seed=whole_number("seed", seed),
+        memory=whole_number("memory", memory),
+        threads=whole_number("threads", threads),
         where=texts_of(where),
         aggregate=",".join(texts_of(aggregate)),
         measure="" if measure is None else str(measure),
@@ -111,7 +110,6 @@ def build(
         confidence=float(confidence),
         effort=float(effort),
         device=str(device),
-        **counts,
     )
     for name in job.aggregate.split(","):
         if _serving.aggregate_name(name.strip()) != "count" and not job.measure:
@@ -162,3 +160,23 @@ def workload_parts(workload: Any) -> Iterator[tuple[bytes, Any]]:
         import numpy
 
         yield b"", numpy.ascontiguousarray(numpy.atleast_2d(workload), numpy.float64)
+
+
+@contextlib.contextmanager
+def reporter(wanted: Progress | bool | None) -> Iterator[Progress | None]:
+    """The caller's own function, or a bar. By default there is a bar in a terminal or a notebook."""
+    if wanted is None:
+        wanted = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    if callable(wanted):
+        yield wanted
+    elif not wanted:
+        yield None
+    else:
+        try:
+            yield lambda stage, done: draw(f"{stage:10}[{'#' * int(BAR_WIDTH * done):{BAR_WIDTH}}]")
+        finally:
+            draw(" " * (BAR_WIDTH + 12) + "\r")
+
+
+def draw(line: str) -> None:
+    print("\r" + line, end="", file=sys.stderr, flush=True)

@@ -72,6 +72,5 @@ class Job:
     def for_schema(self, schema: Any) -> "Job":
         """The job for a table with this pyarrow schema."""
         job = self.among(schema.names)
-        return replace(
-            job, has_category=any("string" in str(each.type) for each in schema if each.name in job.where)
-        )
+        has_category = any("string" in str(each.type) for each in schema if each.name in job.where)
+        return replace(job, has_category=has_category)

@@ -26,33 +26,28 @@ def open_parquet(path: str, job: Job) -> Any:
     files = list(pyarrow.dataset.dataset(path, format="parquet").get_fragments())
     keys: dict[str, list[str]] = {}
     for file in files:
-        for key, equals, text in (
-            part.partition("=") for part in Path(os.path.relpath(file.path, path)).parent.parts
-        ):
+        for part in Path(os.path.relpath(file.path, path)).parent.parts:
+            key, equals, text = part.partition("=")
             if equals:
-                keys.setdefault(unquote(key), []).extend(
-                    [] if text == "__HIVE_DEFAULT_PARTITION__" else [unquote(text)]
-                )
+                values = [] if text == "__HIVE_DEFAULT_PARTITION__" else [unquote(text)]
+                keys.setdefault(unquote(key), []).extend(values)
     types = {key: partition_type(texts) for key, texts in keys.items()}
     names = dict.fromkeys([*(name for file in files for name in file.physical_schema.names), *keys])
     used = job.columns_among(list(names))
     for file in files:
         for field in (field for field in file.physical_schema if field.name in used):
             types[field.name] = wider_type(types.get(field.name, field.type), field, file.path)
-    partitioning = pyarrow.dataset.partitioning(
-        pyarrow.schema({key: types[key] for key in keys}), flavor="hive"
-    )
-    return pyarrow.dataset.dataset(path, pyarrow.schema(types), format="parquet", partitioning=partitioning)
+    folders = pyarrow.dataset.partitioning(pyarrow.schema({key: types[key] for key in keys}), flavor="hive")
+    return pyarrow.dataset.dataset(path, pyarrow.schema(types), format="parquet", partitioning=folders)
 
 
 def wider_type(so_far: Any, field: Any, path: str) -> Any:
     if so_far == field.type:
         return so_far
     plain = [kind.value_type if pyarrow.types.is_dictionary(kind) else kind for kind in (so_far, field.type)]
+    schemas = [pyarrow.schema({"x": kind}) for kind in plain]
     try:
-        return pyarrow.unify_schemas(
-            [pyarrow.schema({"x": kind}) for kind in plain], promote_options="permissive"
-        ).types[0]
+        return pyarrow.unify_schemas(schemas, promote_options="permissive").types[0]
     except pyarrow.ArrowException:
         raise Error(
             f"{path}, column {field.name!r}: expected {so_far} as in other files, found {field.type}"

@@ -16,11 +16,8 @@ TICKS_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
 
 def numbers_of(queries: Any, sketch: _serving.Loaded, facts: "_serving.Facts") -> Numbers:
     """An array whose last axis holds one query."""
-    if (
-        hasattr(queries, "keys")
-        and getattr(queries, "ndim", 0) == 1
-        and any(isinstance(key, str) for key in queries.keys())
-    ):
+    is_series = hasattr(queries, "keys") and getattr(queries, "ndim", 0) == 1
+    if is_series and any(isinstance(key, str) for key in queries.keys()):
         queries = dict(queries)  # a row of a pandas frame, whose order says nothing
     if isinstance(queries, Mapping) or hasattr(queries, "columns"):
         return by_name(queries, sketch, facts)
@@ -51,9 +48,8 @@ def by_name(queries: Any, sketch: _serving.Loaded, facts: "_serving.Facts") -> N
 
     names, labels, count = facts["query_columns"], column_names(queries), len(facts["columns"])
     is_box = facts["predicate"] in ("box", "filter")
-    if len(set(names)) < len(names) - sum(
-        is_box and kind in ("category", "boolean") for _, kind in facts["columns"]
-    ):
+    equalities = sum(is_box and kind in ("category", "boolean") for _, kind in facts["columns"])
+    if len(set(names)) < len(names) - equalities:
         raise Error(f"queries would need two columns of one name ({', '.join(names)}): use SQL or an array")
     # A name that is misspelt must not pass for a side that is left open.
     if not labels.keys() >= set(names) and not (is_box and labels.keys() <= set(names)):

@@ -40,9 +40,8 @@ def table_of(keys: "list[_serving.Key]", aggregates: "list[_serving.Aggregate]")
     for name, rows in aggregates:
         for index, suffix in enumerate(SUFFIXES):
             kind = pyarrow.string() if suffix == "_status" else pyarrow.float64()
-            columns.append(
-                (name + suffix, pyarrow.array([row[index] for row in rows], kind, from_pandas=True))
-            )
+            cells = [row[index] for row in rows]
+            columns.append((name + suffix, pyarrow.array(cells, kind, from_pandas=True)))
     table: dict[str, Any] = {}
     for name, column in columns:
         unique, repeats = name, 0

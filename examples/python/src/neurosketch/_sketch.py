@@ -166,9 +166,8 @@ class Sketch:
         rows = numbers.reshape(-1, numbers.shape[-1])
         found = numpy.empty((len(rows), *shape))
         for start in range(0, len(rows), QUERIES_AT_ONCE):
-            self._native.answer(
-                rows[start : start + QUERIES_AT_ONCE], chosen, found[start : start + QUERIES_AT_ONCE]
-            )
+            batch = slice(start, start + QUERIES_AT_ONCE)
+            self._native.answer(rows[batch], chosen, found[batch])
         return found.reshape(numbers.shape[:-1] + shape)
 
 

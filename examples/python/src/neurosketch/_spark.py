@@ -37,11 +37,8 @@ def ship_package(context: Any) -> None:
     package = Path(__file__).parent
     folder = tempfile.TemporaryDirectory()
     context._neurosketch_folder = folder  # Spark serves the archive from here for as long as it runs
-    context.addArchive(
-        shutil.make_archive(
-            str(Path(folder.name, ARCHIVE).with_suffix("")), "zip", package.parent, package.name
-        )
-    )
+    stem = str(Path(folder.name, ARCHIVE).with_suffix(""))
+    context.addArchive(shutil.make_archive(stem, "zip", package.parent, package.name))
 
 
 def runner(table: Any, job: Job) -> Callable[[bytes], bytes]:
