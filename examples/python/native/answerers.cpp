@@ -6,13 +6,6 @@
 #define ANSWERERS answerers_base
 #endif
 
-constinit const python::Answerers python::ANSWERERS = {
-
-    [](const neurosketch::DynamicSketch& sketch, std::span<const double> numbers, std::span<double> answers) {
-      sketch.answer(numbers, answers);
-    },
-    [](const neurosketch::DynamicSketch& sketch, std::span<const double> query) {
-      return sketch.estimate(query);
-    },
-    [](const neurosketch::FilterSketch& sketch, std::span<const neurosketch::Condition> filter,
-       neurosketch::Statistic statistic) { return sketch.estimate(filter, statistic); }};
+using Calls = neurosketch::detail::RunTimeFor<NEUROSKETCH_ISA>;
+constinit const python::Answerers python::ANSWERERS = {Calls::answer, Calls::estimate, Calls::answer,
+                                                       Calls::estimate};

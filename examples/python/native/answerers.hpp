@@ -1,18 +1,20 @@
 #pragma once
 
-// The calls that answer, as pointers, so that one module can hold them for several instruction sets.
+// The run-time evaluators, as pointers, so that one module can hold them for several instruction sets.
 
-#include <neurosketch/sketch.hpp>
-#include <span>
+#include <neurosketch/model/run_time.hpp>
 
 namespace python {
 
+using neurosketch::detail::ConditionView;
+using neurosketch::detail::Model;
+using neurosketch::detail::StatisticEntry;
+
 struct Answerers {
-  void (*answer)(const neurosketch::DynamicSketch&, std::span<const double> numbers,
-                 std::span<double> answers);
-  neurosketch::Estimate (*estimate)(const neurosketch::DynamicSketch&, std::span<const double> query);
-  neurosketch::Estimate (*estimate_filter)(const neurosketch::FilterSketch&,
-                                           std::span<const neurosketch::Condition>, neurosketch::Statistic);
+  void (*answer)(const Model&, const double* queries, std::size_t count, double* answers);
+  neurosketch::Estimate (*estimate)(const Model&, const double* query);
+  double (*answer_filter)(const Model&, const StatisticEntry&, const ConditionView*);
+  neurosketch::Estimate (*estimate_filter)(const Model&, const StatisticEntry&, const ConditionView*);
 };
 
 extern const Answerers answerers_base;  // with the build's own flags

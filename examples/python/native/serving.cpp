@@ -68,20 +68,31 @@ class Loaded {
     const std::span<const double> numbers = doubles_of(from);
     const std::span<double> out = doubles_of(to);
     const py::gil_scoped_release released;
-    const auto* const shape = std::get_if<ns::DynamicSketch>(&sketch_);
-    if (shape != nullptr && to.ndim == 1) return answerers_.answer(*shape, numbers, out);
+    const Model& model =
+        std::visit([](const auto& each) -> const Model& { return each.internals(); }, sketch_);
     const std::size_t width = subject_.function.parameters();
     const std::size_t cells = to.ndim == 1 ? 1 : 4;
-    const ns::Statistic statistic =
-        subject_.filter ? ns::FilterFunction::named(aggregate).statistics.front() : ns::Statistic{};
+    const std::size_t count = std::min(out.size() / cells, numbers.size() / width);
+    if (!subject_.filter && cells == 1) return answerers_.answer(model, numbers.data(), count, out.data());
+    const StatisticEntry* entry = nullptr;
+    if (subject_.filter) {
+      const ns::Statistic statistic = ns::FilterFunction::named(aggregate).statistics.front();
+      entry = ns::detail::FilterEncoder<NEUROSKETCH_ISA>(model.data()).find(statistic);
+    }
     ns::Conditions filter;
-    for (std::size_t i = 0, count = std::min(out.size() / cells, numbers.size() / width); i < count; ++i) {
+    std::vector<ConditionView> views(columns_.size());
+    for (std::size_t i = 0; i < count; ++i) {
       const std::span<const double> query = numbers.subspan(i * width, width);
       ns::Estimate found{NAN, NAN, NAN, ns::Status::invalid};
-      if (shape != nullptr) {
-        found = answerers_.estimate(*shape, query);
-      } else if (subject_.set_conditions(filter, query)) {
-        found = answerers_.estimate_filter(std::get<ns::FilterSketch>(sketch_), filter, statistic);
+      if (!subject_.filter) {
+        found = answerers_.estimate(model, query.data());
+      } else if (entry != nullptr && subject_.set_conditions(filter, query)) {
+        std::ranges::transform(filter, views.begin(), [](const ns::Condition& each) { return each.view(); });
+        if (cells == 1) {
+          found.value = answerers_.answer_filter(model, *entry, views.data());
+        } else {
+          found = answerers_.estimate_filter(model, *entry, views.data());
+        }
       }
       const std::array all = {found.value, found.low, found.high, static_cast<double>(found.status)};
       std::copy_n(all.begin(), cells, &out[cells * i]);
