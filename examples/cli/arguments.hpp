@@ -2,7 +2,6 @@
 
 // What the command's flags say, and the subcommands that take them.
 
-#include <cstddef>
 #include <neurosketch/table/csv_format.hpp>
 #include <neurosketch/train/search.hpp>
 #include <string>

@@ -1,7 +1,6 @@
 // The neurosketch command: its flags, and how it ends.
 #include <CLI/CLI.hpp>
 #include <csignal>
-#include <cstdio>
 #include <exception>
 #include <map>
 #include <new>

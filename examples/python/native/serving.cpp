@@ -3,7 +3,6 @@
 #include <array>
 #include <cmath>
 #include <cstddef>
-#include <cstdint>
 #include <neurosketch/front/subject.hpp>
 #include <neurosketch/sql.hpp>
 #include <string>

@@ -6,7 +6,6 @@
 #include <neurosketch/front/user_queries.hpp>
 #include <optional>
 #include <string>
-#include <utility>
 #include <variant>
 #include <vector>
 

@@ -2,7 +2,6 @@
 
 // All that SQL reads of a box sketch's model beyond its public calls.
 
-#include <array>
 #include <cstddef>
 #include <optional>
 #include <set>

@@ -2,7 +2,6 @@
 
 // A filter as disjoint half-open boxes.
 
-#include <algorithm>
 #include <cmath>
 #include <cstddef>
 #include <span>
