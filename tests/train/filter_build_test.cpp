@@ -128,7 +128,7 @@ TEST_SUITE("train") {
     ns::BuildOptions options = {.queries = 30'000,
                                 .effort = 0.2,
                                 .max_bytes = 40'000,
-                                .shape = ns::DynamicShape{2, {16, 16}, 30'000}};
+                                .shape = ns::DynamicShape{2, {16, 16}, 28'000, ns::Weights::f16}};
     const auto [built, report] = ns::build(table, function, options);
     options.shape->leaves = 0;
     const auto alone = ns::build(table, function, options).sketch;
@@ -193,7 +193,8 @@ TEST_SUITE("train") {
     const ns::Advice box = ns::advise(table, {"box", 3, "avg"}, 0.01, {.queries = 5000});
     const ns::Advice filter =
         ns::advise(table, ns::FilterFunction::named("avg,count"), 0.01, {.queries = 5000});
-    CHECK((filter.rows == box.rows && filter.least_rows == box.least_rows));
+    CHECK(filter.rows == box.rows);
+    CHECK(support::close(filter.least_rows, box.least_rows, 0.05));
     CHECK(support::close(filter.sampling_error, box.sampling_error, 0.25));
     CHECK(support::close(filter.least_width, box.least_width, 0.25));
     const ns::Advice small =

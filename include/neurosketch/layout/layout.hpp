@@ -59,10 +59,10 @@ NEUROSKETCH_INLINE constexpr std::size_t top_levels(std::size_t height) noexcept
   return (height - 1) % block_levels + 1;
 }
 
-constexpr std::size_t tree_blocks(std::size_t height) noexcept {
-  return height <= block_levels
-             ? lesser<std::size_t>(height, 1)
-             : tree_blocks(height - block_levels) + (std::size_t{1} << (height - block_levels));
+NEUROSKETCH_INLINE constexpr std::size_t tree_blocks(std::size_t height) noexcept {
+  std::size_t blocks = lesser<std::size_t>(height, 1);
+  for (; height > block_levels; height -= block_levels) blocks += std::size_t{1} << (height - block_levels);
+  return blocks;
 }
 
 /// The mean absolute error on test queries at the build, against which drift is measured. There is one for

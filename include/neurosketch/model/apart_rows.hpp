@@ -35,9 +35,8 @@ struct Extremes {
   double squares = 0;
 };
 
-/// An estimate with those rows' own measures. No calibration set holds enough such
-/// queries, so the interval comes from generous bounds on the estimate and on the number of rows that share
-/// the extremes.
+/// An estimate with those rows' own measures. No calibration set holds enough such queries, so the interval
+/// comes from generous bounds on the estimate and on the number of rows that share the extremes.
 NEUROSKETCH_INLINE Prior with_extremes(Prior prior, AggregateKind kind, const Extremes& extra,
                                        double reach) noexcept {
   constexpr double generous = 4;  // times the error scales

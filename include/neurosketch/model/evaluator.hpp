@@ -79,8 +79,9 @@ class Evaluator {
       return {none, none, none, Status::probably_empty};
     }
     const Range all = reader_.answers();
-    return {limited(prior.value, all.low, all.high), limited(prior.value - prior.scale, all.low, all.high),
-            limited(prior.value + prior.scale, all.low, all.high), Status::ok};
+    const double middle = reader_.settled_middle(prior);
+    return {limited(middle, all.low, all.high), limited(middle - prior.scale, all.low, all.high),
+            limited(middle + prior.scale, all.low, all.high), Status::ok};
   }
 
   /// A calibrated factor turns the predicted error into the interval.

@@ -68,7 +68,8 @@ class ErrorNetwork {
   const Byte* head_;
 };
 
-template <class Isa>
+/// Most statistics have no leaves, and a reader that knows so saves their checks.
+template <class Isa, bool HasLeaves = false>
 class FilterReader {
  public:
   using Query = const FilterQuery&;
@@ -78,7 +79,9 @@ class FilterReader {
                                   Way way = single) noexcept
       : model_(model), header_(view<FilterHeader>(model)), statistic_(statistic), way_(way) {}
 
-  NEUROSKETCH_INLINE static constexpr bool always_describes() noexcept { return false; }
+  [[nodiscard]] NEUROSKETCH_INLINE bool always_describes() const noexcept {
+    return HasLeaves && statistic_.reach >> TableFlags::reach_at == NetworkReach::all;
+  }
 
   NEUROSKETCH_INLINE Prior encode(Query query, Features& features, bool described) const noexcept {
     const FilterEncoder<Isa> encoder(model_);
@@ -91,6 +94,7 @@ class FilterReader {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE Range answers() const noexcept { return statistic_.answers; }
+  NEUROSKETCH_INLINE static double settled_middle(const Prior& prior) noexcept { return prior.value; }
 
   /// No more rows can match than the rarest test keeps.
   [[nodiscard]] NEUROSKETCH_INLINE Range answers(const Features& features) const noexcept {
@@ -102,7 +106,7 @@ class FilterReader {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool corrects(const Prior& prior) const noexcept {
-    return statistic_.leaves_at != 0 && prior.rows < NetworkReach::rows(statistic_.reach);
+    return HasLeaves && prior.rows < NetworkReach::rows(statistic_.reach);
   }
 
   /// The error networks are not the tree's, so only `output` walks it.
@@ -166,16 +170,20 @@ class FilterReader {
   Way way_;
 };
 
-template <class Isa>
-[[nodiscard]] double filter_answer(const Byte* model, const StatisticEntry& statistic,
-                                   const FilterQuery& query) noexcept {
-  return Evaluator(FilterReader<Isa>(model, statistic)).answer(query);
+template <class Isa, bool HasLeaves = false>
+[[nodiscard, gnu::noinline]] double filter_answer(const Byte* model, const StatisticEntry& statistic,
+                                                  const FilterQuery& query) noexcept {
+  if (!HasLeaves && statistic.leaves_at != 0) [[unlikely]]
+    return filter_answer<Isa, true>(model, statistic, query);
+  return Evaluator(FilterReader<Isa, HasLeaves>(model, statistic)).answer(query);
 }
 
-template <class Isa>
-[[nodiscard]] Estimate filter_estimate(const Byte* model, const StatisticEntry& statistic,
-                                       const FilterQuery& query) noexcept {
-  return Evaluator(FilterReader<Isa>(model, statistic)).estimate(query);
+template <class Isa, bool HasLeaves = false>
+[[nodiscard, gnu::noinline]] Estimate filter_estimate(const Byte* model, const StatisticEntry& statistic,
+                                                      const FilterQuery& query) noexcept {
+  if (!HasLeaves && statistic.leaves_at != 0) [[unlikely]]
+    return filter_estimate<Isa, true>(model, statistic, query);
+  return Evaluator(FilterReader<Isa, HasLeaves>(model, statistic)).estimate(query);
 }
 
 }  // namespace neurosketch::detail

@@ -63,8 +63,7 @@ class ShapeReader {
         return {.outcome = query_fault(signature, query) != nullptr ? Outcome::invalid : Outcome::empty};
       if (active == 0 && signature.is_box()) [[unlikely]] {
         const double total = NEUROSKETCH_MEMBER(Header, total, model_);
-        if (!__builtin_isnan(total))
-          return within_answers({total, __builtin_fabs(total) * 1e-14, Outcome::exact});
+        if (!__builtin_isnan(total)) return {total, __builtin_fabs(total) * 1e-14, Outcome::exact};
       }
     }
     if (!layout.describes_columns && described) {
@@ -74,10 +73,11 @@ class ShapeReader {
     restricted = active;
     const Prior prior =
         spec_.template encode<Isa>(model_, {query, bounds, active, turn, described}, features);
-    if (keeps_rows_apart(layout) && prior.outcome != Outcome::empty && prior.outcome != Outcome::invalid &&
+    if (prior.outcome == Outcome::empty) return {.outcome = Outcome::empty};
+    if (keeps_rows_apart(layout) && prior.outcome != Outcome::invalid &&
         NEUROSKETCH_MEMBER(Header, apart_rows, model_) != 0) [[unlikely]]
-      return within_answers(ApartRows<Isa, Spec>(spec_, model_).correct(prior, query, bounds));
-    return within_answers(prior);
+      return ApartRows<Isa, Spec>(spec_, model_).correct(prior, query, bounds);
+    return prior;
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE double empty_answer() const noexcept {
@@ -88,6 +88,11 @@ class ShapeReader {
   }
   [[nodiscard]] NEUROSKETCH_INLINE Range answers(const Features& /*features*/) const noexcept {
     return answers();
+  }
+
+  /// What a settled answer's interval lies around.
+  [[nodiscard]] NEUROSKETCH_INLINE double settled_middle(const Prior& prior) const noexcept {
+    return limited(prior.value, answers().low, answers().high);
   }
 
   /// Only a model with an encoder can do without its networks.
@@ -147,12 +152,6 @@ class ShapeReader {
   }
 
  private:
-  /// A settled answer's interval lies around the value that is given.
-  [[nodiscard]] NEUROSKETCH_INLINE Prior within_answers(Prior prior) const noexcept {
-    if (prior.outcome != Outcome::learned) prior.value = limited(prior.value, answers().low, answers().high);
-    return prior;
-  }
-
   [[nodiscard]] NEUROSKETCH_INLINE QueryFeatures<Isa, Spec> query_features() const noexcept {
     return {spec_, model_};
   }

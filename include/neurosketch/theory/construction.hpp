@@ -17,9 +17,9 @@
 
 namespace neurosketch::theory {
 
-/// The paper's constructed network (CS): a ReLU network of two hidden layers that equals a function on
-/// [0, 1]^d at the vertices of a grid. It is `bias` plus, for each unit,
-/// `weight * relu(1/t - steepness * sum over r of relu(corner[r] - x[r]))`.
+/// The paper's constructed network (CS): a ReLU network of two hidden layers that equals a function on [0,
+/// 1]^d at the vertices of a grid. It is `bias` plus, for each unit, `weight * relu(1/t - steepness * sum
+/// over r of relu(corner[r] - x[r]))`.
 struct ConstructedNetwork {
   /// One unit of the second layer.
   struct Unit {

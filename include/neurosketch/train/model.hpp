@@ -64,16 +64,16 @@ struct Head {
   std::size_t box_columns = 0;  // if not 0, they lie as a box's encoder writes them
   std::size_t reach_at = 0;     // the byte with its `NetworkReach`
 
-  Dimensions error_shape{.leaves =
-                             0};  // a network for each way, or else for an equal run of the tree's slots
+  // A network for each way, or else for an equal run of the tree's slots.
+  Dimensions error_shape{.leaves = 0};
   NetworkLayout error{};
   std::size_t errors_at = 0;
   std::size_t error_inputs_at = 0;  // among the features
   std::size_t ways = 1;
   std::size_t factors_at = 0;  // for each way
 
-  std::size_t baselines =
-      1;  // one for all queries, or else one for each leaf and one for the settled answers
+  // One for all queries, or else one for each leaf and one for the settled answers.
+  std::size_t baselines = 1;
   std::size_t baselines_at = 0;
 
   Head(const Model& model, std::size_t number) : aggregate(number) {

@@ -43,8 +43,8 @@ struct [[gnu::may_alias]] FilterHeader {
   double workload_width = 0;
   float least_rows[ways] = {};  // an estimate of fewer is probably empty
   std::uint32_t bytes = 0;
-  std::uint32_t names_at =
-      0;  // the columns, the measure, the missing spellings, then each column's categories
+  // The columns, the measure, the missing spellings, then each column's categories.
+  std::uint32_t names_at = 0;
   std::uint32_t kept_at = 0;    // rows of doubles, each its columns and its measure, ascending by the measure
   std::uint16_t kept_rows = 0;  // those with an extreme measure, or else the `whole` table
   std::uint8_t whole = 0;
@@ -79,8 +79,8 @@ struct [[gnu::may_alias]] FilterAxis {
   std::uint32_t unnamed = 0;  // the categories with no knot
   std::uint32_t guide_at = 0;
   std::uint32_t values_at = 0;  // a double for each knot, then infinities
-  std::uint32_t totals_at =
-      0;  // for each total, a double for the rows before each cell, then one for all rows
+  // For each total, a double for the rows before each cell, then one for all rows.
+  std::uint32_t totals_at = 0;
   // For each cell and one more. A number has its place among the mixture's lines, and how many values the
   // cell holds. A category has its share of its bin, and that bin.
   std::uint32_t places_at = 0;  // floats

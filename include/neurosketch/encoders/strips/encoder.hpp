@@ -119,8 +119,8 @@ class StripSummer {
   }
 
  private:
-  /// A shape in grid units. At `dy` above its centre it spans the overlap of two ranges of
-  /// `x + slope * dy ± half`, or for a circle the chord of that radius.
+  /// A shape in grid units. At `dy` above its centre it spans the overlap of two ranges of `x + slope * dy ±
+  /// half`, or for a circle the chord of that radius.
   struct Outline {
     double x = 0;
     double y = 0;

@@ -13,7 +13,6 @@
 #include "neurosketch/base/compiled.hpp"
 #include "neurosketch/train/encoders/choose.hpp"
 #include "neurosketch/train/flows/pipeline.hpp"
-#include "neurosketch/train/flows/query_time.hpp"
 #include "neurosketch/train/intervals/assess.hpp"
 #include "neurosketch/train/networks/filter_leaves.hpp"
 

@@ -27,6 +27,7 @@ struct AsBuilt {
     options.shape.reset();
     if (function.is_filter()) {
       const FilterHeader& header = model.filter_header();
+      options.recipe = Recipe::tuned;
       options.max_bytes = std::max<std::size_t>(header.budget, model.file_bytes());
       take_workload(header.workload_active, header.workload_width, header.workload_uniform != 0,
                     remembered.workload);

@@ -16,7 +16,6 @@
 #include "neurosketch/train/flows/entry.hpp"
 #include "neurosketch/train/flows/halving.hpp"
 #include "neurosketch/train/flows/pipeline.hpp"
-#include "neurosketch/train/flows/query_time.hpp"
 #include "neurosketch/train/flows/shapes.hpp"
 
 namespace neurosketch {

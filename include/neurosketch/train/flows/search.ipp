@@ -14,7 +14,6 @@
 #include "neurosketch/train/flows/entry.hpp"
 #include "neurosketch/train/flows/halving.hpp"
 #include "neurosketch/train/flows/pipeline.hpp"
-#include "neurosketch/train/flows/query_time.hpp"
 #include "neurosketch/train/flows/shapes.hpp"
 #include "neurosketch/train/search.hpp"
 

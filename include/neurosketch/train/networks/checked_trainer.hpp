@@ -76,8 +76,8 @@ inline void train_on_host(Networks& networks, const Samples& samples, const Sche
 /// Whether two steps on the device, with two replicas on a GPU, move each layer as they do on the host.
 inline bool trains_as_host(Device& device, const std::vector<std::size_t>& widths, std::size_t outputs,
                            Schedule schedule, Random random) {
-  constexpr double tolerance =
-      0.05;  // a gradient near zero may round to either sign, and Adam then takes a whole step
+  // A gradient near zero may round to either sign, and Adam then takes a whole step.
+  constexpr double tolerance = 0.05;
   Networks start(1, widths, outputs);
   start.randomise(random);
   Samples samples{.starts = {0, batch_size}};

@@ -51,19 +51,20 @@ class TaskRows : public Rows {
     std::vector<Statistic> statistics = function_.statistics;
     statistics.push_back(function_.is_filter() ? Statistic{.all_rows = true}
                                                : Statistic{signature.aggregate});
-    set.labels.assign(statistics.size(), {});
+    std::vector<Labels> labels(statistics.size());
     for (std::size_t s = 0; s < statistics.size(); ++s) {
       const bool ranked = statistics[s].kind == AggregateKind::quantile;
       if (ranked && found.pieces != 1) {
-        set.labels[s] = search_quantiles(set, statistics[s].quantile);
+        labels[s] = search_quantiles(set, statistics[s].quantile);
         continue;
       }
       for (std::size_t i = 0; i < set.size(); ++i) {
         const FilterTotals& totals = found.totals[i];
-        set.labels[s].values.push_back(ranked ? found.quantiles.at(s).at(i) : totals.value(statistics[s]));
-        set.labels[s].rows.push_back(statistics[s].all_rows ? totals.rows : totals.measure.rows);
+        labels[s].values.push_back(ranked ? found.quantiles.at(s).at(i) : totals.value(statistics[s]));
+        labels[s].rows.push_back(statistics[s].all_rows ? totals.rows : totals.measure.rows);
       }
     }
+    set.labels = std::move(labels);
   }
 
  protected:

@@ -196,8 +196,8 @@ class FilterPlanner {
   }
 
   static void choose_values(FilterAxisPlan& axis, const Histogram& column, std::size_t count) {
-    constexpr double by_value =
-        0.25;  // of the bounds, those that fall evenly, where the others follow the rows
+    // Of the bounds, those that fall evenly, where the others follow the rows.
+    constexpr double by_value = 0.25;
     const std::vector<Bin>& bins = column.bins();
     axis = {.type = axis.type};
     std::vector<std::uint32_t> chosen(bins.size());

@@ -67,8 +67,8 @@ inline Range answers_of(AggregateKind kind, const FilterHeader& header, const Fi
 }
 
 inline void write_filter(const FilterPlan& plan, FilterTally tally, Byte* data) {
-  constexpr double rounding =
-      1e-13;  // of a sum, against that of its terms' sizes; it allows for other engines' too
+  // Of a sum, against that of its terms' sizes; it allows for other engines' too.
+  constexpr double rounding = 1e-13;
   if (tally.kept.size() > plan.header.kept_rows) throw Error("the table changed while it was being read");
   FilterOffsets parts(plan);
   FilterHeader& header = parts.header;
