@@ -215,7 +215,10 @@ def compiling(lab: Lab) -> str:
         ]
         return harness.run(*words).seconds
 
-    linked, alone = lab.kept("compiling", lambda: [seconds("-DNEUROSKETCH_SEPARATE_COMPILATION"), seconds()])
+    linked, alone = lab.kept(
+        "compiling",
+        lambda: [seconds("-DNEUROSKETCH_SEPARATE_COMPILATION", "-DNEUROSKETCH_SEPARATE_READERS"), seconds()],
+    )
     return (
         f"A file that reads a table, builds a `Sketch<Box<2>, Avg>` and saves it takes {linked:.0f} s at `-O2` with "
         f"`neurosketch::compiled`, and {alone:.0f} s without."

@@ -55,7 +55,7 @@ if(Boost_FOUND AND OpenCL_FOUND AND Threads_FOUND AND NOT TARGET neurosketch::ne
   neurosketch_offer_evaluators(neurosketch_trainer "${neurosketch_include}")
   neurosketch_publish(compiled neurosketch_trainer)
   target_link_libraries(neurosketch_trainer PUBLIC neurosketch::neurosketch)
-  target_compile_definitions(neurosketch_trainer PUBLIC NEUROSKETCH_SEPARATE_COMPILATION)
+  target_compile_definitions(neurosketch_trainer PUBLIC NEUROSKETCH_SEPARATE_COMPILATION NEUROSKETCH_SEPARATE_READERS)
   # Without fused products, a row exactly on a shape's edge is judged as plain arithmetic would.
   target_compile_options(neurosketch_trainer PRIVATE -ffp-contract=off -fno-math-errno)
   set_target_properties(neurosketch_trainer PROPERTIES POSITION_INDEPENDENT_CODE ON)

@@ -1,5 +1,6 @@
 // Narrow weights and pruning.
 #include <bit>
+#include <neurosketch/train/networks/stored_network.hpp>
 
 #include "workbench.hpp"
 

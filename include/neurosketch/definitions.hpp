@@ -5,9 +5,7 @@
 // own.
 
 #include "neurosketch/exact/exact.ipp"
-#include "neurosketch/front/user_queries.ipp"
-#include "neurosketch/table/arrow.ipp"
-#include "neurosketch/table/csv.ipp"
+#include "neurosketch/model/run_time.ipp"
 #include "neurosketch/train/door.ipp"
 #include "neurosketch/train/encoders/choose.ipp"
 #include "neurosketch/train/encoders/filter/builder.ipp"
@@ -29,9 +27,11 @@
 #include "neurosketch/train/rows/local_rows.ipp"
 #include "neurosketch/train/workload/query_sets.ipp"
 
-// Header-only, these come with their own headers, so that neurosketch.hpp need not parse them.
-#ifdef NEUROSKETCH_SEPARATE_COMPILATION
-#include "neurosketch/model/run_time.ipp"
+// Otherwise these come with their own headers.
+#ifdef NEUROSKETCH_SEPARATE_READERS
+#include "neurosketch/front/user_queries.ipp"
 #include "neurosketch/sql/source.ipp"
 #include "neurosketch/sql/statement.ipp"
+#include "neurosketch/table/arrow.ipp"
+#include "neurosketch/table/csv.ipp"
 #endif

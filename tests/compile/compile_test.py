@@ -175,9 +175,25 @@ class Compiling(unittest.TestCase):
         )
         self.assertEqual(output, "|".join(names) + "|")
 
+    def test_a_program_that_does_not_train_needs_no_library_though_the_trainer_is_compiled_apart(self):
+        (self.folder / "t.csv").write_text("x\n1\n2\n")
+        source = """#include <neurosketch/sql.hpp>
+            #include <neurosketch/table/csv.hpp>
+            int main() {
+              const auto table = neurosketch::read_csv("t.csv", {.predicate = {"x"}});
+              return neurosketch::sql::Source(table).answer("SELECT sum(x) FROM t").rows[0].estimates[0].value != 3;
+            }"""
+        self.compile_and_run(source, "-DNEUROSKETCH_SEPARATE_COMPILATION")
+
     def test_the_manual_s_programs_and_commands_run(self):
         manual.write_tables(self.folder)
-        library = ["-DNEUROSKETCH_SEPARATE_COMPILATION", os.environ["COMPILED"], "-lOpenCL", "-pthread"]
+        library = [
+            "-DNEUROSKETCH_SEPARATE_COMPILATION",
+            "-DNEUROSKETCH_SEPARATE_READERS",
+            os.environ["COMPILED"],
+            "-lOpenCL",
+            "-pthread",
+        ]
         snippets = [each for each in manual.snippets() if each.kind in ("file", "cpp", "command")]
         self.assertGreaterEqual(sum(each.kind == "cpp" for each in snippets), 4)
         for snippet in snippets:

@@ -35,6 +35,6 @@ void read_statements_into(Workload& workload, const std::string& path, const std
 
 }  // namespace neurosketch::detail
 
-#ifndef NEUROSKETCH_SEPARATE_COMPILATION
+#ifndef NEUROSKETCH_SEPARATE_READERS
 #include "neurosketch/front/user_queries.ipp"
 #endif

@@ -191,8 +191,8 @@ inline std::unique_ptr<QueryFile> open_query_file(const ByteSource& source, cons
   return file;
 }
 
-NEUROSKETCH_DEFINE Queries read_query_file(const ByteSource& source, const Subject& subject,
-                                           const QueryFileOptions& options) {
+NEUROSKETCH_DEFINE_READER Queries read_query_file(const ByteSource& source, const Subject& subject,
+                                                  const QueryFileOptions& options) {
   const std::unique_ptr<QueryFile> opened = open_query_file(source, subject, options);
   QueryFile& file = *opened;
   const std::size_t width = subject.function.parameters();
@@ -218,7 +218,7 @@ NEUROSKETCH_DEFINE Queries read_query_file(const ByteSource& source, const Subje
   return {width, std::move(values)};
 }
 
-NEUROSKETCH_DEFINE std::vector<ColumnInfo> describe_columns(const Data& data) {
+NEUROSKETCH_DEFINE_READER std::vector<ColumnInfo> describe_columns(const Data& data) {
   constexpr std::size_t rows_per_piece = 65536;
   std::vector<ColumnInfo> columns;
   const auto take_in = [&](const Table& piece) {
@@ -235,9 +235,9 @@ NEUROSKETCH_DEFINE std::vector<ColumnInfo> describe_columns(const Data& data) {
   return columns;
 }
 
-NEUROSKETCH_DEFINE void read_statements_into(Workload& workload, const std::string& path,
-                                             const std::vector<ColumnInfo>& columns,
-                                             const std::string& measure, bool filter) {
+NEUROSKETCH_DEFINE_READER void read_statements_into(Workload& workload, const std::string& path,
+                                                    const std::vector<ColumnInfo>& columns,
+                                                    const std::string& measure, bool filter) {
   workload.filters = neurosketch::sql::read_statements_workload(path, columns, measure);
   if (!filter) workload.queries = neurosketch::sql::boxes_of(std::exchange(workload.filters, {}));
 }

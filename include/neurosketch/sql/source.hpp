@@ -70,6 +70,6 @@ class Source {
 
 }  // namespace neurosketch::sql
 
-#ifndef NEUROSKETCH_SEPARATE_COMPILATION
+#ifndef NEUROSKETCH_SEPARATE_READERS
 #include "neurosketch/sql/source.ipp"
 #endif

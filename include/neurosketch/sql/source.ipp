@@ -25,7 +25,7 @@ struct BoundStatement {
 
 namespace neurosketch::sql {
 
-NEUROSKETCH_DEFINE Result Prepared::answer(std::span<const Parameter> parameters) const {
+NEUROSKETCH_DEFINE_READER Result Prepared::answer(std::span<const Parameter> parameters) const {
   const detail::sql::BoundStatement& bound = *bound_;
   return detail::sql::in_file(bound.statement.internals().file, [&] {
     return bound.binding.result(bound.ready && parameters.empty() ? bound.ready()
@@ -33,16 +33,16 @@ NEUROSKETCH_DEFINE Result Prepared::answer(std::span<const Parameter> parameters
   });
 }
 
-NEUROSKETCH_DEFINE Source::Source(const Table& table)
+NEUROSKETCH_DEFINE_READER Source::Source(const Table& table)
     : engine_(std::make_shared<detail::sql::TableEngine>(table)) {}
 
-NEUROSKETCH_DEFINE Source::Source(const FilterSketch& sketch)
+NEUROSKETCH_DEFINE_READER Source::Source(const FilterSketch& sketch)
     : engine_(std::make_shared<detail::sql::SketchEngine>(sketch)) {}
 
-NEUROSKETCH_DEFINE Source::Source(const DynamicSketch& sketch)
+NEUROSKETCH_DEFINE_READER Source::Source(const DynamicSketch& sketch)
     : engine_(std::make_shared<detail::sql::SketchEngine>(sketch)) {}
 
-NEUROSKETCH_DEFINE Prepared Source::prepare(const Statement& statement) const {
+NEUROSKETCH_DEFINE_READER Prepared Source::prepare(const Statement& statement) const {
   const detail::sql::Select& select = statement.internals();
   return detail::sql::in_file(select.file, [&] {
     detail::sql::BoundStatement bound = {statement, engine_, {select, *engine_}, {}};

@@ -51,6 +51,6 @@ Conditions bind_where(const Select& select, Scope& scope,
 
 }  // namespace neurosketch::detail::sql
 
-#ifndef NEUROSKETCH_SEPARATE_COMPILATION
+#ifndef NEUROSKETCH_SEPARATE_READERS
 #include "neurosketch/sql/statement.ipp"
 #endif

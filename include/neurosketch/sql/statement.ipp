@@ -17,7 +17,8 @@
 
 namespace neurosketch::sql {
 
-NEUROSKETCH_DEFINE std::vector<Statement> parse_statements(std::string_view text, const std::string& file) {
+NEUROSKETCH_DEFINE_READER std::vector<Statement> parse_statements(std::string_view text,
+                                                                  const std::string& file) {
   return detail::sql::in_file(file, [&] {
     std::vector<Statement> statements;
     detail::sql::Tokens tokens(text);
@@ -32,8 +33,8 @@ NEUROSKETCH_DEFINE std::vector<Statement> parse_statements(std::string_view text
   });
 }
 
-NEUROSKETCH_DEFINE std::vector<Statement> read_statements(const std::filesystem::path& path,
-                                                          Encoding encoding) {
+NEUROSKETCH_DEFINE_READER std::vector<Statement> read_statements(const std::filesystem::path& path,
+                                                                 Encoding encoding) {
   detail::TextSource source(detail::open_bytes(path), encoding);
   std::string text;
   while (!source.ended()) {
@@ -48,7 +49,7 @@ NEUROSKETCH_DEFINE std::vector<Statement> read_statements(const std::filesystem:
   return statements;
 }
 
-NEUROSKETCH_DEFINE Statement::Statement(std::string_view text) {
+NEUROSKETCH_DEFINE_READER Statement::Statement(std::string_view text) {
   const std::vector<Statement> all = parse_statements(text);
   if (all.size() != 1) throw Error("expected one statement, found " + std::to_string(all.size()));
   select_ = all.front().select_;
@@ -58,8 +59,8 @@ NEUROSKETCH_DEFINE Statement::Statement(std::string_view text) {
 
 namespace neurosketch::detail::sql {
 
-NEUROSKETCH_DEFINE Conditions bind_where(const Select& select, Scope& scope,
-                                         std::span<const neurosketch::sql::Parameter> parameters) {
+NEUROSKETCH_DEFINE_READER Conditions bind_where(const Select& select, Scope& scope,
+                                                std::span<const neurosketch::sql::Parameter> parameters) {
   if (parameters.size() != select.parameters) {
     refuse(select.place, "expected values for " + std::to_string(select.parameters) +
                              " parameters (? or $1), found " + std::to_string(parameters.size()));

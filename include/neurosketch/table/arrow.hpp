@@ -36,6 +36,6 @@ void scan_arrow(ArrowArrayStream* stream, const ArrowOptions& options, std::size
 
 }  // namespace neurosketch
 
-#ifndef NEUROSKETCH_SEPARATE_COMPILATION
+#ifndef NEUROSKETCH_SEPARATE_READERS
 #include "neurosketch/table/arrow.ipp"
 #endif

@@ -8,7 +8,7 @@
 
 namespace neurosketch {
 
-NEUROSKETCH_DEFINE Table read_arrow(ArrowArrayStream* stream, const ArrowOptions& options) {
+NEUROSKETCH_DEFINE_READER Table read_arrow(ArrowArrayStream* stream, const ArrowOptions& options) {
   const detail::ArrowOwner<ArrowArrayStream> owner(stream);
   detail::TableMaker maker(options);
   detail::ArrowReader reader(stream, maker, options.missing, options.typed);
@@ -18,8 +18,8 @@ NEUROSKETCH_DEFINE Table read_arrow(ArrowArrayStream* stream, const ArrowOptions
   return table;
 }
 
-NEUROSKETCH_DEFINE void scan_arrow(ArrowArrayStream* stream, const ArrowOptions& options,
-                                   std::size_t rows_per_piece, const TableSink& sink) {
+NEUROSKETCH_DEFINE_READER void scan_arrow(ArrowArrayStream* stream, const ArrowOptions& options,
+                                          std::size_t rows_per_piece, const TableSink& sink) {
   const detail::ArrowOwner<ArrowArrayStream> owner(stream);
   detail::TableMaker maker(options);
   detail::ArrowReader reader(stream, maker, options.missing, options.typed);

@@ -102,6 +102,6 @@ CsvColumns read_csv_columns(const std::filesystem::path& path, const std::vector
 
 }  // namespace neurosketch
 
-#ifndef NEUROSKETCH_SEPARATE_COMPILATION
+#ifndef NEUROSKETCH_SEPARATE_READERS
 #include "neurosketch/table/csv.ipp"
 #endif

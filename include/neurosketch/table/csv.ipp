@@ -29,8 +29,8 @@ inline void take_text_suffixes(CsvOptions& options, const std::vector<std::strin
   }
 }
 
-NEUROSKETCH_DEFINE CsvTable::CsvTable(std::filesystem::path path, CsvOptions options, OpenBytes opener,
-                                      TextSuffix suffix)
+NEUROSKETCH_DEFINE_READER CsvTable::CsvTable(std::filesystem::path path, CsvOptions options, OpenBytes opener,
+                                             TextSuffix suffix)
     : path_(std::move(path)), options_(std::move(options)), opener_(opener), wanted_(options_.predicate) {
   for (const std::string& name : options_.predicate) {  // the header may hold either spelling
     if (suffix == TextSuffix::understood && name != without_text_suffix(name))
@@ -41,45 +41,45 @@ NEUROSKETCH_DEFINE CsvTable::CsvTable(std::filesystem::path path, CsvOptions opt
   if (suffix == TextSuffix::understood) take_text_suffixes(options_, header());
 }
 
-NEUROSKETCH_DEFINE CsvTable::~CsvTable() = default;
+NEUROSKETCH_DEFINE_READER CsvTable::~CsvTable() = default;
 
-NEUROSKETCH_DEFINE const std::vector<std::string>& CsvTable::header() const noexcept {
+NEUROSKETCH_DEFINE_READER const std::vector<std::string>& CsvTable::header() const noexcept {
   return reader_->header();
 }
 
-NEUROSKETCH_DEFINE ColumnType CsvTable::type(std::size_t column) {
+NEUROSKETCH_DEFINE_READER ColumnType CsvTable::type(std::size_t column) {
   start();
   types_shown_ = true;
   return reader_->columns().at(column).type;
 }
 
-NEUROSKETCH_DEFINE Table CsvTable::read() {
+NEUROSKETCH_DEFINE_READER Table CsvTable::read() {
   read_rows([](bool /*last*/) {});
   Table table = maker_->make(reader_->columns());
   maker_->require_rows(reader_->source());
   return table;
 }
 
-NEUROSKETCH_DEFINE void CsvTable::scan(std::size_t rows_per_piece, const TableSink& sink) {
+NEUROSKETCH_DEFINE_READER void CsvTable::scan(std::size_t rows_per_piece, const TableSink& sink) {
   read_rows([&](bool last) { maker_->send(reader_->columns(), rows_per_piece, last, sink); });
   maker_->require_rows(reader_->source());
 }
 
-NEUROSKETCH_DEFINE void CsvTable::open() {
+NEUROSKETCH_DEFINE_READER void CsvTable::open() {
   reader_ =
       std::make_unique<CsvReader>(opener_(path_), wanted_, options_.format, CsvRole::table, options_.names);
   reader_->declare_missing(MissingValues(options_.missing, options_.format.dates));
   if (maker_) reader_->use(*maker_, measures_);
 }
 
-NEUROSKETCH_DEFINE void CsvTable::start() {
+NEUROSKETCH_DEFINE_READER void CsvTable::start() {
   if (maker_) return;
   maker_ = std::make_unique<TableMaker>(options_);
   reader_->use(*maker_, measures_);
   if (options_.typed) reader_->set_types(reader_->survey_ahead(), *maker_);
 }
 
-NEUROSKETCH_DEFINE void CsvTable::read_rows(const std::function<void(bool last)>& after_rows) {
+NEUROSKETCH_DEFINE_READER void CsvTable::read_rows(const std::function<void(bool last)>& after_rows) {
   start();
   const auto read_all = [&] {
     while (reader_->read_some()) after_rows(false);
@@ -101,9 +101,9 @@ NEUROSKETCH_DEFINE void CsvTable::read_rows(const std::function<void(bool last)>
 
 }  // namespace detail
 
-NEUROSKETCH_DEFINE CsvColumns read_csv_columns(const std::filesystem::path& path,
-                                               const std::vector<std::string>& names, const CsvFormat& format,
-                                               std::size_t most_rows) {
+NEUROSKETCH_DEFINE_READER CsvColumns read_csv_columns(const std::filesystem::path& path,
+                                                      const std::vector<std::string>& names,
+                                                      const CsvFormat& format, std::size_t most_rows) {
   detail::CsvReader reader(detail::open_bytes(path), names, format, detail::CsvRole::queries, {}, most_rows);
   for (const std::string& name : names) reader.use(name);
   while (reader.read_some()) continue;
