@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <neurosketch/front/subject.hpp>
 #include <neurosketch/sql.hpp>
+#include <neurosketch/table/bounds.hpp>
 #include <string>
 #include <variant>
 #include <vector>

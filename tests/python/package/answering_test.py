@@ -9,6 +9,7 @@ import subprocess
 import sys
 import threading
 import unittest
+from pathlib import Path
 
 import duckdb
 import neurosketch
@@ -228,6 +229,9 @@ class Answering(InFolder):
 
     @unittest.skipUnless(
         platform.machine() == "x86_64" and shutil.which("qemu-x86_64"), "it needs an x86 emulator"
+    )
+    @unittest.skipIf(
+        ROOT in Path(neurosketch.__file__).parents, "the checkout's own build is tuned to this machine"
     )
     def test_a_processor_without_avx_gives_the_same_answers(self):
         box_sketch().save(self.folder / "s.nsk")

@@ -155,12 +155,15 @@ class Building(InFolder):
         self.assertIn("\rlabel     [", shown.getvalue())
 
     def test_ctrl_c_stops_training_and_reading(self):
-        """Either would take many minutes. The timer's thread also shows that the build lets go of the GIL."""
+        """Either would take minutes. The timer's thread also shows that the build lets go of the GIL."""
         signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it
         box_sketch()  # a driver may set signal handlers of its own when it first compiles
         endless = duckdb.sql("SELECT range::double x, 1.0 y FROM range(1000000000000)")
         for table, options in (
-            (sales(), {"effort": 1000, "query_count": 100_000}),
+            (
+                sales(),
+                {"effort": 1000, "query_count": 3_000_000},
+            ),  # training ends after 400 passes over these
             (endless, {"memory": 1 << 26}),
         ):
             threading.Timer(2, os.kill, (os.getpid(), signal.SIGINT)).start()

@@ -1,4 +1,4 @@
-"""What the package's tests share. They run on an installed package, outside the checkout."""
+"""What the package's tests share. They run on the checkout's build of the package, and on an installed one."""
 
 import functools
 import os
