@@ -46,8 +46,8 @@ class SortedSpill {
     require(std::fflush(file_.get()) == 0);
     const std::size_t width = names_.size();
     const std::size_t buffered = std::max<std::size_t>(16, rows_per_piece / runs_.size());
-    using Head = std::pair<double, std::size_t>;
-    std::priority_queue<Head, std::vector<Head>, std::greater<>> heads;
+    using Front = std::pair<double, std::size_t>;
+    std::priority_queue<Front, std::vector<Front>, std::greater<>> heads;
     const auto offer = [&](std::size_t r) {
       Run& run = runs_[r];
       if (run.used == run.buffer.size()) refill(run, buffered);

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "neurosketch/encoders/filter/encoder.hpp"
+#include "neurosketch/train/encoders/filter/plan.hpp"
 #include "neurosketch/train/encoders/mixture/tuning_queries.hpp"
 
 namespace neurosketch::detail {
