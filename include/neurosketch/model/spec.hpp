@@ -9,6 +9,17 @@
 #include "neurosketch/model/shape.hpp"
 #include "neurosketch/network/forward.hpp"
 
+// Inlining every encoder into a run-time shape's calls saves 5% of their instructions. With its sanitizers
+// on, clang would take many minutes to compile the result.
+#ifdef __has_feature
+#if __has_feature(address_sanitizer) || __has_feature(undefined_behavior_sanitizer)
+#define NEUROSKETCH_INLINE_UNLESS_SANITIZED [[gnu::noinline]]
+#endif
+#endif
+#ifndef NEUROSKETCH_INLINE_UNLESS_SANITIZED
+#define NEUROSKETCH_INLINE_UNLESS_SANITIZED NEUROSKETCH_INLINE
+#endif
+
 namespace neurosketch::detail {
 
 template <Predicate P, Aggregate A, SketchShape S, class List = Encoders>
@@ -53,8 +64,8 @@ struct DynamicSpec {
   static constexpr bool may_use = true;
 
   template <class Isa>
-  NEUROSKETCH_INLINE Prior encode(const Byte* model, const EncoderQuery& query,
-                                  float* features) const noexcept {
+  NEUROSKETCH_INLINE_UNLESS_SANITIZED Prior encode(const Byte* model, const EncoderQuery& query,
+                                                   float* features) const noexcept {
     return Encoders::encode<Isa>(*this, model, query, features);
   }
 
