@@ -1,3 +1,4 @@
+#include <neurosketch/train/model.hpp>
 #include <set>
 
 #include "filter/fixture.hpp"
