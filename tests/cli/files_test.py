@@ -120,7 +120,7 @@ class FaultyDevices(CommandCase):
         build = ["build", "t.csv", *FUNCTION, *QUICK, "-o", "s.nsk"]
         for flag, words, kernel in [
             ("-DLIMBS=1", ["exact", "t.csv", *FUNCTION, "--queries", "q.csv", "--engine", "device"], "scan"),
-            ("-DPITCH=8", build, "networks"),
+            ("-DPITCH=0", build, "networks"),  # keeps vectors of any width aligned, so it cannot crash
             ("-DMEASURE=0", [*build, "--predicate", "filter"], "mixture"),
         ]:
             with self.subTest(kernel):
