@@ -52,8 +52,9 @@ add_python_test(cli cli *_test.py)
 add_python_test(cli_public_data cli public_data.py)
 set_tests_properties(cli_public_data PROPERTIES SKIP_REGULAR_EXPRESSION "[(]skipped=[0-9]+[)]")
 add_python_test(compile compile *_test.py)
-# The longest start first.
-set_tests_properties(compile unit cli PROPERTIES COST 100)
+# The longest start first: `compile` takes one core for as long as all the rest take the other.
+set_tests_properties(compile PROPERTIES COST 200)
+set_tests_properties(unit cli PROPERTIES COST 100)
 add_python_test(released_command released/0.2.0 command_test.py)
 
 if(NEUROSKETCH_EXAMPLES)
