@@ -57,11 +57,21 @@ Query read_query(const double*& numbers) {
 }
 
 /// A user makes a query just before asking it, so it is in the cache. Thousands of them are not.
-const Probed::Query& query_at(std::size_t i) {
-  const auto* const later = reinterpret_cast<const char*>(&asked[std::min(i + 2, asked.size() - 1)]);
+template <class Query>
+const Query& query_at(const std::vector<Query>& queries, std::size_t i) {
+  const auto fetch = [](const void* start, std::size_t bytes) {
 #pragma GCC unroll 32
-  for (std::size_t at = 0; at < sizeof(Probed::Query); at += 64) __builtin_prefetch(later + at);
-  return asked[i];
+    for (std::size_t at = 0; at < bytes; at += 64) __builtin_prefetch(static_cast<const char*>(start) + at);
+    __builtin_prefetch(static_cast<const char*>(start) + bytes - 1);
+  };
+  const Query& later = queries[std::min(i + 2, queries.size() - 1)];
+  if constexpr (ns::Predicate<Query>) {
+    fetch(&later, sizeof(later));
+  } else {
+    // The rest of a test is room for more ranges or names.
+    std::apply([&](const auto&... tests) { (fetch(&tests, listed * sizeof(double)), ...); }, later.tests);
+  }
+  return queries[i];
 }
 
 // A user's call is not merged with the next one.
@@ -81,12 +91,12 @@ void open_sketch(const char* path, const double* numbers, std::size_t count) {
 }
 
 void ask(std::size_t first, std::size_t count, double* answers) {
-  for (std::size_t i = first; i < first + count; ++i) answers[i] = answer_of(query_at(i));
+  for (std::size_t i = first; i < first + count; ++i) answers[i] = answer_of(query_at(asked, i));
 }
 
 void ask_intervals(std::size_t first, std::size_t count, double* widths) {
   for (std::size_t i = first; i < first + count; ++i) {
-    const ns::Estimate estimate = estimate_of(query_at(i));
+    const ns::Estimate estimate = estimate_of(query_at(asked, i));
     widths[i] = estimate.high - estimate.low;
   }
 }

@@ -64,18 +64,11 @@ struct Dashboard {
   /// Each chart shows the rides within the brushes of the other charts. Bars come in order, so those that
   /// find no room are off its right end.
   void draw(const Counts& sketch, const Filter& brushes) noexcept {
-    draw<zone>(sketch, brushes, most_bars);
-    draw<hour>(sketch, brushes, most_bars);
-    draw<km>(sketch, brushes, 20);
-    draw<minutes>(sketch, brushes, 20);
-    draw<fare>(sketch, brushes, 20);
-  }
-
- private:
-  template <Column C>
-  void draw(const Counts& sketch, Filter others, std::size_t count) noexcept {
-    std::get<C>(others.tests) = ns::any;
-    charts[C] = sketch.group_by(others, bars[C], std::span(room[C]).first(count)).found;
+    std::array<ns::Chart, columns> linked{};
+    for (std::size_t c = 0; c < columns; ++c)
+      linked[c] = {bars[c], std::span(room[c]).first(c <= hour ? most_bars : 20)};
+    sketch.histograms(brushes, linked);
+    for (std::size_t c = 0; c < columns; ++c) charts[c] = linked[c].bars.found;
   }
 };
 

@@ -30,6 +30,9 @@ add_executable(serving_check format/serving_check.cpp)
 target_link_libraries(serving_check PRIVATE neurosketch::sketch)
 add_test(NAME serving COMMAND serving_check "${frozen}")
 
+add_executable(freeze EXCLUDE_FROM_ALL format/freeze.cpp)
+set_up_test_program(freeze)
+
 # Programs written against each release. They must go on building and passing as they are.
 file(GLOB_RECURSE released_sources CONFIGURE_DEPENDS released/*.cpp)
 add_executable(released_program main.cpp ${released_sources})

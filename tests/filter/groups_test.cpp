@@ -82,18 +82,72 @@ TEST_SUITE("filter") {
         if (!own.missing && key.column == city) own.keys = {group.keys[0]};
         if (!own.missing && key.column == size) own.ranges = {{3 * group.keys[0], 3 * group.keys[0] + 2}};
         const double expected = sketch.estimate(alone, statistic("sum")).value;
-        // A whole bin's shares are exact, which leaves the rounding of the components' weights to 14 bits.
-        double rounding = expected / 1000;
-        if (!own.ranges.empty()) {
-          // A bucket's ends are cut to 508ths of each component that they cross. A city has six sizes, so
-          // such a component lies in this bucket and the next ones.
-          alone[size].ranges = {{3 * group.keys[0] - 3, 3 * group.keys[0] + 5}};
-          rounding = sketch.estimate(alone, statistic("sum")).value / 508;
-        }
+        // A whole bin's shares are exact, which leaves the rounding of the components' weights.
+        const double rounding = expected / 1000;
         CAPTURE(group.keys[0]);
         CHECK(std::abs(group.estimate.value - expected) < rounding);
       }
     }
+  }
+
+  TEST_CASE("each linked chart has the groups of its key under the other columns' tests") {
+    const ns::Table few = trips(200);
+    const auto whole = ns::build(few, ns::FilterFunction::named("count,sum,avg,std,median"), quick(80'000));
+    support::Random random(9);
+    std::vector<std::vector<ns::Group>> rooms(6, std::vector<ns::Group>(200));
+    std::vector<ns::Group> room(200);
+    for (std::size_t i = 0; i < 100; ++i) {
+      const ns::FilterSketch& sketch = i % 4 == 0 ? *whole.sketch : *shared_sketch().sketch;
+      const ns::Conditions filter = draw_filter(shared_table(), i % 5, random);
+      const ns::Statistic wanted =
+          statistic(std::array{"count(*)", "count", "sum", "avg", "std", "median"}.at(random.below(6)));
+      std::vector<ns::Chart> charts;
+      charts.reserve(rooms.size());
+      for (std::vector<ns::Group>& own : rooms) charts.push_back({draw_keys(random).front(), own});
+      sketch.histograms(filter, wanted, charts);
+      for (const ns::Chart& chart : charts) {
+        ns::Conditions others = filter;
+        others[chart.key.column] = {};
+        const ns::Groups groups = sketch.group_by(others, {&chart.key, 1}, wanted, room);
+        const auto numbers = [](const ns::Group& group) {
+          return std::tuple(keys_of(group.keys[0], group.keys[1]),
+                            keys_of(group.estimate.low, group.estimate.high),
+                            keys_of(group.estimate.value, 0), group.estimate.status);
+        };
+        REQUIRE(chart.bars.complete);
+        REQUIRE(std::ranges::equal(chart.bars.found, groups.found, {}, numbers, numbers));
+      }
+    }
+  }
+
+  TEST_CASE("with no other test, groups that are looked up are those of brute force") {
+    const ns::Conditions all(columns);
+    std::vector<ns::Group> room(800);
+    for (const ns::GroupKey key : {ns::GroupKey{city}, {size}, {size, 1}, {size, 4, -7}, {size, 1000, 3}}) {
+      const auto truth = grouped_rows(shared_table(), all, {key});
+      const ns::Groups groups = shared_sketch().sketch->group_by(all, {&key, 1}, statistic("avg"), room);
+      REQUIRE(groups.found.size() == truth.size());
+      const ns::Group* group = groups.found.data();
+      for (const auto& each : truth) {
+        REQUIRE(keys_of(group->keys[0], group->keys[1]) == each.first);
+        REQUIRE(support::close(group++->estimate.value, aggregate(shared_table(), each.second, "avg")));
+      }
+    }
+  }
+
+  TEST_CASE("a chart with too little room or a wrong key is told so, and spoils no other") {
+    const ns::FilterSketch& sketch = *shared_sketch().sketch;
+    std::array<std::array<ns::Group, 3>, 3> rooms{};
+    std::array<ns::Chart, 3> charts = {{{{city}, rooms[0]}, {{weight}, rooms[1]}, {{paid}, rooms[2]}}};
+    ns::Conditions filter(columns);
+    filter[size] = {.ranges = {{2, 9}}, .inverted = false, .missing = false};
+    sketch.histograms(filter, {}, charts);
+    CHECK((!charts[0].bars.complete && charts[0].bars.found.size() == 3));
+    CHECK((!charts[1].bars.complete && charts[1].bars.found.empty()));
+    CHECK((charts[2].bars.complete && charts[2].bars.found.size() == 2));
+    filter[size].ranges[0].low = support::nan;
+    sketch.histograms(filter, {}, charts);
+    CHECK((!charts[2].bars.complete && charts[2].bars.found.empty()));
   }
 
   TEST_CASE("too little room, and keys whose groups cannot be listed, are told") {

@@ -27,6 +27,8 @@ int main(int count, char** words) {
   serving::check_shapes_of_version_2(folder + "/v2-");
   serving::check_filters(folder + "/v2-");
   serving::check_typed_filters(folder + "/v2-");
+  serving::check_shapes_of_version_3(folder + "/v3-");
+  serving::check_filters_of_version_3(folder + "/v3-");
   std::printf("%d passed, %d failed\n", serving::passed, serving::failed);
   return serving::failed == 0 ? 0 : 1;
 }

@@ -48,6 +48,7 @@ void ask(const ns::FilterSketch& sketch) {
       } else {
         const bool named = round % 3 != 0 && !sketch.categories(c).empty();
         filter[c].keys = {named ? sketch.categories(c).begin()->first : 5};
+        if (named && round % 2 == 0) filter[c].keys.push_back(sketch.categories(c).rbegin()->first);
       }
     }
     const std::array<ns::GroupKey, 2> keys = {
@@ -57,6 +58,8 @@ void ask(const ns::FilterSketch& sketch) {
       for (const ns::Group& group :
            sketch.group_by(filter, std::span(keys).first(round % 4 == 0 ? 2 : 1), statistic, groups).found)
         use(group.estimate.high);
+      std::array<ns::Chart, 2> charts = {{{{round % columns, 3, -1}, groups}, {keys[1], groups}}};
+      sketch.histograms(filter, statistic, charts);
     }
   }
   static_cast<void>(sketch.type_name());

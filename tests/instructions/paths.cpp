@@ -1,6 +1,5 @@
 // Runs the main serving paths on frozen sketches, for .ci/instructions to count under callgrind. Each path's
-// loop is one dump, named after the path and its number of queries. It uses public names only, so that any
-// release can be counted.
+// loop is one dump, named after the path and its number of queries. It uses public names only.
 //
 //   paths FOLDER
 #include <valgrind/callgrind.h>
@@ -154,20 +153,32 @@ void count_filter(const std::string& file) {
     return sketch->group_by<ns::Avg>(filter.typed, {.column = 1}, room);
   });
 
+  std::array<std::array<ns::Group, 24>, 3> bars{};
+  std::array<ns::Chart, 3> charts = {
+      {{{.column = 1}, bars[0]}, {{.column = 5}, bars[1]}, {{.column = 6, .width = 2}, bars[2]}}};
+  count_each("filter-histograms", filters, [&](const BothForms& filter) {
+    sketch->histograms<ns::Count>(filter.typed, charts);
+    return charts[0].bars;
+  });
+
   const auto dynamic = ns::load<ns::FilterSketch>(file);
   count_each("dynamic-filter-estimate", filters,
              [&](const BothForms& filter) { return dynamic.estimate(filter.conditions); });
 }
 
 void count_paths(const std::string& folder) {
-  count_default_box(folder + "/v2-default-avg.nsk");
+  count_default_box(folder + "/v3-default-avg.nsk");
   count_answers<ns::Sketch<ns::Box<4>, ns::Median>>("median-answer", folder + "/v2-default-median.nsk",
                                                     draw_box<4>);
   count_answers<ns::Sketch<ns::GeoCircle, ns::Count>>("geo-circle-answer", folder + "/v2-default-geo.nsk",
                                                       draw_circle);
   count_answers<ns::Sketch<ns::Box<3>, ns::Avg, ns::PaperShape>>("paper-answer", folder + "/v2-paper.nsk",
                                                                  draw_box<3>);
-  count_filter(folder + "/v2-filter-default.nsk");
+  count_filter(folder + "/v3-filter-default.nsk");
+  const auto released =
+      ns::load<ns::Sketch<Sale, ns::Aggregates<ns::Count, ns::Avg>>>(folder + "/v2-filter-default.nsk");
+  count_each("version-2-filter-estimate", queries_from(draw_filter),
+             [&](const BothForms& filter) { return released->estimate(filter.typed); });
 }
 
 }  // namespace instructions

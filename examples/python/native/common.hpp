@@ -6,6 +6,9 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <cmath>
+#include <cstddef>
+#include <cstring>
 #include <exception>
 #include <neurosketch/error.hpp>
 #include <span>
@@ -30,12 +33,43 @@ inline py::list texts_of(const std::vector<std::string>& all) {
   return texts;
 }
 
-/// The doubles of a contiguous buffer, which stay in place while `buffer` lives.
-inline std::span<double> doubles_of(const py::buffer_info& buffer) {
-  if (buffer.format != "d" || PyBuffer_IsContiguous(buffer.view(), 'C') == 0)
-    throw py::type_error("expected contiguous float64 values");
-  return {static_cast<double*>(buffer.ptr), static_cast<std::size_t>(buffer.size)};
-}
+/// The float64 values of a buffer, which stay in place while this lives. pybind11's own view allocates.
+class Doubles {
+ public:
+  Doubles(const py::handle& source, bool writable) {
+    if (PyObject_GetBuffer(source.ptr(), &view_, writable ? PyBUF_RECORDS : PyBUF_RECORDS_RO) != 0)
+      throw py::error_already_set();
+    if (view_.format != nullptr &&
+        (view_.format == std::string_view("d") || view_.format == std::string_view("=d")))
+      return;
+    PyBuffer_Release(&view_);
+    throw py::type_error("expected float64 values");
+  }
+  Doubles(const Doubles&) = delete;
+  ~Doubles() { PyBuffer_Release(&view_); }
+
+  [[nodiscard]] std::size_t size() const { return static_cast<std::size_t>(view_.len) / sizeof(double); }
+  [[nodiscard]] bool is_vector_of(std::size_t least) const { return view_.ndim == 1 && size() >= least; }
+
+  [[nodiscard]] double* contiguous() const {
+    if (PyBuffer_IsContiguous(&view_, 'C') == 0) throw py::type_error("expected contiguous float64 values");
+    return static_cast<double*>(view_.buf);
+  }
+
+  /// Of a vector: writes some values `step` apart, with `for_nan` in place of each NaN.
+  void copy(std::size_t first, std::size_t count, double for_nan, double* to, std::size_t step) const {
+    const std::ptrdiff_t stride = view_.strides[0];
+    const char* from = static_cast<const char*>(view_.buf) + static_cast<std::ptrdiff_t>(first) * stride;
+    for (std::size_t i = 0; i < count; ++i, from += stride) {
+      double value = 0;
+      std::memcpy(&value, from, sizeof(value));
+      to[i * step] = std::isnan(value) ? for_nan : value;
+    }
+  }
+
+ private:
+  Py_buffer view_{};
+};
 
 /// Other threads run meanwhile, so `work` must touch nothing of Python's.
 template <class Work>

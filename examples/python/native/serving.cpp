@@ -6,11 +6,13 @@
 #include <neurosketch/front/subject.hpp>
 #include <neurosketch/sql.hpp>
 #include <neurosketch/table/bounds.hpp>
+#include <optional>
 #include <string>
 #include <variant>
 #include <vector>
 
 #include "answerers.hpp"
+#include "arrow_result.hpp"
 #include "common.hpp"
 
 namespace python {
@@ -61,94 +63,117 @@ class Loaded {
     return std::visit([](const auto& sketch) { return ns::detail::file_bytes(sketch); }, sketch_);
   }
 
-  /// Fills a vector with answers, or each row of a matrix with the value, the interval's ends and the status.
-  void answer(const py::buffer& queries, const std::string& aggregate, const py::buffer& results) const {
-    const py::buffer_info from = queries.request();
-    const py::buffer_info to = results.request(true);
-    const std::span<const double> numbers = doubles_of(from);
-    const std::span<double> out = doubles_of(to);
-    const py::gil_scoped_release released;
-    const Model& model =
-        std::visit([](const auto& each) -> const Model& { return each.internals(); }, sketch_);
-    const std::size_t width = subject_.function.parameters();
-    const std::size_t cells = to.ndim == 1 ? 1 : 4;
-    const std::size_t count = std::min(out.size() / cells, numbers.size() / width);
-    if (!subject_.filter && cells == 1) return answerers_.answer(model, numbers.data(), count, out.data());
-    const StatisticEntry* entry = nullptr;
-    if (subject_.filter) {
-      const ns::Statistic statistic = ns::FilterFunction::named(aggregate).statistics.front();
-      entry = ns::detail::FilterEncoder<NEUROSKETCH_ISA>(model.data()).find(statistic);
-    }
-    ns::Conditions filter;
-    std::vector<ConditionView> views(columns_.size());
-    for (std::size_t i = 0; i < count; ++i) {
-      const std::span<const double> query = numbers.subspan(i * width, width);
-      ns::Estimate found{NAN, NAN, NAN, ns::Status::invalid};
-      if (!subject_.filter) {
-        found = answerers_.estimate(model, query.data());
-      } else if (entry != nullptr && subject_.set_conditions(filter, query)) {
-        std::ranges::transform(filter, views.begin(), [](const ns::Condition& each) { return each.view(); });
-        if (cells == 1) {
-          found.value = answerers_.answer_filter(model, *entry, views.data());
-        } else {
-          found = answerers_.estimate_filter(model, *entry, views.data());
-        }
+  /// Fills `results` with an answer for each row of numbers or, `with_intervals`, with four numbers: the
+  /// value, the interval's ends and the status. `aggregate` counts among those of the sketch.
+  void answer(const py::handle& queries, std::size_t aggregate, const py::handle& results,
+              bool with_intervals) const {
+    const Doubles from(queries, false);
+    const Doubles to(results, true);
+    const std::size_t count = std::min(to.size() / (with_intervals ? 4 : 1), from.size() / width_);
+    const auto released = release_for(count);
+    answer_rows(from.contiguous(), count, aggregate, to.contiguous(), with_intervals);
+  }
+
+  /// The same for columns, each a vector or one float for all. NaN stands for the query's `absent` number.
+  void answer_columns(const py::list& columns, std::size_t first, std::size_t aggregate,
+                      const py::handle& results, bool with_intervals) const {
+    constexpr std::size_t most_numbers =
+        2048;  // in the rows that are gathered at a time, which stay in the cache
+    const Doubles to(results, true);
+    const std::size_t cells = with_intervals ? 4 : 1;
+    const std::size_t count = to.size() / cells;
+    const std::size_t chunk = std::min(count, most_numbers / width_);
+    std::array<double, most_numbers> rows;
+    std::array<std::optional<Doubles>, 2 * ns::max_columns> vectors;
+    for (std::size_t c = 0; c < width_; ++c) {
+      const py::object column = columns[c];
+      if (PyFloat_Check(column.ptr())) {
+        for (std::size_t i = 0; i < chunk; ++i)
+          rows[i * width_ + c] = or_absent(PyFloat_AS_DOUBLE(column.ptr()), c);
+      } else if (!vectors.at(c).emplace(column, false).is_vector_of(first + count)) {
+        throw py::type_error("expected a vector with a number for each query");
       }
-      const std::array all = {found.value, found.low, found.high, static_cast<double>(found.status)};
-      std::copy_n(all.begin(), cells, &out[cells * i]);
+    }
+    double* const out = to.contiguous();
+    const auto released = release_for(count);
+    for (std::size_t start = 0; start < count; start += chunk) {
+      const std::size_t size = std::min(chunk, count - start);
+      for (std::size_t c = 0; c < width_; ++c) {
+        if (vectors[c]) vectors[c]->copy(first + start, size, or_absent(NAN, c), &rows[c], width_);
+      }
+      answer_rows(rows.data(), size, aggregate, out + cells * start, with_intervals);
     }
   }
 
   /// Turns bounds of one type into the column's own, as the command does, or refuses them.
-  void convert_bounds(std::size_t column, const std::string& type, const py::buffer& bounds) const {
+  void convert_bounds(std::size_t column, const std::string& type, const py::handle& bounds) const {
     using enum ns::ColumnType;
-    const py::buffer_info buffer = bounds.request(true);
+    const Doubles buffer(bounds, true);
     for (const ns::ColumnType given : {number, date, time_of_day, category, boolean}) {
       if (to_string(given) != type) continue;
-      for (double& bound : doubles_of(buffer))
+      for (double& bound : std::span(buffer.contiguous(), buffer.size()))
         bound = ns::detail::bound_for(columns_.at(column), bound, given);
     }
   }
 
-  /// The keys as (name, type, cells), and the aggregates as (name, [(value, low, high, status)]).
-  [[nodiscard]] py::tuple sql(const std::string& text,
-                              const std::vector<std::variant<double, std::string>>& values) const {
+  [[nodiscard]] ArrowResult sql(const std::string& text,
+                                const std::vector<std::variant<double, std::string>>& values) {
     std::vector<ns::sql::Parameter> parameters;
     for (const auto& value : values)
       std::visit([&](const auto& each) { parameters.emplace_back(each); }, value);
-    const auto answer_from = [&](const auto& sketch) {
-      return ns::sql::Source(sketch).prepare(text).answer(parameters);
-    };
-    const ns::sql::Result result = without_gil([&] { return std::visit(answer_from, sketch_); });
-    py::list keys;
-    for (std::size_t k = 0; k < result.key_types.size(); ++k) {
-      py::list cells;
-      for (const ns::sql::Row& row : result.rows) cells.append(cell_of(row.keys[k], result.key_types[k]));
-      keys.append(py::make_tuple(text_of(result.key_names[k]), to_string(result.key_types[k]), cells));
-    }
-    py::list aggregates;
-    for (std::size_t a = 0; a < result.aggregates.size(); ++a) {
-      py::list cells;
-      for (const ns::sql::Row& row : result.rows) {
-        const auto& [value, low, high, status] = row.estimates[a];
-        cells.append(py::make_tuple(value, low, high, to_string(status)));
-      }
-      aggregates.append(py::make_tuple(text_of(result.aggregates[a]), cells));
-    }
-    return py::make_tuple(keys, aggregates);
+    if (!source_) std::visit([&](const auto& sketch) { source_.emplace(sketch); }, sketch_);
+    return ArrowResult(without_gil([&] { return source_->prepare(text).answer(parameters); }));
   }
 
  private:
-  static py::object cell_of(const ns::sql::Key& key, ns::ColumnType type) {
-    if (key.kind == ns::sql::Key::Kind::null) return py::none();
-    if (key.kind == ns::sql::Key::Kind::other_categories) return text_of(ns::detail::other_categories_key);
-    if (type == ns::ColumnType::category) return text_of(key.text);
-    return py::float_(key.value);
+  /// Other threads run during all but a few queries, which take less time than handing over would.
+  static std::optional<py::gil_scoped_release> release_for(std::size_t queries) {
+    constexpr std::size_t few = 16;
+    if (queries <= few) return std::nullopt;
+    return std::optional<py::gil_scoped_release>(std::in_place);
+  }
+
+  /// A side of a box that is not given is open.
+  [[nodiscard]] double or_absent(double number, std::size_t index) const {
+    if (!std::isnan(number) || !takes_boxes_) return number;
+    return index < columns_.size() ? -HUGE_VAL : HUGE_VAL;
+  }
+
+  void answer_rows(const double* numbers, std::size_t count, std::size_t aggregate, double* out,
+                   bool with_intervals) const {
+    const auto* const filter = std::get_if<ns::FilterSketch>(&sketch_);
+    const Model& model =
+        filter != nullptr ? filter->internals() : std::get<ns::DynamicSketch>(sketch_).internals();
+    if (filter == nullptr && !with_intervals) return answerers_.answer(model, numbers, count, out);
+    const StatisticEntry* const entry = filter == nullptr
+                                            ? nullptr
+                                            : ns::detail::FilterEncoder<NEUROSKETCH_ISA>(model.data())
+                                                  .find(filter->statistics().at(aggregate));
+    ns::detail::BoxFilter box(subject_.types);
+    for (const double* query = numbers; query != numbers + count * width_; query += width_) {
+      ns::Estimate found{NAN, NAN, NAN, ns::Status::invalid};
+      if (filter == nullptr) {
+        found = answerers_.estimate(model, query);
+      } else if (box.set(query)) {
+        if (with_intervals) {
+          found = answerers_.estimate_filter(model, *entry, box.conditions());
+        } else {
+          found.value = answerers_.answer_filter(model, *entry, box.conditions());
+        }
+      }
+      *out++ = found.value;
+      if (with_intervals)
+        out =
+            std::ranges::copy(std::array{found.low, found.high, static_cast<double>(found.status)}, out).out;
+    }
   }
 
   ns::AnySketch sketch_;
   ns::detail::Subject subject_;
   std::vector<ns::ColumnInfo> columns_ = subject_.describe();
+  std::size_t width_ = subject_.function.parameters();
+  bool takes_boxes_ = subject_.takes_boxes();
+  std::optional<ns::sql::Source> source_;  // made by the first statement
   const Answerers& answerers_ = best_answerers();
 };
 
@@ -160,10 +185,13 @@ PYBIND11_MODULE(_serving, module) {
   translate_errors();
   module.attr("version") = NEUROSKETCH_VERSION;
 
+  py::class_<ArrowResult>(module, "Result", py::module_local())
+      .def("__arrow_c_array__", &ArrowResult::capsules, py::arg("requested_schema") = py::none());
   py::class_<Loaded>(module, "Loaded", py::module_local())
       .def("describe", &Loaded::describe)
       .def("to_bytes", &Loaded::to_bytes)
       .def("answer", &Loaded::answer)
+      .def("answer_columns", &Loaded::answer_columns)
       .def("convert_bounds", &Loaded::convert_bounds)
       .def("sql", &Loaded::sql);
   const auto released = py::call_guard<py::gil_scoped_release>();

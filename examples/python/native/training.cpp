@@ -54,8 +54,8 @@ ns::Queries queries_of(const ns::QueryFunction& function, const py::buffer& numb
     throw ns::Error("expected " + std::to_string(function.parameters()) + " numbers in each query, found " +
                     std::to_string(buffer.shape[1]));
   }
-  const std::span<const double> values = doubles_of(buffer);
-  return {function.parameters(), {values.begin(), values.end()}};
+  const Doubles values(numbers, false);
+  return {function.parameters(), {values.contiguous(), values.contiguous() + values.size()}};
 }
 
 ns::BuildOptions options_of(const py::object& job) {

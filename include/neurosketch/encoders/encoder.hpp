@@ -20,7 +20,7 @@ struct EncoderQuery {
   const double* bounds = nullptr;  // a half-open box around it, low ends then high ends; null if it has none
   std::uint32_t active = 0;        // a bit for each column in which that box leaves out some row
   Direction turn{};                // of a rotated rectangle
-  bool described = true;           // if not, no network will run, and only the value is needed
+  Detail detail = Detail::features;
 };
 
 /// An encoder gives a query's first estimate from tables of its own, in `layout.shape.encoder_bytes` bytes

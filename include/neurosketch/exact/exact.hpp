@@ -86,7 +86,8 @@ class Exact<Filter<Columns...>, A> {
   /// The exact aggregate `One` of the rows that pass.
   template <detail::AggregateOf<A> One = First>
   [[nodiscard]] double answer(const Filter<Columns...>& filter) const {
-    return detail::index_answer(*index_, detail::views_of(filter), detail::statistic_of<One>);
+    const detail::UnpackedFilter tests(detail::packed(filter), sizeof...(Columns));
+    return detail::index_answer(*index_, {tests.conditions(), sizeof...(Columns)}, detail::statistic_of<One>);
   }
 
   /// The same for each of many filters.

@@ -105,6 +105,17 @@ class FilterSketch {
     return detail::RunTimeFor<Isa>::group_by(model_, *entry, Views(filter).each, keys, groups);
   }
 
+  /// Draws linked charts, or counts facets. Each chart gets the groups of its key under the conditions of the
+  /// other columns. They share what they can, so ask for all at once.
+  template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  void histograms(std::span<const Condition> filter, Statistic statistic,
+                  std::span<Chart> charts) const noexcept {
+    const detail::StatisticEntry* const entry = detail::FilterEncoder<Isa>(model_.data()).find(statistic);
+    if (entry != nullptr && filter.size() == columns_.size())
+      return detail::RunTimeFor<Isa>::histograms(model_, *entry, Views(filter).each, charts);
+    for (Chart& chart : charts) chart.bars = {};
+  }
+
   /// False for buckets of a category, for over a million buckets, and for each value of a column whose values
   /// the sketch cannot list.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>

@@ -1,11 +1,12 @@
 #pragma once
 
-// What a GROUP BY returns.
+// What a GROUP BY and linked charts return.
 
 #include <array>
 #include <span>
 
 #include "neurosketch/model/estimate.hpp"
+#include "neurosketch/query/condition.hpp"
 
 namespace neurosketch {
 
@@ -22,6 +23,13 @@ struct Groups {
   std::span<Group> found;  ///< The part of the caller's room that was filled.
   /// False if the caller's span had no room for some, or the filter or a key was invalid.
   bool complete;
+};
+
+/// One of several linked charts, or one facet of a search.
+struct Chart {
+  GroupKey key;           ///< What its bars are.
+  std::span<Group> room;  ///< The caller's, for them.
+  Groups bars{};          ///< Set by `histograms`.
 };
 
 }  // namespace neurosketch

@@ -41,8 +41,7 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
   /// The estimated aggregate. NaN for an invalid filter, and for AVG, STD or a quantile over surely no rows.
   template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] double answer(const Query& filter) const noexcept {
-    const auto views = detail::views_of(filter);
-    return detail::filter_answer<Isa>(data(), statistic<One, Isa>(), {&views[0]});
+    return ask<double, One, Isa>(filter);
   }
 
   /// Answers as many filters as both spans hold.
@@ -51,9 +50,7 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
     const std::size_t count = detail::lesser(filters.size(), answers.size());
     for (std::size_t i = 0; i < count; ++i) {
       // Filters are large, so a batch of them is seldom in the cache.
-      const auto* const later = reinterpret_cast<const char*>(&filters[detail::lesser(i + 2, count - 1)]);
-#pragma GCC unroll 32
-      for (std::size_t at = 0; at < sizeof(Query); at += detail::line_bytes) __builtin_prefetch(later + at);
+      detail::prefetch(filters[detail::lesser(i + 2, count - 1)]);
       answers[i] = answer<One, Isa>(filters[i]);
     }
   }
@@ -61,26 +58,35 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
   /// The answer with its interval and status.
   template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Estimate estimate(const Query& filter) const noexcept {
-    const auto views = detail::views_of(filter);
-    return detail::filter_estimate<Isa>(data(), statistic<One, Isa>(), {&views[0]});
+    return ask<Estimate, One, Isa>(filter);
   }
 
   /// Writes the groups of the matching rows into `groups`. Uses about 50 KiB of stack.
   template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Groups group_by(const Query& filter, GroupKey key, std::span<Group> groups) const noexcept {
-    const auto views = detail::views_of(filter);
+    const detail::UnpackedFilter tests(detail::packed(filter), Query::columns);
     return detail::Grouper<Isa>(data(), statistic<One, Isa>())
-        .run(&views[0], &key, 1, groups.data(), groups.size());
+        .run(tests.conditions(), &key, 1, groups.data(), groups.size());
   }
 
   /// The same by two keys.
   template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Groups group_by(const Query& filter, GroupKey first, GroupKey second,
                                 std::span<Group> groups) const noexcept {
-    const auto views = detail::views_of(filter);
+    const detail::UnpackedFilter tests(detail::packed(filter), Query::columns);
     const GroupKey keys[2] = {first, second};
     return detail::Grouper<Isa>(data(), statistic<One, Isa>())
-        .run(&views[0], keys, 2, groups.data(), groups.size());
+        .run(tests.conditions(), keys, 2, groups.data(), groups.size());
+  }
+
+  /// Draws linked charts, or counts facets. Each chart gets the groups of its key under the tests of the
+  /// other columns, as from `group_by` with `any` for its own. They share what they can, so ask for all at
+  /// once.
+  template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
+  void histograms(const Query& filter, std::span<Chart> charts) const noexcept {
+    const detail::UnpackedFilter tests(detail::packed(filter), Query::columns);
+    detail::Grouper<Isa>(data(), statistic<One, Isa>())
+        .draw(tests.conditions(), charts.data(), charts.size());
   }
 
   /// The name of a predicate column; empty past the last one.
@@ -112,6 +118,12 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
   template <class One, class Isa>
   [[nodiscard]] NEUROSKETCH_INLINE const detail::StatisticEntry& statistic() const noexcept {
     return *detail::FilterEncoder<Isa>(data()).find(detail::statistic_of<One>);
+  }
+
+  template <class Result, class One, class Isa>
+  [[nodiscard]] NEUROSKETCH_INLINE Result ask(const Query& filter) const noexcept {
+    return detail::ask<Isa, Result, detail::plain_kind(detail::statistic_of<One>.kind)>(
+        data(), statistic<One, Isa>(), detail::packed(filter));
   }
 
   alignas(detail::line_bytes) Words words_;

@@ -33,6 +33,41 @@ inline AnyFunction choose_function(std::string_view predicate, std::size_t colum
   return QueryFunction(predicate, columns, aggregates, size);
 }
 
+/// The filter that a box stands for. A category is the lower bound of its column.
+class BoxFilter {
+ public:
+  explicit BoxFilter(std::span<const ColumnType> types) noexcept : types_(types) {}
+  BoxFilter(const BoxFilter&) = delete;
+
+  /// The box must outlive the conditions. False for a NaN.
+  bool set(const double* box) noexcept {
+    bool valid = true;
+    for (std::size_t c = 0; c < types_.size(); ++c) {
+      const Interval& range = ranges_[c] = {.low = box[c], .high = box[types_.size() + c], .high_open = true};
+      valid &= !std::isunordered(range.low, range.high);
+      // Which columns are open is hard to foresee, so these are not branches.
+      const std::size_t tested = opaque_bit(range.low != -infinity) | opaque_bit(range.high != infinity);
+      const std::size_t category = types_[c] == ColumnType::category ? 1 : 0;
+      views_[c] = {
+          &range,      box + c,    tested & ~category & opaque_bit(range.low < range.high), tested & category,
+          tested == 0, tested == 0};
+    }
+    return valid;
+  }
+
+  [[nodiscard]] const ConditionView* conditions() const noexcept { return views_; }
+
+ private:
+  std::span<const ColumnType> types_;
+  // Unions leave them unset.
+  union {
+    Interval ranges_[max_columns];
+  };
+  union {
+    ConditionView views_[max_columns];
+  };
+};
+
 /// A query function with the columns that it uses.
 struct Subject {
   std::vector<std::string> columns;
@@ -72,22 +107,14 @@ struct Subject {
 
   /// Makes `conditions` the filter that a box stands for, in the memory that they have. False for a NaN.
   bool set_conditions(Conditions& conditions, std::span<const double> box) const {
+    BoxFilter tests(types);
+    const bool valid = tests.set(box.data());
     conditions.resize(types.size());
-    bool valid = true;
     for (std::size_t c = 0; c < types.size(); ++c) {
-      const double low = box[c];
-      const double high = box[types.size() + c];
-      valid &= !std::isunordered(low, high);
-      Condition& condition = conditions[c];
-      condition.keys.clear();
-      condition.ranges.clear();
-      condition.inverted = condition.missing = low == -infinity && high == infinity;
-      if (condition.inverted) continue;
-      if (types[c] == ColumnType::category) {
-        condition.keys.push_back(low);
-      } else if (low < high) {
-        condition.ranges.push_back({.low = low, .high = high, .high_open = true});
-      }
+      const ConditionView& test = tests.conditions()[c];
+      conditions[c].ranges.assign(test.ranges, test.ranges + test.range_count);
+      conditions[c].keys.assign(test.keys, test.keys + test.key_count);
+      conditions[c].inverted = conditions[c].missing = test.inverted;
     }
     return valid;
   }

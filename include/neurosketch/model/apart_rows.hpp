@@ -70,7 +70,7 @@ class ApartRows {
       : spec_(spec), model_(model), end_(model + spec.layout.encoder_at + spec.layout.shape.encoder_bytes) {}
 
   /// `bounds` is a box around the query, or null.
-  [[nodiscard]] Extremes matched(const double* query, const double* bounds) const noexcept {
+  [[nodiscard, gnu::noinline]] Extremes matched(const double* query, const double* bounds) const noexcept {
     const Signature& signature = spec_.layout.signature;
     const std::size_t columns = signature.columns;
     const std::size_t count = NEUROSKETCH_MEMBER(Header, apart_rows, model_);
@@ -94,9 +94,8 @@ class ApartRows {
     return found;
   }
 
-  [[gnu::noinline]] Prior correct(Prior prior, const double* query, const double* bounds) const noexcept {
-    return with_extremes(prior, spec_.layout.signature.aggregate, matched(query, bounds),
-                         peek<ApartFooter>(end_ - sizeof(ApartFooter)).reach);
+  [[nodiscard]] NEUROSKETCH_INLINE double reach() const noexcept {
+    return peek<ApartFooter>(end_ - sizeof(ApartFooter)).reach;
   }
 
  private:

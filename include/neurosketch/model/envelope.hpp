@@ -53,26 +53,16 @@ NEUROSKETCH_INLINE std::uint32_t outside_envelope(Some some, const double* box, 
   return some.bits(outside(lo, 0) | outside(hi, 1) | outside(hi - lo, 2));
 }
 
-/// A bit for each of up to four columns that has a trait outside its envelope. Later bits mean nothing.
+/// The same for up to four columns from `first` on.
 NEUROSKETCH_INLINE std::uint32_t unlike_sides(const double* box, const BoxEnvelope& trained,
-                                              std::size_t count) noexcept {
+                                              std::size_t columns, std::size_t first) noexcept {
+  const std::size_t count = lesser(side_step, columns - first);
   std::uint32_t unlike = 0;
   for_some_doubles(
-      count, [&](auto some)
-                 __attribute__((always_inline)) { unlike |= outside_envelope(some, box, count, trained); });
-  return unlike;
-}
-
-/// The same for a box of any width, at a cost for each active column: not zero if one of them is outside.
-NEUROSKETCH_INLINE std::uint32_t unlike_active_sides(const double* box, const Byte* envelopes,
-                                                     std::size_t columns, std::uint32_t active) noexcept {
-  std::uint32_t unlike = 0;
-  for (; active != 0; active &= active - 1) {
-    const std::size_t c = static_cast<unsigned>(__builtin_ctz(active));
-    const auto& trained = view<BoxEnvelope>(envelopes + c / side_step * sizeof(BoxEnvelope));
-    unlike |= outside_envelope(SomeDoubles<1>{c}, box, columns, trained);
-  }
-  return unlike;
+      count, [&](auto some) __attribute__((always_inline)) {
+        unlike |= outside_envelope(some, box + first, columns, trained);
+      });
+  return unlike & ((1U << count) - 1);
 }
 
 }  // namespace neurosketch::detail

@@ -4,6 +4,7 @@
 
 #include <cstddef>
 #include <cstdint>
+#include <type_traits>
 
 #include "neurosketch/encoders/prior.hpp"
 #include "neurosketch/layout/model_header.hpp"
@@ -12,7 +13,7 @@
 
 namespace neurosketch::detail {
 
-/// What an error network says of a query.
+/// What an error network or the error tables say of a query.
 struct ErrorScale {
   float error;       // the likely error, in units of the prior's scale
   std::size_t band;  // of calibration: two powers of two in the rows matched
@@ -24,13 +25,14 @@ struct ErrorScale {
     const Ints whole = __builtin_convertvector(logs * Quad{0x1p23F, 2}, Ints) + Ints{127 << 23};
     return {with_bits(whole)[0], static_cast<std::uint32_t>(whole[1]) / 4, whole[1] == 0};
   }
-};
 
-/// The band of an estimate whose encoder knows about how many rows match.
-NEUROSKETCH_INLINE std::size_t band_of(float rows) noexcept {
-  const std::uint32_t power = (__builtin_bit_cast(std::uint32_t, greater(rows, 0.0F) + 1) >> 23U) - 127;
-  return lesser<std::size_t>(power / 2, row_bands - 1);
-}
+  /// Of an estimate whose encoder knows about how many rows match.
+  NEUROSKETCH_INLINE static ErrorScale of(const Prior& prior, float error, float least_rows) noexcept {
+    const auto bits = static_cast<std::uint32_t>(
+        bits_of(limited(broadcast(prior.rows + 1), 1, 1 << (2 * row_bands - 1)))[0]);
+    return {error, (bits - (127U << 23U)) >> 24U, prior.rows < least_rows};
+  }
+};
 
 /// Answers queries (the paper's answer_query): encode, correct by the leaf's network where that earns its
 /// time, and add an interval. The `Reader` knows where a model's bytes hold each part: it is a `ShapeReader`
@@ -43,32 +45,44 @@ class Evaluator {
  public:
   NEUROSKETCH_INLINE explicit Evaluator(const Reader& reader) noexcept : reader_(reader) {}
 
+  // Features take time. So unless they are always needed, a query is first encoded without them, and again if
+  // its estimate is to be corrected.
+
   NEUROSKETCH_INLINE double answer(Query query) const noexcept {
-    Features features;
-    // Features take time, so unless they are always written, an estimate to be corrected is encoded again.
-    for (bool described = reader_.always_describes();; described = true) {
-      const Prior prior = reader_.encode(query, features, described);
-      if (prior.outcome != Outcome::learned) return settled(prior).value;
-      if (!reader_.corrects(prior)) return possible(prior.value, features);
-      if (described) return possible(corrected(query, prior, reader_.slot(features), features), features);
+    if (!reader_.always_describes()) [[likely]] {
+      Features features;
+      Prior prior = reader_.template encode<Detail::value>(query, features);
+      if (prior.outcome != Outcome::learned || !reader_.corrects(prior)) [[likely]]
+        return uncorrected<double>(prior, features);
     }
+    return described_answer(reader_, query);
   }
 
   NEUROSKETCH_INLINE Estimate estimate(Query query) const noexcept {
-    Features features;
-    const Prior prior = reader_.encode(query, features, true);
-    if (prior.outcome != Outcome::learned) return settled(prior);
-
-    const std::size_t slot = reader_.slot(features);
-    // These two do not wait for the leaf, so the processor overlaps them with its network.
-    const bool unlike = reader_.may_be_outside(query, features);
-    const ErrorScale error = reader_.error_scale(prior, slot, features);
-    const double value = reader_.corrects(prior) ? corrected(query, prior, slot, features) : prior.value;
-    if (unlike && reader_.is_outside(query, features)) [[unlikely]] {
-      const Range all = reader_.answers();
-      return {possible(value, features), all.low, all.high, Status::outside_workload};
+    if (reader_.has_error_tables() && !reader_.always_describes()) [[likely]] {
+      Features features;
+      Prior prior = reader_.template encode<Detail::interval>(query, features);
+      if (prior.outcome != Outcome::learned) return settled(prior);
+      if (!reader_.corrects(prior)) [[likely]] {
+        if (reader_.may_be_outside(query, features) && reader_.is_outside(query, features)) [[unlikely]]
+          return outside(prior.value, features);
+        return uncorrected<Estimate>(prior, features);
+      }
     }
-    return with_interval(value, prior, error, features);
+    return described_estimate(reader_, query);
+  }
+
+  /// The answer of a prior that no network corrects, if the `Result` is a double. Otherwise its estimate,
+  /// from error tables.
+  template <class Result>
+  [[nodiscard]] NEUROSKETCH_INLINE Result uncorrected(const Prior& prior,
+                                                      const Features& features) const noexcept {
+    if constexpr (std::is_same_v<Result, double>) {
+      return prior.outcome == Outcome::learned ? possible(prior.value, features) : settled(prior).value;
+    } else {
+      if (prior.outcome != Outcome::learned) return settled(prior);
+      return with_interval(prior.value, prior, reader_.tabled_error(prior, features), features);
+    }
   }
 
   /// Of a prior that is not learned, and so needs no network.
@@ -78,7 +92,7 @@ class Evaluator {
       const double none = reader_.empty_answer();
       return {none, none, none, Status::probably_empty};
     }
-    const Range all = reader_.answers();
+    Range all = reader_.answers();
     const double middle = reader_.settled_middle(prior);
     return {limited(middle, all.low, all.high), limited(middle - prior.scale, all.low, all.high),
             limited(middle + prior.scale, all.low, all.high), Status::ok};
@@ -88,10 +102,10 @@ class Evaluator {
   [[nodiscard]] NEUROSKETCH_INLINE Estimate with_interval(double value, const Prior& prior,
                                                           const ErrorScale& error,
                                                           const Features& features) const noexcept {
-    const Range all = reader_.answers(features);
+    Range all = reader_.answers(features);
     value = limited(value, all.low, all.high);
     const float factor = reader_.factor(error.band);
-    const Range interval = reader_.interval(
+    Range interval = reader_.interval(
         value, factor < 0 ? infinity : prior.scale * (error.error * double{factor}), features);
     return {value, greater(interval.low, all.low), lesser(interval.high, all.high),
             error.few_rows ? Status::probably_empty : Status::ok};
@@ -99,11 +113,42 @@ class Evaluator {
 
   /// The nearest that a learned answer can be.
   [[nodiscard]] NEUROSKETCH_INLINE double possible(double value, const Features& features) const noexcept {
-    const Range all = reader_.answers(features);
+    Range all = reader_.answers(features);
     return limited(value, all.low, all.high);
   }
 
  private:
+  [[gnu::noinline]] static double described_answer(Reader reader, Query query) noexcept {
+    const Evaluator self(reader);
+    Features features;
+    Prior prior = reader.template encode<Detail::features>(query, features);
+    if (prior.outcome != Outcome::learned || !reader.corrects(prior))
+      return self.template uncorrected<double>(prior, features);
+    return self.possible(self.corrected(query, prior, reader.slot(features), features), features);
+  }
+
+  [[gnu::noinline]] static Estimate described_estimate(Reader reader, Query query) noexcept {
+    const Evaluator self(reader);
+    Features features;
+    Prior prior = reader.template encode<Detail::features>(query, features);
+    if (prior.outcome != Outcome::learned) return self.settled(prior);
+
+    const std::size_t slot = reader.slot(features);
+    // These two do not wait for the leaf, so the processor overlaps them with its network.
+    const bool unlike = reader.may_be_outside(query, features);
+    ErrorScale error = reader.has_error_tables() ? reader.tabled_error(prior, features)
+                                                 : reader.network_error(prior, slot, features);
+    const double value = reader.corrects(prior) ? self.corrected(query, prior, slot, features) : prior.value;
+    if (unlike && reader.is_outside(query, features)) [[unlikely]]
+      return self.outside(value, features);
+    return self.with_interval(value, prior, error, features);
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Estimate outside(double value, const Features& features) const noexcept {
+    Range all = reader_.answers();
+    return {possible(value, features), all.low, all.high, Status::outside_workload};
+  }
+
   NEUROSKETCH_INLINE double corrected(Query query, const Prior& prior, std::size_t slot,
                                       const Features& features) const noexcept {
     return prior.value + prior.scale * reader_.output(query, slot, features);

@@ -39,10 +39,13 @@ class QueryFeatures {
     const std::size_t columns = layout.signature.columns;
     const Byte* const envelopes = trained + sizeof(std::uint64_t);
     const std::uint32_t judged = active & ~excused;
-    const std::uint32_t unlike = columns <= side_step
-                                     ? unlike_sides(query, view<BoxEnvelope>(envelopes), columns) & judged
-                                     : unlike_active_sides(query, envelopes, columns, judged);
-    return (unlike | (~peek<std::uint64_t>(trained) >> __builtin_popcount(active) & 1U)) != 0;
+    std::uint32_t unlike = 0;
+#pragma GCC unroll 8
+    for (std::size_t c = 0; c < columns; c += side_step)
+      unlike |=
+          unlike_sides(query, view<BoxEnvelope>(envelopes + c / side_step * sizeof(BoxEnvelope)), columns, c)
+          << c;
+    return ((unlike & judged) | (~peek<std::uint64_t>(trained) >> __builtin_popcount(active) & 1U)) != 0;
   }
 
   /// A bit for each column of a box that leaves out some row.

@@ -25,6 +25,8 @@ struct RunTime {
                            const ConditionView* filter) noexcept;
   static Groups group_by(const Model& model, const StatisticEntry& statistic, const ConditionView* filter,
                          std::span<const GroupKey> keys, std::span<Group> groups) noexcept;
+  static void histograms(const Model& model, const StatisticEntry& statistic, const ConditionView* filter,
+                         std::span<Chart> charts) noexcept;
 };
 
 // These stand outside the class so that they are not inline, which `extern template` would not hold back.
@@ -51,13 +53,13 @@ Estimate RunTime<Isa>::estimate(const Model& model, const double* query) noexcep
 template <class Isa>
 double RunTime<Isa>::answer(const Model& model, const StatisticEntry& statistic,
                             const ConditionView* filter) noexcept {
-  return filter_answer<typename Isa::Own>(model.data(), statistic, filter);
+  return ask<typename Isa::Own, double>(model.data(), statistic, filter);
 }
 
 template <class Isa>
 Estimate RunTime<Isa>::estimate(const Model& model, const StatisticEntry& statistic,
                                 const ConditionView* filter) noexcept {
-  return filter_estimate<typename Isa::Own>(model.data(), statistic, filter);
+  return ask<typename Isa::Own, Estimate>(model.data(), statistic, filter);
 }
 
 template <class Isa>
@@ -66,6 +68,12 @@ Groups RunTime<Isa>::group_by(const Model& model, const StatisticEntry& statisti
                               std::span<Group> groups) noexcept {
   return Grouper<typename Isa::Own>(model.data(), statistic)
       .run(filter, keys.data(), keys.size(), groups.data(), groups.size());
+}
+
+template <class Isa>
+void RunTime<Isa>::histograms(const Model& model, const StatisticEntry& statistic,
+                              const ConditionView* filter, std::span<Chart> charts) noexcept {
+  Grouper<typename Isa::Own>(model.data(), statistic).draw(filter, charts.data(), charts.size());
 }
 
 #if defined(NEUROSKETCH_COMPILED_EXTENSIONS) && !defined(NEUROSKETCH_SCALAR)

@@ -32,14 +32,19 @@ class ShapeReader {
     return corrects_all() || NEUROSKETCH_MEMBER(Header, encoder, model_) == EncoderKind::grids;
   }
 
-  NEUROSKETCH_INLINE Prior encode(Query query, Features& features, bool described) const noexcept {
-    return encode(query, features.values, features.active, described);
+  [[nodiscard]] NEUROSKETCH_INLINE bool has_error_tables() const noexcept {
+    return MixtureEncoder::has_error_tables(spec_.layout, model_);
   }
 
-  /// Settles what needs no network. If the outcome is `learned` and it is to be `described`, it has written
+  template <Detail Wanted>
+  NEUROSKETCH_INLINE Prior encode(Query query, Features& features) const noexcept {
+    return encode(query, features.values, features.active, Wanted);
+  }
+
+  /// Settles what needs no network. If the outcome is `learned` and features are wanted, it has written
   /// `layout.features` features, for which it needs `layout.feature_room`.
   NEUROSKETCH_INLINE Prior encode(Query query, float* features, std::uint32_t& restricted,
-                                  bool described = true) const noexcept {
+                                  Detail detail = Detail::features) const noexcept {
     const Layout& layout = spec_.layout;
     const Signature& signature = layout.signature;
     // A box with a NaN looks empty below, so the usual case needs no separate test.
@@ -66,17 +71,19 @@ class ShapeReader {
         if (!__builtin_isnan(total)) return {total, __builtin_fabs(total) * 1e-14, Outcome::exact};
       }
     }
-    if (!layout.describes_columns && described) {
+    if (!layout.describes_columns && detail == Detail::features) {
       query_features().plain(query, turn, features);
       if (incomplete) missing_cells().mark(query, features);
     }
     restricted = active;
-    const Prior prior =
-        spec_.template encode<Isa>(model_, {query, bounds, active, turn, described}, features);
+    Prior prior = spec_.template encode<Isa>(model_, {query, bounds, active, turn, detail}, features);
     if (prior.outcome == Outcome::empty) return {.outcome = Outcome::empty};
     if (keeps_rows_apart(layout) && prior.outcome != Outcome::invalid &&
-        NEUROSKETCH_MEMBER(Header, apart_rows, model_) != 0) [[unlikely]]
-      return ApartRows<Isa, Spec>(spec_, model_).correct(prior, query, bounds);
+        NEUROSKETCH_MEMBER(Header, apart_rows, model_) != 0) [[unlikely]] {
+      return with_extremes(prior, signature.aggregate,
+                           ApartRows<Isa, Spec>(spec_, model_).matched(query, bounds),
+                           ApartRows<Isa, Spec>(spec_, model_).reach());
+    }
     return prior;
   }
 
@@ -126,9 +133,17 @@ class ShapeReader {
            query_features().outside(query, features.active, missing_cells().trained_null_tests(query));
   }
 
+  [[nodiscard]] NEUROSKETCH_INLINE ErrorScale tabled_error(const Prior& prior,
+                                                           const Features& /*features*/) const noexcept {
+    const Byte* const encoder = model_ + spec_.layout.encoder_at;
+    const std::size_t columns = spec_.layout.signature.columns;
+    const ErrorTables tables(encoder + error_tables_at(columns), columns, prior.columns, 0);
+    return ErrorScale::of(prior, tables.error(prior), peek<float>(encoder + least_rows_at(columns)));
+  }
+
   /// Each error network serves an equal run of the tree's slots.
-  [[nodiscard]] NEUROSKETCH_INLINE ErrorScale error_scale(const Prior& /*prior*/, std::size_t slot,
-                                                          const Features& features) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE ErrorScale network_error(const Prior& /*prior*/, std::size_t slot,
+                                                            const Features& features) const noexcept {
     const Layout& layout = spec_.layout;
     const float* const inputs = features.values;
     float result[2];

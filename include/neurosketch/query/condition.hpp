@@ -31,6 +31,8 @@ namespace detail {
 
 /// A `Condition` that owns nothing, which is how every engine takes one.
 struct ConditionView {
+  static constexpr std::size_t plain_keys = 8;
+
   const Interval* ranges = nullptr;
   const double* keys = nullptr;
   std::size_t range_count = 0;
@@ -41,6 +43,11 @@ struct ConditionView {
   [[nodiscard]] NEUROSKETCH_INLINE constexpr bool is_any() const noexcept {
     return (range_count | key_count | static_cast<std::size_t>(!inverted) |
             static_cast<std::size_t>(!missing)) == 0;
+  }
+
+  /// Whether it is one range, or the missing values, or a few names with or without those.
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr bool is_plain() const noexcept {
+    return !inverted && range_count + (missing ? 1 : 0) <= 1 && key_count <= plain_keys;
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE constexpr bool matches(double value) const noexcept {

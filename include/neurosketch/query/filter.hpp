@@ -11,15 +11,12 @@
 #include <string_view>
 #include <tuple>
 
-#include "neurosketch/query/condition.hpp"
+#include "neurosketch/query/packed_filter.hpp"
 #include "neurosketch/query/predicate.hpp"
 #include "neurosketch/simd/isa.hpp"
 
 namespace neurosketch {
 namespace detail {
-
-/// What a test says of a missing value, in SQL's three-valued logic. OR takes the greater.
-enum class Truth : std::int8_t { no = -1, unknown = 0, yes = 1 };
 
 /// The type of `any` and `is_null`, which suit every column.
 struct WholeColumn {
@@ -27,6 +24,9 @@ struct WholeColumn {
   bool missing;
 
   NEUROSKETCH_INLINE constexpr WholeColumn operator!() const noexcept { return {!values, !missing}; }
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr TestHead head() const noexcept {
+    return {.listed = !values, .missing = missing ? Truth::yes : Truth::no};
+  }
 };
 
 /// Puts the instruction set into the name of the standard library's code that copies a `T` from this.
@@ -68,29 +68,28 @@ inline constexpr detail::WholeColumn is_null = {false, true};
 /// and NOT do. A NaN bound, or a fifth range, makes the filter invalid.
 class Number {
  public:
-  static constexpr std::size_t capacity = 4;  ///< The most ranges.
+  static constexpr std::size_t capacity = detail::packed_ranges;  ///< The most ranges.
 
   /// From `any` or `is_null`.
-  NEUROSKETCH_INLINE constexpr Number(detail::WholeColumn all = any) noexcept
-      : inverted_(all.values), missing_(all.missing ? detail::Truth::yes : detail::Truth::no) {}
+  NEUROSKETCH_INLINE constexpr Number(detail::WholeColumn all = any) noexcept : head_(all.head()) {}
   /// From one range.
-  NEUROSKETCH_INLINE constexpr Number(const Interval& range) noexcept : count_(1), ranges_{range} {}
+  NEUROSKETCH_INLINE constexpr Number(const Interval& range) noexcept
+      : head_(detail::TestHead::of(range)), bounds_{range.low, range.high} {}
 
   /// SQL's NOT. A missing value passes neither a range nor its negation.
   NEUROSKETCH_INLINE constexpr Number operator!() const noexcept {
     Number result = *this;
-    result.inverted_ = !inverted_;
-    result.missing_ = static_cast<detail::Truth>(-static_cast<int>(missing_));
+    result.head_ = !head_;
     return result;
   }
 
   /// SQL's OR.
   NEUROSKETCH_INLINE friend constexpr Number operator||(const Number& one, const Number& other) noexcept {
-    std::array<Interval, 2 * capacity + 2> all{};
+    Interval all[2 * capacity + 2] = {};
     std::size_t count = 0;
     for (const Number* const test : {&one, &other}) {
-      for (std::size_t i = 0; i < test->count_; ++i) {
-        if (__builtin_isnan(test->ranges_[i].low) || __builtin_isnan(test->ranges_[i].high)) return *test;
+      for (const double bound : test->bounds_) {
+        if (__builtin_isnan(bound)) return *test;
       }
       test->view().for_each_range([&](const Interval& range) __attribute__((always_inline)) {
         if (!(range.low < range.high) && !range.holds(range.low)) return;
@@ -102,34 +101,36 @@ class Number {
       });
     }
     Number result = !any;
-    result.missing_ = detail::greater(one.missing_, other.missing_);
-    for (std::size_t i = 0; i < count; ++i) {
-      const Interval& next = all[i];
-      Interval& last = result.ranges_[result.count_ == 0 ? 0 : result.count_ - 1];
-      if (result.count_ == 0 || last.high < next.low ||
-          (last.high == next.low && last.high_open && next.low_open)) {
-        if (result.count_ == capacity) return Interval{detail::no_value};
-        result.ranges_[result.count_++] = next;
-      } else if (last.high < next.high || (last.high == next.high && last.high_open)) {
-        last = {last.low, next.high, last.low_open, next.high_open};
+    result.head_.missing = detail::lesser(one.head_.missing, other.head_.missing);
+    for (std::size_t i = 0; i < count;) {
+      Interval joined = all[i++];
+      for (; i < count && (all[i].low < joined.high ||
+                           (all[i].low == joined.high && !(joined.high_open && all[i].low_open)));
+           ++i) {
+        if (joined.high < all[i].high || (joined.high == all[i].high && joined.high_open))
+          joined = {joined.low, all[i].high, joined.low_open, all[i].high_open};
       }
+      // As `any`, it leaves the filter plain.
+      if (result.head_.missing == detail::Truth::yes && joined.holds(-detail::infinity) &&
+          joined.holds(detail::infinity))
+        return any;
+      if (result.head_.count == capacity) return Interval{detail::no_value};
+      result.head_.append(joined, result.bounds_);
     }
     return result;
   }
 
   /// For the library's own use.
-  [[nodiscard]] NEUROSKETCH_INLINE constexpr detail::ConditionView view() const noexcept {
-    return {ranges_, nullptr, count_, 0, inverted_, missing_ == detail::Truth::yes};
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr detail::RangesView view() const noexcept {
+    return {head_, bounds_};
   }
   /// Whether it can test a column of this type.
   static constexpr bool suits(ColumnType type) noexcept { return type != ColumnType::category; }
 
  private:
-  // These come first, to share a cache line with the first range.
-  std::uint8_t count_ = 0;
-  bool inverted_ = false;
-  detail::Truth missing_ = detail::Truth::unknown;
-  Interval ranges_[capacity] = {};
+  // As query/packed_filter.hpp reads them.
+  detail::TestHead head_;
+  double bounds_[2 * capacity] = {};
 };
 
 /// The same for a column of dates or times of day.
@@ -201,22 +202,20 @@ class Category {
   static constexpr std::size_t capacity = 31;  ///< The most names.
 
   /// From `any` or `is_null`.
-  NEUROSKETCH_INLINE constexpr Category(detail::WholeColumn all = any) noexcept
-      : inverted_(all.values), missing_(all.missing ? detail::Truth::yes : detail::Truth::no) {}
+  NEUROSKETCH_INLINE constexpr Category(detail::WholeColumn all = any) noexcept : head_(all.head()) {}
 
   /// One category by its `category_key`, such as a group's.
   NEUROSKETCH_INLINE static constexpr Category with_key(double key) noexcept {
     Category result = !any;
-    result.missing_ = detail::Truth::unknown;
-    result.keys_[result.count_++] = key;
+    result.head_.missing = detail::Truth::unknown;
+    result.keys_[result.head_.count++] = key;
     return result;
   }
 
   /// SQL's NOT. A missing value passes neither a set nor its negation.
   NEUROSKETCH_INLINE constexpr Category operator!() const noexcept {
     Category result = *this;
-    result.inverted_ = !inverted_;
-    result.missing_ = static_cast<detail::Truth>(-static_cast<int>(missing_));
+    result.head_ = !head_;
     return result;
   }
 
@@ -224,33 +223,34 @@ class Category {
   NEUROSKETCH_INLINE friend constexpr Category operator||(const Category& one,
                                                           const Category& other) noexcept {
     for (const Category* const test : {&one, &other}) {
-      if (test->count_ != 0 && !(test->keys_[0] >= 0)) return *test;
+      if (test->head_.count != 0 && !(test->keys_[0] >= 0)) return *test;
     }
+    const detail::ConditionView first = one.view();
+    const detail::ConditionView second = other.view();
     Category result = !any;
-    result.inverted_ = one.inverted_ || other.inverted_;
-    result.missing_ = detail::greater(one.missing_, other.missing_);
-    for (std::size_t i = 0, j = 0; i < one.count_ || j < other.count_;) {
-      const bool from_one = j == other.count_ || (i < one.count_ && one.keys_[i] <= other.keys_[j]);
+    result.head_.listed = one.head_.listed && other.head_.listed;
+    result.head_.missing = detail::lesser(one.head_.missing, other.head_.missing);
+    for (std::size_t i = 0, j = 0; i < first.key_count || j < second.key_count;) {
+      const bool from_one = j == second.key_count || (i < first.key_count && one.keys_[i] <= other.keys_[j]);
       const double key = from_one ? one.keys_[i++] : other.keys_[j++];
-      if (from_one && j < other.count_ && other.keys_[j] == key) ++j;
-      if ((one.view().matches(key) || other.view().matches(key)) == result.inverted_) continue;
-      if (result.count_ == capacity) return with_key(detail::no_value);
-      result.keys_[result.count_++] = key;
+      if (from_one && j < second.key_count && other.keys_[j] == key) ++j;
+      if ((first.matches(key) || second.matches(key)) != result.head_.listed) continue;
+      if (result.head_.count == capacity) return with_key(detail::no_value);
+      result.keys_[result.head_.count++] = key;
     }
     return result;
   }
 
   /// For the library's own use.
   [[nodiscard]] NEUROSKETCH_INLINE constexpr detail::ConditionView view() const noexcept {
-    return {nullptr, keys_, 0, count_, inverted_, missing_ == detail::Truth::yes};
+    return head_.keys(keys_);
   }
   /// Whether it can test a column of this type.
   static constexpr bool suits(ColumnType type) noexcept { return type == ColumnType::category; }
 
  private:
-  std::uint8_t count_ = 0;
-  bool inverted_ = false;
-  detail::Truth missing_ = detail::Truth::unknown;
+  // As query/packed_filter.hpp reads them.
+  detail::TestHead head_;
   double keys_[capacity] = {};
 };
 
@@ -325,14 +325,58 @@ template <class One, class A>
 concept AggregateOf = Aggregate<One> &&
     (std::count(statistics_of<A>.begin(), statistics_of<A>.end(), statistic_of<One>) != 0);
 
-/// A typed filter as the engines take it. The filter must outlive it.
-template <class... Columns>
-NEUROSKETCH_INLINE constexpr std::array<ConditionView, sizeof...(Columns)> views_of(
-    const Filter<Columns...>& filter) noexcept {
-  return [&]<std::size_t... C>(std::index_sequence<C...>) __attribute__((always_inline)) {
-    return std::array<ConditionView, sizeof...(Columns)>{std::get<C>(filter.tests).view()...};
+/// Where each test lies in a filter. A tuple holds its elements in order, or in reverse.
+template <bool Reversed, class... Columns>
+inline constexpr auto test_offsets = [] {
+  struct {
+    std::uint16_t at[sizeof...(Columns)];
+  } offsets = {};
+  std::size_t c = 0;
+  std::size_t before = 0;
+  for (const std::size_t size : {sizeof(Columns)...}) {
+    offsets.at[c++] =
+        static_cast<std::uint16_t>(Reversed ? sizeof(Filter<Columns...>) - before - size : before);
+    before += size;
   }
-  (std::index_sequence_for<Columns...>{});
+  return offsets;
+}();
+
+template <class... Columns>
+NEUROSKETCH_INLINE const std::uint16_t* tests_at(const Filter<Columns...>& filter) noexcept {
+  static_assert(sizeof(filter) == (sizeof(Columns) + ...));
+  const bool in_order = static_cast<const void*>(&std::get<0>(filter.tests)) == &filter;
+  return in_order ? test_offsets<false, Columns...>.at : test_offsets<true, Columns...>.at;
+}
+
+/// Fetches as much of each test as a plain one fills.
+template <class... Columns>
+NEUROSKETCH_INLINE void prefetch(const Filter<Columns...>& filter) noexcept {
+  constexpr std::size_t last_byte = 5 * sizeof(double) - 1;  // of four names
+  const auto* const start = reinterpret_cast<const Byte*>(&filter);
+#pragma GCC unroll 32
+  for (std::size_t c = 0; c < sizeof...(Columns); ++c) {
+    __builtin_prefetch(start + tests_at(filter)[c]);
+    __builtin_prefetch(start + tests_at(filter)[c] + last_byte);
+  }
+}
+
+/// A typed filter as the engines take it, in place. The filter must outlive it.
+template <class... Columns>
+NEUROSKETCH_INLINE PackedFilter packed(const Filter<Columns...>& filter) noexcept {
+  constexpr std::uint32_t categories = [] {
+    std::uint32_t bits = 0;
+    std::size_t c = 0;
+    ((bits |= std::uint32_t{std::same_as<Columns, Category>} << c++), ...);
+    return bits;
+  }();
+  const auto* const start = reinterpret_cast<const Byte*>(&filter);
+  PackedFilter tests = {start, tests_at(filter), 0, categories};
+  std::uint32_t untested = ~0U;
+#pragma GCC unroll 32
+  for (std::size_t c = sizeof...(Columns); c > 0; --c)
+    untested = opaque_index(untested + untested) + (tests.head(c - 1).is_any() ? 1 : 0);
+  tests.tested = ~untested;
+  return tests;
 }
 
 }  // namespace detail

@@ -23,6 +23,7 @@ using Pair [[gnu::vector_size(16)]] = double;
 using Quad [[gnu::vector_size(16)]] = float;
 using Longs [[gnu::vector_size(16)]] = std::int64_t;
 using Ints [[gnu::vector_size(16)]] = std::int32_t;
+using FourFields [[gnu::vector_size(16)]] = std::uint32_t;
 
 /// Two doubles, or one and a zero.
 NEUROSKETCH_INLINE Pair pair_at(const void* at, std::size_t index, bool both) noexcept {
@@ -62,6 +63,9 @@ NEUROSKETCH_INLINE Ints truncated(Pair values) noexcept {
 NEUROSKETCH_INLINE std::uint32_t pair_bits(Ints mask) noexcept {
   return static_cast<std::uint32_t>(_mm_movemask_pd(__builtin_bit_cast(Pair, mask)));
 }
+NEUROSKETCH_INLINE bool has_nan(Pair values) noexcept {
+  return _mm_movemask_pd(_mm_cmpunord_pd(values, values)) != 0;
+}
 NEUROSKETCH_INLINE bool any(Ints mask) noexcept { return _mm_movemask_ps(with_bits(mask)) != 0; }
 /// Without the C library's branch for a negative argument.
 NEUROSKETCH_INLINE float root(float value) noexcept { return _mm_sqrt_ps(broadcast(value))[0]; }
@@ -75,6 +79,7 @@ NEUROSKETCH_INLINE Ints truncated(Pair values) noexcept {
   return Ints{static_cast<std::int32_t>(values[0]), static_cast<std::int32_t>(values[1])};
 }
 NEUROSKETCH_INLINE std::uint32_t pair_bits(Ints mask) noexcept { return (mask[0] & 1) | (mask[2] & 2); }
+NEUROSKETCH_INLINE bool has_nan(Pair values) noexcept { return __builtin_isunordered(values[0], values[1]); }
 NEUROSKETCH_INLINE bool any(Ints mask) noexcept { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
 NEUROSKETCH_INLINE float root(float value) noexcept { return __builtin_sqrtf(value); }
 #endif

@@ -19,12 +19,13 @@ NEUROSKETCH_INLINE std::size_t count_below(const Byte* values, double bound) noe
 #else
   // Half of each lane of both masks makes one vector, so that only one has to leave the vector unit.
   const Batch all(bound);
-  const auto first = __builtin_bit_cast(__m256i, (Batch::load_unaligned(at) < all).data);
-  const auto second = __builtin_bit_cast(__m256i, (Batch::load_unaligned(at + 4) < all).data);
+  const auto first = __builtin_bit_cast(__m256i, _mm256_cmp_pd(all.data, _mm256_loadu_pd(at), _CMP_GT_OQ));
+  const auto second =
+      __builtin_bit_cast(__m256i, _mm256_cmp_pd(all.data, _mm256_loadu_pd(at + 4), _CMP_GT_OQ));
   const auto bits = static_cast<unsigned>(
       _mm256_movemask_ps(__builtin_bit_cast(__m256, _mm256_blend_epi32(first, second, 0xaa))));
 #endif
-  return static_cast<std::size_t>(__builtin_popcount(bits));
+  return static_cast<std::size_t>(__builtin_popcountll(bits));
 #else
   std::size_t count = 0;
 #pragma GCC unroll 8

@@ -10,8 +10,15 @@
 
 namespace neurosketch::detail {
 
-#if defined(__AVX2__) && !defined(NEUROSKETCH_SCALAR)
+// NEUROSKETCH_X86 spells an instruction at the vectors' width, and NEUROSKETCH_WHOLE is its type of operand.
+#if defined(__AVX512BW__) && !defined(NEUROSKETCH_SCALAR)
+constexpr std::size_t byte_lanes = 64;
+#define NEUROSKETCH_X86(name) _mm512_##name
+#define NEUROSKETCH_WHOLE __m512i
+#elif defined(__AVX2__) && !defined(NEUROSKETCH_SCALAR)
 constexpr std::size_t byte_lanes = 32;
+#define NEUROSKETCH_X86(name) _mm256_##name
+#define NEUROSKETCH_WHOLE __m256i
 #else
 constexpr std::size_t byte_lanes = 16;
 #endif
@@ -34,32 +41,76 @@ NEUROSKETCH_INLINE constexpr std::size_t byte_position(std::size_t index) noexce
   return index / byte_block * byte_block + index / 4 % 2 * 16 + index / 8 % 4 * 4 + index % 4;
 }
 
-/// The first of the floats that come from quarter `quarter` of the vector of bytes at `position`.
-NEUROSKETCH_INLINE constexpr std::size_t float_position(std::size_t position, std::size_t quarter) noexcept {
-  return position / byte_block * byte_block + position % byte_block / 4 + 8 * quarter;
+/// One vector's part of each table. The widest vectors take two blocks, and read zeros for a second that is
+/// not there.
+struct VectorSlice {
+  std::size_t position;  // of its first byte
+  bool whole;
+
+  /// Of tables with `count` bytes.
+  NEUROSKETCH_INLINE static constexpr VectorSlice at(std::size_t position, std::size_t count) noexcept {
+    return {position, byte_lanes <= byte_block || position + byte_lanes <= count};
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Bytes bytes(const Byte* table) const noexcept {
+#if defined(__AVX512BW__) && !defined(NEUROSKETCH_SCALAR)
+    if (!whole) return Bytes(_mm512_maskz_loadu_epi32(0x00ff, table + position));
+#endif
+    return peek<Bytes>(table + position);
+  }
+
+  /// Of an array that has `stride` bytes for each block, in parts of 32: its share of one of those.
+  [[nodiscard]] NEUROSKETCH_INLINE Bytes part(const Byte* array, std::size_t stride,
+                                              std::size_t index) const noexcept {
+    const Byte* const from =
+        array + position * (stride / byte_block) + index * byte_block -
+        (byte_lanes < byte_block ? position % byte_block * (stride / byte_block - 1) : 0);
+#if defined(__AVX512BW__) && !defined(NEUROSKETCH_SCALAR)
+    const __m512i low = _mm512_maskz_loadu_epi32(0x00ff, from);
+    return Bytes(whole ? _mm512_mask_loadu_epi32(low, 0xff00, from + stride - byte_block) : low);
+#else
+    return peek<Bytes>(from);
+#endif
+  }
+
+  /// The floats that belong to a quarter of its bytes, as `interleave` takes them twice over.
+  [[nodiscard]] NEUROSKETCH_INLINE WideFloats floats(const Byte* array, std::size_t quarter) const noexcept {
+    return WideFloats(part(array, byte_block * sizeof(float), quarter));
+  }
+};
+
+/// Where the 16-bit number for byte `position` of a block lies, in two parts for the halves of `interleave`.
+constexpr std::size_t short_position(std::size_t position) noexcept {
+  return position / 8 % 2 * 16 + position / 16 % 2 * 8 + position % 8;
+}
+
+/// The two weights of a `blend`, twice over: 255 - step in the low byte of each half, and step in the high.
+NEUROSKETCH_INLINE constexpr std::uint32_t blend_weights(std::uint32_t step) noexcept {
+  return (step + 1) * 0x00ff00ffU;
 }
 
 // `interleave` takes lanes from `even` and `odd` in turn, from the first or second half of each 16 bytes.
-// `high_product` keeps the top half of each product. `blend` is (255 - weight) * a + weight * b for half of
+// `high_product` keeps the top half of each product. `blend` is (255 - step) * a + step * b for half of
 // the bytes. xsimd 8 has none of them.
-#if defined(__AVX2__) && !defined(NEUROSKETCH_SCALAR)
+#ifdef NEUROSKETCH_X86
 NEUROSKETCH_INLINE Shorts interleave(Bytes even, Bytes odd, std::size_t half) noexcept {
-  return Shorts(half == 0 ? _mm256_unpacklo_epi8(__m256i(even), __m256i(odd))
-                          : _mm256_unpackhi_epi8(__m256i(even), __m256i(odd)));
+  return Shorts(half == 0 ? NEUROSKETCH_X86(unpacklo_epi8)(NEUROSKETCH_WHOLE(even), NEUROSKETCH_WHOLE(odd))
+                          : NEUROSKETCH_X86(unpackhi_epi8)(NEUROSKETCH_WHOLE(even), NEUROSKETCH_WHOLE(odd)));
 }
 NEUROSKETCH_INLINE WideInts interleave(Shorts even, Shorts odd, std::size_t half) noexcept {
-  return WideInts(half == 0 ? _mm256_unpacklo_epi16(__m256i(even), __m256i(odd))
-                            : _mm256_unpackhi_epi16(__m256i(even), __m256i(odd)));
+  return WideInts(half == 0
+                      ? NEUROSKETCH_X86(unpacklo_epi16)(NEUROSKETCH_WHOLE(even), NEUROSKETCH_WHOLE(odd))
+                      : NEUROSKETCH_X86(unpackhi_epi16)(NEUROSKETCH_WHOLE(even), NEUROSKETCH_WHOLE(odd)));
 }
 NEUROSKETCH_INLINE Shorts high_product(Shorts a, Shorts b) noexcept {
-  return Shorts(_mm256_mulhi_epi16(__m256i(a), __m256i(b)));
+  return Shorts(NEUROSKETCH_X86(mulhi_epi16)(NEUROSKETCH_WHOLE(a), NEUROSKETCH_WHOLE(b)));
 }
 NEUROSKETCH_INLINE UnsignedShorts high_product(UnsignedShorts a, UnsignedShorts b) noexcept {
-  return UnsignedShorts(_mm256_mulhi_epu16(__m256i(a), __m256i(b)));
+  return UnsignedShorts(NEUROSKETCH_X86(mulhi_epu16)(NEUROSKETCH_WHOLE(a), NEUROSKETCH_WHOLE(b)));
 }
-NEUROSKETCH_INLINE Shorts blend(Bytes a, Bytes b, std::int32_t weight, std::size_t half) noexcept {
-  return Shorts(_mm256_maddubs_epi16(_mm256_set1_epi16(static_cast<std::int16_t>(255 + 255 * weight)),
-                                     __m256i(interleave(a, b, half))));
+NEUROSKETCH_INLINE Shorts blend(Bytes a, Bytes b, std::uint32_t weights, std::size_t half) noexcept {
+  return Shorts(NEUROSKETCH_X86(maddubs_epi16)(NEUROSKETCH_WHOLE(UnsignedInts{} + weights),
+                                               NEUROSKETCH_WHOLE(interleave(a, b, half))));
 }
 #else
 NEUROSKETCH_INLINE Shorts interleave(Bytes even, Bytes odd, std::size_t half) noexcept {
@@ -90,36 +141,53 @@ NEUROSKETCH_INLINE UnsignedShorts high_product(UnsignedShorts a, UnsignedShorts 
       UnsignedShorts);
 }
 #endif
-NEUROSKETCH_INLINE Shorts blend(Bytes a, Bytes b, std::int32_t weight, std::size_t half) noexcept {
-  return (interleave(a, a, half) >> 8) * static_cast<std::int16_t>(255 - weight) +
-         (interleave(b, b, half) >> 8) * static_cast<std::int16_t>(weight);
+NEUROSKETCH_INLINE Shorts blend(Bytes a, Bytes b, std::uint32_t weights, std::size_t half) noexcept {
+  return (interleave(a, a, half) >> 8) * static_cast<std::int16_t>(weights % 256) +
+         (interleave(b, b, half) >> 8) * static_cast<std::int16_t>(weights >> 24U);
 }
 #endif
 
 NEUROSKETCH_INLINE bool any(UnsignedShorts values) noexcept {
-#if defined(__AVX2__) && !defined(NEUROSKETCH_SCALAR)
+#if defined(__AVX512BW__) && !defined(NEUROSKETCH_SCALAR)
+  return _mm512_test_epi64_mask(__m512i(values), __m512i(values)) != 0;
+#elif defined(NEUROSKETCH_X86)
   return _mm256_testz_si256(__m256i(values), __m256i(values)) == 0;
 #else
   return (Longs(values)[0] | Longs(values)[1]) != 0;
 #endif
 }
 
-/// Modulo 256.
+// These three wrap around.
+NEUROSKETCH_INLINE Shorts wrapped_sum(Shorts a, Shorts b) noexcept {
+  return Shorts(UnsignedShorts(a) + UnsignedShorts(b));
+}
+NEUROSKETCH_INLINE Bytes wrapped_sum(Bytes a, Bytes b) noexcept {
+  return Bytes(UnsignedBytes(a) + UnsignedBytes(b));
+}
 NEUROSKETCH_INLINE Bytes difference(Bytes a, Bytes b) noexcept {
   return Bytes(UnsignedBytes(a) - UnsignedBytes(b));
 }
 
+/// Half of each, as unsigned numbers, rounded up.
+NEUROSKETCH_INLINE Bytes halved(Bytes values) noexcept {
+#ifdef NEUROSKETCH_X86
+  return Bytes(NEUROSKETCH_X86(avg_epu8)(NEUROSKETCH_WHOLE(values), NEUROSKETCH_WHOLE{}));
+#else
+  return Bytes(UnsignedBytes(values) - (UnsignedBytes(values) >> 1));
+#endif
+}
+
 // `rounded` is to the nearest, below 2^22. `narrowed` undoes `widened` for two halves that fit.
 // `pair_products` adds the products of each two neighbouring lanes.
-#if defined(__AVX2__) && !defined(NEUROSKETCH_SCALAR)
+#ifdef NEUROSKETCH_X86
 NEUROSKETCH_INLINE WideInts rounded(WideFloats values) noexcept {
-  return WideInts(_mm256_cvtps_epi32(values));
+  return WideInts(NEUROSKETCH_X86(cvtps_epi32)(values));
 }
 NEUROSKETCH_INLINE Shorts narrowed(WideInts first, WideInts second) noexcept {
-  return Shorts(_mm256_packs_epi32(__m256i(first), __m256i(second)));
+  return Shorts(NEUROSKETCH_X86(packs_epi32)(NEUROSKETCH_WHOLE(first), NEUROSKETCH_WHOLE(second)));
 }
 NEUROSKETCH_INLINE WideInts pair_products(Shorts a, Shorts b) noexcept {
-  return WideInts(_mm256_madd_epi16(__m256i(a), __m256i(b)));
+  return WideInts(NEUROSKETCH_X86(madd_epi16)(NEUROSKETCH_WHOLE(a), NEUROSKETCH_WHOLE(b)));
 }
 #else
 NEUROSKETCH_INLINE WideInts rounded(WideFloats values) noexcept {
@@ -149,11 +217,20 @@ NEUROSKETCH_INLINE WideFloats widened_high(Shorts values, std::size_t half) noex
   return __builtin_convertvector(interleave(Shorts{}, values, half), WideFloats);
 }
 
+/// Joins the 16-byte parts of a vector, lane by lane.
+template <class Part, class Wide, class Join>
+NEUROSKETCH_INLINE Part joined_parts(Wide lanes, Join join) noexcept {
+  Part parts[byte_lanes / sizeof(Part)];
+  __builtin_memcpy(parts, &lanes, sizeof(parts));
+#pragma GCC unroll 4
+  for (std::size_t p = 1; p < byte_lanes / sizeof(Part); ++p) parts[0] = join(parts[0], parts[p]);
+  return parts[0];
+}
+
 /// Four lanes with the same sum.
 NEUROSKETCH_INLINE Quad folded(WideFloats lanes) noexcept {
-  Quad parts[byte_lanes / sizeof(Quad)];
-  __builtin_memcpy(parts, &lanes, sizeof(parts));
-  return byte_lanes > sizeof(Quad) ? parts[0] + parts[byte_lanes / sizeof(Quad) - 1] : parts[0];
+  return joined_parts<Quad>(
+      lanes, [](Quad a, Quad b) __attribute__((always_inline)) { return a + b; });
 }
 
 NEUROSKETCH_INLINE float lane_sum(WideFloats lanes) noexcept {
@@ -165,9 +242,8 @@ NEUROSKETCH_INLINE float lane_sum(WideFloats lanes) noexcept {
 NEUROSKETCH_INLINE WideFloats greatest(WideFloats a, WideFloats b) noexcept { return a > b ? a : b; }
 
 NEUROSKETCH_INLINE float greatest_lane(WideFloats lanes) noexcept {
-  Quad parts[byte_lanes / sizeof(Quad)];
-  __builtin_memcpy(parts, &lanes, sizeof(parts));
-  Quad four = greater(parts[0], parts[byte_lanes / sizeof(Quad) - 1]);
+  Quad four = joined_parts<Quad>(
+      lanes, [](Quad a, Quad b) __attribute__((always_inline)) { return greater(a, b); });
   four = greater(four, __builtin_shufflevector(four, four, 2, 3, 0, 1));
   return greater(four[0], four[1]);
 }
@@ -187,4 +263,19 @@ NEUROSKETCH_INLINE Quad lane_sums(WideFloats a, WideFloats b) noexcept {
   return sums_of_pairs(pairs, pairs);
 }
 
+/// The sum of the lanes of each, modulo 2^32.
+NEUROSKETCH_INLINE Ints lane_sums(const UnsignedInts (&each)[4]) noexcept {
+  const auto fold = [](UnsignedInts lanes) __attribute__((always_inline)) {
+    return joined_parts<FourFields>(
+        lanes, [](FourFields a, FourFields b) __attribute__((always_inline)) { return a + b; });
+  };
+  const auto pairs = [](FourFields one, FourFields other) __attribute__((always_inline)) {
+    return __builtin_shufflevector(one, other, 0, 2, 4, 6) + __builtin_shufflevector(one, other, 1, 3, 5, 7);
+  };
+  return Ints(pairs(pairs(fold(each[0]), fold(each[1])), pairs(fold(each[2]), fold(each[3]))));
+}
+
 }  // namespace neurosketch::detail
+
+#undef NEUROSKETCH_X86
+#undef NEUROSKETCH_WHOLE

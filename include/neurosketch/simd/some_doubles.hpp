@@ -19,21 +19,6 @@ namespace neurosketch::detail {
 template <std::size_t Lanes>
 struct SomeDoubles;
 
-NEUROSKETCH_INLINE std::uint32_t below(double a, double b) noexcept { return a < b ? 1 : 0; }
-NEUROSKETCH_INLINE std::uint32_t exceeds(double a, double b) noexcept { return a > b ? 1 : 0; }
-
-/// Any one column, for callers that pick theirs one by one. A padded array is that of its group of four, and
-/// its bit is always the lowest.
-template <>
-struct SomeDoubles<1> {
-  std::size_t column;
-
-  NEUROSKETCH_INLINE double load(const double* at) const noexcept { return at[column]; }
-  NEUROSKETCH_INLINE double load_last(const double* at) const noexcept { return load(at); }
-  NEUROSKETCH_INLINE double load_padded(const double* at) const noexcept { return at[column % 4]; }
-  NEUROSKETCH_INLINE static std::uint32_t bits(std::uint32_t mask) noexcept { return mask; }
-};
-
 NEUROSKETCH_INLINE Ints exceeds(Pair a, Pair b) noexcept { return below(b, a); }
 
 /// Column `first`, and the next if `both`. If not, the next one's bit is that of a test on zeros and padding.

@@ -54,7 +54,7 @@ struct BoxModel {
   [[nodiscard]] Prior prior(std::span<const double> box) const noexcept {
     ShapeReader<NEUROSKETCH_ISA, DynamicSpec>::Features features;
     return ShapeReader<NEUROSKETCH_ISA, DynamicSpec>(model.spec(), model.data())
-        .encode(box.data(), features, true);
+        .encode<Detail::features>(box.data(), features);
   }
 
   [[nodiscard]] bool has_axes() const noexcept {

@@ -64,7 +64,7 @@ struct ShapeDoor {
     const double* const query = set.queries[i].data();
     Reader::Features features;
     std::fill_n(features.values, model.layout.feature_room, 0.0F);
-    Example example = example_of(reader, reader.encode(query, features, true), features);
+    Example example = example_of(reader, reader.encode<Detail::features>(query, features), features);
     if (example.prior.outcome != Outcome::learned) return example;
     std::copy_n(features.values, model.layout.feature_room, inputs);
     example.outside = reader.may_be_outside(query, features) && reader.is_outside(query, features);
@@ -96,24 +96,20 @@ class FilterDoor {
     example.way = door.way_;
     example.group_rows = door.group_rows_;
     if (example.prior.outcome != Outcome::learned) return example;
-    example.columns = static_cast<std::uint8_t>(std::popcount(door.features_.columns));
-    if (door.statistic_.leaves_at == 0) {
-      door.features_.spell_out(model.layout.signature.columns, inputs);
-    } else {
+    example.columns = static_cast<std::uint8_t>(std::popcount(door.prior_.columns));
+    example.kind = static_cast<std::uint8_t>(door.features_.kind);
+    if (door.statistic_.leaves_at != 0 && door.way_ == single &&
+        !serves_plainly(door.model_, door.statistic_))
       FilterEncoder<Isa>(model.data()).describe_for_leaves({door.views_.data()}, door.features_, inputs);
-    }
     return example;
   }
 
   static Estimate estimate(const TrainingModel& model, std::size_t aggregate, const Labelled& set,
                            std::size_t i) {
     const FilterDoor door(model, aggregate, set, i);
-    const Evaluator evaluator(door.reader());
-    const Prior& prior = door.prior_;
-    if (prior.outcome != Outcome::learned) return evaluator.settled(prior);
-    if (door.way_ == single) return filter_estimate<Isa>(model.data(), door.statistic_, {door.views_.data()});
-    return evaluator.with_interval(prior.value, prior, door.reader().error_scale(prior, 0, door.features_),
-                                   door.features_);
+    if (door.prior_.outcome != Outcome::learned) return Evaluator(door.reader()).settled(door.prior_);
+    return door.way_ == grouped ? door.estimate_
+                                : ask<Isa, Estimate>(model.data(), door.statistic_, door.views_.data());
   }
 
   static double nanoseconds(const TrainingModel& model, const Labelled& set) {
@@ -122,24 +118,22 @@ class FilterDoor {
     for (std::size_t i = 0; i < std::min(set.size(), timed_queries); ++i)
       std::copy_n(set.filters[i].begin(), columns, std::back_inserter(views));
     return nanoseconds_of(set.size(), [&](std::size_t i) {
-      return filter_answer<Isa>(model.data(), model.statistic(0), {&views[i * columns]});
+      return ask<Isa, double>(model.data(), model.statistic(0), &views[i * columns]);
     });
   }
 
   // The sink of a `Grouper`.
-  [[nodiscard]] static std::size_t room() noexcept { return 0; }
-  void share(const FilterFeatures& /*features*/) const noexcept {}
-
-  bool learned(double /*key*/, const Prior& prior, const FilterFeatures& features) noexcept {
+  bool summed(double /*key*/, const Estimate& estimate, const Prior& prior,
+              const FilterFeatures& features) noexcept {
     way_ = grouped;
-    prior_ = prior;
-    features_ = features;
+    estimate_ = estimate;
+    keep_prior(prior, features);
     group_rows_ = prior.rows;
     return false;
   }
 
-  bool alone(double /*key*/, const FilterQuery& query, float rows) noexcept {
-    prior_ = reader().encode(query, features_, true);
+  bool alone(double /*key*/, const FilterQuery& query, float rows, const Grouper<Isa>& /*grouper*/) noexcept {
+    encode(query);
     group_rows_ = rows;
     return false;
   }
@@ -150,8 +144,31 @@ class FilterDoor {
     if (set.kinds[i] == QueryKind::groups && Grouper<Isa>::can_group(model_, set.filters.key(i))) {
       Grouper<Isa>(model_, statistic_).for_each({views_.data()}, set.filters.key(i), *this);
     } else {
-      alone(0, {views_.data()}, 0);
+      encode_single();
     }
+  }
+
+  void encode_single() noexcept {
+    const auto general = [&] { encode({views_.data()}); };
+    if (!serves_plainly(model_, statistic_)) return general();
+    with_plain_kind(statistic_.kind, [&]<AggregateKind Kind>() {
+      const auto keep = [&](const Prior& prior, const FilterFeatures& features) {
+        keep_prior(prior, features);
+      };
+      PlainEncoder<Isa, Kind>(model_, statistic_)
+          .template encode<Detail::interval>(ViewedFilter(model_, views_.data()), keep, general);
+    });
+  }
+
+  void keep_prior(const Prior& prior, const FilterFeatures& features) noexcept {
+    prior_ = prior;
+    features_.most_rows = features.most_rows;
+    features_.kind = features.kind;
+  }
+
+  void encode(const FilterQuery& query) noexcept {
+    prior_ = statistic_.leaves_at != 0 ? reader().encode<Detail::features>(query, features_)
+                                       : reader().encode<Detail::interval>(query, features_);
   }
 
   [[nodiscard]] FilterReader<Isa> reader() const noexcept { return {model_, statistic_, way_}; }
@@ -162,6 +179,7 @@ class FilterDoor {
   Way way_ = single;
   Prior prior_ = {.outcome = Outcome::empty};  // also of a group that is left out
   FilterFeatures features_;
+  Estimate estimate_{};  // of a summed group
   float group_rows_ = 0;
 };
 

@@ -21,6 +21,7 @@ struct Example {
   double rows = 0;
   std::uint32_t query = 0;
   float group_rows = 0;      // what decides whether a group is listed; 0 if the mixture has no say
+  std::uint8_t kind = 0;     // for `ErrorTables`
   Way way = single;          // no leaf corrects a group that is summed with the others
   std::uint8_t columns = 0;  // that a box or a filter restricts
   bool outside = false;      // of the workload
@@ -64,11 +65,11 @@ struct Head {
   std::size_t box_columns = 0;  // if not 0, they lie as a box's encoder writes them
   std::size_t reach_at = 0;     // the byte with its `NetworkReach`
 
-  // A network for each way, or else for an equal run of the tree's slots.
-  Dimensions error_shape{.leaves = 0};
-  NetworkLayout error{};
+  // A mixture has error tables for each way. Other encoders have a network for each equal run of the tree's
+  // slots.
+  bool has_error_tables = false;
   std::size_t errors_at = 0;
-  std::size_t error_inputs_at = 0;  // among the features
+  std::size_t least_rows_at = 0;  // with tables, a float for each way
   std::size_t ways = 1;
   std::size_t factors_at = 0;  // for each way
 
@@ -80,12 +81,8 @@ struct Head {
     if (model.function.is_filter()) {
       describe_filter(model);
     } else {
-      describe_shape(model.layout);
+      describe_shape(model);
     }
-  }
-
-  [[nodiscard]] std::size_t error_network(Way way, std::size_t slot) const noexcept {
-    return ways > 1 ? std::size_t{way} : error_shape.leaves * slot >> leaves.height;
   }
 
   [[nodiscard]] std::uint8_t reach(const Model& model) const noexcept {
@@ -99,7 +96,8 @@ struct Head {
   }
 
  private:
-  void describe_shape(const Layout& layout) {
+  void describe_shape(const Model& model) {
+    const Layout& layout = model.layout;
     encoded = layout.encoded;
     shape = layout.shape;
     leaves = leaves_layout(layout);
@@ -107,9 +105,9 @@ struct Head {
     box_columns = layout.describes_columns ? layout.signature.columns : 0;
     positions = layout.describes_columns ? 2 * box_columns : layout.plain_features;
     reach_at = offsetof(Header, table);
-    error_shape = layout.error_shape;
-    error = layout.error;
-    errors_at = layout.errors_at;
+    has_error_tables = MixtureEncoder::has_error_tables(layout, model.data());
+    errors_at = has_error_tables ? layout.encoder_at + error_tables_at(box_columns) : layout.errors_at;
+    least_rows_at = layout.encoder_at + detail::least_rows_at(box_columns);
     factors_at = offsetof(Header, factor);
     baselines = shape.leaves + 1;
     baselines_at = layout.baselines_at;
@@ -122,12 +120,12 @@ struct Head {
       shape = view<LeavesHeader>(model.data() + entry.leaves_at).shape();
       leaves = filter_leaves_layout(columns, shape, entry.leaves_at);
     }
-    positions = error_inputs_at = leaves.tree_features;
-    feature_room = round_up(positions + filter_features + 2 * columns, 4);
+    positions = leaves.tree_features;
+    feature_room = shape.leaves == 0 ? 0 : round_up(positions + filter_features + 2 * columns, 4);
     ways = ways_of(entry.kind);
-    error_shape = {.leaves = ways, .widths = {error_units}};
-    error = error_network_layout(columns);
-    errors_at = entry.network_at[single];
+    has_error_tables = model.filter_header().mixture.quick != 0;
+    errors_at = entry.errors_at[single];
+    least_rows_at = offsetof(FilterHeader, least_rows);
     const std::size_t at = statistic_at(columns, aggregate);
     reach_at = at + offsetof(StatisticEntry, reach);
     factors_at = at + offsetof(StatisticEntry, factor);

@@ -148,4 +148,10 @@ inline void check_shapes_of_version_2(const std::string& folder) {
   check_missing_cells(folder + "missing-cells");
 }
 
+inline void check_shapes_of_version_3(const std::string& folder) {
+  for (const char* const name : {"default-avg", "mixture-count", "mixture-std", "mixture-median"})
+    check_dynamic(folder + name);
+  check_static<ns::Sketch<ns::Box<5>, ns::Avg>>(folder + "default-avg");
+}
+
 }  // namespace serving

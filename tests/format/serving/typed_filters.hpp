@@ -110,6 +110,11 @@ void check_question(const S& sketch, const Question& question, const std::string
     same = same && agrees(sketch.template group_by<One>(filter, keys[0], room), question.groups);
   if (keys.size() == 2)
     same = same && agrees(sketch.template group_by<One>(filter, keys[0], keys[1], room), question.groups);
+  if (keys.size() == 1 && question.filter[keys[0].column] == ns::Condition{}) {
+    ns::Chart chart = {keys[0], room};
+    sketch.template histograms<One>(filter, {&chart, 1});
+    same = same && agrees(chart.bars, question.groups);
+  }
   const bool allocated = allocations != before;
   expect(same && !allocated, question.place + how);
 }
@@ -137,9 +142,10 @@ std::vector<Question> check_typed_filter(const std::string& stem) {
   return all;
 }
 
+using Sale = ns::Filter<ns::Category, ns::Category, ns::Category, ns::Boolean, ns::Time, ns::Number,
+                        ns::Number, ns::Number>;
+
 inline void check_typed_filters(const std::string& folder) {
-  using Sale = ns::Filter<ns::Category, ns::Category, ns::Category, ns::Boolean, ns::Time, ns::Number,
-                          ns::Number, ns::Number>;
   check_typed_filter<ns::Sketch<Sale, ns::Aggregates<ns::Count, ns::Avg>>>(folder + "filter-default");
   check_typed_filter<ns::Sketch<ns::Filter<ns::Category, ns::Boolean, ns::Number, ns::Number>,
                                 ns::Aggregates<ns::Sum, ns::Std, ns::Count>, ns::Budget<24576>>>(
@@ -147,6 +153,12 @@ inline void check_typed_filters(const std::string& folder) {
   const std::vector<Question> all =
       check_typed_filter<std::remove_const_t<decltype(filter_quantiles)>>(folder + "filter-quantiles");
   check_questions(filter_quantiles, all, " from its header");
+}
+
+inline void check_filters_of_version_3(const std::string& folder) {
+  check_typed_filter<ns::Sketch<Sale, ns::Aggregates<ns::Count, ns::Avg>>>(folder + "filter-default");
+  const auto gaps = ns::load<ns::FilterSketch>(folder + "filter-gaps.nsk");
+  check_questions(gaps, read_questions(folder + "filter-gaps.txt", gaps.columns()), "");
 }
 
 }  // namespace serving

@@ -136,7 +136,7 @@ class Answering(InFolder):
 
         def answer():
             while not ran.is_set() and len(calls) < 100:
-                calls.append(sketch._native.answer(queries, "avg", found))
+                calls.append(sketch._native.answer(queries, 0, found, False))
 
         self.addCleanup(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(1000)

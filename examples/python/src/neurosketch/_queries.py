@@ -1,6 +1,7 @@
-"""Turns a batch of queries into the numbers that the native module takes."""
+"""Turns queries into the numbers that the native module takes, and asks it."""
 
 import contextlib
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,78 +13,186 @@ from ._errors import Error
 
 Numbers = NDArray[np.float64]
 TICKS_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+FLOATS = np.dtype(np.float64)
+# In the order of the library's `Status`.
+STATUSES = np.array(["ok", "outside_workload", "probably_empty", "invalid"], object)
+QUERIES_AT_ONCE = 1 << 18  # Ctrl-C is seen between such batches
+Column = float | Numbers  # one number for every query, or one for each; NaN where none is given
 
 
-def numbers_of(queries: Any, sketch: _serving.Loaded, facts: "_serving.Facts") -> Numbers:
-    """An array whose last axis holds one query."""
-    is_series = hasattr(queries, "keys") and getattr(queries, "ndim", 0) == 1
-    if is_series and any(isinstance(key, str) for key in queries.keys()):
-        queries = dict(queries)  # a row of a pandas frame, whose order says nothing
-    if isinstance(queries, Mapping) or hasattr(queries, "columns"):
-        return by_name(queries, sketch, facts)
-    if any(kind == "category" for _, kind in facts["columns"]):
-        raise Error("expected a frame or a dict of queries for a sketch with categories, found an array")
-    given = np.asarray(queries)
-    if given.dtype.kind not in "biuf":
-        raise Error(f"expected an array of numbers, found {given.dtype}; give dates in a frame or a dict")
-    names = facts["parameters"]
-    if given.shape == (0,):
-        return np.empty((0, len(names)))
-    if given.shape[-1:] != (len(names),):
-        raise Error(
-            f"expected {len(names)} numbers in each query ({', '.join(names)}), found the shape {given.shape}"
+class Asker:
+    """Asks one sketch. It knows what every call would otherwise work out, as one query takes far less time than that."""
+
+    def __init__(self, sketch: _serving.Loaded, facts: "_serving.Facts") -> None:
+        self.sketch, self.facts = sketch, facts
+        self.aggregates = facts["aggregates"].split(",")
+        self.names = facts["query_columns"]
+        self.kinds = [facts["columns"][index % len(facts["columns"])][1] for index in range(len(self.names))]
+        self.is_box = facts["predicate"] in ("box", "filter")
+        self.takes_arrays = "category" not in self.kinds
+        self.one_query = (len(self.names),)
+        equalities = self.is_box * sum(kind in ("category", "boolean") for _, kind in facts["columns"])
+        self.takes_names = len(set(self.names)) >= len(self.names) - equalities
+        # The columns whose floats need no conversion, each with its place.
+        self.plain = {
+            name: index
+            for index, (name, kind) in enumerate(zip(self.names, self.kinds, strict=True))
+            if kind == "number" and self.takes_names
+        }
+
+    def ask(self, queries: Any, aggregate: str | None, with_intervals: bool) -> Numbers:
+        """An answer for each query or, with intervals, four numbers: the value, its ends and its status."""
+        chosen = 0 if aggregate is None and len(self.aggregates) == 1 else self.place_of(aggregate)
+        cells = (4,) if with_intervals else ()
+        if type(queries) is not np.ndarray and type(queries) is not list:
+            if type(queries) is not dict and is_named_row(queries):
+                queries = dict(queries)
+            if type(queries) is dict or isinstance(queries, Mapping) or hasattr(queries, "columns"):
+                return self.ask_columns(*self.columns_of(queries), chosen, with_intervals)
+        numbers = self.rows_of(queries)
+        found = np.empty(numbers.shape[:-1] + cells)
+        if found.size <= QUERIES_AT_ONCE:
+            self.sketch.answer(numbers, chosen, found, with_intervals)
+            return found
+        rows, results = numbers.reshape(-1, numbers.shape[-1]), found.reshape(-1, *cells)
+        for start in range(0, len(rows), QUERIES_AT_ONCE):
+            batch = slice(start, start + QUERIES_AT_ONCE)
+            self.sketch.answer(rows[batch], chosen, results[batch], with_intervals)
+        return found
+
+    def ask_columns(
+        self, columns: list[Column], count: int | None, chosen: int, with_intervals: bool
+    ) -> Numbers:
+        cells = (4,) if with_intervals else ()
+        if count is None:
+            found = np.empty(cells)
+            self.sketch.answer_columns(columns, 0, chosen, found, with_intervals)
+            return found
+        found = np.empty((count, *cells))
+        for start in range(0, count, QUERIES_AT_ONCE):
+            self.sketch.answer_columns(
+                columns, start, chosen, found[start : start + QUERIES_AT_ONCE], with_intervals
+            )
+        return found
+
+    @staticmethod
+    def statuses(numbers: Numbers) -> NDArray[np.object_]:
+        return STATUSES[numbers.astype(np.intp), ...]
+
+    def place_of(self, aggregate: str | None) -> int:
+        held = self.aggregates
+        # There are other spellings, such as quantile:0.5 for median.
+        chosen = aggregate if aggregate is None or aggregate in held else _serving.aggregate_name(aggregate)
+        if chosen not in held:
+            raise Error(
+                f"aggregate: expected one that the sketch answers ({', '.join(held)}), found {aggregate!r}"
+            )
+        return held.index(chosen)
+
+    def rows_of(self, queries: Any) -> Numbers:
+        """An array whose last axis holds one query."""
+        if not self.takes_arrays:
+            raise Error("expected a frame or a dict of queries for a sketch with categories, found an array")
+        given = np.asarray(queries)
+        if given.dtype.kind not in "biuf":
+            raise Error(f"expected an array of numbers, found {given.dtype}; give dates in a frame or a dict")
+        if given.shape[-1:] != self.one_query:
+            names = self.facts["parameters"]
+            if given.shape == (0,):
+                return np.empty((0, len(names)))
+            raise Error(
+                f"expected {len(names)} numbers in each query ({', '.join(names)}), found the shape {given.shape}"
+            )
+        if given is not queries and np.ma.is_masked(queries):
+            given = queries.astype(np.float64).filled(np.nan)
+        return (
+            given if given.dtype is FLOATS and given.flags.carray else np.require(given, FLOATS, ["C", "A"])
         )
-    if np.ma.is_masked(queries):
-        given = queries.astype(np.float64).filled(np.nan)
-    return np.require(given, np.float64, ["C", "A"])
 
+    def columns_of(self, queries: Any) -> tuple[list[Column], int | None]:
+        """Each of a query's numbers, and how many queries there are; None for one that is not in a batch."""
+        columns: list[Column] = [math.nan] * len(self.names)
+        if (
+            type(queries) is dict
+            and self.is_box
+            and self.takes_names
+            and self.set_one_query(queries, columns)
+        ):
+            return columns, None
+        queries, labels = self.labelled(queries)
+        lengths = {}
+        for index, name in enumerate(self.names):
+            if name in labels:
+                column = columns[index] = self.column_of(queries[labels[name]], index)
+                lengths.update({} if isinstance(column, float) else {name: len(column)})
+        if len(set(lengths.values())) > 1:
+            raise Error(f"expected columns of one length, found {lengths}")
+        return columns, next(iter(lengths.values()), None)
 
-def by_name(queries: Any, sketch: _serving.Loaded, facts: "_serving.Facts") -> Numbers:
-    import pyarrow
+    def set_one_query(self, query: dict[Any, Any], columns: list[Column]) -> bool:
+        """False unless it has only plain numbers and names."""
+        for name, value in query.items():
+            if name in self.plain and (type(value) is float or (type(value) is int and abs(value) < 1 << 53)):
+                columns[self.plain[name]] = float(value)
+            elif (
+                type(value) is str and name in self.names and self.kinds[self.names.index(name)] == "category"
+            ):
+                columns[self.names.index(name)] = _serving.category_key(value)
+            else:
+                return False
+        return True
 
-    from ._columns import arrow_column, column_names, is_from
+    def labelled(self, queries: Any) -> tuple[Any, dict[str, Any]]:
+        """The frame, and its label for each of its columns' names."""
+        import pyarrow
 
-    if is_from(queries, "duckdb"):
-        queries = pyarrow.table(queries)
+        from ._columns import column_names, is_from
 
-    names, labels, count = facts["query_columns"], column_names(queries), len(facts["columns"])
-    is_box = facts["predicate"] in ("box", "filter")
-    equalities = sum(is_box and kind in ("category", "boolean") for _, kind in facts["columns"])
-    if len(set(names)) < len(names) - equalities:
-        raise Error(f"queries would need two columns of one name ({', '.join(names)}): use SQL or an array")
-    # A name that is misspelt must not pass for a side that is left open.
-    if not labels.keys() >= set(names) and not (is_box and labels.keys() <= set(names)):
-        raise Error(
-            f"expected the query columns {', '.join(dict.fromkeys(names))}, found {', '.join(labels) or 'none'}"
-        )
-    columns: list[Any] = []
-    lengths = {}
-    for index, name in enumerate(names):
-        column, kind = facts["columns"][index % count]
-        open_side = (-np.inf if index < count else np.inf) if is_box else np.nan
-        given = queries[labels[name]] if name in labels else None
+        if is_from(queries, "duckdb"):
+            queries = pyarrow.table(queries)
+        names, labels = self.names, column_names(queries)
+        if not self.takes_names:
+            raise Error(
+                f"queries would need two columns of one name ({', '.join(names)}): use SQL or an array"
+            )
+        # A name that is misspelt must not pass for a side that is left open.
+        if not labels.keys() >= set(names) and not (self.is_box and labels.keys() <= set(names)):
+            raise Error(
+                f"expected the query columns {', '.join(dict.fromkeys(names))}, found {', '.join(labels) or 'none'}"
+            )
+        return queries, labels
+
+    def column_of(self, given: Any, index: int) -> Column:
+        from ._columns import arrow_column
+
+        name, kind, count = self.names[index], self.kinds[index], len(self.facts["columns"])
+        is_floats = getattr(given, "dtype", None) is FLOATS and getattr(given, "ndim", 0) == 1
+        if name in self.plain and is_floats and not np.ma.isMaskedArray(given):
+            return np.asarray(given)
         single = (
             isinstance(given, (str, bytes)) or not hasattr(given, "__len__") or getattr(given, "ndim", 1) == 0
         )
         if single:
             given = np.atleast_1d(given) if isinstance(given, (np.generic, np.ndarray)) else [given]
         cells = arrow_column(given, name)
-        if is_box and kind == "category":
+        if self.is_box and kind == "category":
             values = keys_of(cells, name)
         else:
             values, written_as = bounds_of(cells, name)
-            if facts["knows_types"] and name in (column, column + "_lo", column + "_hi"):
-                sketch.convert_bounds(index % count, written_as, values)
-            if is_box and kind == "boolean":
+            column = self.facts["columns"][index % count][0]
+            if self.facts["knows_types"] and name in (column, column + "_lo", column + "_hi"):
+                self.sketch.convert_bounds(index % count, written_as, values)
+            if self.is_box and kind == "boolean":
                 if not np.isin(values[~np.isnan(values)], (0, 1)).all():
                     raise Error(f"column {name!r}: expected true, false or None, found other numbers")
                 values += index >= count
-        values[np.isnan(values)] = open_side
-        columns.append(values[0] if single else values)
-        lengths.update({} if single else {name: len(values)})
-    if len(set(lengths.values())) > 1:
-        raise Error(f"expected columns of one length, found {lengths}")
-    return np.stack(np.broadcast_arrays(*columns), axis=-1)
+        return float(values[0]) if single else values
+
+
+def is_named_row(queries: Any) -> bool:
+    """Such as a row of a pandas frame, whose order says nothing."""
+    is_series = hasattr(queries, "keys") and getattr(queries, "ndim", 0) == 1
+    return is_series and any(isinstance(key, str) for key in queries.keys())
 
 
 def keys_of(cells: Any, name: str) -> Numbers:

@@ -4,8 +4,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 version: str
-Key = tuple[str, str, list[str | float | None]]
-Aggregate = tuple[str, list[tuple[float, float, float, str]]]
 
 class Facts(TypedDict):
     measure: str
@@ -20,14 +18,31 @@ class Facts(TypedDict):
     columns: list[tuple[str, str]]
     query_columns: list[str]
 
+class Result:
+    def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]: ...
+
 class Loaded:
     def describe(self) -> Facts: ...
     def to_bytes(self) -> bytes: ...
     def answer(
-        self, queries: NDArray[np.float64], aggregate: str, results: NDArray[np.float64], /
+        self,
+        queries: NDArray[np.float64],
+        aggregate: int,
+        results: NDArray[np.float64],
+        with_intervals: bool,
+        /,
+    ) -> None: ...
+    def answer_columns(
+        self,
+        columns: list[float | NDArray[np.float64]],
+        first: int,
+        aggregate: int,
+        results: NDArray[np.float64],
+        with_intervals: bool,
+        /,
     ) -> None: ...
     def convert_bounds(self, column: int, kind: str, bounds: NDArray[np.float64], /) -> None: ...
-    def sql(self, statement: str, parameters: list[float | str], /) -> tuple[list[Key], list[Aggregate]]: ...
+    def sql(self, statement: str, parameters: list[float | str], /) -> Result: ...
 
 def load_file(path: bytes, /) -> Loaded: ...
 def load_bytes(data: bytes, /) -> Loaded: ...

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import datetime
+import functools
 import html
 import os
-from collections.abc import Mapping, Sequence, Set
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from . import _serving
@@ -17,8 +18,7 @@ if TYPE_CHECKING:
     import pyarrow
     from numpy.typing import NDArray
 
-STATUSES = ("ok", "outside_workload", "probably_empty", "invalid")  # in the order of the library's `Status`
-QUERIES_AT_ONCE = 1 << 18  # Ctrl-C is seen between such batches
+    from ._queries import Asker
 
 
 class Estimates(NamedTuple):
@@ -99,15 +99,12 @@ class Sketch:
                 then all the upper ones, with infinities for open sides.
             aggregate: Which to answer, if the sketch has several.
         """
-        return self._ask(queries, aggregate, ())
+        return self._asker.ask(queries, aggregate, False)
 
     def estimate(self, queries: Any, aggregate: str | None = None) -> Estimates:
         """As `answer`, with an interval and a status for each query."""
-        import numpy
-
-        found = self._ask(queries, aggregate, (4,))
-        statuses = numpy.array(STATUSES, object)[found[..., 3].astype(numpy.intp), ...]
-        return Estimates(found[..., 0], found[..., 1], found[..., 2], statuses)
+        found = self._asker.ask(queries, aggregate, True)
+        return Estimates(found[..., 0], found[..., 1], found[..., 2], self._asker.statuses(found[..., 3]))
 
     def sql(
         self, statement: str, parameters: Sequence[float | str | datetime.date | datetime.time] = ()
@@ -122,11 +119,7 @@ class Sketch:
             A row for each group. The keys come first. Then each aggregate, such as `n`, has the columns `n`,
             `n_low`, `n_high` and `n_status`.
         """
-        from ._results import parameter_of, table_of
-
-        if isinstance(parameters, (str, bytes, Mapping, Set)):
-            raise TypeError(f"parameters: expected a list or a tuple of values, found {parameters!r}")
-        return table_of(*self._native.sql(statement, [parameter_of(value) for value in parameters]))
+        return self._sql(self._native, statement, parameters)
 
     def to_bytes(self) -> bytes:
         """The bytes of its file, as for a database cell or a message."""
@@ -149,26 +142,17 @@ class Sketch:
     def _repr_html_(self) -> str:
         return self.report._repr_html_() if self.report else f"<pre>{html.escape(repr(self))}</pre>"
 
-    def _ask(self, queries: Any, aggregate: str | None, shape: tuple[int, ...]) -> NDArray[np.float64]:
-        import numpy
+    @functools.cached_property
+    def _asker(self) -> Asker:
+        from ._queries import Asker
 
-        from ._queries import numbers_of
+        return Asker(self._native, self._facts)
 
-        held = self.aggregates
-        chosen = held[0] if aggregate is None else aggregate
-        if chosen not in held:
-            chosen = _serving.aggregate_name(chosen)  # another spelling, such as quantile:0.5 for median
-        if chosen not in held or (aggregate is None and len(held) > 1):
-            raise Error(
-                f"aggregate: expected one that the sketch answers ({', '.join(held)}), found {aggregate!r}"
-            )
-        numbers = numbers_of(queries, self._native, self._facts)
-        rows = numbers.reshape(-1, numbers.shape[-1])
-        found = numpy.empty((len(rows), *shape))
-        for start in range(0, len(rows), QUERIES_AT_ONCE):
-            batch = slice(start, start + QUERIES_AT_ONCE)
-            self._native.answer(rows[batch], chosen, found[batch])
-        return found.reshape(numbers.shape[:-1] + shape)
+    @functools.cached_property
+    def _sql(self) -> Callable[[_serving.Loaded, str, Sequence[object]], pyarrow.Table]:
+        from ._results import answer
+
+        return answer
 
 
 def path_bytes(path: str | os.PathLike[str]) -> bytes:

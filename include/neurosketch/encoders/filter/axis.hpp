@@ -6,7 +6,8 @@
 #include <cstdint>
 
 #include "neurosketch/encoders/filter/layout.hpp"
-#include "neurosketch/encoders/mixture/components.hpp"
+#include "neurosketch/encoders/mixture/factors.hpp"
+#include "neurosketch/query/packed_filter.hpp"
 
 namespace neurosketch::detail {
 
@@ -18,7 +19,10 @@ struct Cut {
 
 /// The conditions of a query. A group narrows up to two of them.
 struct FilterQuery {
+  static constexpr ConditionView no_test = {};
+
   const ConditionView* conditions;
+  std::size_t dropped = max_columns;  // a linked chart leaves out the test of its own column
   std::size_t cut_count = 0;
   std::size_t cut_columns[2] = {};
   union {  // which leaves them unset
@@ -32,6 +36,16 @@ struct FilterQuery {
     result.cut_columns[cut_count] = column;
     result.cuts[result.cut_count++] = to;
     return result;
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE FilterQuery without(std::size_t column) const noexcept {
+    FilterQuery result = *this;
+    result.dropped = column;
+    return result;
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE const ConditionView& condition(std::size_t column) const noexcept {
+    return column == dropped ? no_test : conditions[column];
   }
 
   /// Null if there is none.
@@ -67,8 +81,6 @@ NEUROSKETCH_INLINE Piece whole_cell(std::size_t cell) noexcept { return {cell, c
 
 /// What a condition keeps of its column.
 struct Selection {
-  static constexpr std::size_t most_names = 8;
-
   Pair rows;       // about, and at most
   Piece last;      // the only one, as a rule
   float cut_rows;  // as in `MatchedSums`; 0 if it keeps whole cells only
@@ -76,7 +88,7 @@ struct Selection {
   bool is_range;   // one range of values, along which a component's mean has a slope
   bool unnamed;    // it lists a category that may not be in the table
   bool has_names;  // its pieces are the whole cells in `names`
-  std::uint32_t names[most_names];
+  std::uint32_t names[ConditionView::plain_keys];
 };
 
 template <class Isa>
@@ -96,6 +108,11 @@ class AxisReader {
     return peek<std::uint16_t>(data_ + axis_.marks_at, cell);
   }
 
+  /// Of a category's cell, whose bin is its mark.
+  [[nodiscard]] NEUROSKETCH_INLINE float share_of_bin(std::size_t cell) const noexcept {
+    return peek<float>(data_ + axis_.places_at, cell);
+  }
+
   [[nodiscard]] NEUROSKETCH_INLINE double rows_in(std::size_t cell) const noexcept {
     const Pair ends = pair_at(totals(all_rows), cell, true);
     return ends[1] - ends[0];
@@ -105,6 +122,12 @@ class AxisReader {
     const auto [before, within] = cells_of(piece, which);
     const Pair ends = before + within * widened(piece.shares);
     return ends[1] - ends[0];
+  }
+
+  /// Of the whole cells from one up to another.
+  [[nodiscard]] NEUROSKETCH_INLINE double total(std::size_t from, std::size_t to,
+                                                Total which) const noexcept {
+    return peek<double>(totals(which), to) - peek<double>(totals(which), from);
   }
 
   /// False if the condition does not suit the column.
@@ -119,7 +142,7 @@ class AxisReader {
     const Interval& range = condition.ranges[0];
     if (__builtin_isunordered(range.low, range.high)) [[unlikely]]
       return false;
-    select(find_range(range, true), true, selection);
+    select(find_range(Ends::of(range), true), true, selection);
     return true;
   }
 
@@ -150,7 +173,8 @@ class AxisReader {
       category_pieces(condition, cut, take);
     } else {
       condition.for_each_range([&](const Interval& range) __attribute__((always_inline)) {
-        const Piece piece = find_range(cut == nullptr ? range : overlap(range, cut->values), cut == nullptr);
+        const Piece piece =
+            find_range(Ends::of(cut == nullptr ? range : overlap(range, cut->values)), cut == nullptr);
         // Both ends of an empty one are in one cell, before its values or after them.
         if (piece.from != piece.to || (piece.shares[0] < 1 && piece.shares[1] > 0)) take(piece);
       });
@@ -162,11 +186,12 @@ class AxisReader {
   /// Values are taken to be even within a cell. With `may_widen`, a range holds at least one of its cell's
   /// values: one that thin mostly names a value. An empty range gives an empty piece. `known_from` saves a
   /// search: it is the cell in which the range before this one ended.
-  [[nodiscard]] NEUROSKETCH_INLINE Piece find_range(const Interval& range, bool may_widen,
+  [[nodiscard]] NEUROSKETCH_INLINE Piece find_range(const Ends& range, bool may_widen,
                                                     std::size_t known_from = unknown_cell) const noexcept {
-    const Longs past = {-static_cast<std::int64_t>(range.low_open),
-                        static_cast<std::int64_t>(range.high_open) - 1};
-    const Pair bounds = snapped(next_up(Pair{range.low, range.high}, past));
+    // Whether a bound's own value lies before that end.
+    static constexpr Longs pasts[4] = {{0, -1}, {-1, -1}, {0, 0}, {-1, 0}};
+    const Longs past = pasts[range.open % 4];
+    const Pair bounds = snapped(next_up(range.bounds, past));
     if (!(bounds[0] < bounds[1])) return {0, 0, Quad{}};
     const Ints buckets = axis_.buckets.of(bounds);
     const std::size_t from =
@@ -213,15 +238,20 @@ class AxisReader {
             places - __builtin_convertvector(lines, Quad)};
   }
 
+  /// The same for the whole cells from one up to another. It may end on the last line.
+  [[nodiscard]] NEUROSKETCH_INLINE Span span_of(std::size_t from, std::size_t to) const noexcept {
+    const Quad places = {peek<float>(data_ + axis_.places_at, from),
+                         peek<float>(data_ + axis_.places_at, to)};
+    const Ints lines = __builtin_convertvector(places, Ints);
+    return {static_cast<std::uint32_t>(lines[0]), static_cast<std::uint32_t>(lines[1]),
+            places - __builtin_convertvector(lines, Quad)};
+  }
+
   /// The same for a piece of a category's axis: part of one cell, or all but the missing values.
   [[nodiscard]] NEUROSKETCH_INLINE BinRuns::Run run_of(const Piece& piece) const noexcept {
     if (piece.from != piece.to) return {0, mark(axis_.knots + 1), 1};
     return {mark(piece.to), static_cast<std::uint16_t>(mark(piece.to) + 1),
-            (piece.shares[1] - piece.shares[0]) * peek<float>(data_ + axis_.places_at, piece.to)};
-  }
-
-  [[nodiscard]] NEUROSKETCH_INLINE bool is_one_name(const Selection& selection) const noexcept {
-    return is_category() && selection.pieces == 1 && selection.last.from == selection.last.to;
+            (piece.shares[1] - piece.shares[0]) * share_of_bin(piece.to)};
   }
 
   /// Calls `take` with each piece of what `select` found.
@@ -254,6 +284,12 @@ class AxisReader {
     return guide().knot_below(axis_.buckets.of(bound), bound) + opaque_bit(knot(0) < bound);
   }
 
+  /// The cell of a category, or `unknown_cell` if it has no knot.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t cell_of(double key) const noexcept {
+    const std::size_t cell = knots_below(key);
+    return cell != axis_.knots && knot(cell) == key ? cell : unknown_cell;
+  }
+
   /// The least value that the column may hold from `bound` on; infinity if there is none.
   [[nodiscard]] NEUROSKETCH_INLINE double next_value(double bound) const noexcept {
     const std::size_t passed = knots_below(bound);
@@ -272,12 +308,12 @@ class AxisReader {
 
   /// Selects a short list of categories that each have a knot. False for any other.
   NEUROSKETCH_INLINE bool select_names(const ConditionView& condition, Selection& selection) const noexcept {
-    if (condition.key_count - 1 >= Selection::most_names) return false;
+    if (condition.key_count - 1 >= ConditionView::plain_keys) return false;
     double rows = 0;
     std::size_t next = 0;
     for (std::size_t i = 0; i < condition.key_count; ++i) {
-      const std::size_t cell = knots_below(condition.keys[i]);
-      if (cell < next || cell == axis_.knots || knot(cell) != condition.keys[i]) [[unlikely]]
+      const std::size_t cell = cell_of(condition.keys[i]);
+      if (cell < next || cell == unknown_cell) [[unlikely]]
         return false;
       rows += rows_in(cell);
       selection.names[i] = static_cast<std::uint32_t>(cell);
@@ -351,8 +387,8 @@ class AxisReader {
     };
     std::uint32_t unnamed = 0;
     for (std::size_t i = 0; i < condition.key_count; ++i) {
-      const std::size_t cell = knots_below(condition.keys[i]);
-      if (cell == others || knot(cell) != condition.keys[i]) {
+      const std::size_t cell = cell_of(condition.keys[i]);
+      if (cell == unknown_cell) {
         ++unnamed;
       } else if (cut == nullptr) {
         take_listed(cell, 1);

@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "neurosketch/encoders/filter/kept_rows.hpp"
+#include "neurosketch/encoders/mixture/quantiles.hpp"
 
 namespace neurosketch::detail {
 
@@ -23,6 +24,8 @@ struct Selections {
   bool valid = true;
   double most = 0;  // rows that can match
   bool unnamed = false;
+  std::uint32_t columns = 0;  // a bit for each entry's
+  bool complex = false;       // some condition is not plain
   Entry entries[max_columns];
 };
 
@@ -31,10 +34,11 @@ struct FilterFeatures {
   NEUROSKETCH_INLINE FilterFeatures() noexcept {
   }  // NOLINT(modernize-use-equals-default): no zeros are needed
 
-  float values[max_filter_features];  // the inputs of an error network
+  float values[max_filter_features];  // the inputs of networks
   std::uint32_t columns = 0;  // a bit for each one whose values are written; the others' stand for zeros
-  double most_rows;           // that can match
-  bool unnamed;               // as in `Selection`
+  double most_rows = 0;       // that can match
+  bool unnamed = false;       // as in `Selection`
+  std::uint32_t kind = 0;     // for `ErrorTables`
 
   /// Writes every input, zeros too.
   NEUROSKETCH_INLINE void spell_out(std::size_t column_count, float* inputs) const noexcept {
@@ -66,8 +70,8 @@ class FilterEncoder {
     return nullptr;
   }
 
-  /// Writes the features if the outcome is `learned`: their values only if it is to be `Described`.
-  template <bool Described = true>
+  /// Writes the features if the outcome is `learned`: their values only if those are `Wanted`.
+  template <Detail Wanted = Detail::features>
   [[gnu::noinline]] Prior encode(const FilterQuery& query, const StatisticEntry& statistic,
                                  FilterFeatures& features) const noexcept {
     Selections found;
@@ -79,14 +83,17 @@ class FilterEncoder {
 
     features.most_rows = found.most;
     features.unnamed = found.unnamed;
-    if (Described) describe(found, features);
+    features.kind = found.complex || found.unnamed ? 1 : 0;
+    if (Wanted == Detail::features) describe(found, features);
     if (statistic.kind == AggregateKind::quantile)
-      return from_mixture<MeasureModel::quantiles, Described>(query, found, statistic, features);
+      return from_mixture<MeasureModel::quantiles, Wanted>(query, found, statistic, features);
     if (found.count > 1 && statistic.kind == AggregateKind::count)
-      return from_mixture<MeasureModel::none, Described>(query, found, statistic, features);
-    const Prior prior =
-        found.count == 1 ? from_axis(query, found.entries[0], statistic, features)
-                         : from_mixture<MeasureModel::moments, Described>(query, found, statistic, features);
+      return from_mixture<MeasureModel::none, Wanted>(query, found, statistic, features);
+    const Selections::Entry& first = found.entries[0];
+    Prior prior = found.count == 1
+                      ? from_axis(query.condition(first.column), query.cut(first.column), first.column,
+                                  first.selection, statistic, features)
+                      : from_mixture<MeasureModel::moments, Wanted>(query, found, statistic, features);
     if (header_.kept_rows == 0 || statistic.kind == AggregateKind::count || prior.outcome == Outcome::empty)
         [[likely]]
       return prior;
@@ -118,6 +125,7 @@ class FilterEncoder {
 #pragma GCC unroll 4
     for (std::size_t c = header_.columns; c > 0; --c)
       active = 2 * active + opaque_bit(!query.conditions[c - 1].is_any());
+    active &= ~(std::uint64_t{1} << query.dropped);
     for (std::size_t k = 0; k < query.cut_count; ++k) active |= std::uint64_t{1} << query.cut_columns[k];
     double most = header_.rows;
     std::size_t count = 0;
@@ -125,17 +133,24 @@ class FilterEncoder {
       const auto c = static_cast<unsigned>(__builtin_ctzll(active));
       Selection& selection = found.entries[count].selection;
       found.entries[count].column = c;
-      found.valid = AxisReader<Isa>(data_, c).select(query.conditions[c], query.cut(c), selection);
+      found.valid = AxisReader<Isa>(data_, c).select(query.condition(c), query.cut(c), selection);
       if (!found.valid) [[unlikely]]
         return;
       most = lesser(most, selection.rows[1]);
       found.unnamed |= selection.unnamed;
       // As a branch, this lets the next column start before this one is found.
-      if (selection.rows[0] != header_.rows || selection.cut_rows != 0) [[likely]]
-        count = opaque_index(count + 1);
+      if (keeps_all(selection)) [[unlikely]]
+        continue;
+      count = opaque_index(count + 1);
+      found.columns |= 1U << c;
+      found.complex |= !query.condition(c).is_plain() && !query.condition(c).is_any();
     }
     found.most = most;
     found.count = count;
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE bool keeps_all(const Selection& selection) const noexcept {
+    return selection.rows[0] == header_.rows && selection.cut_rows == 0;
   }
 
   /// Writes the features from the eighth on, which do not need the mixture.
@@ -162,150 +177,146 @@ class FilterEncoder {
                                           Quad{0.1F, 0, least_share, 0.5F}));
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE Components components(MeasureModel measure) const noexcept {
-    return {measure, header_.mixture_columns(), data_, header_.mixture};
+  template <MeasureModel Measure>
+  [[nodiscard]] NEUROSKETCH_INLINE Components<Measure> components() const noexcept {
+    return {header_.mixture_columns(), header_.has_moments != 0, data_, header_.mixture};
   }
 
-  /// What at least one selected column leaves of each component.
+  /// Multiplies out the selected columns, of which there is one besides `except`, into `matches`.
   template <MeasureModel Measure>
-  [[gnu::noinline]] void match(const FilterQuery& query, const Selections& found, bool measured_only,
-                               Components::Matches& matches) const noexcept {
-    const Components mixture = components(Measure);
-    Components::Prepared ranges[max_columns];
+  [[gnu::noinline]] Product match(const FilterQuery& query, const Selections& found, std::size_t except,
+                                  Matches& matches) const noexcept {
+    const Components mixture = components<Measure>();
+    Product product;
     for (std::size_t i = 0; i < found.count; ++i) {
       const auto& [column, selection] = found.entries[i];
+      if (column == except) continue;
       const AxisReader<Isa> axis(data_, column);
       if (selection.is_range) {
-        mixture.prepare(column, axis.span_of(selection.last), ranges[i]);
-      } else if (axis.is_one_name(selection)) {
-        mixture.prepare(column, axis.run_of(selection.last), ranges[i]);
+        mixture.restrict_to(mixture.factor_of(column, axis.span_of(selection.last), product), matches,
+                            product);
       } else {
-        ranges[i].from = nullptr;
+        BinRuns runs;
+        axis.find_bins(query.condition(column), query.cut(column), selection, runs);
+        mixture.restrict_to(column, runs, matches, product);
       }
     }
-    restrict_to<true>(mixture, query, found.entries[0], ranges[0], matches);
-    for (std::size_t i = 1; i < found.count; ++i)
-      restrict_to<false>(mixture, query, found.entries[i], ranges[i], matches);
-    if (!measured_only) return;
-    BinRuns measured;
-    measured.add(0, 1, 1);
-    mixture.restrict_to<false>(header_.columns, measured, matches);
+    return product;
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool measured_only(const StatisticEntry& statistic) const noexcept {
     return header_.has_presence != 0 && statistic.all_rows == 0;
   }
 
-  /// The estimate of a count, sum, mean or deviation, and the scale of its error were the cut rows picked at
-  /// random. `deviation` is that of their measure: about zero for a sum, and otherwise about the mean.
+  /// The estimate of a count, sum, mean or deviation. `variance` is as for `chance_error`.
   [[nodiscard]] NEUROSKETCH_INLINE Prior prior_of(AggregateKind kind, const MatchedSums& matched,
-                                                  float deviation) const noexcept {
-    constexpr float least_cut = 0.1F;  // keeps the scale above 0
-    const float noise = root(matched.cut_rows + least_cut);
-    Prior prior = {matched.rows, noise, Outcome::learned, matched.rows, matched.cut_rows};
+                                                  float variance) const noexcept {
+    Prior prior = {matched.rows, chance_error(kind, matched, variance), Outcome::learned, matched.rows,
+                   matched.cut_rows};
     if (kind == AggregateKind::count) return prior;
+    prior.scale *= header_.spread;
+    prior.variance = variance;
     if (kind == AggregateKind::sum) {
       prior.value = header_.center * matched.rows + header_.spread * matched.sum;
-      prior.scale = header_.spread * (noise * deviation);
       return prior;
     }
     const float mean = matched.sum / matched.rows;
     prior.value = kind == AggregateKind::avg
                       ? header_.center + header_.spread * mean
                       : header_.spread * root(greater(matched.squares / matched.rows - mean * mean, 0.0F));
-    prior.scale = header_.spread * (deviation * at_most(noise / matched.rows, 1));
     return prior;
   }
 
- private:
-  [[nodiscard]] NEUROSKETCH_INLINE Prior over_all_rows(const StatisticEntry& statistic) const noexcept {
-    if (__builtin_isnan(statistic.total)) return {.outcome = Outcome::empty};
-    const bool whole = statistic.kind == AggregateKind::count || statistic.kind == AggregateKind::quantile;
-    const double rounding = statistic.kind == AggregateKind::sum
-                                ? header_.sum_rounding
-                                : 1e-12 * (header_.spread + __builtin_fabs(statistic.total));
-    return {statistic.total, whole ? 0 : rounding, Outcome::exact, static_cast<float>(header_.rows)};
+  /// What the deviation of the measure is to be taken about, in spreads.
+  [[nodiscard]] NEUROSKETCH_INLINE float middle_of(AggregateKind kind,
+                                                   const MatchedSums& matched) const noexcept {
+    return kind == AggregateKind::sum ? static_cast<float>(-header_.center / header_.spread)
+                                      : matched.sum / matched.rows;
   }
 
-  template <bool First>
-  NEUROSKETCH_INLINE void restrict_to(const Components& mixture, const FilterQuery& query,
-                                      const Selections::Entry& entry, const Components::Prepared& range,
-                                      Components::Matches& matches) const noexcept {
-    const AxisReader<Isa> axis(data_, entry.column);
-    if (range.from != nullptr) return mixture.restrict_to<First>(range, matches);
-    BinRuns runs;
-    axis.find_bins(query.conditions[entry.column], query.cut(entry.column), entry.selection, runs);
-    mixture.restrict_to<First>(entry.column, runs, matches);
+  /// The rows that the selected columns but one would keep, were they independent.
+  [[nodiscard]] NEUROSKETCH_INLINE float independent_rows(const Selections& found,
+                                                          std::size_t except) const noexcept {
+    double rows = header_.rows;
+    for (std::size_t i = 0; i < found.count; ++i)
+      rows *= found.entries[i].column == except ? 1 : found.entries[i].selection.rows[0] / header_.rows;
+    return static_cast<float>(rows);
   }
 
-  /// Writes the first seven features.
-  NEUROSKETCH_INLINE Prior learned(AggregateKind kind, const MatchedSums& matched, float deviation,
-                                   FilterFeatures& features) const noexcept {
-    const float mean = matched.sum / matched.rows;
-    store(features.values,
-          rough_logs(greater(Quad{matched.rows, matched.cut_rows, matched.sure_rows, deviation}, Quad{}) +
-                     Quad{0.03F, 0.01F, 0.25F, 0}));
-    const float spread =
-        kind == AggregateKind::std ? root(greater(matched.squares / matched.rows - mean * mean, 0.0F)) : 0;
-    const Quad rest = squashed(Quad{mean, matched.cut_sum / matched.cut_rows - mean, spread});
-    __builtin_memcpy(features.values + 4, &rest, 3 * sizeof(float));
-    return prior_of(kind, matched, deviation);
-  }
-
-  template <MeasureModel Measure, bool Described>
-  Prior from_mixture(const FilterQuery& query, const Selections& found, const StatisticEntry& statistic,
-                     FilterFeatures& features) const noexcept {
-    Components::Matches matches;
-    match<Measure>(query, found, measured_only(statistic), matches);
-    const Components mixture = components(Measure);
-    Components::ComponentRows rows;
+  /// The estimate of a product of the `columns`, from its `Whole` weights or its floats. The features have
+  /// their most rows already, and the tests would keep `independent` rows.
+  template <MeasureModel Measure, Detail Wanted, bool Whole = false, Factors Kinds = Factors::any>
+  NEUROSKETCH_INLINE Prior from_product(const Product& product, std::uint32_t columns, float independent,
+                                        const StatisticEntry& statistic,
+                                        FilterFeatures& features) const noexcept {
+    const AggregateKind kind = Measure == MeasureModel::none ? AggregateKind::count : statistic.kind;
+    const Components mixture = components<Measure>();
+    ComponentRows rows;
     float cut_squares = 0;
-    const MatchedSums matched =
-        mixture.template add_up<Described>(matches, statistic.kind == AggregateKind::std, rows, cut_squares);
-    if constexpr (Measure == MeasureModel::quantiles) {
-      Prior prior =
-          mixture.quantile(header_.mixture_columns() - 1, statistic.quantile, matched, rows, features.values);
-      prior.rows = matched.rows;
-      return prior;
+    MatchedSums matched;
+    if constexpr (Whole) {
+      matched = mixture.template add_up_whole<Kinds, Wanted>(product);
+    } else {
+      matched =
+          mixture.template add_up<Kinds, Wanted>(product, kind == AggregateKind::std, rows, cut_squares);
     }
-    if (!Described)
-      return prior_of(Measure == MeasureModel::none ? AggregateKind::count : statistic.kind, matched, 0);
-    const float about = statistic.kind == AggregateKind::sum
-                            ? static_cast<float>(-header_.center / header_.spread)
-                            : matched.sum / matched.rows;
-    return learned(statistic.kind, matched,
-                   Measure == MeasureModel::none ? 1 : Components::cut_deviation(matched, cut_squares, about),
-                   features);
+    const bool quick = Wanted != Detail::features || header_.mixture.quick != 0;
+    const float cut_rows =
+        quick ? chance_variance(matched.rows, static_cast<float>(features.most_rows)) : matched.cut_rows;
+    Prior prior;
+    if constexpr (Measure == MeasureModel::quantiles) {
+      prior = QuantileFinder(mixture, header_.mixture_columns() - 1)
+                  .find<Wanted>(statistic.quantile, matched, cut_rows, rows, features.values);
+    } else if constexpr (Wanted == Detail::value) {
+      return {.value = prior_of(kind, matched, 0).value, .rows = matched.rows};
+    } else {
+      const float about = middle_of(kind, matched);
+      const float variance = quick || Measure == MeasureModel::none
+                                 ? variance_for(kind, matched, about)
+                                 : variance_about(about, matched.cut_rows, matched.cut_sum, cut_squares);
+      if (Wanted == Detail::features) describe(kind, matched, root(variance), features);
+      matched.cut_rows = cut_rows;
+      prior = prior_of(kind, matched, variance);
+    }
+    prior.independent = independent;
+    prior.narrowest = product.narrowest;
+    prior.columns = columns;
+    return prior;
   }
 
-  [[gnu::noinline]] Prior from_axis(const FilterQuery& query, const Selections::Entry& entry,
-                                    const StatisticEntry& statistic,
+  /// The answer of one column's totals.
+  [[gnu::noinline]] Prior from_axis(const ConditionView& condition, const Cut* cut, std::size_t column,
+                                    const Selection& selection, const StatisticEntry& statistic,
                                     FilterFeatures& features) const noexcept {
-    const AxisReader<Isa> axis(data_, entry.column);
+    const AxisReader<Isa> axis(data_, column);
     double totals[total_kinds] = {};
     const auto add = [&](const Piece& piece) __attribute__((always_inline)) {
 #pragma GCC unroll 4
       for (std::size_t t = 0; t < total_kinds; ++t) totals[t] += axis.total(piece, static_cast<Total>(t));
     };
-    axis.for_each_selected(query.conditions[entry.column], query.cut(entry.column), entry.selection, add);
+    axis.for_each_selected(condition, cut, selection, add);
     const double rows = totals[statistic.all_rows != 0 ? all_rows : measured_rows];
-    if (entry.selection.cut_rows == 0) return exact(statistic.kind, rows, totals, entry.selection.pieces);
+    if (selection.cut_rows == 0) return exact(statistic.kind, rows, totals, selection.pieces);
     const bool count = statistic.kind == AggregateKind::count;
     const double sum = count ? 0 : (totals[measure_sum] - header_.center * rows) / header_.spread;
     MatchedSums matched = {
-        .rows = greater(static_cast<float>(rows), Components::unseen_rows),
+        .rows = greater(static_cast<float>(rows), unseen_rows),
         .sum = static_cast<float>(sum),
         .squares = static_cast<float>(totals[measure_squares] / (header_.spread * header_.spread)),
-        .cut_rows = entry.selection.cut_rows + Components::unseen_rows,
-        .sure_rows = static_cast<float>(rows) - entry.selection.cut_rows};
+        .cut_rows = selection.cut_rows + unseen_rows,
+        .sure_rows = static_cast<float>(rows) - selection.cut_rows};
     const auto size = static_cast<float>(header_.center / header_.spread) + matched.sum / matched.rows;
-    Prior prior = learned(statistic.kind, matched,
-                          statistic.kind == AggregateKind::sum ? root(1 + size * size) : 1, features);
+    const float variance = statistic.kind == AggregateKind::sum ? 1 + size * size : 1;
+    describe(statistic.kind, matched, root(variance), features);
+    Prior prior = prior_of(statistic.kind, matched, variance);
     // Floats would round a large count or sum by more than its error.
     if (is_additive(statistic.kind)) prior.value = count ? rows : totals[measure_sum];
+    prior.independent = matched.cut_rows;
+    prior.columns = 1U << column;
     return prior;
   }
 
+  /// The answer of whole cells, from their totals.
   [[nodiscard]] NEUROSKETCH_INLINE Prior exact(AggregateKind kind, double rows, const double* totals,
                                                double pieces) const noexcept {
     Prior prior = {rows, 0, rows == 0 ? Outcome::empty : Outcome::exact, static_cast<float>(rows)};
@@ -322,6 +333,43 @@ class FilterEncoder {
     prior.value = rows == 1 || variance <= error ? 0 : __builtin_sqrt(variance);
     prior.scale = rows == 1 ? 0 : variance <= error ? __builtin_sqrt(2 * error) : error / prior.value;
     return prior;
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE Prior over_all_rows(const StatisticEntry& statistic) const noexcept {
+    if (__builtin_isnan(statistic.total)) return {.outcome = Outcome::empty};
+    const bool whole = statistic.kind == AggregateKind::count || statistic.kind == AggregateKind::quantile;
+    const double rounding = statistic.kind == AggregateKind::sum
+                                ? header_.sum_rounding
+                                : 1e-12 * (header_.spread + __builtin_fabs(statistic.total));
+    return {statistic.total, whole ? 0 : rounding, Outcome::exact, static_cast<float>(header_.rows)};
+  }
+
+ private:
+  /// Writes the first seven features.
+  NEUROSKETCH_INLINE static void describe(AggregateKind kind, const MatchedSums& matched, float deviation,
+                                          FilterFeatures& features) noexcept {
+    const float mean = matched.sum / matched.rows;
+    store(features.values,
+          rough_logs(greater(Quad{matched.rows, matched.cut_rows, matched.sure_rows, deviation}, Quad{}) +
+                     Quad{0.03F, 0.01F, 0.25F, 0}));
+    const float spread =
+        kind == AggregateKind::std ? root(greater(matched.squares / matched.rows - mean * mean, 0.0F)) : 0;
+    const Quad rest = squashed(Quad{mean, matched.cut_sum / matched.cut_rows - mean, spread});
+    __builtin_memcpy(features.values + 4, &rest, 3 * sizeof(float));
+  }
+
+  template <MeasureModel Measure, Detail Wanted>
+  Prior from_mixture(const FilterQuery& query, const Selections& found, const StatisticEntry& statistic,
+                     FilterFeatures& features) const noexcept {
+    Matches matches;
+    Product product = match<Measure>(query, found, max_columns, matches);
+    if (measured_only(statistic)) {
+      BinRuns measured;
+      measured.add(0, 1, 1);
+      components<Measure>().restrict_to(header_.columns, measured, matches, product);
+    }
+    return from_product<Measure, Wanted>(product, found.columns, independent_rows(found, max_columns),
+                                         statistic, features);
   }
 
   const Byte* data_;

@@ -4,7 +4,7 @@
 
 #include <cstddef>
 
-#include "neurosketch/encoders/filter/axis.hpp"
+#include "neurosketch/encoders/filter/lookup.hpp"
 
 namespace neurosketch::detail {
 
@@ -27,14 +27,14 @@ template <class Isa>
 class GroupKeys {
  public:
   NEUROSKETCH_INLINE GroupKeys(const Byte* data, const GroupKey& key) noexcept
-      : axis_(data, key.column), key_(key) {}
+      : data_(data), axis_(data, key.column), key_(key) {}
 
   /// Whether the groups are known, and few enough to try each.
   [[nodiscard]] bool listable() const noexcept {
     constexpr double most_buckets = 1 << 20;
     constexpr double largest_key = 0x1p48;  // so that the next one differs
     const FilterAxis& axis = axis_.axis();
-    if (key_.width == 0 && by_cell()) return true;
+    if (are_cells()) return true;
     const GroupKey key = buckets();
     if (axis_.is_category() || !(key.width > 0 && key.width < infinity)) return false;
     if (axis.knots == 0) return true;
@@ -57,7 +57,7 @@ class GroupKeys {
     const bool open = condition.is_any() && within == nullptr;
     // Groups come as cells of the axis, from the others' to the missing values', or as buckets and then that
     // last cell.
-    const bool cells = key_.width == 0 && by_cell();
+    const bool cells = are_cells();
     const GroupKey key = buckets();
     const Interval hull = hull_of(condition, within);
     const double last = cells || knots == 0 ? -infinity : key.of(lesser(hull.high, axis_.knot(knots - 1)));
@@ -73,7 +73,7 @@ class GroupKeys {
         group = key_.width == 0 ? bucket * key.width : bucket;
         cut = {{start, bucket_start(key, ++bucket), false, true}, false};
         start = cut.values.high;
-        if (open) axis_.select(axis_.find_range(cut.values, false, reached), true, selection);
+        if (open) axis_.select(axis_.find_range(Ends::of(cut.values), false, reached), true, selection);
         if (open) reached = selection.last.to;
       } else {
         const std::size_t cell = step == 0 ? knots : step <= knots ? step - 1 : step;
@@ -99,6 +99,46 @@ class GroupKeys {
     return true;
   }
 
+  /// Whether each group is a cell, as most are that have no width.
+  [[nodiscard]] NEUROSKETCH_INLINE bool are_cells() const noexcept { return key_.width == 0 && by_cell(); }
+
+  /// Whether each group is some whole cells, which a quick mixture's lookup finds.
+  [[nodiscard]] NEUROSKETCH_INLINE bool are_looked_up() const noexcept {
+    const auto whole = [](double value) __attribute__((always_inline)) {
+      return __builtin_fabs(value) < 0x1p48 && __builtin_floor(value) == value;
+    };
+    return are_cells() || (key_.width > 0 && whole(key_.width) && whole(key_.origin) &&
+                           LookupReader<Isa>(data_, key_.column).has_slots());
+  }
+
+  /// For those, and a query that leaves the column alone: calls `take(key, cells)` for each group, in order,
+  /// until that returns false. Some may have no rows.
+  template <class Take>
+  NEUROSKETCH_INLINE bool for_each_looked_up(Take take) const noexcept {
+    const LookupReader<Isa> lookup(data_, key_.column);
+    const GroupKey key = key_;
+    const std::size_t knots = axis_.axis().knots;
+    if (key.width == 0) {
+      if (axis_.axis().unnamed != 0 && !take(other_categories, CellRange{knots, knots + 1})) return false;
+      for (std::size_t cell = 0; cell < knots; ++cell) {
+        if (!take(axis_.knot(cell), CellRange{cell, cell + 1})) return false;
+      }
+    } else {
+      double bucket = key.of(axis_.knot(0));
+      for (std::size_t from = 0; from < knots; ++bucket) {
+        std::size_t to = lookup.cell_from(key.origin + (bucket + 1) * key.width);
+        if (to <= from) [[unlikely]] {
+          // Many more may be empty.
+          bucket = key.of(axis_.knot(from));
+          to = greater(lookup.cell_from(key.origin + (bucket + 1) * key.width), from + 1);
+        }
+        if (!take(bucket, CellRange{from, to})) return false;
+        from = to;
+      }
+    }
+    return take(no_value, CellRange{knots + 1, knots + 2});
+  }
+
  private:
   [[nodiscard]] NEUROSKETCH_INLINE bool by_cell() const noexcept {
     return axis_.is_category() || axis_.axis().all_single != 0;
@@ -116,6 +156,7 @@ class GroupKeys {
     return within == nullptr ? hull : overlap(hull, within->values);
   }
 
+  const Byte* data_;
   AxisReader<Isa> axis_;
   GroupKey key_;
 };

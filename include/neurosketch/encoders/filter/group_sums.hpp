@@ -1,260 +1,289 @@
 #pragma once
 
-// The sums of many groups from one pass through the other columns. That pass leaves a weight for each
-// component. The sums below a line of the key's column are then dot products of those weights with the line's
-// table, and a group's sums are differences of them. The weights are rounded to 14 bits, so the products are
-// whole numbers and the differences are exact.
-//
-// At the ends of a range, a component's share is cut down to 508ths, so that the products fit 32 bits. A
-// bucket can thus differ from the same range asked alone by a 508th of the components that its ends cross.
-// Rounding would do better, but would move the answers of released files by a few hundredths of their
-// intervals.
+// The sums of all groups of a key, from one pass through the other columns. That pass leaves a weight for
+// each component. The sums below the lines of the key's column are then the product of its tables and those
+// weights, a matrix and a vector of whole numbers, and a group's sums are differences of them.
 
 #include <cstddef>
 #include <cstdint>
 
-#include "neurosketch/encoders/filter/layout.hpp"
-#include "neurosketch/encoders/mixture/components.hpp"
+#include "neurosketch/encoders/filter/encoder.hpp"
 
 namespace neurosketch::detail {
 
-template <class Isa>
+/// What the mixture says of one group.
+struct GroupTotals {
+  float all_rows = 0;  // with those that lack a measure
+  float rows = 0;
+  float sum = 0;
+  float extent = 0;  // the bins that it spans; in format version 2, its cut rows
+
+  NEUROSKETCH_INLINE void operator+=(const GroupTotals& more) noexcept {
+    *this = {all_rows + more.all_rows, rows + more.rows, sum + more.sum, extent + more.extent};
+  }
+};
+
+/// Some lines of a column, ascending from its first.
+struct Lines {
+  NEUROSKETCH_INLINE Lines() noexcept { each[0] = 0; }
+
+  /// One that is not past the last so far is left out.
+  NEUROSKETCH_INLINE void add(std::size_t line) noexcept {
+    each[count] = static_cast<std::uint16_t>(line);
+    count += opaque_bit(line >= next);
+    next = greater(next, line + 1);
+  }
+
+  NEUROSKETCH_INLINE void add_all(std::size_t lines) noexcept {
+    for (; count < lines; ++count) each[count] = static_cast<std::uint16_t>(count);
+  }
+
+  std::size_t count = 1;
+  std::size_t next = 1;
+  std::uint16_t each[max_bins + 8];
+};
+
+/// `Measure` is `none` or `moments`.
+template <class Isa, MeasureModel Measure>
 class GroupSums {
+  static constexpr bool moments = Measure == MeasureModel::moments;
+
  public:
-  /// What is summed. A count of all rows needs only the first two.
-  static constexpr std::size_t rows = 0, cut_rows = 1, sum = 2, measured = 3, slope = 4, parts = 5;
+  NEUROSKETCH_INLINE GroupSums(const Byte* data, const StatisticEntry& statistic) noexcept
+      : data_(data),
+        statistic_(statistic),
+        encoder_(data),
+        measured_only_(encoder_.measured_only(statistic)) {}
 
-  /// `presence` is the table of each component's share of rows with a measure, or null to take all rows.
-  /// `sloped` if the key's column has slopes.
-  NEUROSKETCH_INLINE GroupSums(const Components& mixture, std::size_t column, bool moments,
-                               const Byte* presence, bool sloped) noexcept
-      : mixture_(mixture),
-        column_(column),
-        moments_(moments),
-        presence_(presence),
-        sloped_(sloped && moments) {}
-
-  /// Returns the sums over all groups. `cut_squares` is as for `Components::add_up`.
-  [[gnu::noinline]] MatchedSums weigh(const Components::Matches& matches, float& cut_squares) noexcept {
-    if (!moments_)
-      return presence_ == nullptr ? weigh_parts<false, false, false>(matches, cut_squares)
-                                  : weigh_parts<false, true, false>(matches, cut_squares);
-    if (sloped_)
-      return presence_ == nullptr ? weigh_parts<true, false, true>(matches, cut_squares)
-                                  : weigh_parts<true, true, true>(matches, cut_squares);
-    return presence_ == nullptr ? weigh_parts<true, false, false>(matches, cut_squares)
-                                : weigh_parts<true, true, false>(matches, cut_squares);
+  /// Gets ready for the groups of a column. Calls must be for one query: keys whose columns it does not test
+  /// then share their weights.
+  NEUROSKETCH_INLINE void start(const FilterQuery& query, const Selections& found,
+                                std::size_t column) noexcept {
+    const std::uint32_t others = found.columns & ~(1U << column);
+    if (others != weighed_)
+      measured_only_ ? weigh<true>(query, found, column) : weigh<false>(query, found, column);
+    weighed_ = others;
+    column_ = column;
   }
 
-  /// The first four parts, over some bins.
-  [[nodiscard]] NEUROSKETCH_INLINE Quad over(const BinRuns::Run& run) noexcept {
-    return between(run.from, run.to) * run.weight;
-  }
-  [[nodiscard]] NEUROSKETCH_INLINE Quad over(const BinRuns& runs) noexcept {
-    Quad total = {};
-    for (const BinRuns::Run& run : runs) total += over(run);
-    return total;
-  }
-
-  /// The same over a range, along which the means have their slopes. One that starts where the last one ended
-  /// costs half as much.
-  [[nodiscard]] NEUROSKETCH_INLINE Quad over(const Span& span) noexcept {
-    constexpr std::int32_t thin = 128;  // 255ths of a bin: a thinner range would be lost in rounding
-    const Ints ends = __builtin_convertvector(limited(span.shares, 0, 1) * 255 + 0.5F, Ints);
-    const auto start = static_cast<std::int32_t>(255 * span.from) + ends[0];
-    const auto end = static_cast<std::int32_t>(255 * span.to) + ends[1];
-    if (end - start < thin) {
-      if (span.from == span.to) return between(span.from, span.from + 1) * (span.shares[1] - span.shares[0]);
-      const Quad first = between(span.from, span.from + 1) * (1 - span.shares[0]);
-      return span.shares[1] > 0 ? first + between(span.to, span.to + 1) * span.shares[1] : first;
+  /// Finds the sums below some lines. `over` needs those on both sides of each bound, or the one that it is
+  /// on.
+  [[gnu::noinline]] void sum_below(Lines& lines) noexcept {
+    for (std::size_t i = 0; i < together; ++i) lines.each[lines.count + i] = lines.each[lines.count - 1];
+    // A bound on a line takes none of the next, whose sum must still be a number.
+    for (const std::size_t size = view<FilterAxis>(data_ + axis_at(column_)).lines + 1; cleared_ < size;
+         cleared_ += together) {
+      for (std::size_t part = 0; part < lesser<std::size_t>(part_count, slope); ++part)
+        __builtin_memset(below_[part] + cleared_, 0, together * sizeof(double));
     }
-    if (start != reached_) (this->*advance_)(span.from, ends[0]);
-    reached_ = end;
-    return (this->*advance_)(span.to, ends[1]);
+    sum_lines<false>(lines, weights_[all_rows], units_[all_rows], below_[all_rows]);
+    if (measured_only_) sum_lines<false>(lines, weights_[rows], units_[rows], below_[rows]);
+    if constexpr (moments) {
+      sum_lines<false>(lines, weights_[sum], units_[sum], below_[sum]);
+      if (!AxisReader<Isa>(data_, column_).is_category()) add_slopes(lines);
+    }
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE GroupTotals over(const BinRuns::Run& run) const noexcept {
+    return totals(
+        run.weight, [&](const double* below) __attribute__((always_inline)) {
+          return static_cast<float>(below[run.to] - below[run.from]) * run.weight;
+        });
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE GroupTotals over(const Span& span) const noexcept {
+    const float bins = static_cast<float>(static_cast<std::int32_t>(span.to - span.from)) +
+                       (span.shares[1] - span.shares[0]);
+    return totals(
+        bins, [&](const double* below) __attribute__((always_inline)) {
+          const Pair lower = pair_at(below, span.from, true);
+          const Pair upper = pair_at(below, span.to, true);
+          const Pair starts = {lower[0], upper[0]};
+          const Pair ends = starts + (Pair{lower[1], upper[1]} - starts) * widened(span.shares);
+          return static_cast<float>(ends[1] - ends[0]);
+        });
+  }
+
+  /// What `prior_of` and `error` need, and all groups of the key share.
+  struct Describer {
+    FilterEncoder<Isa> encoder;
+    ErrorTables tables;
+    AggregateKind kind;
+    float narrowest;
+    float independent;  // the share of the rows that the other tests would then keep
+    float variance;
+    std::uint32_t columns;
+
+    /// Of the group's `own_rows`, the other tests keep a part, which is as unsure as one picked at random.
+    NEUROSKETCH_INLINE Prior encode(const GroupTotals& totals, float own_rows) const noexcept {
+      const float cut_rows = chance_variance(totals.rows, own_rows);
+      MatchedSums matched = {.rows = totals.rows, .sum = totals.sum, .cut_rows = cut_rows};
+      const float size = moments && kind == AggregateKind::sum
+                             ? totals.sum / totals.rows - encoder.middle_of(kind, matched)
+                             : 0;
+      Prior prior = encoder.prior_of(moments ? kind : AggregateKind::count, matched, variance + size * size);
+      prior.rows = totals.all_rows;
+      prior.independent = independent * own_rows;
+      prior.narrowest = lesser(totals.extent, narrowest);
+      prior.columns = columns;
+      return prior;
+    }
+    [[nodiscard]] NEUROSKETCH_INLINE float error(const Prior& prior) const noexcept {
+      return tables.error(prior);
+    }
+  };
+
+  [[nodiscard]] NEUROSKETCH_INLINE Describer describer() const noexcept {
+    const std::uint32_t columns = weighed_ | 1U << column_;
+    const ErrorTables tables(data_ + statistic_.errors_at[grouped], view<FilterHeader>(data_).columns,
+                             columns, static_cast<std::uint32_t>(column_));
+    return {encoder_, tables, statistic_.kind, narrowest_, independent_, variance_, columns};
   }
 
  private:
-  static constexpr float steps = 16383;
-  static constexpr std::size_t vectors = max_components / byte_lanes;
+  enum Part : std::size_t { all_rows, rows, sum, slope };
+  static constexpr std::size_t part_count = moments ? 4 : 2;
+  static constexpr std::size_t together = 4;  // lines that share the loads of the weights
 
-  template <bool Moments, bool Presence, bool Sloped>
-  NEUROSKETCH_INLINE static constexpr bool has(std::size_t part) noexcept {
-    return part == sum ? Moments : part == measured ? Presence : part != slope || Sloped;
+  template <class Over>
+  NEUROSKETCH_INLINE GroupTotals totals(float bins, Over over) const noexcept {
+    const float all = over(below_[all_rows]);
+    return {all, measured_only_ ? over(below_[rows]) : all, moments ? over(below_[moments ? sum : rows]) : 0,
+            bins};
   }
 
-  template <bool Moments, bool Presence, bool Sloped>
-  NEUROSKETCH_INLINE MatchedSums weigh_parts(const Components::Matches& matches,
-                                             float& cut_squares) noexcept {
-    const float unit = matches.unit * matches.narrowing;
-    const std::size_t count = mixture_.count() / byte_lanes;
+  template <bool MeasuredOnly>
+  [[gnu::noinline]] void weigh(const FilterQuery& query, const Selections& found,
+                               std::size_t except) noexcept {
+    Matches matches;
+    const Product product = encoder_.template match<Measure>(query, found, except, matches);
+    const Components mixture = encoder_.template components<Measure>();
     const Byte* arrays[component_floats] = {};
-    for (std::size_t f = 0; f < (Moments ? std::size_t{component_floats} : 1); ++f)
-      arrays[f] = mixture_.floats(static_cast<ComponentFloat>(f));
-    const Byte* const slopes = Sloped ? mixture_.slope_table(column_) : nullptr;
-    WideFloats exact[vectors][4][parts];
-    WideFloats largest[parts] = {};
-    WideFloats totals[4] = {};  // rows, cut rows, and the sum and the squares of those
-    for (std::size_t v = 0; v < count; ++v) {
+    for (std::size_t f = 0; f < (moments ? std::size_t{component_floats} : 1); ++f)
+      arrays[f] = mixture.floats(static_cast<ComponentFloat>(f));
+    const Byte* const presence =
+        MeasuredOnly ? mixture.line_table(view<FilterHeader>(data_).columns, 1) : nullptr;
+    const std::size_t size = mixture.count();
+    BySlice<WideFloats, 4> exact[part_count];
+    WideFloats largest[part_count] = {};
+    WideFloats sums[3] = {};  // of the rows, their measure and its square
+    // Where the tests leave nothing of a slice, the groups skip it.
+    std::size_t live = 0;
+    for (std::size_t position = 0; position < size; position += byte_lanes) {
+      const VectorSlice slice = VectorSlice::at(position, size);
+      const Kept& kept = *matches[slice];
 #pragma GCC unroll 4
       for (std::size_t quarter = 0; quarter < 4; ++quarter) {
-        const auto load = [&](ComponentFloat which) __attribute__((always_inline)) {
-          return peek<WideFloats>(arrays[which] + float_position(v * byte_lanes, quarter) * sizeof(float));
+        const auto put = [&](Part part, WideFloats value) __attribute__((always_inline)) {
+          exact[part].each[live][quarter] = value;
+          largest[part] =
+              greatest(largest[part], part < sum ? value : WideFloats(WideInts(value) & INT32_MAX));
         };
-        const auto bytes = [&](const Byte* table) __attribute__((always_inline)) {
-          return widened_high(interleave(Bytes{}, peek<Bytes>(table, v), quarter / 2), quarter % 2);
-        };
-        WideFloats each[parts];
-        const WideFloats share = widened(matches.share[v][quarter / 2], quarter % 2);
-        each[rows] = share * load(component_rows);
-        each[cut_rows] = each[rows] * (1 - share * unit);
-        each[measured] =
-            Presence ? each[rows] * (bytes(presence_) * (0x1p-24F / 255) + 128.0F / 255) : each[rows];
-        totals[0] += each[rows];
-        totals[1] += each[cut_rows];
-        if constexpr (Moments) {
-          const WideFloats mean =
-              load(component_mean) +
-              load(component_slope) * widened_high(matches.shift[v][quarter / 2], quarter % 2);
-          each[sum] = each[measured] * mean;
-          totals[2] += each[cut_rows] * mean;
-          totals[3] += each[cut_rows] * (load(component_variance) + mean * mean);
-          if constexpr (Sloped) each[slope] = each[measured] * load(component_slope) * bytes(slopes);
+        WideFloats weight =
+            widened(kept.share[quarter / 2], quarter % 2) * slice.floats(arrays[component_rows], quarter);
+        put(all_rows, weight);
+        if (MeasuredOnly) {
+          const Shorts bytes = interleave(slice.bytes(presence) ^ std::int8_t{-128}, Bytes{}, quarter / 2);
+          put(rows, weight *= widened(UnsignedShorts(bytes), quarter % 2) * (1.0F / 255));
         }
-#pragma GCC unroll 5
-        for (std::size_t p = 0; p < parts; ++p) {
-          if (!has<Moments, Presence, Sloped>(p)) continue;
-          exact[v][quarter][p] = each[p];
-          // The cut and the measured rows are among the rows, and so take their unit.
-          if (p == rows) largest[p] = greatest(largest[p], each[p]);
-          if (p == sum || p == slope)
-            largest[p] = greatest(largest[p], WideFloats(WideInts(each[p]) & INT32_MAX));
+        if constexpr (moments) {
+          const WideFloats slopes = slice.floats(arrays[component_slope], quarter);
+          const WideFloats mean = slice.floats(arrays[component_mean], quarter) +
+                                  slopes * widened_high(kept.shift[quarter / 2], quarter % 2);
+          put(sum, weight * mean);
+          put(slope, weight * slopes);
+          sums[0] += weight;
+          sums[1] += weight * mean;
+          sums[2] += weight * (slice.floats(arrays[component_variance], quarter) + mean * mean);
         }
       }
+      live_[live] = position;
+      live += opaque_bit(any(kept.share[0] | kept.share[1]));
     }
-    float factors[parts];
-#pragma GCC unroll 5
-    for (std::size_t p = 0; p < parts; ++p) {
-      const float most = has<Moments, Presence, Sloped>(p)
-                             ? greatest_lane(largest[p == sum || p == slope ? p : rows]) + 1e-20F
-                             : 0;
-      factors[p] = has<Moments, Presence, Sloped>(p) ? steps / most : 0;
-      units_[p] = most * unit / steps;
-    }
-    // Where a filter misses whole vectors of components, groups skip them.
-    std::size_t kept = 0;
-    for (std::size_t v = 0; v < count; ++v) {
-#pragma GCC unroll 10
-      for (std::size_t k = 0; k < 2 * parts; ++k) {
-        const std::size_t p = k / 2;
-        if (!has<Moments, Presence, Sloped>(p)) continue;
-        weights_[kept][p][k % 2] = narrowed(rounded(exact[v][k % 2 * 2][p] * factors[p]),
-                                            rounded(exact[v][k % 2 * 2 + 1][p] * factors[p]));
-      }
-      places_[kept] = static_cast<std::uint32_t>(v * byte_lanes);
-      kept += opaque_bit(any(matches.share[v][0] | matches.share[v][1]));
-    }
-    kept_ = kept;
-    between_ = &GroupSums::find_between<Moments, Presence>;
-    advance_ = &GroupSums::advance<Moments, Presence, Sloped>;
-    const Quad all = lane_sums(totals[0], totals[1], totals[2], totals[3]) * unit;
-    cut_squares = all[3] + Components::unseen_rows;
-    return {.rows = all[0] + Components::unseen_rows,
-            .cut_rows = greater(all[1], 0.0F) + Components::unseen_rows,
-            .cut_sum = all[2]};
-  }
-
-  /// Neighbouring groups share a bin, so the last one is remembered.
-  NEUROSKETCH_INLINE Quad between(std::size_t from, std::size_t to) noexcept {
-    if (from != last_from_ || to != last_to_) last_ = (this->*between_)(from, to);
-    last_from_ = from;
-    last_to_ = to;
-    return last_;
-  }
-
-  template <bool Moments, bool Presence>
-  NEUROSKETCH_INLINE void add_products(Shorts shares, std::size_t v, std::size_t half,
-                                       UnsignedInts* totals) const noexcept {
+    live_count_ = live;
+    // No sum of weights times bytes may pass 2^31.
+    const float steps = lesser(32766.0F, 0x1p23F / static_cast<float>(size) - 1);
 #pragma GCC unroll 4
-    for (std::size_t p = 0; p < slope; ++p) {
-      if (has<Moments, Presence, false>(p))
-        totals[p] += UnsignedInts(pair_products(shares, weights_[v][p][half]));
+    for (std::size_t part = 0; part < part_count; ++part) {
+      if (part == rows && !MeasuredOnly) continue;
+      const float most = greatest_lane(largest[part]) + 1e-30F;
+      // See `add_slopes` for the slope's.
+      units_[part] = product.unit * (most / steps) * (part == slope ? 0x1p21F : 1.0F / 255);
+      round_to_weights(exact[part], steps / most, live * byte_lanes, weights_[part]);
     }
+    narrowest_ = product.narrowest;
+    independent_ =
+        encoder_.independent_rows(found, except) / static_cast<float>(view<FilterHeader>(data_).rows);
+    if (!moments) return;
+    const Quad all =
+        lane_sums(sums[0], sums[1], sums[2], WideFloats{}) * product.unit + Quad{unseen_rows, 0, unseen_rows};
+    variance_ = variance_about(all[1] / all[0], all[0], all[1], all[2]);
   }
 
-  /// `per_share` is what a share of 1 in `add_products` stands for.
-  template <bool Presence, bool Sloped>
-  NEUROSKETCH_INLINE Quad in_rows(const UnsignedInts* totals, float per_share) const noexcept {
-    const auto floats = [&](std::size_t p) __attribute__((always_inline)) {
-      return __builtin_convertvector(WideInts(totals[p]), WideFloats);
-    };
-    // A slope's byte is to count 256 times the middle of the range, and was widened by 2^24. With the shifts
-    // in `advance`, that leaves an eighth.
-    const WideFloats sums =
-        Sloped ? floats(sum) * units_[sum] + floats(slope) * (units_[slope] / 8) : floats(sum) * units_[sum];
-    return lane_sums(floats(rows), floats(cut_rows), sums, floats(Presence ? measured : rows)) *
-           (Quad{units_[rows], units_[rows], 1, units_[rows]} * per_share);
-  }
-
-  template <bool Moments, bool Presence>
-  Quad find_between(std::size_t from, std::size_t to) const noexcept {
-    const Byte* const lower = mixture_.line_table(column_, from);
-    const Byte* const upper = mixture_.line_table(column_, to);
-    UnsignedInts totals[parts] = {};
-#pragma GCC unroll 2
-    for (std::size_t v = 0, count = kept_; v < count; ++v) {
-      const Bytes rise = difference(peek<Bytes>(upper + places_[v]), peek<Bytes>(lower + places_[v]));
-#pragma GCC unroll 2
+  /// A component's share of a bin times the middle of that share is half the difference of the squares of its
+  /// two lines, which count in 64ths. A weight takes a 256th of its slope's byte, and the mean 255 * 256
+  /// times the byte. With a share in 255ths, that leaves 2^21.
+  NEUROSKETCH_INLINE void add_slopes(const Lines& lines) noexcept {
+    const Components mixture = encoder_.template components<Measure>();
+    WholeWeights weights;
+    for (std::size_t s = 0; s < live_count_; ++s) {
+      const Bytes slopes = VectorSlice::at(live_[s], mixture.count()).bytes(mixture.slope_table(column_));
       for (std::size_t half = 0; half < 2; ++half)
-        add_products<Moments, Presence>(interleave(rise, Bytes{}, half), v, half, totals);
+        weights.each[s][half] =
+            high_product(weights_[slope].each[s][half], interleave(Bytes{}, slopes, half));
     }
-    return in_rows<Presence, false>(totals, 1.0F / 255);
+    double below[max_bins + 1];
+    sum_lines<true>(lines, weights, units_[slope], below);
+    for (std::size_t i = 0; i < lines.count; ++i) below_[sum][lines.each[i]] += below[lines.each[i]];
   }
 
-  /// From the last place to `step` 255ths past a line. Totals wrap around, and their differences are right.
-  template <bool Moments, bool Presence, bool Sloped>
-  Quad advance(std::size_t line, std::int32_t step) noexcept {
-    const Byte* const lower = mixture_.line_table(column_, line);
-    const Byte* const upper = mixture_.line_table(column_, line + 1);
-    UnsignedInts totals[parts] = {};
-#pragma GCC unroll 2
-    for (std::size_t v = 0, count = kept_; v < count; ++v) {
-#pragma GCC unroll 2
-      for (std::size_t half = 0; half < 2; ++half) {
-        const Shorts passed =
-            blend(peek<Bytes>(lower + places_[v]), peek<Bytes>(upper + places_[v]), step, half);
-        add_products<Moments, Presence>(passed >> 7, v, half, totals);
-        // A share times its middle is half the difference of the squares of its ends.
-        if constexpr (Sloped)
-          totals[slope] +=
-              UnsignedInts(pair_products(high_product(passed, passed) >> 5, weights_[v][slope][half]));
+  /// For each line, the weighted sum of its shares or of their squares.
+  template <bool Squared>
+  [[gnu::noinline]] void sum_lines(const Lines& lines, const WholeWeights& weights, double unit,
+                                   double* below) const noexcept {
+    const Components mixture = encoder_.template components<Measure>();
+    const std::size_t size = mixture.count();
+    const std::size_t live = live_count_;
+    const Byte* const first = mixture.line_table(column_, 0);
+    below[0] = 0;  // no share lies below the first line
+    for (const std::uint16_t* line = lines.each + (Squared ? 0 : 1); line < lines.each + lines.count;
+         line += together) {
+      const Byte* tables[together];
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < together; ++i) tables[i] = opaque_address(first + line[i] * size);
+      UnsignedInts totals[together] = {};
+      for (std::size_t s = 0; s < live; ++s) {
+        const VectorSlice slice = VectorSlice::at(live_[s], size);
+#pragma GCC unroll 8
+        for (std::size_t k = 0; k < 2 * together; ++k) {
+          const Bytes bytes = slice.bytes(tables[k / 2]);
+          const Shorts high = interleave(Bytes{}, bytes, k % 2);
+          const Shorts shares =
+              Squared ? high_product(high, high >> 6) : interleave(bytes ^ std::int8_t{-128}, Bytes{}, k % 2);
+          totals[k / 2] += UnsignedInts(pair_products(shares, weights.each[s][k % 2]));
+        }
       }
+      const Ints four = lane_sums(totals);
+#pragma GCC unroll 4
+      for (std::size_t i = 0; i < together; ++i) below[line[i]] = four[i] * unit;
     }
-#pragma GCC unroll 5
-    for (std::size_t p = 0; p < parts; ++p) {
-      if (!has<Moments, Presence, Sloped>(p)) continue;
-      const UnsignedInts earlier = totals_[p];
-      totals_[p] = totals[p];
-      totals[p] -= earlier;
-    }
-    return in_rows<Presence, Sloped>(totals, 128 / Components::whole);
   }
 
-  Components mixture_;
-  std::size_t column_;
-  bool moments_;
-  const Byte* presence_;
-  bool sloped_;
-  Quad (GroupSums::*between_)(std::size_t, std::size_t) const noexcept = nullptr;
-  Quad (GroupSums::*advance_)(std::size_t, std::int32_t) noexcept = nullptr;
-  std::size_t last_from_ = 0;
-  std::size_t last_to_ = 0;
-  Quad last_ = {};
-  std::int32_t reached_ = -1;  // by `advance`, in 255ths of a bin
-  UnsignedInts totals_[parts] = {};
-  float units_[parts] = {};  // of the weights, in rows
-  std::size_t kept_ = 0;
-  std::uint32_t places_[vectors];  // of the kept vectors in a table
-  Shorts weights_[vectors][parts][2];
+  const Byte* data_;
+  const StatisticEntry& statistic_;
+  FilterEncoder<Isa> encoder_;
+  bool measured_only_;
+  std::uint32_t weighed_ = 0;  // the columns that the weights are of
+  std::size_t column_ = 0;
+  float narrowest_ = 0;
+  float independent_ = 0;
+  float variance_ = 1;  // of their rows' measure
+  float units_[part_count] = {};
+  std::size_t live_count_ = 0;
+  std::size_t live_[max_components / byte_lanes];  // the positions of the slices that have weights
+  WholeWeights weights_[part_count];
+  std::size_t cleared_ = 0;
+  double below_[lesser<std::size_t>(part_count, slope)][max_bins + 1 + together];
 };
 
 }  // namespace neurosketch::detail

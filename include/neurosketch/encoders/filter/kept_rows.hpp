@@ -67,7 +67,7 @@ class KeptRows {
   }
 
   [[nodiscard]] bool matches(const FilterQuery& query, std::size_t column, double value) const noexcept {
-    if (!query.conditions[column].matches(value)) return false;
+    if (!query.condition(column).matches(value)) return false;
     const Cut* const cut = query.cut(column);
     if (cut == nullptr || __builtin_isnan(value)) return cut == nullptr || cut->missing;
     const AxisReader<Isa> axis(data_, column);

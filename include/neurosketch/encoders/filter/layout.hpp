@@ -20,7 +20,7 @@ enum Total : std::size_t { all_rows, measured_rows, measure_sum, measure_squares
 /// Single answers and groups take different ways through the mixture, so each has intervals of its own.
 enum Way : std::size_t { single, grouped, ways };
 
-/// Whether groups have sums, an error network and factors of their own. Other aggregates are asked group by
+/// Whether groups have sums, error tables and factors of their own. Other aggregates are asked group by
 /// group.
 NEUROSKETCH_INLINE constexpr bool sums_by_group(AggregateKind kind) noexcept {
   return kind <= AggregateKind::avg;
@@ -97,13 +97,39 @@ struct [[gnu::may_alias]] FilterAxis {
   }
 };
 
+/// What a quick mixture adds to an axis: ways to a cell without a search, and from a cell to a line.
+struct [[gnu::may_alias]] AxisLookup {
+  Buckets buckets{};             // of a whole number: its slot
+  std::uint64_t multiplier = 0;  // of a category: its slot is the top of the key's bits times this
+  std::uint32_t shift = 0;
+  // 16 bits for each slot: the first cell from that number on, or the likeliest cell of a key. 0 for a
+  // number that has none.
+  std::uint32_t slots_at = 0;
+  // Of a number: 16 bits for each cell and one more. Twice the line that is nearest to its start, plus 1
+  // unless it starts there.
+  std::uint32_t nearest_at = 0;
+  std::uint32_t line_rows_at = 0;  // of a number: a double for the rows below each line
+  std::uint32_t unsnapped = 0;     // of a number: a range of this many bins or fewer keeps its own bounds
+  // These save a query from working them out.
+  std::uint32_t rows_at = 0;    // the totals of all rows
+  std::uint32_t lines_at = 0;   // the table of its first line
+  std::uint32_t slopes_at = 0;  // and that of its slopes; 0 with no moments
+
+  [[nodiscard]] std::size_t slots(bool category) const noexcept {
+    return category ? std::size_t{1} << (64 - shift) : static_cast<std::size_t>(buckets.last) + 1;
+  }
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t slot_of(double key) const noexcept {
+    return __builtin_bit_cast(std::uint64_t, key) * multiplier >> shift;
+  }
+};
+
 struct [[gnu::may_alias]] StatisticEntry {
   double quantile = 0;
-  Range answers{};                      // what it can be
-  double total = 0;                     // over all rows
-  Baseline built{};                     // on generated test filters, for `check`
-  float factor[ways][row_bands] = {};   // scales the predicted error; negative if too few queries showed it
-  std::uint32_t network_at[ways] = {};  // 0 for none
+  Range answers{};                     // what it can be
+  double total = 0;                    // over all rows
+  Baseline built{};                    // on generated test filters, for `check`
+  float factor[ways][row_bands] = {};  // scales the predicted error; negative if too few queries showed it
+  std::uint32_t errors_at[ways] = {};  // error tables, or else a network; 0 for none
   AggregateKind kind = AggregateKind::count;
   std::uint8_t all_rows = 0;
   std::uint8_t reach = 0;  // of its leaves, in the bits that `Header::table` has for it
@@ -111,7 +137,8 @@ struct [[gnu::may_alias]] StatisticEntry {
   std::uint32_t leaves_at = 0;  // a `LeavesHeader`; 0 for none
 };
 
-static_assert(sizeof(FilterHeader) == 216 && sizeof(FilterAxis) == 64 && sizeof(StatisticEntry) == 128,
+static_assert(sizeof(FilterHeader) == 216 && sizeof(FilterAxis) == 64 && sizeof(AxisLookup) == 64 &&
+                  sizeof(StatisticEntry) == 128,
               "these structs are part of the file format");
 
 NEUROSKETCH_INLINE constexpr std::size_t axis_at(std::size_t column) noexcept {
@@ -121,11 +148,31 @@ NEUROSKETCH_INLINE constexpr std::size_t statistic_at(std::size_t columns, std::
   return axis_at(columns) + index * sizeof(StatisticEntry);
 }
 
-// An error network has one hidden layer. Its inputs say what the query matched, and then two things of each
-// column.
-inline constexpr std::size_t error_units = 16;
+NEUROSKETCH_INLINE constexpr std::size_t lookup_at(const FilterHeader& header, std::size_t column) noexcept {
+  return round_up(sizeof(FilterHeader), line_bytes) - sizeof(FilterHeader) +
+         statistic_at(header.columns, header.statistics) + column * sizeof(AxisLookup);
+}
+
+/// The last three offsets of a column's lookup.
+inline AxisLookup with_known_offsets(AxisLookup lookup, const FilterHeader& header, const FilterAxis& axis,
+                                     std::size_t column) noexcept {
+  const MixtureHeader& mixture = header.mixture;
+  const auto table = [&](std::size_t index) {
+    return static_cast<std::uint32_t>(mixture.tables_at + index * mixture.components);
+  };
+  lookup.rows_at = static_cast<std::uint32_t>(axis.total_at(header.total_at[all_rows]));
+  lookup.lines_at = table(mixture.first_table[column]);
+  lookup.slopes_at =
+      header.has_moments != 0 ? table(mixture.first_table[header.mixture_columns()] + column) : 0;
+  return lookup;
+}
+
+// A filter's features say what it matched, and then two things of each column.
 inline constexpr std::size_t filter_features = 12;
 inline constexpr std::size_t max_filter_features = filter_features + 2 * max_columns;
+
+// Format version 2 has error networks, of one hidden layer.
+inline constexpr std::size_t error_units = 16;
 
 constexpr NetworkLayout error_network_layout(std::size_t columns) {
   return {filter_features + 2 * columns, {.widths = {error_units}, .weights = Weights::f16}, 1};
@@ -145,7 +192,7 @@ struct [[gnu::may_alias]] LeavesHeader {
 };
 
 /// Of leaves whose header is at `at`. A leaf's inputs are where each column's test starts and ends, on which
-/// the tree splits, and then those of an error network.
+/// the tree splits, and then the features.
 NEUROSKETCH_INLINE LeavesLayout filter_leaves_layout(std::size_t columns, const Dimensions& shape,
                                                      std::size_t at) noexcept {
   const std::size_t height = usual_height(shape.leaves);

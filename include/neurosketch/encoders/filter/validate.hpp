@@ -38,6 +38,7 @@ class FilterChecker {
     for (std::size_t i = 0; i < header_.statistics; ++i)
       check(peek<StatisticEntry>(data_ + statistic_at(header_.columns, i)));
     if (header_.whole == 0) check(header_.mixture);
+    require_sound(header_.whole == 0 || header_.mixture.quick == 0, fault);
   }
 
  private:
@@ -93,8 +94,13 @@ class FilterChecker {
         statistic.kind == AggregateKind::count ||
             (statistic.kind == AggregateKind::quantile ? header_.has_quantiles : header_.has_moments) != 0,
         "the mixture lacks what an aggregate needs");
-    for (std::size_t way = 0; way < ways_of(statistic.kind); ++way)
-      require_inside(statistic.network_at[way], 1, error_network_layout(header_.columns).bytes);
+    const bool tabled = header_.mixture.quick != 0;
+    for (std::size_t way = 0; way < ways_of(statistic.kind); ++way) {
+      require_inside(
+          statistic.errors_at[way], 1,
+          tabled ? ErrorTables::bytes(header_.columns) : error_network_layout(header_.columns).bytes);
+      if (tabled) ErrorTables::validate(data_ + statistic.errors_at[way], header_.columns);
+    }
   }
 
   void check_leaves(std::size_t at) const {
@@ -124,10 +130,39 @@ class FilterChecker {
     require_inside(mixture.floats_at, floats, sizeof(float));
     for (std::size_t i = 0; i < floats; ++i)
       require_sound(is_finite(peek<float>(data_ + mixture.floats_at, i)), "a weight is not finite");
+    if (mixture.quick != 0) {
+      validate_whole_weights(data_, mixture, header_.has_moments != 0);
+      for (std::size_t c = 0; c < header_.columns; ++c) check_lookup(c);
+    }
     if (header_.has_quantiles == 0) return;
     require_tables(columns - 1, measure_bins + 1);
     require_inside(mixture.values_at, measure_steps + 1, sizeof(double));
     validate_measure_values(data_ + mixture.values_at);
+  }
+
+  void check_lookup(std::size_t column) const {
+    constexpr const char* fault = "a column's lookup is impossible";
+    require_inside(lookup_at(header_, column), 1, sizeof(AxisLookup));
+    const auto lookup = peek<AxisLookup>(data_ + lookup_at(header_, column));
+    const auto axis = peek<FilterAxis>(data_ + axis_at(column));
+    const bool category = axis.type == ColumnType::category;
+    const AxisLookup known = with_known_offsets(lookup, header_, axis, column);
+    require_sound(lookup.rows_at == known.rows_at && lookup.lines_at == known.lines_at &&
+                      lookup.slopes_at == known.slopes_at && lookup.buckets.valid(0x1p30) &&
+                      (!category || (lookup.shift >= 34 && lookup.shift < 64)),
+                  fault);
+    if (category || lookup.slots_at != 0) {
+      require_inside(lookup.slots_at, lookup.slots(category), sizeof(std::uint16_t));
+      for (std::size_t slot = 0; slot < lookup.slots(category); ++slot)
+        require_sound(
+            peek<std::uint16_t>(data_ + lookup.slots_at, slot) < greater(axis.knots + (category ? 0 : 1), 1U),
+            fault);
+    }
+    if (category) return;
+    require_inside(lookup.nearest_at, axis.cells() + 1, sizeof(std::uint16_t));
+    require_inside(lookup.line_rows_at, axis.lines, sizeof(double));
+    for (std::size_t cell = 0; cell <= axis.cells(); ++cell)
+      require_sound(peek<std::uint16_t>(data_ + lookup.nearest_at, cell) / 2 < axis.lines, fault);
   }
 
   const Byte* data_;

@@ -8,84 +8,40 @@
 //     sum over components k of  rows[k] * product over active columns c of (F[c][hi][k] - F[c][lo][k])
 //
 // rows, where F is a component's cumulative distribution of a column. F is stored at a few dozen lines, and a
-// bound is placed between two of them by the column's own fine distribution.
+// bound is placed between two of them by the column's own fine distribution. One pass takes the components a
+// tile at a time, and keeps each tile in registers from its first factor to its sums.
 
 #include <cstddef>
 #include <cstdint>
 
-#include "neurosketch/encoders/grids/encoder.hpp"
-#include "neurosketch/encoders/mixture/tables.hpp"
+#include "neurosketch/encoders/mixture/factors.hpp"
+#include "neurosketch/encoders/sums/prior_maker.hpp"
 
 namespace neurosketch::detail {
 
-/// Any set of one column's values, as a sum of runs of its bins. A run with a negative weight takes from
-/// another.
-class BinRuns {
- public:
-  struct Run {
-    std::uint16_t from;  // a line
-    std::uint16_t to;
-    float weight;
-  };
+/// Stands for rows that the tables have rounded away, so that a mean of next to nothing is the table's own.
+inline constexpr float unseen_rows = 0.02F;
 
-  NEUROSKETCH_INLINE BinRuns() noexcept {}  // NOLINT(modernize-use-equals-default): the runs need no zeros
-
-  NEUROSKETCH_INLINE void add(std::size_t from, std::size_t to, float weight) noexcept {
-    std::size_t r = 0;
-    while (r < count_ && (runs_[r].from != from || runs_[r].to != to)) ++r;
-    if (r < count_) {
-      runs_[r].weight = limited(runs_[r].weight + weight, -1.0F, 1.0F);
-    } else if (from < to && count_ <= max_bins) {
-      runs_[count_++] = {static_cast<std::uint16_t>(from), static_cast<std::uint16_t>(to), weight};
-    }
-  }
-
-  NEUROSKETCH_INLINE void add(const Span& span) noexcept {
-    if (span.from == span.to) return add(span.from, span.from + 1, span.shares[1] - span.shares[0]);
-    const bool cut = span.shares[0] > 0;
-    if (cut) add(span.from, span.from + 1, 1 - span.shares[0]);
-    add(span.from + (cut ? 1 : 0), span.to, 1);
-    if (span.shares[1] > 0) add(span.to, span.to + 1, span.shares[1]);
-  }
-
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t size() const noexcept { return count_; }
-  [[nodiscard]] NEUROSKETCH_INLINE const Run* begin() const noexcept { return runs_; }
-  [[nodiscard]] NEUROSKETCH_INLINE const Run* end() const noexcept { return runs_ + count_; }
-
- private:
-  std::size_t count_ = 0;
-  Run runs_[max_bins + 1];
+/// What each component gives to a quantile, in any one unit.
+struct ComponentRows {
+  BySlice<WideFloats, 4> each;
+  float total = 0;
 };
 
+/// What a product has, so that a pass is spared looking for the rest.
+enum class Factors : std::uint8_t { ranges, bins, any };
+
+/// `Measure` is what the query needs of the measure.
+template <MeasureModel Measure>
 class Components {
+  static constexpr bool moments = Measure == MeasureModel::moments;
+
  public:
-  /// Stands for rows that the tables have rounded away, so that a mean of next to nothing is the table's own.
-  static constexpr float unseen_rows = 0.02F;
-  static constexpr float whole = 255 * 255;  // a column's factor for all of a component
-
-  /// What the columns so far leave of each component.
-  struct Matches {
-    NEUROSKETCH_INLINE Matches() noexcept = default;
-
-    UnsignedShorts share[max_components / byte_lanes][2];
-    Shorts shift[max_components / byte_lanes][2];  // of the mean, in 2^-16 of the component's slope unit
-    float unit = 0;                                // of `share`
-    float narrowing = 1;                           // for ranges that are thinner than the tables resolve
-  };
-
-  /// What each component gives to a quantile, in any one unit.
-  struct ComponentRows {
-    NEUROSKETCH_INLINE ComponentRows() noexcept = default;
-
-    WideFloats each[max_components / byte_lanes][4];
-    float total = 0;
-  };
-
-  /// `measure` is what the query needs of the measure. The tables of `columns` columns come before the
-  /// slopes.
-  NEUROSKETCH_INLINE Components(MeasureModel measure, std::size_t columns, const Byte* data,
+  /// The tables of `columns` columns come before the slopes. It may have moments that the query does not
+  /// need.
+  NEUROSKETCH_INLINE Components(std::size_t columns, bool has_moments, const Byte* data,
                                 const MixtureHeader& header) noexcept
-      : measure_(measure), columns_(columns), data_(data), header_(header) {}
+      : columns_(columns), has_moments_(moments || has_moments), data_(data), header_(header) {}
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t count() const noexcept { return header_.components; }
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* line_table(std::size_t column,
@@ -98,115 +54,126 @@ class Components {
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* floats(ComponentFloat which) const noexcept {
     return opaque_address(data_ + header_.floats_at + which * header_.components * sizeof(float));
   }
+  /// For quantiles: the measure at even ranks.
+  [[nodiscard]] NEUROSKETCH_INLINE const Byte* measure_values() const noexcept {
+    return data_ + header_.values_at;
+  }
 
-  /// A range, ready to be applied. Getting there is a long chain of steps, so it pays to prepare all columns
-  /// first.
-  struct Prepared {
-    // Like members lie apart, or gcc gathers them into vectors to store them.
-    const Byte* from;    // the table of the line below its lower bound
-    std::int32_t lower;  // and 255ths of a bin past that
-    float narrowing;
-    const Byte* to;
-    std::int32_t upper;
-    const Byte* slopes;
-  };
+  // Each `factor_of` also scales the product that its result is to join.
 
   /// Of a range from one place to another, each before the column's last line. The top eight bits of a
   /// place's part of its bin count as 255ths. A range keeps at least one such step, and with `narrows` the
   /// sums of a thin one are scaled back to its own width.
-  NEUROSKETCH_INLINE void prepare(std::size_t column, std::uint32_t from, std::uint32_t to, bool narrows,
-                                  Prepared& range) const noexcept {
-    constexpr std::uint32_t step = whole_bin / 256;
-    constexpr std::uint32_t thin = 32 * step;  // rounding changes a wider range too little to matter
-    float narrowing = 1;
-    if (to < from + thin) [[unlikely]] {
-      const std::uint32_t width = greater(to, from) - from;
-      const auto steps = [](std::uint32_t place) __attribute__((always_inline)) {
-        return place / step - place / whole_bin;
+  NEUROSKETCH_INLINE RangeFactor factor_of(std::size_t column, Ints places, bool narrows,
+                                           Product& product) const noexcept {
+    constexpr std::int32_t step = whole_bin / 256;
+    constexpr std::int32_t thin = 32 * step;  // rounding changes a wider range too little to matter
+    const std::int32_t width = places[1] - places[0];
+    product.unit *= per_factor;
+    if (width < thin) [[unlikely]] {
+      product.narrowest = lesser(static_cast<float>(width) * (1.0F / whole_bin), product.narrowest);
+      const auto steps = [&] {
+        return (places[1] / step - (places[1] >> 20)) - (places[0] / step - (places[0] >> 20));
       };
-      if (steps(to) <= steps(from)) {
-        from = lesser(from, (from | (whole_bin - 1)) - step);
-        to = from + step;
+      if (steps() <= 0) {
+        places[0] = lesser<std::int32_t>(places[0], (places[0] | (whole_bin - 1)) - step);
+        places[1] = places[0] + step;
       }
       if (narrows)
-        narrowing =
-            static_cast<float>(width) * (255.0F / whole_bin) / static_cast<float>(steps(to) - steps(from));
+        product.unit *=
+            static_cast<float>(greater(width, 0)) * (255.0F / whole_bin) / static_cast<float>(steps());
     }
-    range.from = line_table(column, from / whole_bin);
-    range.to = line_table(column, to / whole_bin);
-    if (measure_ == MeasureModel::moments) range.slopes = slope_table(column);
-    range.lower = static_cast<std::int32_t>(from / step % 256);
-    range.narrowing = narrowing;
-    range.upper = static_cast<std::int32_t>(to / step % 256);
+    // from = (first + line) * size, and lower = blend_weights(step); the same for the upper bound.
+    const auto size = static_cast<std::int32_t>(count());
+    const std::int32_t first = header_.first_table[column];
+    const Ints parts = (__builtin_shufflevector(places, places, 0, 1, 0, 1) >> Ints{20, 20, 12, 12}) & 255;
+    constexpr std::uint32_t weights = blend_weights(0);
+    const auto four =
+        FourFields(parts + Ints{first, first, 1, 1}) * FourFields(Ints{size, size, weights, weights});
+    RangeFactor range;
+    __builtin_memcpy(&range, &four, sizeof(four));
+    if (moments)
+      range.slopes = static_cast<std::uint32_t>((header_.first_table[columns_] + column) * count());
+    return range;
   }
 
-  NEUROSKETCH_INLINE void prepare(std::size_t column, const Span& span, Prepared& range) const noexcept {
+  NEUROSKETCH_INLINE RangeFactor factor_of(std::size_t column, const Span& span,
+                                           Product& product) const noexcept {
     const Ints parts = __builtin_convertvector(limited(span.shares * whole_bin, 0, whole_bin - 1), Ints);
-    prepare(column, static_cast<std::uint32_t>(span.from * whole_bin) + parts[0],
-            static_cast<std::uint32_t>(span.to * whole_bin) + parts[1], true, range);
+    return factor_of(
+        column,
+        Ints{static_cast<std::int32_t>(span.from), static_cast<std::int32_t>(span.to)} * whole_bin + parts,
+        true, product);
   }
 
-  /// Of a share of one bin, in a column with no slopes.
-  NEUROSKETCH_INLINE void prepare(std::size_t column, const BinRuns::Run& bin,
-                                  Prepared& range) const noexcept {
-    const Byte* const table = line_table(column, bin.from);
-    range = {table, 0,   bin.weight,
-             table, 255, measure_ == MeasureModel::moments ? slope_table(column) : nullptr};
+  /// Adds the whole bins between two tables, of which the query keeps `share`.
+  NEUROSKETCH_INLINE static void add_bins(const Byte* from, const Byte* to, float share,
+                                          Product& product) noexcept {
+    product.unit *= share * (256.0F / 255);
+    product.bins_end->from = from;
+    product.bins_end++->to = to;
   }
 
-  /// Keeps a range. The `First` one sets `matches`.
-  template <bool First>
-  NEUROSKETCH_INLINE void restrict_to(const Prepared& range, Matches& matches) const noexcept {
-    const Byte* const ends[4] = {range.from, opaque_address(range.from + count()), range.to,
-                                 opaque_address(range.to + count())};
-    const Byte* const slopes = measure_ == MeasureModel::moments ? range.slopes : nullptr;
-    const std::int32_t lower = range.lower;
-    const std::int32_t upper = range.upper;
-    matches.narrowing *= range.narrowing;
-    matches.unit = First ? 1 / whole : matches.unit * (65536 / whole);
-    for (std::size_t v = 0, count = header_.components / byte_lanes; v < count; ++v) {
-      const Bytes lines[4] = {peek<Bytes>(ends[0], v), peek<Bytes>(ends[1], v), peek<Bytes>(ends[2], v),
-                              peek<Bytes>(ends[3], v)};
-#pragma GCC unroll 2
-      for (std::size_t half = 0; half < 2; ++half) {
-        const auto from = UnsignedShorts(blend(lines[0], lines[1], lower, half));
-        const UnsignedShorts share = UnsignedShorts(blend(lines[2], lines[3], upper, half)) - from;
-        matches.share[v][half] = First ? share : high_product(matches.share[v][half], share);
-        if (measure_ != MeasureModel::moments) continue;
-        // The mean moves with the middle of the range, which is 0 if it holds all of the component.
-        const Shorts shift =
-            high_product(Shorts(from + (share >> 1)), interleave(Bytes{}, peek<Bytes>(slopes, v), half));
-        matches.shift[v][half] =
-            First ? shift : Shorts(UnsignedShorts(matches.shift[v][half]) + UnsignedShorts(shift));
-      }
+  /// Adds several bins, whose shares it sums in `room`: a byte for each component.
+  /// Each is two tables; the first must be a bin, and the rest may be one table twice.
+  NEUROSKETCH_INLINE void add_bins(const Byte* const* lower, const Byte* const* upper, Byte* room,
+                                   Product& product) const noexcept {
+    // The sum starts from the first bin's upper line, so its lower line can stand for all.
+    for (std::size_t position = 0, size = count(); position < size; position += byte_lanes) {
+      const VectorSlice slice = VectorSlice::at(position, size);
+      Bytes total = slice.bytes(upper[0]);
+#pragma GCC unroll 4
+      for (std::size_t b = 1; b < 4; ++b)
+        total = wrapped_sum(difference(total, slice.bytes(lower[b])), slice.bytes(upper[b]));
+      __builtin_memcpy(room + position, &total, sizeof(total));
     }
+    add_bins(lower[0], room, 1, product);
   }
 
-  /// The same for any set of bins. It does not move the components' means.
-  template <bool First>
-  NEUROSKETCH_INLINE void restrict_to(std::size_t column, const BinRuns& runs,
-                                      Matches& matches) const noexcept {
+  /// Multiplies a range into `matches`, which become the product's earlier ones.
+  NEUROSKETCH_INLINE void restrict_to(const RangeFactor& range, Matches& matches,
+                                      Product& product) const noexcept {
+    const Byte* const tables = table(0);
+    const auto multiply = [&](bool first) __attribute__((always_inline)) {
+      for (std::size_t position = 0, size = count(); position < size; position += byte_lanes) {
+        const VectorSlice slice = VectorSlice::at(position, size);
+        Kept kept = kept_by(range, tables, size, slice);
+        if (!first) join(kept, *matches[slice]);
+        keep(kept, *matches[slice]);
+      }
+    };
+    product.earlier == nullptr ? multiply(true) : multiply(false);
+    product.earlier = &matches;
+  }
+
+  /// The same for any set of bins, which does not move the components' means.
+  NEUROSKETCH_INLINE void restrict_to(std::size_t column, const BinRuns& runs, Matches& matches,
+                                      Product& product) const noexcept {
     // Weights have 255 steps up to the greatest, and the sum is scaled back.
     float greatest = 1e-30F;
     for (const BinRuns::Run& run : runs) greatest = greater(greatest, run.weight);
-    matches.narrowing *= greatest;
-    matches.unit = First ? 1 / whole : matches.unit * (65536 / whole);
-    const std::size_t count = header_.components / byte_lanes;
-    UnsignedShorts earlier[max_components / byte_lanes][2];
+    product.unit *= per_factor * greatest;
+    product.narrowest = lesser(greatest, product.narrowest);
+    const bool starts = product.earlier == nullptr;
+    product.earlier = &matches;
+    const std::size_t size = count();
+    BySlice<UnsignedShorts, 2> earlier;
     const auto add = [&](const BinRuns::Run& run, bool first, bool last) __attribute__((always_inline)) {
       const Byte* const from = line_table(column, run.from);
       const Byte* const to = line_table(column, run.to);
       const auto steps = static_cast<std::uint16_t>(
           static_cast<std::int32_t>(limited(run.weight / greatest, -1.0F, 1.0F) * 255 + 255.5F) - 255);
-      for (std::size_t v = 0; v < count; ++v) {
-        const Bytes rise = difference(peek<Bytes>(to, v), peek<Bytes>(from, v));
+      for (std::size_t position = 0; position < size; position += byte_lanes) {
+        const VectorSlice slice = VectorSlice::at(position, size);
+        const Bytes rise = difference(slice.bytes(to), slice.bytes(from));
+        Kept& kept = *matches[slice];
 #pragma GCC unroll 2
         for (std::size_t half = 0; half < 2; ++half) {
           UnsignedShorts share = UnsignedShorts(interleave(rise, Bytes{}, half)) * steps;
-          if (!first) share += earlier[v][half];
-          if (!last) earlier[v][half] = share;
-          if (last) matches.share[v][half] = First ? share : high_product(matches.share[v][half], share);
-          if (last && First && measure_ == MeasureModel::moments) matches.shift[v][half] = Shorts{};
+          if (!first) share += earlier[slice][half];
+          if (!last) earlier[slice][half] = share;
+          if (last) kept.share[half] = starts ? share : high_product(kept.share[half], share);
+          if (last && starts && moments) kept.shift[half] = Shorts{};
         }
       }
     };
@@ -216,161 +183,272 @@ class Components {
     add(runs.end()[-1], false, true);
   }
 
-  /// The sums' `squares` are found only `with_squares`, and those of the cut rows only if `Described`. For a
-  /// quantile, it fills `by_component`.
-  template <bool Described>
-  NEUROSKETCH_INLINE MatchedSums add_up(const Matches& matches, bool with_squares,
+  /// Calls `visit(slice, kept, lane)` with what a product leaves of each slice. Neighbouring slices have the
+  /// lanes 0 and 1 in turn, so that their sums need not wait for each other.
+  template <Factors Kinds, class Visit>
+  NEUROSKETCH_INLINE void for_each_slice(const Product& product, Visit visit) const noexcept {
+    constexpr std::size_t tile = (moments ? 2 : 4) * byte_block;  // more would not fit 16 registers
+    const std::size_t size = count();
+    std::size_t position = 0;
+    for (; position + tile <= size; position += tile) take_tile<Kinds, tile>(product, position, visit);
+    if (!moments && position + tile / 2 <= size) {
+      take_tile<Kinds, tile / 2>(product, position, visit);
+      position += tile / 2;
+    }
+    if (position < size) take_tile<Kinds, byte_block>(product, position, visit);
+  }
+
+  /// As `add_up` with no squares or features wanted, from a quick mixture's whole weights.
+  template <Factors Kinds, Detail Wanted>
+  NEUROSKETCH_INLINE MatchedSums add_up_whole(const Product& product) const noexcept {
+    constexpr bool variances = moments && Wanted != Detail::value;
+    const Byte* const units = data_ + header_.floats_at - whole_weights_bytes(has_moments_, count());
+    const std::size_t stride = whole_weights_stride(has_moments_);
+    UnsignedInts totals[whole_weights] = {};
+    for_each_slice<Kinds>(
+        product, [&](const VectorSlice& slice, const Kept& kept,
+                     std::size_t /*lane*/) __attribute__((always_inline)) {
+#pragma GCC unroll 2
+          for (std::size_t half = 0; half < 2; ++half) {
+            const auto weights = [&](WholeWeight which) __attribute__((always_inline)) {
+              return Shorts(slice.part(units + line_bytes, stride, 2 * which + half));
+            };
+            // As one chain, which gcc would otherwise reorder into more registers than there are.
+            const auto add = [&](WholeWeight which, Shorts each) __attribute__((always_inline)) {
+              totals[which] =
+                  opaque(totals[which] + UnsignedInts(pair_products(Shorts(kept.share[half] >> 1), each)));
+            };
+            add(whole_rows, weights(whole_rows));
+            if (moments)
+              add(whole_mean,
+                  wrapped_sum(high_product(kept.shift[half], weights(whole_slope)), weights(whole_mean)));
+            if (variances) add(whole_variance, weights(whole_variance));
+          }
+        });
+    const auto floats = [&](WholeWeight which) __attribute__((always_inline)) {
+      return __builtin_convertvector(WideInts(totals[which]), WideFloats);
+    };
+    const Quad in_units = variances ? lane_sums(floats(whole_rows), floats(whole_mean),
+                                                floats(whole_variance), floats(whole_variance))
+                          : moments ? lane_sums(floats(whole_rows), floats(whole_mean))
+                                    : broadcast(lane_sum(floats(whole_rows)));
+    const Quad sums =
+        opaque(in_units * (peek<Quad>(units) * (2 * product.unit))) + Quad{unseen_rows, 0, 0, unseen_rows};
+    return {.rows = sums[0], .sum = moments ? sums[1] : 0, .squares = sums[3]};
+  }
+
+  /// The squares are of the measure `with_squares`, and otherwise about each component's own mean. A value
+  /// alone does not need them, and only features need the cut rows. For a quantile, it fills `by_component`.
+  template <Factors Kinds, Detail Wanted>
+  NEUROSKETCH_INLINE MatchedSums add_up(const Product& product, bool with_squares,
                                         ComponentRows& by_component, float& cut_squares) const noexcept {
-    const std::size_t components = header_.components;
+    constexpr bool described = Wanted == Detail::features;
     const Byte* arrays[component_floats];
-    for (std::size_t f = 0; f < (measure_ == MeasureModel::moments ? std::size_t{component_floats} : 1); ++f)
+    for (std::size_t f = 0; f < (moments ? std::size_t{component_floats} : 1); ++f)
       arrays[f] = floats(static_cast<ComponentFloat>(f));
-    const float unit = matches.unit * matches.narrowing;
-    // Two of each sum halve the wait for an addition. They count in `unit`s.
+    const float unit = product.unit;
+    // These count in `unit`s.
     struct {
       WideFloats rows, cut, sum, cut_sum, squares, cut_squares;
     } totals[2] = {};
-    for (std::size_t position = 0; position < components; position += byte_lanes) {
+    for_each_slice<Kinds>(
+        product, [&](const VectorSlice& slice, const Kept& kept, std::size_t lane)
+                     __attribute__((always_inline)) {
+                       auto& total = totals[moments ? 0 : lane];
 #pragma GCC unroll 4
-      for (std::size_t quarter = 0; quarter < 4; ++quarter) {
-        const std::size_t first = float_position(position, quarter);
-        const auto load = [&](ComponentFloat which) __attribute__((always_inline)) {
-          return peek<WideFloats>(arrays[which] + first * sizeof(float));
-        };
-        auto& total = totals[measure_ == MeasureModel::moments ? 0 : quarter % 2];
-        const WideFloats share = widened(matches.share[position / byte_lanes][quarter / 2], quarter % 2);
-        // Unfused, so that an answer is the same with its interval and without.
-        const WideFloats rows = opaque(share * load(component_rows));
-        const WideFloats cut = rows * (1 - share * unit);
-        total.rows += rows;
-        if (Described) total.cut += cut;
-        if (measure_ == MeasureModel::quantiles) by_component.each[position / byte_lanes][quarter] = rows;
-        if (measure_ != MeasureModel::moments) continue;
-        const WideFloats mean =
-            load(component_mean) +
-            load(component_slope) *
-                widened_high(matches.shift[position / byte_lanes][quarter / 2], quarter % 2);
-        const WideFloats square = load(component_variance) + mean * mean;
-        total.sum += rows * mean;
-        if (Described) total.cut_sum += cut * mean;
-        if (Described) total.cut_squares += cut * square;
-        if (with_squares) total.squares += rows * square;
-      }
-    }
-    const bool moments = measure_ == MeasureModel::moments;
-    const Quad in_units = moments ? lane_sums(totals[0].rows, totals[0].cut, totals[0].sum, totals[0].cut_sum)
+                       for (std::size_t quarter = 0; quarter < 4; ++quarter) {
+                         const auto load = [&](ComponentFloat which) __attribute__((always_inline)) {
+                           return slice.floats(arrays[which], quarter);
+                         };
+                         const WideFloats share = widened(kept.share[quarter / 2], quarter % 2);
+                         // Unfused, so that an answer is the same with its interval and without.
+                         const WideFloats rows = opaque(share * load(component_rows));
+                         const WideFloats cut = rows * (1 - share * unit);
+                         total.rows += rows;
+                         if (described) total.cut += cut;
+                         if (Measure == MeasureModel::quantiles) by_component.each[slice][quarter] = rows;
+                         if (!moments) continue;
+                         const WideFloats mean =
+                             load(component_mean) +
+                             load(component_slope) * widened_high(kept.shift[quarter / 2], quarter % 2);
+                         const WideFloats square = load(component_variance) + mean * mean;
+                         total.sum += rows * mean;
+                         if (described) total.cut_sum += cut * mean;
+                         if (described) total.cut_squares += cut * square;
+                         if (Wanted != Detail::value || with_squares)
+                           total.squares += rows * (with_squares ? square : load(component_variance));
+                       }
+                     });
+    const Quad in_units = moments ? lane_sums(totals[0].rows, totals[0].cut, totals[0].sum, totals[0].squares)
                                   : lane_sums(totals[0].rows + totals[1].rows, totals[0].cut + totals[1].cut);
-    if (measure_ == MeasureModel::quantiles) by_component.total = in_units[0];
-    const Quad sums = unit * in_units;
-    const Quad squares = moments && (Described || with_squares)
-                             ? unit * lane_sums(totals[0].squares, totals[0].cut_squares)
-                             : Quad{};
+    if (Measure == MeasureModel::quantiles) by_component.total = in_units[0];
+    const Quad sums = opaque(unit * in_units);
+    const Quad of_cut =
+        moments && described ? unit * lane_sums(totals[0].cut_sum, totals[0].cut_squares) : Quad{};
     const float cut = greater(sums[1], 0.0F);
-    cut_squares = squares[1] + unseen_rows;
-    return {.rows = opaque(sums[0]) + unseen_rows,
+    cut_squares = of_cut[1] + unseen_rows;
+    return {.rows = sums[0] + unseen_rows,
             .sum = moments ? sums[2] : 0,
-            .squares = opaque(squares[0]) + unseen_rows,
+            .squares = (moments ? sums[3] : 0) + unseen_rows,
             .cut_rows = cut + unseen_rows,
-            .cut_sum = moments ? sums[3] : 0,
+            .cut_sum = of_cut[0],
             .sure_rows = sums[0] - cut};
   }
 
-  /// How widely the measure of the cut rows is spread about `mean`, in spreads. It varies widely over a
-  /// table, and an answer is that unsure.
-  NEUROSKETCH_INLINE static float cut_deviation(const MatchedSums& matched, float cut_squares,
-                                                float mean) noexcept {
-    constexpr float least_variance = 1e-4F;  // keeps an error scale above 0
-    return root(
-        greater((cut_squares - 2 * mean * matched.cut_sum) / matched.cut_rows + mean * mean, least_variance));
-  }
-
-  /// Bisects the measure's bins for the one in which the matched rows reach the quantile's level. `column` is
-  /// the binned measure. Writes seven features.
-  NEUROSKETCH_INLINE Prior quantile(std::size_t column, double quantile, const MatchedSums& matched,
-                                    const ComponentRows& rows, float* features) const noexcept {
-    constexpr std::size_t slope_bins = 4;  // over which the measure's rise is taken: fewer are too noisy
-    Shorts weights[max_components / byte_lanes][2];
-    const float per_all = 1 / (255 * weigh(rows, weights) + 1e-3F);
-    const float level = quantile_level(quantile, matched.rows);
-    std::size_t line = 0;
-    float levels[2] = {0, 1};  // at the two ends of what is left
-    float wide_rise = 1;
-#pragma GCC unroll 5
-    for (std::size_t size = measure_bins / 2; size > 0; size /= 2) {
-      const float middle = weight_below(column, line + size, weights) * per_all;
-      const std::size_t passed = opaque_index<std::size_t>(middle < level ? 1 : 0);
-      levels[1 - passed] = middle;
-      line += size * passed;
-      if (size == slope_bins) wide_rise = levels[1] - levels[0];
-    }
-    const float rise = levels[1] - levels[0];
-    const float place = static_cast<float>(line) + limited((level - levels[0]) / rise, 0.0F, 1.0F);
-    const Quad slopes = limited(Quad{wide_rise, rise}, 0.01F, 1);
-    // Floors keep the scale above 0 where the rows are sure, or the measure has ties.
-    const float noise = at_most(root(matched.cut_rows + 1) / matched.rows, 1) + 0.005F;
-    const double typical =
-        0.1 * (value_at(measure_bins - 2) - value_at(2)) + 1e-3 * (value_at(measure_bins) - value_at(0));
-    const double local =
-        value_at(place + 0.5F * slope_bins) - value_at(place - 0.5F * slope_bins) + 0.1 * typical;
-    store(features, rough_logs(greater(Quad{matched.rows, matched.cut_rows, matched.sure_rows}, Quad{}) +
-                               PriorMaker::log_offsets));
-    store(features + 3, rough_logs(Quad{slopes[0], slopes[1],
-                                        limited(static_cast<float>(local / typical), 1e-3F, 1e3F), 1}) +
-                            Quad{0, 0, 0, place * (2.0F / measure_bins) - 1});
-    return {value_at(place), noise * local / slopes[0]};
-  }
-
  private:
+  // All of a component is 255 * 255 of a factor, which multiplies as 65,536ths.
+  static constexpr float per_factor = 65536.0F / (255 * 255);
+
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* table(std::size_t index) const noexcept {
     return opaque_address(data_ + header_.tables_at + index * header_.components);
   }
 
-  /// Rounds each component's rows to a whole weight, and returns the sum of those. Their unit is a power of
-  /// two, so that processors which add in another order round alike.
-  NEUROSKETCH_INLINE float weigh(const ComponentRows& rows, Shorts (*weights)[2]) const noexcept {
-    constexpr std::uint32_t exponent = 0x7f800000;
-    const float factor =
-        0x1p14F /
-        __builtin_bit_cast(float, __builtin_bit_cast(std::uint32_t, rows.total + 1e-20F) & exponent);
-    UnsignedInts total = {};
-    for (std::size_t v = 0, count = header_.components / byte_lanes; v < count; ++v) {
+  NEUROSKETCH_INLINE static Kept kept_by(const RangeFactor& range, const Byte* tables, std::size_t size,
+                                         const VectorSlice& slice) noexcept {
+    const Bytes lines[4] = {slice.bytes(tables + range.from), slice.bytes(tables + size + range.from),
+                            slice.bytes(tables + range.to), slice.bytes(tables + size + range.to)};
+    Kept kept;
 #pragma GCC unroll 2
-      for (std::size_t half = 0; half < 2; ++half) {
-        const WideInts first = rounded(rows.each[v][2 * half] * factor);
-        const WideInts second = rounded(rows.each[v][2 * half + 1] * factor);
-        weights[v][half] = narrowed(first, second);
-        total += UnsignedInts(first) + UnsignedInts(second);
+    for (std::size_t half = 0; half < 2; ++half) {
+      const auto from = UnsignedShorts(blend(lines[0], lines[1], range.lower, half));
+      kept.share[half] = UnsignedShorts(blend(lines[2], lines[3], range.upper, half)) - from;
+      // The mean moves with the middle of the range, which is 0 if it holds all of the component.
+      kept.shift[half] = moments ? high_product(Shorts(from + (kept.share[half] >> 1)),
+                                                interleave(Bytes{}, slice.bytes(tables + range.slopes), half))
+                                 : Shorts{};
+    }
+    return kept;
+  }
+
+  template <bool Sloped>
+  NEUROSKETCH_INLINE static Kept kept_by(const BinFactor& bins, const VectorSlice& slice) noexcept {
+    const Bytes from = slice.bytes(bins.from);
+    const Bytes rise = difference(slice.bytes(bins.to), from);
+    Kept kept;
+#pragma GCC unroll 2
+    for (std::size_t half = 0; half < 2; ++half) {
+      kept.share[half] = UnsignedShorts(interleave(Bytes{}, rise, half));
+      kept.shift[half] = Sloped ? high_product(interleave(Bytes{}, wrapped_sum(from, halved(rise)), half),
+                                               interleave(Bytes{}, slice.bytes(bins.slopes), half))
+                                : Shorts{};
+    }
+    return kept;
+  }
+
+  NEUROSKETCH_INLINE static void join(Kept& kept, const Kept& other) noexcept {
+#pragma GCC unroll 2
+    for (std::size_t half = 0; half < 2; ++half) {
+      kept.share[half] = high_product(kept.share[half], other.share[half]);
+      if (moments) kept.shift[half] = wrapped_sum(kept.shift[half], other.shift[half]);
+    }
+  }
+
+  /// Copies what this measure uses.
+  NEUROSKETCH_INLINE static void keep(const Kept& from, Kept& to) noexcept {
+#pragma GCC unroll 2
+    for (std::size_t half = 0; half < 2; ++half) {
+      to.share[half] = from.share[half];
+      if (moments) to.shift[half] = from.shift[half];
+    }
+  }
+
+  template <Factors Kinds, std::size_t Size, class Visit>
+  NEUROSKETCH_INLINE void take_tile(const Product& product, std::size_t position,
+                                    Visit& visit) const noexcept {
+    constexpr std::size_t slices = greater<std::size_t>(Size / byte_lanes, 1);
+    Kept kept[slices];
+    // Sets the tile to a factor, or multiplies it by one, whose slices count from `start`.
+    const auto take = [&](bool first, std::size_t start, auto factor) __attribute__((always_inline)) {
+#pragma GCC unroll 8
+      for (std::size_t s = 0; s < slices; ++s) {
+        Kept own = factor(VectorSlice{start + s * byte_lanes, Size >= byte_lanes});
+        first ? keep(own, kept[s]) : join(kept[s], own);
       }
+    };
+    const auto take_range = [&](bool first, const RangeFactor& range) __attribute__((always_inline)) {
+      const Byte* const tables = data_ + header_.tables_at + position;
+      take(
+          first, 0, [&](const VectorSlice& slice) __attribute__((always_inline)) {
+            return kept_by(range, tables, count(), slice);
+          });
+    };
+    const RangeFactor* range = product.ranges;
+    const BinFactor* bins = product.bins;
+    if constexpr (Kinds == Factors::ranges) {
+      take_range(true, *range++);
+    } else if constexpr (Kinds == Factors::bins && !moments) {
+      take(
+          true, position, [&](const VectorSlice& slice) __attribute__((always_inline)) {
+            return kept_by<false>(*bins, slice);
+          });
+      ++bins;
+    } else {
+      take(
+          true, position, [](const VectorSlice& /*slice*/) __attribute__((always_inline)) {
+            return Kept{{~UnsignedShorts{}, ~UnsignedShorts{}}, {}};
+          });
+      if (Kinds == Factors::any && product.earlier != nullptr)
+        take(
+            true, position, [&](const VectorSlice& slice) __attribute__((always_inline)) {
+              return *(*product.earlier)[slice];
+            });
     }
-    return lane_sum(__builtin_convertvector(WideInts(total), WideFloats));
-  }
-
-  /// The weight below a line of the measure, times 255.
-  [[nodiscard]] NEUROSKETCH_INLINE float weight_below(std::size_t column, std::size_t line,
-                                                      const Shorts (*weights)[2]) const noexcept {
-    const Byte* const shares = line_table(column, line);
-    UnsignedInts total = {};
-    for (std::size_t v = 0, count = header_.components / byte_lanes; v < count; ++v) {
-      const Bytes below = peek<Bytes>(shares, v) ^ std::int8_t{-128};
-      total += UnsignedInts(pair_products(interleave(below, Bytes{}, 0), weights[v][0])) +
-               UnsignedInts(pair_products(interleave(below, Bytes{}, 1), weights[v][1]));
+    if constexpr (Kinds != Factors::ranges) {
+      for (; moments && bins != product.sloped_end; ++bins)
+        take(
+            false, position, [&](const VectorSlice& slice) __attribute__((always_inline)) {
+              return kept_by<true>(*bins, slice);
+            });
+      for (; bins != product.bins_end; ++bins)
+        take(
+            false, position, [&](const VectorSlice& slice) __attribute__((always_inline)) {
+              return kept_by<false>(*bins, slice);
+            });
     }
-    return lane_sum(__builtin_convertvector(WideInts(total), WideFloats));
+    for (; Kinds != Factors::bins && range != product.ranges_end; ++range) take_range(false, *range);
+#pragma GCC unroll 8
+    for (std::size_t s = 0; s < slices; ++s)
+      visit(VectorSlice{position + s * byte_lanes, Size >= byte_lanes}, kept[s], s % 2);
   }
 
-  /// The measure at a place among its bins.
-  [[nodiscard]] NEUROSKETCH_INLINE double value_at(float place) const noexcept {
-    const float steps =
-        limited<float>(place, 0, measure_bins) * (static_cast<float>(measure_steps) / measure_bins);
-    const std::int32_t step = lesser<std::int32_t>(static_cast<std::int32_t>(steps), measure_steps - 1);
-    const Pair ends = pair_at(data_ + header_.values_at, step, true);
-    return ends[0] + (ends[1] - ends[0]) * (steps - static_cast<float>(step));
-  }
-
-  MeasureModel measure_;
   std::size_t columns_;
+  bool has_moments_;
   const Byte* data_;
   const MixtureHeader& header_;
 };
+
+inline constexpr float least_variance = 1e-4F;  // keeps an error scale above 0
+
+/// How widely the measure of some rows is spread about `mean`, in spreads squared, given their sums. It
+/// varies widely over a table, and an answer is that unsure.
+NEUROSKETCH_INLINE float variance_about(float mean, float rows, float sum, float squares) noexcept {
+  return greater((squares - 2 * mean * sum) / rows + mean * mean, opaque(least_variance));
+}
+
+/// The same from what `add_up` gives for an aggregate. For a sum it is about zero, which lies at `zero`.
+NEUROSKETCH_INLINE float variance_for(AggregateKind kind, const MatchedSums& matched, float zero) noexcept {
+  if (kind == AggregateKind::count) return 1;
+  const float mean = matched.sum / matched.rows;
+  if (kind == AggregateKind::std) return variance_about(mean, matched.rows, matched.sum, matched.squares);
+  const float within = matched.squares / matched.rows + least_variance;
+  return kind == AggregateKind::sum ? within + (mean - zero) * (mean - zero) : within;
+}
+
+/// The variance of a count, had its rows been picked at random from the `most` that can match. In a quick
+/// mixture it stands for the cut rows, which would take another sum.
+NEUROSKETCH_INLINE float chance_variance(float rows, float most) noexcept {
+  return rows * __builtin_fabsf(1 - rows * (1 / (most + 1)));
+}
+
+/// The error of a count, sum, mean or deviation, were the cut rows picked at random. `variance` is that of
+/// their measure: about zero for a sum, and otherwise about the mean.
+NEUROSKETCH_INLINE float chance_error(AggregateKind kind, const MatchedSums& matched,
+                                      float variance) noexcept {
+  constexpr float least_cut = 0.1F;  // keeps the scale above 0
+  const float cut = matched.cut_rows + least_cut;
+  if (kind == AggregateKind::count) return root(cut);
+  return root(variance *
+              (kind == AggregateKind::sum ? cut : at_most(cut / (matched.rows * matched.rows), 1)));
+}
 
 }  // namespace neurosketch::detail

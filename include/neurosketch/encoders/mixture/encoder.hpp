@@ -7,7 +7,8 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "neurosketch/encoders/mixture/components.hpp"
+#include "neurosketch/encoders/grids/encoder.hpp"
+#include "neurosketch/encoders/mixture/quantiles.hpp"
 
 namespace neurosketch::detail {
 
@@ -16,46 +17,24 @@ class MixtureReader {
  public:
   NEUROSKETCH_INLINE MixtureReader(const Signature& signature, const Byte* encoder) noexcept
       : signature_(signature),
-        measure_(measure_model(signature)),
         data_(encoder),
-        grids_(signature, encoder),
-        components_(measure_, signature.columns, encoder,
-                    view<MixtureHeader>(encoder + mixture_header_at(signature.columns))) {}
+        header_(view<MixtureHeader>(encoder + mixture_header_at(signature.columns))),
+        grids_(signature, encoder) {}
 
-  /// If the query is to be described, `by_column` gets the features of each column and `overall` the rest.
+  /// If features are wanted, `by_column` gets those of each column and `overall` the rest.
   NEUROSKETCH_INLINE Prior encode(const EncoderQuery& query, float* by_column,
                                   float* overall) const noexcept {
-    if (query.described) grids_.clear(by_column);
+    const MeasureModel measure = measure_model(signature_.aggregate);
+    if (query.detail == Detail::features) grids_.clear(by_column);
     const std::uint32_t active = greater(query.active, 1U);
-    const int count = measure_ == MeasureModel::quantiles ? 0 : __builtin_popcount(active);
-    if (count == 1) {
-      const std::size_t column = static_cast<unsigned>(__builtin_ctz(active));
-      Span fine;
-      MatchedSums matched{};
-      const Prior known = grids_.read_column(query.bounds, column, fine, matched);
-      if (known.outcome != Outcome::learned) return known;
-      if (query.described) store(by_column + column_features * column, grids_.ends_of(column, fine));
-      return prior_maker().learned(matched, overall);
-    }
+    if (measure == MeasureModel::quantiles)
+      return from_mixture<MeasureModel::quantiles>(query, active, by_column, overall);
+    const int count = __builtin_popcount(active);
+    if (count == 1) return from_column(query, active, by_column, overall);
     if (count == 2 && grids_.grid_of(active, 2) != 0) return from_grid(query.bounds, active);
-    Components::Prepared ranges[MostColumns];
-    Components::Prepared* end = ranges;
-    for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
-      const std::size_t column = static_cast<unsigned>(__builtin_ctz(rest));
-      Ints places;
-      if (!place(query.bounds, column, places)) return {.outcome = Outcome::empty};
-      if (query.described) store(by_column + column_features * column, describe(grids_.axis(column), places));
-      // Only a total shrinks with a very thin range. Any other answer is that of the rows around it.
-      const auto both = static_cast<std::uint64_t>(Longs(places)[0]);
-      components_.prepare(column, static_cast<std::uint32_t>(both), static_cast<std::uint32_t>(both >> 32U),
-                          is_additive(signature_.aggregate), *end++);
-    }
-    Components::Matches matches;
-    components_.template restrict_to<true>(ranges[0], matches);
-    for (const Components::Prepared* range = ranges + 1; range != end; ++range)
-      components_.template restrict_to<false>(*range, matches);
-    if (query.described) return estimate<true>(matches, overall);
-    return estimate<false>(matches, overall);
+    if (measure == MeasureModel::none)
+      return from_mixture<MeasureModel::none>(query, active, by_column, overall);
+    return from_mixture<MeasureModel::moments>(query, active, by_column, overall);
   }
 
   /// Finds the places of a box's two bounds in an active column. False if they surely hold no row.
@@ -84,6 +63,25 @@ class MixtureReader {
     return {signature_, view<EncoderHeader>(data_)};
   }
 
+  NEUROSKETCH_INLINE Prior from_column(const EncoderQuery& query, std::uint32_t active, float* by_column,
+                                       float* overall) const noexcept {
+    const std::size_t column = static_cast<unsigned>(__builtin_ctz(active));
+    Span fine;
+    MatchedSums matched{};
+    Prior prior = grids_.read_column(query.bounds, column, fine, matched);
+    if (prior.outcome != Outcome::learned) return prior;
+    if (query.detail == Detail::features) {
+      store(by_column + column_features * column, grids_.ends_of(column, fine));
+      prior = prior_maker().learned(matched, overall);
+    } else {
+      float unread[prior_features];
+      prior = prior_maker().learned(matched, unread);
+    }
+    prior.independent = prior.cut_rows;
+    prior.columns = active;
+    return prior;
+  }
+
   /// A pair of columns has a grid only if each of their values has a bin to itself.
   NEUROSKETCH_INLINE Prior from_grid(const double* bounds, std::uint32_t columns) const noexcept {
     Span lines[2] = {};
@@ -108,39 +106,76 @@ class MixtureReader {
     return __builtin_shufflevector(ends, width, 0, 1, 4, 4) * Quad{1, 1, 1, 0} + Quad{0, -1, 0, 1};
   }
 
-  template <bool Described>
-  NEUROSKETCH_INLINE Prior estimate(const Components::Matches& matches, float* features) const noexcept {
-    float unread[prior_features];
-    if (!Described) features = unread;
-    Components::ComponentRows rows;
+  template <MeasureModel Measure>
+  NEUROSKETCH_INLINE Prior from_mixture(const EncoderQuery& query, std::uint32_t active, float* by_column,
+                                        float* overall) const noexcept {
+    const Components<Measure> mixture(signature_.columns, false, data_, header_);
+    RangeFactor ranges[MostColumns];
+    Product product = {.ranges = ranges};
+    float independent = 1 / view<EncoderHeader>(data_).per_row;  // as if the bins were even
+    for (std::uint32_t rest = active; rest != 0; rest &= rest - 1) {
+      const std::size_t column = static_cast<unsigned>(__builtin_ctz(rest));
+      Ints places;
+      if (!place(query.bounds, column, places)) return {.outcome = Outcome::empty};
+      if (query.detail == Detail::features)
+        store(by_column + column_features * column, describe(grids_.axis(column), places));
+      independent *= static_cast<float>(places[1] - places[0]) /
+                     static_cast<float>(static_cast<std::int32_t>(grids_.axis(column).lines * whole_bin));
+      // Only a total shrinks with a very thin range. Any other answer is that of the rows around it.
+      *product.ranges_end++ = mixture.factor_of(column, places, is_additive(signature_.aggregate), product);
+    }
+    if (query.detail == Detail::value) return estimate<Detail::value>(mixture, product, overall);
+    Prior prior = query.detail == Detail::interval ? estimate<Detail::interval>(mixture, product, overall)
+                                                   : estimate<Detail::features>(mixture, product, overall);
+    prior.independent = independent;
+    prior.narrowest = product.narrowest;
+    prior.columns = active;
+    return prior;
+  }
+
+  template <Detail Wanted, MeasureModel Measure>
+  NEUROSKETCH_INLINE Prior estimate(const Components<Measure>& mixture, const Product& product,
+                                    float* features) const noexcept {
+    const AggregateKind kind = signature_.aggregate;
+    ComponentRows rows;
     float cut_squares = 0;
-    const MatchedSums matched = components_.template add_up<Described>(
-        matches, signature_.aggregate == AggregateKind::std, rows, cut_squares);
-    if (measure_ == MeasureModel::quantiles) {
-      const Prior prior =
-          components_.quantile(signature_.columns, signature_.quantile, matched, rows, features);
-      return {prior.value, Described ? prior.scale : 0, Outcome::learned, matched.rows};
+    MatchedSums matched = Wanted != Detail::features && has_whole_sums(kind) && header_.quick != 0
+                              ? mixture.template add_up_whole<Factors::ranges, Wanted>(product)
+                              : mixture.template add_up<Factors::ranges, Wanted>(
+                                    product, kind == AggregateKind::std, rows, cut_squares);
+    const bool quick = Wanted != Detail::features || header_.quick != 0;
+    const float cut_rows =
+        quick ? chance_variance(matched.rows, 1 / view<EncoderHeader>(data_).per_row) : matched.cut_rows;
+    if constexpr (Measure == MeasureModel::quantiles) {
+      return QuantileFinder(mixture, signature_.columns)
+          .find<Wanted>(signature_.quantile, matched, cut_rows, rows, features);
+    } else {
+      float unread[prior_features];
+      Prior prior = prior_maker().learned(matched, Wanted == Detail::features ? features : unread);
+      if (Wanted == Detail::value) return {.value = prior.value, .rows = prior.rows};
+      float deviation = 1;
+      if (Measure == MeasureModel::moments && Wanted == Detail::features) {
+        const float about = kind == AggregateKind::sum ? 0 : matched.sum / matched.rows;
+        deviation = root(variance_about(about, matched.cut_rows, matched.cut_sum, cut_squares));
+        features[kind == AggregateKind::std ? prior_features - 2 : prior_features - 1] =
+            rough_log2(deviation);
+      }
+      prior.cut_rows = matched.cut_rows = cut_rows;
+      if (quick) {
+        prior.variance = variance_for(kind, matched, 0);
+        prior.scale = chance_error(kind, matched, prior.variance);
+        if (Measure == MeasureModel::moments) prior.scale *= view<EncoderHeader>(data_).spread;
+      } else {
+        prior.scale *= is_additive(kind) ? deviation / root(root(cut_rows + 1)) : deviation;
+      }
+      return prior;
     }
-    const Prior prior = prior_maker().learned(matched, features);
-    if (!Described) return {.value = prior.value, .rows = prior.rows};
-    float deviation = 1;
-    if (measure_ == MeasureModel::moments) {
-      deviation = Components::cut_deviation(
-          matched, cut_squares, signature_.aggregate == AggregateKind::sum ? 0 : matched.sum / matched.rows);
-      features[signature_.aggregate == AggregateKind::std ? prior_features - 2 : prior_features - 1] =
-          rough_log2(deviation);
-    }
-    // Tuning leaves the error of chance alone, and none of the trend within a grid's cell that the scale
-    // allows for.
-    if (is_additive(signature_.aggregate)) deviation /= root(root(matched.cut_rows + 1));
-    return {prior.value, prior.scale * deviation, Outcome::learned, prior.rows, prior.cut_rows};
   }
 
   const Signature& signature_;
-  MeasureModel measure_;
   const Byte* data_;
+  const MixtureHeader& header_;
   GridReader<Isa, MostColumns> grids_;
-  Components components_;
 };
 
 struct MixtureEncoder {
@@ -150,6 +185,13 @@ struct MixtureEncoder {
   NEUROSKETCH_INLINE static constexpr bool serves(const Layout& layout) noexcept {
     return layout.describes_columns &&
            (layout.signature.columns > 2 || layout.signature.aggregate == AggregateKind::quantile);
+  }
+
+  /// Whether a model has a mixture, and that has error tables.
+  NEUROSKETCH_INLINE static bool has_error_tables(const Layout& layout, const Byte* model) noexcept {
+    return serves(layout) && NEUROSKETCH_MEMBER(Header, encoder, model) == kind &&
+           view<MixtureHeader>(model + layout.encoder_at + mixture_header_at(layout.signature.columns))
+                   .quick != 0;
   }
 
   template <class Isa, std::size_t MostColumns>

@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "neurosketch/encoders/grids/validate.hpp"
+#include "neurosketch/encoders/mixture/error_tables.hpp"
 #include "neurosketch/simd/shorts.hpp"
 
 namespace neurosketch::detail {
@@ -38,9 +39,9 @@ enum class MeasureModel : std::uint8_t {
   quantiles  // a distribution over `measure_bins`
 };
 
-NEUROSKETCH_INLINE constexpr MeasureModel measure_model(const Signature& signature) noexcept {
-  if (signature.aggregate == AggregateKind::count) return MeasureModel::none;
-  return signature.aggregate == AggregateKind::quantile ? MeasureModel::quantiles : MeasureModel::moments;
+NEUROSKETCH_INLINE constexpr MeasureModel measure_model(AggregateKind kind) noexcept {
+  if (kind == AggregateKind::count) return MeasureModel::none;
+  return kind == AggregateKind::quantile ? MeasureModel::quantiles : MeasureModel::moments;
 }
 
 /// A table is a signed byte for each component, at its `byte_position`. The table of a grid line holds the
@@ -52,7 +53,10 @@ struct [[gnu::may_alias]] MixtureHeader {
   std::uint32_t values_at = 0;  // for quantiles, `measure_steps + 1` doubles at even ranks of the measure
   // For each column, the table of its first line. Then, for moments, that of the first column's slopes; for
   // quantiles, that of the measure's first line.
-  std::uint16_t first_table[max_columns + 4] = {};
+  std::uint16_t first_table[max_columns + 3] = {};
+  // 1 from format version 3 on: it has whole weights, error tables for error networks, and a filter's
+  // lookups.
+  std::uint16_t quick = 0;
 };
 
 /// Each is a float for each component, with the measure centred and in spreads. COUNT and quantiles have the
@@ -65,9 +69,44 @@ enum ComponentFloat : std::size_t {
   component_floats
 };
 
+/// A quick mixture has the same again as 16-bit numbers, in which a count, sum or mean takes far fewer steps.
+/// Each is times the component's rows. They lie before the floats, block by block, after a cache line that
+/// starts with a float for each kind's unit. The slope has the mean's, and COUNT and quantiles have only the
+/// first kind.
+enum WholeWeight : std::size_t { whole_rows, whole_mean, whole_slope, whole_variance, whole_weights };
+
+/// Whether those can answer an aggregate.
+NEUROSKETCH_INLINE constexpr bool has_whole_sums(AggregateKind kind) noexcept {
+  return kind <= AggregateKind::avg;
+}
+
+NEUROSKETCH_INLINE constexpr std::size_t whole_weights_stride(bool moments) noexcept {
+  return (moments ? std::size_t{whole_weights} : 1) * byte_block * sizeof(std::int16_t);
+}
+NEUROSKETCH_INLINE constexpr std::size_t whole_weights_bytes(bool moments, std::size_t components) noexcept {
+  return line_bytes + components * (whole_weights_stride(moments) / byte_block);
+}
+
+/// Checks all that a quick mixture has before its floats.
+inline void validate_whole_weights(const Byte* data, const MixtureHeader& header, bool moments) {
+  const std::size_t bytes = whole_weights_bytes(moments, header.components);
+  require_sound(header.floats_at >= bytes, "a table reaches past the sketch's start");
+  for (std::size_t w = 0; w < whole_weights; ++w)
+    require_sound(is_finite(peek<float>(data + header.floats_at - bytes, w)), "a weight is not finite");
+}
+
 /// The header follows the directory of the grids over two columns.
 NEUROSKETCH_INLINE constexpr std::size_t mixture_header_at(std::size_t columns) noexcept {
   return round_up(directory_at(columns) + 4 * grid_count(columns, 2), 8);
+}
+
+/// If a box's mixture has error tables, its header is followed by a float in eight bytes, the rows under
+/// which an answer is probably empty, and then by those.
+NEUROSKETCH_INLINE constexpr std::size_t least_rows_at(std::size_t columns) noexcept {
+  return mixture_header_at(columns) + sizeof(MixtureHeader);
+}
+NEUROSKETCH_INLINE constexpr std::size_t error_tables_at(std::size_t columns) noexcept {
+  return least_rows_at(columns) + 8;
 }
 
 /// The level at which a quantile of this many rows is expected: the least of n rows lies above 1 / (n + 1) of
@@ -104,13 +143,17 @@ inline void validate_ramps(const Layout& layout, const Byte* encoder, const Axis
 inline void validate_mixture(const Layout& layout, const Byte* encoder) {
   constexpr const char* fault = "the mixture is impossible";
   const std::size_t columns = layout.signature.columns;
-  const MeasureModel measure = measure_model(layout.signature);
+  const MeasureModel measure = measure_model(layout.signature.aggregate);
   require_sound(peek<EncoderHeader>(encoder).arity == 2, fault);
   require_inside(layout, mixture_header_at(columns), 1, sizeof(MixtureHeader));
   const auto header = peek<MixtureHeader>(encoder + mixture_header_at(columns));
   require_sound(
       header.components > 0 && header.components <= max_components && header.components % byte_block == 0,
       fault);
+  if (header.quick != 0) {
+    require_inside(layout, error_tables_at(columns), 1, ErrorTables::bytes(columns));
+    ErrorTables::validate(encoder + error_tables_at(columns), columns);
+  }
   const auto require_tables = [&](std::size_t first, std::size_t count) {
     require_inside(layout, header.tables_at, static_cast<double>(first + count), header.components);
   };
@@ -132,6 +175,7 @@ inline void validate_mixture(const Layout& layout, const Byte* encoder) {
   require_inside(layout, header.floats_at, static_cast<double>(floats), sizeof(float));
   for (std::size_t i = 0; i < floats; ++i)
     require_sound(is_finite(peek<float>(encoder + header.floats_at, i)), fault);
+  if (header.quick != 0) validate_whole_weights(encoder, header, measure == MeasureModel::moments);
   if (measure != MeasureModel::quantiles) return;
   require_inside(layout, header.values_at, measure_steps + 1, sizeof(double));
   validate_measure_values(encoder + header.values_at);

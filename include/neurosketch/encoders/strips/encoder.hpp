@@ -359,7 +359,8 @@ struct StripEncoder {
   NEUROSKETCH_INLINE static Prior encode(const Layout& layout, const Byte* model, const EncoderQuery& query,
                                          float* features) noexcept {
     return StripSummer<Isa>(layout.signature, model + layout.encoder_at)
-        .encode(query.numbers, query.turn, query.described, prior_features_in(layout, features));
+        .encode(query.numbers, query.turn, query.detail != Detail::value,
+                prior_features_in(layout, features));
   }
 
   static void validate(const Layout& layout, const Byte* model) {

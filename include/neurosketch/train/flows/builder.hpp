@@ -44,11 +44,10 @@ class Builder {
   static constexpr float activation_price = 0.001F;
   static constexpr double trial_passes = 12;  // over its examples, in a short training
   // With this many training queries for each byte of the networks, errors on them are as good as held-out
-  // ones, and the error networks learn from up to `error_examples` of them too.
+  // ones, and the error tables or networks learn from up to `error_examples` of them too.
   static constexpr std::size_t queries_a_byte = 4;
   static constexpr std::size_t error_examples = 200'000;
-  static constexpr double error_samples = 1.2e7;           // more hardly narrow the intervals
-  static constexpr double error_share_after_tuning = 0.4;  // its errors are more alike, and soon learned
+  static constexpr double error_samples = 1.2e7;  // more hardly narrow the intervals
 
   void add_intervals(TrainingModel& model, const Head& head, bool resume, const Tick& tick);
   [[nodiscard]] Report test(TrainingModel& model) const;

@@ -93,14 +93,20 @@ NEUROSKETCH_DEFINE void Builder::add_intervals(TrainingModel& model, const Head&
     drop_harmful_networks(model, examples);
     // A few held-out queries cannot show what the networks gain.
     if (inputs_.validation.size() >= BuildInputs::least_held_out) choose_reach(model, examples);
+    // Without its networks, a filter is encoded another way.
+    if (model.function.is_filter()) examples = Examples(model, head, inputs_.validation, Keep::learned);
   }
   const std::size_t parts = resume ? 4 : 1;
   if (inputs_.training_queries() > queries_a_byte * head.shape.leaves * head.leaves.network.bytes)
     examples.append(Examples(model, head, inputs_.training_set(), Keep::learned, error_examples / parts));
-  const double samples = std::min(inputs_.options.effort, 4.0) * error_samples / static_cast<double>(parts) *
-                         (head.error.layers == 1 ? 1.5 : 1) * (model.tuned ? error_share_after_tuning : 1);
-  fit_error_networks(device_, model, examples,
-                     {.samples = samples, .seed = inputs_.options.seed, .resume = resume}, tick);
+  if (head.has_error_tables) {
+    fit_error_tables(model, examples);
+  } else if (!model.function.is_filter()) {
+    const double samples = std::min(inputs_.options.effort, 4.0) * error_samples /
+                           static_cast<double>(parts) * (model.layout.error.layers == 1 ? 1.5 : 1);
+    fit_error_networks(device_, model, examples,
+                       {.samples = samples, .seed = inputs_.options.seed, .resume = resume}, tick);
+  }
   calibrate(model, head, inputs_.calibration);
 }
 

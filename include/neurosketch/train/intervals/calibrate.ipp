@@ -1,6 +1,6 @@
 #pragma once
 
-// Error networks and their calibration.
+// What predicts the errors, and its calibration.
 
 #include <algorithm>
 #include <cmath>
@@ -9,22 +9,25 @@
 #include <vector>
 
 #include "neurosketch/base/compiled.hpp"
-#include "neurosketch/model/filter_reader.hpp"
 #include "neurosketch/train/intervals/calibrate.hpp"
 #include "neurosketch/train/intervals/calibrator.hpp"
+#include "neurosketch/train/intervals/table_fit.hpp"
 
 namespace neurosketch::detail {
 
 /// The quantile of the error that a network learns. A higher one would need less scaling, but is learned from
 /// fewer of the errors.
 inline constexpr float error_level = 0.85F;
+/// Tables have far fewer numbers to learn, and cannot tell some hard queries from easy ones in any other way.
+inline constexpr float table_error_level = 0.95F;
 
 NEUROSKETCH_DEFINE void find_least_rows(TrainingModel& model, const Labelled& data) {
   constexpr double most_lost[ways] = {0.015, 0.025};
-  constexpr std::size_t enough = 200;  // filters of a kind, to tell
-  if (!model.function.is_filter() || model.filter_header().whole != 0) return;
-  // The last statistic is `count(*)`, if that is one.
-  const Examples examples(model, {model, model.function.aggregates() - 1}, data, Keep::all);
+  constexpr std::size_t enough = 200;  // queries of a kind, to tell
+  // A filter's last statistic is `count(*)`, if that is one.
+  const Head head(model, model.function.aggregates() - 1);
+  if (!head.has_error_tables) return;
+  const Examples examples(model, head, data, Keep::all);
   std::vector<double> seen[ways][query_kind_names.size()];
   for (std::size_t i = 0; i < examples.size(); ++i) {
     const Example& each = examples[i];
@@ -34,66 +37,96 @@ NEUROSKETCH_DEFINE void find_least_rows(TrainingModel& model, const Labelled& da
       seen[group ? grouped : single][static_cast<std::size_t>(data.kinds[i])].push_back(
           group ? each.group_rows : rows);
   }
-  FilterHeader header = model.filter_header();
-  for (const Way way : {single, grouped}) {
+  for (std::size_t way = 0; way < (model.function.is_filter() ? std::size_t{ways} : 1); ++way) {
     double least = 0.5;
     for (std::vector<double>& rows : seen[way]) {
       if (rows.size() >= enough) least = std::min(least, quantile_in(rows, most_lost[way]));
     }
     // A group to which the mixture gives nothing at all is never listed.
-    header.least_rows[way] =
-        static_cast<float>(way == grouped ? std::max(least, 1.1 * Components::unseen_rows) : least);
+    poke(model.data() + head.least_rows_at, way,
+         static_cast<float>(way == grouped ? std::max(least, 1.1 * unseen_rows) : least));
   }
-  poke(model.data(), 0, header);
 }
 
-NEUROSKETCH_DEFINE void fit_error_networks(Device& device, Model& model, const Examples& examples,
-                                           Training training, const Tick& tick) {
-  constexpr double unmatched_error = 3;  // in the prior's scales: about one row
-  const Head& head = examples.head;
-  const bool predicts_rows = head.error.outputs > 1;
-  const std::vector<Prediction> predictions = predict(model, examples);
+/// The `rough_log2` of each example's error in its prior's scale; NaN if it has no answer.
+inline std::vector<float> log_errors(const Examples& examples, const std::vector<Prediction>& predictions) {
+  constexpr double unmatched_error = 3;  // about one row
   std::vector<double> errors(examples.size());
   double typical = 0;
   for (std::size_t i = 0; i < errors.size(); ++i) {
     errors[i] = predictions[i].error / std::max(examples[i].prior.scale, 1e-200);
-    // A filter that matched nothing might have matched a row, and serving cannot tell.
-    if (!predicts_rows && examples[i].rows == 0 && errors[i] < unmatched_error) errors[i] = unmatched_error;
+    // A query that matched nothing might have matched a row, and a mixture cannot tell.
+    if (examples.head.has_error_tables && examples[i].rows == 0 && errors[i] < unmatched_error)
+      errors[i] = unmatched_error;
     if (!std::isnan(errors[i])) typical += std::min(errors[i], 10.0) / static_cast<double>(errors.size());
   }
-
-  TrainingSet set{std::vector<std::vector<std::uint32_t>>(head.error_shape.leaves),
-                  std::vector<Targets>(examples.size())};
-  for (std::uint32_t i = 0; i < examples.size(); ++i) {
-    const bool answered = !std::isnan(errors[i]);
-    if (answered || predicts_rows)
-      set.members[head.error_network(examples[i].way, predictions[i].slot)].push_back(i);
-    // Where rows are not known, any query with an answer stands for a few.
-    const double rows = !std::isnan(examples[i].rows) ? examples[i].rows : answered ? 3 : 0;
-    set.targets[i] = {answered ? rough_log2(std::min(errors[i], 1e20) + 0.01 * typical + 1e-9) : 0,
-                      answered ? 1.0F : 0.0F, rough_log2(1 + rows), rows < 4 ? 0.5F : 0.1F};
-  }
-  training.losses = {error_level, absolute_loss};
-  if (examples.size() == 0) return;
-  fit_networks(device, head.error, head.error_shape.widths, model.data() + head.errors_at,
-               {examples.features(0) + head.error_inputs_at, head.feature_room}, set, training, tick);
+  std::vector<float> logs;
+  logs.reserve(errors.size());
+  for (const double error : errors)
+    logs.push_back(std::isnan(error) ? NAN : rough_log2(std::min(error, 1e20) + 0.01 * typical + 1e-9));
+  return logs;
 }
 
-/// What serving's error network says of an example.
-inline ErrorScale error_scale_of(const Model& model, const Examples& examples, std::size_t i,
-                                 std::size_t slot) {
+inline Byte* error_tables_of(Model& model, const Head& head, std::size_t way) {
+  return model.data() + head.errors_at + way * ErrorTables::bytes(model.layout.signature.columns);
+}
+
+NEUROSKETCH_DEFINE void fit_error_tables(Model& model, const Examples& examples) {
+  const std::vector<float> logs = log_errors(examples, predict(model, examples));
+  parallel_for(examples.head.ways, 1, [&](std::size_t way, std::size_t) {
+    ErrorTableFit fit(model.layout.signature.columns);
+    for (std::size_t i = 0; i < examples.size(); ++i) {
+      if (examples[i].way == way && !std::isnan(logs[i]))
+        fit.add(examples[i].prior, examples[i].kind, logs[i]);
+    }
+    fit.write(table_error_level, error_tables_of(model, examples.head, way));
+  });
+}
+
+/// Which of a shape's error networks serves a slot of its tree.
+inline std::size_t error_network_of(const Layout& layout, std::size_t slot) noexcept {
+  return layout.error_shape.leaves * slot >> layout.height;
+}
+
+NEUROSKETCH_DEFINE void fit_error_networks(Device& device, Model& model, const Examples& examples,
+                                           Training training, const Tick& tick) {
+  if (examples.size() == 0) return;
+  const Layout& layout = model.layout;
+  const std::vector<Prediction> predictions = predict(model, examples);
+  const std::vector<float> logs = log_errors(examples, predictions);
+  TrainingSet set{std::vector<std::vector<std::uint32_t>>(layout.error_shape.leaves),
+                  std::vector<Targets>(examples.size())};
+  for (std::uint32_t i = 0; i < examples.size(); ++i) {
+    const bool answered = !std::isnan(logs[i]);
+    set.members[error_network_of(layout, predictions[i].slot)].push_back(i);
+    // Where rows are not known, any query with an answer stands for a few.
+    const double rows = !std::isnan(examples[i].rows) ? examples[i].rows : answered ? 3 : 0;
+    set.targets[i] = {answered ? logs[i] : 0, answered ? 1.0F : 0.0F, rough_log2(1 + rows),
+                      rows < 4 ? 0.5F : 0.1F};
+  }
+  training.losses = {error_level, absolute_loss};
+  fit_networks(device, layout.error, layout.error_shape.widths, model.data() + layout.errors_at,
+               {examples.features(0), examples.head.feature_room}, set, training, tick);
+}
+
+/// What serving says of an example's error.
+inline ErrorScale error_scale_of(Model& model, const Examples& examples, std::size_t i, std::size_t slot) {
   const Head& head = examples.head;
+  const Layout& layout = model.layout;
   const Example& example = examples[i];
-  const float* const inputs = examples.features(i) + head.error_inputs_at;
+  if (head.has_error_tables) {
+    const ErrorTables tables(error_tables_of(model, head, example.way), layout.signature.columns,
+                             example.prior.columns, example.kind);
+    return ErrorScale::of(example.prior, tables.error(example.prior),
+                          peek<float>(model.data() + head.least_rows_at, example.way));
+  }
+  const float* const inputs = examples.features(i);
   float outputs[2] = {};
   Forward<NEUROSKETCH_ISA, 1>::run(
-      DynamicNetwork{head.error},
-      model.data() + head.errors_at + head.error_network(example.way, slot) * head.error.bytes, &inputs,
+      DynamicNetwork{layout.error},
+      model.data() + layout.errors_at + error_network_of(layout, slot) * layout.error.bytes, &inputs,
       outputs);
-  const ErrorScale found = ErrorScale::from(outputs[0], outputs[1]);
-  if (head.error.outputs > 1) return found;
-  return FilterReader<NEUROSKETCH_ISA>(model.data(), model.statistic(head.aggregate), example.way)
-      .error_scale(example.prior, found.error);
+  return ErrorScale::from(outputs[0], outputs[1]);
 }
 
 NEUROSKETCH_DEFINE void calibrate(TrainingModel& model, const Head& head, const Labelled& data) {

@@ -40,6 +40,11 @@ inline void choose_reach(TrainingModel& model, const Examples& held_out) {
   // own size.
   const double price = model.tuned ? 0.5 : 0.1;
 
+  // With any networks at all, a filter's count, sum or mean loses its quick way.
+  constexpr double time_of_general_way = 3;
+  const bool was_quick =
+      model.function.is_filter() && has_whole_sums(model.statistic(held_out.head.aggregate).kind);
+
   const std::vector<Prediction> predictions = predict(model, held_out);
   std::array<double, NetworkReach::levels> errors{};
   std::array<double, NetworkReach::levels> times{};
@@ -51,7 +56,11 @@ inline void choose_reach(TrainingModel& model, const Examples& held_out) {
       if (!std::isnan(example.truth)) errors.at(level) += corrected ? predictions[i].error : example.error(0);
     }
   }
-  const auto cost = [&](std::uint8_t level) { return errors.at(level) * std::pow(times.at(level), price); };
+  const auto cost = [&](std::uint8_t level) {
+    return errors.at(level) *
+           std::pow(times.at(level) * (was_quick && level != NetworkReach::none ? time_of_general_way : 1),
+                    price);
+  };
   std::uint8_t best = NetworkReach::all;
   for (std::uint8_t level = NetworkReach::none; level < NetworkReach::levels; ++level)
     best = cost(level) < cost(best) ? level : best;

@@ -28,7 +28,7 @@ inline FourSets<Labelled> cut_into_sets(const Labelled& all, const SetSizes& siz
 }
 
 inline SetSizes wanted_filters(const BuildOptions& options, double rows, double share) {
-  constexpr double row_tests = 8e10;  // that the training filters' labels may take: a few seconds
+  constexpr double row_tests = 1.6e11;  // that the training filters' labels may take: a few seconds
   constexpr Range counts = {3e4, 5e5};
   // A very small table is as a rule kept whole.
   const double affordable =

@@ -3,6 +3,7 @@
 // What a filter sketch is to hold, and where: settled from the table's profile, before the rows are read
 // again.
 
+#include <bit>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -24,7 +25,9 @@ struct FilterAxisPlan {
   std::vector<std::uint16_t> bins{};    // of each cell in the mixture
   std::uint16_t lines = 2;
   std::uint32_t unnamed = 0;
-  std::string names{};  // of the categories, packed
+  std::string names{};    // of the categories, packed
+  std::size_t slots = 0;  // of its lookup: a power of two for a category, and 0 for a number that is searched
+  double slot_step = 1;   // of a number
 
   /// The cell of each value.
   [[nodiscard]] std::vector<std::uint32_t> cells_of(std::span<const double> column) const {
@@ -91,11 +94,13 @@ void fields(auto& wire, Is<FilterPlan> auto& plan) { wire(plan.header, plan.axes
 struct FilterOffsets {
   FilterHeader header;
   std::vector<FilterAxis> axes;
+  std::vector<AxisLookup> lookups;  // none if the table is kept whole
   std::vector<StatisticEntry> statistics;
   std::string names;
 
   explicit FilterOffsets(const FilterPlan& plan) : header(plan.header), names(pack_names(plan.names)) {
     ByteCursor cursor{statistic_at(plan.axes.size(), plan.statistics.size())};
+    if (header.whole == 0) cursor.bytes = lookup_at(header, plan.axes.size());
     for (const FilterAxisPlan& planned : plan.axes) {
       FilterAxis& axis =
           axes.emplace_back(FilterAxis{.buckets = Buckets::for_knots(planned.knots.size()),
@@ -108,6 +113,7 @@ struct FilterOffsets {
       axis.places_at = cursor.take((axis.cells() + 1) * sizeof(float));
       axis.guide_at = cursor.take(axis.buckets.entries() * sizeof(std::uint32_t));
       axis.marks_at = cursor.take((axis.cells() + 1) * sizeof(std::uint16_t));
+      if (header.whole == 0) lookups.push_back(lay_lookup(planned, cursor));
       cursor.bytes = round_up(cursor.bytes, sizeof(double));
       names += pack_names({planned.names});
     }
@@ -122,10 +128,28 @@ struct FilterOffsets {
       StatisticEntry& entry = statistics.emplace_back(
           StatisticEntry{.quantile = each.quantile, .kind = each.kind, .all_rows = each.all_rows});
       for (std::size_t way = 0; header.whole == 0 && way < ways_of(each.kind); ++way)
-        entry.network_at[way] = cursor.take(error_network_layout(axes.size()).bytes);
+        entry.errors_at[way] = cursor.take(ErrorTables::bytes(axes.size()));
     }
     header.names_at = cursor.take(names.size());
     header.bytes = cursor.take(0);
+  }
+
+ private:
+  static AxisLookup lay_lookup(const FilterAxisPlan& axis, ByteCursor& cursor) {
+    AxisLookup lookup;
+    if (axis.slots != 0) lookup.slots_at = cursor.take(axis.slots * sizeof(std::uint16_t));
+    if (axis.type == ColumnType::category) {
+      lookup.shift = 64 - std::countr_zero(axis.slots);
+      return lookup;
+    }
+    // A whole number's slot is that of the first step from it on. The half keeps rounding from mattering.
+    if (axis.slots != 0)
+      lookup.buckets = {axis.knots.front() - axis.slot_step + 0.5, 1 / axis.slot_step,
+                        static_cast<double>(axis.slots - 1)};
+    lookup.nearest_at = cursor.take((axis.knots.size() + 3) * sizeof(std::uint16_t));
+    cursor.bytes = round_up(cursor.bytes, sizeof(double));
+    lookup.line_rows_at = cursor.take(axis.lines * sizeof(double));
+    return lookup;
   }
 };
 

@@ -4,6 +4,7 @@
 // bins and components.
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -26,7 +27,8 @@ class FilterPlanner {
       : table_(request.table),
         measure_(table_.columns.back()),
         budget_(request.bytes),
-        by_rows_(table_.categories.size()) {
+        by_rows_(table_.categories.size()),
+        worths_(by_rows_.size()) {
     plan_.statistics = request.function.statistics;
     plan_.names = table_.names;
     plan_.names.push_back(pack_names(request.options.missing));
@@ -59,24 +61,12 @@ class FilterPlanner {
     require_budget(least, budget_);
     const auto left = static_cast<double>(budget_ - least);
     choose_knots(left, knots_share * left);
-
-    const auto fits = [&](double bins, std::size_t components) {
-      choose_bins(bins);
-      shape_mixture(components);
-      return file_bytes() <= budget_;
-    };
-    // As many components as the usual bins allow. What is left over buys more bins, and what is lacking takes
-    // some.
+    const double of_default = std::min(static_cast<double>(budget_) / default_bytes, 1.0);
+    choose_slots(slots_share * of_default * of_default * left);
+    // Lines that are fine enough to snap to had best follow the rows. Others serve the tails too.
     const double usual = usual_bin_count(left, static_cast<double>(plan_.axes.size()));
-    // Most of a filter's time goes on its tests, so it is worth the components of a larger box.
-    const std::size_t like_box = std::max(budget_, default_bytes) * 3 / 2;
-    std::size_t components =
-        std::min(most_components, usual_components(plan_.start.measure, like_box, header.rows));
-    while (components > byte_block && !fits(usual, components)) components -= byte_block;
-    Range bins = {0, 2 * usual};
-    for (int round = 0; round < 10; ++round)
-      (fits(bins.middle(), components) ? bins.low : bins.high) = bins.middle();
-    while (!fits(bins.low, components) && components > byte_block) components -= byte_block;
+    if (fill_with_mixture(usual, most_components, 0.05) < fine_bins)
+      fill_with_mixture(usual, most_components, 0.4);
     return plan_;
   }
 
@@ -87,8 +77,43 @@ class FilterPlanner {
   static constexpr double knots_share = 0.18;
   static constexpr double names_share = 0.25;
   static constexpr double all_names_share = 0.45;
+  // Bins cost a query no time, and lessen what snapping moves. Past this many times the usual, they only take
+  // longer to tune.
+  static constexpr double most_bins = 4;
+  static constexpr double fine_bins = 80;  // even ones, of which a bound moves past a 320th of the rows
+  // Slots, and the knots that they need beyond those, buy only time, which a small budget can less afford.
+  static constexpr double slots_share = 0.2;
   // A category has this many times a number's bins, since its neighbours tell nothing of it.
   static constexpr double category_bins = 2;
+
+  /// A query's time grows with them. These make it about even at the default budget: a count has the least
+  /// work for each, and a mean gains least from more of them. A smaller budget gets as many as fit.
+  [[nodiscard]] std::size_t wanted_components() const {
+    const bool only_means = std::ranges::all_of(
+        plan_.statistics, [](const Statistic& each) { return each.kind == AggregateKind::avg; });
+    const std::size_t by_default = plan_.start.measure == MeasureModel::none ? 256 : only_means ? 128 : 192;
+    return scaled_components(by_default, std::max(budget_, default_bytes), plan_.header.rows);
+  }
+
+  /// Takes as many components as the `usual` bins allow. What is left over buys more bins, and what is
+  /// lacking takes some. Returns about how many a column gets. `by_knots` is as for `line_worths`.
+  double fill_with_mixture(double usual, std::size_t most_components, double by_knots) {
+    for (std::size_t c = 0; c < worths_.size(); ++c) {
+      if (!table_.is_category(c)) worths_[c] = line_worths(plan_.axes[c], table_.columns[c], by_knots);
+    }
+    const auto fits = [&](double bins, std::size_t components) {
+      choose_bins(bins);
+      shape_mixture(components);
+      return file_bytes() <= budget_;
+    };
+    std::size_t components = std::min(most_components, wanted_components());
+    while (components > byte_block && !fits(usual, components)) components -= byte_block;
+    Range bins = {0, most_bins * usual};
+    for (int round = 0; round < 10; ++round)
+      (fits(bins.middle(), components) ? bins.low : bins.high) = bins.middle();
+    while (!fits(bins.low, components) && components > byte_block) components -= byte_block;
+    return bins.low;
+  }
 
   void describe_table(const BuildOptions& options) {
     const auto has = [&](auto test) -> std::uint8_t {
@@ -155,12 +180,15 @@ class FilterPlanner {
     return wanted;
   }
 
-  void choose_knots(double left, double for_knots) {
+  [[nodiscard]] double knot_bytes() const {
     constexpr std::size_t guide_bytes = 2;  // an entry for every two knots
-    const auto knot_bytes = static_cast<double>((1 + plan_.header.totals) * sizeof(double) + guide_bytes +
-                                                sizeof(float) + sizeof(std::uint16_t));
+    return static_cast<double>((1 + plan_.header.totals) * sizeof(double) + guide_bytes + sizeof(float) +
+                               2 * sizeof(std::uint16_t));
+  }
+
+  void choose_knots(double left, double for_knots) {
     const auto category_bytes = [&](const CategoryCount* category) {
-      return knot_bytes +
+      return knot_bytes() +
              static_cast<double>(category->name.size() + (category->name.size() < long_name ? 1 : 5));
     };
     std::vector<double> names(plan_.axes.size());
@@ -168,14 +196,14 @@ class FilterPlanner {
     for (std::size_t c = 0; c < names.size(); ++c) {
       for (const CategoryCount* const category : by_rows_[c]) names[c] += category_bytes(category);
       knots.push_back(
-          table_.is_category(c) ? 0 : knot_bytes * static_cast<double>(table_.columns[c].bins().size()));
+          table_.is_category(c) ? 0 : knot_bytes() * static_cast<double>(table_.columns[c].bins().size()));
     }
     if (std::accumulate(names.begin(), names.end(), 0.0) > all_names_share * left)
       names = shared_out(names, names_share * left);
     knots = shared_out(knots, for_knots);
     for (std::size_t c = 0; c < names.size(); ++c) {
       if (plan_.axes[c].type != ColumnType::category) {
-        choose_values(plan_.axes[c], table_.columns[c], static_cast<std::size_t>(knots[c] / knot_bytes));
+        choose_values(plan_.axes[c], table_.columns[c], static_cast<std::size_t>(knots[c] / knot_bytes()));
         continue;
       }
       std::size_t count = 0;
@@ -184,9 +212,45 @@ class FilterPlanner {
     }
   }
 
+  /// Gives slots to the columns for which they are cheapest, within `bytes`. A category gets from two to
+  /// eight for each name, of which more collide less.
+  void choose_slots(double bytes) {
+    constexpr std::size_t few_names = 512;
+    std::vector<FilterAxisPlan> slotted = plan_.axes;
+    std::vector<double> costs;
+    for (std::size_t c = 0; c < slotted.size(); ++c) {
+      FilterAxisPlan& axis = slotted[c];
+      if (axis.type == ColumnType::category) {
+        axis.slots = std::bit_ceil(axis.knots.size() + 1) * (axis.knots.size() < few_names ? 4 : 2);
+      } else {
+        give_slots(axis, table_.columns[c]);
+      }
+      costs.push_back(static_cast<double>(axis.slots * sizeof(std::uint16_t)) +
+                      knot_bytes() * static_cast<double>(axis.knots.size() - plan_.axes[c].knots.size()));
+    }
+    for (const std::uint32_t c : ascending_order(costs)) {
+      if ((bytes -= costs[c]) >= 0) plan_.axes[c] = slotted[c];
+    }
+  }
+
+  /// If a column's values are all known and whole, makes each a knot, with a slot for each step between them.
+  static void give_slots(FilterAxisPlan& axis, const Histogram& column) {
+    const std::vector<Bin>& bins = column.bins();
+    std::int64_t step = 0;
+    for (const Bin& bin : bins) {
+      if (!bin.single || !(std::abs(bin.value) < 0x1p48) || std::floor(bin.value) != bin.value) return;
+      step = std::gcd(step, static_cast<std::int64_t>(bin.value - bins.front().value));
+    }
+    step = std::max<std::int64_t>(step, 1);
+    if (bins.empty() || bins.size() >= UINT16_MAX) return;
+    choose_values(axis, column, bins.size());
+    axis.slot_step = static_cast<double>(step);
+    axis.slots = static_cast<std::size_t>(column.range().span() / axis.slot_step) + 2;
+  }
+
   static void choose_categories(FilterAxisPlan& axis, std::vector<const CategoryCount*> categories,
                                 std::size_t count) {
-    axis = {.type = axis.type, .unnamed = static_cast<std::uint32_t>(categories.size() - count)};
+    axis = {.type = axis.type, .unnamed = static_cast<std::uint32_t>(categories.size() - count), .slots = 2};
     categories.resize(count);
     std::ranges::sort(categories, {}, &CategoryCount::key);
     for (const CategoryCount* const category : categories) {
@@ -231,20 +295,37 @@ class FilterPlanner {
     for (std::size_t c = 0; c < plan_.axes.size(); ++c) {
       FilterAxisPlan& axis = plan_.axes[c];
       const bool category = axis.type == ColumnType::category;
-      const auto most = static_cast<std::size_t>(
-          std::clamp<double>(usual * (category ? category_bins : 1), 1, max_bins - 1));
+      const auto most = static_cast<std::size_t>(std::clamp<double>(usual * category_bins, 1, max_bins - 1));
       axis.bins.assign(axis.knots.size() + 2, 0);
       const std::size_t used =
-          category ? bin_categories(axis, by_rows_[c], most) : bin_values(axis, table_.columns[c], most);
+          category ? bin_categories(axis, by_rows_[c], most) : bin_values(axis, worths_[c], usual);
       axis.bins.back() = static_cast<std::uint16_t>(used);
       axis.lines = static_cast<std::uint16_t>(used + (table_.rows_without(c) > 0 ? 2 : 1));
     }
   }
 
-  static std::size_t bin_values(FilterAxisPlan& axis, const Histogram& column, std::size_t most) {
+  /// What each knot of a number is worth as a line. A cell's size follows its rows, but for the share
+  /// `by_knots`, which is the same for all and so follows the workload into sparse tails.
+  static std::vector<double> line_worths(const FilterAxisPlan& axis, const Histogram& column,
+                                         double by_knots) {
+    const double all = column.rows_before(column.bins().size());
+    std::vector<double> sizes;
+    for (std::size_t k = 0; k < axis.knots.size(); ++k) {
+      const double rows = (k + 1 < axis.knots.size() ? column.rows_below(axis.knots[k + 1]) : all) -
+                          column.rows_below(axis.knots[k]);
+      sizes.push_back((1 - by_knots) * rows / all + by_knots / static_cast<double>(axis.knots.size()));
+    }
+    return worths_by_merging(sizes);
+  }
+
+  /// Its lines are the knots that are worth as much as one between two of `usual` even bins.
+  static std::size_t bin_values(FilterAxisPlan& axis, const std::vector<double>& worths, double usual) {
     if (axis.knots.empty()) return 1;
-    const std::vector<std::uint32_t> lines =
-        spaced_lines(axis.knots, std::min(most, axis.knots.size()), column);
+    std::vector<std::uint32_t> lines = {0};
+    for (std::uint32_t k = 1; k < worths.size(); ++k) {
+      if (worths[k] * usual * usual >= 1) lines.push_back(k);
+    }
+    if (lines.size() >= max_bins) return bin_values(axis, worths, 0.97 * usual);
     for (std::uint32_t k = 0; k <= axis.knots.size(); ++k)
       axis.bins[k] = static_cast<std::uint16_t>(std::ranges::upper_bound(lines, k) - lines.begin() - 1);
     return lines.size();
@@ -287,6 +368,7 @@ class FilterPlanner {
   const Histogram& measure_;
   std::size_t budget_;
   std::vector<std::vector<const CategoryCount*>> by_rows_;  // each column's, the most common first
+  std::vector<std::vector<double>> worths_;                 // of each number's knots, once those are settled
   FilterPlan plan_;
 };
 

@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "neurosketch/encoders/filter/encoder.hpp"
+#include "neurosketch/encoders/filter/plain.hpp"
 #include "neurosketch/train/encoders/filter/plan.hpp"
 #include "neurosketch/train/encoders/mixture/tuning_queries.hpp"
 
@@ -39,8 +39,13 @@ class FilterTuning {
       const bool extreme =
           header_.kept_rows != 0 && KeptRows<NEUROSKETCH_ISA>(model_.data()).extremes(query).rows != 0;
       const auto first = static_cast<std::uint32_t>(result.conditions.size());
-      for (std::size_t e = 0; e < found.count; ++e)
-        add_conditions(views[found.entries[e].column], found.entries[e], result.conditions);
+      float rake = 1;
+      for (std::size_t e = 0; e < found.count; ++e) {
+        // A group keeps its own bounds.
+        const bool snaps = !found.complex && !found.unnamed && data_.kinds[i] != QueryKind::groups;
+        if (!snaps || !add_snapped(found.entries[e], rake, result.conditions))
+          add_conditions(views[found.entries[e].column], found.entries[e], result.conditions);
+      }
       if (header_.has_presence != 0) result.conditions.push_back(condition_of(header_.columns, {0, 1, 1}));
       for (std::size_t s = 0; s < header_.statistics; ++s) {
         const Statistic& statistic = plan_.statistics[s];
@@ -49,6 +54,7 @@ class FilterTuning {
              (found.count < 2 || (extreme && statistic.kind != AggregateKind::count))))
           continue;
         MixtureQueries::Query tuned = aimed(i, s);
+        if (is_additive(statistic.kind)) tuned.truth /= rake;
         tuned.first_condition = first;
         tuned.conditions =
             static_cast<std::uint32_t>(result.conditions.size()) - first - (statistic.all_rows ? 1 : 0);
@@ -67,6 +73,21 @@ class FilterTuning {
     // A run of several bins is whole, and the kernel reads one line past each bound.
     if (run.weight < 0) return {from, from, 0, 0, -run.weight, 0};
     return {from, plan_.start.line_row(column, run.to - 1), 0, 0, 0, run.weight};
+  }
+
+  /// Adds a range as serving snaps it, if it does.
+  bool add_snapped(const Selections::Entry& entry, float& rake,
+                   std::vector<MixtureQueries::Condition>& conditions) const {
+    const auto& [column, selection] = entry;
+    if (!selection.is_range) return false;
+    const LookupReader<NEUROSKETCH_ISA> lookup(model_.data(), column);
+    const Snapped lines = lookup.snap(selection);
+    if (!lines.near || !(selection.rows[0] > 0)) return false;
+    rake *= lookup.rake(lines, selection.rows[0]);
+    conditions.push_back({plan_.start.line_row(column, lines.from),
+                          plan_.start.line_row(column, lines.to - 1),
+                          static_cast<std::uint16_t>(plan_.start.slope_row(column)), 0, 0, 1});
+    return true;
   }
 
   void add_conditions(const ConditionView& condition, const Selections::Entry& entry,
@@ -99,7 +120,8 @@ class FilterTuning {
     Moments total = {1, 0.1, 0};  // a loss that starts near 0 is not to swamp the others
     for (std::size_t i = 0; i < std::min(data_.size(), enough); ++i) {
       FilterFeatures features;
-      const Prior prior = encoder_.encode({data_.filters[i].data()}, model_.statistic(s), features);
+      const Prior prior =
+          encoder_.encode<Detail::interval>({data_.filters[i].data()}, model_.statistic(s), features);
       if (prior.outcome != Outcome::learned || std::isnan(data_.labels[s].values[i])) continue;
       const MixtureQueries::Query query = aimed(i, s);
       const double off = std::abs(aimer_.in_loss_units(kind, prior.value) -

@@ -8,7 +8,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "neurosketch/train/encoders/filter/tally.hpp"
+#include "neurosketch/train/encoders/filter/lookup_writer.hpp"
 #include "neurosketch/train/encoders/grids/guide_writer.hpp"
 
 namespace neurosketch::detail {
@@ -81,6 +81,10 @@ inline void write_filter(const FilterPlan& plan, FilterTally tally, Byte* data) 
   for (std::size_t c = 0; c < plan.axes.size(); ++c) {
     write_axis(header, plan.axes[c], tally.axes[c], parts.axes[c], data);
     poke(data + axis_at(c), 0, parts.axes[c]);
+    if (header.whole != 0) continue;
+    const AxisLookup lookup = with_known_offsets(parts.lookups[c], header, parts.axes[c], c);
+    poke(data + lookup_at(header, c), 0,
+         write_lookup(plan.axes[c], tally.axes[c], parts.axes[c], lookup, data));
   }
   for (std::size_t s = 0; s < parts.statistics.size(); ++s) {
     parts.statistics[s].answers = answers_of(plan.statistics[s].kind, header, tally);

@@ -6,6 +6,9 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <iterator>
+#include <set>
+#include <utility>
 #include <vector>
 
 #include "neurosketch/encoders/mixture/tables.hpp"
@@ -14,14 +17,18 @@
 
 namespace neurosketch::detail {
 
-/// The most that a mixture in a sketch of about `bytes` gets. A query's time grows with them, and that sets
-/// the default's, though twice as many would lower its error by about a fifth. Those of counts alone take
-/// less time.
-inline std::size_t usual_components(MeasureModel measure, std::size_t bytes, double rows) {
-  const std::size_t by_default = measure == MeasureModel::none ? 192 : 128;
+/// For a sketch of about `bytes`, from those of a default one.
+inline std::size_t scaled_components(std::size_t by_default, std::size_t bytes, double rows) {
   const std::size_t wanted = std::min(by_default * bytes / default_bytes + byte_block / 2,
                                       static_cast<std::size_t>(rows) + byte_block - 1);
   return std::clamp(wanted / byte_block * byte_block, byte_block, max_components);
+}
+
+/// The most that a box's mixture in a sketch of about `bytes` gets. A query's time grows with them, and that
+/// sets the default's, though twice as many would lower its error by about a fifth. Those of counts alone
+/// take less time.
+inline std::size_t usual_components(MeasureModel measure, std::size_t bytes, double rows) {
+  return scaled_components(measure == MeasureModel::none ? 192 : 128, bytes, rows);
 }
 
 /// The next smaller mixture that is worth timing; 0 after the smallest.
@@ -67,6 +74,32 @@ inline std::vector<std::uint32_t> spaced_lines(const std::vector<double>& values
     if (!std::ranges::binary_search(lines, k)) lines.insert(std::ranges::lower_bound(lines, k), k);
   }
   return lines;
+}
+
+/// For the start of each cell of these sizes, what a line there is worth where bounds snap to lines. Without
+/// it, the bounds in two bins would move further by about the product of their sizes. The line that is worth
+/// least is dropped again and again, and each gets the worth at which it went. The first never goes.
+inline std::vector<double> worths_by_merging(std::vector<double> sizes) {
+  const std::size_t count = sizes.size();
+  std::vector<double> worths(count, infinity);
+  std::set<std::size_t> lines;
+  std::set<std::pair<double, std::size_t>> by_worth;
+  for (std::size_t line = 0; line < count; ++line) {
+    lines.insert(lines.end(), line);
+    if (line > 0) by_worth.emplace(worths[line] = sizes[line - 1] * sizes[line], line);
+  }
+  for (double reached = 0; !by_worth.empty();) {
+    const std::size_t line = by_worth.extract(by_worth.begin()).value().second;
+    worths[line] = reached = std::max(reached, worths[line]);
+    const auto after = lines.erase(lines.find(line));
+    sizes[*std::prev(after)] += sizes[line];
+    for (const auto changed : {std::prev(after), after}) {
+      if (changed == lines.begin() || changed == lines.end()) continue;
+      by_worth.erase({worths[*changed], *changed});
+      by_worth.emplace(worths[*changed] = sizes[*std::prev(changed)] * sizes[*changed], *changed);
+    }
+  }
+  return worths;
 }
 
 }  // namespace neurosketch::detail

@@ -91,7 +91,7 @@ class MixtureBuilder {
   using Tally = MixtureTally;
 
   static std::vector<Plan> plan(const EncoderRequest& request) {
-    const MeasureModel measure = measure_model(request.layout.signature);
+    const MeasureModel measure = measure_model(request.layout.signature.aggregate);
     if (request.workload->most_active < 2 && measure != MeasureModel::quantiles) return {};
     const GridPlanner grids(request);
     const RowSample& sample = request.table.sample;
@@ -161,11 +161,12 @@ class MixtureBuilder {
   static std::optional<Plan> divide_bytes(const EncoderRequest& request, const GridPlanner& grids,
                                           std::size_t most) {
     const Signature& signature = request.layout.signature;
-    const MeasureModel measure = measure_model(signature);
+    const MeasureModel measure = measure_model(signature.aggregate);
     const auto columns = static_cast<double>(signature.columns);
     SumsPlan sums = grids.least_plan();
     sums.header.arity = 2;
-    sums.reserved = sizeof(MixtureHeader);
+    sums.reserved = error_tables_at(signature.columns) - mixture_header_at(signature.columns) +
+                    ErrorTables::bytes(signature.columns);
     sums.place_bytes = sizeof(Ramp);
     if (request.bytes < GridOffsets(sums).bytes + mixture_frame_bytes(measure)) return std::nullopt;
     const std::size_t bytes = request.bytes - mixture_frame_bytes(measure);

@@ -3,6 +3,7 @@
 // A mixture in floats, as fitting and tuning change it, and its way to and from an encoder's bytes.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -64,23 +65,24 @@ void fields(auto& wire, Is<Mixture> auto& mixture) {
 
 /// The bytes that a component takes beside those of the predicate columns' inner lines.
 constexpr std::size_t component_bytes(MeasureModel measure, std::size_t columns) noexcept {
+  constexpr std::size_t number = sizeof(float) + sizeof(std::int16_t);
   const std::size_t outer_lines = 2 * columns;
-  if (measure == MeasureModel::moments) return outer_lines + columns + component_floats * sizeof(float);
-  return outer_lines + sizeof(float) + (measure == MeasureModel::quantiles ? measure_bins + 1 : 0);
+  if (measure == MeasureModel::moments) return outer_lines + columns + component_floats * number;
+  return outer_lines + number + (measure == MeasureModel::quantiles ? measure_bins + 1 : 0);
 }
 
 /// The most that the parts of a mixture take beside its components, with their alignment.
 constexpr std::size_t mixture_frame_bytes(MeasureModel measure) noexcept {
-  return line_bytes + (measure == MeasureModel::quantiles ? (measure_steps + 1) * sizeof(double) : 0);
+  return 2 * line_bytes + (measure == MeasureModel::quantiles ? (measure_steps + 1) * sizeof(double) : 0);
 }
 
 /// Lays a mixture out from offset `at`.
 inline MixtureHeader mixture_header(const Mixture& mixture, std::size_t at) {
   const bool moments = mixture.measure == MeasureModel::moments;
-  MixtureHeader header{.components = static_cast<std::uint32_t>(mixture.components)};
+  MixtureHeader header{.components = static_cast<std::uint32_t>(mixture.components), .quick = 1};
   for (std::size_t c = 0; c <= mixture.columns; ++c) header.first_table[c] = mixture.line_row(c, 0);
   const std::size_t tables = moments ? mixture.weight_row() : mixture.slope_row(0);
-  ByteCursor cursor{round_up(at, line_bytes)};
+  ByteCursor cursor{round_up(at, line_bytes) + whole_weights_bytes(moments, mixture.components)};
   header.floats_at =
       cursor.take(mixture.components * sizeof(float) * (moments ? std::size_t{component_floats} : 1));
   header.tables_at = cursor.take(mixture.components * tables);
@@ -109,6 +111,7 @@ class StoredMixture {
       poke(floats(component_rows), k, mixture.at(mixture.weight_row(), k));
       if (mixture.measure == MeasureModel::moments) store_moments(mixture, k);
     }
+    store_whole_weights(mixture.measure == MeasureModel::moments);
     for (std::size_t i = 0; i < mixture.measure_values.size(); ++i)
       poke(encoder_ + header_.values_at, i, mixture.measure_values[i]);
   }
@@ -116,7 +119,7 @@ class StoredMixture {
   [[nodiscard]] Mixture fetch(const Signature& signature) const {
     std::vector<std::size_t> lines(signature.columns);
     for (std::size_t c = 0; c < lines.size(); ++c) lines[c] = peek<Axis>(encoder_ + axes_at, c).lines;
-    Mixture mixture(measure_model(signature), lines, header_.components);
+    Mixture mixture(measure_model(signature.aggregate), lines, header_.components);
     for (std::size_t i = 0; mixture.measure == MeasureModel::quantiles && i <= measure_steps; ++i)
       mixture.measure_values.push_back(peek<double>(encoder_ + header_.values_at, i));
     for (std::size_t k = 0; k < mixture.components; ++k) {
@@ -155,6 +158,49 @@ class StoredMixture {
     poke(floats(component_slope), k, step / shift_steps);
     poke(floats(component_mean), k, mixture.at(mixture.mean_row(), k));
     poke(floats(component_variance), k, mixture.at(mixture.variance_row(), k));
+  }
+
+  /// The unit in which no weight passes 16 bits, and no sum of their products with 15-bit shares passes 32.
+  /// The narrowest vectors have four such sums.
+  [[nodiscard]] double whole_unit(const auto& size_of) const {
+    std::array<double, 4> lanes{};
+    double largest = 1e-30;
+    for (std::size_t k = 0; k < header_.components; ++k) {
+      lanes.at(byte_position(k) / 2 % 4) += size_of(k);
+      largest = std::max(largest, size_of(k));
+    }
+    // Rounding adds less than two to each weight.
+    return std::max(largest / 32760, std::ranges::max(lanes) / (65535 - header_.components / 2.0));
+  }
+
+  /// From the floats. A weight is rounded first, so that its component keeps its mean.
+  void store_whole_weights(bool moments) const {
+    Byte* const units = floats(component_rows) - whole_weights_bytes(moments, header_.components);
+    const auto number = [&](ComponentFloat which, std::size_t k) -> double {
+      return peek<float>(floats(which), k);
+    };
+    const auto store = [&](WholeWeight which, double unit, const auto& value_of) {
+      poke(units, which, static_cast<float>(unit));
+      for (std::size_t k = 0; k < header_.components; ++k) {
+        poke(units + line_bytes + k / byte_block * whole_weights_stride(moments),
+             which * byte_block + short_position(byte_position(k)),
+             static_cast<std::int16_t>(std::lround(value_of(k) / unit)));
+      }
+    };
+    const double row_unit = whole_unit([&](std::size_t k) { return number(component_rows, k); });
+    const auto rows = [&](std::size_t k) {
+      return row_unit * std::round(number(component_rows, k) / row_unit);
+    };
+    store(whole_rows, row_unit, rows);
+    if (!moments) return;
+    const auto slope = [&](std::size_t k) { return rows(k) * number(component_slope, k) * 0x1p32; };
+    const auto mean = [&](std::size_t k) { return rows(k) * number(component_mean, k); };
+    const double unit = whole_unit([&](std::size_t k) { return std::abs(mean(k)) + std::abs(slope(k)); });
+    store(whole_slope, unit, slope);
+    // Serving rounds a slope's part down.
+    store(whole_mean, unit, [&](std::size_t k) { return mean(k) + (slope(k) >= unit / 2 ? unit / 2 : 0); });
+    const auto variance = [&](std::size_t k) { return rows(k) * number(component_variance, k); };
+    store(whole_variance, whole_unit(variance), variance);
   }
 
   [[nodiscard]] Byte* floats(ComponentFloat which) const noexcept {

@@ -79,12 +79,18 @@ class MixtureTuner {
                                 device_.upload(std::vector<float>(4 * blocks * schedule.batch)),
                                 device_.upload(std::vector<float>(4 * schedule.batch))};
     const auto integer = [](std::size_t value) { return static_cast<cl_int>(value); };
-    const Shape shape = {integer(mixture.columns),      integer(mixture.binned_columns()),
-                         integer(mixture.slope_row(0)), integer(mixture.weight_row()),
-                         integer(mixture.row_count()),  integer(blocks),
-                         integer(schedule.batch),       integer(slices),
-                         Components::unseen_rows,       least_density,
-                         schedule.negligible,           data.center};
+    const Shape shape = {integer(mixture.columns),
+                         integer(mixture.binned_columns()),
+                         integer(mixture.slope_row(0)),
+                         integer(mixture.weight_row()),
+                         integer(mixture.row_count()),
+                         integer(blocks),
+                         integer(schedule.batch),
+                         integer(slices),
+                         unseen_rows,
+                         least_density,
+                         schedule.negligible,
+                         data.center};
     const std::string options =
         "-cl-mad-enable -cl-denorms-are-zero -DLANES=" + std::to_string(device_.cooperative() ? 1 : lanes) +
         " -DMEASURE=" + std::to_string(static_cast<int>(mixture.measure)) +

@@ -26,7 +26,7 @@ class TuningCase {
   /// With `filters`, the last column has two ranges and no slope.
   TuningCase(AggregateKind aggregate, bool filters, std::size_t queries)
       : aggregate_(aggregate),
-        mixture_(measure_model({.aggregate = aggregate}), {4, 2, 6}, 32),
+        mixture_(measure_model(aggregate), {4, 2, 6}, 32),
         data_{.filters = filters, .center = filters ? 1.5F : 0} {
     for (std::size_t i = 0; i < mixture_.values.size(); ++i) {
       const std::size_t row = i / mixture_.components;
@@ -126,18 +126,17 @@ class TuningCase {
   }
 
   [[nodiscard]] double answer(const Sums& sums) const {
-    const double rows = sums.rows + Components::unseen_rows;
+    const double rows = sums.rows + unseen_rows;
     if (aggregate_ == AggregateKind::count) return rows;
     if (aggregate_ == AggregateKind::sum) return sums.sum + data_.center * sums.rows;
     const double mean = sums.sum / rows;
-    return aggregate_ == AggregateKind::std
-               ? std::sqrt((sums.squares + Components::unseen_rows) / rows - mean * mean)
-               : mean;
+    return aggregate_ == AggregateKind::std ? std::sqrt((sums.squares + unseen_rows) / rows - mean * mean)
+                                            : mean;
   }
 
   double slope_of(const Query& query, const Sums& sums, std::size_t row, std::size_t k) {
     constexpr double step = 1e-6;
-    const auto density = [](const Sums& of) { return of.squares / (of.rows + Components::unseen_rows); };
+    const auto density = [](const Sums& of) { return of.squares / (of.rows + unseen_rows); };
     Sums moved = sums;
     add_component(query, k, -1, moved);
     double& parameter = free_[row * mixture_.components + k];
@@ -147,7 +146,7 @@ class TuningCase {
 
     const double miss = answer(sums) - query.truth;
     double change = (answer(moved) - answer(sums)) / step;
-    double weight = query.weight * std::pow(sums.rows + Components::unseen_rows + 1, query.rows_power);
+    double weight = query.weight * std::pow(sums.rows + unseen_rows + 1, query.rows_power);
     if (aggregate_ == AggregateKind::quantile) {
       const double divisor = density(sums) + MixtureTuner::least_density;
       change -= 2 * miss / divisor * (density(moved) - density(sums)) / step;

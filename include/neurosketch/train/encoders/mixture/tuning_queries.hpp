@@ -32,7 +32,7 @@ struct QueryAimer {
     MixtureQueries::Query query = {
         .weight = is_additive(kind) ? 1 : static_cast<float>(std::pow(rows + 1, 0.3)),
         .aggregate = static_cast<cl_int>(kind),
-        .rows_power = kind == AggregateKind::count ? -0.58F
+        .rows_power = kind == AggregateKind::count ? -0.53F
                       : kind == AggregateKind::sum ? -0.47F
                                                    : 0};
     if (kind != AggregateKind::quantile) {

@@ -1,0 +1,121 @@
+#pragma once
+
+// Finds a test's cells without a search, and snaps a range to the mixture's lines.
+//
+// A range whose bounds lie on lines is the difference of two tables, where any other is a blend of four. So a
+// wide range moves each bound to its nearest line, and the answer is then raked: multiplied by the exact rows
+// in the range, over those between the lines.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/encoders/filter/axis.hpp"
+
+namespace neurosketch::detail {
+
+/// The cells from one up to another.
+struct CellRange {
+  std::size_t from;
+  std::size_t to;
+};
+
+/// A range between two of the mixture's lines.
+struct Snapped {
+  std::size_t from;
+  std::size_t to;
+  bool near;  // enough to stand for the range that was asked
+};
+
+/// Of a column of a quick mixture.
+template <class Isa>
+class LookupReader {
+ public:
+  NEUROSKETCH_INLINE LookupReader(const Byte* data, const Byte* lookups, std::size_t column) noexcept
+      : data_(data), column_(column), lookup_(view<AxisLookup>(lookups + column * sizeof(AxisLookup))) {}
+  NEUROSKETCH_INLINE LookupReader(const Byte* data, std::size_t column) noexcept
+      : LookupReader(data, data + lookup_at(view<FilterHeader>(data), 0), column) {}
+
+  /// Whether a number's values are whole, few enough to have a slot each, and each a cell.
+  [[nodiscard]] NEUROSKETCH_INLINE bool has_slots() const noexcept { return lookup_.slots_at != 0; }
+
+  /// Of a range with no NaN in such a column. An empty one may run backward.
+  [[nodiscard]] NEUROSKETCH_INLINE CellRange cells_of(const Ends& range) const noexcept {
+    // The least whole number past each end: ceil(x), or -ceil(-x) + 1 if x itself lies before that end.
+    struct Rounding {
+      Pair signs;
+      Pair steps;
+    };
+    static constexpr Rounding roundings[4] = {
+        {{1, -1}, {0, 1}}, {{-1, -1}, {1, 1}}, {{1, 1}, {0, 0}}, {{-1, 1}, {1, 0}}};
+    const Rounding& way = roundings[range.open % 4];
+    const auto slots = static_cast<std::uint64_t>(
+        Longs(lookup_.buckets.of(rounded_up(range.bounds * way.signs) * way.signs + way.steps))[0]);
+    const Byte* const cells = opaque_address(data_ + lookup_.slots_at);
+    return {peek<std::uint16_t>(cells, static_cast<std::uint32_t>(slots)),
+            peek<std::uint16_t>(cells, slots >> 32U)};
+  }
+
+  /// The first cell from a whole number on, in the same kind of column.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t cell_from(double whole) const noexcept {
+    return peek<std::uint16_t>(data_ + lookup_.slots_at, lookup_.buckets.of(whole));
+  }
+
+  /// As `AxisReader::cell_of`, which finds the names that lost their slots to commoner ones.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t cell_of(double key) const noexcept {
+    const std::size_t cell = peek<std::uint16_t>(data_ + lookup_.slots_at, lookup_.slot_of(key));
+    const auto& axis = view<FilterAxis>(data_ + axis_at(column_));
+    if (peek<std::uint64_t>(data_ + axis.values_at, cell) == __builtin_bit_cast(std::uint64_t, key) &&
+        axis.knots != 0) [[likely]]
+      return cell;
+    return search(data_, column_, key);
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE double rows_in(const CellRange& cells) const noexcept {
+    return between(lookup_.rows_at, cells.from, cells.to);
+  }
+
+  /// `cut` if the range starts or ends only near those cells.
+  [[nodiscard]] NEUROSKETCH_INLINE Snapped snap(const CellRange& cells, bool cut) const noexcept {
+    const Byte* const nearest = opaque_address(data_ + lookup_.nearest_at);
+    const std::size_t from = peek<std::uint16_t>(nearest, cells.from);
+    const std::size_t to = peek<std::uint16_t>(nearest, cells.to);
+    const auto moved = static_cast<std::ptrdiff_t>((from | to | (cut ? 1 : 0)) % 2);
+    return {from / 2, to / 2, static_cast<std::ptrdiff_t>(to / 2 - from / 2) > (-moved & lookup_.unsnapped)};
+  }
+
+  /// The same for any piece of a number's axis.
+  [[nodiscard]] NEUROSKETCH_INLINE Snapped snap(const Selection& range) const noexcept {
+    const Piece& piece = range.last;
+    return snap(
+        {piece.from + opaque_bit(piece.shares[0] > 0.5F), piece.to + opaque_bit(piece.shares[1] > 0.5F)},
+        range.cut_rows != 0);
+  }
+
+  /// What undoes the snapping of a range with these rows.
+  [[nodiscard]] NEUROSKETCH_INLINE float rake(const Snapped& lines, double rows) const noexcept {
+    return static_cast<float>(rows / (between(lookup_.line_rows_at, lines.from, lines.to) + 1e-9));
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE const Byte* first_line() const noexcept {
+    return opaque_address(data_ + lookup_.lines_at);
+  }
+  [[nodiscard]] NEUROSKETCH_INLINE const Byte* slopes() const noexcept { return data_ + lookup_.slopes_at; }
+
+ private:
+  [[nodiscard]] NEUROSKETCH_INLINE double between(std::size_t at, std::size_t from,
+                                                  std::size_t to) const noexcept {
+    const Byte* const totals = opaque_address(data_ + at);
+    return peek<double>(totals, to) - peek<double>(totals, from);
+  }
+
+  [[gnu::noinline, gnu::pure]] static std::size_t search(const Byte* data, std::size_t column,
+                                                         double key) noexcept {
+    return AxisReader<Isa>(data, column).cell_of(key);
+  }
+
+  const Byte* data_;
+  std::size_t column_;
+  const AxisLookup& lookup_;
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,97 @@
+#pragma once
+
+// A quantile of the rows that a query keeps of a mixture's components.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/encoders/mixture/components.hpp"
+
+namespace neurosketch::detail {
+
+class QuantileFinder {
+ public:
+  /// `column` is the binned measure.
+  NEUROSKETCH_INLINE QuantileFinder(const Components<MeasureModel::quantiles>& mixture,
+                                    std::size_t column) noexcept
+      : mixture_(mixture), column_(column) {}
+
+  /// Bisects the measure's bins for the one in which the matched rows reach the quantile's level. The scale
+  /// of its error goes by `cut_rows`. If they are wanted, it writes seven features.
+  template <Detail Wanted>
+  NEUROSKETCH_INLINE Prior find(double quantile, const MatchedSums& matched, float cut_rows,
+                                const ComponentRows& rows, float* features) const noexcept {
+    constexpr std::size_t slope_bins = 4;  // over which the measure's rise is taken: fewer are too noisy
+    WholeWeights weights;
+    const float per_all = 1 / (255 * weigh(rows, weights) + 1e-3F);
+    const float level = quantile_level(quantile, matched.rows);
+    std::size_t line = 0;
+    float levels[2] = {0, 1};  // at the two ends of what is left
+    float wide_rise = 1;
+#pragma GCC unroll 5
+    for (std::size_t size = measure_bins / 2; size > 0; size /= 2) {
+      const float middle = weight_below(line + size, weights) * per_all;
+      const std::size_t passed = opaque_index<std::size_t>(middle < level ? 1 : 0);
+      levels[1 - passed] = middle;
+      line += size * passed;
+      if (size == slope_bins) wide_rise = levels[1] - levels[0];
+    }
+    const float rise = levels[1] - levels[0];
+    const float place = static_cast<float>(line) + limited((level - levels[0]) / rise, 0.0F, 1.0F);
+    if (Wanted == Detail::value) return {.value = value_at(place), .rows = matched.rows};
+    const Quad slopes = limited(Quad{wide_rise, rise}, 0.01F, 1);
+    // Floors keep the scale above 0 where the rows are sure, or the measure has ties.
+    const float noise = at_most(root(cut_rows + 1) / matched.rows, 1) + 0.005F;
+    const double typical =
+        0.1 * (value_at(measure_bins - 2) - value_at(2)) + 1e-3 * (value_at(measure_bins) - value_at(0));
+    const double local =
+        value_at(place + 0.5F * slope_bins) - value_at(place - 0.5F * slope_bins) + 0.1 * typical;
+    if (Wanted == Detail::features) {
+      store(features, rough_logs(greater(Quad{matched.rows, matched.cut_rows, matched.sure_rows}, Quad{}) +
+                                 PriorMaker::log_offsets));
+      store(features + 3, rough_logs(Quad{slopes[0], slopes[1],
+                                          limited(static_cast<float>(local / typical), 1e-3F, 1e3F), 1}) +
+                              Quad{0, 0, 0, place * (2.0F / measure_bins) - 1});
+    }
+    return {value_at(place), noise * local / slopes[0], Outcome::learned, matched.rows, cut_rows};
+  }
+
+ private:
+  /// Rounds each component's rows to a whole weight, and returns the sum of those. Their unit is a power of
+  /// two, so that processors which add in another order round alike.
+  NEUROSKETCH_INLINE float weigh(const ComponentRows& rows, WholeWeights& weights) const noexcept {
+    constexpr std::uint32_t exponent = 0x7f800000;
+    const float factor =
+        0x1p14F /
+        __builtin_bit_cast(float, __builtin_bit_cast(std::uint32_t, rows.total + 1e-20F) & exponent);
+    return round_to_weights(rows.each, factor, mixture_.count(), weights);
+  }
+
+  /// The weight below a line of the measure, times 255.
+  [[nodiscard]] NEUROSKETCH_INLINE float weight_below(std::size_t line,
+                                                      const WholeWeights& weights) const noexcept {
+    const Byte* const shares = mixture_.line_table(column_, line);
+    UnsignedInts total = {};
+    for (std::size_t position = 0, size = mixture_.count(); position < size; position += byte_lanes) {
+      const VectorSlice slice = VectorSlice::at(position, size);
+      const Bytes below = slice.bytes(shares) ^ std::int8_t{-128};
+      total += UnsignedInts(pair_products(interleave(below, Bytes{}, 0), weights[slice][0])) +
+               UnsignedInts(pair_products(interleave(below, Bytes{}, 1), weights[slice][1]));
+    }
+    return lane_sum(__builtin_convertvector(WideInts(total), WideFloats));
+  }
+
+  /// The measure at a place among its bins.
+  [[nodiscard]] NEUROSKETCH_INLINE double value_at(float place) const noexcept {
+    const float steps =
+        limited<float>(place, 0, measure_bins) * (static_cast<float>(measure_steps) / measure_bins);
+    const std::int32_t step = lesser<std::int32_t>(static_cast<std::int32_t>(steps), measure_steps - 1);
+    const Pair ends = pair_at(mixture_.measure_values(), step, true);
+    return ends[0] + (ends[1] - ends[0]) * (steps - static_cast<float>(step));
+  }
+
+  Components<MeasureModel::quantiles> mixture_;
+  std::size_t column_;
+};
+
+}  // namespace neurosketch::detail

@@ -1,0 +1,163 @@
+// Writes the frozen files of the format version that is not released yet: sketches of generated tables, and
+// this build's answers from them. frozen/README.md describes the lines.
+//
+//   freeze FOLDER
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <cstdio>
+#include <fstream>
+#include <neurosketch/neurosketch.hpp>
+#include <string>
+#include <vector>
+
+namespace ns = neurosketch;
+
+namespace {
+
+using ns::detail::Random;
+
+class Answers {
+ public:
+  explicit Answers(const std::string& stem) : file_(stem + ".txt") { file_.precision(17); }
+
+  void add(const std::vector<double>& numbers, const ns::Estimate& estimate) {
+    for (const double number : numbers) file_ << number << ' ';
+    file_ << estimate.value << ' ' << estimate.low << ' ' << estimate.high << ' '
+          << to_string(estimate.status) << '\n';
+  }
+
+ private:
+  std::ofstream file_;
+};
+
+/// Five tied columns from 0 to 100.
+ns::Table points() {
+  std::vector<ns::TypedColumn> columns = {{"a"}, {"b"}, {"c"}, {"d"}, {"e"}};
+  ns::TypedColumn measure = {"m"};
+  Random random(1);
+  for (int row = 0; row < 20'000; ++row) {
+    const double hidden = random.uniform(0, 60);
+    for (ns::TypedColumn& column : columns) column.values.push_back(hidden + random.uniform(0, 40));
+    measure.values.push_back(columns[0].values.back() + hidden * random.normal());
+  }
+  return {std::move(columns), std::move(measure), ns::Incomplete::keep};
+}
+
+void freeze_boxes(const std::string& stem, const std::string& aggregate, std::size_t bytes) {
+  const ns::BuildOptions options = {.queries = 20'000, .effort = 0.03, .max_bytes = bytes};
+  const auto built = ns::build(points(), {"box", 5, aggregate}, options);
+  ns::save(*built.sketch, stem + ".nsk");
+  Answers answers(stem);
+  Random random(2);
+  for (int i = 0; i < 40; ++i) {
+    std::vector<double> box(10, HUGE_VAL);
+    for (std::size_t c = 0; c < 5; ++c) {
+      box[c] = random.below(2) == 0 ? -HUGE_VAL : std::round(random.uniform(0, 60));
+      if (box[c] >= 0)
+        box[5 + c] = box[c] + (random.below(12) == 0 ? 0.0625 : std::round(random.uniform(10, 60)));
+    }
+    answers.add(box, built.sketch->estimate(box));
+  }
+}
+
+/// The columns that tests/instructions/paths.cpp asks. If it has `gaps`, some cells and measures are missing.
+ns::Table sales(bool gaps) {
+  using enum ns::ColumnType;
+  std::vector<ns::TypedColumn> columns = {{"shop", category},
+                                          {"region", category},
+                                          {"payment", category},
+                                          {"member", boolean},
+                                          {"day", date},
+                                          {"hour"},
+                                          {"items"},
+                                          {"km"}};
+  ns::TypedColumn measure = {"total"};
+  Random random(3);
+  for (int row = 0; row < 20'000; ++row) {
+    const auto shop = static_cast<int>(std::pow(gaps ? 121 : 21, random.uniform())) - 1;
+    const double hour = std::floor(6 + random.uniform(0, 12) + shop % 5);
+    const double items = 1 + std::floor(-3 * std::log(1 - random.uniform()));
+    const std::array<std::string, 3> names = {"shop" + std::to_string(shop),
+                                              "region" + std::to_string(shop % 7),
+                                              random.uniform() < hour / 25 ? "card" : "cash"};
+    for (std::size_t c = 0; c < names.size(); ++c)
+      columns[c].categories[columns[c].values.emplace_back(ns::category_key(names.at(c)))] = names.at(c);
+    const std::array numbers = {random.uniform() < 0.3 ? 1.0 : 0.0,
+                                1704067200 + 86400 * std::floor(random.uniform(0, 366)), hour, items,
+                                random.uniform(0, 8 + shop % 10)};
+    for (std::size_t c = 0; c < numbers.size(); ++c) columns[3 + c].values.push_back(numbers.at(c));
+    measure.values.push_back(std::round(items * random.uniform(200, 900) + 30 * hour) / 100);
+    for (ns::TypedColumn* const column : {&columns[2], &columns[6], &measure}) {
+      if (gaps && random.below(25) == 0) column->values.back() = NAN;
+    }
+  }
+  return {std::move(columns), std::move(measure), ns::Incomplete::keep};
+}
+
+/// Mostly plain.
+ns::Condition draw_test(const ns::Table& table, std::size_t c, Random& random) {
+  ns::Condition test = {.inverted = random.below(12) == 0, .missing = false};
+  std::vector<double> values(
+      table.column_type(c) == ns::ColumnType::category ? 1 + random.below(2) * random.below(6) : 2);
+  for (double& value : values) value = table.column(c)[random.below(table.rows())];
+  test.missing = std::erase_if(values, [](double value) { return std::isnan(value); }) != 0;
+  std::ranges::sort(values);
+  if (table.column_type(c) == ns::ColumnType::category) {
+    test.keys.assign(values.begin(), std::unique(values.begin(), values.end()));
+  } else if (!test.missing) {
+    test.ranges = {{values[0], values[1], false, values[0] < values[1] && random.below(3) == 0}};
+  }
+  return test;
+}
+
+void freeze_filter(const std::string& stem, bool gaps, const std::string& aggregates, std::size_t bytes) {
+  const ns::Table table = sales(gaps);
+  const auto built = ns::build(table, ns::FilterFunction::named(aggregates),
+                               {.queries = 20'000, .effort = 0.03, .max_bytes = bytes});
+  ns::save(*built.sketch, stem + ".nsk");
+  const std::vector<std::vector<ns::GroupKey>> groupings = {
+      {{1}}, {{5}}, {{6, 4}}, {{4, 86400 * 50}}, {{7, 2.5}}, {{2}, {3}}};
+  Answers answers(stem);
+  Random random(4);
+  for (std::size_t i = 0; i < 90; ++i) {
+    const std::size_t aggregate = random.below(built.sketch->statistics().size());
+    const auto keys = i % 5 == 0 ? groupings[i / 5 % groupings.size()] : std::vector<ns::GroupKey>();
+    std::vector<double> numbers;
+    const auto put = [&](auto... each) { (numbers.push_back(static_cast<double>(each)), ...); };
+    put(aggregate, keys.size());
+    for (const ns::GroupKey& key : keys) put(key.column, key.width, key.origin);
+    ns::Conditions filter;
+    for (std::size_t c = 0; c < table.columns(); ++c) {
+      const ns::Condition& test =
+          filter.emplace_back(random.below(3) == 0 ? draw_test(table, c, random) : ns::Condition{});
+      put(test.inverted, test.missing, test.keys.size() + test.ranges.size());
+      for (const double key : test.keys) put(key);
+      for (const ns::Interval& range : test.ranges)
+        put(range.low, range.high, range.low_open, range.high_open);
+    }
+    std::vector<ns::Group> room(64);
+    const ns::Statistic statistic = built.sketch->statistics()[aggregate];
+    const std::span groups = built.sketch->group_by(filter, keys, statistic, room).found;
+    put(groups.size());
+    answers.add(numbers, built.sketch->estimate(filter, statistic));
+    for (const ns::Group& group : groups) answers.add({group.keys[0], group.keys[1]}, group.estimate);
+  }
+}
+
+}  // namespace
+
+int main(int count, char** words) {
+  if (count != 2) return 2;
+  try {
+    const std::string start = std::string(words[1]) + "/v" + std::to_string(ns::detail::file_version) + "-";
+    freeze_boxes(start + "default-avg", "avg", 0);
+    for (const char* const aggregate : {"count", "std", "median"})
+      freeze_boxes(start + "mixture-" + aggregate, aggregate, 32'768);
+    freeze_filter(start + "filter-default", false, "count,avg", 0);
+    freeze_filter(start + "filter-gaps", true, "sum,std,count,median", 32'768);
+  } catch (const std::exception& error) {
+    std::fprintf(stderr, "freeze: %s\n", error.what());
+    return 1;
+  }
+}

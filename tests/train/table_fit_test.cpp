@@ -1,0 +1,47 @@
+#include <neurosketch/train/encoders/mixture/bins.hpp>
+#include <neurosketch/train/intervals/table_fit.hpp>
+
+#include "support.hpp"
+
+TEST_SUITE("train") {
+  TEST_CASE(
+      "error tables learn a quantile by size and by columns, also for a set of columns that was never seen") {
+    using ns::detail::ErrorTables;
+    constexpr std::size_t columns = 10;
+    constexpr std::uint32_t unseen = 0b10'0000'0101;
+    // The errors of the first column are twice as large, those of the last four times, and those of many rows
+    // half.
+    const auto planted = [](const ns::detail::Prior& prior) {
+      return static_cast<float>((prior.columns & 1U) + 2 * (prior.columns >> 9U)) -
+             (prior.rows >= 1024 ? 1.0F : 0.0F);
+    };
+    const auto prior_of = [](float rows, std::uint32_t tested) {
+      return ns::detail::Prior{.rows = rows, .independent = rows, .narrowest = 1, .columns = tested};
+    };
+    ns::detail::ErrorTableFit fit(columns);
+    support::Random random(1);
+    for (std::size_t i = 0; i < 40'000; ++i) {
+      const auto prior = prior_of(static_cast<float>(std::exp2(random.uniform(0, 16))),
+                                  static_cast<std::uint32_t>(random.below(1U << columns)));
+      if (prior.columns % 256 != unseen % 256)
+        fit.add(prior, 0, planted(prior) + static_cast<float>(random.uniform(0, 2)));
+    }
+    std::vector<ns::detail::Byte> tables(ErrorTables::bytes(columns));
+    fit.write(0.85F, tables.data());
+    ErrorTables::validate(tables.data(), columns);
+    for (const std::uint32_t tested : {0b110U, 0b11U, 0b10'0011'0000U, unseen}) {
+      for (const float rows : {10.0F, 300.0F, 20'000.0F}) {
+        const auto prior = prior_of(rows, tested);
+        const float found =
+            ns::detail::rough_log2(ErrorTables(tables.data(), columns, tested, 0).error(prior));
+        // Each of seven bytes is rounded to an eighth.
+        CHECK(std::abs(found - (planted(prior) + 0.85F * 2)) < 0.4F);
+      }
+    }
+  }
+
+  TEST_CASE("a line is worth the product of the bins that it parts when it is the least of those left") {
+    const std::vector<double> worths = ns::detail::worths_by_merging({10, 1, 2, 30, 4});
+    CHECK(worths == std::vector<double>{support::inf, 10 * 3, 1 * 2, 13 * 34, 30 * 4});
+  }
+}
