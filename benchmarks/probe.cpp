@@ -63,6 +63,7 @@ const Query& query_at(const std::vector<Query>& queries, std::size_t i) {
 #pragma GCC unroll 32
     for (std::size_t at = 0; at < bytes; at += 64) __builtin_prefetch(static_cast<const char*>(start) + at);
     __builtin_prefetch(static_cast<const char*>(start) + bytes - 1);
+    asm volatile("");  // or gcc drops a call that only prefetches
   };
   const Query& later = queries[std::min(i + 2, queries.size() - 1)];
   if constexpr (ns::Predicate<Query>) {

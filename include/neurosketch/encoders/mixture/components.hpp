@@ -24,6 +24,8 @@ inline constexpr float unseen_rows = 0.02F;
 
 /// What each component gives to a quantile, in any one unit.
 struct ComponentRows {
+  NEUROSKETCH_INLINE ComponentRows() noexcept = default;
+
   BySlice<WideFloats, 4> each;
   float total = 0;
 };
