@@ -12,6 +12,7 @@ class Case:
     measure: str = ""
     aggregate: str = "count"
     flags: str = ""
+    charts: tuple[tuple[str, float], ...] = ()  # columns, and the widths of their bars
 
     def with_flags(self, suffix: str, flags: str) -> "Case":
         return replace(self, name=f"{self.name}-{suffix}", flags=flags)
@@ -69,7 +70,8 @@ BOXES = [
     Case("tpc-avg", *TPC, "net_profit", "avg"),
     AIR_COUNT,
 ]
-FLIGHTS_COUNT = Case("flights-count", *FLIGHTS)
+FIVE_CHARTS = (("carrier", 0), ("origin", 0), ("month", 1), ("hour", 1), ("air_time", 20))
+FLIGHTS_COUNT = Case("flights-count", *FLIGHTS, charts=FIVE_CHARTS)
 FLIGHTS_AVG = Case("flights-avg", *FLIGHTS, "arr_delay", "avg")
 CIRCLE = Case("circle-count", *PLACES, flags="--predicate circle --bounds uniform")
 ROTATED = Case("rotated-median", *PLACES, "price", "median", "--predicate rotated-rectangle --bounds uniform")

@@ -41,7 +41,7 @@ def measure(lab: Lab) -> Lines:
         error = np.nansum(abs(np.nan_to_num(answers) - truth)) / np.nansum(abs(truth))
         return {"bytes": size, "ns": nanoseconds, "error": float(error)}
 
-    times = probes.nanoseconds([probe.library.ask for probe in loaded])
+    times = probes.nanoseconds([(probe.library, "ask") for probe in loaded])
     *ours, paper = (
         point(probe.sketch.stat().st_size, time, probe.answers())
         for probe, time in zip(loaded, times, strict=True)

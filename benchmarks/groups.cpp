@@ -14,8 +14,8 @@
 namespace bench {
 namespace {
 
-// A server has just made its query, so these are few enough to stay in the cache: a filter of eight columns
-// is 832 bytes.
+// A server has just made its query, so these are few enough to stay in the cache: a filter of eight numbers
+// is 576 bytes.
 constexpr std::size_t filter_count = 256;
 
 /// Passes over all the filters, which take turns. The best of each is the one that other load disturbed

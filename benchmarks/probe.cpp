@@ -1,10 +1,12 @@
 // One static sketch behind a C interface. probes.py compiles it once for each type, as SKETCH_TYPE, and
-// times the three `ask` functions.
+// times the `ask` functions.
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <memory>
 #include <neurosketch/sketch.hpp>
+#include <random>
 #include <span>
 #include <tuple>
 #include <vector>
@@ -22,6 +24,7 @@ namespace {
 using Probed = SKETCH_TYPE;
 std::unique_ptr<Probed> probed;
 std::vector<Probed::Query> asked;
+std::vector<ns::Chart> charts;
 
 /// A filter's column has `listed` numbers. They are a range, or the keys of categories with NaN for none.
 /// The last is 1 if a missing value passes.
@@ -79,6 +82,15 @@ const Query& query_at(const std::vector<Query>& queries, std::size_t i) {
 [[gnu::noinline]] double answer_of(const Probed::Query& query) { return probed->answer(query); }
 [[gnu::noinline]] ns::Estimate estimate_of(const Probed::Query& query) { return probed->estimate(query); }
 
+/// Only a filter has charts.
+template <class S>
+[[gnu::noinline]] double bars_of(const S& sketch, const typename S::Query& query) {
+  if constexpr (ns::TypedFilterSketch<S>) sketch.histograms(query, charts);
+  std::size_t bars = 0;
+  for (const ns::Chart& chart : charts) bars += chart.bars.found.size();
+  return static_cast<double>(bars);
+}
+
 }  // namespace
 
 extern "C" {
@@ -89,6 +101,13 @@ void open_sketch(const char* path, const double* numbers, std::size_t count) {
   probed = ns::load<Probed>(path);
   asked.clear();
   while (asked.size() < count) asked.push_back(read_query<Probed::Query>(numbers));
+}
+
+/// A new order within each run of queries, so that the processor cannot learn their branches.
+void shuffle(std::size_t run) {
+  static std::mt19937 random(std::random_device{}());
+  for (std::size_t first = 0; first + run <= asked.size(); first += run)
+    std::ranges::shuffle(std::span(asked).subspan(first, run), random);
 }
 
 void ask(std::size_t first, std::size_t count, double* answers) {
@@ -104,6 +123,18 @@ void ask_intervals(std::size_t first, std::size_t count, double* widths) {
 
 void ask_batch(std::size_t first, std::size_t count, double* answers) {
   probed->answer(std::span(asked).subspan(first, count), std::span(answers + first, count));
+}
+
+/// Each chart is a column, and the width of its bars.
+void set_charts(const double* numbers, std::size_t count) {
+  static std::array<std::array<ns::Group, 128>, ns::max_columns> rooms;
+  charts.clear();
+  for (std::size_t c = 0; c < count; ++c)
+    charts.push_back({{static_cast<std::size_t>(numbers[2 * c]), numbers[2 * c + 1]}, rooms.at(c)});
+}
+
+void ask_charts(std::size_t first, std::size_t count, double* bars) {
+  for (std::size_t i = first; i < first + count; ++i) bars[i] = bars_of(*probed, query_at(asked, i));
 }
 
 /// For each query, as many multiply-adds as the paper's network has, at the processor's peak rate.

@@ -20,7 +20,7 @@ from lab import Figures, Lab
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Ask = Callable[[ctypes.c_size_t, ctypes.c_size_t, ctypes.c_void_p], None]
+Ask = tuple[ctypes.CDLL, str]  # a library, and the name of a function like the peer's
 QUERIES = 4000
 RUN = 500  # queries timed at once
 LISTED = 5  # numbers for a filter's column, as in probe.cpp
@@ -112,15 +112,30 @@ class Probe:
         if not queries.exists():
             np.save(queries, draw_queries(self.case, *self.columns(self.case.columns)))
         self.queries: Floats = np.load(queries)[:QUERIES]
+        self.open()
+        return self
+
+    def open(self) -> None:
+        """With the queries in their first order."""
         self.library.open_sketch(
             bytes(self.sketch), pointer(self.queries), ctypes.c_size_t(len(self.queries))
         )
-        return self
+
+    def calls(self) -> dict[str, Ask]:
+        calls = {call: (self.library, name) for call, name in CALLS.items()}
+        if self.case.charts:
+            keys = np.array(
+                [[self.case.columns.index(name), width] for name, width in self.case.charts], float
+            )
+            self.library.set_charts(pointer(keys), ctypes.c_size_t(len(keys)))
+            calls["charts"] = (self.library, "ask_charts")
+        return calls
 
     def columns(self, names: list[str]) -> tuple[Floats, list[bool]]:
         return read_columns(self.table, names, lambda name: self.library.key_of(name.encode()))
 
     def answers(self) -> Floats:
+        self.open()
         answers = np.zeros(len(self.queries))
         self.library.ask(ctypes.c_size_t(0), ctypes.c_size_t(len(answers)), pointer(answers))
         return answers
@@ -132,13 +147,19 @@ def load_probes(lab: Lab, cases: list[Case]) -> list[Probe]:
 
 
 def nanoseconds(asks: Sequence[Ask], passes: int = 100) -> list[float]:
-    """The mean over runs of queries of each run's best time, in passes that take all the functions in turn."""
+    """The mean over runs of queries of each run's best time, in passes that take all the functions in turn.
+
+    The first runs of a pass bring the sketch back into the cache, so each pass starts with another.
+    """
     answers = np.zeros(QUERIES)
     room, size = pointer(answers), ctypes.c_size_t(RUN)
     best = np.full((len(asks), QUERIES // RUN), np.inf)
-    for _ in range(passes):
-        for ask, times in zip(asks, best, strict=True):
-            for run in range(len(times)):
+    for turn in range(passes):
+        for (library, name), times in zip(asks, best, strict=True):
+            ask = getattr(library, name)
+            if hasattr(library, "shuffle"):
+                library.shuffle(size)
+            for run in np.roll(range(len(times)), turn).tolist():
                 first, start = ctypes.c_size_t(run * RUN), time.perf_counter_ns()
                 ask(first, size, room)
                 times[run] = min(times[run], time.perf_counter_ns() - start)
@@ -147,10 +168,10 @@ def nanoseconds(asks: Sequence[Ask], passes: int = 100) -> list[float]:
 
 def race(probes: list[Probe], peer: Path | None) -> dict[str, Figures]:
     """The nanoseconds of each call, by the name of its case or under "yardsticks"."""
-    asks = {("yardsticks", "floor"): probes[0].library.ask_floor}
+    asks = {("yardsticks", "floor"): (probes[0].library, "ask_floor")}
     if peer:
-        asks["yardsticks", "peer"] = ctypes.CDLL(str(peer.resolve())).ask
-    asks |= {(probe.case.name, call): probe.library[name] for probe in probes for call, name in CALLS.items()}
+        asks["yardsticks", "peer"] = (ctypes.CDLL(str(peer.resolve())), "ask")
+    asks |= {(probe.case.name, call): ask for probe in probes for call, ask in probe.calls().items()}
     times: dict[str, Figures] = {}
     for (subject, call), each in zip(asks, nanoseconds(list(asks.values())), strict=True):
         times.setdefault(subject, {})[call] = each

@@ -82,8 +82,9 @@ def queries(lab: Lab) -> str:
     table = markdown([*header, "`estimate` over `answer`", "One by one over a batch"], rows)
     boxes = geometric_mean(times[case.name]["answer"] for case in cases.BOXES)
     note = f"The floor is {floor:.0f} ns. The default boxes take {boxes:.0f} ns, as a geometric mean."
+    note += f" Five linked charts of Flights take {times[cases.FLIGHTS_COUNT.name]['charts']:.0f} ns."
     return f"{table}\n\n{note}" + (
-        f" The peer takes {peer:.0f} ns, or {peer / boxes:.2f} times that." if peer else ""
+        f" The peer takes {peer:.0f} ns, or {peer / boxes:.2f} times the boxes' time." if peer else ""
     )
 
 
