@@ -44,6 +44,13 @@ ns::Estimate by_general_way(const ns::FilterSketch& sketch, const ns::Conditions
       ns::detail::FilterQuery(views.data()));
 }
 
+bool snaps_wide_ranges(const ns::FilterSketch& sketch, std::size_t column) {
+  const ns::detail::Byte* const model = sketch.internals().data();
+  const auto& axis = ns::detail::AxisReader<NEUROSKETCH_ISA>(model, column).axis();
+  REQUIRE(axis.lines > 5);
+  return ns::detail::LookupReader<NEUROSKETCH_ISA>(model, column).snap({0, axis.knots}, true, true).near;
+}
+
 ns::TypedColumn category_column(const std::string& name, std::size_t rows,
                                 const std::function<std::size_t(std::size_t)>& place_of) {
   ns::TypedColumn column = {name, ns::ColumnType::category};
@@ -121,7 +128,10 @@ TEST_SUITE("filter") {
   }
 
   TEST_CASE("plain filters get the general way's answers, but for what snapping moves") {
-    const ns::FilterSketch& sketch = *shared_sketch().sketch;
+    const auto built =
+        ns::build(shared_table(), ns::FilterFunction::named("count,sum,avg,std,median"), quick(160'000));
+    const ns::FilterSketch& sketch = *built.sketch;
+    REQUIRE(snaps_wide_ranges(sketch, day));
     support::Random random(4);
     std::map<std::string, std::pair<double, double>> gaps;  // from the general way's answers, and their sizes
     for (std::size_t i = 0; i < 600; ++i) {
@@ -143,7 +153,62 @@ TEST_SUITE("filter") {
       }
     }
     for (const auto& [name, gap] : gaps) CHECK(gap.first < 0.01 * gap.second);
-    CHECK(gaps["count"].first > 0);
+  }
+
+  TEST_CASE("a test for missing numbers does not move a mean along that column's slope") {
+    const ns::FilterSketch& sketch = *shared_sketch().sketch;
+    for (const std::size_t column : {size, weight}) {
+      ns::Conditions filter(columns);
+      filter[paid] = only({1, 1});
+      filter[column] = names_of({}, true);
+      CHECK(support::close(sketch.estimate(filter, statistic("avg")).value,
+                           by_general_way(sketch, filter, "avg").value, 0.002));
+    }
+  }
+
+  TEST_CASE("many groups that are looked up are those that a search finds, and within their own rows") {
+    constexpr std::size_t rows = 6000;
+    std::vector<ns::TypedColumn> all = {
+        category_column("name", rows, [](std::size_t row) { return row % 127; }), {"gapped"}, {"few"}};
+    ns::TypedColumn measure = {"m"};
+    support::Random random(5);
+    for (std::size_t row = 0; row < rows; ++row) {
+      const double whole = std::floor(random.uniform(0, 200) + static_cast<double>(row % 127));
+      all[1].values.push_back(row % 50 == 0 ? support::nan : whole < 150 ? whole : whole + 90);
+      all[2].values.push_back(std::floor(random.uniform(0, 3) + whole / 100));
+      measure.values.push_back(row % 7 == 0 ? support::nan : whole / 10 + random.normal());
+    }
+    all[0].values[0] = support::nan;
+    const ns::Table table(std::move(all), std::move(measure), ns::Incomplete::keep);
+    const auto built = ns::build(table, ns::FilterFunction::named("count,sum,avg"), quick(160'000));
+    std::vector<ns::Group> found(400);
+    std::vector<ns::Group> searched(400);
+    for (const ns::GroupKey key : {ns::GroupKey{0}, {1}, {1, 1}, {1, 1, 2}, {1, 2, -3}, {1, 5}, {1, 40, 7}}) {
+      REQUIRE(ns::detail::GroupKeys<NEUROSKETCH_ISA>(built.sketch->internals().data(), key).are_looked_up());
+      ns::Conditions filter(3);
+      filter[2] = only({1, 3});
+      // A test of the key's column takes the search, though this one passes every row.
+      ns::Conditions tested = filter;
+      tested[key.column] = key.column == 0 ? ns::Condition{.keys = {1}} : ns::Condition{.ranges = {{-2, -1}}};
+      const auto own_rows = grouped_rows(table, ns::Conditions(3), {key});
+      for (const std::string name : {"count(*)", "count", "sum", "avg"}) {
+        const auto groups = built.sketch->group_by(filter, {&key, 1}, statistic(name), found).found;
+        const auto expected = built.sketch->group_by(tested, {&key, 1}, statistic(name), searched).found;
+        REQUIRE(groups.size() == expected.size());
+        REQUIRE(groups.size() > own_rows.size() / 2);
+        for (std::size_t g = 0; g < groups.size(); ++g) {
+          const auto [value, low, high, status] = groups[g].estimate;
+          const Keys keys = keys_of(groups[g].keys[0], groups[g].keys[1]);
+          CAPTURE(name);
+          CAPTURE(keys.first);
+          REQUIRE(keys == keys_of(expected[g].keys[0], expected[g].keys[1]));
+          REQUIRE(support::close(value, expected[g].estimate.value, 1e-4));
+          REQUIRE((low <= value && value <= high && low < high));
+          if (name == "count(*)")
+            REQUIRE((low >= 0 && high <= static_cast<double>(own_rows.at(keys).size())));
+        }
+      }
+    }
   }
 
   TEST_CASE("sets of names in many columns at once are near brute force") {
@@ -192,6 +257,19 @@ TEST_SUITE("filter") {
       CHECK(support::close(built.sketch->estimate(filter).value,
                            by_general_way(*built.sketch, filter, "count").value, 0.002));
     }
+  }
+
+  TEST_CASE("a sketch with no room for fine bins keeps its bounds, even where few rows would move") {
+    std::vector<ns::TypedColumn> all(12);
+    support::Random random(6);
+    for (std::size_t c = 0; c < all.size(); ++c) {
+      all[c].name = "x" + std::to_string(c);
+      for (std::size_t row = 0; row < 5000; ++row)
+        all[c].values.push_back(random.below(10) != 0 ? 0 : std::floor(random.uniform(1, 60)));
+    }
+    const ns::Table table(all, {}, ns::Incomplete::keep);
+    CHECK_FALSE(
+        snaps_wide_ranges(*ns::build(table, ns::FilterFunction::named("count"), quick(40'000)).sketch, 0));
   }
 
   TEST_CASE("all numbers or a missing one is the same test as any") {

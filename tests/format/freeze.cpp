@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <cstdint>
 #include <cstdio>
 #include <fstream>
 #include <neurosketch/neurosketch.hpp>
@@ -61,8 +62,12 @@ void freeze_boxes(const std::string& stem, const std::string& aggregate, std::si
   }
 }
 
-/// The columns that tests/instructions/paths.cpp asks. If it has `gaps`, some cells and measures are missing.
-ns::Table sales(bool gaps) {
+/// With `gaps`, some cells and measures are missing. Only `whole_numbers` can all be looked up.
+enum class Sales : std::uint8_t { usual, gaps, whole_numbers };
+
+/// The columns that tests/instructions/paths.cpp asks.
+ns::Table sales(Sales kind) {
+  const bool gaps = kind == Sales::gaps;
   using enum ns::ColumnType;
   std::vector<ns::TypedColumn> columns = {{"shop", category},
                                           {"region", category},
@@ -87,6 +92,7 @@ ns::Table sales(bool gaps) {
                                 1704067200 + 86400 * std::floor(random.uniform(0, 366)), hour, items,
                                 random.uniform(0, 8 + shop % 10)};
     for (std::size_t c = 0; c < numbers.size(); ++c) columns[3 + c].values.push_back(numbers.at(c));
+    if (kind == Sales::whole_numbers) columns[7].values.back() = std::floor(numbers.back());
     measure.values.push_back(std::round(items * random.uniform(200, 900) + 30 * hour) / 100);
     for (ns::TypedColumn* const column : {&columns[2], &columns[6], &measure}) {
       if (gaps && random.below(25) == 0) column->values.back() = NAN;
@@ -111,8 +117,8 @@ ns::Condition draw_test(const ns::Table& table, std::size_t c, Random& random) {
   return test;
 }
 
-void freeze_filter(const std::string& stem, bool gaps, const std::string& aggregates, std::size_t bytes) {
-  const ns::Table table = sales(gaps);
+void freeze_filter(const std::string& stem, Sales kind, const std::string& aggregates, std::size_t bytes) {
+  const ns::Table table = sales(kind);
   const auto built = ns::build(table, ns::FilterFunction::named(aggregates),
                                {.queries = 20'000, .effort = 0.03, .max_bytes = bytes});
   ns::save(*built.sketch, stem + ".nsk");
@@ -154,8 +160,9 @@ int main(int count, char** words) {
     freeze_boxes(start + "default-avg", "avg", 0);
     for (const char* const aggregate : {"count", "std", "median"})
       freeze_boxes(start + "mixture-" + aggregate, aggregate, 32'768);
-    freeze_filter(start + "filter-default", false, "count,avg", 0);
-    freeze_filter(start + "filter-gaps", true, "sum,std,count,median", 32'768);
+    freeze_filter(start + "filter-default", Sales::usual, "count,avg", 0);
+    freeze_filter(start + "filter-whole-numbers", Sales::whole_numbers, "count,avg", 0);
+    freeze_filter(start + "filter-gaps", Sales::gaps, "sum,std,count,median", 32'768);
   } catch (const std::exception& error) {
     std::fprintf(stderr, "freeze: %s\n", error.what());
     return 1;

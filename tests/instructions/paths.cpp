@@ -175,6 +175,12 @@ void count_paths(const std::string& folder) {
   count_answers<ns::Sketch<ns::Box<3>, ns::Avg, ns::PaperShape>>("paper-answer", folder + "/v2-paper.nsk",
                                                                  draw_box<3>);
   count_filter(folder + "/v3-filter-default.nsk");
+  const auto whole =
+      ns::load<ns::Sketch<Sale, ns::Aggregates<ns::Count, ns::Avg>>>(folder + "/v3-filter-whole-numbers.nsk");
+  count_each("looked-up-count-answer", queries_from(draw_filter),
+             [&](const BothForms& filter) { return whole->answer<ns::Count>(filter.typed); });
+  count_each("looked-up-avg-estimate", queries_from(draw_filter),
+             [&](const BothForms& filter) { return whole->estimate<ns::Avg>(filter.typed); });
   const auto released =
       ns::load<ns::Sketch<Sale, ns::Aggregates<ns::Count, ns::Avg>>>(folder + "/v2-filter-default.nsk");
   count_each("version-2-filter-estimate", queries_from(draw_filter),

@@ -40,6 +40,32 @@ TEST_SUITE("train") {
     }
   }
 
+  TEST_CASE("four estimates at once get the errors that each gets alone, whatever their sizes") {
+    using ns::detail::ErrorTables;
+    support::Random random(2);
+    std::vector<ns::detail::Byte> bytes(ErrorTables::bytes(3));
+    for (std::size_t at = 0; at < bytes.size(); ++at)
+      ns::detail::poke(bytes.data(), at, static_cast<std::int8_t>(random.uniform(-100, 100)));
+    const ErrorTables tables(bytes.data(), 3, 0b101, 2);
+    for (int round = 0; round < 200; ++round) {
+      std::array<std::array<float, 4>, 4> sizes{};
+      for (auto& four : sizes) {
+        for (float& size : four)
+          size = random.below(9) == 0 ? 0 : static_cast<float>(std::exp2(random.uniform(-20, 30)));
+      }
+      const auto of = [&](std::size_t which) { return ns::detail::quad_at(sizes.at(which).data()); };
+      const ns::detail::Quad errors = tables.errors(of(0), of(1), of(2), of(3));
+      for (std::size_t i = 0; i < 4; ++i) {
+        const float found = errors[i];
+        REQUIRE(found == tables.error({.rows = sizes[0][i],
+                                       .independent = sizes[1][i],
+                                       .variance = sizes[2][i],
+                                       .narrowest = sizes[3][i],
+                                       .columns = 0b101}));
+      }
+    }
+  }
+
   TEST_CASE("a line is worth the product of the bins that it parts when it is the least of those left") {
     const std::vector<double> worths = ns::detail::worths_by_merging({10, 1, 2, 30, 4});
     CHECK(worths == std::vector<double>{support::inf, 10 * 3, 1 * 2, 13 * 34, 30 * 4});

@@ -122,8 +122,25 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
 
   template <class Result, class One, class Isa>
   [[nodiscard]] NEUROSKETCH_INLINE Result ask(const Query& filter) const noexcept {
-    return detail::ask<Isa, Result, detail::plain_kind(detail::statistic_of<One>.kind)>(
-        data(), statistic<One, Isa>(), detail::packed(filter));
+    if constexpr (detail::has_whole_sums(detail::statistic_of<One>.kind)) {
+      if (detail::view<detail::FilterHeader>(data()).mixture.looked_up != 0)
+        return ask_by<detail::PlainWay::looked_up, Result, One, Isa>(filter);
+    }
+    return ask_by<detail::PlainWay::snapped, Result, One, Isa>(filter);
+  }
+
+  /// Asks one way, or else the next slower one.
+  template <detail::PlainWay By, class Result, class One, class Isa>
+  [[nodiscard, gnu::noinline]] Result ask_by(const Query& filter) const noexcept {
+    const detail::StatisticEntry& wanted = statistic<One, Isa>();
+    return detail::ask_plainly<Isa, Result, detail::statistic_of<One>.kind, By>(
+        data(), wanted, detail::packed(filter), [&]() __attribute__((always_inline))->Result {
+          if constexpr (By == detail::PlainWay::looked_up) {
+            return ask_by<detail::PlainWay::snapped, Result, One, Isa>(filter);
+          } else {
+            return detail::ask_any<Isa, Result>(data(), wanted, detail::packed(filter));
+          }
+        });
   }
 
   alignas(detail::line_bytes) Words words_;

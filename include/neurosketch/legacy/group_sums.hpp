@@ -11,7 +11,7 @@
 #include <cstdint>
 
 #include "neurosketch/encoders/filter/group_sums.hpp"
-#include "neurosketch/legacy/error_network.hpp"
+#include "neurosketch/model/filter_reader.hpp"
 
 namespace neurosketch::detail::legacy {
 
@@ -19,14 +19,21 @@ namespace neurosketch::detail::legacy {
 template <class Isa>
 class GroupSums {
  public:
-  NEUROSKETCH_INLINE GroupSums(const Byte* data, const StatisticEntry& statistic) noexcept
+  NEUROSKETCH_INLINE GroupSums(const Byte* data, const StatisticEntry& statistic,
+                               const FilterQuery& query) noexcept
       : data_(data),
         statistic_(statistic),
+        query_(query),
         mixture_(FilterEncoder<Isa>(data).template components<MeasureModel::moments>()) {}
 
-  [[gnu::noinline]] void start(const FilterQuery& query, const Selections& /*found*/,
-                               std::size_t column) noexcept {
+  [[gnu::noinline]] OtherTests start(std::size_t column) noexcept {
     const FilterEncoder<Isa> encoder(data_);
+    Selections found;
+    encoder.select(query_, column, found);
+    // A table that is kept whole has no mixture.
+    const OtherTests others = {found.most, view<FilterHeader>(data_).whole != 0 ? 0 : found.columns,
+                               found.unnamed};
+    if (!others.are_mixed()) return others;
     const bool moments = statistic_.kind == AggregateKind::sum || statistic_.kind == AggregateKind::avg;
     column_ = column;
     presence_ = encoder.measured_only(statistic_) ? mixture_.line_table(view<FilterHeader>(data_).columns, 1)
@@ -34,12 +41,9 @@ class GroupSums {
     last_from_ = last_to_ = 0;
     last_ = Quad{};
     reached_ = -1;
-    Selections found;
-    encoder.select(query, column, found);
     Matches matches;
-    const float unit = moments
-                           ? encoder.template match<MeasureModel::moments>(query, found, column, matches).unit
-                           : encoder.template match<MeasureModel::none>(query, found, column, matches).unit;
+    const float unit = moments ? encoder.template match<MeasureModel::moments>(query_, found, matches).unit
+                               : encoder.template match<MeasureModel::none>(query_, found, matches).unit;
     const bool lacking = presence_ != nullptr;
     if (!moments) {
       lacking ? weigh<false, true, false>(matches, unit) : weigh<false, false, false>(matches, unit);
@@ -52,10 +56,11 @@ class GroupSums {
     encoder.describe(found, features_);
     features_.values[filter_features + 2 * column] = -1;
     features_.values[filter_features + 2 * column + 1] = 0;
+    return others;
   }
 
   /// It finds each line's as it needs them.
-  NEUROSKETCH_INLINE static void sum_below(Lines& /*lines*/) noexcept {}
+  NEUROSKETCH_INLINE static void sum_below_all() noexcept {}
 
   [[nodiscard]] NEUROSKETCH_INLINE GroupTotals over(const BinRuns::Run& run) noexcept {
     return totals_of(between(run.from, run.to) * run.weight);
@@ -64,37 +69,50 @@ class GroupSums {
     return totals_of(parts_over(span));
   }
 
+  /// Has the call of a `GroupDescriber` for one group.
   struct Describer {
-    FilterEncoder<Isa> encoder;
-    AggregateKind kind;
-    float variance;
+    const Byte* data;
+    const StatisticEntry& statistic;
+    OtherTests others;
     ErrorNetwork<Isa> shared;
-    FilterFeatures& features;
 
-    NEUROSKETCH_INLINE Prior encode(const GroupTotals& totals, float own_rows) const noexcept {
+    template <class Sink>
+    NEUROSKETCH_INLINE bool hand_on(double key, const GroupTotals& totals, const Selection& own,
+                                    Sink& sink) const noexcept {
       constexpr float far = 8;  // spreads: a mean is described by the logarithm of its distance from there
-      const MatchedSums matched = {
-          .rows = totals.rows, .sum = totals.sum, .cut_rows = greater(totals.extent, 0.0F) + unseen_rows};
+      const float all_rows = totals.all_rows + unseen_rows;
+      if (!(all_rows >= view<FilterHeader>(data).least_rows[grouped])) return true;
+      const FilterEncoder<Isa> encoder(data);
+      const MatchedSums matched = {.rows = greater(totals.rows, 0.0F) + unseen_rows,
+                                   .sum = totals.sum,
+                                   .cut_rows = greater(totals.extent, 0.0F) + unseen_rows};
       const float mean = matched.sum / matched.rows;
-      store(features.values, rough_logs(Quad{totals.all_rows, matched.cut_rows,
-                                             __builtin_fabsf(own_rows) + 0.1F, greater(mean + far, 1.0F)}));
-      const float size = kind == AggregateKind::sum ? mean - encoder.middle_of(kind, matched) : 0;
-      Prior prior = encoder.prior_of(kind, matched, variance + size * size);
-      prior.rows = totals.all_rows;
-      return prior;
-    }
-    [[nodiscard]] NEUROSKETCH_INLINE float error(const Prior& /*prior*/) const noexcept {
+      const float size =
+          statistic.kind == AggregateKind::sum ? mean - encoder.middle_of(statistic.kind, matched) : 0;
+      Prior prior = encoder.prior_of(statistic.kind, matched, others.variance + size * size);
+      prior.rows = all_rows;
+      FilterFeatures features;
+      features.most_rows = lesser(others.most, own.rows[1]);
+      features.unnamed = others.unnamed || own.unnamed;
+      store(features.values,
+            rough_logs(Quad{all_rows, matched.cut_rows, absolute(static_cast<float>(own.rows[0])) + 0.1F,
+                            greater(mean + far, 1.0F)}));
       ErrorNetwork<Isa> network = shared;
       network.template add<own_features>(features, 0);
-      return network.error();
+      const Evaluator evaluator(FilterReader<Isa>(data, statistic, grouped));
+      return sink.summed(
+          key,
+          evaluator.with_interval(prior.value, prior, ErrorScale::of(prior, network.error(), 0), features),
+          prior, features);
     }
   };
 
-  [[nodiscard]] NEUROSKETCH_INLINE Describer describer() noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE Describer describer(OtherTests others) const noexcept {
     ErrorNetwork<Isa> shared(data_ + statistic_.errors_at[grouped], view<FilterHeader>(data_).columns);
     shared.add_columns(features_);
     shared.template add<filter_features - own_features>(features_, own_features);
-    return {FilterEncoder<Isa>(data_), statistic_.kind, variance_, shared, features_};
+    others.variance = variance_;
+    return {data_, statistic_, others, shared};
   }
 
  private:
@@ -271,6 +289,7 @@ class GroupSums {
 
   const Byte* data_;
   const StatisticEntry& statistic_;
+  const FilterQuery& query_;
   Components<MeasureModel::moments> mixture_;
   std::size_t column_ = 0;
   const Byte* presence_ = nullptr;  // each component's share of rows with a measure; null to take all rows

@@ -28,9 +28,14 @@ struct ErrorScale {
 
   /// Of an estimate whose encoder knows about how many rows match.
   NEUROSKETCH_INLINE static ErrorScale of(const Prior& prior, float error, float least_rows) noexcept {
-    const auto bits = static_cast<std::uint32_t>(
-        bits_of(limited(broadcast(prior.rows + 1), 1, 1 << (2 * row_bands - 1)))[0]);
-    return {error, (bits - (127U << 23U)) >> 24U, prior.rows < least_rows};
+    return {error, band_of(prior.rows), prior.rows < least_rows};
+  }
+
+  /// Of a float, or of each lane of a `Quad`.
+  template <class Number>
+  NEUROSKETCH_INLINE static auto band_of(Number rows) noexcept -> decltype(unsigned_bits(rows)) {
+    const auto band = (unsigned_bits(rows + 1) - unsigned_bits(1.0F)) >> 24U;
+    return lesser(band, decltype(band){} + std::uint32_t{row_bands - 1});
   }
 };
 
@@ -105,8 +110,8 @@ class Evaluator {
     Range all = reader_.answers(features);
     value = limited(value, all.low, all.high);
     const float factor = reader_.factor(error.band);
-    Range interval = reader_.interval(
-        value, factor < 0 ? infinity : prior.scale * (error.error * double{factor}), features);
+    Range interval =
+        reader_.interval(value, factor < 0 ? infinity : prior.scale * factor * error.error, features);
     return {value, greater(interval.low, all.low), lesser(interval.high, all.high),
             error.few_rows ? Status::probably_empty : Status::ok};
   }

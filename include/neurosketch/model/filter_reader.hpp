@@ -13,6 +13,9 @@
 
 namespace neurosketch::detail {
 
+/// Of a learned answer, as a share of it: only arithmetic may claim an interval of no width.
+inline constexpr double least_half_width = 1e-5;
+
 template <class Isa>
 class FilterReader {
  public:
@@ -21,7 +24,11 @@ class FilterReader {
 
   NEUROSKETCH_INLINE FilterReader(const Byte* model, const StatisticEntry& statistic,
                                   Way way = single) noexcept
-      : model_(model), header_(view<FilterHeader>(model)), statistic_(statistic), way_(way) {}
+      : FilterReader(model, statistic, way, statistic.kind) {}
+  /// For a caller that has the statistic's kind as a constant.
+  NEUROSKETCH_INLINE FilterReader(const Byte* model, const StatisticEntry& statistic, Way way,
+                                  AggregateKind kind) noexcept
+      : model_(model), header_(view<FilterHeader>(model)), statistic_(statistic), way_(way), kind_(kind) {}
 
   [[nodiscard]] NEUROSKETCH_INLINE bool always_describes() const noexcept {
     return statistic_.leaves_at != 0 && statistic_.reach >> TableFlags::reach_at == NetworkReach::all;
@@ -37,7 +44,7 @@ class FilterReader {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE double empty_answer() const noexcept {
-    return is_additive(statistic_.kind) ? 0 : no_value;
+    return is_additive(kind_) ? 0 : no_value;
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE Range answers() const noexcept { return statistic_.answers; }
@@ -46,8 +53,9 @@ class FilterReader {
   /// No more rows can match than the rarest test keeps.
   [[nodiscard]] NEUROSKETCH_INLINE Range answers(const Features& features) const noexcept {
     const Range& all = statistic_.answers;
-    if (statistic_.kind == AggregateKind::count) return {0, features.most_rows};
-    if (statistic_.kind != AggregateKind::sum) return all;
+    if (kind_ == AggregateKind::count)
+      return {opaque(0.0), features.most_rows};  // as a constant, it makes branches
+    if (kind_ != AggregateKind::sum) return all;
     return {greater(all.low, features.most_rows * lesser(header_.measure.low, 0.0) - header_.sum_rounding),
             lesser(all.high, features.most_rows * greater(header_.measure.high, 0.0) + header_.sum_rounding)};
   }
@@ -100,9 +108,8 @@ class FilterReader {
   /// A name that the sketch does not hold may have no rows at all.
   [[nodiscard]] NEUROSKETCH_INLINE Range interval(double value, double half,
                                                   const Features& features) const noexcept {
-    constexpr double least_width = 1e-5;  // of the answer: only arithmetic may claim an interval of no width
-    half += least_width * __builtin_fabs(value);
-    if (features.unnamed && is_additive(statistic_.kind))
+    half += least_half_width * __builtin_fabs(value);
+    if (features.unnamed && is_additive(kind_))
       return {lesser(value - half, 0.0), greater(value + half, 0.0)};
     return {value - half, value + half};
   }
@@ -122,6 +129,7 @@ class FilterReader {
   const FilterHeader& header_;
   const StatisticEntry& statistic_;
   Way way_;
+  AggregateKind kind_;
 };
 
 // A `Result` is a double for an answer, or an `Estimate`.
@@ -139,42 +147,37 @@ template <class Isa, class Result>
 }
 
 template <class Isa, class Result>
-[[nodiscard]] NEUROSKETCH_INLINE Result ask_any(const Byte* model, const StatisticEntry& statistic,
-                                                const ViewedFilter& tests) noexcept {
-  return ask_any<Isa, Result>(model, statistic, FilterQuery(tests.conditions));
-}
-
-template <class Isa, class Result>
 [[nodiscard, gnu::noinline]] Result ask_any(const Byte* model, const StatisticEntry& statistic,
                                             PackedFilter tests) noexcept {
   const UnpackedFilter unpacked(tests, view<FilterHeader>(model).columns);
   return ask_any<Isa, Result>(model, statistic, FilterQuery(unpacked.conditions()));
 }
 
-/// Asks by the quickest way that the tests and the statistic allow. That is of this `Kind`.
-template <class Isa, class Result, AggregateKind Kind, class Tests>
-[[nodiscard]] NEUROSKETCH_INLINE Result ask(const Byte* model, const StatisticEntry& statistic,
-                                            const Tests& tests) noexcept {
+/// Asks one of the plain ways, or else calls `otherwise`. The statistic is of this `Kind`.
+template <class Isa, class Result, AggregateKind Kind, PlainWay By, class Tests, class Otherwise>
+[[nodiscard]] NEUROSKETCH_INLINE Result ask_plainly(const Byte* model, const StatisticEntry& statistic,
+                                                    const Tests& tests, Otherwise otherwise) noexcept {
   constexpr Detail wanted = std::is_same_v<Result, double> ? Detail::value : Detail::interval;
-  const auto general = [&]() __attribute__((always_inline)) {
-    return ask_any<Isa, Result>(model, statistic, tests);
-  };
   if (!serves_plainly(model, statistic)) [[unlikely]]
-    return general();
+    return otherwise();
   const auto finish = [&](const Prior& prior, const FilterFeatures& features) __attribute__((always_inline)) {
-    return Evaluator(FilterReader<Isa>(model, statistic)).template uncorrected<Result>(prior, features);
+    return Evaluator(FilterReader<Isa>(model, statistic, single, Kind))
+        .template uncorrected<Result>(prior, features);
   };
-  return PlainEncoder<Isa, Kind>(model, statistic).template encode<wanted>(tests, finish, general);
+  return PlainEncoder<Isa, Kind, By>(model, statistic).template encode<wanted>(tests, finish, otherwise);
 }
 
-/// The same for a filter and a statistic that are known only at run time.
+/// Asks a filter and a statistic that are known only at run time.
 template <class Isa, class Result>
 [[nodiscard]] Result ask(const Byte* model, const StatisticEntry& statistic,
                          const ConditionView* conditions) noexcept {
   const ViewedFilter tests(model, conditions);
-  return with_plain_kind(
+  const auto general = [&]() __attribute__((always_inline)) {
+    return ask_any<Isa, Result>(model, statistic, FilterQuery(conditions));
+  };
+  return with_kind(
       statistic.kind, [&]<AggregateKind Kind>() __attribute__((always_inline)) {
-        return ask<Isa, Result, Kind>(model, statistic, tests);
+        return ask_plainly<Isa, Result, Kind, PlainWay::snapped>(model, statistic, tests, general);
       });
 }
 

@@ -11,7 +11,7 @@
 #include "neurosketch/encoders/filter/group_sums.hpp"
 #include "neurosketch/filter/groups.hpp"
 #include "neurosketch/legacy/group_sums.hpp"
-#include "neurosketch/model/filter_reader.hpp"
+#include "neurosketch/model/group_describer.hpp"
 
 namespace neurosketch::detail {
 
@@ -33,13 +33,16 @@ class Grouper {
     if (complete && key_count == 1) {
       complete = for_each({conditions}, keys[0], writer);
     } else if (complete) {
-      writer.has_outer = true;
       complete =
           GroupKeys<Isa>(data_, keys[0])
               .for_each(
                   conditions[keys[0].column], nullptr, [&](double key, const Cut& cut, const Selection&) {
-                    writer.outer = key;
-                    return for_each(FilterQuery(conditions).narrowed(keys[0].column, cut), keys[1], writer);
+                    Group* group = writer.next;
+                    const bool fits =
+                        for_each(FilterQuery(conditions).narrowed(keys[0].column, cut), keys[1], writer);
+                    for (; group != writer.next; ++group)
+                      group->keys = {key, peek<double>(reinterpret_cast<const Byte*>(&group->keys))};
+                    return fits;
                   });
     }
     return {{groups, writer.next}, complete};
@@ -47,30 +50,33 @@ class Grouper {
 
   /// Draws each chart under the tests of the other columns.
   void draw(const ConditionView* conditions, Chart* charts, std::size_t count) const noexcept {
-    const FilterQuery query(conditions);
-    Selections found;
-    encoder_.select(query, max_columns, found);
-    with_sums([&](auto& sums) __attribute__((always_inline)) {
-      for (Chart* chart = charts; chart != charts + count; ++chart) {
-        Group* const room = chart->room.data();
-        Writer writer = {room, room + chart->room.size()};
-        const bool complete = found.valid && can_group(data_, chart->key) &&
-                              for_each(query, found, chart->key, true, sums, writer);
-        chart->bars = {{room, writer.next}, complete};
-      }
-      return true;
-    });
+    FilterQuery query(conditions);
+    const bool valid = suit(conditions);
+    with_sums(
+        query, [&](auto& sums) __attribute__((always_inline)) {
+          // Charts of untested columns share their weights, so they go together.
+          for (int round = 0; round < 2; ++round) {
+            for (Chart* chart = charts; chart != charts + count; ++chart) {
+              const std::size_t column = chart->key.column;
+              if ((round == 0) != (column >= header_.columns || conditions[column].is_any())) continue;
+              Group* const room = chart->room.data();
+              Writer writer = {room, room + chart->room.size()};
+              query.dropped = column;
+              const bool complete =
+                  valid && can_group(data_, chart->key) && for_each(query, chart->key, sums, writer);
+              chart->bars = {{room, writer.next}, complete};
+            }
+          }
+          return true;
+        });
   }
 
   /// Hands each group of a valid query that is not probably empty to `sink`, until that returns false: to
   /// `summed` with its estimate, or to `alone` with a query to ask.
   template <class Sink>
   [[gnu::noinline]] bool for_each(const FilterQuery& query, const GroupKey& key, Sink& sink) const noexcept {
-    Selections found;
-    encoder_.select(query, key.column, found);
-    return with_sums([&](auto& sums) __attribute__((always_inline)) {
-      return for_each(query, found, key, false, sums, sink);
-    });
+    return with_sums(
+        query, [&](auto& sums) __attribute__((always_inline)) { return for_each(query, key, sums, sink); });
   }
 
  private:
@@ -78,8 +84,6 @@ class Grouper {
   struct Writer {
     Group* next;
     Group* end;
-    bool has_outer = false;
-    double outer = no_value;  // the first of two keys
 
     NEUROSKETCH_INLINE bool summed(double key, const Estimate& estimate, const Prior& /*prior*/,
                                    const FilterFeatures& /*features*/) noexcept {
@@ -91,7 +95,7 @@ class Grouper {
     }
     NEUROSKETCH_INLINE bool write(double key, const Estimate& estimate) noexcept {
       if (next == end) return false;
-      *next++ = {{has_outer ? outer : key, has_outer ? key : no_value}, estimate};
+      *next++ = {{key, no_value}, estimate};
       return true;
     }
   };
@@ -106,116 +110,83 @@ class Grouper {
 
   /// Calls `take` with the sums that this sketch and this statistic need.
   template <class Take>
-  NEUROSKETCH_INLINE bool with_sums(Take take) const noexcept {
+  NEUROSKETCH_INLINE bool with_sums(const FilterQuery& query, Take take) const noexcept {
     if (header_.mixture.quick == 0) [[unlikely]] {
-      legacy::GroupSums<Isa> sums(data_, statistic_);
+      legacy::GroupSums<Isa> sums(data_, statistic_, query);
       return take(sums);
     }
     if (statistic_.kind == AggregateKind::sum || statistic_.kind == AggregateKind::avg) {
-      GroupSums<Isa, MeasureModel::moments> sums(data_, statistic_);
+      GroupSums<Isa, MeasureModel::moments> sums(data_, statistic_, query);
       return take(sums);
     }
-    GroupSums<Isa, MeasureModel::none> sums(data_, statistic_);
+    GroupSums<Isa, MeasureModel::none> sums(data_, statistic_, query);
     return take(sums);
   }
 
-  /// What the tests of the other columns say of all groups.
-  struct Others {
-    double most;  // rows
-    bool unnamed = false;
-  };
-
-  /// `found` may have the key's column, which counts for nothing. If the key is `linked`, nor does its test.
+  /// The `sums` are of the same query.
   template <class Sums, class Sink>
-  [[gnu::noinline]] bool for_each(const FilterQuery& given, const Selections& found, const GroupKey& key,
-                                  bool linked, Sums& sums, Sink& sink) const noexcept {
-    Others others = {header_.rows};
-    for (std::size_t i = 0; i < found.count; ++i) {
-      if (found.entries[i].column == key.column) continue;
-      others.most = lesser(others.most, found.entries[i].selection.rows[1]);
-      others.unnamed |= found.entries[i].selection.unnamed;
+  NEUROSKETCH_INLINE bool for_each(const FilterQuery& query, const GroupKey& key, Sums& sums,
+                                   Sink& sink) const noexcept {
+    const OtherTests& others = sums.start(key.column);
+    if (!(others.most > 0)) return true;
+    const bool summed = sums_by_group(statistic_.kind) && !meets_extremes(query);
+    if constexpr (!std::is_same_v<Sums, legacy::GroupSums<Isa>>) {
+      if (summed && query.condition(key.column).is_any() && query.cut(key.column) == nullptr &&
+          GroupKeys<Isa>(data_, key).are_looked_up()) [[likely]] {
+        if (!others.are_mixed()) return from_totals(key, sink);
+        return AxisReader<Isa>(data_, key.column).is_category() ? looked_up<true>(key, others, sums, sink)
+                                                                : looked_up<false>(key, others, sums, sink);
+      }
     }
-    if (others.most == 0) return true;
-    const FilterQuery query = linked ? given.without(key.column) : given;
+    if (!others.are_mixed()) return one_by_one<Sums>(query, key, nullptr, sink);
+    sums.sum_below_all();
+    return summed ? searched(query, key, others, sums, sink) : one_by_one(query, key, &sums, sink);
+  }
+
+  /// Finds each group's part of the key's column by a search.
+  template <class Sums, class Sink>
+  [[gnu::noinline]] bool searched(const FilterQuery& query, const GroupKey& key, const OtherTests& others,
+                                  Sums& sums, Sink& sink) const noexcept {
     const AxisReader<Isa> axis(data_, key.column);
     const ConditionView& condition = query.condition(key.column);
-    const GroupKeys<Isa> keys(data_, key);
-    const bool mixed = (found.columns & ~(1U << key.column)) != 0 && header_.whole == 0;
-    const bool summed = sums_by_group(statistic_.kind) && !meets_extremes(query);
-    if (mixed) sums.start(query, found, key.column);
-    if constexpr (!std::is_same_v<Sums, legacy::GroupSums<Isa>>) {
-      if (summed && condition.is_any() && query.cut(key.column) == nullptr && keys.are_looked_up()) [[likely]]
-        return mixed ? looked_up(key, others, sums, sink) : from_totals(key, sink);
-    }
-    if (!mixed) return one_by_one<Sums>(query, key, nullptr, sink);
-    Lines lines;
-    lines.add_all(axis.axis().lines);
-    sums.sum_below(lines);
-    if (!summed) return one_by_one(query, key, &sums, sink);
-    const auto describer = sums.describer();
-    return keys.for_each(
-        condition, query.cut(key.column),
-        [&](double group, const Cut& cut, const Selection& selection) __attribute__((always_inline)) {
-          GroupTotals totals = totals_of(axis, condition, cut, selection, sums);
-          return !is_listed(totals) ||
-                 hand_on(group, key.column, totals, selection.rows,
-                         {others.most, others.unnamed || selection.unnamed}, describer, sink);
-        });
+    const auto describer = describer_of(sums, key, others);
+    return GroupKeys<Isa>(data_, key)
+        .for_each(
+            condition, query.cut(key.column),
+            [&](double group, const Cut& cut, const Selection& selection) __attribute__((always_inline)) {
+              return describer.hand_on(group, totals_of(axis, condition, cut, selection, sums), selection,
+                                       sink);
+            });
   }
 
   /// The usual case: each group is some whole cells, and only their lines need sums.
-  template <class Sums, class Sink>
-  [[gnu::noinline]] bool looked_up(const GroupKey& key, Others others, Sums& sums,
+  template <bool OfCategory, class Sums, class Sink>
+  [[gnu::noinline]] bool looked_up(const GroupKey& key, const OtherTests& others, Sums& sums,
                                    Sink& sink) const noexcept {
-    const AxisReader<Isa> axis(data_, key.column);
-    const LookupReader<Isa> lookup(data_, key.column);
-    const GroupKeys<Isa> keys(data_, key);
-    Lines lines;
-    if (keys.are_cells()) {
-      lines.add_all(axis.axis().lines);
-    } else {
-      keys.for_each_looked_up([&](double /*group*/, const CellRange& cells) __attribute__((always_inline)) {
-        const Span span = axis.span_of(cells.from, cells.to);
-        lines.add(span.to);
-        lines.add(span.to + opaque_bit(span.shares[1] > 0));
-        return true;
-      });
-    }
-    sums.sum_below(lines);
-
-    // Which groups are listed is hard to foresee, so they are gathered without a branch, and then described.
-    constexpr std::size_t batch = 64;
-    struct Listed {
-      GroupTotals totals;
-      double key;
-      double own_rows;
-    };
-    union Room {
-      NEUROSKETCH_INLINE Room() noexcept {}
-      Listed each[batch];
-    } waiting;
-    const auto describe = [&, describer = sums.describer() ](std::size_t count) __attribute__((noinline)) {
-      for (const Listed* group = waiting.each; group != waiting.each + count; ++group) {
-        if (!hand_on(group->key, key.column, group->totals, broadcast_pair(group->own_rows), others,
-                     describer, sink))
+    GroupBatch<Isa> batch(data_, key);
+    if (OfCategory) sums.sum_below_all();
+    for (bool last = false; !last;) {
+      last = OfCategory ? batch.take_names() : batch.take_numbers();
+      if (!OfCategory) sums.sum_below(batch.lines);
+      const auto describer = describer_of(sums, key, others);
+      for (std::size_t i = 0; i < batch.count; i += 4) {
+        if (!describer.hand_on(batch.keys + i, sums.template over<OfCategory>(batch, i), batch.rows + i,
+                               batch.rows + i, false, sink))
           return false;
       }
-      return true;
-    };
-    const bool category = axis.is_category();
-    std::size_t count = 0;
-    return keys.for_each_looked_up([&](double group, const CellRange& cells) __attribute__((always_inline)) {
-      const double rows = lookup.rows_in(cells);
-      if (!(rows > 0)) return true;
-      GroupTotals totals = category ? sums.over(axis.run_of(whole_cell(cells.from)))
-                                    : sums.over(axis.span_of(cells.from, cells.to));
-      waiting.each[count] = {totals, group, rows};
-      count += opaque_bit(is_listed(totals));
-      if (count < batch) [[likely]]
-        return true;
-      count = 0;
-      return describe(batch);
-    }) && describe(count);
+    }
+    return true;
+  }
+
+  template <MeasureModel Measure>
+  NEUROSKETCH_INLINE GroupDescriber<Measure> describer_of(const GroupSums<Isa, Measure>& /*sums*/,
+                                                          const GroupKey& key,
+                                                          const OtherTests& others) const noexcept {
+    return {data_, statistic_, key.column, others};
+  }
+  NEUROSKETCH_INLINE static auto describer_of(const legacy::GroupSums<Isa>& sums, const GroupKey& /*key*/,
+                                              const OtherTests& others) noexcept {
+    return sums.describer(others);
   }
 
   /// The same where no other column is tested.
@@ -224,41 +195,19 @@ class Grouper {
     const AxisReader<Isa> axis(data_, key.column);
     const Evaluator evaluator(FilterReader<Isa>(data_, statistic_));
     const FilterFeatures none;
+    std::size_t first = 0;
     return GroupKeys<Isa>(data_, key)
-        .for_each_looked_up([&](double group, const CellRange& cells) __attribute__((always_inline)) {
-          if (!(axis.total(cells.from, cells.to, all_rows) > 0)) return true;
-          double totals[total_kinds] = {};
-          totals[measure_sum] = axis.total(cells.from, cells.to, measure_sum);
-          Prior prior = encoder_.exact(
-              statistic_.kind,
-              axis.total(cells.from, cells.to, statistic_.all_rows != 0 ? all_rows : measured_rows), totals,
-              1);
-          return sink.summed(group, evaluator.settled(prior), prior, none);
-        });
-  }
-
-  /// Whether a group that the mixture has summed is not probably empty.
-  [[nodiscard]] NEUROSKETCH_INLINE bool is_listed(const GroupTotals& totals) const noexcept {
-    return totals.all_rows + unseen_rows >= header_.least_rows[grouped];
-  }
-
-  /// Gives the sink such a group. `own_rows` are as in a `Selection`.
-  template <class Describer, class Sink>
-  NEUROSKETCH_INLINE bool hand_on(double group, std::size_t column, GroupTotals totals, Pair own_rows,
-                                  Others others, const Describer& describer, Sink& sink) const noexcept {
-    totals.all_rows += unseen_rows;
-    totals.rows = greater(totals.rows, opaque(0.0F)) + unseen_rows;
-    Prior prior = describer.encode(totals, static_cast<float>(own_rows[0]));
-    FilterFeatures features;
-    features.most_rows = lesser(others.most, own_rows[1]);
-    features.unnamed = others.unnamed;
-    features.kind = static_cast<std::uint32_t>(column);
-    ErrorScale error = ErrorScale::of(prior, describer.error(prior), 0);
-    error.few_rows = false;
-    return sink.summed(group,
-                       Evaluator(FilterReader<Isa>(data_, statistic_, grouped))
-                           .with_interval(prior.value, prior, error, features),
-                       prior, features);
+        .for_each_looked_up(
+            first, [&](double group, const CellRange& cells, double rows) __attribute__((always_inline)) {
+              if (!(rows > 0)) return true;
+              double totals[total_kinds] = {};
+              totals[measure_sum] = axis.total(cells.from, cells.to, measure_sum);
+              Prior prior = encoder_.exact(
+                  statistic_.kind,
+                  statistic_.all_rows != 0 ? rows : axis.total(cells.from, cells.to, measured_rows), totals,
+                  1);
+              return sink.summed(group, evaluator.settled(prior), prior, none);
+            });
   }
 
   /// For groups that the sums can at most list. Those are null if no other column is tested.

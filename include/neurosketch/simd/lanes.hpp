@@ -34,11 +34,16 @@ NEUROSKETCH_INLINE Pair pair_at(const void* at, std::size_t index, bool both) no
 NEUROSKETCH_INLINE Quad quad_at(const float* at) noexcept {
   return peek<Quad>(reinterpret_cast<const Byte*>(at));
 }
+NEUROSKETCH_INLINE void store(double* at, Pair values) noexcept { std::memcpy(at, &values, sizeof(values)); }
 NEUROSKETCH_INLINE void store(float* at, Quad values) noexcept { std::memcpy(at, &values, sizeof(values)); }
 
 NEUROSKETCH_INLINE Pair broadcast_pair(double value) noexcept { return Pair{value, value}; }
 NEUROSKETCH_INLINE Quad broadcast(float value) noexcept { return Quad{value, value, value, value}; }
 
+NEUROSKETCH_INLINE std::uint32_t unsigned_bits(float value) noexcept {
+  return __builtin_bit_cast(std::uint32_t, value);
+}
+NEUROSKETCH_INLINE FourFields unsigned_bits(Quad values) noexcept { return FourFields(values); }
 NEUROSKETCH_INLINE Ints bits_of(Quad values) noexcept { return __builtin_bit_cast(Ints, values); }
 NEUROSKETCH_INLINE Quad with_bits(Ints bits) noexcept { return __builtin_bit_cast(Quad, bits); }
 
@@ -66,9 +71,14 @@ NEUROSKETCH_INLINE std::uint32_t pair_bits(Ints mask) noexcept {
 NEUROSKETCH_INLINE bool has_nan(Pair values) noexcept {
   return _mm_movemask_pd(_mm_cmpunord_pd(values, values)) != 0;
 }
-NEUROSKETCH_INLINE bool any(Ints mask) noexcept { return _mm_movemask_ps(with_bits(mask)) != 0; }
+/// The same for four lanes.
+NEUROSKETCH_INLINE std::uint32_t quad_bits(Ints mask) noexcept {
+  return static_cast<std::uint32_t>(_mm_movemask_ps(with_bits(mask)));
+}
+NEUROSKETCH_INLINE bool any(Ints mask) noexcept { return quad_bits(mask) != 0; }
 /// Without the C library's branch for a negative argument.
-NEUROSKETCH_INLINE float root(float value) noexcept { return _mm_sqrt_ps(broadcast(value))[0]; }
+NEUROSKETCH_INLINE Quad root(Quad values) noexcept { return _mm_sqrt_ps(values); }
+NEUROSKETCH_INLINE float root(float value) noexcept { return root(broadcast(value))[0]; }
 #else
 NEUROSKETCH_INLINE Ints below(Pair a, Pair b) noexcept { return __builtin_bit_cast(Ints, a < b); }
 NEUROSKETCH_INLINE Ints below(Quad a, Quad b) noexcept { return a < b; }
@@ -80,8 +90,14 @@ NEUROSKETCH_INLINE Ints truncated(Pair values) noexcept {
 }
 NEUROSKETCH_INLINE std::uint32_t pair_bits(Ints mask) noexcept { return (mask[0] & 1) | (mask[2] & 2); }
 NEUROSKETCH_INLINE bool has_nan(Pair values) noexcept { return __builtin_isunordered(values[0], values[1]); }
+NEUROSKETCH_INLINE std::uint32_t quad_bits(Ints mask) noexcept {
+  return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8);
+}
 NEUROSKETCH_INLINE bool any(Ints mask) noexcept { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
 NEUROSKETCH_INLINE float root(float value) noexcept { return __builtin_sqrtf(value); }
+NEUROSKETCH_INLINE Quad root(Quad values) noexcept {
+  return Quad{root(values[0]), root(values[1]), root(values[2]), root(values[3])};
+}
 #endif
 
 NEUROSKETCH_INLINE Quad narrowed(Pair first, Pair second) noexcept {
@@ -109,8 +125,30 @@ NEUROSKETCH_INLINE Pair widened(Quad values) noexcept {
 #endif
 }
 
+NEUROSKETCH_INLINE Pair widened(Ints values) noexcept {
+#ifdef __SSE2__
+  return _mm_cvtepi32_pd(__m128i(values));
+#else
+  return Pair{static_cast<double>(values[0]), static_cast<double>(values[1])};
+#endif
+}
+
 /// `lesser` with a constant, of which gcc would make a branch.
 NEUROSKETCH_INLINE float at_most(float value, float limit) noexcept { return lesser(value, opaque(limit)); }
+
+NEUROSKETCH_INLINE Quad at_most(Quad values, float limit) noexcept {
+  return lesser(values, broadcast(limit));
+}
+
+NEUROSKETCH_INLINE float absolute(float value) noexcept { return __builtin_fabsf(value); }
+NEUROSKETCH_INLINE Quad absolute(Quad values) noexcept { return with_bits(bits_of(values) & INT32_MAX); }
+NEUROSKETCH_INLINE Pair absolute(Pair values) noexcept { return Pair(Longs(values) & INT64_MAX); }
+
+/// The first two lanes, or else the last two.
+template <class Four>
+NEUROSKETCH_INLINE Pair widened(Four values, std::size_t half) noexcept {
+  return widened(half == 0 ? values : __builtin_shufflevector(values, values, 2, 3, 2, 3));
+}
 
 /// `rough_log2` of each lane.
 NEUROSKETCH_INLINE Quad rough_logs(Quad values) noexcept {

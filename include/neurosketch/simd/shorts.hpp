@@ -265,14 +265,18 @@ NEUROSKETCH_INLINE Quad lane_sums(WideFloats a, WideFloats b) noexcept {
 
 /// The sum of the lanes of each, modulo 2^32.
 NEUROSKETCH_INLINE Ints lane_sums(const UnsignedInts (&each)[4]) noexcept {
-  const auto fold = [](UnsignedInts lanes) __attribute__((always_inline)) {
-    return joined_parts<FourFields>(
-        lanes, [](FourFields a, FourFields b) __attribute__((always_inline)) { return a + b; });
-  };
-  const auto pairs = [](FourFields one, FourFields other) __attribute__((always_inline)) {
+  // Neighbouring lanes of two vectors are added within each 16 bytes, which takes no slow shuffle.
+  const auto pairs = [](UnsignedInts one, UnsignedInts other) __attribute__((always_inline)) {
+#ifdef NEUROSKETCH_X86
+    return UnsignedInts(NEUROSKETCH_X86(shuffle_ps)(WideFloats(one), WideFloats(other), 0x88)) +
+           UnsignedInts(NEUROSKETCH_X86(shuffle_ps)(WideFloats(one), WideFloats(other), 0xdd));
+#else
     return __builtin_shufflevector(one, other, 0, 2, 4, 6) + __builtin_shufflevector(one, other, 1, 3, 5, 7);
+#endif
   };
-  return Ints(pairs(pairs(fold(each[0]), fold(each[1])), pairs(fold(each[2]), fold(each[3]))));
+  return Ints(joined_parts<FourFields>(
+      pairs(pairs(each[0], each[1]), pairs(each[2], each[3])),
+      [](FourFields a, FourFields b) __attribute__((always_inline)) { return a + b; }));
 }
 
 }  // namespace neurosketch::detail

@@ -151,7 +151,7 @@ class FilterDoor {
   void encode_single() noexcept {
     const auto general = [&] { encode({views_.data()}); };
     if (!serves_plainly(model_, statistic_)) return general();
-    with_plain_kind(statistic_.kind, [&]<AggregateKind Kind>() {
+    with_kind(statistic_.kind, [&]<AggregateKind Kind>() {
       const auto keep = [&](const Prior& prior, const FilterFeatures& features) {
         keep_prior(prior, features);
       };

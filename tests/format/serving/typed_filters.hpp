@@ -157,6 +157,12 @@ inline void check_typed_filters(const std::string& folder) {
 
 inline void check_filters_of_version_3(const std::string& folder) {
   check_typed_filter<ns::Sketch<Sale, ns::Aggregates<ns::Count, ns::Avg>>>(folder + "filter-default");
+  check_typed_filter<ns::Sketch<Sale, ns::Aggregates<ns::Count, ns::Avg>>>(folder + "filter-whole-numbers");
+  expect(ns::load<ns::FilterSketch>(folder + "filter-whole-numbers.nsk")
+                 .internals()
+                 .filter_header()
+                 .mixture.looked_up != 0,
+         "whole numbers are looked up");
   const auto gaps = ns::load<ns::FilterSketch>(folder + "filter-gaps.nsk");
   check_questions(gaps, read_questions(folder + "filter-gaps.txt", gaps.columns()), "");
 }

@@ -38,12 +38,6 @@ struct FilterQuery {
     return result;
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE FilterQuery without(std::size_t column) const noexcept {
-    FilterQuery result = *this;
-    result.dropped = column;
-    return result;
-  }
-
   [[nodiscard]] NEUROSKETCH_INLINE const ConditionView& condition(std::size_t column) const noexcept {
     return column == dropped ? no_test : conditions[column];
   }
@@ -234,15 +228,6 @@ class AxisReader {
     const Quad places = starts + piece.shares * (__builtin_shufflevector(ends, ends, 1, 3, 0, 2) - starts);
     const Ints lines =
         __builtin_convertvector(lesser(places, broadcast(static_cast<float>(axis_.lines - 2))), Ints);
-    return {static_cast<std::uint32_t>(lines[0]), static_cast<std::uint32_t>(lines[1]),
-            places - __builtin_convertvector(lines, Quad)};
-  }
-
-  /// The same for the whole cells from one up to another. It may end on the last line.
-  [[nodiscard]] NEUROSKETCH_INLINE Span span_of(std::size_t from, std::size_t to) const noexcept {
-    const Quad places = {peek<float>(data_ + axis_.places_at, from),
-                         peek<float>(data_ + axis_.places_at, to)};
-    const Ints lines = __builtin_convertvector(places, Ints);
     return {static_cast<std::uint32_t>(lines[0]), static_cast<std::uint32_t>(lines[1]),
             places - __builtin_convertvector(lines, Quad)};
   }

@@ -179,18 +179,17 @@ class FilterEncoder {
 
   template <MeasureModel Measure>
   [[nodiscard]] NEUROSKETCH_INLINE Components<Measure> components() const noexcept {
-    return {header_.mixture_columns(), header_.has_moments != 0, data_, header_.mixture};
+    return {header_.mixture_columns(), data_, header_.mixture};
   }
 
-  /// Multiplies out the selected columns, of which there is one besides `except`, into `matches`.
+  /// Multiplies out the selected columns, of which there is at least one, into `matches`.
   template <MeasureModel Measure>
-  [[gnu::noinline]] Product match(const FilterQuery& query, const Selections& found, std::size_t except,
+  [[gnu::noinline]] Product match(const FilterQuery& query, const Selections& found,
                                   Matches& matches) const noexcept {
     const Components mixture = components<Measure>();
     Product product;
     for (std::size_t i = 0; i < found.count; ++i) {
       const auto& [column, selection] = found.entries[i];
-      if (column == except) continue;
       const AxisReader<Isa> axis(data_, column);
       if (selection.is_range) {
         mixture.restrict_to(mixture.factor_of(column, axis.span_of(selection.last), product), matches,
@@ -211,8 +210,8 @@ class FilterEncoder {
   /// The estimate of a count, sum, mean or deviation. `variance` is as for `chance_error`.
   [[nodiscard]] NEUROSKETCH_INLINE Prior prior_of(AggregateKind kind, const MatchedSums& matched,
                                                   float variance) const noexcept {
-    Prior prior = {matched.rows, chance_error(kind, matched, variance), Outcome::learned, matched.rows,
-                   matched.cut_rows};
+    Prior prior = {matched.rows, chance_error(kind, matched.rows, matched.cut_rows, variance),
+                   Outcome::learned, matched.rows, matched.cut_rows};
     if (kind == AggregateKind::count) return prior;
     prior.scale *= header_.spread;
     prior.variance = variance;
@@ -234,22 +233,20 @@ class FilterEncoder {
                                       : matched.sum / matched.rows;
   }
 
-  /// The rows that the selected columns but one would keep, were they independent.
-  [[nodiscard]] NEUROSKETCH_INLINE float independent_rows(const Selections& found,
-                                                          std::size_t except) const noexcept {
+  /// The rows that the selected columns would keep, were they independent.
+  [[nodiscard]] NEUROSKETCH_INLINE float independent_rows(const Selections& found) const noexcept {
     double rows = header_.rows;
-    for (std::size_t i = 0; i < found.count; ++i)
-      rows *= found.entries[i].column == except ? 1 : found.entries[i].selection.rows[0] / header_.rows;
+    for (std::size_t i = 0; i < found.count; ++i) rows *= found.entries[i].selection.rows[0] / header_.rows;
     return static_cast<float>(rows);
   }
 
-  /// The estimate of a product of the `columns`, from its `Whole` weights or its floats. The features have
-  /// their most rows already, and the tests would keep `independent` rows.
+  /// The estimate of a product of the `columns`, from its `Whole` weights or its floats. `kind` is the
+  /// statistic's, as a constant where it can be. The features have their most rows already, and the tests
+  /// would keep `independent` rows.
   template <MeasureModel Measure, Detail Wanted, bool Whole = false, Factors Kinds = Factors::any>
-  NEUROSKETCH_INLINE Prior from_product(const Product& product, std::uint32_t columns, float independent,
-                                        const StatisticEntry& statistic,
+  NEUROSKETCH_INLINE Prior from_product(AggregateKind kind, const Product& product, std::uint32_t columns,
+                                        float independent, const StatisticEntry& statistic,
                                         FilterFeatures& features) const noexcept {
-    const AggregateKind kind = Measure == MeasureModel::none ? AggregateKind::count : statistic.kind;
     const Components mixture = components<Measure>();
     ComponentRows rows;
     float cut_squares = 0;
@@ -362,14 +359,15 @@ class FilterEncoder {
   Prior from_mixture(const FilterQuery& query, const Selections& found, const StatisticEntry& statistic,
                      FilterFeatures& features) const noexcept {
     Matches matches;
-    Product product = match<Measure>(query, found, max_columns, matches);
+    Product product = match<Measure>(query, found, matches);
     if (measured_only(statistic)) {
       BinRuns measured;
       measured.add(0, 1, 1);
       components<Measure>().restrict_to(header_.columns, measured, matches, product);
     }
-    return from_product<Measure, Wanted>(product, found.columns, independent_rows(found, max_columns),
-                                         statistic, features);
+    return from_product<Measure, Wanted>(
+        Measure == MeasureModel::none ? AggregateKind::count : statistic.kind, product, found.columns,
+        independent_rows(found), statistic, features);
   }
 
   const Byte* data_;

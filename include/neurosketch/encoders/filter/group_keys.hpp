@@ -111,32 +111,41 @@ class GroupKeys {
                            LookupReader<Isa>(data_, key_.column).has_slots());
   }
 
-  /// For those, and a query that leaves the column alone: calls `take(key, cells)` for each group, in order,
-  /// until that returns false. Some may have no rows.
+  /// For those, and a query that leaves the column alone: calls `take(key, cells, rows)` for each group,
+  /// in order, until that returns false. Some may have no rows. It starts at the cell `next`, and leaves
+  /// there where to go on.
   template <class Take>
-  NEUROSKETCH_INLINE bool for_each_looked_up(Take take) const noexcept {
-    const LookupReader<Isa> lookup(data_, key_.column);
+  NEUROSKETCH_INLINE bool for_each_looked_up(std::size_t& next, Take take) const noexcept {
+    const auto lookup = LookupReader<Isa>(data_, key_.column).walk();
+    const Byte* const values = data_ + axis_.axis().values_at;
     const GroupKey key = key_;
     const std::size_t knots = axis_.axis().knots;
-    if (key.width == 0) {
-      if (axis_.axis().unnamed != 0 && !take(other_categories, CellRange{knots, knots + 1})) return false;
-      for (std::size_t cell = 0; cell < knots; ++cell) {
-        if (!take(axis_.knot(cell), CellRange{cell, cell + 1})) return false;
+    const auto offer = [&](double group, CellRange cells, std::size_t after) __attribute__((always_inline)) {
+      if (take(group, cells, lookup.rows_in(cells))) [[likely]]
+        return true;
+      next = after;
+      return false;
+    };
+    std::size_t from = next;
+    // A whole number is its own bucket of width 1.
+    if (key.width == 0 || (key.width == 1 && key.origin == 0)) {
+      if (from == 0 && axis_.axis().unnamed != 0 && !offer(other_categories, {knots, knots + 1}, 0))
+        return false;
+      for (; from < knots; ++from) {
+        if (!offer(peek<double>(values, from), {from, from + 1}, from + 1)) return false;
       }
-    } else {
-      double bucket = key.of(axis_.knot(0));
-      for (std::size_t from = 0; from < knots; ++bucket) {
-        std::size_t to = lookup.cell_from(key.origin + (bucket + 1) * key.width);
-        if (to <= from) [[unlikely]] {
-          // Many more may be empty.
-          bucket = key.of(axis_.knot(from));
-          to = greater(lookup.cell_from(key.origin + (bucket + 1) * key.width), from + 1);
-        }
-        if (!take(bucket, CellRange{from, to})) return false;
+    }
+    while (from < knots) {
+      // After an empty bucket, many more may be empty.
+      double bucket = key.of(peek<double>(values, from));
+      double end = key.origin + (bucket + 1) * key.width;
+      for (std::size_t to = greater(lookup.cell_from(end), from + 1); from < to;
+           to = lookup.cell_from(end += key.width)) {
+        if (!offer(bucket++, {from, to}, to)) return false;
         from = to;
       }
     }
-    return take(no_value, CellRange{knots + 1, knots + 2});
+    return from > knots || offer(no_value, {knots + 1, knots + 2}, knots + 2);
   }
 
  private:

@@ -7,7 +7,8 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "neurosketch/encoders/filter/encoder.hpp"
+#include "neurosketch/encoders/filter/group_batch.hpp"
+#include "neurosketch/encoders/filter/plain_tests.hpp"
 
 namespace neurosketch::detail {
 
@@ -23,59 +24,60 @@ struct GroupTotals {
   }
 };
 
-/// Some lines of a column, ascending from its first.
-struct Lines {
-  NEUROSKETCH_INLINE Lines() noexcept { each[0] = 0; }
+/// The same for four groups.
+struct FourTotals {
+  Quad all_rows;
+  Quad rows;
+  Quad sum;
+  Quad extent;
+};
 
-  /// One that is not past the last so far is left out.
-  NEUROSKETCH_INLINE void add(std::size_t line) noexcept {
-    each[count] = static_cast<std::uint16_t>(line);
-    count += opaque_bit(line >= next);
-    next = greater(next, line + 1);
-  }
+/// What the tests of the other columns say of all groups of a key.
+struct OtherTests {
+  double most = 0;            // rows that can match
+  std::uint32_t columns = 0;  // a bit for each one that leaves out some row
+  bool unnamed = false;       // as in `Selection`
+  // As in a `Prior`, if they are mixed.
+  float narrowest = 0;
+  float independent = 0;  // as a share of all rows
+  float variance = 1;
 
-  NEUROSKETCH_INLINE void add_all(std::size_t lines) noexcept {
-    for (; count < lines; ++count) each[count] = static_cast<std::uint16_t>(count);
-  }
-
-  std::size_t count = 1;
-  std::size_t next = 1;
-  std::uint16_t each[max_bins + 8];
+  /// Whether the groups need the mixture.
+  [[nodiscard]] NEUROSKETCH_INLINE bool are_mixed() const noexcept { return columns != 0 && most > 0; }
 };
 
 /// `Measure` is `none` or `moments`.
 template <class Isa, MeasureModel Measure>
 class GroupSums {
   static constexpr bool moments = Measure == MeasureModel::moments;
+  enum Part : std::size_t { all_rows, rows, sum, slope };
+  static constexpr std::size_t part_count = moments ? 4 : 2;
+  static constexpr std::size_t summed_parts = moments ? 3 : 2;  // the slope's is added to the sum
+  static constexpr std::size_t together = Lines::together;
 
  public:
-  NEUROSKETCH_INLINE GroupSums(const Byte* data, const StatisticEntry& statistic) noexcept
+  /// Of a valid query, which must outlive it.
+  NEUROSKETCH_INLINE GroupSums(const Byte* data, const StatisticEntry& statistic,
+                               const FilterQuery& query) noexcept
       : data_(data),
-        statistic_(statistic),
+        query_(query),
+        tests_(data, query.conditions),
         encoder_(data),
         measured_only_(encoder_.measured_only(statistic)) {}
 
-  /// Gets ready for the groups of a column. Calls must be for one query: keys whose columns it does not test
-  /// then share their weights.
-  NEUROSKETCH_INLINE void start(const FilterQuery& query, const Selections& found,
-                                std::size_t column) noexcept {
-    const std::uint32_t others = found.columns & ~(1U << column);
-    if (others != weighed_)
-      measured_only_ ? weigh<true>(query, found, column) : weigh<false>(query, found, column);
-    weighed_ = others;
+  /// Gets ready for the groups of a column. Keys whose columns are not tested share their weights.
+  NEUROSKETCH_INLINE const OtherTests& start(std::size_t column) noexcept {
+    const std::uint32_t tested = tests_.tested & ~(1U << column);
     column_ = column;
+    last_bin_ = static_cast<float>(AxisReader<Isa>(data_, column).axis().lines - 2);
+    if (tested != matched_) match(tested);
+    matched_ = tested;
+    return others_;
   }
 
-  /// Finds the sums below some lines. `over` needs those on both sides of each bound, or the one that it is
-  /// on.
+  /// Finds the sums below some lines of that column.
   [[gnu::noinline]] void sum_below(Lines& lines) noexcept {
-    for (std::size_t i = 0; i < together; ++i) lines.each[lines.count + i] = lines.each[lines.count - 1];
-    // A bound on a line takes none of the next, whose sum must still be a number.
-    for (const std::size_t size = view<FilterAxis>(data_ + axis_at(column_)).lines + 1; cleared_ < size;
-         cleared_ += together) {
-      for (std::size_t part = 0; part < lesser<std::size_t>(part_count, slope); ++part)
-        __builtin_memset(below_[part] + cleared_, 0, together * sizeof(double));
-    }
+    for (std::size_t i = 0; i < together; ++i) lines.each[lines.count + i] = 0;
     sum_lines<false>(lines, weights_[all_rows], units_[all_rows], below_[all_rows]);
     if (measured_only_) sum_lines<false>(lines, weights_[rows], units_[rows], below_[rows]);
     if constexpr (moments) {
@@ -84,8 +86,16 @@ class GroupSums {
     }
   }
 
+  NEUROSKETCH_INLINE void sum_below_all() noexcept {
+    Lines lines;
+    lines.count = AxisReader<Isa>(data_, column_).axis().lines;
+    for (std::size_t line = 0; line < lines.count; ++line)
+      lines.each[line] = static_cast<std::uint16_t>(line);
+    sum_below(lines);
+  }
+
   [[nodiscard]] NEUROSKETCH_INLINE GroupTotals over(const BinRuns::Run& run) const noexcept {
-    return totals(
+    return totals<GroupTotals>(
         run.weight, [&](const double* below) __attribute__((always_inline)) {
           return static_cast<float>(below[run.to] - below[run.from]) * run.weight;
         });
@@ -94,69 +104,84 @@ class GroupSums {
   [[nodiscard]] NEUROSKETCH_INLINE GroupTotals over(const Span& span) const noexcept {
     const float bins = static_cast<float>(static_cast<std::int32_t>(span.to - span.from)) +
                        (span.shares[1] - span.shares[0]);
-    return totals(
+    return totals<GroupTotals>(
         bins, [&](const double* below) __attribute__((always_inline)) {
-          const Pair lower = pair_at(below, span.from, true);
-          const Pair upper = pair_at(below, span.to, true);
-          const Pair starts = {lower[0], upper[0]};
-          const Pair ends = starts + (Pair{lower[1], upper[1]} - starts) * widened(span.shares);
+          const Pair ends = within(below, span.from, span.to, widened(span.shares));
           return static_cast<float>(ends[1] - ends[0]);
         });
   }
 
-  /// What `prior_of` and `error` need, and all groups of the key share.
-  struct Describer {
-    FilterEncoder<Isa> encoder;
-    ErrorTables tables;
-    AggregateKind kind;
-    float narrowest;
-    float independent;  // the share of the rows that the other tests would then keep
-    float variance;
-    std::uint32_t columns;
-
-    /// Of the group's `own_rows`, the other tests keep a part, which is as unsure as one picked at random.
-    NEUROSKETCH_INLINE Prior encode(const GroupTotals& totals, float own_rows) const noexcept {
-      const float cut_rows = chance_variance(totals.rows, own_rows);
-      MatchedSums matched = {.rows = totals.rows, .sum = totals.sum, .cut_rows = cut_rows};
-      const float size = moments && kind == AggregateKind::sum
-                             ? totals.sum / totals.rows - encoder.middle_of(kind, matched)
-                             : 0;
-      Prior prior = encoder.prior_of(moments ? kind : AggregateKind::count, matched, variance + size * size);
-      prior.rows = totals.all_rows;
-      prior.independent = independent * own_rows;
-      prior.narrowest = lesser(totals.extent, narrowest);
-      prior.columns = columns;
-      return prior;
+  /// Of a batch's groups from `first` on.
+  template <bool OfCategory>
+  [[nodiscard]] NEUROSKETCH_INLINE FourTotals over(const GroupBatch<Isa>& batch,
+                                                   std::size_t first) const noexcept {
+    const std::uint32_t* const bins = batch.bins + first;
+    const Quad places = quad_at(batch.places + first);
+    if constexpr (OfCategory) {
+      return totals<FourTotals>(
+          places, [&](const double* below) __attribute__((always_inline)) {
+            return narrowed(rises(below, bins[0], bins[1]), rises(below, bins[2], bins[3])) * places;
+          });
+    } else {
+      const Quad ends = quad_at(batch.places + first + 1);
+      const auto shares_of = [&](Quad each) __attribute__((always_inline)) {
+        return each - __builtin_convertvector(__builtin_convertvector(at_most(each, last_bin_), Ints), Quad);
+      };
+      const Quad shares = shares_of(ends);
+      return totals<FourTotals>(
+          ends - places, [&](const double* below) __attribute__((always_inline)) {
+            const Pair start = within(below, bins[0], bins[0], widened(shares_of(places)));
+            const Pair lower = within(below, bins[1], bins[2], widened(shares, 0));
+            const Pair upper = within(below, bins[3], bins[4], widened(shares, 1));
+            return narrowed(lower - Pair{start[0], lower[0]}, upper - Pair{lower[1], upper[0]});
+          });
     }
-    [[nodiscard]] NEUROSKETCH_INLINE float error(const Prior& prior) const noexcept {
-      return tables.error(prior);
-    }
-  };
-
-  [[nodiscard]] NEUROSKETCH_INLINE Describer describer() const noexcept {
-    const std::uint32_t columns = weighed_ | 1U << column_;
-    const ErrorTables tables(data_ + statistic_.errors_at[grouped], view<FilterHeader>(data_).columns,
-                             columns, static_cast<std::uint32_t>(column_));
-    return {encoder_, tables, statistic_.kind, narrowest_, independent_, variance_, columns};
   }
 
  private:
-  enum Part : std::size_t { all_rows, rows, sum, slope };
-  static constexpr std::size_t part_count = moments ? 4 : 2;
-  static constexpr std::size_t together = 4;  // lines that share the loads of the weights
+  /// Of the sums along two bins.
+  NEUROSKETCH_INLINE static Pair rises(const double* below, std::size_t one, std::size_t other) noexcept {
+    return Pair{below[one + 1], below[other + 1]} - Pair{below[one], below[other]};
+  }
 
-  template <class Over>
-  NEUROSKETCH_INLINE GroupTotals totals(float bins, Over over) const noexcept {
-    const float all = over(below_[all_rows]);
-    return {all, measured_only_ ? over(below_[rows]) : all, moments ? over(below_[moments ? sum : rows]) : 0,
-            bins};
+  /// The sums below a share of each of two bins.
+  NEUROSKETCH_INLINE static Pair within(const double* below, std::size_t one, std::size_t other,
+                                        Pair shares) noexcept {
+    return Pair{below[one], below[other]} + rises(below, one, other) * shares;
+  }
+
+  template <class Totals, class Number, class Over>
+  NEUROSKETCH_INLINE Totals totals(Number bins, Over over) const noexcept {
+    const Number all = over(below_[all_rows]);
+    return {all, measured_only_ ? over(below_[rows]) : all,
+            moments ? over(below_[moments ? sum : rows]) : Number{}, bins};
+  }
+
+  /// Takes the other columns through the mixture, of which the query's conditions test those in `tested`.
+  [[gnu::noinline]] void match(std::uint32_t tested) noexcept {
+    PlainRoom room;
+    PlainProduct found;
+    if (query_.cut_count == 0 &&
+        PlainTests<Isa, Measure, PlainWay::unsnapped>(data_).find(tests_, tested, room, found)) [[likely]] {
+      others_ = {found.most, found.columns};
+      if (!others_.are_mixed()) return;
+      encoder_.template components<Measure>().multiply_out(found.product, room.matches);
+    } else {
+      Selections selected;
+      encoder_.select(query_, column_, selected);
+      others_ = {selected.most, selected.columns, selected.unnamed};
+      if (!others_.are_mixed()) return;
+      found.product = encoder_.template match<Measure>(query_, selected, room.matches);
+      found.independent = encoder_.independent_rows(selected);
+    }
+    others_.narrowest = found.product.narrowest;
+    others_.independent = static_cast<float>(found.independent / view<FilterHeader>(data_).rows);
+    measured_only_ ? weigh<true>(room.matches, found.product.unit)
+                   : weigh<false>(room.matches, found.product.unit);
   }
 
   template <bool MeasuredOnly>
-  [[gnu::noinline]] void weigh(const FilterQuery& query, const Selections& found,
-                               std::size_t except) noexcept {
-    Matches matches;
-    const Product product = encoder_.template match<Measure>(query, found, except, matches);
+  [[gnu::noinline]] void weigh(const Matches& matches, float unit) noexcept {
     const Components mixture = encoder_.template components<Measure>();
     const Byte* arrays[component_floats] = {};
     for (std::size_t f = 0; f < (moments ? std::size_t{component_floats} : 1); ++f)
@@ -208,16 +233,13 @@ class GroupSums {
       if (part == rows && !MeasuredOnly) continue;
       const float most = greatest_lane(largest[part]) + 1e-30F;
       // See `add_slopes` for the slope's.
-      units_[part] = product.unit * (most / steps) * (part == slope ? 0x1p21F : 1.0F / 255);
+      units_[part] = unit * (most / steps) * (part == slope ? 0x1p21F : 1.0F / 255);
       round_to_weights(exact[part], steps / most, live * byte_lanes, weights_[part]);
     }
-    narrowest_ = product.narrowest;
-    independent_ =
-        encoder_.independent_rows(found, except) / static_cast<float>(view<FilterHeader>(data_).rows);
     if (!moments) return;
     const Quad all =
-        lane_sums(sums[0], sums[1], sums[2], WideFloats{}) * product.unit + Quad{unseen_rows, 0, unseen_rows};
-    variance_ = variance_about(all[1] / all[0], all[0], all[1], all[2]);
+        lane_sums(sums[0], sums[1], sums[2], WideFloats{}) * unit + Quad{unseen_rows, 0, unseen_rows};
+    others_.variance = variance_about(all[1] / all[0], all[0], all[1], all[2]);
   }
 
   /// A component's share of a bin times the middle of that share is half the difference of the squares of its
@@ -232,9 +254,13 @@ class GroupSums {
         weights.each[s][half] =
             high_product(weights_[slope].each[s][half], interleave(Bytes{}, slopes, half));
     }
-    double below[max_bins + 1];
+    double below[max_bins + 1 + together];
     sum_lines<true>(lines, weights, units_[slope], below);
-    for (std::size_t i = 0; i < lines.count; ++i) below_[sum][lines.each[i]] += below[lines.each[i]];
+    // The missing values, which have the last bin, lie nowhere along the slope.
+    const AxisReader<Isa> axis(data_, column_);
+    if (lines.each[lines.count - 1] + 1 == axis.axis().lines && axis.rows_in(axis.axis().knots + 1) > 0)
+      below[lines.count - 1] = below[lines.count - 2];
+    for (std::size_t i = 0; i < lines.count; ++i) below_[sum][i] += below[i];
   }
 
   /// For each line, the weighted sum of its shares or of their squares.
@@ -245,12 +271,12 @@ class GroupSums {
     const std::size_t size = mixture.count();
     const std::size_t live = live_count_;
     const Byte* const first = mixture.line_table(column_, 0);
-    below[0] = 0;  // no share lies below the first line
-    for (const std::uint16_t* line = lines.each + (Squared ? 0 : 1); line < lines.each + lines.count;
-         line += together) {
+    below[0] = 0;  // no share lies below a column's first line
+    for (std::size_t at = !Squared && lines.each[0] == 0 ? 1 : 0; at < lines.count; at += together) {
       const Byte* tables[together];
 #pragma GCC unroll 4
-      for (std::size_t i = 0; i < together; ++i) tables[i] = opaque_address(first + line[i] * size);
+      for (std::size_t i = 0; i < together; ++i)
+        tables[i] = opaque_address(first + lines.each[at + i] * size);
       UnsignedInts totals[together] = {};
       for (std::size_t s = 0; s < live; ++s) {
         const VectorSlice slice = VectorSlice::at(live_[s], size);
@@ -264,26 +290,25 @@ class GroupSums {
         }
       }
       const Ints four = lane_sums(totals);
-#pragma GCC unroll 4
-      for (std::size_t i = 0; i < together; ++i) below[line[i]] = four[i] * unit;
+      store(below + at, widened(four, 0) * unit);
+      store(below + at + 2, widened(four, 1) * unit);
     }
   }
 
   const Byte* data_;
-  const StatisticEntry& statistic_;
+  const FilterQuery& query_;
+  ViewedFilter tests_;
   FilterEncoder<Isa> encoder_;
   bool measured_only_;
-  std::uint32_t weighed_ = 0;  // the columns that the weights are of
+  std::uint32_t matched_ = ~0U;  // the tested columns that the weights are of
+  OtherTests others_ = {};
   std::size_t column_ = 0;
-  float narrowest_ = 0;
-  float independent_ = 0;
-  float variance_ = 1;  // of their rows' measure
+  float last_bin_ = 0;  // of that
   float units_[part_count] = {};
   std::size_t live_count_ = 0;
   std::size_t live_[max_components / byte_lanes];  // the positions of the slices that have weights
   WholeWeights weights_[part_count];
-  std::size_t cleared_ = 0;
-  double below_[lesser<std::size_t>(part_count, slope)][max_bins + 1 + together];
+  double below_[summed_parts][max_bins + 1 + together];
 };
 
 }  // namespace neurosketch::detail

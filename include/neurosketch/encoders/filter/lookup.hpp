@@ -55,40 +55,83 @@ class LookupReader {
             peek<std::uint16_t>(cells, slots >> 32U)};
   }
 
-  /// The first cell from a whole number on, in the same kind of column.
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t cell_from(double whole) const noexcept {
-    return peek<std::uint16_t>(data_ + lookup_.slots_at, lookup_.buckets.of(whole));
+  /// What a walk through the cells reads, in a form that it can keep in registers.
+  struct Walk {
+    double origin;
+    double scale;
+    double last;
+    const Byte* slots;
+    const Byte* totals;
+
+    /// In the same kind of column: the first cell from a whole number on, which is past its least value.
+    [[nodiscard]] NEUROSKETCH_INLINE std::size_t cell_from(double whole) const noexcept {
+      return peek<std::uint16_t>(slots, static_cast<std::size_t>(static_cast<std::int64_t>(
+                                            lesser(__builtin_fabs((whole - origin) * scale), last))));
+    }
+    [[nodiscard]] NEUROSKETCH_INLINE double rows_in(const CellRange& cells) const noexcept {
+      return peek<double>(totals, cells.to) - peek<double>(totals, cells.from);
+    }
+  };
+
+  [[nodiscard]] NEUROSKETCH_INLINE Walk walk() const noexcept {
+    const Buckets& buckets = lookup_.buckets;
+    return {buckets.origin, buckets.scale, buckets.last, opaque_address(data_ + lookup_.slots_at),
+            opaque_address(data_ + lookup_.rows_at)};
   }
 
-  /// As `AxisReader::cell_of`, which finds the names that lost their slots to commoner ones.
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t cell_of(double key) const noexcept {
+  /// As `AxisReader::cell_of`, which finds the names that lost their slots to commoner ones if it `searches`.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t cell_of(double key, bool searches) const noexcept {
     const std::size_t cell = peek<std::uint16_t>(data_ + lookup_.slots_at, lookup_.slot_of(key));
     const auto& axis = view<FilterAxis>(data_ + axis_at(column_));
     if (peek<std::uint64_t>(data_ + axis.values_at, cell) == __builtin_bit_cast(std::uint64_t, key) &&
         axis.knots != 0) [[likely]]
       return cell;
-    return search(data_, column_, key);
+    return searches ? search(data_, column_, key) : unknown_cell;
+  }
+
+  /// Calls `take` with the cell of each name, and that of the missing values if they pass and there are any.
+  /// False if the test is not plain, or not valid.
+  template <class Take>
+  NEUROSKETCH_INLINE bool for_each_cell(const ConditionView& test, bool searches, Take take) const noexcept {
+    if (!test.is_plain() || test.range_count != 0) [[unlikely]]
+      return false;
+    for (std::size_t i = 0, next = 0; i < test.key_count; ++i) {
+      const std::size_t cell = cell_of(test.keys[i], searches);
+      if (cell < next || cell == unknown_cell) [[unlikely]]
+        return false;
+      take(cell);
+      next = cell + 1;
+    }
+    if (test.missing) [[unlikely]] {
+      const std::size_t cell = view<FilterAxis>(data_ + axis_at(column_)).knots + 1;
+      if (rows_in({cell, cell + 1}) > 0) take(cell);
+    }
+    return true;
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE double rows_in(const CellRange& cells) const noexcept {
     return between(lookup_.rows_at, cells.from, cells.to);
   }
 
-  /// `cut` if the range starts or ends only near those cells.
-  [[nodiscard]] NEUROSKETCH_INLINE Snapped snap(const CellRange& cells, bool cut) const noexcept {
+  /// `cut` if the range starts or ends only near those cells. Unless it `may_move`, only a range that lies on
+  /// lines is near them.
+  [[nodiscard]] NEUROSKETCH_INLINE Snapped snap(const CellRange& cells, bool cut,
+                                                bool may_move) const noexcept {
     const Byte* const nearest = opaque_address(data_ + lookup_.nearest_at);
     const std::size_t from = peek<std::uint16_t>(nearest, cells.from);
     const std::size_t to = peek<std::uint16_t>(nearest, cells.to);
     const auto moved = static_cast<std::ptrdiff_t>((from | to | (cut ? 1 : 0)) % 2);
-    return {from / 2, to / 2, static_cast<std::ptrdiff_t>(to / 2 - from / 2) > (-moved & lookup_.unsnapped)};
+    return {from / 2, to / 2,
+            static_cast<std::ptrdiff_t>(to / 2 - from / 2) >
+                (-moved & (may_move ? lookup_.unsnapped : std::uint32_t{max_bins}))};
   }
 
   /// The same for any piece of a number's axis.
-  [[nodiscard]] NEUROSKETCH_INLINE Snapped snap(const Selection& range) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE Snapped snap(const Selection& range, bool may_move) const noexcept {
     const Piece& piece = range.last;
     return snap(
         {piece.from + opaque_bit(piece.shares[0] > 0.5F), piece.to + opaque_bit(piece.shares[1] > 0.5F)},
-        range.cut_rows != 0);
+        range.cut_rows != 0, may_move);
   }
 
   /// What undoes the snapping of a range with these rows.

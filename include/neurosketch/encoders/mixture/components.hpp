@@ -39,13 +39,11 @@ class Components {
   static constexpr bool moments = Measure == MeasureModel::moments;
 
  public:
-  /// The tables of `columns` columns come before the slopes. It may have moments that the query does not
-  /// need.
-  NEUROSKETCH_INLINE Components(std::size_t columns, bool has_moments, const Byte* data,
-                                const MixtureHeader& header) noexcept
-      : columns_(columns), has_moments_(moments || has_moments), data_(data), header_(header) {}
+  /// The tables of `columns` columns come before the slopes.
+  NEUROSKETCH_INLINE Components(std::size_t columns, const Byte* data, const MixtureHeader& header) noexcept
+      : count_(header.components), columns_(columns), data_(data), header_(header) {}
 
-  [[nodiscard]] NEUROSKETCH_INLINE std::size_t count() const noexcept { return header_.components; }
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t count() const noexcept { return count_; }
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* line_table(std::size_t column,
                                                           std::size_t line) const noexcept {
     return table(header_.first_table[column] + line);
@@ -54,7 +52,7 @@ class Components {
     return table(header_.first_table[columns_] + column);
   }
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* floats(ComponentFloat which) const noexcept {
-    return opaque_address(data_ + header_.floats_at + which * header_.components * sizeof(float));
+    return opaque_address(data_ + header_.floats_at + which * count_ * sizeof(float));
   }
   /// For quantiles: the measure at even ranks.
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* measure_values() const noexcept {
@@ -200,12 +198,21 @@ class Components {
     if (position < size) take_tile<Kinds, byte_block>(product, position, visit);
   }
 
+  /// Writes what a product leaves of each component. `matches` may be its earlier ones.
+  NEUROSKETCH_INLINE void multiply_out(const Product& product, Matches& matches) const noexcept {
+    for_each_slice<Factors::any>(
+        product, [&](const VectorSlice& slice, const Kept& kept, std::size_t /*lane*/)
+                     __attribute__((always_inline)) { keep(kept, *matches[slice]); });
+  }
+
   /// As `add_up` with no squares or features wanted, from a quick mixture's whole weights.
   template <Factors Kinds, Detail Wanted>
   NEUROSKETCH_INLINE MatchedSums add_up_whole(const Product& product) const noexcept {
     constexpr bool variances = moments && Wanted != Detail::value;
-    const Byte* const units = data_ + header_.floats_at - whole_weights_bytes(has_moments_, count());
-    const std::size_t stride = whole_weights_stride(has_moments_);
+    const Byte* const end = data_ + header_.floats_at;
+    const WholeWeightsAt back(count());
+    const Byte* const rows = opaque_address(end - back.rows);
+    const Byte* const others = opaque_address(end - (moments ? back.moments : 0));
     UnsignedInts totals[whole_weights] = {};
     for_each_slice<Kinds>(
         product, [&](const VectorSlice& slice, const Kept& kept,
@@ -213,7 +220,9 @@ class Components {
 #pragma GCC unroll 2
           for (std::size_t half = 0; half < 2; ++half) {
             const auto weights = [&](WholeWeight which) __attribute__((always_inline)) {
-              return Shorts(slice.part(units + line_bytes, stride, 2 * which + half));
+              return Shorts(which == whole_rows
+                                ? slice.part(rows, back.block_bytes, half)
+                                : slice.part(others, back.moments_stride, 2 * (which - 1) + half));
             };
             // As one chain, which gcc would otherwise reorder into more registers than there are.
             const auto add = [&](WholeWeight which, Shorts each) __attribute__((always_inline)) {
@@ -234,8 +243,8 @@ class Components {
                                                 floats(whole_variance), floats(whole_variance))
                           : moments ? lane_sums(floats(whole_rows), floats(whole_mean))
                                     : broadcast(lane_sum(floats(whole_rows)));
-    const Quad sums =
-        opaque(in_units * (peek<Quad>(units) * (2 * product.unit))) + Quad{unseen_rows, 0, 0, unseen_rows};
+    const Quad sums = opaque(in_units * (peek<Quad>(end - back.units) * (2 * product.unit))) +
+                      Quad{unseen_rows, 0, 0, unseen_rows};
     return {.rows = sums[0], .sum = moments ? sums[1] : 0, .squares = sums[3]};
   }
 
@@ -302,13 +311,16 @@ class Components {
   static constexpr float per_factor = 65536.0F / (255 * 255);
 
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* table(std::size_t index) const noexcept {
-    return opaque_address(data_ + header_.tables_at + index * header_.components);
+    return opaque_address(data_ + header_.tables_at + index * count_);
   }
 
   NEUROSKETCH_INLINE static Kept kept_by(const RangeFactor& range, const Byte* tables, std::size_t size,
                                          const VectorSlice& slice) noexcept {
-    const Bytes lines[4] = {slice.bytes(tables + range.from), slice.bytes(tables + size + range.from),
-                            slice.bytes(tables + range.to), slice.bytes(tables + size + range.to)};
+    // Or gcc loads each of them twice.
+    const auto line = [&](std::size_t at) __attribute__((always_inline)) {
+      return opaque(slice.bytes(tables + at));
+    };
+    const Bytes lines[4] = {line(range.from), line(size + range.from), line(range.to), line(size + range.to)};
     Kept kept;
 #pragma GCC unroll 2
     for (std::size_t half = 0; half < 2; ++half) {
@@ -413,8 +425,8 @@ class Components {
       visit(VectorSlice{position + s * byte_lanes, Size >= byte_lanes}, kept[s], s % 2);
   }
 
+  std::size_t count_;
   std::size_t columns_;
-  bool has_moments_;
   const Byte* data_;
   const MixtureHeader& header_;
 };
@@ -436,21 +448,24 @@ NEUROSKETCH_INLINE float variance_for(AggregateKind kind, const MatchedSums& mat
   return kind == AggregateKind::sum ? within + (mean - zero) * (mean - zero) : within;
 }
 
+// In these two, a `Number` is a float or a `Quad`.
+
 /// The variance of a count, had its rows been picked at random from the `most` that can match. In a quick
 /// mixture it stands for the cut rows, which would take another sum.
-NEUROSKETCH_INLINE float chance_variance(float rows, float most) noexcept {
-  return rows * __builtin_fabsf(1 - rows * (1 / (most + 1)));
+template <class Number>
+NEUROSKETCH_INLINE Number chance_variance(Number rows, Number most) noexcept {
+  return rows * absolute(1 - rows * (1 / (most + 1)));
 }
 
 /// The error of a count, sum, mean or deviation, were the cut rows picked at random. `variance` is that of
 /// their measure: about zero for a sum, and otherwise about the mean.
-NEUROSKETCH_INLINE float chance_error(AggregateKind kind, const MatchedSums& matched,
-                                      float variance) noexcept {
+template <class Number>
+NEUROSKETCH_INLINE Number chance_error(AggregateKind kind, Number rows, Number cut_rows,
+                                       Number variance) noexcept {
   constexpr float least_cut = 0.1F;  // keeps the scale above 0
-  const float cut = matched.cut_rows + least_cut;
+  const Number cut = cut_rows + least_cut;
   if (kind == AggregateKind::count) return root(cut);
-  return root(variance *
-              (kind == AggregateKind::sum ? cut : at_most(cut / (matched.rows * matched.rows), 1)));
+  return root(variance * (kind == AggregateKind::sum ? cut : at_most(cut / (rows * rows), 1)));
 }
 
 }  // namespace neurosketch::detail

@@ -109,7 +109,7 @@ class MixtureReader {
   template <MeasureModel Measure>
   NEUROSKETCH_INLINE Prior from_mixture(const EncoderQuery& query, std::uint32_t active, float* by_column,
                                         float* overall) const noexcept {
-    const Components<Measure> mixture(signature_.columns, false, data_, header_);
+    const Components<Measure> mixture(signature_.columns, data_, header_);
     RangeFactor ranges[MostColumns];
     Product product = {.ranges = ranges};
     float independent = 1 / view<EncoderHeader>(data_).per_row;  // as if the bins were even
@@ -160,10 +160,10 @@ class MixtureReader {
         features[kind == AggregateKind::std ? prior_features - 2 : prior_features - 1] =
             rough_log2(deviation);
       }
-      prior.cut_rows = matched.cut_rows = cut_rows;
+      prior.cut_rows = cut_rows;
       if (quick) {
         prior.variance = variance_for(kind, matched, 0);
-        prior.scale = chance_error(kind, matched, prior.variance);
+        prior.scale = chance_error(kind, matched.rows, cut_rows, prior.variance);
         if (Measure == MeasureModel::moments) prior.scale *= view<EncoderHeader>(data_).spread;
       } else {
         prior.scale *= is_additive(kind) ? deviation / root(root(cut_rows + 1)) : deviation;

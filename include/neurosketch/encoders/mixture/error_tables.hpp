@@ -22,15 +22,16 @@ class ErrorTables {
   static constexpr int most_steps = 112;  // of one byte, so that no sum of them leaves a float's range
   static constexpr std::size_t most_terms = 5 + max_columns / 8;
 
-  // Where each table starts. A size has a class for each doubling. The first three have as many again for
+  // Where each table starts. A size has a class for each doubling. The four tables of sizes come again for
   // answers from one column's own totals.
-  static constexpr std::int32_t classes = 32;
-  static constexpr std::int32_t by_rows = 0;
-  static constexpr std::int32_t by_lift = by_rows + 2 * classes;
-  static constexpr std::int32_t by_variance = by_lift + 2 * classes;
-  static constexpr std::int32_t by_narrowest = by_variance + 2 * classes;
-  static constexpr std::int32_t by_kind = by_narrowest + 16;
-  static constexpr std::int32_t by_columns = by_kind + max_columns;  // one for each eight, by their bits
+  static constexpr std::uint32_t classes = 32;
+  static constexpr std::uint32_t by_rows = 0;
+  static constexpr std::uint32_t by_lift = by_rows + classes;
+  static constexpr std::uint32_t by_variance = by_lift + classes;
+  static constexpr std::uint32_t by_narrowest = by_variance + classes;
+  static constexpr std::uint32_t of_one_column = by_narrowest + classes / 2;
+  static constexpr std::uint32_t by_kind = 2 * of_one_column;
+  static constexpr std::uint32_t by_columns = by_kind + max_columns;  // one for each eight, by their bits
 
   NEUROSKETCH_INLINE static constexpr std::size_t bytes(std::size_t columns) noexcept {
     const std::size_t whole = (columns - 1) / 8;
@@ -51,22 +52,12 @@ class ErrorTables {
   /// The same for the rest.
   template <class Take>
   NEUROSKETCH_INLINE static void for_own_terms(const Prior& prior, Take take) noexcept {
-    // A class is the exponent of a float: from a 16th of a row, and from 2^-16 of the others. That of a ratio
-    // is near enough the difference of two floats' bits.
-    constexpr FourFields least = {(127 - 4) << 23U, 0U - (16U << 23U), (127 - 16) << 23U, (127 - 15) << 23U};
-    constexpr Ints last = {classes - 1, classes - 1, classes - 1, 15};
-    constexpr Ints starts = {by_rows, by_lift, by_variance, by_narrowest};
-    constexpr Ints lone = {classes, classes, classes, 0};
-    const auto sizes = FourFields(Quad{prior.rows, prior.rows, prior.variance, prior.narrowest}) -
-                       (FourFields(Quad{0, prior.independent}) + least);
-    const Ints places = limited(Ints(sizes) >> 23, Ints{}, last) +
-                        ((prior.columns & (prior.columns - 1)) == 0 ? starts + lone : starts);
-#pragma GCC unroll 2
-    for (std::size_t half = 0; half < 2; ++half) {
-      const auto two = static_cast<std::uint64_t>(Longs(places)[half]);
-      take(static_cast<std::uint32_t>(two));
-      take(static_cast<std::uint32_t>(two >> 32U));
-    }
+    const std::size_t start = (prior.columns & (prior.columns - 1)) == 0 ? of_one_column : 0;
+    for_classes(
+        prior.rows, prior.independent, prior.variance,
+        prior.narrowest, [&](std::size_t table, std::uint32_t size) __attribute__((always_inline)) {
+          take(start + table + size);
+        });
   }
 
   /// Of estimates with these tested columns, of `columns` in all.
@@ -74,7 +65,7 @@ class ErrorTables {
                                  std::uint32_t kind) noexcept
       : tables_(tables) {
     for_shared_terms(
-        tested, kind, columns, [&](std::uint32_t at) __attribute__((always_inline)) {
+        tested, kind, columns, [&](std::size_t at) __attribute__((always_inline)) {
           shared_ += peek<std::int8_t>(tables_, at);
         });
   }
@@ -83,9 +74,22 @@ class ErrorTables {
   [[nodiscard]] NEUROSKETCH_INLINE float error(const Prior& prior) const noexcept {
     std::int32_t sum = shared_;
     for_own_terms(
-        prior, [&](std::uint32_t at)
-                   __attribute__((always_inline)) { sum += peek<std::int8_t>(tables_, at); });
-    return __builtin_bit_cast(float, sum*((1 << 23) / steps));
+        prior, [&](std::size_t at) __attribute__((always_inline)) { sum += peek<std::int8_t>(tables_, at); });
+    return __builtin_bit_cast(float, sum* step_bits);
+  }
+
+  /// The same for four estimates of several columns, from those members of their priors.
+  [[nodiscard]] NEUROSKETCH_INLINE Quad errors(Quad rows, Quad independent, Quad variance,
+                                               Quad narrowest) const noexcept {
+    std::int32_t sums[4] = {};
+    for_classes(
+        rows, independent, variance,
+        narrowest, [&](std::size_t table, FourFields sizes) __attribute__((always_inline)) {
+#pragma GCC unroll 4
+          for (std::size_t lane = 0; lane < 4; ++lane)
+            sums[lane] = opaque_index(sums[lane] + peek<std::int8_t>(tables_ + table, sizes[lane]));
+        });
+    return with_bits((Ints{sums[0], sums[1], sums[2], sums[3]} + shared_) * step_bits);
   }
 
   /// Of tables that lie within the sketch.
@@ -96,6 +100,23 @@ class ErrorTables {
   }
 
  private:
+  static constexpr std::int32_t step_bits = (1 << 23) / steps;
+
+  /// Calls `take` with the start of each size's table, and its class. A class is the exponent of a float, and
+  /// that of a ratio is near enough the difference of two floats' bits. They count up from a 64th of a row
+  /// and from 2^-16, and the narrowest down from 1. The last class has all the rest.
+  template <class Number, class Take>
+  NEUROSKETCH_INLINE static void for_classes(Number rows, Number independent, Number variance,
+                                             Number narrowest, Take take) noexcept {
+    const auto class_of = [](auto bits, std::uint32_t count) __attribute__((always_inline)) {
+      return lesser(bits >> 23U, decltype(bits){} + (count - 1));
+    };
+    take(by_rows, class_of(unsigned_bits(rows) - unsigned_bits(0x1p-6F), classes));
+    take(by_lift, class_of(unsigned_bits(rows) - unsigned_bits(independent) + (16U << 23U), classes));
+    take(by_variance, class_of(unsigned_bits(variance) - unsigned_bits(0x1p-16F), classes));
+    take(by_narrowest, class_of(unsigned_bits(2.0F) - 1 - unsigned_bits(narrowest), classes / 2));
+  }
+
   const Byte* tables_;
   std::int32_t shared_ = 127 * steps;  // a float's exponent for 1
 };

@@ -56,7 +56,8 @@ struct [[gnu::may_alias]] MixtureHeader {
   std::uint16_t first_table[max_columns + 3] = {};
   // 1 from format version 3 on: it has whole weights, error tables for error networks, and a filter's
   // lookups.
-  std::uint16_t quick = 0;
+  std::uint8_t quick = 0;
+  std::uint8_t looked_up = 0;  // 1 if a filter's every number has slots, and snaps
 };
 
 /// Each is a float for each component, with the measure centred and in spreads. COUNT and quantiles have the
@@ -70,9 +71,7 @@ enum ComponentFloat : std::size_t {
 };
 
 /// A quick mixture has the same again as 16-bit numbers, in which a count, sum or mean takes far fewer steps.
-/// Each is times the component's rows. They lie before the floats, block by block, after a cache line that
-/// starts with a float for each kind's unit. The slope has the mean's, and COUNT and quantiles have only the
-/// first kind.
+/// Each is times the component's rows. COUNT and quantiles have only the first kind.
 enum WholeWeight : std::size_t { whole_rows, whole_mean, whole_slope, whole_variance, whole_weights };
 
 /// Whether those can answer an aggregate.
@@ -80,19 +79,34 @@ NEUROSKETCH_INLINE constexpr bool has_whole_sums(AggregateKind kind) noexcept {
   return kind <= AggregateKind::avg;
 }
 
-NEUROSKETCH_INLINE constexpr std::size_t whole_weights_stride(bool moments) noexcept {
-  return (moments ? std::size_t{whole_weights} : 1) * byte_block * sizeof(std::int16_t);
-}
-NEUROSKETCH_INLINE constexpr std::size_t whole_weights_bytes(bool moments, std::size_t components) noexcept {
-  return line_bytes + components * (whole_weights_stride(moments) / byte_block);
-}
+/// Where they lie, by their distance back from the floats. Nearest are the rows, so that a count need not
+/// know of the rest. Before them is a cache line that starts with a float for each kind's unit, where the
+/// slope has the mean's. Before that are the other kinds, block by block.
+struct WholeWeightsAt {
+  static constexpr std::size_t block_bytes = byte_block * sizeof(std::int16_t);  // of one kind
+  static constexpr std::size_t moments_stride = (whole_weights - 1) * block_bytes;
+
+  NEUROSKETCH_INLINE constexpr explicit WholeWeightsAt(std::size_t components) noexcept
+      : rows(components * sizeof(std::int16_t)),
+        units(rows + line_bytes),
+        moments(units + (whole_weights - 1) * rows) {}
+
+  /// That they take in all.
+  [[nodiscard]] constexpr std::size_t bytes(bool has_moments) const noexcept {
+    return has_moments ? moments : units;
+  }
+
+  std::size_t rows;
+  std::size_t units;
+  std::size_t moments;
+};
 
 /// Checks all that a quick mixture has before its floats.
 inline void validate_whole_weights(const Byte* data, const MixtureHeader& header, bool moments) {
-  const std::size_t bytes = whole_weights_bytes(moments, header.components);
-  require_sound(header.floats_at >= bytes, "a table reaches past the sketch's start");
+  const WholeWeightsAt back(header.components);
+  require_sound(header.floats_at >= back.bytes(moments), "a table reaches past the sketch's start");
   for (std::size_t w = 0; w < whole_weights; ++w)
-    require_sound(is_finite(peek<float>(data + header.floats_at - bytes, w)), "a weight is not finite");
+    require_sound(is_finite(peek<float>(data + header.floats_at - back.units, w)), "a weight is not finite");
 }
 
 /// The header follows the directory of the grids over two columns.

@@ -25,7 +25,7 @@ class ErrorTableFit {
   /// `log_error` is in the prior's scale.
   void add(const Prior& prior, std::uint32_t kind, float log_error) {
     Sample& sample = samples_.emplace_back(Sample{.log_error = log_error});
-    const auto take = [&](std::uint32_t at) {
+    const auto take = [&](std::size_t at) {
       sample.terms.at(sample.count++) = static_cast<std::uint16_t>(at);
     };
     ErrorTables::for_shared_terms(prior.columns, kind, columns_, take);

@@ -65,8 +65,9 @@ class FilterPlanner {
     choose_slots(slots_share * of_default * of_default * left);
     // Lines that are fine enough to snap to had best follow the rows. Others serve the tails too.
     const double usual = usual_bin_count(left, static_cast<double>(plan_.axes.size()));
-    if (fill_with_mixture(usual, most_components, 0.05) < fine_bins)
-      fill_with_mixture(usual, most_components, 0.4);
+    const bool fine = fill_with_mixture(usual, most_components, 0.05) >= fine_bins;
+    if (!fine) fill_with_mixture(usual, most_components, 0.4);
+    for (FilterAxisPlan& axis : plan_.axes) axis.fine = fine;
     return plan_;
   }
 

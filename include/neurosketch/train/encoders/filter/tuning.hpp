@@ -81,7 +81,7 @@ class FilterTuning {
     const auto& [column, selection] = entry;
     if (!selection.is_range) return false;
     const LookupReader<NEUROSKETCH_ISA> lookup(model_.data(), column);
-    const Snapped lines = lookup.snap(selection);
+    const Snapped lines = lookup.snap(selection, true);
     if (!lines.near || !(selection.rows[0] > 0)) return false;
     rake *= lookup.rake(lines, selection.rows[0]);
     conditions.push_back({plan_.start.line_row(column, lines.from),

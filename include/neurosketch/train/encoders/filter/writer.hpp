@@ -77,15 +77,17 @@ inline void write_filter(const FilterPlan& plan, FilterTally tally, Byte* data) 
   for (const CellTotals& cell : tally.axes.front().cells)
     header.squares_rounding += rounding * static_cast<double>(cell[measure_squares]);
   header.reach = tally.reach;
-  poke(data, 0, header);
+  header.mixture.looked_up = header.mixture.quick;
   for (std::size_t c = 0; c < plan.axes.size(); ++c) {
     write_axis(header, plan.axes[c], tally.axes[c], parts.axes[c], data);
     poke(data + axis_at(c), 0, parts.axes[c]);
     if (header.whole != 0) continue;
     const AxisLookup lookup = with_known_offsets(parts.lookups[c], header, parts.axes[c], c);
-    poke(data + lookup_at(header, c), 0,
-         write_lookup(plan.axes[c], tally.axes[c], parts.axes[c], lookup, data));
+    const AxisLookup written = write_lookup(plan.axes[c], tally.axes[c], parts.axes[c], lookup, data);
+    poke(data + lookup_at(header, c), 0, written);
+    if (written.slots_at == 0 || written.unsnapped == max_bins) header.mixture.looked_up = 0;
   }
+  poke(data, 0, header);
   for (std::size_t s = 0; s < parts.statistics.size(); ++s) {
     parts.statistics[s].answers = answers_of(plan.statistics[s].kind, header, tally);
     poke(data + statistic_at(header.columns, s), 0, parts.statistics[s]);

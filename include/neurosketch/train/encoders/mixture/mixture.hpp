@@ -82,7 +82,7 @@ inline MixtureHeader mixture_header(const Mixture& mixture, std::size_t at) {
   MixtureHeader header{.components = static_cast<std::uint32_t>(mixture.components), .quick = 1};
   for (std::size_t c = 0; c <= mixture.columns; ++c) header.first_table[c] = mixture.line_row(c, 0);
   const std::size_t tables = moments ? mixture.weight_row() : mixture.slope_row(0);
-  ByteCursor cursor{round_up(at, line_bytes) + whole_weights_bytes(moments, mixture.components)};
+  ByteCursor cursor{round_up(at, line_bytes) + WholeWeightsAt(mixture.components).bytes(moments)};
   header.floats_at =
       cursor.take(mixture.components * sizeof(float) * (moments ? std::size_t{component_floats} : 1));
   header.tables_at = cursor.take(mixture.components * tables);
@@ -175,16 +175,19 @@ class StoredMixture {
 
   /// From the floats. A weight is rounded first, so that its component keeps its mean.
   void store_whole_weights(bool moments) const {
-    Byte* const units = floats(component_rows) - whole_weights_bytes(moments, header_.components);
+    Byte* const end = floats(component_rows);
+    const WholeWeightsAt back(header_.components);
     const auto number = [&](ComponentFloat which, std::size_t k) -> double {
       return peek<float>(floats(which), k);
     };
     const auto store = [&](WholeWeight which, double unit, const auto& value_of) {
-      poke(units, which, static_cast<float>(unit));
+      poke(end - back.units, which, static_cast<float>(unit));
       for (std::size_t k = 0; k < header_.components; ++k) {
-        poke(units + line_bytes + k / byte_block * whole_weights_stride(moments),
-             which * byte_block + short_position(byte_position(k)),
-             static_cast<std::int16_t>(std::lround(value_of(k) / unit)));
+        const std::size_t block = k / byte_block;
+        poke(which == whole_rows
+                 ? end - back.rows + block * back.block_bytes
+                 : end - back.moments + block * back.moments_stride + (which - 1) * back.block_bytes,
+             short_position(byte_position(k)), static_cast<std::int16_t>(std::lround(value_of(k) / unit)));
       }
     };
     const double row_unit = whole_unit([&](std::size_t k) { return number(component_rows, k); });

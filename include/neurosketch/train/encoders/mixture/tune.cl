@@ -40,7 +40,7 @@ typedef struct {
   int binned_columns;  // with the measure, for quantiles
   int slope_row, weight_row, rows;
   int blocks, batch, slices;
-  float unseen_rows, least_density, negligible;
+  float unseen_rows, least_density, soft_miss, negligible;
   float center;  // of the measure, in spreads: what each row adds to a SUM beside its mean
 } Shape;
 
@@ -221,7 +221,8 @@ INLINE void update_part(const Shape shape, __global const uint* first_rows, int 
       __global float *frees, __global float *tables, __global float *gradients, __global float4 *sums,                 \
       __global float4 *pushes, int batch, int next_batch, float rate
 
-// The loss is the weighted absolute error of the answer.
+// The loss is the weighted absolute error of the answer. A mean that is as near as chance allows pushes less, which
+// leaves less noise in the steps.
 INLINE float4 push_of(const Shape shape, const Query query, float4 sum) {
   const float rows = sum.x + shape.unseen_rows, mean = sum.y / rows;
   float answer = mean, weight = query.weight;
@@ -243,6 +244,7 @@ INLINE float4 push_of(const Shape shape, const Query query, float4 sum) {
     slopes = query.aggregate == COUNT ? (float4)(1.0f, 0.0f, 0.0f, 0.0f) : (float4)(shape.center, 1.0f, 0.0f, 0.0f);
   }
   const float miss = answer - query.truth;
+  if (query.aggregate == AVG) weight *= fmin(fabs(miss) * sqrt(fmax(rows, 0.0f) + 1.0f) / shape.soft_miss, 1.0f);
   float4 push = slopes * (miss * query.side < 0.0f ? 0.0f : miss > 0.0f ? weight : -weight);
   push.w = shape.negligible * sum.x;
   return push;

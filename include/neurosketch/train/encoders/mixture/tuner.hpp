@@ -89,6 +89,7 @@ class MixtureTuner {
                          integer(slices),
                          unseen_rows,
                          least_density,
+                         soft_miss,
                          schedule.negligible,
                          data.center};
     const std::string options =
@@ -137,6 +138,8 @@ class MixtureTuner {
   static constexpr float least_share = 1e-6F;
   /// Added to the share of the matched rows in a quantile's bin, which divides its loss.
   static constexpr float least_density = 0.03F;
+  /// A mean's loss is squared up to a miss of this many spreads, over the root of its rows.
+  static constexpr float soft_miss = 0.5F;
 
  private:
   static constexpr std::size_t lanes = 16;
@@ -146,7 +149,7 @@ class MixtureTuner {
 
   struct Shape {
     cl_int columns, binned_columns, slope_row, weight_row, rows, blocks, batch, slices;
-    float unseen_rows, least_density, negligible, center;
+    float unseen_rows, least_density, soft_miss, negligible, center;
   };
   struct Launch {
     compute::kernel kernel;

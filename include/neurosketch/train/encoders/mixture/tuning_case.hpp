@@ -147,6 +147,9 @@ class TuningCase {
     const double miss = answer(sums) - query.truth;
     double change = (answer(moved) - answer(sums)) / step;
     double weight = query.weight * std::pow(sums.rows + unseen_rows + 1, query.rows_power);
+    if (aggregate_ == AggregateKind::avg)
+      weight *=
+          std::min(std::abs(miss) * std::sqrt(sums.rows + unseen_rows + 1) / MixtureTuner::soft_miss, 1.0);
     if (aggregate_ == AggregateKind::quantile) {
       const double divisor = density(sums) + MixtureTuner::least_density;
       change -= 2 * miss / divisor * (density(moved) - density(sums)) / step;
