@@ -50,7 +50,7 @@ struct OtherTests {
 template <class Isa, MeasureModel Measure>
 class GroupSums {
   static constexpr bool moments = Measure == MeasureModel::moments;
-  enum Part : std::size_t { all_rows, rows, sum, slope };
+  enum Part : std::size_t { any_rows, rows, sum, slope };
   static constexpr std::size_t part_count = moments ? 4 : 2;
   static constexpr std::size_t summed_parts = moments ? 3 : 2;  // the slope's is added to the sum
   static constexpr std::size_t together = Lines::together;
@@ -78,7 +78,7 @@ class GroupSums {
   /// Finds the sums below some lines of that column.
   [[gnu::noinline]] void sum_below(Lines& lines) noexcept {
     for (std::size_t i = 0; i < together; ++i) lines.each[lines.count + i] = 0;
-    sum_lines<false>(lines, weights_[all_rows], units_[all_rows], below_[all_rows]);
+    sum_lines<false>(lines, weights_[any_rows], units_[any_rows], below_[any_rows]);
     if (measured_only_) sum_lines<false>(lines, weights_[rows], units_[rows], below_[rows]);
     if constexpr (moments) {
       sum_lines<false>(lines, weights_[sum], units_[sum], below_[sum]);
@@ -152,7 +152,7 @@ class GroupSums {
 
   template <class Totals, class Number, class Over>
   NEUROSKETCH_INLINE Totals totals(Number bins, Over over) const noexcept {
-    const Number all = over(below_[all_rows]);
+    const Number all = over(below_[any_rows]);
     return {all, measured_only_ ? over(below_[rows]) : all,
             moments ? over(below_[moments ? sum : rows]) : Number{}, bins};
   }
@@ -206,7 +206,7 @@ class GroupSums {
         };
         WideFloats weight =
             widened(kept.share[quarter / 2], quarter % 2) * slice.floats(arrays[component_rows], quarter);
-        put(all_rows, weight);
+        put(any_rows, weight);
         if (MeasuredOnly) {
           const Shorts bytes = interleave(slice.bytes(presence) ^ std::int8_t{-128}, Bytes{}, quarter / 2);
           put(rows, weight *= widened(UnsignedShorts(bytes), quarter % 2) * (1.0F / 255));
