@@ -42,7 +42,12 @@ def time_boxes(probe: probes.Probe) -> Figures:
     with ThreadPoolExecutor(2) as pool:
         times = {name: 1e9 * each / len(queries) for name, each in best_seconds(calls, 20).items()}
     statement = f"SELECT {probe.case.aggregate}({probe.case.measure or '*'}) FROM t WHERE {next(iter(sketch.columns))} < 2"
-    calls = {"one query": lambda: sketch.answer(queries[0]), "one statement": lambda: sketch.sql(statement)}
+    open_statement = statement.removesuffix("2") + "?"
+    calls = {
+        "one query": lambda: sketch.answer(queries[0]),
+        "one statement": lambda: sketch.sql(statement),
+        "with a parameter": lambda: sketch.sql(open_statement, [2]),
+    }
     return times | {name: 1e9 * each for name, each in best_seconds(calls, 1000).items()}
 
 

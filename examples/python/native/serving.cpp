@@ -8,6 +8,7 @@
 #include <neurosketch/table/bounds.hpp>
 #include <optional>
 #include <string>
+#include <unordered_map>
 #include <variant>
 #include <vector>
 
@@ -122,10 +123,23 @@ class Loaded {
     for (const auto& value : values)
       std::visit([&](const auto& each) { parameters.emplace_back(each); }, value);
     if (!source_) std::visit([&](const auto& sketch) { source_.emplace(sketch); }, sketch_);
-    return ArrowResult(without_gil([&] { return source_->prepare(text).answer(parameters); }));
+    const auto kept = prepared_.find(text);
+    const bool known = kept != prepared_.end();
+    std::optional<ns::sql::Prepared> prepared = known ? std::optional(kept->second) : std::nullopt;
+    ArrowResult result(without_gil(
+        [&] { return (known ? *prepared : prepared.emplace(source_->prepare(text))).answer(parameters); }));
+    if (!known && !parameters.empty() && text.size() <= longest_kept) {
+      if (prepared_.size() == most_kept) prepared_.clear();
+      prepared_.emplace(text, *prepared);
+    }
+    return result;
   }
 
  private:
+  // A statement with parameters is likely to come again, so it is parsed once.
+  static constexpr std::size_t most_kept = 128;
+  static constexpr std::size_t longest_kept = 4096;  // bytes
+
   /// Other threads run during all but a few queries, which take less time than handing over would.
   static std::optional<py::gil_scoped_release> release_for(std::size_t queries) {
     constexpr std::size_t few = 16;
@@ -173,7 +187,8 @@ class Loaded {
   std::vector<ns::ColumnInfo> columns_ = subject_.describe();
   std::size_t width_ = subject_.function.parameters();
   bool takes_boxes_ = subject_.takes_boxes();
-  std::optional<ns::sql::Source> source_;  // made by the first statement
+  std::optional<ns::sql::Source> source_;                        // made by the first statement
+  std::unordered_map<std::string, ns::sql::Prepared> prepared_;  // touched only under the GIL
   const Answerers& answerers_ = best_answerers();
 };
 

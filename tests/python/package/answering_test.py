@@ -179,6 +179,15 @@ class Answering(InFolder):
         with self.assertRaisesRegex(ValueError, "line 1, column 23: joins"):
             filter_sketch().sql("SELECT count(*) FROM t, u")
 
+    def test_a_statement_that_comes_again_answers_for_its_new_parameters(self):
+        sketch = filter_sketch()
+        # The second round finds some of them kept, and others dropped.
+        for name, bound in [(n % 200, n % 7) for n in range(400)] + [(0, n) for n in range(7)]:
+            statement = f"SELECT count(*) AS n{name} FROM t WHERE x < "
+            self.assertEqual(sketch.sql(statement + "?", [bound]), sketch.sql(statement + str(bound)))
+        for wrong in ([], [1, 2]):
+            self.assertRaisesRegex(ValueError, "values for 1 parameters", sketch.sql, statement + "?", wrong)
+
     def test_a_sketch_survives_files_bytes_and_pickling(self):
         for sketch in (box_sketch(), filter_sketch()):
             sketch.save(self.folder / "s.nsk")

@@ -15,6 +15,8 @@ from . import _serving
 def parameter_of(value: object) -> float | str:
     if isinstance(value, str):
         return value
+    if isinstance(value, (float, int)):  # far quicker to tell than an abstract class
+        return float(value)
     if isinstance(value, (datetime.date, datetime.time)):
         return value.isoformat()
     if isinstance(value, np.datetime64):
