@@ -173,6 +173,35 @@ TEST_SUITE("encoders") {
     }
   }
 
+  TEST_CASE("the mixture flags the boxes that its envelope does, on one column and on several") {
+    using Reader = ns::detail::ShapeReader<NEUROSKETCH_ISA, ns::detail::DynamicSpec>;
+    ns::BuildOptions options = small_mixture();
+    options.workload.bounds = ns::Bounds::uniform;
+    const auto sketch = ns::build(tangled(), {"box", 5, "count"}, options).sketch;
+    const ns::detail::Model& model = sketch->internals();
+    REQUIRE(Reader(model.spec(), model.data()).has_error_tables());
+    support::Random random(4);
+    std::size_t seen[2][2] = {};  // by whether there are several columns, and whether it is flagged
+    for (std::size_t i = 0; i < 2000; ++i) {
+      std::array<double, 10> box{};
+      std::fill_n(box.begin(), 5, -support::inf);
+      std::fill_n(box.begin() + 5, 5, support::inf);
+      for (std::size_t c = i % 5, end = c + 1 + i % 3; c < end; ++c) {
+        box.at(c % 5) = random.uniform(2, 9);
+        box.at(5 + c % 5) = box.at(c % 5) + std::exp(random.uniform(-12, 1.5));
+      }
+      const Reader reader(model.spec(), model.data());
+      Reader::Features features;
+      const ns::detail::Prior prior = reader.encode<ns::detail::Detail::interval>(box.data(), features);
+      if (prior.outcome != ns::detail::Outcome::learned) continue;
+      const bool outside = reader.may_be_outside(box.data(), features);
+      REQUIRE((prior.unlike != 0) == outside);
+      REQUIRE((sketch->estimate(box).status == ns::Status::outside_workload) == outside);
+      ++seen[i % 3 != 0 ? 1 : 0][outside ? 1 : 0];
+    }
+    CHECK(std::min({seen[0][0], seen[0][1], seen[1][0], seen[1][1]}) > 10);
+  }
+
   TEST_CASE("a mixture of one column opens from its file") {
     const auto built = ns::detail::build_with({ns::detail::mixture_encoder()}, support::smooth_table(2000, 1),
                                               {"box", 1, "median"}, support::quick());

@@ -90,6 +90,45 @@ TEST_SUITE("filter") {
     }
   }
 
+  TEST_CASE(
+      "buckets that are summed together are those that are summed one at a time, however much room there "
+      "is") {
+    const ns::FilterSketch& sketch = *shared_sketch().sketch;
+    support::Random random(10);
+    std::vector<ns::Group> together(4000);
+    std::vector<ns::Group> alone(4000);
+    std::size_t most = 0;
+    for (std::size_t i = 0; i < 120; ++i) {
+      const std::array<ns::GroupKey, 4> keys = {
+          {{weight, 0.05}, {weight, 2.5, -0.1}, {size, 0.7}, {size, 2}}};
+      const ns::GroupKey key = keys.at(i % 4);
+      const ns::Statistic wanted = statistic(std::array{"count(*)", "sum", "avg"}.at(i % 3));
+      ns::Conditions filter(columns);
+      filter[paid] = {.ranges = {{1, 1}}, .inverted = false, .missing = false};
+      const bool tested = random.below(2) == 0;
+      const double low = random.uniform(0, 4);
+      const ns::Interval range = tested ? ns::Interval{low, low + random.uniform(3, 30)} : ns::Interval{};
+      // Only the groups of one range, or of no test, go together.
+      filter[key.column] = {.ranges = {range}, .inverted = false, .missing = true};
+      std::span<const ns::Group> expected = sketch.group_by(filter, {&key, 1}, wanted, alone).found;
+      filter[key.column].missing = false;
+      if (!tested) filter[key.column] = {};
+      if (tested && std::isnan(expected.back().keys[0])) expected = expected.first(expected.size() - 1);
+      most = std::max(most, expected.size());
+
+      const std::size_t room = random.below(2) == 0 ? together.size() : random.below(expected.size() + 1);
+      const ns::Groups groups = sketch.group_by(filter, {&key, 1}, wanted, std::span(together).first(room));
+      REQUIRE(groups.complete == (room >= expected.size()));
+      REQUIRE(groups.found.size() == std::min(room, expected.size()));
+      for (std::size_t g = 0; g < groups.found.size(); ++g) {
+        REQUIRE(keys_of(groups.found[g].keys[0], 0) == keys_of(expected[g].keys[0], 0));
+        const ns::Estimate& one = expected[g].estimate;
+        REQUIRE(std::abs(groups.found[g].estimate.value - one.value) <= 1e-3 * (one.high - one.low));
+      }
+    }
+    CHECK(most > 2 * 64);  // several batches
+  }
+
   TEST_CASE("each linked chart has the groups of its key under the other columns' tests") {
     const ns::Table few = trips(200);
     const auto whole = ns::build(few, ns::FilterFunction::named("count,sum,avg,std,median"), quick(80'000));

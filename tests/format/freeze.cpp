@@ -40,14 +40,16 @@ ns::Table points() {
   for (int row = 0; row < 20'000; ++row) {
     const double hidden = random.uniform(0, 60);
     for (ns::TypedColumn& column : columns) column.values.push_back(hidden + random.uniform(0, 40));
-    measure.values.push_back(columns[0].values.back() + hidden * random.normal());
+    measure.values.push_back(columns[0].values.back() + hidden * (2 + 0.1 * random.normal()));
   }
   return {std::move(columns), std::move(measure), ns::Incomplete::keep};
 }
 
 void freeze_boxes(const std::string& stem, const std::string& aggregate, std::size_t bytes) {
-  const ns::BuildOptions options = {.queries = 20'000, .effort = 0.03, .max_bytes = bytes};
+  const ns::BuildOptions options = {.queries = 20'000, .effort = 0.15, .max_bytes = bytes};
   const auto built = ns::build(points(), {"box", 5, aggregate}, options);
+  if (built.report.encoder != "mixture")
+    throw ns::Error(stem + ": expected a mixture, found " + built.report.encoder);
   ns::save(*built.sketch, stem + ".nsk");
   Answers answers(stem);
   Random random(2);

@@ -16,9 +16,10 @@ TEST_SUITE("train") {
              (prior.rows >= 1024 ? 1.0F : 0.0F);
     };
     const auto prior_of = [](float rows, std::uint32_t tested) {
-      return ns::detail::Prior{.rows = rows, .independent = rows, .narrowest = 1, .columns = tested};
+      return ns::detail::Prior{
+          .rows = rows, .independent = rows, .squares = rows, .narrowest = 1, .columns = tested};
     };
-    ns::detail::ErrorTableFit fit(columns);
+    ns::detail::ErrorTableFit fit(columns, ns::AggregateKind::quantile);
     support::Random random(1);
     for (std::size_t i = 0; i < 40'000; ++i) {
       const auto prior = prior_of(static_cast<float>(std::exp2(random.uniform(0, 16))),
@@ -36,6 +37,34 @@ TEST_SUITE("train") {
             ns::detail::rough_log2(ErrorTables(tables.data(), columns, tested, 0).error(prior));
         // Each of seven bytes is rounded to an eighth.
         CHECK(std::abs(found - (planted(prior) + 0.85F * 2)) < 0.4F);
+      }
+    }
+  }
+
+  TEST_CASE("error tables judge sizes that no example has by the error of chance") {
+    using ns::detail::ErrorTables;
+    const auto prior_of = [](float rows, float variance) {
+      return ns::detail::Prior{
+          .rows = rows, .independent = rows, .squares = rows * variance, .narrowest = 1, .columns = 0b11};
+    };
+    for (const auto kind : {ns::AggregateKind::sum, ns::AggregateKind::avg}) {
+      const auto chance = [&](float rows, float variance) {
+        return (std::log2(variance) + std::log2(rows) * (kind == ns::AggregateKind::sum ? 1.0F : -1.0F)) / 2;
+      };
+      ns::detail::ErrorTableFit fit(2, kind);
+      support::Random random(3);
+      for (std::size_t i = 0; i < 5000; ++i) {
+        const auto rows = static_cast<float>(std::exp2(random.uniform(10, 13)));
+        fit.add(prior_of(rows, 1.5F), 0, chance(rows, 1.5F) + static_cast<float>(random.uniform(-1, 1)));
+      }
+      std::vector<ns::detail::Byte> tables(ErrorTables::bytes(2));
+      fit.write(0.5F, tables.data());
+      for (const float rows : {3.0F, 3000.0F, 3e9F}) {
+        for (const float variance : {0.003F, 1.5F, 700.0F}) {
+          const float error = ErrorTables(tables.data(), 2, 0b11, 0).error(prior_of(rows, variance));
+          // Two classes are each a doubling wide, and the bytes are rounded.
+          CHECK(std::abs(std::log2(error) - chance(rows, variance)) < 0.75F);
+        }
       }
     }
   }
@@ -59,7 +88,7 @@ TEST_SUITE("train") {
         const float found = errors[i];
         REQUIRE(found == tables.error({.rows = sizes[0][i],
                                        .independent = sizes[1][i],
-                                       .variance = sizes[2][i],
+                                       .squares = sizes[2][i],
                                        .narrowest = sizes[3][i],
                                        .columns = 0b101}));
       }

@@ -21,6 +21,7 @@ struct EncoderQuery {
   std::uint32_t active = 0;        // a bit for each column in which that box leaves out some row
   Direction turn{};                // of a rotated rectangle
   Detail detail = Detail::features;
+  bool needs_scale = true;  // of a learned estimate. If not, `Detail::interval` may leave it 0
 };
 
 /// An encoder gives a query's first estimate from tables of its own, in `layout.shape.encoder_bytes` bytes

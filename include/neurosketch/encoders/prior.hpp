@@ -18,7 +18,7 @@ enum class Outcome : std::uint64_t {
 /// What is asked of an encoder. Each takes longer than the one before, and gives that too.
 enum class Detail : std::uint8_t {
   value,
-  interval,  // all of a `Prior`, which is what error tables read
+  interval,  // what error tables read of a `Prior`
   features   // the inputs of networks
 };
 
@@ -31,11 +31,13 @@ struct Prior {
   // For AVG and STD: about how many rows match, and the variance of that were they spread at random.
   float rows = 0;
   float cut_rows = 0;
-  // The rest are for error tables.
+  // The rest are for an interval from error tables.
+  double error_unit = 0;      // what those count in
   float independent = 0;      // the rows that would match, were the tests that; of one column, the cut rows
-  float variance = 0;         // of their measure, in spreads squared
+  float squares = 0;          // the rows times the variance of their measure, in spreads squared
   float narrowest = 0;        // the least share of a bin that some test keeps
   std::uint32_t columns = 0;  // a bit for each that is tested
+  std::uint64_t unlike = 0;   // 1 if a box may be outside its workload. Only `Detail::interval` says
 };
 
 }  // namespace neurosketch::detail

@@ -26,14 +26,13 @@ class GroupSums {
         query_(query),
         mixture_(FilterEncoder<Isa>(data).template components<MeasureModel::moments>()) {}
 
-  [[gnu::noinline]] OtherTests start(std::size_t column) noexcept {
+  [[gnu::noinline]] const OtherTests& start(std::size_t column) noexcept {
     const FilterEncoder<Isa> encoder(data_);
     Selections found;
     encoder.select(query_, column, found);
     // A table that is kept whole has no mixture.
-    const OtherTests others = {found.most, view<FilterHeader>(data_).whole != 0 ? 0 : found.columns,
-                               found.unnamed};
-    if (!others.are_mixed()) return others;
+    others_ = {found.most, view<FilterHeader>(data_).whole != 0 ? 0 : found.columns, found.unnamed};
+    if (!others_.are_mixed()) return others_;
     const bool moments = statistic_.kind == AggregateKind::sum || statistic_.kind == AggregateKind::avg;
     column_ = column;
     presence_ = encoder.measured_only(statistic_) ? mixture_.line_table(view<FilterHeader>(data_).columns, 1)
@@ -56,7 +55,7 @@ class GroupSums {
     encoder.describe(found, features_);
     features_.values[filter_features + 2 * column] = -1;
     features_.values[filter_features + 2 * column + 1] = 0;
-    return others;
+    return others_;
   }
 
   /// It finds each line's as it needs them.
@@ -100,19 +99,18 @@ class GroupSums {
       ErrorNetwork<Isa> network = shared;
       network.template add<own_features>(features, 0);
       const Evaluator evaluator(FilterReader<Isa>(data, statistic, grouped));
-      return sink.summed(
-          key,
-          evaluator.with_interval(prior.value, prior, ErrorScale::of(prior, network.error(), 0), features),
-          prior, features);
+      return sink.summed(key,
+                         evaluator.with_interval(
+                             prior.value, ErrorScale::of(prior, prior.scale * network.error(), 0), features),
+                         prior, features);
     }
   };
 
-  [[nodiscard]] NEUROSKETCH_INLINE Describer describer(OtherTests others) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE Describer describer() const noexcept {
     ErrorNetwork<Isa> shared(data_ + statistic_.errors_at[grouped], view<FilterHeader>(data_).columns);
     shared.add_columns(features_);
     shared.template add<filter_features - own_features>(features_, own_features);
-    others.variance = variance_;
-    return {data_, statistic_, others, shared};
+    return {data_, statistic_, others_, shared};
   }
 
  private:
@@ -208,8 +206,9 @@ class GroupSums {
     advance_ = &GroupSums::advance<Moments, Presence, Sloped>;
     const Quad all = lane_sums(totals[0], totals[1], totals[2], totals[3]) * unit;
     const float cut = greater(all[1], 0.0F) + unseen_rows;
-    variance_ = Moments ? variance_about(all[2] / cut, cut, all[2], all[3] + unseen_rows) : 1;
-    store(features_.values + own_features, rough_logs(Quad{all[0] + unseen_rows, cut, root(variance_), 1}));
+    others_.variance = Moments ? variance_about(all[2] / cut, cut, all[2], all[3] + unseen_rows) : 1;
+    store(features_.values + own_features,
+          rough_logs(Quad{all[0] + unseen_rows, cut, root(others_.variance), 1}));
   }
 
   /// Neighbouring groups share a bin, so the last one is remembered.
@@ -293,7 +292,7 @@ class GroupSums {
   Components<MeasureModel::moments> mixture_;
   std::size_t column_ = 0;
   const Byte* presence_ = nullptr;  // each component's share of rows with a measure; null to take all rows
-  float variance_ = 1;              // of the cut rows' measure
+  OtherTests others_;               // whose variance is of the cut rows' measure
   FilterFeatures features_;
   Quad (GroupSums::*between_)(std::size_t, std::size_t) const noexcept = nullptr;
   Quad (GroupSums::*advance_)(std::size_t, std::int32_t) noexcept = nullptr;

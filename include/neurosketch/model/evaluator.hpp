@@ -15,19 +15,19 @@ namespace neurosketch::detail {
 
 /// What an error network or the error tables say of a query.
 struct ErrorScale {
-  float error;       // the likely error, in units of the prior's scale
+  double error;      // the likely one
   std::size_t band;  // of calibration: two powers of two in the rows matched
   bool few_rows;     // probably none
 
-  /// From log2 of that error, and log2 of 1 + the rows. The error undoes `rough_log2`.
-  NEUROSKETCH_INLINE static ErrorScale from(float log_error, float log_rows) noexcept {
+  /// From log2 of that error in the prior's scale, and log2 of 1 + the rows. The error undoes `rough_log2`.
+  NEUROSKETCH_INLINE static ErrorScale from(const Prior& prior, float log_error, float log_rows) noexcept {
     const Quad logs = lesser(greater(Quad{log_error, log_rows}, Quad{-100, 0}), Quad{100, 2 * row_bands - 1});
     const Ints whole = __builtin_convertvector(logs * Quad{0x1p23F, 2}, Ints) + Ints{127 << 23};
-    return {with_bits(whole)[0], static_cast<std::uint32_t>(whole[1]) / 4, whole[1] == 0};
+    return {prior.scale * with_bits(whole)[0], static_cast<std::uint32_t>(whole[1]) / 4, whole[1] == 0};
   }
 
   /// Of an estimate whose encoder knows about how many rows match.
-  NEUROSKETCH_INLINE static ErrorScale of(const Prior& prior, float error, float least_rows) noexcept {
+  NEUROSKETCH_INLINE static ErrorScale of(const Prior& prior, double error, float least_rows) noexcept {
     return {error, band_of(prior.rows), prior.rows < least_rows};
   }
 
@@ -37,6 +37,14 @@ struct ErrorScale {
     const auto band = (unsigned_bits(rows + 1) - unsigned_bits(1.0F)) >> 24U;
     return lesser(band, decltype(band){} + std::uint32_t{row_bands - 1});
   }
+};
+
+/// An answer and its interval, or two of each if a `Number` is a `Pair`.
+template <class Number>
+struct Bounded {
+  Number value;
+  Number low;
+  Number high;
 };
 
 /// Answers queries (the paper's answer_query): encode, correct by the leaf's network where that earns its
@@ -69,7 +77,7 @@ class Evaluator {
       Prior prior = reader_.template encode<Detail::interval>(query, features);
       if (prior.outcome != Outcome::learned) return settled(prior);
       if (!reader_.corrects(prior)) [[likely]] {
-        if (reader_.may_be_outside(query, features) && reader_.is_outside(query, features)) [[unlikely]]
+        if (prior.unlike != 0 && reader_.is_outside(query, features)) [[unlikely]]
           return outside(prior.value, features);
         return uncorrected<Estimate>(prior, features);
       }
@@ -86,7 +94,7 @@ class Evaluator {
       return prior.outcome == Outcome::learned ? possible(prior.value, features) : settled(prior).value;
     } else {
       if (prior.outcome != Outcome::learned) return settled(prior);
-      return with_interval(prior.value, prior, reader_.tabled_error(prior, features), features);
+      return with_interval(prior.value, reader_.tabled_error(prior, features), features);
     }
   }
 
@@ -104,22 +112,27 @@ class Evaluator {
   }
 
   /// A calibrated factor turns the predicted error into the interval.
-  [[nodiscard]] NEUROSKETCH_INLINE Estimate with_interval(double value, const Prior& prior,
-                                                          const ErrorScale& error,
+  [[nodiscard]] NEUROSKETCH_INLINE Estimate with_interval(double value, const ErrorScale& error,
                                                           const Features& features) const noexcept {
-    Range all = reader_.answers(features);
-    value = limited(value, all.low, all.high);
     const float factor = reader_.factor(error.band);
-    Range interval =
-        reader_.interval(value, factor < 0 ? infinity : prior.scale * factor * error.error, features);
-    return {value, greater(interval.low, all.low), lesser(interval.high, all.high),
-            error.few_rows ? Status::probably_empty : Status::ok};
+    const auto [within, low, high] = bounded(value, factor < 0 ? infinity : factor * error.error, features);
+    return {within, low, high, error.few_rows ? Status::probably_empty : Status::ok};
+  }
+
+  /// Keeps a learned answer, and the interval that reaches `half` to each side, within what is `known`.
+  template <class Number, class Known>
+  [[nodiscard]] NEUROSKETCH_INLINE Bounded<Number> bounded(Number value, Number half,
+                                                           const Known& known) const noexcept {
+    const auto [least, most] = reader_.answers(known);
+    value = lesser(greater(value, least), most);
+    const auto [low, high] = reader_.interval(value, half, known);
+    return {value, greater(low, least), lesser(high, most)};
   }
 
   /// The nearest that a learned answer can be.
   [[nodiscard]] NEUROSKETCH_INLINE double possible(double value, const Features& features) const noexcept {
-    Range all = reader_.answers(features);
-    return limited(value, all.low, all.high);
+    const auto [least, most] = reader_.answers(features);
+    return limited(value, least, most);
   }
 
  private:
@@ -146,7 +159,7 @@ class Evaluator {
     const double value = reader.corrects(prior) ? self.corrected(query, prior, slot, features) : prior.value;
     if (unlike && reader.is_outside(query, features)) [[unlikely]]
       return self.outside(value, features);
-    return self.with_interval(value, prior, error, features);
+    return self.with_interval(value, error, features);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE Estimate outside(double value, const Features& features) const noexcept {

@@ -16,6 +16,13 @@ namespace neurosketch::detail {
 /// Of a learned answer, as a share of it: only arithmetic may claim an interval of no width.
 inline constexpr double least_half_width = 1e-5;
 
+/// A `Range`, or two of them if a `Number` is a `Pair`.
+template <class Number>
+struct Between {
+  Number low;
+  Number high;
+};
+
 template <class Isa>
 class FilterReader {
  public:
@@ -50,14 +57,27 @@ class FilterReader {
   [[nodiscard]] NEUROSKETCH_INLINE Range answers() const noexcept { return statistic_.answers; }
   NEUROSKETCH_INLINE static double settled_middle(const Prior& prior) noexcept { return prior.value; }
 
+  // What is `known` has the `most_rows` and `unnamed` of the features: of one answer, or of two groups.
+
   /// No more rows can match than the rarest test keeps.
-  [[nodiscard]] NEUROSKETCH_INLINE Range answers(const Features& features) const noexcept {
-    const Range& all = statistic_.answers;
+  template <class Known, class Number = decltype(Known::most_rows)>
+  [[nodiscard]] NEUROSKETCH_INLINE Between<Number> answers(const Known& known) const noexcept {
     if (kind_ == AggregateKind::count)
-      return {opaque(0.0), features.most_rows};  // as a constant, it makes branches
+      return {opaque(Number{}), known.most_rows};  // as a constant, it makes branches
+    const Between<Number> all = {statistic_.answers.low - Number{}, statistic_.answers.high - Number{}};
     if (kind_ != AggregateKind::sum) return all;
-    return {greater(all.low, features.most_rows * lesser(header_.measure.low, 0.0) - header_.sum_rounding),
-            lesser(all.high, features.most_rows * greater(header_.measure.high, 0.0) + header_.sum_rounding)};
+    return {greater(all.low, known.most_rows * lesser(header_.measure.low, 0.0) - header_.sum_rounding),
+            lesser(all.high, known.most_rows * greater(header_.measure.high, 0.0) + header_.sum_rounding)};
+  }
+
+  /// A name that the sketch does not hold may have no rows at all.
+  template <class Number, class Known>
+  [[nodiscard]] NEUROSKETCH_INLINE Between<Number> interval(Number value, Number half,
+                                                            const Known& known) const noexcept {
+    half += least_half_width * absolute(value);
+    if (known.unnamed && is_additive(kind_))
+      return {lesser(value - half, Number{}), greater(value + half, Number{})};
+    return {value - half, value + half};
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool corrects(const Prior& prior) const noexcept {
@@ -86,7 +106,7 @@ class FilterReader {
                                                            const Features& features) const noexcept {
     const ErrorTables tables(model_ + statistic_.errors_at[way_], header_.columns, prior.columns,
                              features.kind);
-    return error_scale(prior, tables.error(prior));
+    return error_scale(prior, prior.error_unit * tables.error(prior));
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE ErrorScale network_error(const Prior& prior, std::size_t /*slot*/,
@@ -94,24 +114,15 @@ class FilterReader {
     legacy::ErrorNetwork<Isa> network(model_ + statistic_.errors_at[way_], header_.columns);
     network.add_columns(features);
     network.template add<filter_features>(features, 0);
-    return error_scale(prior, network.error());
+    return error_scale(prior, prior.scale * network.error());
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE ErrorScale error_scale(const Prior& prior, float error) const noexcept {
+  [[nodiscard]] NEUROSKETCH_INLINE ErrorScale error_scale(const Prior& prior, double error) const noexcept {
     return ErrorScale::of(prior, error, header_.least_rows[way_]);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE float factor(std::size_t band) const noexcept {
     return statistic_.factor[way_][band];
-  }
-
-  /// A name that the sketch does not hold may have no rows at all.
-  [[nodiscard]] NEUROSKETCH_INLINE Range interval(double value, double half,
-                                                  const Features& features) const noexcept {
-    half += least_half_width * __builtin_fabs(value);
-    if (features.unnamed && is_additive(kind_))
-      return {lesser(value - half, 0.0), greater(value + half, 0.0)};
-    return {value - half, value + half};
   }
 
  private:

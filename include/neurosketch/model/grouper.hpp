@@ -72,7 +72,8 @@ class Grouper {
   }
 
   /// Hands each group of a valid query that is not probably empty to `sink`, until that returns false: to
-  /// `summed` with its estimate, or to `alone` with a query to ask.
+  /// `summed` with its estimate, or to `alone` with a query to ask. Its `room` says how many more it
+  /// can take.
   template <class Sink>
   [[gnu::noinline]] bool for_each(const FilterQuery& query, const GroupKey& key, Sink& sink) const noexcept {
     return with_sums(
@@ -92,6 +93,9 @@ class Grouper {
     NEUROSKETCH_INLINE bool alone(double key, const FilterQuery& query, float /*rows*/,
                                   const Grouper& grouper) noexcept {
       return write(key, ask_any<Isa, Estimate>(grouper.data_, grouper.statistic_, query));
+    }
+    [[nodiscard]] NEUROSKETCH_INLINE std::size_t room() const noexcept {
+      return static_cast<std::size_t>(end - next);
     }
     NEUROSKETCH_INLINE bool write(double key, const Estimate& estimate) noexcept {
       if (next == end) return false;
@@ -131,19 +135,24 @@ class Grouper {
     if (!(others.most > 0)) return true;
     const bool summed = sums_by_group(statistic_.kind) && !meets_extremes(query);
     if constexpr (!std::is_same_v<Sums, legacy::GroupSums<Isa>>) {
-      if (summed && query.condition(key.column).is_any() && query.cut(key.column) == nullptr &&
+      const ConditionView& own = query.condition(key.column);
+      const bool of_category = AxisReader<Isa>(data_, key.column).is_category();
+      if (summed && own.is_any() && query.cut(key.column) == nullptr &&
           GroupKeys<Isa>(data_, key).are_looked_up()) [[likely]] {
         if (!others.are_mixed()) return from_totals(key, sink);
-        return AxisReader<Isa>(data_, key.column).is_category() ? looked_up<true>(key, others, sums, sink)
-                                                                : looked_up<false>(key, others, sums, sink);
+        return of_category ? looked_up<true>(key, others, sums, sink)
+                           : looked_up<false>(key, others, sums, sink);
       }
+      const bool has_gaps = !own.is_any() && (own.range_count != 1 || own.inverted || own.missing);
+      if (summed && others.are_mixed() && !of_category && !has_gaps)
+        return in_a_row(query, key, others, sums, sink);
     }
     if (!others.are_mixed()) return one_by_one<Sums>(query, key, nullptr, sink);
     sums.sum_below_all();
     return summed ? searched(query, key, others, sums, sink) : one_by_one(query, key, &sums, sink);
   }
 
-  /// Finds each group's part of the key's column by a search.
+  /// For any groups, one at a time.
   template <class Sums, class Sink>
   [[gnu::noinline]] bool searched(const FilterQuery& query, const GroupKey& key, const OtherTests& others,
                                   Sums& sums, Sink& sink) const noexcept {
@@ -167,26 +176,53 @@ class Grouper {
     if (OfCategory) sums.sum_below_all();
     for (bool last = false; !last;) {
       last = OfCategory ? batch.take_names() : batch.take_numbers();
-      if (!OfCategory) sums.sum_below(batch.lines);
-      const auto describer = describer_of(sums, key, others);
-      for (std::size_t i = 0; i < batch.count; i += 4) {
-        if (!describer.hand_on(batch.keys + i, sums.template over<OfCategory>(batch, i), batch.rows + i,
-                               batch.rows + i, false, sink))
-          return false;
-      }
+      if (!hand_on<OfCategory>(batch, batch.rows, key, others, sums, sink)) return false;
+    }
+    return true;
+  }
+
+  /// The same for a number's groups that must be searched for, if each starts where the last one ended.
+  template <class Sums, class Sink>
+  [[gnu::noinline]] bool in_a_row(const FilterQuery& query, const GroupKey& key, const OtherTests& others,
+                                  Sums& sums, Sink& sink) const noexcept {
+    GroupBatch<Isa> batch(data_, key);
+    const auto hand_on_all = [&]() __attribute__((noinline)) {
+      batch.finish_adding();
+      const bool fits = hand_on<false>(batch, batch.most_rows, key, others, sums, sink);
+      batch.count = 0;
+      return fits;
+    };
+    return GroupKeys<Isa>(data_, key)
+               .for_each(
+                   query.condition(key.column), query.cut(key.column),
+                   [&](double group, const Cut&, const Selection& selection) __attribute__((always_inline)) {
+                     return (batch.add(group, selection) && batch.count <= sink.room()) || hand_on_all();
+                   }) &&
+           (batch.count == 0 || hand_on_all());
+  }
+
+  template <bool OfCategory, class Sums, class Sink>
+  NEUROSKETCH_INLINE bool hand_on(GroupBatch<Isa>& batch, const double* most_rows, const GroupKey& key,
+                                  const OtherTests& others, Sums& sums, Sink& sink) const noexcept {
+    if (!OfCategory) sums.sum_below(batch.lines);
+    const auto describer = describer_of(sums, key, others);
+    for (std::size_t i = 0; i < batch.count; i += 4) {
+      if (!describer.hand_on(batch.keys + i, sums.template over<OfCategory>(batch, i), batch.rows + i,
+                             most_rows + i, false, sink))
+        return false;
     }
     return true;
   }
 
   template <MeasureModel Measure>
-  NEUROSKETCH_INLINE GroupDescriber<Measure> describer_of(const GroupSums<Isa, Measure>& /*sums*/,
-                                                          const GroupKey& key,
-                                                          const OtherTests& others) const noexcept {
+  NEUROSKETCH_INLINE GroupDescriber<Isa, Measure> describer_of(const GroupSums<Isa, Measure>& /*sums*/,
+                                                               const GroupKey& key,
+                                                               const OtherTests& others) const noexcept {
     return {data_, statistic_, key.column, others};
   }
   NEUROSKETCH_INLINE static auto describer_of(const legacy::GroupSums<Isa>& sums, const GroupKey& /*key*/,
-                                              const OtherTests& others) noexcept {
-    return sums.describer(others);
+                                              const OtherTests& /*others*/) noexcept {
+    return sums.describer();
   }
 
   /// The same where no other column is tested.

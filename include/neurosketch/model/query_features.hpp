@@ -5,7 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "neurosketch/model/envelope.hpp"
+#include "neurosketch/encoders/envelope.hpp"
 #include "neurosketch/model/spec.hpp"
 #include "neurosketch/query/direction.hpp"
 
@@ -36,16 +36,7 @@ class QueryFeatures {
       }
       return any(beyond);
     }
-    const std::size_t columns = layout.signature.columns;
-    const Byte* const envelopes = trained + sizeof(std::uint64_t);
-    const std::uint32_t judged = active & ~excused;
-    std::uint32_t unlike = 0;
-#pragma GCC unroll 8
-    for (std::size_t c = 0; c < columns; c += side_step)
-      unlike |=
-          unlike_sides(query, view<BoxEnvelope>(envelopes + c / side_step * sizeof(BoxEnvelope)), columns, c)
-          << c;
-    return ((unlike & judged) | (~peek<std::uint64_t>(trained) >> __builtin_popcount(active) & 1U)) != 0;
+    return is_unlike(query, layout.signature.columns, active, excused, trained);
   }
 
   /// A bit for each column of a box that leaves out some row.

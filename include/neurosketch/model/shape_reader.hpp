@@ -76,10 +76,10 @@ class ShapeReader {
       if (incomplete) missing_cells().mark(query, features);
     }
     restricted = active;
-    Prior prior = spec_.template encode<Isa>(model_, {query, bounds, active, turn, detail}, features);
+    const bool apart = keeps_rows_apart(layout) && NEUROSKETCH_MEMBER(Header, apart_rows, model_) != 0;
+    Prior prior = spec_.template encode<Isa>(model_, {query, bounds, active, turn, detail, apart}, features);
     if (prior.outcome == Outcome::empty) return {.outcome = Outcome::empty};
-    if (keeps_rows_apart(layout) && prior.outcome != Outcome::invalid &&
-        NEUROSKETCH_MEMBER(Header, apart_rows, model_) != 0) [[unlikely]] {
+    if (apart && prior.outcome != Outcome::invalid) [[unlikely]] {
       return with_extremes(prior, signature.aggregate,
                            ApartRows<Isa, Spec>(spec_, model_).matched(query, bounds),
                            ApartRows<Isa, Spec>(spec_, model_).reach());
@@ -138,11 +138,12 @@ class ShapeReader {
     const Byte* const encoder = model_ + spec_.layout.encoder_at;
     const std::size_t columns = spec_.layout.signature.columns;
     const ErrorTables tables(encoder + error_tables_at(columns), columns, prior.columns, 0);
-    return ErrorScale::of(prior, tables.error(prior), peek<float>(encoder + least_rows_at(columns)));
+    return ErrorScale::of(prior, prior.error_unit * tables.error(prior),
+                          peek<float>(encoder + least_rows_at(columns)));
   }
 
   /// Each error network serves an equal run of the tree's slots.
-  [[nodiscard]] NEUROSKETCH_INLINE ErrorScale network_error(const Prior& /*prior*/, std::size_t slot,
+  [[nodiscard]] NEUROSKETCH_INLINE ErrorScale network_error(const Prior& prior, std::size_t slot,
                                                             const Features& features) const noexcept {
     const Layout& layout = spec_.layout;
     const float* const inputs = features.values;
@@ -151,7 +152,7 @@ class ShapeReader {
         spec_.error(),
         model_ + layout.errors_at + (layout.error_shape.leaves * slot >> layout.height) * layout.error.bytes,
         &inputs, result, sparse(features.active));
-    return ErrorScale::from(result[0], result[1]);
+    return ErrorScale::from(prior, result[0], result[1]);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE float factor(std::size_t band) const noexcept {

@@ -75,7 +75,6 @@ NEUROSKETCH_INLINE bool has_nan(Pair values) noexcept {
 NEUROSKETCH_INLINE std::uint32_t quad_bits(Ints mask) noexcept {
   return static_cast<std::uint32_t>(_mm_movemask_ps(with_bits(mask)));
 }
-NEUROSKETCH_INLINE bool any(Ints mask) noexcept { return quad_bits(mask) != 0; }
 /// Without the C library's branch for a negative argument.
 NEUROSKETCH_INLINE Quad root(Quad values) noexcept { return _mm_sqrt_ps(values); }
 NEUROSKETCH_INLINE float root(float value) noexcept { return root(broadcast(value))[0]; }
@@ -93,12 +92,13 @@ NEUROSKETCH_INLINE bool has_nan(Pair values) noexcept { return __builtin_isunord
 NEUROSKETCH_INLINE std::uint32_t quad_bits(Ints mask) noexcept {
   return (mask[0] & 1) | (mask[1] & 2) | (mask[2] & 4) | (mask[3] & 8);
 }
-NEUROSKETCH_INLINE bool any(Ints mask) noexcept { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
 NEUROSKETCH_INLINE float root(float value) noexcept { return __builtin_sqrtf(value); }
 NEUROSKETCH_INLINE Quad root(Quad values) noexcept {
   return Quad{root(values[0]), root(values[1]), root(values[2]), root(values[3])};
 }
 #endif
+
+NEUROSKETCH_INLINE bool any(Ints mask) noexcept { return quad_bits(mask) != 0; }
 
 NEUROSKETCH_INLINE Quad narrowed(Pair first, Pair second) noexcept {
   return __builtin_shufflevector(narrowed(first), narrowed(second), 0, 1, 4, 5);
@@ -141,6 +141,7 @@ NEUROSKETCH_INLINE Quad at_most(Quad values, float limit) noexcept {
 }
 
 NEUROSKETCH_INLINE float absolute(float value) noexcept { return __builtin_fabsf(value); }
+NEUROSKETCH_INLINE double absolute(double value) noexcept { return __builtin_fabs(value); }
 NEUROSKETCH_INLINE Quad absolute(Quad values) noexcept { return with_bits(bits_of(values) & INT32_MAX); }
 NEUROSKETCH_INLINE Pair absolute(Pair values) noexcept { return Pair(Longs(values) & INT64_MAX); }
 

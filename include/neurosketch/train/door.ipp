@@ -46,7 +46,8 @@ template <class Reader>
 Example example_of(const Reader& reader, const Prior& prior, const typename Reader::Features& features) {
   Example example = {prior, {}};
   if (prior.outcome == Outcome::learned) {
-    example.answers = reader.answers(features);
+    const auto [least, most] = reader.answers(features);
+    example.answers = {least, most};
   } else {
     example.prior.value = Evaluator(reader).settled(prior).value;
   }
@@ -123,6 +124,8 @@ class FilterDoor {
   }
 
   // The sink of a `Grouper`.
+  static constexpr std::size_t room() noexcept { return 0; }
+
   bool summed(double /*key*/, const Estimate& estimate, const Prior& prior,
               const FilterFeatures& features) noexcept {
     way_ = grouped;

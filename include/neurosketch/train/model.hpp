@@ -57,6 +57,7 @@ struct TrainingModel : Model {
 /// Where one aggregate's learned parts lie in a model.
 struct Head {
   std::size_t aggregate = 0;
+  AggregateKind kind = AggregateKind::count;
   bool encoded = true;
   Dimensions shape{.leaves = 0};
   LeavesLayout leaves{};
@@ -98,6 +99,7 @@ struct Head {
  private:
   void describe_shape(const Model& model) {
     const Layout& layout = model.layout;
+    kind = layout.signature.aggregate;
     encoded = layout.encoded;
     shape = layout.shape;
     leaves = leaves_layout(layout);
@@ -122,7 +124,8 @@ struct Head {
     }
     positions = leaves.tree_features;
     feature_room = shape.leaves == 0 ? 0 : round_up(positions + filter_features + 2 * columns, 4);
-    ways = ways_of(entry.kind);
+    kind = entry.kind;
+    ways = ways_of(kind);
     has_error_tables = model.filter_header().mixture.quick != 0;
     errors_at = entry.errors_at[single];
     least_rows_at = offsetof(FilterHeader, least_rows);

@@ -207,23 +207,35 @@ class FilterEncoder {
     return header_.has_presence != 0 && statistic.all_rows == 0;
   }
 
-  /// The estimate of a count, sum, mean or deviation. `variance` is as for `chance_error`.
+  /// A count, sum, mean or deviation, from its rows and its `measure` in spreads. A `Number` is a double or a
+  /// `Pair`.
+  template <class Number>
+  [[nodiscard]] NEUROSKETCH_INLINE Number value_of(AggregateKind kind, Number rows,
+                                                   Number measure) const noexcept {
+    if (kind == AggregateKind::count) return rows;
+    if (kind == AggregateKind::sum) return header_.center * rows + header_.spread * measure;
+    return kind == AggregateKind::avg ? header_.center + header_.spread * measure : header_.spread * measure;
+  }
+
+  /// The estimate of one of those. `variance` is as for `chance_error`.
   [[nodiscard]] NEUROSKETCH_INLINE Prior prior_of(AggregateKind kind, const MatchedSums& matched,
                                                   float variance) const noexcept {
-    Prior prior = {matched.rows, chance_error(kind, matched.rows, matched.cut_rows, variance),
-                   Outcome::learned, matched.rows, matched.cut_rows};
-    if (kind == AggregateKind::count) return prior;
-    prior.scale *= header_.spread;
-    prior.variance = variance;
-    if (kind == AggregateKind::sum) {
-      prior.value = header_.center * matched.rows + header_.spread * matched.sum;
-      return prior;
-    }
     const float mean = matched.sum / matched.rows;
-    prior.value = kind == AggregateKind::avg
-                      ? header_.center + header_.spread * mean
-                      : header_.spread * root(greater(matched.squares / matched.rows - mean * mean, 0.0F));
+    const float measure = kind == AggregateKind::sum ? matched.sum
+                          : kind == AggregateKind::avg
+                              ? mean
+                              : root(greater(matched.squares / matched.rows - mean * mean, 0.0F));
+    Prior prior = {value_of<double>(kind, matched.rows, measure),
+                   chance_error(kind, matched.rows, matched.cut_rows, variance), Outcome::learned,
+                   matched.rows, matched.cut_rows};
+    if (kind != AggregateKind::count) prior.scale *= header_.spread;
     return prior;
+  }
+
+  /// Of one of those from the mixture.
+  [[nodiscard]] NEUROSKETCH_INLINE double error_unit(AggregateKind kind) const noexcept {
+    if (kind == AggregateKind::count) return 1;
+    return kind == AggregateKind::sum ? header_.spread + __builtin_fabs(header_.center) : header_.spread;
   }
 
   /// What the deviation of the measure is to be taken about, in spreads.
@@ -268,12 +280,15 @@ class FilterEncoder {
       return {.value = prior_of(kind, matched, 0).value, .rows = matched.rows};
     } else {
       const float about = middle_of(kind, matched);
-      const float variance = quick || Measure == MeasureModel::none
-                                 ? variance_for(kind, matched, about)
-                                 : variance_about(about, matched.cut_rows, matched.cut_sum, cut_squares);
+      const float squares = squares_for(kind, matched, about);
+      const float variance = Measure == MeasureModel::none ? 1
+                             : quick                       ? squares / matched.rows
+                                     : variance_about(about, matched.cut_rows, matched.cut_sum, cut_squares);
       if (Wanted == Detail::features) describe(kind, matched, root(variance), features);
       matched.cut_rows = cut_rows;
       prior = prior_of(kind, matched, variance);
+      prior.error_unit = error_unit(kind);
+      prior.squares = squares;
     }
     prior.independent = independent;
     prior.narrowest = product.narrowest;
@@ -308,7 +323,9 @@ class FilterEncoder {
     Prior prior = prior_of(statistic.kind, matched, variance);
     // Floats would round a large count or sum by more than its error.
     if (is_additive(statistic.kind)) prior.value = count ? rows : totals[measure_sum];
+    prior.error_unit = prior.scale;
     prior.independent = matched.cut_rows;
+    prior.squares = variance * matched.rows;
     prior.columns = 1U << column;
     return prior;
   }

@@ -116,7 +116,9 @@ class GroupKeys {
   /// there where to go on.
   template <class Take>
   NEUROSKETCH_INLINE bool for_each_looked_up(std::size_t& next, Take take) const noexcept {
-    const auto lookup = LookupReader<Isa>(data_, key_.column).walk();
+    // Copies, which a compiler can keep in registers while `take` writes.
+    const auto entry = peek<AxisLookup>(data_ + lookup_at(view<FilterHeader>(data_), key_.column));
+    const LookupReader<Isa> lookup(data_, entry, key_.column);
     const Byte* const values = data_ + axis_.axis().values_at;
     const GroupKey key = key_;
     const std::size_t knots = axis_.axis().knots;

@@ -12,25 +12,21 @@
 
 namespace neurosketch::detail {
 
-/// What the mixture says of one group.
-struct GroupTotals {
-  float all_rows = 0;  // with those that lack a measure
-  float rows = 0;
-  float sum = 0;
-  float extent = 0;  // the bins that it spans; in format version 2, its cut rows
+/// What the mixture says of one group, or of four if a `Number` is a `Quad`.
+template <class Number>
+struct TotalsOf {
+  Number all_rows = {};  // with those that lack a measure
+  Number rows = {};
+  Number sum = {};
+  Number extent = {};  // the bins that it spans; in format version 2, its cut rows
 
-  NEUROSKETCH_INLINE void operator+=(const GroupTotals& more) noexcept {
+  NEUROSKETCH_INLINE void operator+=(const TotalsOf& more) noexcept {
     *this = {all_rows + more.all_rows, rows + more.rows, sum + more.sum, extent + more.extent};
   }
 };
 
-/// The same for four groups.
-struct FourTotals {
-  Quad all_rows;
-  Quad rows;
-  Quad sum;
-  Quad extent;
-};
+using GroupTotals = TotalsOf<float>;
+using FourTotals = TotalsOf<Quad>;
 
 /// What the tests of the other columns say of all groups of a key.
 struct OtherTests {
@@ -95,7 +91,7 @@ class GroupSums {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE GroupTotals over(const BinRuns::Run& run) const noexcept {
-    return totals<GroupTotals>(
+    return totals(
         run.weight, [&](const double* below) __attribute__((always_inline)) {
           return static_cast<float>(below[run.to] - below[run.from]) * run.weight;
         });
@@ -104,7 +100,7 @@ class GroupSums {
   [[nodiscard]] NEUROSKETCH_INLINE GroupTotals over(const Span& span) const noexcept {
     const float bins = static_cast<float>(static_cast<std::int32_t>(span.to - span.from)) +
                        (span.shares[1] - span.shares[0]);
-    return totals<GroupTotals>(
+    return totals(
         bins, [&](const double* below) __attribute__((always_inline)) {
           const Pair ends = within(below, span.from, span.to, widened(span.shares));
           return static_cast<float>(ends[1] - ends[0]);
@@ -118,7 +114,7 @@ class GroupSums {
     const std::uint32_t* const bins = batch.bins + first;
     const Quad places = quad_at(batch.places + first);
     if constexpr (OfCategory) {
-      return totals<FourTotals>(
+      return totals(
           places, [&](const double* below) __attribute__((always_inline)) {
             return narrowed(rises(below, bins[0], bins[1]), rises(below, bins[2], bins[3])) * places;
           });
@@ -128,7 +124,7 @@ class GroupSums {
         return each - __builtin_convertvector(__builtin_convertvector(at_most(each, last_bin_), Ints), Quad);
       };
       const Quad shares = shares_of(ends);
-      return totals<FourTotals>(
+      return totals(
           ends - places, [&](const double* below) __attribute__((always_inline)) {
             const Pair start = within(below, bins[0], bins[0], widened(shares_of(places)));
             const Pair lower = within(below, bins[1], bins[2], widened(shares, 0));
@@ -150,8 +146,8 @@ class GroupSums {
     return Pair{below[one], below[other]} + rises(below, one, other) * shares;
   }
 
-  template <class Totals, class Number, class Over>
-  NEUROSKETCH_INLINE Totals totals(Number bins, Over over) const noexcept {
+  template <class Number, class Over>
+  NEUROSKETCH_INLINE TotalsOf<Number> totals(Number bins, Over over) const noexcept {
     const Number all = over(below_[any_rows]);
     return {all, measured_only_ ? over(below_[rows]) : all,
             moments ? over(below_[moments ? sum : rows]) : Number{}, bins};

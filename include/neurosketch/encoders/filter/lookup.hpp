@@ -30,8 +30,10 @@ struct Snapped {
 template <class Isa>
 class LookupReader {
  public:
+  NEUROSKETCH_INLINE LookupReader(const Byte* data, const AxisLookup& lookup, std::size_t column) noexcept
+      : data_(data), column_(column), lookup_(lookup) {}
   NEUROSKETCH_INLINE LookupReader(const Byte* data, const Byte* lookups, std::size_t column) noexcept
-      : data_(data), column_(column), lookup_(view<AxisLookup>(lookups + column * sizeof(AxisLookup))) {}
+      : LookupReader(data, view<AxisLookup>(lookups + column * sizeof(AxisLookup)), column) {}
   NEUROSKETCH_INLINE LookupReader(const Byte* data, std::size_t column) noexcept
       : LookupReader(data, data + lookup_at(view<FilterHeader>(data), 0), column) {}
 
@@ -55,28 +57,9 @@ class LookupReader {
             peek<std::uint16_t>(cells, slots >> 32U)};
   }
 
-  /// What a walk through the cells reads, in a form that it can keep in registers.
-  struct Walk {
-    double origin;
-    double scale;
-    double last;
-    const Byte* slots;
-    const Byte* totals;
-
-    /// In the same kind of column: the first cell from a whole number on, which is past its least value.
-    [[nodiscard]] NEUROSKETCH_INLINE std::size_t cell_from(double whole) const noexcept {
-      return peek<std::uint16_t>(slots, static_cast<std::size_t>(static_cast<std::int64_t>(
-                                            lesser(__builtin_fabs((whole - origin) * scale), last))));
-    }
-    [[nodiscard]] NEUROSKETCH_INLINE double rows_in(const CellRange& cells) const noexcept {
-      return peek<double>(totals, cells.to) - peek<double>(totals, cells.from);
-    }
-  };
-
-  [[nodiscard]] NEUROSKETCH_INLINE Walk walk() const noexcept {
-    const Buckets& buckets = lookup_.buckets;
-    return {buckets.origin, buckets.scale, buckets.last, opaque_address(data_ + lookup_.slots_at),
-            opaque_address(data_ + lookup_.rows_at)};
+  /// In the same kind of column: the first cell from a whole number on.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t cell_from(double whole) const noexcept {
+    return peek<std::uint16_t>(data_ + lookup_.slots_at, lookup_.buckets.of(whole));
   }
 
   /// As `AxisReader::cell_of`, which finds the names that lost their slots to commoner ones if it `searches`.

@@ -439,13 +439,16 @@ NEUROSKETCH_INLINE float variance_about(float mean, float rows, float sum, float
   return greater((squares - 2 * mean * sum) / rows + mean * mean, opaque(least_variance));
 }
 
-/// The same from what `add_up` gives for an aggregate. For a sum it is about zero, which lies at `zero`.
-NEUROSKETCH_INLINE float variance_for(AggregateKind kind, const MatchedSums& matched, float zero) noexcept {
-  if (kind == AggregateKind::count) return 1;
+/// The same times the rows, from what `add_up` gives for an aggregate. For a sum it is about zero, which lies
+/// at `zero`.
+NEUROSKETCH_INLINE float squares_for(AggregateKind kind, const MatchedSums& matched, float zero) noexcept {
+  if (kind == AggregateKind::count) return matched.rows;
   const float mean = matched.sum / matched.rows;
-  if (kind == AggregateKind::std) return variance_about(mean, matched.rows, matched.sum, matched.squares);
-  const float within = matched.squares / matched.rows + least_variance;
-  return kind == AggregateKind::sum ? within + (mean - zero) * (mean - zero) : within;
+  if (kind == AggregateKind::std)
+    return matched.rows * variance_about(mean, matched.rows, matched.sum, matched.squares);
+  return matched.squares +
+         matched.rows *
+             (kind == AggregateKind::sum ? least_variance + (mean - zero) * (mean - zero) : least_variance);
 }
 
 // In these two, a `Number` is a float or a `Quad`.

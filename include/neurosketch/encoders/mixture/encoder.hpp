@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "neurosketch/encoders/envelope.hpp"
 #include "neurosketch/encoders/grids/encoder.hpp"
 #include "neurosketch/encoders/mixture/quantiles.hpp"
 
@@ -15,9 +16,12 @@ namespace neurosketch::detail {
 template <class Isa, std::size_t MostColumns>
 class MixtureReader {
  public:
-  NEUROSKETCH_INLINE MixtureReader(const Signature& signature, const Byte* encoder) noexcept
+  /// Only `Detail::interval` needs the `envelope`.
+  NEUROSKETCH_INLINE MixtureReader(const Signature& signature, const Byte* encoder,
+                                   const Byte* envelope = nullptr) noexcept
       : signature_(signature),
         data_(encoder),
+        envelope_(envelope),
         header_(view<MixtureHeader>(encoder + mixture_header_at(signature.columns))),
         grids_(signature, encoder) {}
 
@@ -63,6 +67,14 @@ class MixtureReader {
     return {signature_, view<EncoderHeader>(data_)};
   }
 
+  /// A `Prior`'s `unlike`, found at this very point of the code.
+  [[nodiscard]] NEUROSKETCH_INLINE std::uint64_t unlike(const EncoderQuery& query) const noexcept {
+    if (query.detail != Detail::interval) return 0;
+    std::uint64_t found = is_unlike(query.bounds, signature_.columns, query.active, 0, envelope_) ? 1 : 0;
+    asm volatile("" : "+r"(found));
+    return found;
+  }
+
   NEUROSKETCH_INLINE Prior from_column(const EncoderQuery& query, std::uint32_t active, float* by_column,
                                        float* overall) const noexcept {
     const std::size_t column = static_cast<unsigned>(__builtin_ctz(active));
@@ -77,7 +89,10 @@ class MixtureReader {
       float unread[prior_features];
       prior = prior_maker().learned(matched, unread);
     }
+    prior.error_unit = prior.scale;
+    prior.unlike = unlike(query);
     prior.independent = prior.cut_rows;
+    prior.squares = prior.rows;
     prior.columns = active;
     return prior;
   }
@@ -119,14 +134,19 @@ class MixtureReader {
       if (!place(query.bounds, column, places)) return {.outcome = Outcome::empty};
       if (query.detail == Detail::features)
         store(by_column + column_features * column, describe(grids_.axis(column), places));
-      independent *= static_cast<float>(places[1] - places[0]) /
-                     static_cast<float>(static_cast<std::int32_t>(grids_.axis(column).lines * whole_bin));
+      if (query.detail == Detail::interval || (query.detail == Detail::features && header_.quick != 0))
+        independent *= static_cast<float>(places[1] - places[0]) *
+                       peek<float>(data_ + place_shares_at(signature_.columns), column);
       // Only a total shrinks with a very thin range. Any other answer is that of the rows around it.
       *product.ranges_end++ = mixture.factor_of(column, places, is_additive(signature_.aggregate), product);
     }
-    if (query.detail == Detail::value) return estimate<Detail::value>(mixture, product, overall);
-    Prior prior = query.detail == Detail::interval ? estimate<Detail::interval>(mixture, product, overall)
-                                                   : estimate<Detail::features>(mixture, product, overall);
+    if (query.detail == Detail::value) return estimate<Detail::value>(mixture, product, query, overall);
+    // The pass must wait for the searches, so work that stands between them costs a third as much.
+    const std::uint64_t is_unusual = unlike(query);
+    Prior prior = query.detail == Detail::interval
+                      ? estimate<Detail::interval>(mixture, product, query, overall)
+                      : estimate<Detail::features>(mixture, product, query, overall);
+    prior.unlike = is_unusual;
     prior.independent = independent;
     prior.narrowest = product.narrowest;
     prior.columns = active;
@@ -135,7 +155,7 @@ class MixtureReader {
 
   template <Detail Wanted, MeasureModel Measure>
   NEUROSKETCH_INLINE Prior estimate(const Components<Measure>& mixture, const Product& product,
-                                    float* features) const noexcept {
+                                    const EncoderQuery& query, float* features) const noexcept {
     const AggregateKind kind = signature_.aggregate;
     ComponentRows rows;
     float cut_squares = 0;
@@ -153,6 +173,10 @@ class MixtureReader {
       float unread[prior_features];
       Prior prior = prior_maker().learned(matched, Wanted == Detail::features ? features : unread);
       if (Wanted == Detail::value) return {.value = prior.value, .rows = prior.rows};
+      const double unit = Measure == MeasureModel::moments ? view<EncoderHeader>(data_).spread : 1;
+      const float squares = squares_for(kind, matched, 0);
+      if (Wanted == Detail::interval && !query.needs_scale) [[likely]]
+        return {.value = prior.value, .rows = prior.rows, .error_unit = unit, .squares = squares};
       float deviation = 1;
       if (Measure == MeasureModel::moments && Wanted == Detail::features) {
         const float about = kind == AggregateKind::sum ? 0 : matched.sum / matched.rows;
@@ -162,9 +186,9 @@ class MixtureReader {
       }
       prior.cut_rows = cut_rows;
       if (quick) {
-        prior.variance = variance_for(kind, matched, 0);
-        prior.scale = chance_error(kind, matched.rows, cut_rows, prior.variance);
-        if (Measure == MeasureModel::moments) prior.scale *= view<EncoderHeader>(data_).spread;
+        prior.scale = unit * chance_error(kind, matched.rows, cut_rows, squares / matched.rows);
+        prior.error_unit = unit;
+        prior.squares = squares;
       } else {
         prior.scale *= is_additive(kind) ? deviation / root(root(cut_rows + 1)) : deviation;
       }
@@ -174,6 +198,7 @@ class MixtureReader {
 
   const Signature& signature_;
   const Byte* data_;
+  const Byte* envelope_;
   const MixtureHeader& header_;
   GridReader<Isa, MostColumns> grids_;
 };
@@ -197,7 +222,8 @@ struct MixtureEncoder {
   template <class Isa, std::size_t MostColumns>
   NEUROSKETCH_INLINE static Prior encode(const Layout& layout, const Byte* model, const EncoderQuery& query,
                                          float* features) noexcept {
-    return MixtureReader<Isa, MostColumns>(layout.signature, model + layout.encoder_at)
+    return MixtureReader<Isa, MostColumns>(layout.signature, model + layout.encoder_at,
+                                           model + layout.envelope_at)
         .encode(query, features, prior_features_in(layout, features));
   }
 

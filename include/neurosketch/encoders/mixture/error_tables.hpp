@@ -2,10 +2,9 @@
 
 // The likely error of a mixture's estimate, from a few small tables.
 //
-// A prior's scale is the error of chance. How far the mixture's own errors exceed that depends on which
-// columns are tested, on how many rows match, on whether the tests go with or against each other, on how
-// widely the measure is spread, and on how narrow the tests are. Each of those picks
-// a byte, and the bytes add up to the logarithm of the excess: an additive model, which costs an answer a few
+// It depends on which columns are tested, on how many rows match, on whether the tests go with or against
+// each other, on how widely the measure is spread, and on how narrow the tests are. Each of those picks a
+// byte, and the bytes add up to the error's logarithm: an additive model, which costs an answer a few
 // nanoseconds where a network costs tens.
 
 #include <cstddef>
@@ -25,8 +24,9 @@ class ErrorTables {
   // Where each table starts. A size has a class for each doubling. The four tables of sizes come again for
   // answers from one column's own totals.
   static constexpr std::uint32_t classes = 32;
+  static constexpr std::uint32_t row_classes = 40;
   static constexpr std::uint32_t by_rows = 0;
-  static constexpr std::uint32_t by_lift = by_rows + classes;
+  static constexpr std::uint32_t by_lift = by_rows + row_classes;
   static constexpr std::uint32_t by_variance = by_lift + classes;
   static constexpr std::uint32_t by_narrowest = by_variance + classes;
   static constexpr std::uint32_t of_one_column = by_narrowest + classes / 2;
@@ -54,7 +54,7 @@ class ErrorTables {
   NEUROSKETCH_INLINE static void for_own_terms(const Prior& prior, Take take) noexcept {
     const std::size_t start = (prior.columns & (prior.columns - 1)) == 0 ? of_one_column : 0;
     for_classes(
-        prior.rows, prior.independent, prior.variance,
+        prior.rows, prior.independent, prior.squares,
         prior.narrowest, [&](std::size_t table, std::uint32_t size) __attribute__((always_inline)) {
           take(start + table + size);
         });
@@ -70,7 +70,7 @@ class ErrorTables {
         });
   }
 
-  /// In units of the prior's scale. It undoes `rough_log2`.
+  /// In the prior's `error_unit`. It undoes `rough_log2`.
   [[nodiscard]] NEUROSKETCH_INLINE float error(const Prior& prior) const noexcept {
     std::int32_t sum = shared_;
     for_own_terms(
@@ -79,11 +79,11 @@ class ErrorTables {
   }
 
   /// The same for four estimates of several columns, from those members of their priors.
-  [[nodiscard]] NEUROSKETCH_INLINE Quad errors(Quad rows, Quad independent, Quad variance,
+  [[nodiscard]] NEUROSKETCH_INLINE Quad errors(Quad rows, Quad independent, Quad squares,
                                                Quad narrowest) const noexcept {
     std::int32_t sums[4] = {};
     for_classes(
-        rows, independent, variance,
+        rows, independent, squares,
         narrowest, [&](std::size_t table, FourFields sizes) __attribute__((always_inline)) {
 #pragma GCC unroll 4
           for (std::size_t lane = 0; lane < 4; ++lane)
@@ -106,14 +106,14 @@ class ErrorTables {
   /// that of a ratio is near enough the difference of two floats' bits. They count up from a 64th of a row
   /// and from 2^-16, and the narrowest down from 1. The last class has all the rest.
   template <class Number, class Take>
-  NEUROSKETCH_INLINE static void for_classes(Number rows, Number independent, Number variance,
+  NEUROSKETCH_INLINE static void for_classes(Number rows, Number independent, Number squares,
                                              Number narrowest, Take take) noexcept {
     const auto class_of = [](auto bits, std::uint32_t count) __attribute__((always_inline)) {
       return lesser(bits >> 23U, decltype(bits){} + (count - 1));
     };
-    take(by_rows, class_of(unsigned_bits(rows) - unsigned_bits(0x1p-6F), classes));
+    take(by_rows, class_of(unsigned_bits(rows) - unsigned_bits(0x1p-6F), row_classes));
     take(by_lift, class_of(unsigned_bits(rows) - unsigned_bits(independent) + (16U << 23U), classes));
-    take(by_variance, class_of(unsigned_bits(variance) - unsigned_bits(0x1p-16F), classes));
+    take(by_variance, class_of(unsigned_bits(squares) - unsigned_bits(rows) + (16U << 23U), classes));
     take(by_narrowest, class_of(unsigned_bits(2.0F) - 1 - unsigned_bits(narrowest), classes / 2));
   }
 

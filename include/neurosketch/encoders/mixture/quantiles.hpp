@@ -53,7 +53,13 @@ class QuantileFinder {
                                           limited(static_cast<float>(local / typical), 1e-3F, 1e3F), 1}) +
                               Quad{0, 0, 0, place * (2.0F / measure_bins) - 1});
     }
-    return {value_at(place), noise * local / slopes[0], Outcome::learned, matched.rows, cut_rows};
+    const double scale = noise * local / slopes[0];
+    return {.value = value_at(place),
+            .scale = scale,
+            .rows = matched.rows,
+            .cut_rows = cut_rows,
+            .error_unit = scale,
+            .squares = matched.rows};
   }
 
  private:

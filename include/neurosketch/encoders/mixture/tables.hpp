@@ -114,13 +114,17 @@ NEUROSKETCH_INLINE constexpr std::size_t mixture_header_at(std::size_t columns) 
   return round_up(directory_at(columns) + 4 * grid_count(columns, 2), 8);
 }
 
-/// If a box's mixture has error tables, its header is followed by a float in eight bytes, the rows under
-/// which an answer is probably empty, and then by those.
+/// If a box's mixture has error tables, its header is followed by a float for the rows under which an answer
+/// is probably empty, by a float for each column with the share of its bins that one step of a place is, and
+/// then by those tables.
 NEUROSKETCH_INLINE constexpr std::size_t least_rows_at(std::size_t columns) noexcept {
   return mixture_header_at(columns) + sizeof(MixtureHeader);
 }
+NEUROSKETCH_INLINE constexpr std::size_t place_shares_at(std::size_t columns) noexcept {
+  return least_rows_at(columns) + sizeof(float);
+}
 NEUROSKETCH_INLINE constexpr std::size_t error_tables_at(std::size_t columns) noexcept {
-  return least_rows_at(columns) + 8;
+  return round_up(place_shares_at(columns) + columns * sizeof(float), 8);
 }
 
 /// The level at which a quantile of this many rows is expected: the least of n rows lies above 1 / (n + 1) of

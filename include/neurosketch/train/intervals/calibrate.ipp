@@ -74,10 +74,12 @@ inline Byte* error_tables_of(Model& model, const Head& head, std::size_t way) {
 NEUROSKETCH_DEFINE void fit_error_tables(Model& model, const Examples& examples) {
   const std::vector<float> logs = log_errors(examples, predict(model, examples));
   parallel_for(examples.head.ways, 1, [&](std::size_t way, std::size_t) {
-    ErrorTableFit fit(model.layout.signature.columns);
+    ErrorTableFit fit(model.layout.signature.columns, examples.head.kind);
     for (std::size_t i = 0; i < examples.size(); ++i) {
-      if (examples[i].way == way && !std::isnan(logs[i]))
-        fit.add(examples[i].prior, examples[i].kind, logs[i]);
+      const Prior& prior = examples[i].prior;
+      if (examples[i].way == way && !std::isnan(logs[i]) && prior.error_unit > 0)
+        fit.add(prior, examples[i].kind,
+                logs[i] + static_cast<float>(std::log2(prior.scale / prior.error_unit)));
     }
     fit.write(table_error_level, error_tables_of(model, examples.head, way));
   });
@@ -117,7 +119,7 @@ inline ErrorScale error_scale_of(Model& model, const Examples& examples, std::si
   if (head.has_error_tables) {
     const ErrorTables tables(error_tables_of(model, head, example.way), layout.signature.columns,
                              example.prior.columns, example.kind);
-    return ErrorScale::of(example.prior, tables.error(example.prior),
+    return ErrorScale::of(example.prior, example.prior.error_unit * tables.error(example.prior),
                           peek<float>(model.data() + head.least_rows_at, example.way));
   }
   const float* const inputs = examples.features(i);
@@ -126,7 +128,7 @@ inline ErrorScale error_scale_of(Model& model, const Examples& examples, std::si
       DynamicNetwork{layout.error},
       model.data() + layout.errors_at + error_network_of(layout, slot) * layout.error.bytes, &inputs,
       outputs);
-  return ErrorScale::from(outputs[0], outputs[1]);
+  return ErrorScale::from(example.prior, outputs[0], outputs[1]);
 }
 
 NEUROSKETCH_DEFINE void calibrate(TrainingModel& model, const Head& head, const Labelled& data) {
@@ -137,7 +139,7 @@ NEUROSKETCH_DEFINE void calibrate(TrainingModel& model, const Head& head, const 
     const Example& example = examples[i];
     if (example.outside || std::isnan(example.truth)) continue;
     const ErrorScale scale = error_scale_of(model, examples, i, predictions[i].slot);
-    const double unit = std::max(example.prior.scale * scale.error, 1e-300);
+    const double unit = std::max(scale.error, 1e-300);
     const std::size_t kind = example.way == grouped ? data.filters.key(example.query).column
                                                     : static_cast<std::size_t>(data.kinds[example.query]);
     scores.at(example.way)

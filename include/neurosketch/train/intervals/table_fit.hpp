@@ -4,7 +4,8 @@
 //
 // A byte of a table is the sum of a parameter of its own and of some that it shares: with the neighbouring
 // classes of a size, or with every set that has one of its columns. All are drawn toward 0, so a byte that
-// few examples pick takes after those that it shares with.
+// few examples pick takes after those that it shares with. To those is added the error of chance, so that a
+// size which no example has is judged by that.
 
 #include <algorithm>
 #include <array>
@@ -20,13 +21,15 @@ namespace neurosketch::detail {
 
 class ErrorTableFit {
  public:
-  explicit ErrorTableFit(std::size_t columns) : columns_(columns), bytes_(ErrorTables::bytes(columns)) {}
+  ErrorTableFit(std::size_t columns, AggregateKind aggregate)
+      : columns_(columns), bytes_(ErrorTables::bytes(columns)), aggregate_(aggregate) {}
 
-  /// `log_error` is in the prior's scale.
+  /// `log_error` is in the prior's `error_unit`.
   void add(const Prior& prior, std::uint32_t kind, float log_error) {
     Sample& sample = samples_.emplace_back(Sample{.log_error = log_error});
     const auto take = [&](std::size_t at) {
       sample.terms.at(sample.count++) = static_cast<std::uint16_t>(at);
+      sample.log_error -= of_chance(at);
     };
     ErrorTables::for_shared_terms(prior.columns, kind, columns_, take);
     ErrorTables::for_own_terms(prior, take);
@@ -59,8 +62,9 @@ class ErrorTableFit {
     const std::vector<float> logs = values(parameters);
     for (std::size_t at = 0; at < bytes_; ++at) {
       poke(tables, at,
-           static_cast<std::int8_t>(std::clamp<long>(std::lround(logs[at] * ErrorTables::steps),
-                                                     -ErrorTables::most_steps, ErrorTables::most_steps)));
+           static_cast<std::int8_t>(
+               std::clamp<long>(std::lround((logs[at] + of_chance(at)) * ErrorTables::steps),
+                                -ErrorTables::most_steps, ErrorTables::most_steps)));
     }
   }
 
@@ -70,6 +74,22 @@ class ErrorTableFit {
     std::uint16_t count = 0;
     std::array<std::uint16_t, ErrorTables::most_terms> terms{};
   };
+
+  /// The error of a total grows with the root of its rows, and that of a mean or a deviation shrinks with it.
+  /// Both grow with the root of the variance. The unit of a quantile, or of one column's answer, has all that
+  /// already.
+  [[nodiscard]] float of_chance(std::size_t at) const noexcept {
+    constexpr float middle_class = 16;
+    if (aggregate_ == AggregateKind::quantile) return 0;
+    const auto root_at = [&](std::size_t table) {
+      return (static_cast<float>(at - table) - middle_class) / 2;
+    };
+    if (at < ErrorTables::by_lift)
+      return root_at(ErrorTables::by_rows) * (is_additive(aggregate_) ? 1.0F : -1.0F);
+    return at >= ErrorTables::by_variance && at < ErrorTables::by_narrowest
+               ? root_at(ErrorTables::by_variance)
+               : 0;
+  }
 
   template <class Take>
   void for_parameters(std::size_t at, Take take) const {
@@ -107,6 +127,7 @@ class ErrorTableFit {
 
   std::size_t columns_;
   std::size_t bytes_;
+  AggregateKind aggregate_;
   std::vector<Sample> samples_;
 };
 

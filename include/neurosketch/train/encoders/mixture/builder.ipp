@@ -126,6 +126,10 @@ class MixtureBuilder {
     }
     const MixtureHeader header = mixture_header(mixture, GridOffsets(plan.sums).bytes - encoder_tail);
     poke(encoder + mixture_header_at(mixture.columns), 0, header);
+    for (std::size_t c = 0; c < mixture.columns; ++c) {
+      const auto bins = static_cast<float>(peek<Axis>(encoder + axes_at, c).lines - 1);
+      poke(encoder + place_shares_at(mixture.columns), c, 1 / (bins * whole_bin));
+    }
     StoredMixture(encoder, header).store(mixture);
   }
 

@@ -65,4 +65,18 @@ NEUROSKETCH_INLINE std::uint32_t unlike_sides(const double* box, const BoxEnvelo
   return unlike & ((1U << count) - 1);
 }
 
+/// Whether a box that restricts the `active` columns is unlike the workload, by the bytes of its envelope.
+/// The ranges of the columns in `excused` are not looked at.
+NEUROSKETCH_INLINE bool is_unlike(const double* box, std::size_t columns, std::uint32_t active,
+                                  std::uint32_t excused, const Byte* envelope) noexcept {
+  const Byte* const fours = envelope + sizeof(std::uint64_t);
+  std::uint32_t unlike = 0;
+#pragma GCC unroll 8
+  for (std::size_t c = 0; c < columns; c += side_step)
+    unlike |= unlike_sides(box, view<BoxEnvelope>(fours + c / side_step * sizeof(BoxEnvelope)), columns, c)
+              << c;
+  return ((unlike & active & ~excused) |
+          (~peek<std::uint64_t>(envelope) >> __builtin_popcount(active) & 1U)) != 0;
+}
+
 }  // namespace neurosketch::detail
