@@ -72,7 +72,7 @@ class GroupSums {
   struct Describer {
     const Byte* data;
     const StatisticEntry& statistic;
-    OtherTests others;
+    OtherTests others = {};
     ErrorNetwork<Isa> shared;
 
     template <class Sink>
@@ -292,7 +292,7 @@ class GroupSums {
   Components<MeasureModel::moments> mixture_;
   std::size_t column_ = 0;
   const Byte* presence_ = nullptr;  // each component's share of rows with a measure; null to take all rows
-  OtherTests others_;               // whose variance is of the cut rows' measure
+  OtherTests others_ = {};          // whose variance is of the cut rows' measure
   FilterFeatures features_;
   Quad (GroupSums::*between_)(std::size_t, std::size_t) const noexcept = nullptr;
   Quad (GroupSums::*advance_)(std::size_t, std::int32_t) noexcept = nullptr;
