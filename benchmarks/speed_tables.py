@@ -153,8 +153,8 @@ def python(lab: Lab) -> str:
         "by name": "`answer` by column names",
     }
     rows = [[label, *(f"{each[call]:.0f}" for call in calls)] for label, each in times.items()]
-    calls = ("one query", "one statement", "with a parameter")
-    one, statement, again = (times[boxes[0].label][call] / 1e3 for call in calls)
+    singles = ("one query", "one statement", "with a parameter")
+    one, statement, again = (times[boxes[0].label][call] / 1e3 for call in singles)
     return (
         f"{markdown(['Sketch', *calls.values()], rows)}\n\n"
         f"A call with one query takes {one:.0f} microseconds, and one SQL statement {statement:.0f}, "
