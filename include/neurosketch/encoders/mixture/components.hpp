@@ -336,7 +336,8 @@ class Components {
 
   template <bool Sloped>
   NEUROSKETCH_INLINE static Kept kept_by(const BinFactor& bins, const VectorSlice& slice) noexcept {
-    const Bytes from = slice.bytes(bins.from);
+    // Or gcc loads it twice, and spills it.
+    const Bytes from = Sloped ? opaque(slice.bytes(bins.from)) : slice.bytes(bins.from);
     const Bytes rise = difference(slice.bytes(bins.to), from);
     Kept kept;
 #pragma GCC unroll 2

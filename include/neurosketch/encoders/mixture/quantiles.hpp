@@ -16,7 +16,7 @@ class QuantileFinder {
                                     std::size_t column) noexcept
       : mixture_(mixture), column_(column) {}
 
-  /// Bisects the measure's bins for the one in which the matched rows reach the quantile's level. The scale
+  /// Searches the measure's bins for the one in which the matched rows reach the quantile's level. The scale
   /// of its error goes by `cut_rows`. If they are wanted, it writes seven features.
   template <Detail Wanted>
   NEUROSKETCH_INLINE Prior find(double quantile, const MatchedSums& matched, float cut_rows,
@@ -25,21 +25,13 @@ class QuantileFinder {
     WholeWeights weights;
     const float per_all = 1 / (255 * weigh(rows, weights) + 1e-3F);
     const float level = quantile_level(quantile, matched.rows);
-    std::size_t line = 0;
-    float levels[2] = {0, 1};  // at the two ends of what is left
-    float wide_rise = 1;
-#pragma GCC unroll 5
-    for (std::size_t size = measure_bins / 2; size > 0; size /= 2) {
-      const float middle = weight_below(line + size, weights) * per_all;
-      const std::size_t passed = opaque_index<std::size_t>(middle < level ? 1 : 0);
-      levels[1 - passed] = middle;
-      line += size * passed;
-      if (size == slope_bins) wide_rise = levels[1] - levels[0];
-    }
-    const float rise = levels[1] - levels[0];
-    const float place = static_cast<float>(line) + limited((level - levels[0]) / rise, 0.0F, 1.0F);
+    // Each pass waits for the last, so two wide ones are quicker than five that halve.
+    const Stretch wide = narrowed_to<measure_bins, slope_bins>({0, 0, 1}, level, weights, per_all);
+    const Stretch bin = narrowed_to<slope_bins, 1>(wide, level, weights, per_all);
+    const float rise = bin.high - bin.low;
+    const float place = static_cast<float>(bin.line) + limited((level - bin.low) / rise, 0.0F, 1.0F);
     if (Wanted == Detail::value) return {.value = value_at(place), .rows = matched.rows};
-    const Quad slopes = limited(Quad{wide_rise, rise}, 0.01F, 1);
+    const Quad slopes = limited(Quad{wide.high - wide.low, rise}, 0.01F, 1);
     // Floors keep the scale above 0 where the rows are sure, or the measure has ties.
     const float noise = at_most(root(cut_rows + 1) / matched.rows, 1) + 0.005F;
     const double typical =
@@ -63,6 +55,13 @@ class QuantileFinder {
   }
 
  private:
+  /// Some bins of the measure, and the shares of the matched rows that lie below their two ends.
+  struct Stretch {
+    std::size_t line;  // the first
+    float low;
+    float high;
+  };
+
   /// Rounds each component's rows to a whole weight, and returns the sum of those. Their unit is a power of
   /// two, so that processors which add in another order round alike.
   NEUROSKETCH_INLINE float weigh(const ComponentRows& rows, WholeWeights& weights) const noexcept {
@@ -73,18 +72,37 @@ class QuantileFinder {
     return round_to_weights(rows.each, factor, mixture_.count(), weights);
   }
 
-  /// The weight below a line of the measure, times 255.
-  [[nodiscard]] NEUROSKETCH_INLINE float weight_below(std::size_t line,
-                                                      const WholeWeights& weights) const noexcept {
-    const Byte* const shares = mixture_.line_table(column_, line);
-    UnsignedInts total = {};
-    for (std::size_t position = 0, size = mixture_.count(); position < size; position += byte_lanes) {
+  /// The part of `Narrow` bins, within a stretch of `Wide` ones, in which the rows reach a level.
+  template <std::size_t Wide, std::size_t Narrow>
+  [[nodiscard]] NEUROSKETCH_INLINE Stretch narrowed_to(const Stretch& stretch, float level,
+                                                       const WholeWeights& weights,
+                                                       float per_all) const noexcept {
+    constexpr std::size_t parts = Wide / Narrow;
+    const std::size_t size = mixture_.count();
+    const Byte* const first = mixture_.line_table(column_, stretch.line);
+    UnsignedInts totals[parts / 4][4] = {};  // the weight below the end of each part but the last, times 255
+    for (std::size_t position = 0; position < size; position += byte_lanes) {
       const VectorSlice slice = VectorSlice::at(position, size);
-      const Bytes below = slice.bytes(shares) ^ std::int8_t{-128};
-      total += UnsignedInts(pair_products(interleave(below, Bytes{}, 0), weights[slice][0])) +
-               UnsignedInts(pair_products(interleave(below, Bytes{}, 1), weights[slice][1]));
+#pragma GCC unroll 8
+      for (std::size_t p = 0; p + 1 < parts; ++p) {
+        const Bytes shares = slice.bytes(first + (p + 1) * Narrow * size) ^ std::int8_t{-128};
+        totals[p / 4][p % 4] +=
+            UnsignedInts(pair_products(interleave(shares, Bytes{}, 0), weights[slice][0])) +
+            UnsignedInts(pair_products(interleave(shares, Bytes{}, 1), weights[slice][1]));
+      }
     }
-    return lane_sum(__builtin_convertvector(WideInts(total), WideFloats));
+    float levels[parts + 1];
+    std::uint32_t passed = 0;
+#pragma GCC unroll 2
+    for (std::size_t p = 0; p < parts; p += 4) {
+      const Quad four = __builtin_convertvector(lane_sums(totals[p / 4]), Quad) * per_all;
+      store(levels + p + 1, four);
+      passed |= quad_bits(below(four, broadcast(level))) << p;
+    }
+    levels[0] = stretch.low;
+    levels[parts] = stretch.high;
+    const std::size_t part = static_cast<unsigned>(__builtin_ctz(~passed | 1U << (parts - 1)));
+    return {stretch.line + part * Narrow, levels[part], levels[part + 1]};
   }
 
   /// The measure at a place among its bins.
