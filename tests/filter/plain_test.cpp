@@ -272,6 +272,30 @@ TEST_SUITE("filter") {
         snaps_wide_ranges(*ns::build(table, ns::FilterFunction::named("count"), quick(40'000)).sketch, 0));
   }
 
+  TEST_CASE(
+      "numbers that follow each other keep their bounds, so a sliver between two wide ranges is right") {
+    std::vector<ns::TypedColumn> all = {{"start"}, {"end"}, {"left"}, {"other"}};
+    support::Random random(7);
+    for (std::size_t row = 0; row < 20'000; ++row) {
+      const double start = all[0].values.emplace_back(random.uniform(0, 100));
+      all[1].values.push_back(start + random.uniform(0, 0.02));
+      all[2].values.push_back(100 - start);
+      all[3].values.push_back(start + random.uniform(0, 20));
+    }
+    const ns::Table table(all, {}, ns::Incomplete::keep);
+    const auto built = ns::build(table, ns::FilterFunction::named("count"), quick(160'000));
+    for (std::size_t c = 0; c < all.size(); ++c) CHECK(snaps_wide_ranges(*built.sketch, c) == (c == 3));
+    double error = 0;
+    double rows = 0;
+    for (int day = 5; day < 95; ++day) {
+      const ns::Conditions filter = {only({day + 0.0, 200}), only({-1, day + 1.0}), {}, {}};
+      const auto truth = static_cast<double>(matching_rows(table, filter).size());
+      error += std::abs(built.sketch->estimate(filter).value - truth);
+      rows += truth;
+    }
+    CHECK(error / rows < 0.15);
+  }
+
   TEST_CASE("all numbers or a missing one is the same test as any") {
     CHECK((ns::Number(ns::below(3)) || ns::at_least(3) || ns::is_null).view().is_any());
     CHECK_FALSE((ns::Number(ns::below(3)) || ns::at_least(3)).view().is_any());

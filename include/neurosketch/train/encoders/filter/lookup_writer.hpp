@@ -78,7 +78,7 @@ inline void write_nearest_lines(const FilterAxisPlan& plan, const AxisTally& tal
     moved += own * std::max(std::abs(rows - line_rows[line]), several ? own / 4 : 0);
     rows += own;
   }
-  lookup.unsnapped = plan.fine && moved <= most_moved * rows * rows ? few_bins : max_bins;
+  lookup.unsnapped = plan.may_snap && moved <= most_moved * rows * rows ? few_bins : max_bins;
 }
 
 inline AxisLookup write_lookup(const FilterAxisPlan& plan, const AxisTally& tally, const FilterAxis& axis,

@@ -28,7 +28,7 @@ struct FilterAxisPlan {
   std::string names{};    // of the categories, packed
   std::size_t slots = 0;  // of its lookup: a power of two for a category, and 0 for a number that is searched
   double slot_step = 1;   // of a number
-  bool fine = false;      // a number's bins are, so that bounds may snap to their lines
+  bool may_snap = false;  // a number's bins are fine, and it has no twin
 
   /// The cell of each value.
   [[nodiscard]] std::vector<std::uint32_t> cells_of(std::span<const double> column) const {

@@ -16,6 +16,7 @@
 #include "neurosketch/query/workload.hpp"
 #include "neurosketch/train/encoders/encoder_builder.hpp"
 #include "neurosketch/train/encoders/filter/plan.hpp"
+#include "neurosketch/train/encoders/filter/twins.hpp"
 #include "neurosketch/train/encoders/knots.hpp"
 #include "neurosketch/train/encoders/mixture/bins.hpp"
 
@@ -67,7 +68,8 @@ class FilterPlanner {
     const double usual = usual_bin_count(left, static_cast<double>(plan_.axes.size()));
     const bool fine = fill_with_mixture(usual, most_components, 0.05) >= fine_bins;
     if (!fine) fill_with_mixture(usual, most_components, 0.4);
-    for (FilterAxisPlan& axis : plan_.axes) axis.fine = fine;
+    const std::vector<bool> twinned = twinned_columns(table_);
+    for (std::size_t c = 0; c < plan_.axes.size(); ++c) plan_.axes[c].may_snap = fine && !twinned[c];
     return plan_;
   }
 
