@@ -108,8 +108,7 @@ struct WorkloadProfile {
     if (matched == 0 && !additive) return kept;
     // A range that is narrow both in rank and in value could be anywhere, so knots are wasted on it.
     constexpr double narrow = 0.05;
-    const double width =
-        greater(bounds.span() / usual.span(), kept / column.rows_before(column.bins().size()));
+    const double width = greater(bounds.span() / usual.span(), kept / column.rows());
     double weight = std::min(width / narrow, 1.0) / std::pow(std::max(kept, 0.5), additive ? 0.5 : 1);
     // A planar shape is summed on one grid, whose lines its mean needs most where it holds few rows.
     if (!additive && is_planar_shape(function.signature)) weight *= std::sqrt(kept / matched);

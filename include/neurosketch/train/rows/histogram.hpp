@@ -58,6 +58,8 @@ class Histogram {
   [[nodiscard]] std::size_t value_bins() const noexcept {
     return bins_.size() - (!bins_.empty() && bins_.back().value == missing_stand_in ? 1 : 0);
   }
+  /// In all its bins.
+  [[nodiscard]] double rows() const noexcept { return before_.back(); }
   [[nodiscard]] double missing_rows() const noexcept { return before_.back() - before_[value_bins()]; }
   /// Zeros if there is no value.
   [[nodiscard]] Range range() const noexcept {

@@ -143,9 +143,7 @@ struct Summary {
   }
 
   /// The rows with a NaN in a column, which only a filter takes.
-  [[nodiscard]] double rows_without(std::size_t column) const {
-    return rows() - columns[column].rows_before(columns[column].bins().size());
-  }
+  [[nodiscard]] double rows_without(std::size_t column) const { return rows() - columns[column].rows(); }
 
   /// Of the predicate columns' values.
   [[nodiscard]] std::vector<Range> ranges() const {

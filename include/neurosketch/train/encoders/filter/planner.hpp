@@ -311,7 +311,7 @@ class FilterPlanner {
   /// `by_knots`, which is the same for all and so follows the workload into sparse tails.
   static std::vector<double> line_worths(const FilterAxisPlan& axis, const Histogram& column,
                                          double by_knots) {
-    const double all = column.rows_before(column.bins().size());
+    const double all = column.rows();
     std::vector<double> sizes;
     for (std::size_t k = 0; k < axis.knots.size(); ++k) {
       const double rows = (k + 1 < axis.knots.size() ? column.rows_below(axis.knots[k + 1]) : all) -

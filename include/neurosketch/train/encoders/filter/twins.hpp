@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "neurosketch/train/rows/summary.hpp"
+#include "neurosketch/train/workload/ranked_sample.hpp"
 
 namespace neurosketch::detail {
 
@@ -18,13 +19,13 @@ namespace neurosketch::detail {
 inline std::vector<Range> sampled_ranks(const Summary& table, std::size_t column) {
   constexpr std::size_t most_rows = 1000;
   const Histogram& values = table.columns[column];
-  const double all = values.rows_before(values.bins().size());
+  const double all = values.rows();
   std::vector<Range> ranks;
   for (std::size_t row = 0; row < std::min(table.sample.size(), most_rows); ++row) {
     const double value = table.sample[row][column];
-    ranks.push_back(std::isnan(value) ? Range{0, 1}
-                                      : Range{values.rows_below(value) / all,
-                                              values.rows_below(std::nextafter(value, infinity)) / all});
+    ranks.push_back(std::isnan(value)
+                        ? Range{0, 1}
+                        : Range{values.rows_below(value) / all, values.rows_below(just_above(value)) / all});
   }
   return ranks;
 }

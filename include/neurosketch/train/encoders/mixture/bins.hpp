@@ -53,7 +53,7 @@ inline std::vector<std::uint32_t> spaced_lines(const std::vector<double>& values
   const std::size_t knots = values.size();
   std::vector<double> places;
   for (std::size_t k = 0; k < knots; ++k) {
-    const double rank = column.rows_below(values[k]) / column.rows_before(column.bins().size());
+    const double rank = column.rows_below(values[k]) / column.rows();
     places.push_back((1 - by_knots) * rank + by_knots * static_cast<double>(k) / static_cast<double>(knots));
   }
   places.push_back(1);
