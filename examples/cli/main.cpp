@@ -9,6 +9,7 @@
 
 #include "arguments.hpp"
 #include "console.hpp"
+#include "inputs.hpp"
 
 namespace cli {
 namespace {
@@ -169,6 +170,14 @@ int run(int count, char** words) {
   add_function(build, to);
   build.add_option("--max-bytes", to.build.max_bytes, "Limit on the file, split by validation error")
       ->check(whole_number());
+  build
+      .add_option_function<std::vector<std::string>>(
+          "--together",
+          [&to](const std::vector<std::string>& sets) {
+            for (const std::string& names : sets) to.build.together.push_back(split(names, ','));
+          },
+          "Columns of a filter that are tied, beside those that the build finds; may be repeated")
+      ->allow_extra_args(false);
   build.add_option("--shape", to.shape, "LEAVES:WIDTH-WIDTH[:ENCODER_BYTES[:f16]], as search prints it");
   add_choice(build, "--recipe", to.build.recipe, {{"tuned", ns::Recipe::tuned}, {"paper", ns::Recipe::paper}},
              "How to train");

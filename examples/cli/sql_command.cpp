@@ -1,7 +1,11 @@
 // sql: answers statements from a sketch, or exactly from a table.
 #include <algorithm>
 #include <cstddef>
+#include <cstdlib>
+#include <ctime>
 #include <exception>
+#include <fstream>
+#include <mutex>
 #include <neurosketch/base/parallel.hpp>
 #include <neurosketch/sql.hpp>
 #include <string>
@@ -73,6 +77,30 @@ void print_answers(const ns::sql::Source& source, const std::vector<ns::sql::Sta
               [&](std::size_t i) { return lines[i]; });
 }
 
+/// The C library reads the system's zones, but only the one that TZ names, and takes an unknown one for UTC.
+ns::sql::ZoneOffset system_zone(const std::string& name) {
+  const char* const folder = std::getenv("TZDIR");
+  const bool plain =
+      name.find_first_not_of("ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789/_+-") ==
+      std::string::npos;
+  const std::string path = std::string(folder != nullptr ? folder : "/usr/share/zoneinfo") + "/" + name;
+  std::string magic(4, 0);
+  if (!plain || !std::ifstream(path).read(magic.data(), 4) || magic != "TZif") return {};
+  return [setting = ":" + path](double instant) {
+    static std::mutex turn;
+    static std::string current;
+    const std::lock_guard lock(turn);
+    if (current != setting) {
+      ::setenv("TZ", (current = setting).c_str(), 1);
+      ::tzset();
+    }
+    const auto time = static_cast<std::time_t>(instant);
+    std::tm local{};
+    ::localtime_r(&time, &local);
+    return static_cast<double>(local.tm_gmtoff);
+  };
+}
+
 /// A pipe is taken for a table, as its first bytes could not be put back.
 bool is_sketch_file(const std::string& path) {
   if (!ns::detail::can_read_again(path)) return false;
@@ -106,7 +134,7 @@ int run_sql(const Arguments& arguments) {
   if (!is_sketch_file(arguments.table)) {
     const ns::Table table = table_for(arguments, statements);
     for (std::size_t c = 0; c < table.columns(); ++c) warn_of_lookalikes(table, c);
-    print_answers(ns::sql::Source(table), statements);
+    print_answers(ns::sql::Source(table, system_zone), statements);
     return 0;
   }
   if (!arguments.missing.empty() || !arguments.names.empty() || !arguments.text.empty() ||
@@ -115,7 +143,7 @@ int run_sql(const Arguments& arguments) {
         "--missing, --names, --text and --drop-incomplete say how to read a table, found the sketch " +
         ns::detail::in_quotes(arguments.table));
   }
-  std::visit([&](const auto& sketch) { print_answers(ns::sql::Source(sketch), statements); },
+  std::visit([&](const auto& sketch) { print_answers(ns::sql::Source(sketch, system_zone), statements); },
              ns::load_any(arguments.table));
   return 0;
 }

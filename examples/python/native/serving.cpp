@@ -30,6 +30,18 @@ const Answerers& best_answerers() {
   return answerers_base;
 }
 
+/// From Python's `zoneinfo`. It is called without the GIL.
+ns::sql::ZoneOffset python_zone(const std::string& name) {
+  const auto offset = [name](double instant) {
+    const py::gil_scoped_acquire held;
+    return py::module_::import("neurosketch._zones")
+        .attr("offset")(name, instant)
+        .cast<std::optional<double>>();
+  };
+  if (!offset(0)) return {};
+  return [offset](double instant) { return offset(instant).value_or(0); };
+}
+
 /// A sketch of either kind. A query of a filter is a box.
 class Loaded {
  public:
@@ -122,7 +134,7 @@ class Loaded {
     std::vector<ns::sql::Parameter> parameters;
     for (const auto& value : values)
       std::visit([&](const auto& each) { parameters.emplace_back(each); }, value);
-    if (!source_) std::visit([&](const auto& sketch) { source_.emplace(sketch); }, sketch_);
+    if (!source_) std::visit([&](const auto& sketch) { source_.emplace(sketch, python_zone); }, sketch_);
     const auto kept = prepared_.find(text);
     const bool known = kept != prepared_.end();
     std::optional<ns::sql::Prepared> prepared = known ? std::optional(kept->second) : std::nullopt;

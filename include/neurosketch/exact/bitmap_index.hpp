@@ -92,7 +92,15 @@ class BitmapIndex {
       const auto flip_range = [&](const Interval& range) {
         flip(column, place(range.low, range.low_open), place(range.high, !range.high_open), passed);
       };
-      condition.for_each_range(flip_range);
+      condition.for_each_range([&](const Interval& range) {
+        if (condition.calendar == Calendar{}) return flip_range(range);
+        const std::size_t end = place(range.high, !range.high_open).rows;
+        for (std::size_t next = place(range.low, range.low_open).rows; next < end;) {
+          const auto [passes, until] = condition.calendar.at(column.values[next]);
+          if (passes) flip_range(overlap(range, {column.values[next], until, false, true}));
+          next = place(until, false).rows;
+        }
+      });
       for (const double key : std::span(condition.keys, condition.key_count)) flip_range({key, key});
       if (condition.missing)
         flip(column, place(infinity, false), {column.tops.size(), column.rows.size()}, passed);
@@ -100,6 +108,9 @@ class BitmapIndex {
       so_far = mask.bits.data();
     }
     if (so_far == every_row()) std::copy_n(so_far, words_, mask.bits.data());
+    for (std::size_t c = 0; c < columns_.size(); ++c) {
+      if (conditions[c].area != nullptr) keep_inside(*conditions[c].area, columns_[c], mask);
+    }
     mask.rows = count_from(mask, 0);
   }
 
@@ -314,6 +325,20 @@ class BitmapIndex {
     for (std::size_t size = values.size(); size > 1; size -= size / 2)
       first += size / 2 * static_cast<std::size_t>(below(values[first + size / 2 - 1], bound));
     return first + static_cast<std::size_t>(below(values[first], bound));
+  }
+
+  void keep_inside(const Area& area, const ColumnBitmaps& longitudes, Mask& mask) const {
+    const AreaTest test(area);
+    const ColumnBitmaps& latitudes = columns_[area.latitude];
+    mask.block.resize(latitudes.rows.size());
+    for (std::size_t i = 0; i < latitudes.rows.size(); ++i)
+      mask.block[latitudes.rows[i]] = latitudes.values[i];
+    for (std::size_t i = 0; i < longitudes.rows.size(); ++i) {
+      const std::uint32_t row = longitudes.rows[i];
+      const std::uint64_t bit = std::uint64_t{1} << row % 64;
+      if ((mask.bits[row / 64] & bit) != 0 && !test.holds(longitudes.values[i], mask.block[row]))
+        mask.bits[row / 64] ^= bit;
+    }
   }
 
   /// Clears the rows that lie in a shape's box but not in the shape. A test costs the same for a whole block,

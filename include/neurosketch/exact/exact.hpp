@@ -86,8 +86,9 @@ class Exact<Filter<Columns...>, A> {
   /// The exact aggregate `One` of the rows that pass.
   template <detail::AggregateOf<A> One = First>
   [[nodiscard]] double answer(const Filter<Columns...>& filter) const {
-    const detail::UnpackedFilter tests(detail::packed(filter), sizeof...(Columns));
-    return detail::index_answer(*index_, {tests.conditions(), sizeof...(Columns)}, detail::statistic_of<One>);
+    const detail::UnpackedFilter tests(detail::packed(filter), Filter<Columns...>::columns);
+    return detail::index_answer(*index_, {tests.conditions(), Filter<Columns...>::columns},
+                                detail::statistic_of<One>);
   }
 
   /// The same for each of many filters.

@@ -59,6 +59,10 @@ class FilterIndex : public BitmapIndex {
     if (filter.size() != infos_.size()) throw Error(wrong_count(infos_.size(), filter.size()));
     for (std::size_t c = 0; c < filter.size(); ++c) {
       if (!filter[c].suits(infos_[c].type)) throw Error(unsuited(infos_[c].name, infos_[c].type));
+      const Area* const area = filter[c].area;
+      if (area != nullptr &&
+          (area->latitude >= filter.size() || infos_[area->latitude].type != ColumnType::number))
+        throw Error("expected an area's latitude to be a column of numbers");
     }
     Matches matches;
     match(filter.data(), matches);

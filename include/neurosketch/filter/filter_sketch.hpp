@@ -25,12 +25,26 @@ constexpr ColumnType type_for = std::same_as<Column, Category>  ? ColumnType::ca
                                 : std::same_as<Column, Boolean> ? ColumnType::boolean
                                                                 : ColumnType::number;
 
-inline std::string filter_type_name(const std::vector<ColumnType>& types,
+/// The first column of each `Place`, as a bit.
+template <class... Columns>
+inline constexpr std::uint32_t places_in = [] {
+  std::uint32_t bits = 0;
+  std::size_t c = 0;
+  ((bits |= std::uint32_t{std::same_as<Columns, Place>} << c, c += columns_in<Columns>), ...);
+  return bits;
+}();
+
+/// `places` is as in `places_in`.
+inline std::string filter_type_name(const std::vector<ColumnType>& types, std::uint32_t places,
                                     std::span<const Statistic> statistics, std::size_t bytes) {
   constexpr std::array<const char*, 5> tests = {"Number", "Time", "Time", "Category", "Boolean"};
   std::string columns;
-  for (const ColumnType type : types)
-    columns.append(columns.empty() ? "ns::" : ", ns::") += tests.at(static_cast<std::size_t>(type));
+  for (std::size_t c = 0; c < types.size(); ++c) {
+    const bool place = (places >> c & 1U) != 0;
+    columns.append(columns.empty() ? "ns::" : ", ns::") +=
+        place ? "Place" : tests.at(static_cast<std::size_t>(types[c]));
+    c += place ? 1 : 0;
+  }
   std::string aggregates;
   for (const Statistic& each : statistics)
     aggregates.append(aggregates.empty() ? "" : ", ") += aggregate_type_name(each.kind, each.quantile);
@@ -66,13 +80,19 @@ class FilterSketch {
   [[nodiscard]] std::unique_ptr<S> as() const {
     const auto& wanted = detail::statistics_of<typename S::Reduction>;
     [&]<class... Columns>(const Filter<Columns...>* /*filter*/) {
+      std::vector<ColumnType> types;
+      (types.insert(types.end(), detail::columns_in<Columns>, detail::type_for<Columns>), ...);
       std::size_t c = 0;
-      if (sizeof...(Columns) != columns_.size() || !(Columns::suits(columns_[c++].type) && ...) ||
+      const auto suits = [&]<class Column>(const Column* /*test*/) {
+        c += detail::columns_in<Column>;
+        return std::same_as<Column, Place> ? has_place(c - 2, c - 1) : Column::suits(columns_[c - 1].type);
+      };
+      if (types.size() != columns_.size() || !(suits(static_cast<const Columns*>(nullptr)) && ...) ||
           bytes() > S::budget ||
           !std::all_of(wanted.begin(), wanted.end(), [&](const Statistic& each) { return answers(each); })) {
         throw Error("expected " +
-                    detail::filter_type_name({detail::type_for<Columns>...}, wanted, S::budget) + ", found " +
-                    type_name());
+                    detail::filter_type_name(types, detail::places_in<Columns...>, wanted, S::budget) +
+                    ", found " + type_name());
       }
     }(static_cast<const typename S::Query*>(nullptr));
     auto sketch = std::make_unique<S>(detail::FromWords{});
@@ -122,6 +142,14 @@ class FilterSketch {
   [[nodiscard]] bool can_group(GroupKey key) const noexcept {
     return detail::Grouper<Isa>::can_group(model_.data(), key);
   }
+
+  /// Whether an `Area` can be asked of these two columns.
+  [[nodiscard]] bool has_place(std::size_t longitude, std::size_t latitude) const noexcept {
+    return detail::has_place(model_.data(), longitude, latitude);
+  }
+
+  /// The names of the columns of each tie that it has cells for.
+  [[nodiscard]] std::vector<std::vector<std::string>> ties() const { return detail::tie_names(model_); }
 
   /// A sketch of COUNT answers both `count(m)` and `count(*)`.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
@@ -177,7 +205,12 @@ class FilterSketch {
   [[nodiscard]] std::string type_name() const {
     std::vector<ColumnType> types;
     for (const ColumnInfo& column : columns_) types.push_back(column.type);
-    return detail::filter_type_name(types, statistics_, budget());
+    std::uint32_t places = 0;
+    for (std::size_t t = 0; t < detail::ties_of(model_.data()).count; ++t) {
+      const detail::Tie& tie = detail::tie_at(model_.data(), t);
+      if (tie.is_place != 0) places |= tie.columns & tie.columns >> 1U;
+    }
+    return detail::filter_type_name(types, places, statistics_, budget());
   }
   /// For the library's own use.
   [[nodiscard]] const detail::Model& internals() const noexcept { return model_; }

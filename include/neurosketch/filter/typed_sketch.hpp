@@ -61,7 +61,7 @@ class Sketch<Filter<Columns...>, A, Budget<Bytes>> {
     return ask<Estimate, One, Isa>(filter);
   }
 
-  /// Writes the groups of the matching rows into `groups`. Uses about 50 KiB of stack.
+  /// Writes the groups of the matching rows into `groups`. Uses about 120 KiB of stack.
   template <detail::AggregateOf<A> One = First, detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Groups group_by(const Query& filter, GroupKey key, std::span<Group> groups) const noexcept {
     const detail::UnpackedFilter tests(detail::packed(filter), Query::columns);

@@ -29,7 +29,7 @@ class GroupSums {
   [[gnu::noinline]] const OtherTests& start(std::size_t column) noexcept {
     const FilterEncoder<Isa> encoder(data_);
     Selections found;
-    encoder.select(query_, column, found);
+    encoder.select(query_, 1U << column, found);
     // A table that is kept whole has no mixture.
     others_ = {found.most, view<FilterHeader>(data_).whole != 0 ? 0 : found.columns, found.unnamed};
     if (!others_.are_mixed()) return others_;

@@ -7,8 +7,10 @@
 #include <type_traits>
 
 #include "neurosketch/encoders/filter/plain.hpp"
+#include "neurosketch/encoders/ties/encoder.hpp"
 #include "neurosketch/legacy/error_network.hpp"
 #include "neurosketch/model/evaluator.hpp"
+#include "neurosketch/model/measure_bounds.hpp"
 #include "neurosketch/network/leaves.hpp"
 
 namespace neurosketch::detail {
@@ -38,7 +40,8 @@ class FilterReader {
       : model_(model), header_(view<FilterHeader>(model)), statistic_(statistic), way_(way), kind_(kind) {}
 
   [[nodiscard]] NEUROSKETCH_INLINE bool always_describes() const noexcept {
-    return statistic_.leaves_at != 0 && statistic_.reach >> TableFlags::reach_at == NetworkReach::all;
+    return way_ != tied && statistic_.leaves_at != 0 &&
+           statistic_.reach >> TableFlags::reach_at == NetworkReach::all;
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool has_error_tables() const noexcept {
@@ -47,6 +50,7 @@ class FilterReader {
 
   template <Detail Wanted>
   NEUROSKETCH_INLINE Prior encode(Query query, Features& features) const noexcept {
+    if (way_ == tied) return TiedEncoder<Isa>(model_).encode(query, statistic_, features);
     return FilterEncoder<Isa>(model_).template encode<Wanted>(query, statistic_, features);
   }
 
@@ -57,13 +61,14 @@ class FilterReader {
   [[nodiscard]] NEUROSKETCH_INLINE Range answers() const noexcept { return statistic_.answers; }
   NEUROSKETCH_INLINE static double settled_middle(const Prior& prior) noexcept { return prior.value; }
 
-  // What is `known` has the `most_rows` and `unnamed` of the features: of one answer, or of two groups.
+  // What is `known` has the bounds on the rows, `unnamed` and `unknown` of the features: of one answer, or of
+  // two groups.
 
   /// No more rows can match than the rarest test keeps.
   template <class Known, class Number = decltype(Known::most_rows)>
   [[nodiscard]] NEUROSKETCH_INLINE Between<Number> answers(const Known& known) const noexcept {
     if (kind_ == AggregateKind::count)
-      return {opaque(Number{}), known.most_rows};  // as a constant, it makes branches
+      return {opaque(known.sure_rows - Number{}), known.most_rows};  // as a constant, it makes branches
     const Between<Number> all = {statistic_.answers.low - Number{}, statistic_.answers.high - Number{}};
     if (kind_ != AggregateKind::sum) return all;
     return {greater(all.low, known.most_rows * lesser(header_.measure.low, 0.0) - header_.sum_rounding),
@@ -74,14 +79,15 @@ class FilterReader {
   template <class Number, class Known>
   [[nodiscard]] NEUROSKETCH_INLINE Between<Number> interval(Number value, Number half,
                                                             const Known& known) const noexcept {
-    half += least_half_width * absolute(value);
+    half += known.unknown && kind_ == AggregateKind::count ? infinity - Number{}
+                                                           : least_half_width * absolute(value);
     if (known.unnamed && is_additive(kind_))
       return {lesser(value - half, Number{}), greater(value + half, Number{})};
     return {value - half, value + half};
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE bool corrects(const Prior& prior) const noexcept {
-    return statistic_.leaves_at != 0 && prior.rows < NetworkReach::rows(statistic_.reach);
+    return way_ != tied && statistic_.leaves_at != 0 && prior.rows < NetworkReach::rows(statistic_.reach);
   }
 
   /// Its errors do not depend on the tree, so only `output` walks it.
@@ -104,8 +110,9 @@ class FilterReader {
 
   [[nodiscard]] NEUROSKETCH_INLINE ErrorScale tabled_error(const Prior& prior,
                                                            const Features& features) const noexcept {
-    const ErrorTables tables(model_ + statistic_.errors_at[way_], header_.columns, prior.columns,
-                             features.kind);
+    const ErrorTables tables(
+        model_ + (way_ == tied ? tied_intervals().errors_at : statistic_.errors_at[way_]), header_.columns,
+        prior.columns, features.kind);
     return error_scale(prior, prior.error_unit * tables.error(prior));
   }
 
@@ -118,14 +125,18 @@ class FilterReader {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE ErrorScale error_scale(const Prior& prior, double error) const noexcept {
-    return ErrorScale::of(prior, error, header_.least_rows[way_]);
+    return ErrorScale::of(prior, error, way_ == tied ? least_tied_rows : header_.least_rows[way_]);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE float factor(std::size_t band) const noexcept {
-    return statistic_.factor[way_][band];
+    return way_ == tied ? tied_intervals().factor[band] : statistic_.factor[way_][band];
   }
 
  private:
+  [[nodiscard]] NEUROSKETCH_INLINE const TiedIntervals& tied_intervals() const noexcept {
+    return view<TiedIntervals>(model_ + tied_intervals_at(model_, statistic_));
+  }
+
   [[gnu::noinline]] static float leaf_output(const Byte* model, std::size_t at, Query query,
                                              const Features& features) noexcept {
     float inputs[max_filter_features + 2 * max_columns];
@@ -143,17 +154,34 @@ class FilterReader {
   AggregateKind kind_;
 };
 
+/// The way of a single answer that is not asked plainly.
+template <class Isa>
+NEUROSKETCH_INLINE Way way_of(const Byte* model, const FilterQuery& query) noexcept {
+  const bool needs_cells = ties_of(model).count != 0 &&
+                           TiedEncoder<Isa>(model).takes(query.tested(view<FilterHeader>(model).columns));
+  return needs_cells ? tied : single;
+}
+
+/// Where the measure lies, if it is a column and the query is valid.
+NEUROSKETCH_INLINE Interval measure_hull(const Byte* model, const FilterQuery& query) noexcept {
+  const std::uint32_t column = ties_of(model).measure;
+  return column == 0 ? Interval{}
+                     : hull_of(query.condition(first_column(column)), query.cut(first_column(column)));
+}
+
 // A `Result` is a double for an answer, or an `Estimate`.
 
 /// Asks any filter of any statistic.
 template <class Isa, class Result>
 [[nodiscard, gnu::noinline]] Result ask_any(const Byte* model, const StatisticEntry& statistic,
                                             const FilterQuery& query) noexcept {
-  const Evaluator evaluator(FilterReader<Isa>(model, statistic));
+  const Evaluator evaluator(FilterReader<Isa>(model, statistic, way_of<Isa>(model, query)));
   if constexpr (std::is_same_v<Result, double>) {
-    return evaluator.answer(query);
+    const double value = evaluator.answer(query);
+    return within_measure({value, value, value, Status::ok}, statistic.kind, measure_hull(model, query))
+        .value;
   } else {
-    return evaluator.estimate(query);
+    return within_measure(evaluator.estimate(query), statistic.kind, measure_hull(model, query));
   }
 }
 

@@ -109,6 +109,8 @@ class GroupDescriber {
   struct Known {
     Pair most_rows;
     bool unnamed;
+    static constexpr double sure_rows = 0;
+    static constexpr bool unknown = false;
   };
 
   [[nodiscard]] NEUROSKETCH_INLINE AggregateKind kind() const noexcept {

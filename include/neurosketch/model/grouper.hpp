@@ -11,6 +11,7 @@
 #include "neurosketch/encoders/filter/group_sums.hpp"
 #include "neurosketch/filter/groups.hpp"
 #include "neurosketch/legacy/group_sums.hpp"
+#include "neurosketch/model/cell_grouper.hpp"
 #include "neurosketch/model/group_describer.hpp"
 
 namespace neurosketch::detail {
@@ -28,30 +29,18 @@ class Grouper {
   [[nodiscard]] Groups run(const ConditionView* conditions, const GroupKey* keys, std::size_t key_count,
                            Group* groups, std::size_t room) const noexcept {
     Writer writer = {groups, groups + room};
+    const FilterQuery query(conditions);
     bool complete = key_count - 1 < 2 && can_group(data_, keys[0]) &&
-                    (key_count == 1 || can_group(data_, keys[1])) && suit(conditions);
-    if (complete && key_count == 1) {
-      complete = for_each({conditions}, keys[0], writer);
-    } else if (complete) {
-      complete =
-          GroupKeys<Isa>(data_, keys[0])
-              .for_each(
-                  conditions[keys[0].column], nullptr, [&](double key, const Cut& cut, const Selection&) {
-                    Group* group = writer.next;
-                    const bool fits =
-                        for_each(FilterQuery(conditions).narrowed(keys[0].column, cut), keys[1], writer);
-                    for (; group != writer.next; ++group)
-                      group->keys = {key, peek<double>(reinterpret_cast<const Byte*>(&group->keys))};
-                    return fits;
-                  });
-    }
+                    (key_count == 1 || can_group(data_, keys[1])) && encoder_.suits(query);
+    if (complete)
+      complete = key_count == 1 ? write(query, keys[0], writer) : write_pairs(query, keys, writer);
     return {{groups, writer.next}, complete};
   }
 
   /// Draws each chart under the tests of the other columns.
   void draw(const ConditionView* conditions, Chart* charts, std::size_t count) const noexcept {
     FilterQuery query(conditions);
-    const bool valid = suit(conditions);
+    const bool valid = encoder_.suits(query);
     with_sums(
         query, [&](auto& sums) __attribute__((always_inline)) {
           // Charts of untested columns share their weights, so they go together.
@@ -64,6 +53,7 @@ class Grouper {
               query.dropped = column;
               const bool complete =
                   valid && can_group(data_, chart->key) && for_each(query, chart->key, sums, writer);
+              if (writer.next != room) keep_to_facts(query, chart->key, room, writer);
               chart->bars = {{room, writer.next}, complete};
             }
           }
@@ -104,12 +94,97 @@ class Grouper {
     }
   };
 
-  [[nodiscard]] NEUROSKETCH_INLINE bool suit(const ConditionView* conditions) const noexcept {
-    for (std::size_t c = 0; c < header_.columns; ++c) {
-      if (!conditions[c].is_any() && !conditions[c].suits(AxisReader<Isa>(data_, c).axis().type))
-        return false;
+  NEUROSKETCH_INLINE bool write(const FilterQuery& query, const GroupKey& key,
+                                Writer& writer) const noexcept {
+    Group* const first = writer.next;
+    const bool fits = for_each(query, key, writer);
+    keep_to_facts(query, key, first, writer);
+    return fits;
+  }
+
+  /// By two keys.
+  [[gnu::noinline]] bool write_pairs(const FilterQuery& query, const GroupKey* keys,
+                                     Writer& writer) const noexcept {
+    const auto put_before = [&](double key, Group* group) __attribute__((always_inline)) {
+      for (; group != writer.next; ++group)
+        group->keys = {key, peek<double>(reinterpret_cast<const Byte*>(&group->keys))};
+    };
+    const CellGrouper<Isa> cells(data_, statistic_);
+    if (const Tie* const tie = cells.tie_for(query, keys, 2)) {
+      return with_sums(
+          query, [&](auto& sums) __attribute__((always_inline)) {
+            return cells.for_each(
+                *tie, query, keys, 2, sums, is_summed(query, true),
+                [&](const CellGroup& group, const CellAnswer* answer) {
+                  const FilterQuery own = group.narrowed(group.narrowed(query, keys[0], 0), keys[1], 1);
+                  Group* const written = writer.next;
+                  const bool fits =
+                      answer != nullptr
+                          ? writer.write(group.keys[1], within_measure(answer->estimate, statistic_.kind,
+                                                                       measure_hull(data_, own)))
+                          : writer.alone(group.keys[1], own, 0, *this);
+                  put_before(group.keys[0], written);
+                  return fits;
+                });
+          });
     }
-    return true;
+    const auto write_inner = [&](double key, const FilterQuery& own) __attribute__((noinline)) {
+      Group* const first = writer.next;
+      const bool fits = write(own, keys[1], writer);
+      put_before(key, first);
+      return fits;
+    };
+    const auto of_group = [&](const CellGroup& group) __attribute__((always_inline)) {
+      return write_inner(group.keys[0], group.narrowed(query, keys[0], 0));
+    };
+    if (const Tie* const tie = cells.tie_for(query, keys, 1))
+      return list_cells(*tie, query, keys[0], of_group);
+    if (goes_by_calendar(keys[0])) return for_each_period<Isa>(data_, query, keys[0], of_group);
+    return GroupKeys<Isa>(data_, keys[0])
+        .for_each(query.condition(keys[0].column), nullptr,
+                  [&](double key, const Cut& cut, const Selection&) {
+                    return write_inner(key, query.narrowed(keys[0].column, cut));
+                  });
+  }
+
+  template <class Take>
+  [[gnu::noinline]] bool list_cells(const Tie& tie, const FilterQuery& query, const GroupKey& key,
+                                    Take take) const noexcept {
+    return TieGroups<Isa>(data_, tie, query, &key, 1, nullptr).for_each(take);
+  }
+
+  /// Takes back the groups from `first` on that a tie proves empty, and keeps the rest within the measure's
+  /// own test.
+  NEUROSKETCH_INLINE void keep_to_facts(const FilterQuery& query, const GroupKey& key, Group* first,
+                                        Writer& writer) const noexcept {
+    const TiesHeader& ties = ties_of(data_);
+    if ((ties.count | ties.measure) == 0) [[likely]]
+      return;
+    const std::uint32_t columns = query.tested(header_.columns) | 1U << key.column;
+    for (std::size_t t = 0; t < ties.count; ++t) {
+      const Tie& tie = tie_at(data_, t);
+      if (tie.bins == 0 && has_several(columns & tie.columns))
+        drop_impossible(tie, query, key, first, writer);
+    }
+    if ((columns & ties.measure) == 0 || statistic_.kind == AggregateKind::count) return;
+    for (; first != writer.next; ++first) {
+      Interval hull = measure_hull(data_, query);
+      const double group = peek<double>(reinterpret_cast<const Byte*>(&first->keys));
+      if (1U << key.column == ties.measure && !goes_by_calendar(key) && !__builtin_isnan(group))
+        hull =
+            overlap(hull, key.width == 0 ? Interval{group, group}
+                                         : Interval{bucket_start(key, group), bucket_start(key, group + 1)});
+      first->estimate = within_measure(first->estimate, statistic_.kind, hull);
+    }
+  }
+
+  [[gnu::noinline]] void drop_impossible(const Tie& tie, const FilterQuery& query, const GroupKey& key,
+                                         Group* first, Writer& writer) const noexcept {
+    PossibleGroups<Isa> possible(data_, tie, query, key);
+    const Group* const end = writer.next;
+    for (writer.next = first; first != end; ++first) {
+      if (possible.has(peek<double>(reinterpret_cast<const Byte*>(&first->keys)))) *writer.next++ = *first;
+    }
   }
 
   /// Calls `take` with the sums that this sketch and this statistic need.
@@ -131,9 +206,15 @@ class Grouper {
   template <class Sums, class Sink>
   NEUROSKETCH_INLINE bool for_each(const FilterQuery& query, const GroupKey& key, Sums& sums,
                                    Sink& sink) const noexcept {
+    if (ties_of(data_).count != 0 || goes_by_calendar(key)) [[unlikely]] {
+      const CellGrouper<Isa> cells(data_, statistic_);
+      if (const Tie* const tie = cells.tie_for(query, &key, 1)) return by_cells(*tie, query, key, sums, sink);
+      if (goes_by_calendar(key)) return by_periods(query, key, sink);
+      if (cells.parts_a_tie(query, key)) return one_by_one<Sums>(query, key, nullptr, sink);
+    }
     const OtherTests& others = sums.start(key.column);
     if (!(others.most > 0)) return true;
-    const bool summed = sums_by_group(statistic_.kind) && !meets_extremes(query);
+    const bool summed = is_summed(query, false);
     if constexpr (!std::is_same_v<Sums, legacy::GroupSums<Isa>>) {
       const ConditionView& own = query.condition(key.column);
       const bool of_category = AxisReader<Isa>(data_, key.column).is_category();
@@ -143,13 +224,47 @@ class Grouper {
         return of_category ? looked_up<true>(key, others, sums, sink)
                            : looked_up<false>(key, others, sums, sink);
       }
-      const bool has_gaps = !own.is_any() && (own.range_count != 1 || own.inverted || own.missing);
-      if (summed && others.are_mixed() && !of_category && !has_gaps)
+      const bool has_gaps = !own.is_any() && !own.is_one_range();
+      if (summed && others.are_mixed() && !of_category && !has_gaps &&
+          !Periods{{}, query.cut(key.column)}.are_tested())
         return in_a_row(query, key, others, sums, sink);
     }
     if (!others.are_mixed()) return one_by_one<Sums>(query, key, nullptr, sink);
     sums.sum_below_all();
     return summed ? searched(query, key, others, sums, sink) : one_by_one(query, key, &sums, sink);
+  }
+
+  template <class Sums, class Sink>
+  [[gnu::noinline]] bool by_cells(const Tie& tie, const FilterQuery& query, const GroupKey& key, Sums& sums,
+                                  Sink& sink) const noexcept {
+    return CellGrouper<Isa>(data_, statistic_)
+        .for_each(
+            tie, query, &key, 1, sums, is_summed(query, true),
+            [&](const CellGroup& group, const CellAnswer* answer) __attribute__((always_inline)) {
+              return answer != nullptr
+                         ? sink.summed(group.keys[0], answer->estimate, answer->prior, answer->features)
+                         : sink.alone(group.keys[0], group.narrowed(query, key, 0), 0, *this);
+            });
+  }
+
+  /// For a key by the calendar, of a column that no tie has.
+  template <class Sink>
+  [[gnu::noinline]] bool by_periods(const FilterQuery& query, const GroupKey& key,
+                                    Sink& sink) const noexcept {
+    return for_each_period<Isa>(
+        data_, query, key, [&](const CellGroup& group) __attribute__((always_inline)) {
+          const FilterQuery own = group.narrowed(query, key, 0);
+          return !(rows_of(own) >= 0.5F) || sink.alone(group.keys[0], own, 0, *this);
+        });
+  }
+
+  /// About how many rows match, with a measure or without.
+  [[gnu::noinline]] float rows_of(const FilterQuery& query) const noexcept {
+    const StatisticEntry count = {.all_rows = 1};
+    FilterFeatures unread;
+    return FilterReader<Isa>(data_, count, way_of<Isa>(data_, query))
+        .template encode<Detail::value>(query, unread)
+        .rows;
   }
 
   /// For any groups, one at a time.
@@ -261,7 +376,8 @@ class Grouper {
                                                  : greater(static_cast<float>(selection.rows[0]), 0.0F));
               if (!(rows >= header_.least_rows[sums != nullptr ? grouped : single])) return true;
               const FilterQuery own = query.narrowed(key.column, cut);
-              if (header_.whole != 0 && KeptRows<Isa>(data_).answer(own, statistic_).rows == 0) return true;
+              const bool doubtful = header_.whole != 0 || (sums == nullptr && ties_of(data_).count != 0);
+              if (doubtful && !(rows_of(own) >= 0.5F)) return true;
               return sink.alone(group, own, sums != nullptr ? rows : 0, *this);
             });
   }
@@ -284,9 +400,11 @@ class Grouper {
     return totals;
   }
 
-  [[nodiscard]] NEUROSKETCH_INLINE bool meets_extremes(const FilterQuery& query) const noexcept {
-    return header_.kept_rows != 0 && statistic_.kind != AggregateKind::count &&
-           KeptRows<Isa>(data_).extremes(query).rows != 0;
+  /// Whether the groups' sums, or their cells', answer the statistic. If not, each group is asked by itself.
+  [[nodiscard]] NEUROSKETCH_INLINE bool is_summed(const FilterQuery& query, bool of_cells) const noexcept {
+    return (of_cells ? statistic_.kind != AggregateKind::quantile : sums_by_group(statistic_.kind)) &&
+           (header_.kept_rows == 0 || statistic_.kind == AggregateKind::count ||
+            KeptRows<Isa>(data_).extremes(query).rows == 0);
   }
 
   const Byte* data_;

@@ -124,6 +124,17 @@ inline Model filter_model(const Byte* data, std::size_t bytes) {
   return model;
 }
 
+/// The columns of each of a filter's ties.
+inline std::vector<std::vector<std::string>> tie_names(const Model& model) {
+  std::vector<std::vector<std::string>> ties(ties_of(model.data()).count);
+  for (std::size_t t = 0; t < ties.size(); ++t) {
+    const Tie& tie = tie_at(model.data(), t);
+    for (std::size_t m = 0; m < tie.members; ++m)
+      ties[t].push_back(model.names[member_at(model.data(), tie, m).column]);
+  }
+  return ties;
+}
+
 /// Why a model's names do not fit a static sketch; empty if they do.
 inline std::string names_fault(std::size_t packed_bytes, std::size_t columns) {
   if (packed_bytes <= name_capacity(columns)) return {};

@@ -8,6 +8,7 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <string_view>
 #include <tuple>
 
@@ -78,6 +79,7 @@ class Number {
 
   /// SQL's NOT. A missing value passes neither a range nor its negation.
   NEUROSKETCH_INLINE constexpr Number operator!() const noexcept {
+    if (has_calendar()) return Interval{detail::no_value};
     Number result = *this;
     result.head_ = !head_;
     return result;
@@ -85,6 +87,7 @@ class Number {
 
   /// SQL's OR.
   NEUROSKETCH_INLINE friend constexpr Number operator||(const Number& one, const Number& other) noexcept {
+    if (one.has_calendar() || other.has_calendar()) return Interval{detail::no_value};
     Interval all[2 * capacity + 2] = {};
     std::size_t count = 0;
     for (const Number* const test : {&one, &other}) {
@@ -120,6 +123,20 @@ class Number {
     return result;
   }
 
+  /// Of up to three ranges of times, those that pass a calendar too. `!` or `||` of that is invalid.
+  NEUROSKETCH_INLINE friend constexpr Number operator&&(Number test, Calendar calendar) noexcept {
+    if (test.head_.count == capacity) return Interval{detail::no_value};
+    test.bounds_[2 * capacity - 1] = static_cast<double>((calendar && test.view().calendar).bits());
+    test.head_.count |= detail::TestHead::has_calendar;
+    test.head_.missing = detail::Truth::unknown;
+    return test;
+  }
+
+  /// The same.
+  NEUROSKETCH_INLINE friend constexpr Number operator&&(Calendar calendar, const Number& test) noexcept {
+    return test && calendar;
+  }
+
   /// For the library's own use.
   [[nodiscard]] NEUROSKETCH_INLINE constexpr detail::RangesView view() const noexcept {
     return {head_, bounds_};
@@ -128,6 +145,12 @@ class Number {
   static constexpr bool suits(ColumnType type) noexcept { return type != ColumnType::category; }
 
  private:
+  friend class Place;
+
+  [[nodiscard]] NEUROSKETCH_INLINE constexpr bool has_calendar() const noexcept {
+    return (head_.count & detail::TestHead::has_calendar) != 0;
+  }
+
   // As query/packed_filter.hpp reads them.
   detail::TestHead head_;
   double bounds_[2 * capacity] = {};
@@ -141,6 +164,8 @@ struct Time : Number {
   NEUROSKETCH_INLINE constexpr Time(const Interval& range) noexcept : Number(range) {}
   /// From a test such as `between`, which takes `std::chrono` dates and times.
   NEUROSKETCH_INLINE constexpr Time(const Number& test) noexcept : Number(test) {}
+  /// From a test such as `weekdays(Saturday, Sunday)`.
+  NEUROSKETCH_INLINE constexpr Time(Calendar calendar) noexcept : Number(Number() && calendar) {}
   /// Whether it can test a column of this type.
   static constexpr bool suits(ColumnType type) noexcept {
     return type == ColumnType::date || type == ColumnType::time_of_day;
@@ -261,15 +286,67 @@ requires(sizeof...(Names) >= 1 && sizeof...(Names) <= Category::capacity) NEUROS
   return (Category::with_key(category_key(names)) || ...);
 }
 
+/// A test of two columns, a longitude and then a latitude: `within` a circle or a polygon, or a `viewport`.
+class Place {
+ public:
+  /// From `any`, or from `is_null` for the rows that lack both.
+  NEUROSKETCH_INLINE constexpr Place(detail::WholeColumn all = any) noexcept : Place(all, all) {}
+
+  /// From a test of each column.
+  NEUROSKETCH_INLINE constexpr Place(const Number& longitude, const Number& latitude) noexcept
+      : longitude_(longitude), latitude_(latitude) {}
+
+  /// From an area, whose `latitude` is not looked at. Only its part that passes both tests counts.
+  NEUROSKETCH_INLINE constexpr explicit Place(const Area& area, const Number& longitude = any,
+                                              const Number& latitude = any) noexcept
+      : longitude_(longitude), latitude_(latitude), area_(area) {
+    longitude_.head_.count |= detail::TestHead::has_area;
+    longitude_.head_.missing = detail::Truth::unknown;
+  }
+
+  /// Whether it can test two columns of this type.
+  static constexpr bool suits(ColumnType type) noexcept { return type == ColumnType::number; }
+
+ private:
+  // As query/packed_filter.hpp reads them.
+  Number longitude_;
+  Number latitude_;
+  Area area_ = {};
+};
+
+/// Up to so many metres from a place, along the ground.
+NEUROSKETCH_INLINE constexpr Place within(double metres, LonLat centre) noexcept {
+  return Place(Area{.centre = centre, .metres = metres});
+}
+
+/// In a polygon, as `Area` describes one. The corners must outlive the filter.
+NEUROSKETCH_INLINE constexpr Place within(std::span<const LonLat> corners) noexcept {
+  return Place(Area{.corners = corners.data(), .corner_count = corners.size()});
+}
+
+/// Between two corners of a map, edges included. A west past the east spans the 180th meridian.
+NEUROSKETCH_INLINE constexpr Place viewport(LonLat south_west, LonLat north_east) noexcept {
+  const Number latitudes = between(south_west.latitude, north_east.latitude);
+  if (south_west.longitude > north_east.longitude)
+    return {at_most(north_east.longitude) || at_least(south_west.longitude), latitudes};
+  return {between(south_west.longitude, north_east.longitude), latitudes};
+}
+
 /// The kind of one column of a `Filter`, which is also its test: `Number`, `Time`, `Boolean` or `Category`.
+/// A `Place` is two columns.
 template <class T>
-concept FilterColumn =
-    std::same_as<T, Number> || std::same_as<T, Time> || std::same_as<T, Boolean> || std::same_as<T, Category>;
+concept FilterColumn = std::same_as<T, Number> || std::same_as<T, Time> || std::same_as<T, Boolean> ||
+    std::same_as<T, Category> || std::same_as<T, Place>;
+
+namespace detail {
+template <class... Columns>
+inline constexpr std::size_t columns_in = ((std::same_as<Columns, Place> ? 2 : 1) + ... + 0);
+}  // namespace detail
 
 /// A test for each column, which a row must all pass: `{one_of("JFK", "LGA"), between(200, 900), any}`.
 template <FilterColumn... Columns>
-requires(sizeof...(Columns) >= 1 && sizeof...(Columns) <= max_columns) struct Filter {
-  static constexpr std::size_t columns = sizeof...(Columns);  ///< How many it tests.
+requires(sizeof...(Columns) >= 1 && detail::columns_in<Columns...> <= max_columns) struct Filter {
+  static constexpr std::size_t columns = detail::columns_in<Columns...>;  ///< How many it tests.
 
   /// Passes every row.
   NEUROSKETCH_INLINE constexpr Filter() noexcept : Filter(Columns()...) {}
@@ -329,13 +406,15 @@ concept AggregateOf = Aggregate<One> &&
 template <bool Reversed, class... Columns>
 inline constexpr auto test_offsets = [] {
   struct {
-    std::uint16_t at[sizeof...(Columns)];
+    std::uint16_t at[columns_in<Columns...>];
   } offsets = {};
   std::size_t c = 0;
   std::size_t before = 0;
   for (const std::size_t size : {sizeof(Columns)...}) {
     offsets.at[c++] =
         static_cast<std::uint16_t>(Reversed ? sizeof(Filter<Columns...>) - before - size : before);
+    if (size == sizeof(Place)) offsets.at[c] = static_cast<std::uint16_t>(offsets.at[c - 1] + sizeof(Number));
+    c += size == sizeof(Place) ? 1 : 0;
     before += size;
   }
   return offsets;
@@ -354,7 +433,7 @@ NEUROSKETCH_INLINE void prefetch(const Filter<Columns...>& filter) noexcept {
   constexpr std::size_t last_byte = 5 * sizeof(double) - 1;  // of four names
   const auto* const start = reinterpret_cast<const Byte*>(&filter);
 #pragma GCC unroll 32
-  for (std::size_t c = 0; c < sizeof...(Columns); ++c) {
+  for (std::size_t c = 0; c < columns_in<Columns...>; ++c) {
     __builtin_prefetch(start + tests_at(filter)[c]);
     __builtin_prefetch(start + tests_at(filter)[c] + last_byte);
   }
@@ -366,14 +445,14 @@ NEUROSKETCH_INLINE PackedFilter packed(const Filter<Columns...>& filter) noexcep
   constexpr std::uint32_t categories = [] {
     std::uint32_t bits = 0;
     std::size_t c = 0;
-    ((bits |= std::uint32_t{std::same_as<Columns, Category>} << c++), ...);
+    ((bits |= std::uint32_t{std::same_as<Columns, Category>} << c, c += columns_in<Columns>), ...);
     return bits;
   }();
   const auto* const start = reinterpret_cast<const Byte*>(&filter);
   PackedFilter tests = {start, tests_at(filter), 0, categories};
   std::uint32_t untested = ~0U;
 #pragma GCC unroll 32
-  for (std::size_t c = sizeof...(Columns); c > 0; --c)
+  for (std::size_t c = columns_in<Columns...>; c > 0; --c)
     untested = opaque_index(untested + untested) + (tests.head(c - 1).is_any() ? 1 : 0);
   tests.tested = ~untested;
   return tests;

@@ -14,6 +14,7 @@ namespace neurosketch {
 /// One or more built-in aggregates of one measure.
 struct FilterFunction {
   std::vector<Statistic> statistics;  ///< The first is the one that a report and `estimate` take by default.
+  std::uint32_t places = 0;  ///< For the library's own use: the first column of each `Place`, as a bit.
 
   /// By the command's names, such as "count,sum,avg" or "quantile:0.9".
   [[nodiscard]] static FilterFunction named(std::string_view names) {

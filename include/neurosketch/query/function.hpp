@@ -46,6 +46,8 @@ struct Function {
   void (*bounding_box)(const double* query, double* bounds) = nullptr;
   double (*reduce)(std::span<const double>) = nullptr;
 
+  std::uint32_t places = 0;  // as in `FilterFunction`, until the columns have names
+
   [[nodiscard]] bool is_filter() const noexcept { return !statistics.empty(); }
   [[nodiscard]] std::size_t aggregates() const noexcept {
     return std::max<std::size_t>(statistics.size(), 1);

@@ -29,6 +29,10 @@ struct Ends {
 
 /// Starts a test. Zeros pass every row.
 struct [[gnu::may_alias]] alignas(4) TestHead {
+  // Flags in `count`. A calendar's bits are the test's last number, and an area follows the next test.
+  static constexpr std::uint8_t has_calendar = 64;
+  static constexpr std::uint8_t has_area = 128;
+
   std::uint8_t count = 0;  // of its ranges or keys
   bool listed = false;     // those pass, and not the other values
   Truth missing = Truth::yes;
@@ -57,9 +61,17 @@ struct [[gnu::may_alias]] alignas(4) TestHead {
 
   /// Of a number's test, whose ranges it spells out in `room`.
   NEUROSKETCH_INLINE constexpr ConditionView ranges(const double* bounds, Interval* room) const noexcept {
-    for (std::size_t i = 0; i < count; ++i)
+    const std::size_t used = count % has_calendar;
+    for (std::size_t i = 0; i < used; ++i)
       room[i] = {bounds[2 * i], bounds[2 * i + 1], (open >> 2 * i & 1U) != 0, (open >> 2 * i & 2U) != 0};
-    return {room, nullptr, count, 0, !listed, missing == Truth::yes};
+    const double calendar = (count & has_calendar) != 0 ? bounds[2 * packed_ranges - 1] : 0;
+    return {room,
+            nullptr,
+            used,
+            0,
+            !listed,
+            missing == Truth::yes,
+            Calendar::from_bits(static_cast<std::uint64_t>(calendar))};
   }
 
   /// Of a category's.
@@ -122,8 +134,13 @@ struct PackedFilter {
 class UnpackedFilter {
  public:
   NEUROSKETCH_INLINE UnpackedFilter(const PackedFilter& filter, std::size_t columns) noexcept {
-    for (std::size_t c = 0; c < columns; ++c)
+    for (std::size_t c = 0; c < columns; ++c) {
       views_[c] = (filter.tested >> c & 1U) != 0 ? filter.condition(c, ranges_[c]) : ConditionView{};
+      if ((filter.head(c).count & TestHead::has_area) == 0) continue;
+      areas_[c / 2] = peek<Area>(reinterpret_cast<const Byte*>(filter.numbers(c + 1) + 2 * packed_ranges));
+      areas_[c / 2].latitude = c + 1;
+      views_[c].area = &areas_[c / 2];
+    }
   }
   UnpackedFilter(const UnpackedFilter&) = delete;
 
@@ -136,6 +153,9 @@ class UnpackedFilter {
   };
   union {
     Interval ranges_[max_columns][packed_ranges];
+  };
+  union {
+    Area areas_[max_columns / 2];
   };
 };
 

@@ -11,6 +11,7 @@
 #include <variant>
 #include <vector>
 
+#include "neurosketch/sql/calendar.hpp"
 #include "neurosketch/sql/engine.hpp"
 #include "neurosketch/sql/literals.hpp"
 #include "neurosketch/sql/scope.hpp"
@@ -24,9 +25,11 @@ class Binding {
 
  public:
   /// Both must outlive it.
-  Binding(const Select& select, const Engine& engine) : select_(&select), engine_(&engine) {
+  Binding(const Select& select, const Engine& engine, const neurosketch::sql::Zones& zones)
+      : select_(&select), engine_(&engine) {
     Scope scope = this->scope();
-    for (std::size_t m = 0; m < select.mentions.size(); ++m) scope.column_of(m);
+    for (std::size_t m = 0; m < select.mentions.size(); ++m)
+      add_calendar(select.mentions[m], scope.column_of(m), zones);
     for (const Mention& alias : select.doubtful_aliases) {
       const auto same = [&](const ColumnInfo& column) { return folded(column.name) == folded(alias.name); };
       if (std::ranges::any_of(engine.columns(), same))
@@ -96,12 +99,26 @@ class Binding {
     bool nulls_first;
   };
 
-  [[nodiscard]] Scope scope() const { return {*select_, engine_->columns(), engine_->kind()}; }
+  [[nodiscard]] Scope scope() const { return {*select_, engine_->columns(), engine_->kind(), zones_}; }
+
+  void add_calendar(const Mention& mention, std::size_t column, const neurosketch::sql::Zones& zones) {
+    if (mention.by_calendar && !engine_->knows_calendar())
+      refuse(mention.place, "a box sketch knows no calendar or time zone; rebuild with --predicate filter");
+    if (mention.zone.empty() || !zones || zones_.contains({mention.zone, column})) return;
+    if (const neurosketch::sql::ZoneOffset offset = zones(mention.zone))
+      zones_[{mention.zone, column}] = shifts_of(offset, engine_->columns()[column]);
+  }
 
   void add_key(Scope& scope, const Term& term) {
-    const GroupKey key = {scope.column_of(term.mention), term.transform.width, term.transform.origin};
+    const Transform& transform = term.transform;
+    const GroupKey key = {scope.column_of(term.mention), transform.width, transform.origin, transform.part,
+                          scope.zone_of(term)};
+    if (!transform.is_plain() && !transform.has_buckets())
+      refuse(select_->mentions[term.mention].place,
+             "a time in a zone is a key only by its periods or its parts");
     const auto same = [&](const GroupKey& other) {
-      return other.column == key.column && other.width == key.width && other.origin == key.origin;
+      return other.column == key.column && other.width == key.width && other.origin == key.origin &&
+             other.part == key.part && other.zone.shifts == key.zone.shifts;
     };
     if (std::none_of(plan_.keys.begin(), plan_.keys.end(), same)) {
       plan_.keys.push_back(key);
@@ -161,7 +178,8 @@ class Binding {
 
   const Select* select_;
   const Engine* engine_;
-  Plan plan_;  // but for its conditions
+  ZoneRules zones_;  // which the keys point into
+  Plan plan_;        // but for its conditions
   std::vector<BoundKey> keys_;
   std::vector<BoundOrdering> order_;
 };

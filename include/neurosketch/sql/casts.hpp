@@ -132,15 +132,51 @@ inline void cast(Constant& constant, const SqlType& type) {
     constant.value = std::floor(constant.value / seconds_per_day) * seconds_per_day;
 }
 
+/// Refuses a term whose periods do not all lie within those of this length, or of a calendar.
+inline void require_finer(const Term& term, double seconds, const std::vector<Mention>& mentions) {
+  if (term.transform.part != TimePart::none || term.transform.width > seconds)
+    refuse(mentions[term.mention].place, "a part or a period of a longer period is not supported");
+}
+
+/// Makes a term a part of its time, or the start of its month, quarter or year.
+inline void take_part(Term& term, TimePart part, std::vector<Mention>& mentions) {
+  require_type(term, ColumnType::date, mentions);
+  require_finer(term,
+                part == TimePart::minute ? 60
+                : part == TimePart::hour ? seconds_per_hour
+                                         : seconds_per_day,
+                mentions);
+  term.transform = {.gives_number = part < TimePart::month_start, .part = part, .zone = term.transform.zone};
+  mentions[term.mention].by_calendar = true;
+}
+
+/// Makes a term the time that a zone's clocks show.
+inline void shift_to_zone(Expression& time, Expression name, std::vector<Mention>& mentions) {
+  Term* const term = time.as<Term>();
+  if (term == nullptr || !term->transform.is_plain()) refuse_expression(time, "a column");
+  const Constant* const zone = name.as<Constant>();
+  if (zone == nullptr || zone->kind != Constant::Kind::text || zone->text.empty())
+    refuse_expression(name, "the name of a time zone");
+  require_type(*term, ColumnType::date, mentions);
+  if (folded(zone->text) == "utc") return;
+  term->transform.zone = mentions[term->mention].zone = zone->text;
+  mentions[term->mention].by_calendar = true;
+}
+
 /// Makes a term the start of its period, for periods that divide a day or are made of days.
 inline void truncate(Term& term, double seconds, double origin, std::vector<Mention>& mentions) {
   require_type(term, ColumnType::date, mentions);
-  if (term.transform.width < seconds) term.transform = {seconds, origin, {{true, seconds}, {false, origin}}};
+  if (seconds > seconds_per_day) require_finer(term, seconds, mentions);
+  if (term.transform.part == TimePart::none && term.transform.width < seconds)
+    term.transform = {.width = seconds,
+                      .origin = origin,
+                      .steps = {{true, seconds}, {false, origin}},
+                      .zone = term.transform.zone};
 }
 
 inline bool gives_whole_numbers(const Transform& transform) noexcept {
   const auto whole = [](const Step& step) { return step.by == std::floor(step.by); };
-  return transform.width != 0 && std::ranges::all_of(transform.steps, whole);
+  return transform.has_buckets() && std::ranges::all_of(transform.steps, whole);
 }
 
 inline void cast(Expression& expression, const SqlType& type, std::vector<Mention>& mentions) {
@@ -152,7 +188,7 @@ inline void cast(Expression& expression, const SqlType& type, std::vector<Mentio
     for (Constant& each : *list) cast(each, type);
   } else if (auto* const term = expression.as<Term>()) {
     if (may_round && !gives_whole_numbers(term->transform)) {
-      if (term->transform.width != 0) refuse_rounding(expression.place, "buckets");
+      if (term->transform.has_buckets()) refuse_rounding(expression.place, "buckets");
       mentions[term->mention].rounded = true;
     }
     require_type(*term, type.column_type(), mentions);

@@ -58,6 +58,7 @@ class Engine {
   /// "table" or "sketch".
   [[nodiscard]] virtual const char* kind() const noexcept = 0;
   [[nodiscard]] virtual std::span<const ColumnInfo> columns() const noexcept = 0;
+  [[nodiscard]] virtual bool knows_calendar() const noexcept { return true; }
   /// Null for the group of the categories whose names are not known.
   [[nodiscard]] virtual const std::string* category_name(std::size_t column, double key) const = 0;
   /// Refuses what it cannot answer. The result may refer to the engine and to the statement.

@@ -22,7 +22,7 @@ struct Unfloored {
 
 struct Expression {
   Place place{};
-  std::variant<Constant, std::vector<Constant>, Term, Unfloored, Call, Test> is{};
+  std::variant<Constant, std::vector<Constant>, Term, Unfloored, Call, Test, Geometry> is{};
 
   template <class Kind>
   [[nodiscard]] Kind* as() noexcept {
@@ -43,11 +43,12 @@ struct Expression {
 
 [[noreturn]] inline void refuse_expression(const Expression& found, const std::string& expected) {
   if (std::holds_alternative<Unfloored>(found.is)) refuse_arithmetic(found.place);
-  constexpr std::array kinds = {"a literal", "a list", "a column", "", "an aggregate", "a test"};
+  constexpr std::array kinds = {"a literal",    "a list", "a column",  "",
+                                "an aggregate", "a test", "a geometry"};
   const auto* const term = std::get_if<Term>(&found.is);
   refuse(found.place,
          "expected " + expected + ", found " +
-             (term != nullptr && term->transform.width != 0 ? "buckets" : kinds[found.is.index()]));
+             (term != nullptr && term->transform.has_buckets() ? "buckets" : kinds[found.is.index()]));
 }
 
 /// Notes that a term must be of a type. One that is already known to be of another is refused.
@@ -77,7 +78,7 @@ inline Expression arithmetic(Expression left, char sign, Place place, Expression
   if (Term* const term = left.as<Term>()) {
     make_number(*term, mentions);
     Transform& transform = term->transform;
-    if (transform.width != 0) {
+    if (transform.has_buckets()) {
       if (sign == '/' || (!adds && by <= 0) || transform.steps.size() == most_steps) refuse_arithmetic(place);
       transform.steps.push_back({!adds, by});
       return left;
@@ -110,6 +111,10 @@ inline Test test_of(Test::Kind kind, Expression subject, std::vector<Constant> v
     test.subject = std::move(*term);
   } else if (Constant* const constant = subject.as<Constant>()) {
     test.subject = std::move(*constant);
+  } else if (Geometry* const geometry = subject.as<Geometry>();
+             geometry != nullptr && geometry->is_distance() &&
+             (kind == Test::Kind::below || kind == Test::Kind::at_most)) {
+    test.subject = std::move(*geometry);
   } else {
     refuse_expression(subject, "a column to test");
   }

@@ -159,6 +159,10 @@ class ExpressionParser {
     Expression value = primary();
     for (std::size_t casts = 0; casts < most_casts && tokens_.take("::"); ++casts)
       cast(value, take_type(tokens_), select_.mentions);
+    if (next().is("at") && tokens_.second().is("time")) {
+      for (const std::string_view word : {"at", "time", "zone"}) tokens_.expect(word);
+      shift_to_zone(value, primary(), select_.mentions);
+    }
     if (sign == 0) return value;
     if (value.number() == nullptr) refuse_arithmetic(place);
     return {place, Constant::of(place, ColumnType::number, sign * *value.number())};

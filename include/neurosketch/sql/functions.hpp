@@ -11,7 +11,9 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/sql/calendar.hpp"
 #include "neurosketch/sql/casts.hpp"
+#include "neurosketch/sql/geometry.hpp"
 
 namespace neurosketch::detail::sql {
 
@@ -22,7 +24,8 @@ class Application {
   Application(Token name, std::vector<Mention>& mentions) : name_(std::move(name)), mentions_(mentions) {
     if (is_aggregate() ||
         name_.is_one_of("|floor|date_trunc|date|epoch|extract|date_part|to_date|to_timestamp|"
-                        "epoch_ms|make_date|make_timestamp|")) {
+                        "epoch_ms|make_date|make_timestamp|timezone|") ||
+        is_spatial() || part_named(name_.value) != TimePart::none) {
       return;
     }
     if (name_.is_one_of("|stddev|stddev_samp|std|stdev|")) fail("is not supported; stddev_pop is");
@@ -43,7 +46,14 @@ class Application {
     if (is_aggregate()) return {name_.place, aggregate()};
     if (is("floor")) return {name_.place, floor()};
     if (is("date_trunc")) return {name_.place, date_trunc()};
-    if (is("epoch") || is("extract") || is("date_part")) return {name_.place, epoch()};
+    if (is("epoch") || is("extract") || is("date_part") || part_named(name_.value) != TimePart::none)
+      return {name_.place, extract()};
+    if (is_spatial()) return spatial();
+    if (is("timezone")) {
+      require_arguments(2);
+      shift_to_zone(arguments[1], std::move(arguments[0]), mentions_);
+      return std::move(arguments[1]);
+    }
     if (!is("date")) return {name_.place, Constant::of(name_.place, ColumnType::date, instant())};
     require_arguments(1);
     cast(arguments[0], {SqlType::Kind::day, "date"}, mentions_);
@@ -53,6 +63,25 @@ class Application {
  private:
   [[noreturn]] void fail(const std::string& why) const {
     refuse(name_.place, "the function " + excerpt_in_quotes(name_.value) + " " + why);
+  }
+
+  [[nodiscard]] bool is_spatial() const noexcept {
+    return name_.is_one_of("|st_point|st_makepoint|st_geomfromtext|st_distancesphere|st_within|st_contains|");
+  }
+
+  Expression spatial() {
+    require_arguments(is("st_geomfromtext") ? 1 : 2);
+    if (is("st_geomfromtext"))
+      return {name_.place, Geometry{.corners = PolygonText(text(0), arguments[0].place).corners()}};
+    if (is("st_point") || is("st_makepoint"))
+      return {name_.place, point_of(std::move(arguments[0]), std::move(arguments[1]), mentions_)};
+    const bool of_circle = is("st_distancesphere");
+    const Geometry* const second = arguments[1].as<Geometry>();
+    if (of_circle ? second != nullptr && second->is_columns() : is("st_contains"))
+      std::swap(arguments[0], arguments[1]);
+    Geometry both = paired(std::move(arguments[0]), std::move(arguments[1]), of_circle);
+    if (of_circle) return {name_.place, std::move(both)};
+    return {name_.place, Test{.place = name_.place, .kind = Test::Kind::among, .subject = std::move(both)}};
   }
 
   void require_arguments(std::size_t count) const {
@@ -79,7 +108,7 @@ class Application {
   }
 
   Term& column(std::size_t i) {
-    if (term(i).transform.width != 0) refuse_expression(arguments[i], "a column");
+    if (!term(i).transform.is_plain()) refuse_expression(arguments[i], "a column");
     return term(i);
   }
 
@@ -126,18 +155,35 @@ class Application {
       truncate(term(1), seconds, period == "week" ? first_monday : 0, mentions_);
       return term(1);
     }
-    fail("is supported for equal periods only (second, minute, hour, day or week), found " +
+    for (const auto& [period, start] :
+         {std::pair("month", TimePart::month_start), std::pair("quarter", TimePart::quarter_start),
+          std::pair("year", TimePart::year_start)}) {
+      if (text(0) != period) continue;
+      take_part(term(1), start, mentions_);
+      return term(1);
+    }
+    fail("is supported for second, minute, hour, day, week, month, quarter or year, found " +
          excerpt_in_quotes(text(0)));
   }
 
-  Term epoch() {
-    require_arguments(is("epoch") ? 1 : 2);
-    if (!is("epoch") && text(0) != "epoch")
-      fail("is supported for epoch only, found " + excerpt_in_quotes(text(0)));
-    Term& seconds = term(arguments.size() - 1);
-    require_type(seconds, ColumnType::date, mentions_);
-    seconds.transform.gives_number = true;
-    return seconds;
+  /// Also for a function that is named as its part is.
+  Term extract() {
+    const bool named = is("extract") || is("date_part");
+    require_arguments(named ? 2 : 1);
+    const std::string field = named ? text(0) : name_.value;
+    Term& time = term(arguments.size() - 1);
+    if (field == "epoch") {
+      require_type(time, ColumnType::date, mentions_);
+      time.transform.gives_number = true;
+    } else if (part_named(field) != TimePart::none) {
+      take_part(time, part_named(field), mentions_);
+    } else {
+      fail(
+          "is supported for epoch, minute, hour, dow, isodow, day, doy, week, isoyear, month, quarter or "
+          "year, found " +
+          excerpt_in_quotes(field));
+    }
+    return time;
   }
 
   double instant() {

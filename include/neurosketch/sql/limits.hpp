@@ -16,6 +16,8 @@ inline constexpr std::size_t max_items = 256;
 inline constexpr std::size_t max_file_bytes = std::size_t{1} << 28;
 /// That a sketch gives for one statement.
 inline constexpr std::size_t max_groups = std::size_t{1} << 20;
+/// Of the hours, days or months from a column's first time to its last, for a test of such a part.
+inline constexpr std::size_t max_periods = std::size_t{1} << 22;
 /// That a box sketch adds up for one filter.
 inline constexpr std::size_t max_boxes = 4096;
 /// Different names of columns, in the statements that `read_csv_for` takes.

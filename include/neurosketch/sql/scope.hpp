@@ -4,6 +4,7 @@
 
 #include <algorithm>
 #include <cstddef>
+#include <map>
 #include <optional>
 #include <span>
 #include <string>
@@ -14,12 +15,26 @@
 
 namespace neurosketch::detail::sql {
 
+/// The shifts of each zone that a statement names, over the column that it is named with.
+using ZoneRules = std::map<std::pair<std::string, std::size_t>, std::vector<ZoneShift>>;
+
 /// Finds the columns that a statement names.
 class Scope {
  public:
   /// `owner` is "table" or "sketch", for messages.
-  Scope(const Select& select, std::span<const ColumnInfo> columns, const char* owner)
-      : select_(select), columns_(columns), owner_(owner) {}
+  Scope(const Select& select, std::span<const ColumnInfo> columns, const char* owner, const ZoneRules& zones)
+      : select_(select), columns_(columns), owner_(owner), zones_(zones) {}
+
+  /// None for a term that names none.
+  TimeZone zone_of(const Term& term) {
+    if (term.transform.zone.empty()) return {};
+    const auto found = zones_.find({term.transform.zone, column_of(term.mention)});
+    if (found == zones_.end()) {
+      refuse(select_.mentions[term.mention].place,
+             "no rules are known here for the time zone " + excerpt_in_quotes(term.transform.zone));
+    }
+    return {found->second.data(), found->second.size()};
+  }
 
   [[nodiscard]] std::span<const ColumnInfo> columns() const noexcept { return columns_; }
 
@@ -60,6 +75,7 @@ class Scope {
   const Select& select_;
   std::span<const ColumnInfo> columns_;
   const char* owner_;
+  const ZoneRules& zones_;
   std::vector<std::string> loose_;
 };
 

@@ -31,6 +31,8 @@ class SketchEngine final : public Engine {
 
   [[nodiscard]] const char* kind() const noexcept override { return "sketch"; }
   [[nodiscard]] std::span<const ColumnInfo> columns() const noexcept override { return columns_.all(); }
+  [[nodiscard]] bool knows_calendar() const noexcept override { return !boxes_; }
+
   [[nodiscard]] const std::string* category_name(std::size_t column, double key) const override {
     return boxes_ ? nullptr : find_name(filters_->categories(column), key);
   }
@@ -39,12 +41,26 @@ class SketchEngine final : public Engine {
     const bool needs_measure = columns_.take_measure_test(plan.conditions, plan.place);
     for (std::size_t k = 0; k < plan.keys.size(); ++k)
       columns_.require_in_predicate(plan.keys[k].column, plan.key_places[k]);
+    require_places(plan);
     std::vector<Asker> askers;
     for (const BoundCall& call : plan.calls) askers.push_back(prepare_call(plan, call, needs_measure));
     return [askers = std::move(askers), plan = std::move(plan)] { return gather(askers, plan); };
   }
 
  private:
+  void require_places(const Plan& plan) const {
+    for (std::size_t c = 0; c < plan.conditions.size(); ++c) {
+      const Area& area = plan.conditions[c].area;
+      if (!area.is_set()) continue;
+      columns_.require_in_predicate(area.latitude, plan.place);
+      if (!boxes_ && filters_->has_place(c, area.latitude)) continue;
+      refuse(
+          plan.place,
+          "the sketch does not know these columns as a place; rebuild with --predicate filter --together " +
+              excerpt_in_quotes(columns()[c].name + "," + columns()[area.latitude].name));
+    }
+  }
+
   [[nodiscard]] Asker prepare_call(Plan plan, const BoundCall& bound, bool needs_measure) const {
     const auto measure = columns_.measure();
     Conditions& conditions = plan.conditions;

@@ -10,6 +10,7 @@
 
 #include "neurosketch/sketch.hpp"
 #include "neurosketch/sql/statement.hpp"
+#include "neurosketch/sql/zones.hpp"
 #include "neurosketch/table/table.hpp"
 
 namespace neurosketch::detail::sql {
@@ -46,15 +47,15 @@ class Prepared {
 /// and all that it prepares.
 class Source {
  public:
-  /// Answers exactly.
-  explicit Source(const Table& table);
+  /// Answers exactly. Without `zones`, a statement may name no time zone but UTC.
+  explicit Source(const Table& table, Zones zones = {});
   /// Answers with estimates.
-  explicit Source(const FilterSketch& sketch);
+  explicit Source(const FilterSketch& sketch, Zones zones = {});
   /// Throws `Error` unless its predicate is a box.
-  explicit Source(const DynamicSketch& sketch);
-  explicit Source(const Table&&) = delete;
-  explicit Source(const FilterSketch&&) = delete;
-  explicit Source(const DynamicSketch&&) = delete;
+  explicit Source(const DynamicSketch& sketch, Zones zones = {});
+  explicit Source(const Table&&, Zones = {}) = delete;
+  explicit Source(const FilterSketch&&, Zones = {}) = delete;
+  explicit Source(const DynamicSketch&&, Zones = {}) = delete;
 
   /// Throws `Error`, naming the line and column, if this source cannot answer the statement.
   [[nodiscard]] Prepared prepare(const Statement& statement) const;
@@ -66,6 +67,7 @@ class Source {
 
  private:
   std::shared_ptr<const detail::sql::Engine> engine_;
+  Zones zones_;
 };
 
 }  // namespace neurosketch::sql

@@ -33,19 +33,19 @@ NEUROSKETCH_DEFINE_READER Result Prepared::answer(std::span<const Parameter> par
   });
 }
 
-NEUROSKETCH_DEFINE_READER Source::Source(const Table& table)
-    : engine_(std::make_shared<detail::sql::TableEngine>(table)) {}
+NEUROSKETCH_DEFINE_READER Source::Source(const Table& table, Zones zones)
+    : engine_(std::make_shared<detail::sql::TableEngine>(table)), zones_(std::move(zones)) {}
 
-NEUROSKETCH_DEFINE_READER Source::Source(const FilterSketch& sketch)
-    : engine_(std::make_shared<detail::sql::SketchEngine>(sketch)) {}
+NEUROSKETCH_DEFINE_READER Source::Source(const FilterSketch& sketch, Zones zones)
+    : engine_(std::make_shared<detail::sql::SketchEngine>(sketch)), zones_(std::move(zones)) {}
 
-NEUROSKETCH_DEFINE_READER Source::Source(const DynamicSketch& sketch)
-    : engine_(std::make_shared<detail::sql::SketchEngine>(sketch)) {}
+NEUROSKETCH_DEFINE_READER Source::Source(const DynamicSketch& sketch, Zones zones)
+    : engine_(std::make_shared<detail::sql::SketchEngine>(sketch)), zones_(std::move(zones)) {}
 
 NEUROSKETCH_DEFINE_READER Prepared Source::prepare(const Statement& statement) const {
   const detail::sql::Select& select = statement.internals();
   return detail::sql::in_file(select.file, [&] {
-    detail::sql::BoundStatement bound = {statement, engine_, {select, *engine_}, {}};
+    detail::sql::BoundStatement bound = {statement, engine_, {select, *engine_, zones_}, {}};
     if (select.parameters == 0) bound.ready = bound.binding.prepare({});
     return Prepared(std::make_shared<const detail::sql::BoundStatement>(std::move(bound)));
   });

@@ -66,7 +66,9 @@ struct Mention {
   std::string qualifier{};
   /// The type that a cast or a function needs. `number` is met by all but a category.
   std::optional<ColumnType> needs{};
-  bool rounded = false;  // by a cast, which then changes nothing only if the column is a boolean
+  bool rounded = false;      // by a cast, which then changes nothing only if the column is a boolean
+  bool by_calendar = false;  // a part or a zone of it is asked for
+  std::string zone{};
 };
 
 /// What is done to a bucket's number to label it, as in `floor(x / 10) * 10`.
@@ -83,12 +85,20 @@ struct Transform {
   double origin = 0;
   std::vector<Step> steps{};
   bool gives_number = false;  // whatever the column's type
+  TimePart part = TimePart::none;
+  std::string zone{};  // whose clocks the rest goes by
+
+  [[nodiscard]] bool has_buckets() const noexcept { return width != 0 || part != TimePart::none; }
+  [[nodiscard]] bool is_plain() const noexcept { return !has_buckets() && zone.empty(); }
 
   [[nodiscard]] double label(double key) const noexcept {
     for (const Step& step : steps) key = step.multiplies ? key * step.by : key + step.by;
     return key + 0.0;  // never -0
   }
-  [[nodiscard]] double of(double value) const noexcept { return label(GroupKey{0, width, origin}.of(value)); }
+  /// Of a time as its zone's clocks show it.
+  [[nodiscard]] double of(double value) const noexcept {
+    return label(GroupKey{0, width, origin, part}.of(value));
+  }
   bool operator==(const Transform&) const = default;
 };
 
@@ -96,6 +106,16 @@ struct Transform {
 struct Term {
   std::size_t mention = 0;
   Transform transform{};
+};
+
+/// A point, a polygon, or one of those together with a point of two columns.
+struct Geometry {
+  std::vector<std::size_t> mentions{};  // a longitude and a latitude
+  std::vector<Constant> centre{};       // the same as literals
+  std::vector<LonLat> corners{};
+
+  [[nodiscard]] bool is_columns() const noexcept { return centre.empty() && corners.empty(); }
+  [[nodiscard]] bool is_distance() const noexcept { return !mentions.empty() && !centre.empty(); }
 };
 
 /// A test of rows, which is true, false or unknown.
@@ -118,7 +138,7 @@ struct Test {
   Place place{};
   Kind kind = Kind::all;
   std::vector<Test> parts{};
-  std::variant<Term, Constant> subject{};
+  std::variant<Term, Constant, Geometry> subject{};  // a distance is `below` or `at_most` its value
   std::vector<Constant> values{};
 };
 

@@ -26,7 +26,7 @@ namespace neurosketch::detail::sql {
 class ColumnScan {
  public:
   ColumnScan(std::span<const double> cells, const Condition& condition)
-      : cells_(cells), inverted_(condition.inverted), missing_(condition.missing) {
+      : cells_(cells), inverted_(condition.inverted), missing_(condition.view().missing) {
     constexpr std::size_t sampled = 256;
     for (const double key : condition.keys) listed_.push_back({key, key});
     for (const Interval& range : condition.ranges) {
@@ -160,7 +160,7 @@ class TableEngine final : public Engine {
   }
 
   template <class Take>
-  void scan(const std::vector<ColumnScan>& scans, Take take) const {
+  void scan(const std::vector<ColumnScan>& scans, const Conditions& conditions, Take take) const {
     std::array<std::size_t, 1024> rows{};
     for (std::size_t first = 0; first < table_.rows(); first += rows.size()) {
       std::size_t count = std::min(rows.size(), table_.rows() - first);
@@ -171,6 +171,15 @@ class TableEngine final : public Engine {
                                       : each.keep(
                                             count, [&rows](std::size_t i) { return rows[i]; }, rows.data());
       }
+      for (std::size_t c = 0; c < conditions.size(); ++c) {
+        const Area& area = conditions[c].area;
+        if (!area.is_set()) continue;
+        const auto outside = [&, test = AreaTest(area)](std::size_t row) {
+          return !test.holds(cells_[c][row], cells_[area.latitude][row]);
+        };
+        count =
+            static_cast<std::size_t>(std::remove_if(rows.data(), rows.data() + count, outside) - rows.data());
+      }
       take(std::span<const std::size_t>(rows.data(), count));
     }
   }
@@ -178,7 +187,7 @@ class TableEngine final : public Engine {
   [[nodiscard]] std::vector<Members> groups(const std::vector<ColumnScan>& scans, const Plan& plan) const {
     std::vector<Members> found(plan.keys.empty() ? 1 : 0);
     std::unordered_map<std::array<std::uint64_t, 2>, std::size_t, KeyHash> index;
-    scan(scans, [&](std::span<const std::size_t> rows) {
+    scan(scans, plan.conditions, [&](std::span<const std::size_t> rows) {
       if (plan.keys.empty()) {
         found[0].rows.insert(found[0].rows.end(), rows.begin(), rows.end());
         return;

@@ -31,7 +31,6 @@ inline std::string_view refusal_for(const Token& token) noexcept {
       {"|current_date|current_time|current_timestamp|localtime|localtimestamp|",
        "the current date and time are not supported; write the date itself"},
       {"|collate|", "COLLATE is not supported"},
-      {"|at|", "AT TIME ZONE is not supported"},
       {"|symmetric|", "BETWEEN SYMMETRIC is not supported"},
       {"|tablesample|using|", "TABLESAMPLE and USING SAMPLE are not supported"},
       {"|grouping|", "GROUPING SETS are not supported"},

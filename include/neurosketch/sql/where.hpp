@@ -17,6 +17,7 @@
 #include <variant>
 #include <vector>
 
+#include "neurosketch/sql/calendar.hpp"
 #include "neurosketch/sql/literals.hpp"
 #include "neurosketch/sql/result.hpp"
 #include "neurosketch/sql/scope.hpp"
@@ -31,12 +32,17 @@ class WhereBinder {
 
   Conditions conditions(const Test& where) {
     Conditions result(scope_.columns().size());
-    const Rows rows = rows_where(where, true, false);
+    const Rows rows = rows_in_area(where, result);
     if (!rows) {
+      std::ranges::fill(result, Condition{});
       result.front() = {.inverted = false, .missing = false};
       return result;
     }
-    for (const auto& [column, set] : *rows) result[column] = set.condition(scope_.columns()[column].type);
+    for (const auto& [column, set] : *rows) {
+      const Area area = result[column].area;
+      result[column] = set.condition(scope_.columns()[column].type);
+      result[column].area = area;
+    }
     return result;
   }
 
@@ -49,6 +55,45 @@ class WhereBinder {
   static void narrow(Rows& rows, std::size_t column, ValueSet set) {
     if (set.is_empty()) rows.reset();
     if (rows && !(set.has_every_value() && set.missing)) rows->emplace(column, std::move(set));
+  }
+
+  /// The rows where a test is true, but for an area that it is ANDed with, which goes into `conditions`.
+  Rows rows_in_area(const Test& test, Conditions& conditions) {
+    if (test.kind == Test::Kind::all) {
+      std::vector<Rows> parts;
+      parts.reserve(test.parts.size());
+      for (const Test& part : test.parts) parts.push_back(rows_in_area(part, conditions));
+      return in_every(parts);
+    }
+    const auto* const geometry = std::get_if<Geometry>(&test.subject);
+    if (geometry == nullptr) return rows_where(test, true, false);
+    if (std::ranges::any_of(conditions, [](const Condition& each) { return each.area.is_set(); }))
+      refuse(test.place, "more than one distance or polygon is not supported");
+    const std::size_t longitude = scope_.column_of(geometry->mentions[0]);
+    Area area = {.latitude = scope_.column_of(geometry->mentions[1])};
+    for (const std::size_t c : {longitude, area.latitude}) {
+      if (scope_.columns()[c].type != ColumnType::number || longitude == area.latitude)
+        refuse(test.place, "expected a point of two different columns of numbers");
+    }
+    if (geometry->is_distance()) {
+      const auto number = [&](const Constant& each) {
+        return value_for({"point", {}, infinity, -infinity}, given(each));
+      };
+      area.centre = {number(geometry->centre[0]), number(geometry->centre[1])};
+      area.metres = number(test.values.front());
+      if (test.kind == Test::Kind::below) area.metres = std::nextafter(area.metres, -infinity);
+      if (!(area.metres >= 0) || std::isnan(area.centre.longitude) || std::isnan(area.centre.latitude))
+        return std::nullopt;
+      if (!is_valid(area))
+        refuse(geometry->centre[1].place, "expected a longitude and then a latitude from -90 to 90, found " +
+                                              number_text(area.centre.longitude) + " and " +
+                                              number_text(area.centre.latitude));
+    } else {
+      area.corners = geometry->corners.data();
+      area.corner_count = geometry->corners.size();
+    }
+    conditions[longitude].area = area;
+    return all_or_none(true);
   }
 
   /// The rows where the test has this outcome or, with `others`, where it has either of the other two.
@@ -109,12 +154,20 @@ class WhereBinder {
       const ValueSet passing = values_where(test, like, {}, outcome);
       return all_or_none(passing.holds(value_for(like, given(*constant))) != others);
     }
+    if (std::holds_alternative<Geometry>(test.subject))
+      refuse(
+          test.place,
+          "a place can be tested only for lying within a distance or a polygon, joined to the rest by AND");
     const Term& term = std::get<Term>(test.subject);
     const std::size_t index = scope_.column_of(term.mention);
     const ColumnInfo& column = scope_.columns()[index];
-    const ValueSet set = values_where(
-        test, term.transform.gives_number ? ColumnInfo{column.name, {}, infinity, -infinity} : column,
-        term.transform, outcome);
+    const Transform& transform = term.transform;
+    const bool by_part = transform.part != TimePart::none && test.kind != Test::Kind::is_null;
+    ValueSet set =
+        values_where(test, transform.gives_number ? ColumnInfo{column.name, {}, infinity, -infinity} : column,
+                     by_part ? Transform{} : transform, outcome);
+    if (by_part) set = times_labelled(set, transform, column, test.place);
+    if (!transform.zone.empty()) set = instants_of(set, scope_.zone_of(term));
     Rows rows = all_or_none(true);
     narrow(rows, index, others ? set.complement() : set);
     return rows;

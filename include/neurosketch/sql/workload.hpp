@@ -16,8 +16,8 @@
 
 namespace neurosketch::sql {
 
-/// The WHERE of each statement in a file, with a condition for each of `columns`. Aggregates and GROUP BY are
-/// not looked at. Give the `measure` to allow `measure IS NOT NULL`, as a sketch does.
+/// The WHERE of each statement in a file, with a condition for each of `columns`. Aggregates, GROUP BY and
+/// areas are not looked at. Give the `measure` to allow `measure IS NOT NULL`, as a sketch does.
 [[nodiscard]] inline std::vector<Conditions> read_statements_workload(const std::filesystem::path& path,
                                                                       std::span<const ColumnInfo> columns,
                                                                       const std::string& measure = "") {
@@ -26,8 +26,10 @@ namespace neurosketch::sql {
   for (const Statement& statement : read_statements(path)) {
     const detail::sql::Select& select = statement.internals();
     detail::sql::in_file(select.file, [&] {
-      detail::sql::Scope scope(select, known.all(), "sketch");
+      const detail::sql::ZoneRules no_zones;
+      detail::sql::Scope scope(select, known.all(), "sketch", no_zones);
       filters.push_back(detail::sql::bind_where(select, scope, {}));
+      for (Condition& condition : filters.back()) condition.area = {};
       known.take_measure_test(filters.back(), select.place);
     });
   }

@@ -22,7 +22,6 @@
 
 namespace neurosketch::detail {
 
-inline constexpr double seconds_per_day = 86400;
 /// Unix seconds from 1973 to 2286, which is how a column of numbers is known to hold them.
 inline constexpr double least_unix_seconds = 1e8;
 inline constexpr double most_unix_seconds = 1e10;

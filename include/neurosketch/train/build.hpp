@@ -41,7 +41,7 @@ Built<DynamicSketch> build(const Answers& answers, const QueryFunction& function
                            const BuildOptions& options = {});
 
 /// Builds the sketch of a filter on all the table's predicate columns, whatever their types. It reads the
-/// rows twice.
+/// rows twice, or three times if some columns are tied.
 Built<FilterSketch> build(const Data& data, const FilterFunction& function, const BuildOptions& options = {});
 
 namespace detail {
@@ -90,7 +90,11 @@ requires requires(const Input& input, const FilterFunction& function) { build(in
 [[nodiscard]] Built<S> build(const Input& input, BuildOptions options = {}) {
   if (options.max_bytes != 0) throw Error("a static sketch's type fixes its bytes");
   options.max_bytes = S::budget;
-  return detail::as_static<S>(build(input, FilterFunction::of<typename S::Reduction>(), options));
+  FilterFunction function = FilterFunction::of<typename S::Reduction>();
+  function.places = []<class... Columns>(const Filter<Columns...>* /*filter*/) {
+    return detail::places_in<Columns...>;
+  }(static_cast<const typename S::Query*>(nullptr));
+  return detail::as_static<S>(build(input, function, options));
 }
 
 }  // namespace neurosketch

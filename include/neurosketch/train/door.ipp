@@ -97,6 +97,7 @@ class FilterDoor {
     example.way = door.way_;
     example.group_rows = door.group_rows_;
     if (example.prior.outcome != Outcome::learned) return example;
+    example.calibrates = !door.features_.unknown || door.statistic_.kind != AggregateKind::count;
     example.columns = static_cast<std::uint8_t>(std::popcount(door.prior_.columns));
     example.kind = static_cast<std::uint8_t>(door.features_.kind);
     if (door.statistic_.leaves_at != 0 && door.way_ == single &&
@@ -109,8 +110,8 @@ class FilterDoor {
                            std::size_t i) {
     const FilterDoor door(model, aggregate, set, i);
     if (door.prior_.outcome != Outcome::learned) return Evaluator(door.reader()).settled(door.prior_);
-    return door.way_ == grouped ? door.estimate_
-                                : ask<Isa, Estimate>(model.data(), door.statistic_, door.views_.data());
+    return door.summed_ ? door.estimate_
+                        : ask<Isa, Estimate>(model.data(), door.statistic_, door.views_.data());
   }
 
   static double nanoseconds(const TrainingModel& model, const Labelled& set) {
@@ -128,10 +129,11 @@ class FilterDoor {
 
   bool summed(double /*key*/, const Estimate& estimate, const Prior& prior,
               const FilterFeatures& features) noexcept {
-    way_ = grouped;
+    way_ = features.way == tied ? tied : grouped;
+    summed_ = true;
     estimate_ = estimate;
     keep_prior(prior, features);
-    group_rows_ = prior.rows;
+    group_rows_ = way_ == grouped ? prior.rows : 0;
     return false;
   }
 
@@ -166,10 +168,12 @@ class FilterDoor {
   void keep_prior(const Prior& prior, const FilterFeatures& features) noexcept {
     prior_ = prior;
     features_.most_rows = features.most_rows;
+    features_.sure_rows = features.sure_rows;
     features_.kind = features.kind;
   }
 
   void encode(const FilterQuery& query) noexcept {
+    way_ = way_of<Isa>(model_, query);
     prior_ = statistic_.leaves_at != 0 ? reader().encode<Detail::features>(query, features_)
                                        : reader().encode<Detail::interval>(query, features_);
   }
@@ -183,6 +187,7 @@ class FilterDoor {
   Prior prior_ = {.outcome = Outcome::empty};  // also of a group that is left out
   FilterFeatures features_;
   Estimate estimate_{};  // of a summed group
+  bool summed_ = false;
   float group_rows_ = 0;
 };
 

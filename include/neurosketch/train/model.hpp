@@ -25,6 +25,7 @@ struct Example {
   Way way = single;          // no leaf corrects a group that is summed with the others
   std::uint8_t columns = 0;  // that a box or a filter restricts
   bool outside = false;      // of the workload
+  bool calibrates = true;    // its interval comes from its predicted error
 
   [[nodiscard]] double residual() const noexcept { return truth - prior.value; }
   [[nodiscard]] double error(float output) const noexcept {
@@ -69,10 +70,9 @@ struct Head {
   // A mixture has error tables for each way. Other encoders have a network for each equal run of the tree's
   // slots.
   bool has_error_tables = false;
-  std::size_t errors_at = 0;
-  std::size_t least_rows_at = 0;  // with tables, a float for each way
-  std::size_t ways = 1;
-  std::size_t factors_at = 0;  // for each way
+  std::array<std::size_t, all_ways> errors_at{};
+  std::size_t least_rows_at = 0;                   // with tables, a float for each way
+  std::array<std::size_t, all_ways> factors_at{};  // 0 for a way that it lacks
 
   // One for all queries, or else one for each leaf and one for the settled answers.
   std::size_t baselines = 1;
@@ -108,9 +108,10 @@ struct Head {
     positions = layout.describes_columns ? 2 * box_columns : layout.plain_features;
     reach_at = offsetof(Header, table);
     has_error_tables = MixtureEncoder::has_error_tables(layout, model.data());
-    errors_at = has_error_tables ? layout.encoder_at + error_tables_at(box_columns) : layout.errors_at;
+    errors_at[single] =
+        has_error_tables ? layout.encoder_at + error_tables_at(box_columns) : layout.errors_at;
     least_rows_at = layout.encoder_at + detail::least_rows_at(box_columns);
-    factors_at = offsetof(Header, factor);
+    factors_at[single] = offsetof(Header, factor);
     baselines = shape.leaves + 1;
     baselines_at = layout.baselines_at;
   }
@@ -125,13 +126,18 @@ struct Head {
     positions = leaves.tree_features;
     feature_room = shape.leaves == 0 ? 0 : round_up(positions + filter_features + 2 * columns, 4);
     kind = entry.kind;
-    ways = ways_of(kind);
     has_error_tables = model.filter_header().mixture.quick != 0;
-    errors_at = entry.errors_at[single];
     least_rows_at = offsetof(FilterHeader, least_rows);
     const std::size_t at = statistic_at(columns, aggregate);
     reach_at = at + offsetof(StatisticEntry, reach);
-    factors_at = at + offsetof(StatisticEntry, factor);
+    for (std::size_t way = 0; way < ways_of(kind); ++way) {
+      errors_at.at(way) = entry.errors_at[way];
+      factors_at.at(way) = at + offsetof(StatisticEntry, factor) + way * sizeof(entry.factor[0]);
+    }
+    if (ties_of(model.data()).count != 0) {
+      factors_at[tied] = tied_intervals_at(model.data(), entry);
+      errors_at[tied] = peek<TiedIntervals>(model.data() + factors_at[tied]).errors_at;
+    }
     baselines_at = at + offsetof(StatisticEntry, built);
   }
 };

@@ -65,6 +65,9 @@ struct BuildOptions {
   /// The most threads that work at once, those of an OpenCL device that is a CPU included. 0: one for each
   /// core.
   std::size_t threads = 0;
+  /// For a filter: the names of some columns that are tied, beside those that the build finds. A longitude
+  /// that is followed by its latitude, here and in the table, is a `Place`.
+  std::vector<std::vector<std::string>> together{};
 };
 
 namespace detail {

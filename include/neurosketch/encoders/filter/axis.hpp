@@ -6,56 +6,11 @@
 #include <cstdint>
 
 #include "neurosketch/encoders/filter/layout.hpp"
+#include "neurosketch/encoders/filter/query.hpp"
 #include "neurosketch/encoders/mixture/factors.hpp"
 #include "neurosketch/query/packed_filter.hpp"
 
 namespace neurosketch::detail {
-
-/// The values of one group. A category's are one key, or `other_categories`.
-struct Cut {
-  Interval values{};
-  bool missing = true;
-};
-
-/// The conditions of a query. A group narrows up to two of them.
-struct FilterQuery {
-  static constexpr ConditionView no_test = {};
-
-  const ConditionView* conditions;
-  std::size_t dropped = max_columns;  // a linked chart leaves out the test of its own column
-  std::size_t cut_count = 0;
-  std::size_t cut_columns[2] = {};
-  union {  // which leaves them unset
-    Cut cuts[2];
-  };
-
-  NEUROSKETCH_INLINE FilterQuery(const ConditionView* each) noexcept : conditions(each) {}
-
-  [[nodiscard]] NEUROSKETCH_INLINE FilterQuery narrowed(std::size_t column, const Cut& to) const noexcept {
-    FilterQuery result = *this;
-    result.cut_columns[cut_count] = column;
-    result.cuts[result.cut_count++] = to;
-    return result;
-  }
-
-  [[nodiscard]] NEUROSKETCH_INLINE const ConditionView& condition(std::size_t column) const noexcept {
-    return column == dropped ? no_test : conditions[column];
-  }
-
-  /// Null if there is none.
-  [[nodiscard]] NEUROSKETCH_INLINE const Cut* cut(std::size_t column) const noexcept {
-    if (cut_count == 0) return nullptr;
-    return cut_columns[cut_count - 1] == column ? &cuts[cut_count - 1]
-           : cut_columns[0] == column           ? &cuts[0]
-                                                : nullptr;
-  }
-};
-
-NEUROSKETCH_INLINE constexpr Interval overlap(const Interval& a, const Interval& b) noexcept {
-  const Interval& low = a.low > b.low || (a.low == b.low && a.low_open) ? a : b;
-  const Interval& high = a.high < b.high || (a.high == b.high && a.high_open) ? a : b;
-  return {low.low, high.high, low.low_open, high.high_open};
-}
 
 /// The next double above each that is `chosen`, by all ones. Infinity stays.
 NEUROSKETCH_INLINE Pair next_up(Pair values, Longs chosen = Longs{-1, -1}) noexcept {
@@ -128,7 +83,7 @@ class AxisReader {
   NEUROSKETCH_INLINE bool select(const ConditionView& condition, const Cut* cut,
                                  Selection& selection) const noexcept {
     // Most conditions are one range or a few names.
-    const bool plain = cut == nullptr && !condition.inverted && !condition.missing;
+    const bool plain = cut == nullptr && !condition.inverted && !condition.missing && !condition.is_refined();
     if (!plain || condition.range_count != 1 || condition.key_count != 0 || is_category()) {
       return (plain && is_category() && condition.range_count == 0 && select_names(condition, selection)) ||
              select_pieces(condition, cut, selection);
@@ -166,11 +121,15 @@ class AxisReader {
     if (is_category()) {
       category_pieces(condition, cut, take);
     } else {
-      condition.for_each_range([&](const Interval& range) __attribute__((always_inline)) {
-        const Piece piece =
-            find_range(Ends::of(cut == nullptr ? range : overlap(range, cut->values)), cut == nullptr);
+      const Periods periods = {condition.calendar, cut};
+      const auto offer = [&](const Piece& piece) __attribute__((always_inline)) {
         // Both ends of an empty one are in one cell, before its values or after them.
         if (piece.from != piece.to || (piece.shares[0] < 1 && piece.shares[1] > 0)) take(piece);
+      };
+      condition.for_each_range([&](const Interval& range) __attribute__((always_inline)) {
+        const Interval own = cut == nullptr ? range : overlap(range, cut->values);
+        if (!periods.are_tested()) return offer(find_range(Ends::of(own), cut == nullptr));
+        for (Range rest = half_open(own); rest.low < rest.high;) offer(next_period(periods, rest));
       });
     }
     if (condition.missing && (cut == nullptr || cut->missing) && rows_in(axis_.knots + 1) > 0)
@@ -182,9 +141,7 @@ class AxisReader {
   /// search: it is the cell in which the range before this one ended.
   [[nodiscard]] NEUROSKETCH_INLINE Piece find_range(const Ends& range, bool may_widen,
                                                     std::size_t known_from = unknown_cell) const noexcept {
-    // Whether a bound's own value lies before that end.
-    static constexpr Longs pasts[4] = {{0, -1}, {-1, -1}, {0, 0}, {-1, 0}};
-    const Longs past = pasts[range.open % 4];
+    const Longs past = pasts_of(range);
     const Pair bounds = snapped(next_up(range.bounds, past));
     if (!(bounds[0] < bounds[1])) return {0, 0, Quad{}};
     const Ints buckets = axis_.buckets.of(bounds);
@@ -216,6 +173,32 @@ class AxisReader {
       shares[0] = limited(shares[1] - least, 0.0F, shares[0]);
     }
     return {from, to, shares};
+  }
+
+  /// A range that holds the same values of the column, and leaves out its upper end alone.
+  [[nodiscard]] NEUROSKETCH_INLINE Range half_open(const Interval& range) const noexcept {
+    const Ends ends = Ends::of(range);
+    const Pair bounds = snapped(next_up(ends.bounds, pasts_of(ends)));
+    return {bounds[0], bounds[1]};
+  }
+
+  // Of so many listed names that have no knot.
+
+  /// However many are listed, they are never surely all of them.
+  [[nodiscard]] NEUROSKETCH_INLINE float share_of_unnamed(std::uint32_t count) const noexcept {
+    constexpr double short_of_all = 0.999;
+    return static_cast<float>(lesser(count, axis_.unnamed) * short_of_all / axis_.unnamed);
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE double most_of_unnamed(std::uint32_t count) const noexcept {
+    return axis_.step != 0 ? count * axis_.step : infinity;
+  }
+
+  /// How many of a test's names have no knot.
+  [[nodiscard]] NEUROSKETCH_INLINE std::uint32_t unnamed_in(const ConditionView& test) const noexcept {
+    std::uint32_t count = 0;
+    for (std::size_t i = 0; i < test.key_count; ++i) count += cell_of(test.keys[i]) == unknown_cell ? 1 : 0;
+    return count;
   }
 
   /// A piece of a number's axis among the mixture's lines.
@@ -287,6 +270,21 @@ class AxisReader {
     Pair within;
   };
 
+  /// Whether a bound's own value lies before that end.
+  NEUROSKETCH_INLINE static Longs pasts_of(const Ends& range) noexcept {
+    static constexpr Longs pasts[4] = {{0, -1}, {-1, -1}, {0, 0}, {-1, 0}};
+    return pasts[range.open % 4];
+  }
+
+  /// Takes the first period that may have a value off a half-open range. Empty unless that period passes.
+  [[gnu::noinline]] Piece next_period(const Periods& periods, Range& rest) const noexcept {
+    const double start = rest.low = next_value(rest.low);
+    if (!(start < rest.high)) return {0, 0, Quad{}};
+    const Until<bool> passes = periods.at(start);
+    rest.low = lesser(passes.end, rest.high);
+    return passes.value ? find_range(Ends::of({start, rest.low, false, true}), false) : Piece{0, 0, Quad{}};
+  }
+
   [[nodiscard]] NEUROSKETCH_INLINE FilterAxis::Guide guide() const noexcept {
     return {opaque_address(data_ + axis_.guide_at), opaque_address(data_ + axis_.values_at)};
   }
@@ -353,6 +351,8 @@ class AxisReader {
     selection.is_range = !is_category() && pieces == 1 && selection.last.from < axis_.knots;
     selection.has_names = false;
     selection.unnamed = is_category() && cut_rows > 0 && !condition.inverted;
+    if (selection.unnamed)
+      selection.rows[1] -= greater(rows_in(axis_.knots) - most_of_unnamed(unnamed_in(condition)), 0.0);
     return true;
   }
 
@@ -379,10 +379,7 @@ class AxisReader {
         take_listed(cell, 1);
       }
     }
-    // However many are listed, they are never surely all of them.
-    constexpr double short_of_all = 0.999;
-    if (unnamed != 0 && axis_.unnamed != 0)
-      take_listed(others, static_cast<float>(lesser(unnamed, axis_.unnamed) * short_of_all / axis_.unnamed));
+    if (unnamed != 0 && axis_.unnamed != 0) take_listed(others, share_of_unnamed(unnamed));
   }
 
   template <class Take>

@@ -8,6 +8,7 @@
 
 #include "neurosketch/encoders/filter/kept_rows.hpp"
 #include "neurosketch/encoders/mixture/quantiles.hpp"
+#include "neurosketch/encoders/ties/layout.hpp"
 
 namespace neurosketch::detail {
 
@@ -37,7 +38,10 @@ struct FilterFeatures {
   float values[max_filter_features];  // the inputs of networks
   std::uint32_t columns = 0;  // a bit for each one whose values are written; the others' stand for zeros
   double most_rows = 0;       // that can match
+  double sure_rows = 0;       // that do
   bool unnamed = false;       // as in `Selection`
+  bool unknown = false;       // nothing is known of a count but those bounds
+  Way way = single;           // `tied` if it needed cells
   std::uint32_t kind = 0;     // for `ErrorTables`
 
   /// Writes every input, zeros too.
@@ -75,8 +79,8 @@ class FilterEncoder {
   [[gnu::noinline]] Prior encode(const FilterQuery& query, const StatisticEntry& statistic,
                                  FilterFeatures& features) const noexcept {
     Selections found;
-    select(query, max_columns, found);
-    if (!found.valid) return {.outcome = Outcome::invalid};
+    select(query, 0, found);
+    if (!found.valid || (found.complex && !suits(query))) return {.outcome = Outcome::invalid};
     if (header_.whole != 0) return KeptRows<Isa>(data_).answer(query, statistic);
     if (found.most == 0) return {.outcome = Outcome::empty};
     if (found.count == 0) return over_all_rows(statistic);
@@ -90,12 +94,41 @@ class FilterEncoder {
     if (found.count > 1 && statistic.kind == AggregateKind::count)
       return from_mixture<MeasureModel::none, Wanted>(query, found, statistic, features);
     const Selections::Entry& first = found.entries[0];
+    if (found.count == 1 && found.unnamed) {
+      const AxisReader<Isa> axis(data_, first.column);
+      features.unknown = true;
+      if (!measured_only(statistic))
+        features.sure_rows =
+            __builtin_floor(first.selection.rows[0] + 0.5 -
+                            axis.rows_in(axis.axis().knots) *
+                                axis.share_of_unnamed(axis.unnamed_in(query.condition(first.column))));
+    }
     Prior prior = found.count == 1
                       ? from_axis(query.condition(first.column), query.cut(first.column), first.column,
                                   first.selection, statistic, features)
                       : from_mixture<MeasureModel::moments, Wanted>(query, found, statistic, features);
-    if (header_.kept_rows == 0 || statistic.kind == AggregateKind::count || prior.outcome == Outcome::empty)
-        [[likely]]
+    return with_kept_rows(prior, query, statistic);
+  }
+
+  /// Whether each condition suits its column, and there is at most one area, of a place that the sketch
+  /// knows.
+  [[nodiscard]] NEUROSKETCH_INLINE bool suits(const FilterQuery& query) const noexcept {
+    std::size_t areas = 0;
+    for (std::size_t c = 0; c < header_.columns; ++c) {
+      const ConditionView& test = query.conditions[c];
+      if (test.is_any()) continue;
+      if (!test.suits(view<FilterAxis>(data_ + axis_at(c)).type) ||
+          (test.area != nullptr && (++areas > 1 || !has_place(data_, c, test.area->latitude))))
+        return false;
+    }
+    return true;
+  }
+
+  /// Adds the rows with an extreme measure, for which the totals and the mixture hold a stand-in.
+  [[nodiscard]] NEUROSKETCH_INLINE Prior with_kept_rows(Prior prior, const FilterQuery& query,
+                                                        const StatisticEntry& statistic) const noexcept {
+    if (header_.kept_rows == 0 || measure_model(statistic.kind) != MeasureModel::moments ||
+        prior.outcome == Outcome::empty) [[likely]]
       return prior;
     return with_extremes(prior, statistic.kind, KeptRows<Isa>(data_).extremes(query), header_.reach);
   }
@@ -105,7 +138,7 @@ class FilterEncoder {
   void describe_for_leaves(const FilterQuery& query, const FilterFeatures& features,
                            float* inputs) const noexcept {
     Selections found;
-    select(query, max_columns, found);
+    select(query, 0, found);
     for (std::size_t f = 0; f < 2U * header_.columns; ++f) inputs[f] = 0;
     for (std::size_t i = 0; i < found.count; ++i) {
       const auto& [column, selection] = found.entries[i];
@@ -118,8 +151,9 @@ class FilterEncoder {
 
   // The stages, which groups and training also run one by one.
 
-  /// Leaves out the column `except`, and each one of which the query keeps every row.
-  NEUROSKETCH_INLINE void select(const FilterQuery& query, std::size_t except,
+  /// Leaves out the columns in `except`, and each one of which the query keeps every row. It does not read
+  /// an area.
+  NEUROSKETCH_INLINE void select(const FilterQuery& query, std::uint32_t except,
                                  Selections& found) const noexcept {
     std::uint64_t active = 0;
 #pragma GCC unroll 4
@@ -129,7 +163,7 @@ class FilterEncoder {
     for (std::size_t k = 0; k < query.cut_count; ++k) active |= std::uint64_t{1} << query.cut_columns[k];
     double most = header_.rows;
     std::size_t count = 0;
-    for (active &= ~(std::uint64_t{1} << except); active != 0; active &= active - 1) {
+    for (active &= ~std::uint64_t{except}; active != 0; active &= active - 1) {
       const auto c = static_cast<unsigned>(__builtin_ctzll(active));
       Selection& selection = found.entries[count].selection;
       found.entries[count].column = c;
@@ -138,6 +172,7 @@ class FilterEncoder {
         return;
       most = lesser(most, selection.rows[1]);
       found.unnamed |= selection.unnamed;
+      found.complex |= query.condition(c).area != nullptr;
       // As a branch, this lets the next column start before this one is found.
       if (keeps_all(selection)) [[unlikely]]
         continue;
@@ -205,6 +240,16 @@ class FilterEncoder {
 
   [[nodiscard]] NEUROSKETCH_INLINE bool measured_only(const StatisticEntry& statistic) const noexcept {
     return header_.has_presence != 0 && statistic.all_rows == 0;
+  }
+
+  /// Leaves a product only the rows that have a measure, unless the statistic counts all.
+  template <MeasureModel Measure>
+  NEUROSKETCH_INLINE void keep_measured(const StatisticEntry& statistic, Matches& matches,
+                                        Product& product) const noexcept {
+    if (!measured_only(statistic)) return;
+    BinRuns measured;
+    measured.add(0, 1, 1);
+    components<Measure>().restrict_to(header_.columns, measured, matches, product);
   }
 
   /// A count, sum, mean or deviation, from its rows and its `measure` in spreads. A `Number` is a double or a
@@ -377,11 +422,7 @@ class FilterEncoder {
                      FilterFeatures& features) const noexcept {
     Matches matches;
     Product product = match<Measure>(query, found, matches);
-    if (measured_only(statistic)) {
-      BinRuns measured;
-      measured.add(0, 1, 1);
-      components<Measure>().restrict_to(header_.columns, measured, matches, product);
-    }
+    keep_measured<Measure>(statistic, matches, product);
     return from_product<Measure, Wanted>(
         Measure == MeasureModel::none ? AggregateKind::count : statistic.kind, product, found.columns,
         independent_rows(found), statistic, features);

@@ -11,14 +11,14 @@ namespace neurosketch::detail {
 /// The least double whose bucket is at least `bucket`. A product may round to either side of it.
 NEUROSKETCH_INLINE double bucket_start(const GroupKey& key, double bucket) noexcept {
   const double start = key.origin + bucket * key.width;
-  if (key.of(start) >= bucket && key.of(-next_up(Pair{-start})[0]) < bucket) [[likely]]
+  if (bucket_of(key, start) >= bucket && bucket_of(key, -next_up(Pair{-start})[0]) < bucket) [[likely]]
     return start;
   const double slack = 0x1p-50 * (__builtin_fabs(start) + __builtin_fabs(key.origin) + key.width);
   Range between = {start - slack, start + slack};
   // Doubles crowd toward zero, and no table tells them apart.
   for (int round = 0; round < 64; ++round) {
     const double middle = between.low + (between.high - between.low) / 2;
-    (key.of(middle) >= bucket ? between.high : between.low) = middle;
+    (bucket_of(key, middle) >= bucket ? between.high : between.low) = middle;
   }
   return between.high;
 }
@@ -34,11 +34,17 @@ class GroupKeys {
     constexpr double most_buckets = 1 << 20;
     constexpr double largest_key = 0x1p48;  // so that the next one differs
     const FilterAxis& axis = axis_.axis();
+    if (goes_by_calendar(key_)) {
+      const bool of_time = axis.type == ColumnType::date || axis.type == ColumnType::time_of_day;
+      if (!of_time || key_.part > TimePart::year_start || (key_.width == 0) == (key_.part == TimePart::none))
+        return false;
+      if (key_.width == 0) return true;
+    }
     if (are_cells()) return true;
     const GroupKey key = buckets();
     if (axis_.is_category() || !(key.width > 0 && key.width < infinity)) return false;
     if (axis.knots == 0) return true;
-    const Range keys = {key.of(axis_.knot(0)), key.of(axis_.knot(axis.knots - 1))};
+    const Range keys = {bucket_of(key, axis_.knot(0)), bucket_of(key, axis_.knot(axis.knots - 1))};
     if (!(keys.low > -largest_key && keys.high < largest_key)) return false;
     if (keys.span() <= most_buckets) return true;
     double count = 0;
@@ -60,8 +66,9 @@ class GroupKeys {
     const bool cells = are_cells();
     const GroupKey key = buckets();
     const Interval hull = hull_of(condition, within);
-    const double last = cells || knots == 0 ? -infinity : key.of(lesser(hull.high, axis_.knot(knots - 1)));
-    double bucket = cells ? 0 : key.of(axis_.next_value(hull.low));
+    const double last =
+        cells || knots == 0 ? -infinity : bucket_of(key, lesser(hull.high, axis_.knot(knots - 1)));
+    double bucket = cells ? 0 : bucket_of(key, axis_.next_value(hull.low));
     double start = bucket <= last ? bucket_start(key, bucket) : 0;
     std::size_t reached = unknown_cell;  // by the bucket before
     for (std::size_t step = cells ? 0 : knots + 1; step < knots + 2;) {
@@ -84,7 +91,7 @@ class GroupKeys {
         if (open) axis_.select(whole_cell(cell), !axis_.is_category() && cell < knots, selection);
       }
       if (!open) {
-        if (within != nullptr) cut = {overlap(cut.values, within->values), cut.missing && within->missing};
+        if (within != nullptr) cut = Cut::within(within, cut.values, cut.missing);
         axis_.select(condition, &cut, selection);
       }
       if (selection.rows[1] > 0) [[likely]] {
@@ -92,7 +99,7 @@ class GroupKeys {
       } else if (bucketed) {
         // Many more may be empty.
         reached = unknown_cell;
-        bucket = greater(key.of(axis_.next_value(start)), bucket);
+        bucket = greater(bucket_of(key, axis_.next_value(start)), bucket);
         if (bucket <= last) start = bucket_start(key, bucket);
       }
     }
@@ -139,7 +146,7 @@ class GroupKeys {
     }
     while (from < knots) {
       // After an empty bucket, many more may be empty.
-      double bucket = key.of(peek<double>(values, from));
+      double bucket = bucket_of(key, peek<double>(values, from));
       double end = key.origin + (bucket + 1) * key.width;
       for (std::size_t to = greater(lookup.cell_from(end), from + 1); from < to;
            to = lookup.cell_from(end += key.width)) {
@@ -158,13 +165,6 @@ class GroupKeys {
   /// Each value of a column with steps is a bucket of one step.
   [[nodiscard]] NEUROSKETCH_INLINE GroupKey buckets() const noexcept {
     return key_.width == 0 ? GroupKey{key_.column, axis_.axis().step} : key_;
-  }
-
-  NEUROSKETCH_INLINE static Interval hull_of(const ConditionView& condition, const Cut* within) noexcept {
-    Interval hull{};
-    if (!condition.inverted && condition.range_count > 0)
-      hull = {condition.ranges[0].low, condition.ranges[condition.range_count - 1].high};
-    return within == nullptr ? hull : overlap(hull, within->values);
   }
 
   const Byte* data_;

@@ -9,6 +9,7 @@
 
 #include "neurosketch/encoders/filter/group_batch.hpp"
 #include "neurosketch/encoders/filter/plain_tests.hpp"
+#include "neurosketch/encoders/ties/encoder.hpp"
 
 namespace neurosketch::detail {
 
@@ -37,6 +38,7 @@ struct OtherTests {
   float narrowest = 0;
   float independent = 0;  // as a share of all rows
   float variance = 1;
+  float shift = 0;  // what ties add to the mixture's mean, in spreads
 
   /// Whether the groups need the mixture.
   [[nodiscard]] NEUROSKETCH_INLINE bool are_mixed() const noexcept { return columns != 0 && most > 0; }
@@ -63,12 +65,13 @@ class GroupSums {
 
   /// Gets ready for the groups of a column. Keys whose columns are not tested share their weights.
   NEUROSKETCH_INLINE const OtherTests& start(std::size_t column) noexcept {
-    const std::uint32_t tested = tests_.tested & ~(1U << column);
-    column_ = column;
-    last_bin_ = static_cast<float>(AxisReader<Isa>(data_, column).axis().lines - 2);
-    if (tested != matched_) match(tested);
-    matched_ = tested;
-    return others_;
+    const AxisReader<Isa> axis(data_, column);
+    return start(1U << column, column, axis.axis().lines, !axis.is_category());
+  }
+
+  /// The same for the bins of a tie.
+  NEUROSKETCH_INLINE const OtherTests& start(const Tie& tie) noexcept {
+    return start(tie.columns, tie.mixture_column, tie.bins + 1U, false);
   }
 
   /// Finds the sums below some lines of that column.
@@ -78,13 +81,13 @@ class GroupSums {
     if (measured_only_) sum_lines<false>(lines, weights_[rows], units_[rows], below_[rows]);
     if constexpr (moments) {
       sum_lines<false>(lines, weights_[sum], units_[sum], below_[sum]);
-      if (!AxisReader<Isa>(data_, column_).is_category()) add_slopes(lines);
+      if (sloped_) add_slopes(lines);
     }
   }
 
   NEUROSKETCH_INLINE void sum_below_all() noexcept {
     Lines lines;
-    lines.count = AxisReader<Isa>(data_, column_).axis().lines;
+    lines.count = lines_;
     for (std::size_t line = 0; line < lines.count; ++line)
       lines.each[line] = static_cast<std::uint16_t>(line);
     sum_below(lines);
@@ -135,6 +138,18 @@ class GroupSums {
   }
 
  private:
+  NEUROSKETCH_INLINE const OtherTests& start(std::uint32_t except, std::size_t column, std::size_t lines,
+                                             bool sloped) noexcept {
+    const std::uint32_t tested = tests_.tested & ~except;
+    column_ = column;
+    lines_ = lines;
+    sloped_ = sloped;
+    last_bin_ = static_cast<float>(static_cast<std::int32_t>(lines) - 2);
+    if (tested != matched_) match(tested, except);
+    matched_ = tested;
+    return others_;
+  }
+
   /// Of the sums along two bins.
   NEUROSKETCH_INLINE static Pair rises(const double* below, std::size_t one, std::size_t other) noexcept {
     return Pair{below[one + 1], below[other + 1]} - Pair{below[one], below[other]};
@@ -154,17 +169,29 @@ class GroupSums {
   }
 
   /// Takes the other columns through the mixture, of which the query's conditions test those in `tested`.
-  [[gnu::noinline]] void match(std::uint32_t tested) noexcept {
+  [[gnu::noinline]] void match(std::uint32_t tested, std::uint32_t except) noexcept {
     PlainRoom room;
     PlainProduct found;
-    if (query_.cut_count == 0 &&
-        PlainTests<Isa, Measure, PlainWay::unsnapped>(data_).find(tests_, tested, room, found)) [[likely]] {
+    const TiesHeader& ties = ties_of(data_);
+    if (ties.strict != 0 && ties.needs_cells(query_.tested(view<FilterHeader>(data_).columns) & ~except))
+        [[unlikely]] {
+      const TiedEncoder<Isa> encoder(data_);
+      TiedSelections selected;
+      encoder.select(query_, except, selected);
+      others_ = {selected.rest.most, selected.rest.columns, selected.rest.unnamed};
+      if (!others_.are_mixed()) return;
+      found.product = encoder.template match<Measure>(query_, selected, room.matches, others_.shift);
+      found.independent = encoder.independent_rows(selected);
+      if (found.product.earlier == nullptr) others_.columns = 0;
+      if (!others_.are_mixed()) return;
+    } else if (query_.cut_count == 0 && PlainTests<Isa, Measure, PlainWay::unsnapped>(data_).find(
+                                            tests_, tested, room, found)) [[likely]] {
       others_ = {found.most, found.columns};
       if (!others_.are_mixed()) return;
       encoder_.template components<Measure>().multiply_out(found.product, room.matches);
     } else {
       Selections selected;
-      encoder_.select(query_, column_, selected);
+      encoder_.select(query_, except, selected);
       others_ = {selected.most, selected.columns, selected.unnamed};
       if (!others_.are_mixed()) return;
       found.product = encoder_.template match<Measure>(query_, selected, room.matches);
@@ -185,6 +212,7 @@ class GroupSums {
     const Byte* const presence =
         MeasuredOnly ? mixture.line_table(view<FilterHeader>(data_).columns, 1) : nullptr;
     const std::size_t size = mixture.count();
+    const float shift = others_.shift;
     BySlice<WideFloats, 4> exact[part_count];
     WideFloats largest[part_count] = {};
     WideFloats sums[3] = {};  // of the rows, their measure and its square
@@ -209,7 +237,7 @@ class GroupSums {
         }
         if constexpr (moments) {
           const WideFloats slopes = slice.floats(arrays[component_slope], quarter);
-          const WideFloats mean = slice.floats(arrays[component_mean], quarter) +
+          const WideFloats mean = slice.floats(arrays[component_mean], quarter) + shift +
                                   slopes * widened_high(kept.shift[quarter / 2], quarter % 2);
           put(sum, weight * mean);
           put(slope, weight * slopes);
@@ -298,7 +326,9 @@ class GroupSums {
   bool measured_only_;
   std::uint32_t matched_ = ~0U;  // the tested columns that the weights are of
   OtherTests others_ = {};
-  std::size_t column_ = 0;
+  std::size_t column_ = 0;  // of the mixture
+  std::size_t lines_ = 0;
+  bool sloped_ = false;
   float last_bin_ = 0;  // of that
   float units_[part_count] = {};
   std::size_t live_count_ = 0;

@@ -61,18 +61,22 @@ class KeptRows {
     const Byte* row = data_ + header_.kept_at;
     for (std::size_t r = 0; r < header_.kept_rows; ++r, row += (header_.columns + 1) * sizeof(double)) {
       std::size_t c = 0;
-      while (c < header_.columns && matches(query, c, peek<double>(row, c))) ++c;
+      while (c < header_.columns && matches(query, c, row)) ++c;
       if (c == header_.columns) take(peek<double>(row, c));
     }
   }
 
-  [[nodiscard]] bool matches(const FilterQuery& query, std::size_t column, double value) const noexcept {
-    if (!query.condition(column).matches(value)) return false;
+  [[nodiscard]] bool matches(const FilterQuery& query, std::size_t column, const Byte* row) const noexcept {
+    const auto value = peek<double>(row, column);
+    const ConditionView& test = query.condition(column);
+    if (!test.matches(value)) return false;
+    if (test.area != nullptr && !AreaTest(*test.area).holds(value, peek<double>(row, test.area->latitude)))
+      return false;
     const Cut* const cut = query.cut(column);
     if (cut == nullptr || __builtin_isnan(value)) return cut == nullptr || cut->missing;
     const AxisReader<Isa> axis(data_, column);
-    return cut->values.holds(
-        axis.is_category() && axis.knot(axis.knots_below(value)) != value ? other_categories : value);
+    return cut->holds(axis.is_category() && axis.knot(axis.knots_below(value)) != value ? other_categories
+                                                                                        : value);
   }
 
   const Byte* data_;

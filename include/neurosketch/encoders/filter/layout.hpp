@@ -18,7 +18,9 @@ inline constexpr std::size_t max_kept_rows = 256;  // a query may test each of t
 enum Total : std::size_t { all_rows, measured_rows, measure_sum, measure_squares, total_kinds };
 
 /// Single answers and groups take different ways through the mixture, so each has intervals of its own.
-enum Way : std::size_t { single, grouped, ways };
+/// So do all that need the cells of a tie, whose intervals lie with those.
+enum Way : std::size_t { single, grouped, tied, all_ways };
+inline constexpr std::size_t ways = 2;  // that a statistic's entry has
 
 /// Whether groups have sums, error tables and factors of their own. Other aggregates are asked group by
 /// group.
@@ -74,7 +76,9 @@ struct [[gnu::may_alias]] FilterAxis {
   using Guide = KnotGuide<std::uint32_t>;
 
   Buckets buckets{};
-  double step = 0;  // every value is a multiple of this whole number; 0 if there is none
+  // Every value of a number is a multiple of this whole number, and no category without a knot has more rows.
+  // 0 if there is none.
+  double step = 0;
   std::uint32_t knots = 0;
   std::uint32_t unnamed = 0;  // the categories with no knot
   std::uint32_t guide_at = 0;
@@ -90,6 +94,8 @@ struct [[gnu::may_alias]] FilterAxis {
   std::uint8_t all_single = 0;  // every value has a knot
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t cells() const noexcept { return std::size_t{knots} + 2; }
+  /// A category that a tie owns has its knots alone.
+  [[nodiscard]] bool has_totals() const noexcept { return totals_at != 0; }
   /// With no knots, a search still starts after the first value.
   [[nodiscard]] std::size_t values() const noexcept { return greater<std::size_t>(knots, 1) + search_window; }
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t total_at(std::size_t which) const noexcept {

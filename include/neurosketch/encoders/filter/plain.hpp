@@ -46,6 +46,10 @@ class PlainEncoder {
   NEUROSKETCH_INLINE auto encode(const Tests& tests, Finish finish, General general) const noexcept {
     FilterFeatures features;
     std::uint32_t columns = tests.tested;
+    const auto& ties = view<TiesHeader>(lookups_ - sizeof(TiesHeader));
+    if (ties.needs_cells(columns) || (Kind != AggregateKind::count && (columns & ties.measure) != 0))
+        [[unlikely]]
+      return general();
     if (needs_mixture(columns)) {
       PlainRoom room;
       PlainProduct found;
@@ -54,8 +58,12 @@ class PlainEncoder {
       if (!(found.most > 0)) [[unlikely]]
         return finish(Prior{.outcome = Outcome::empty}, features);
       columns = found.columns;
-      if (needs_mixture(columns)) [[likely]]
-        return finish(from_mixture<Wanted>(found, features), features);
+      if (needs_mixture(columns)) [[likely]] {
+        Prior prior = from_mixture<Wanted>(found, features);
+        if (prior.rows < ties.doubted_rows && has_several(columns & ties.loose)) [[unlikely]]
+          return general();
+        return finish(prior, features);
+      }
     }
     if (columns == 0) return finish(FilterEncoder<Isa>(data_).over_all_rows(statistic_), features);
     const std::size_t column = first_column(columns);

@@ -30,11 +30,11 @@ struct ViewedFilter {
   }
   [[nodiscard]] NEUROSKETCH_INLINE bool is_one(std::size_t column) const noexcept {
     const ConditionView& own = conditions[column];
-    return own.key_count == 1 && own.range_count == 0 && !own.inverted && !own.missing;
+    return own.key_count == 1 && own.range_count == 0 && !own.inverted && !own.missing && !own.is_refined();
   }
   NEUROSKETCH_INLINE bool is_range(std::size_t column, Ends& range) const noexcept {
     const ConditionView& own = conditions[column];
-    if (own.range_count != 1 || own.key_count != 0 || own.inverted || own.missing) return false;
+    if (!own.is_one_range()) return false;
     range = Ends::of(own.ranges[0]);
     return true;
   }

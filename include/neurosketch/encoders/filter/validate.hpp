@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "neurosketch/encoders/filter/layout.hpp"
+#include "neurosketch/encoders/ties/validate.hpp"
 #include "neurosketch/network/validate.hpp"
 
 namespace neurosketch::detail {
@@ -56,9 +57,6 @@ class FilterChecker {
                   fault);
     require_inside(axis.guide_at, axis.buckets.entries(), sizeof(std::uint32_t));
     require_inside(axis.values_at, axis.values(), sizeof(double));
-    require_inside(axis.totals_at, (axis.cells() + 1) * header_.totals, sizeof(double));
-    require_inside(axis.places_at, axis.cells() + 1, sizeof(float));
-    require_inside(axis.marks_at, axis.cells() + 1, sizeof(std::uint16_t));
     double last = category ? -1 : -infinity;
     for (std::size_t i = 0; i < axis.values(); ++i) {
       const auto knot = peek<double>(data_ + axis.values_at, i);
@@ -66,6 +64,10 @@ class FilterChecker {
       last = knot;
     }
     FilterAxis::Guide{data_ + axis.guide_at, data_ + axis.values_at}.validate(axis.buckets, axis.knots);
+    if (!axis.has_totals()) return require_sound(category && header_.mixture.quick != 0, fault);
+    require_inside(axis.totals_at, (axis.cells() + 1) * header_.totals, sizeof(double));
+    require_inside(axis.places_at, axis.cells() + 1, sizeof(float));
+    require_inside(axis.marks_at, axis.cells() + 1, sizeof(std::uint16_t));
     for (std::size_t i = 0; i < (axis.cells() + 1) * header_.totals; ++i)
       require_sound(is_finite(peek<double>(data_ + axis.totals_at, i)), fault);
     float earlier = 0;
@@ -133,6 +135,7 @@ class FilterChecker {
     if (mixture.quick != 0) {
       validate_whole_weights(data_, mixture, header_.has_moments != 0);
       for (std::size_t c = 0; c < header_.columns; ++c) check_lookup(c);
+      TieChecker(data_, bytes_).check();
     }
     if (header_.has_quantiles == 0) return;
     require_tables(columns - 1, measure_bins + 1);
@@ -145,6 +148,7 @@ class FilterChecker {
     require_inside(lookup_at(header_, column), 1, sizeof(AxisLookup));
     const auto lookup = peek<AxisLookup>(data_ + lookup_at(header_, column));
     const auto axis = peek<FilterAxis>(data_ + axis_at(column));
+    if (!axis.has_totals()) return;
     const bool category = axis.type == ColumnType::category;
     const AxisLookup known = with_known_offsets(lookup, header_, axis, column);
     require_sound(lookup.rows_at == known.rows_at && lookup.lines_at == known.lines_at &&

@@ -32,6 +32,11 @@ class BinRuns {
     }
   }
 
+  /// For one of at most `max_bins` that are known to differ.
+  NEUROSKETCH_INLINE void append(std::size_t from, std::size_t to, float weight) noexcept {
+    runs_[count_++] = {static_cast<std::uint16_t>(from), static_cast<std::uint16_t>(to), weight};
+  }
+
   NEUROSKETCH_INLINE void add(const Span& span) noexcept {
     if (span.from == span.to) return add(span.from, span.from + 1, span.shares[1] - span.shares[0]);
     const bool cut = span.shares[0] > 0;

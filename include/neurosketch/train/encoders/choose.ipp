@@ -135,7 +135,8 @@ class EncoderStage {
                                       choice_.previous,
                                       effort(),
                                       tick,
-                                      options_.max_nanoseconds < infinity};
+                                      options_.max_nanoseconds < infinity,
+                                      &inputs_.survey};
       try {
         for (const EncoderType& type : choice_.types) {
           const bool serves =

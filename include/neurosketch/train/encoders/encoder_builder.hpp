@@ -18,6 +18,8 @@
 
 namespace neurosketch::detail {
 
+struct TieSurvey;
+
 /// What an encoder is planned from.
 struct EncoderRequest {
   const Layout& layout;
@@ -31,6 +33,7 @@ struct EncoderRequest {
   double effort = 1;
   Tick tick{};
   bool timed = false;  // a query's time is limited, so plans that are only faster are worth a trial too
+  const TieSurvey* survey = nullptr;  // of a filter
 };
 
 class BudgetTooSmall : public Error {

@@ -28,6 +28,11 @@ struct AsBuilt {
     if (function.is_filter()) {
       const FilterHeader& header = model.filter_header();
       options.recipe = Recipe::tuned;
+      const std::vector<std::vector<std::string>> ties = tie_names(model);
+      for (std::size_t t = 0; t < ties.size(); ++t) {
+        if (tie_at(model.data(), t).hinted != 0 && std::ranges::count(options.together, ties[t]) == 0)
+          options.together.push_back(ties[t]);
+      }
       options.max_bytes = std::max<std::size_t>(header.budget, model.file_bytes());
       take_workload(header.workload_active, header.workload_width, header.workload_uniform != 0,
                     remembered.workload);

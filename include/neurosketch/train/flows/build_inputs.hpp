@@ -10,6 +10,7 @@
 #include "neurosketch/train/flows/stages.hpp"
 #include "neurosketch/train/model.hpp"
 #include "neurosketch/train/rows/rows.hpp"
+#include "neurosketch/train/ties/survey.hpp"
 #include "neurosketch/train/workload/query_sets.hpp"
 
 namespace neurosketch::detail {
@@ -68,6 +69,7 @@ class BuildInputs : public QuerySets {
   Stages stages;
   std::vector<std::string> names;
   std::optional<Summary> summary;
+  TieSurvey survey;  // of a filter
   Remembered remembered;
   std::vector<double> totals = {no_value};  // of each aggregate, over all rows
 

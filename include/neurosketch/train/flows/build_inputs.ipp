@@ -33,16 +33,26 @@ NEUROSKETCH_DEFINE BuildInputs::BuildInputs(Rows& rows, Function what, const Bui
   remembered.missing = options.missing;
   if (!summary->origin.all_numbers()) remembered.types = summary->origin.types;
   remembered.rows_without_measure = summary->origin.without_measure;
+  std::vector<FoundTie> ties;
   if (function.is_filter()) {
+    for_each_column(function.places, [&](std::size_t c) {
+      if (c + 2 < names.size()) options.together.push_back({names[c], names[c + 1]});
+    });
     function = filter_function(summary->categories.size(), function.statistics);
     if (summary->rows_without(names.size() - 1) > 0 &&
         std::ranges::count(function.statistics, Statistic{}) != 0)
       function.statistics.push_back({.all_rows = true});
     options.max_bytes = filter_budget(function, options);
+    TieFinder finder(*summary);
+    const std::optional<FoundTie> cube = finder.cube();
+    ties = std::move(finder).find(options.together);
+    if (summary->rows() > max_kept_rows)
+      survey = survey_ties(rows, *summary, ties, cube, function, options.max_bytes);
   }
 
   stages.enter("label");
-  take(draw_sets({function, options, &*summary, refreshing.share, refreshing.recalled, memory_bytes()}));
+  take(
+      draw_sets({function, options, &*summary, refreshing.share, refreshing.recalled, memory_bytes(), ties}));
   if (!function.is_filter()) label_together({&validation, &calibration, &test, &recall}, {});
 }
 

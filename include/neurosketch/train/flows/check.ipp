@@ -32,7 +32,9 @@ class DriftCheck {
     stages.enter("summarise");
     const Summary table = built_.rows->survey();
     require_same_columns(model_, table);
-    Labelled fresh = queries_to_check({model_.function, built_.options, &table, 1, built_.recalled});
+    Labelled fresh = queries_to_check(
+        {model_.function, built_.options, &table, 1, built_.recalled, 0,
+         is_filter() ? TieFinder(table).find(built_.options.together) : std::vector<FoundTie>()});
     built_.rows->label(fresh, stages.enter("label"));
 
     const bool skips_unmeasured = is_filter() && model_.filter_header().has_presence == 0;

@@ -20,7 +20,9 @@ auto with_options(const BuildOptions& options, Work work) {
 
 /// Until its table is read, a filter is taken to have the most columns.
 inline Function function_of(const FilterFunction& function) {
-  return filter_function(max_columns, distinct_statistics(function.statistics));
+  Function filter = filter_function(max_columns, distinct_statistics(function.statistics));
+  filter.places = function.places;
+  return filter;
 }
 
 template <class Sketch>

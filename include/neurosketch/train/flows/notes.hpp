@@ -83,6 +83,7 @@ inline void add_table_notes(const Summary& table, std::vector<std::string>& note
 
 inline void add_filter_notes(const Model& model, const BuildInputs& inputs, std::vector<std::string>& notes) {
   const Summary& table = inputs.table();
+  std::size_t index = 0;
   for (std::size_t c = 0; c < table.categories.size(); ++c) {
     const std::size_t all = table.categories[c].size();
     const std::size_t unnamed = peek<FilterAxis>(model.data() + axis_at(c)).unnamed;
@@ -91,6 +92,13 @@ inline void add_filter_notes(const Model& model, const BuildInputs& inputs, std:
         "Column " + in_quotes(table.names[c]) + " has " + std::to_string(all) +
         " categories, and the sketch names the " + std::to_string(all - unnamed) +
         " most common. The others are estimated alike, and make one group. More bytes name more.");
+  }
+  for (const std::vector<std::string>& tie : tie_names(model)) {
+    const std::string cells = count_of(tie_at(model.data(), index++).cells, "cell", "cells");
+    notes.push_back(tie.size() == 1
+                        ? "The time " + in_quotes(tie.front()) + " has " + cells + " with exact totals."
+                        : "The columns " + list_columns(tie) + " are tied, and have " + cells +
+                              " with exact totals.");
   }
   if (model.filter_header().whole != 0)
     notes.emplace_back("The table is so small that the sketch holds its rows, and every answer is exact.");
@@ -132,7 +140,7 @@ inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& 
                     std::to_string(inputs.test.size()) + " of them.");
   }
   if (std::isnan(report.error)) notes.emplace_back("No test query has an answer, so the error is unknown.");
-  if (peek<float>(model.data() + Head(model, 0).factors_at) < 0 && report.encoder != "rows" &&
+  if (peek<float>(model.data() + Head(model, 0).factors_at[single]) < 0 && report.encoder != "rows" &&
       !(report.exact_share == 1))
     notes.emplace_back(
         "Too few queries to calibrate: an interval that is not exact spans all possible answers.");

@@ -21,31 +21,68 @@ inline constexpr float error_level = 0.85F;
 /// Tables have far fewer numbers to learn, and cannot tell some hard queries from easy ones in any other way.
 inline constexpr float table_error_level = 0.95F;
 
-NEUROSKETCH_DEFINE void find_least_rows(TrainingModel& model, const Labelled& data) {
-  constexpr double most_lost[ways] = {0.015, 0.025};
+/// The estimate under which a single answer is probably empty. Few of each kind that have rows fall under it.
+inline double least_single_rows(const Examples& examples, const Labelled& data) {
+  constexpr double most_lost = 0.015;
   constexpr std::size_t enough = 200;  // queries of a kind, to tell
+  std::vector<double> seen[query_kind_names.size()];
+  for (std::size_t i = 0; i < examples.size(); ++i) {
+    const Example& each = examples[i];
+    if (each.rows != 0 && each.group_rows == 0)
+      seen[static_cast<std::size_t>(data.kinds[i])].push_back(
+          each.prior.outcome == Outcome::learned && each.way == single ? each.prior.rows : infinity);
+  }
+  double least = 0.5;
+  for (std::vector<double>& rows : seen) {
+    if (rows.size() >= enough) least = std::min(least, quantile_in(rows, most_lost));
+  }
+  return least;
+}
+
+/// The estimate from which a group more likely than not has rows: the one that misjudges fewest.
+inline double least_group_rows(const Examples& examples) {
+  constexpr Range likely = {0.25, 1};  // so that a few examples cannot take it far from a half
+  std::vector<std::pair<double, bool>> groups = {{0.5, true}};
+  for (std::size_t i = 0; i < examples.size(); ++i) {
+    if (likely.holds(examples[i].group_rows))
+      groups.emplace_back(examples[i].group_rows, examples[i].rows != 0);
+  }
+  std::ranges::sort(groups);
+  double least = groups.front().first;
+  int gain = 0;
+  int best = 0;
+  for (const auto& [rows, real] : groups) {
+    if (gain > best) least = rows;
+    best = std::max(best, gain);
+    gain += real ? -1 : 1;
+  }
+  return least;
+}
+
+/// Above any estimate that the mixture gives to tests of a loose tie which match nothing.
+inline double doubted_rows(const Examples& examples, std::uint32_t loose) {
+  constexpr double margin = 1.5;
+  double most = 1;
+  for (std::size_t i = 0; i < examples.size(); ++i) {
+    const Example& each = examples[i];
+    if (each.rows == 0 && each.way == single && each.prior.outcome == Outcome::learned &&
+        has_several(each.prior.columns & loose))
+      most = std::max<double>(most, each.prior.rows);
+  }
+  return margin * most;
+}
+
+NEUROSKETCH_DEFINE void find_least_rows(TrainingModel& model, const Labelled& data) {
   // A filter's last statistic is `count(*)`, if that is one.
   const Head head(model, model.function.aggregates() - 1);
   if (!head.has_error_tables) return;
   const Examples examples(model, head, data, Keep::all);
-  std::vector<double> seen[ways][query_kind_names.size()];
-  for (std::size_t i = 0; i < examples.size(); ++i) {
-    const Example& each = examples[i];
-    const double rows = each.prior.outcome == Outcome::learned ? each.prior.rows : infinity;
-    const bool group = each.group_rows > 0;
-    if (each.rows != 0)
-      seen[group ? grouped : single][static_cast<std::size_t>(data.kinds[i])].push_back(
-          group ? each.group_rows : rows);
-  }
-  for (std::size_t way = 0; way < (model.function.is_filter() ? std::size_t{ways} : 1); ++way) {
-    double least = 0.5;
-    for (std::vector<double>& rows : seen[way]) {
-      if (rows.size() >= enough) least = std::min(least, quantile_in(rows, most_lost[way]));
-    }
-    // A group to which the mixture gives nothing at all is never listed.
-    poke(model.data() + head.least_rows_at, way,
-         static_cast<float>(way == grouped ? std::max(least, 1.1 * unseen_rows) : least));
-  }
+  poke(model.data() + head.least_rows_at, single, static_cast<float>(least_single_rows(examples, data)));
+  if (!model.function.is_filter()) return;
+  poke(model.data() + head.least_rows_at, grouped, static_cast<float>(least_group_rows(examples)));
+  TiesHeader ties = ties_of(model.data());
+  if (ties.loose != 0) ties.doubted_rows = static_cast<float>(doubted_rows(examples, ties.loose));
+  poke(model.data() + ties_header_at(model.filter_header()), 0, ties);
 }
 
 /// The `rough_log2` of each example's error in its prior's scale; NaN if it has no answer.
@@ -56,7 +93,8 @@ inline std::vector<float> log_errors(const Examples& examples, const std::vector
   for (std::size_t i = 0; i < errors.size(); ++i) {
     errors[i] = predictions[i].error / std::max(examples[i].prior.scale, 1e-200);
     // A query that matched nothing might have matched a row, and a mixture cannot tell.
-    if (examples.head.has_error_tables && examples[i].rows == 0 && errors[i] < unmatched_error)
+    if (examples.head.has_error_tables && examples[i].way != tied && examples[i].rows == 0 &&
+        errors[i] < unmatched_error)
       errors[i] = unmatched_error;
     if (!std::isnan(errors[i])) typical += std::min(errors[i], 10.0) / static_cast<double>(errors.size());
   }
@@ -67,21 +105,18 @@ inline std::vector<float> log_errors(const Examples& examples, const std::vector
   return logs;
 }
 
-inline Byte* error_tables_of(Model& model, const Head& head, std::size_t way) {
-  return model.data() + head.errors_at + way * ErrorTables::bytes(model.layout.signature.columns);
-}
-
 NEUROSKETCH_DEFINE void fit_error_tables(Model& model, const Examples& examples) {
   const std::vector<float> logs = log_errors(examples, predict(model, examples));
-  parallel_for(examples.head.ways, 1, [&](std::size_t way, std::size_t) {
-    ErrorTableFit fit(model.layout.signature.columns, examples.head.kind);
+  parallel_for(all_ways, 1, [&](std::size_t way, std::size_t) {
+    if (examples.head.factors_at.at(way) == 0) return;
+    ErrorTableFit fit(model.layout.signature.columns, examples.head.kind, static_cast<Way>(way));
     for (std::size_t i = 0; i < examples.size(); ++i) {
       const Prior& prior = examples[i].prior;
-      if (examples[i].way == way && !std::isnan(logs[i]) && prior.error_unit > 0)
+      if (examples[i].way == way && examples[i].calibrates && !std::isnan(logs[i]) && prior.error_unit > 0)
         fit.add(prior, examples[i].kind,
                 logs[i] + static_cast<float>(std::log2(prior.scale / prior.error_unit)));
     }
-    fit.write(table_error_level, error_tables_of(model, examples.head, way));
+    fit.write(table_error_level, model.data() + examples.head.errors_at.at(way));
   });
 }
 
@@ -117,10 +152,11 @@ inline ErrorScale error_scale_of(Model& model, const Examples& examples, std::si
   const Layout& layout = model.layout;
   const Example& example = examples[i];
   if (head.has_error_tables) {
-    const ErrorTables tables(error_tables_of(model, head, example.way), layout.signature.columns,
+    const ErrorTables tables(model.data() + head.errors_at.at(example.way), layout.signature.columns,
                              example.prior.columns, example.kind);
-    return ErrorScale::of(example.prior, example.prior.error_unit * tables.error(example.prior),
-                          peek<float>(model.data() + head.least_rows_at, example.way));
+    return ErrorScale::of(
+        example.prior, example.prior.error_unit * tables.error(example.prior),
+        example.way == tied ? least_tied_rows : peek<float>(model.data() + head.least_rows_at, example.way));
   }
   const float* const inputs = examples.features(i);
   float outputs[2] = {};
@@ -134,21 +170,24 @@ inline ErrorScale error_scale_of(Model& model, const Examples& examples, std::si
 NEUROSKETCH_DEFINE void calibrate(TrainingModel& model, const Head& head, const Labelled& data) {
   const Examples examples(model, head, data, Keep::learned);
   const std::vector<Prediction> predictions = predict(model, examples);
-  std::vector<std::vector<Calibrator::Score>> scores(head.ways);
+  std::vector<std::vector<Calibrator::Score>> scores(all_ways);
   for (std::size_t i = 0; i < examples.size(); ++i) {
     const Example& example = examples[i];
-    if (example.outside || std::isnan(example.truth)) continue;
+    if (example.outside || !example.calibrates || std::isnan(example.truth)) continue;
     const ErrorScale scale = error_scale_of(model, examples, i, predictions[i].slot);
     const double unit = std::max(scale.error, 1e-300);
-    const std::size_t kind = example.way == grouped ? data.filters.key(example.query).column
-                                                    : static_cast<std::size_t>(data.kinds[example.query]);
+    const std::size_t kind = example.way == tied      ? example.kind
+                             : example.way == grouped ? data.filters.key(example.query).column
+                                                      : static_cast<std::size_t>(data.kinds[example.query]);
     scores.at(example.way)
         .push_back({std::min(predictions[i].error / unit, 1e30), scale.band, decade_of(example.rows), kind,
                     !scale.few_rows && example.rows != 0, example.columns});
   }
-  for (std::size_t way = 0; way < head.ways; ++way)
-    poke(model.data() + head.factors_at, way,
-         Calibrator(std::move(scores[way]), model.confidence()).factors());
+  for (std::size_t way = 0; way < all_ways; ++way) {
+    if (head.factors_at.at(way) != 0)
+      poke(model.data() + head.factors_at.at(way), 0,
+           Calibrator(std::move(scores[way]), model.confidence()).factors());
+  }
 }
 
 }  // namespace neurosketch::detail

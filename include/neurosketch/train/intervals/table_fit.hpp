@@ -15,14 +15,15 @@
 #include <cstdint>
 #include <vector>
 
+#include "neurosketch/encoders/filter/layout.hpp"
 #include "neurosketch/encoders/mixture/error_tables.hpp"
 
 namespace neurosketch::detail {
 
 class ErrorTableFit {
  public:
-  ErrorTableFit(std::size_t columns, AggregateKind aggregate)
-      : columns_(columns), bytes_(ErrorTables::bytes(columns)), aggregate_(aggregate) {}
+  ErrorTableFit(std::size_t columns, AggregateKind aggregate, Way way = single)
+      : columns_(columns), bytes_(ErrorTables::bytes(columns)), aggregate_(aggregate), way_(way) {}
 
   /// `log_error` is in the prior's `error_unit`.
   void add(const Prior& prior, std::uint32_t kind, float log_error) {
@@ -76,11 +77,11 @@ class ErrorTableFit {
   };
 
   /// The error of a total grows with the root of its rows, and that of a mean or a deviation shrinks with it.
-  /// Both grow with the root of the variance. The unit of a quantile, or of one column's answer, has all that
-  /// already.
+  /// Both grow with the root of the variance. The unit of a quantile, of one column's answer or of a tie's
+  /// has all that already.
   [[nodiscard]] float of_chance(std::size_t at) const noexcept {
     constexpr float middle_class = 16;
-    if (aggregate_ == AggregateKind::quantile) return 0;
+    if (aggregate_ == AggregateKind::quantile || way_ == tied) return 0;
     const auto root_at = [&](std::size_t table) {
       return (static_cast<float>(at - table) - middle_class) / 2;
     };
@@ -128,6 +129,7 @@ class ErrorTableFit {
   std::size_t columns_;
   std::size_t bytes_;
   AggregateKind aggregate_;
+  Way way_;
   std::vector<Sample> samples_;
 };
 

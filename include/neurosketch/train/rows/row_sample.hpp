@@ -19,10 +19,13 @@ namespace neurosketch::detail {
 
 class RowSample {
  public:
+  static constexpr std::size_t usual_rows = 65536;  // about a hundred for each component of a mixture
+
   RowSample() = default;
 
   /// `first_row` numbers the piece's first row within the whole table.
-  RowSample(const Table& piece, std::uint64_t first_row) : width_(piece.columns() + 1) {
+  RowSample(const Table& piece, std::uint64_t first_row, std::size_t most = usual_rows)
+      : most_(most), width_(piece.columns() + 1) {
     Keyed keyed(piece.rows());
     for (std::size_t row = 0; row < keyed.size(); ++row) keyed[row] = {Random(first_row + row).bits(), row};
     keep(std::move(keyed), [&](std::size_t row, std::size_t c) {
@@ -32,7 +35,8 @@ class RowSample {
 
   void merge(const RowSample& other) {
     const RowSample own = std::exchange(*this, {});
-    width_ = own.width_;
+    most_ = std::max(own.most_, other.most_);
+    width_ = std::max(own.width_, other.width_);
     Keyed keyed;
     for (const RowSample* const part : {&own, &other}) {
       for (const std::uint64_t key : part->keys_) keyed.emplace_back(key, keyed.size());
@@ -49,16 +53,15 @@ class RowSample {
   }
 
   friend void fields(auto& wire, Is<RowSample> auto& sample) {
-    wire(sample.width_, sample.keys_, sample.values_);
+    wire(sample.most_, sample.width_, sample.keys_, sample.values_);
   }
 
  private:
   using Keyed = std::vector<std::pair<std::uint64_t, std::size_t>>;
-  static constexpr std::size_t most_rows = 65536;  // about a hundred for each component of a mixture
 
   template <class ValueAt>
   void keep(Keyed keyed, ValueAt value_at) {
-    const auto end = keyed.begin() + static_cast<std::ptrdiff_t>(std::min(most_rows, keyed.size()));
+    const auto end = keyed.begin() + static_cast<std::ptrdiff_t>(std::min(most_, keyed.size()));
     std::nth_element(keyed.begin(), end, keyed.end());
     keyed.erase(end, keyed.end());
     std::sort(keyed.begin(), keyed.end());
@@ -69,6 +72,7 @@ class RowSample {
     }
   }
 
+  std::size_t most_ = 0;
   std::size_t width_ = 0;
   std::vector<std::uint64_t> keys_;
   std::vector<double> values_;

@@ -6,6 +6,7 @@
 #include <string>
 
 #include "neurosketch/train/cluster.hpp"
+#include "neurosketch/train/rows/census.hpp"
 #include "neurosketch/train/rows/draft.hpp"
 #include "neurosketch/train/rows/summary.hpp"
 #include "neurosketch/train/workload/labelled.hpp"
@@ -24,6 +25,8 @@ class Rows {
   /// how later summaries and encoders then see them.
   virtual Summary survey() = 0;
   virtual Summary summarise(const MeasureFence& fence) = 0;
+  virtual Census count(const std::vector<CountedColumns>& tuples) = 0;
+
   virtual void collect(const EncoderDrafts& drafts, const MeasureFence& fence) = 0;
 
   /// Fills in the set's labels: those of each aggregate, and for a filter then those of `count(*)`. A

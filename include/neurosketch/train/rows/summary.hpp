@@ -25,25 +25,29 @@ struct CategoryCount {
   double key = 0;
   double rows = 0;
   std::string name{};
+  double size = 0;  // the sum of its measure's sizes
 };
 
 void fields(auto& wire, Is<CategoryCount> auto& category) {
-  wire(category.key, category.rows, category.name);
+  wire(category.key, category.rows, category.name, category.size);
 }
 
 /// Of a category column, ascending by key.
 inline std::vector<CategoryCount> count_categories(const Table& table, std::size_t c) {
-  std::map<double, double> counts;
-  for (const double key : table.column(c)) {
-    if (!std::isnan(key)) ++counts[key];
+  std::map<double, CategoryCount> counts;
+  for (std::size_t row = 0; row < table.rows(); ++row) {
+    if (std::isnan(table.column(c)[row])) continue;
+    CategoryCount& count = counts[table.column(c)[row]];
+    ++count.rows;
+    count.size += std::isnan(table.measure()[row]) ? 0 : std::abs(table.measure()[row]);
   }
   std::vector<CategoryCount> found;
-  for (const auto& [key, rows] : counts) {
+  for (const auto& [key, count] : counts) {
     const auto named = table.categories(c).find(key);
     if (named == table.categories(c).end() || category_key(named->second) != key)
       throw Error("column " + in_quotes(table.column_name(c)) +
                   ": expected the category_key of one of its names, found " + number_text(key));
-    found.push_back({key, rows, named->second});
+    found.push_back({key, count.rows, named->second, count.size});
   }
   return found;
 }
@@ -57,6 +61,7 @@ inline void merge_categories(std::vector<CategoryCount>& own, const std::vector<
       own.push_back(std::move(each));
     } else {
       own.back().rows += each.rows;
+      own.back().size += each.size;
     }
   }
 }

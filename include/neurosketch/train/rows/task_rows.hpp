@@ -36,6 +36,10 @@ class TaskRows : public Rows {
     return summary;
   }
 
+  Census count(const std::vector<CountedColumns>& tuples) final {
+    return checked_run({.kind = Task::Kind::count, .tuples = tuples}).census;
+  }
+
   void collect(const EncoderDrafts& drafts, const MeasureFence& fence) final {
     checked_run({Task::Kind::collect, fence, meridian_}, drafts);
   }

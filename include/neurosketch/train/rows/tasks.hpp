@@ -11,6 +11,7 @@
 
 #include "neurosketch/exact/filter_index.hpp"
 #include "neurosketch/exact/index.hpp"
+#include "neurosketch/train/rows/census.hpp"
 #include "neurosketch/train/rows/draft.hpp"
 #include "neurosketch/train/rows/meridian.hpp"
 #include "neurosketch/train/rows/quantile_search.hpp"
@@ -20,7 +21,7 @@ namespace neurosketch::detail {
 
 /// A task of any kind also collects for its drafts.
 struct Task {
-  enum class Kind : std::uint64_t { summarise, collect, totals, slices };
+  enum class Kind : std::uint64_t { summarise, count, collect, totals, slices };
 
   Kind kind = Kind::summarise;
   MeasureFence fence{};
@@ -28,6 +29,7 @@ struct Task {
   std::vector<double> queries{};
   FilterSet filters{};
   std::vector<double> cuts{};  // for each query, the `measure_slices + 1` ends of its slices of the measure
+  std::vector<CountedColumns> tuples{};
   // What a partition does not know.
   Signature signature{};
   std::vector<double> size{};
@@ -37,8 +39,8 @@ struct Task {
 };
 
 void fields(auto& wire, Is<Task> auto& task) {
-  wire(task.kind, task.fence, task.meridian, task.queries, task.filters, task.cuts, task.signature, task.size,
-       task.statistics, task.rows, task.plans);
+  wire(task.kind, task.fence, task.meridian, task.queries, task.filters, task.cuts, task.tuples,
+       task.signature, task.size, task.statistics, task.rows, task.plans);
 }
 
 /// What some pieces gave. Only the members for the task's kind are filled.
@@ -48,6 +50,7 @@ struct Partial {
   double rows = 0;
   std::uint64_t pieces = 0;  // that had rows
   Summary summary;
+  Census census;
   std::vector<FilterTotals> totals;
   std::vector<std::vector<double>> quantiles;  // of a filter, by statistic; they hold only for a single piece
   std::vector<Slice> slices;
@@ -60,6 +63,8 @@ struct Partial {
       if (asked.kind == Task::Kind::summarise)
         summary.add(piece, first_row + static_cast<std::uint64_t>(rows), asked.fence);
       if (piece.rows() == 0) return;
+      if (asked.kind == Task::Kind::count)
+        census.add(asked.tuples, piece, first_row + static_cast<std::uint64_t>(rows));
       if (asked.kind >= Task::Kind::totals && function.is_filter()) ask_filters(asked, function, piece, tick);
       if (asked.kind >= Task::Kind::totals && !function.is_filter()) ask_shapes(asked, function, piece);
       collect_for(drafts, piece, asked.fence);
@@ -80,6 +85,7 @@ struct Partial {
     }
     partitions = std::move(both);
     summary.merge(other.summary);
+    census.merge(other.census);
     add_to(totals, other.totals);
     add_to(slices, other.slices);
     if (pieces == 0) quantiles = other.quantiles;
@@ -138,8 +144,8 @@ struct Partial {
 };
 
 void fields(auto& wire, Is<Partial> auto& partial) {
-  wire(partial.task, partial.partitions, partial.rows, partial.pieces, partial.summary, partial.totals,
-       partial.quantiles, partial.slices, partial.tallies);
+  wire(partial.task, partial.partitions, partial.rows, partial.pieces, partial.summary, partial.census,
+       partial.totals, partial.quantiles, partial.slices, partial.tallies);
 }
 
 }  // namespace neurosketch::detail

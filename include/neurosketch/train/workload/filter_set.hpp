@@ -47,7 +47,8 @@ class FilterSet {
       filter[c] = {{from.ranges, from.ranges + from.range_count},
                    {from.keys, from.keys + from.key_count},
                    from.inverted,
-                   from.missing};
+                   from.missing,
+                   from.calendar};
     }
   }
 
@@ -56,7 +57,8 @@ class FilterSet {
     std::vector<double> found;
     for (const Test& test : tests_of(i)) {
       const ConditionView view = view_of(test);
-      found.insert(found.end(), {4.0 * test.column + 2.0 * test.inverted + test.missing, 1.0 * test.count});
+      found.insert(found.end(), {4.0 * test.column + 2.0 * test.inverted + test.missing, 1.0 * test.count,
+                                 static_cast<double>(test.calendar.bits())});
       found.insert(found.end(), view.keys, view.keys + view.key_count);
       for (const Interval& range : std::span(view.ranges, view.range_count))
         found.insert(found.end(), {range.low, range.high, 2.0 * range.low_open + range.high_open});
@@ -77,6 +79,7 @@ class FilterSet {
     bool keyed;
     bool inverted;
     bool missing;
+    Calendar calendar;
   };
 
   void add_test(std::size_t column, const ConditionView& view) {
@@ -84,7 +87,7 @@ class FilterSet {
     const bool keyed = view.key_count != 0;
     tests_.push_back({keyed ? keys_.size() : ranges_.size(),
                       static_cast<std::uint32_t>(view.key_count + view.range_count),
-                      static_cast<std::uint8_t>(column), keyed, view.inverted, view.missing});
+                      static_cast<std::uint8_t>(column), keyed, view.inverted, view.missing, view.calendar});
     keys_.insert(keys_.end(), view.keys, view.keys + view.key_count);
     ranges_.insert(ranges_.end(), view.ranges, view.ranges + view.range_count);
   }
@@ -100,7 +103,7 @@ class FilterSet {
 
   [[nodiscard]] ConditionView view_of(const Test& test) const noexcept {
     if (test.keyed) return {nullptr, keys_.data() + test.first, 0, test.count, test.inverted, test.missing};
-    return {ranges_.data() + test.first, nullptr, test.count, 0, test.inverted, test.missing};
+    return {ranges_.data() + test.first, nullptr, test.count, 0, test.inverted, test.missing, test.calendar};
   }
 
   std::vector<std::size_t> ends_;  // of each filter's tests

@@ -34,16 +34,17 @@ enum class QueryKind : std::uint8_t {
   missing_or_not,
   sets,
   many_columns,
+  tied_columns,
   groups,
   logged,
   nudged,
   moved
 };
 
-inline constexpr std::array<std::string_view, 14> query_kind_names = {
+inline constexpr std::array<std::string_view, 15> query_kind_names = {
     "even in value", "even in rank",  "around rows",    "centred on rows", "between rows",
     "one-sided",     "single values", "missing or not", "sets and unions", "many columns",
-    "groups",        "your own",      "yours, nudged",  "yours, moved"};
+    "tied columns",  "groups",        "your own",       "yours, nudged",   "yours, moved"};
 
 /// Queries of a shape, or else filters. They are in random order, so that any part is a fair sample.
 struct Labelled {

@@ -13,6 +13,7 @@
 
 #include "neurosketch/encoders/filter/group_keys.hpp"
 #include "neurosketch/train/workload/mixed_ranges.hpp"
+#include "neurosketch/train/workload/tied_filters.hpp"
 
 namespace neurosketch::detail {
 
@@ -23,11 +24,14 @@ class FilterWorkload {
     std::size_t count = 0;
     double groups = 0;              // the share of single groups
     std::size_t least_columns = 1;  // fewer are drawn again, where the workload leaves the number open
+    bool trains = false;            // so that only the ties with bins have a use for filters of their own
     FilterSet log{};                // half of the groups are of these filters, if there are any
   };
 
-  FilterWorkload(const Workload& workload, const Summary& table, const RankedSample& sample)
+  FilterWorkload(const Workload& workload, const Summary& table, const RankedSample& sample,
+                 const std::vector<FoundTie>& ties)
       : table_(table),
+        ties_(ties),
         sample_(sample),
         asked_(workload, table.ranges(), sample_),
         usual_({}, {}, sample_),
@@ -38,6 +42,10 @@ class FilterWorkload {
     constexpr std::size_t grain = 4096;
     // No filter is outside a sketch's workload, so the usual ones are always among those asked for.
     constexpr double usual_share = 0.3;
+    constexpr double tied_share = 0.35;
+    const auto tie_count = blend.trains
+                               ? static_cast<std::size_t>(std::ranges::count_if(ties_, &FoundTie::has_bins))
+                               : ties_.size();
     std::vector<Labelled> parts(blend.count / grain + 1);
     const std::uint64_t seed = random.bits();
     parallel_for(blend.count, grain, [&](std::size_t begin, std::size_t end) {
@@ -45,8 +53,14 @@ class FilterWorkload {
       Conditions filter(table_.categories.size());
       for (std::size_t i = begin; i < end; ++i) {
         const bool grouped = own.uniform() < blend.groups;
-        const QueryKind kind =
-            make(filter, special_ && own.uniform() >= usual_share, grouped ? 1 : blend.least_columns, own);
+        std::size_t row = 0;
+        const QueryKind kind = make(filter, special_ && own.uniform() >= usual_share,
+                                    grouped ? 1 : blend.least_columns, own, row);
+        if (tie_count != 0 && own.uniform() < tied_share) {
+          add_tied(filter, ties_[own.below(tie_count)], row, grouped || own.below(4) == 0, own,
+                   parts[begin / grain]);
+          continue;
+        }
         if (!grouped) {
           parts[begin / grain].add(filter, kind);
           continue;
@@ -87,16 +101,36 @@ class FilterWorkload {
   static void reset(Condition& condition, bool passes) {
     condition.ranges.clear();
     condition.keys.clear();
+    condition.calendar = {};
     condition.inverted = condition.missing = passes;
   }
 
-  QueryKind make(Conditions& filter, bool as_asked, std::size_t least_columns, Random& random) const {
+  /// Gives a filter that was made around a row some tests of a tie, and keeps few of its others.
+  void add_tied(Conditions& filter, const FoundTie& tie, std::size_t row, bool grouped, Random& random,
+                Labelled& set) const {
+    const double kept = random.below(5) == 0 ? 0 : random.uniform(0.3, 1);
+    for (Condition& test : filter) {
+      if (random.uniform() >= kept) test = {};
+    }
+    // A group is listed for the rows that it is likely to have, and need not have any.
+    const TiedTests tests(table_, sample_, tie, random.below(3) == 0 ? row : random.below(sample_.rows()),
+                          random);
+    tests.test(filter);
+    if (!grouped) return set.add(filter, QueryKind::tied_columns);
+    const GroupKey key = random.below(3) == 0 ? keep_one_group(filter, random) : tests.keep_one_group(filter);
+    set.add(filter, QueryKind::groups, key);
+  }
+
+  /// `row` is set to the one that it lies around.
+  QueryKind make(Conditions& filter, bool as_asked, std::size_t least_columns, Random& random,
+                 std::size_t& row) const {
     constexpr int many_columns = 6;
     const MixedRanges& ranges = as_asked ? asked_ : usual_;
     std::uint32_t active = ranges.choose_columns(random);
     for (int again = 0; again < 8 && static_cast<std::size_t>(std::popcount(active)) < least_columns; ++again)
       active = ranges.choose_columns(random);
     MixedRanges::Choice choice = ranges.choose(active, random);
+    row = choice.row;
     if (as_asked && uniform_) choice.kind = QueryKind::even_in_value;
     const bool sets = random.below(8) == 0;
     for (std::size_t c = 0; c < filter.size(); ++c) {
@@ -216,6 +250,7 @@ class FilterWorkload {
   }
 
   const Summary& table_;
+  const std::vector<FoundTie>& ties_;
   const RankedSample& sample_;
   MixedRanges asked_;
   MixedRanges usual_;

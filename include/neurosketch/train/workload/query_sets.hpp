@@ -7,6 +7,7 @@
 
 #include "neurosketch/train/options.hpp"
 #include "neurosketch/train/rows/summary.hpp"
+#include "neurosketch/train/ties/finder.hpp"
 #include "neurosketch/train/workload/labelled.hpp"
 
 namespace neurosketch::detail {
@@ -33,6 +34,7 @@ struct SetRequest {
   double share = 1;             // scales the number of queries down from what a full build takes
   std::string recalled{};       // the queries that a sketch remembers, if they are to stand in for a log
   std::size_t memory_bytes = 0;
+  std::vector<FoundTie> ties{};  // of a filter
 };
 
 QuerySets draw_sets(const SetRequest& request);

@@ -23,13 +23,14 @@ namespace neurosketch::detail {
 class QuerySource {
  public:
   /// `workload.bounds` is not automatic.
-  QuerySource(const Function& function, const Workload& workload, const Summary& table)
+  QuerySource(const Function& function, const Workload& workload, const Summary& table,
+              const std::vector<FoundTie>& ties)
       : function_(function),
         workload_(workload),
         table_(table),
         sample_(table),
         mixed_(function, workload, table, sample_),
-        filters_(workload, table, sample_) {}
+        filters_(workload, table, sample_, ties) {}
 
   [[nodiscard]] Labelled generated(std::size_t count, Random random) const {
     if (function_.is_filter()) return filters_.generate({count, tested_groups}, random);
@@ -108,7 +109,7 @@ class QuerySource {
         std::clamp<std::size_t>(wanted.train / 2 / std::max<std::size_t>(logged, 1), 1, most_repeats);
     add(sets.train,
         {std::max(wanted.train / 4, wanted.train - std::min(wanted.train, repeats * logged)), training_groups,
-         2},
+         2, true},
         repeats);
   }
 
@@ -173,7 +174,7 @@ NEUROSKETCH_DEFINE QuerySets draw_sets(const SetRequest& request) {
   const bool filter = request.function.is_filter();
   const SetSizes wanted = wanted_sizes(request);
   Labelled log = logged_in(request);
-  const QuerySource source(request.function, options.workload, *request.table);
+  const QuerySource source(request.function, options.workload, *request.table, request.ties);
   const auto varied = [&](const std::string& memory, std::size_t count, std::uint64_t stream) {
     return source.varied(recall_queries(request.function.signature, memory, *request.table), count,
                          Random(options.seed, stream));
@@ -202,7 +203,7 @@ NEUROSKETCH_DEFINE Labelled queries_to_check(const SetRequest& request) {
   const std::size_t count = options.queries != 0 ? options.queries : 50000;
   const Random random(options.seed, 4);
   if (const Labelled log = logged_in(request); log.size() != 0) return distinct_queries(log, count, random);
-  const QuerySource source(request.function, options.workload, *request.table);
+  const QuerySource source(request.function, options.workload, *request.table, request.ties);
   return request.recalled.empty()
              ? source.generated(count, random)
              : source.varied(recall_queries(request.function.signature, request.recalled, *request.table),

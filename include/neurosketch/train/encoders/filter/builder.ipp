@@ -53,17 +53,11 @@ class FilterBuilder {
 
  private:
   static void fit_to_sample(Plan& plan, const EncoderRequest& request) {
-    const RowSample& sample = request.table.sample;
-    std::vector<std::vector<std::uint32_t>> cells;
-    std::vector<double> values(sample.size());
-    for (std::size_t c = 0; c <= plan.axes.size(); ++c) {
-      for (std::size_t row = 0; row < sample.size(); ++row) values[row] = sample[row][c];
-      if (c < plan.axes.size()) cells.push_back(plan.axes[c].cells_of(values));
-    }
+    ValueColumns values = sampled_columns(request.table.sample);
     // Should no sampled row have a measure, they still show where rows are.
-    if (std::ranges::none_of(values, [&](double measure) { return plan.takes(measure); }))
-      std::ranges::fill(values, plan.header.center);
-    fit_to_rows(plan.start, plan.binned(cells, values), request.effort, request.tick);
+    if (std::ranges::none_of(values.back(), [&](double measure) { return plan.takes(measure); }))
+      std::ranges::fill(values.back(), plan.header.center);
+    fit_to_rows(plan.start, plan.binned(plan.cells_of(values), values.back()), request.effort, request.tick);
   }
 };
 

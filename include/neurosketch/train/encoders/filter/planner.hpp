@@ -16,9 +16,9 @@
 #include "neurosketch/query/workload.hpp"
 #include "neurosketch/train/encoders/encoder_builder.hpp"
 #include "neurosketch/train/encoders/filter/plan.hpp"
-#include "neurosketch/train/encoders/filter/twins.hpp"
 #include "neurosketch/train/encoders/knots.hpp"
 #include "neurosketch/train/encoders/mixture/bins.hpp"
+#include "neurosketch/train/ties/planner.hpp"
 
 namespace neurosketch::detail {
 
@@ -26,6 +26,7 @@ class FilterPlanner {
  public:
   explicit FilterPlanner(const EncoderRequest& request)
       : table_(request.table),
+        survey_(*request.survey),
         measure_(table_.columns.back()),
         budget_(request.bytes),
         by_rows_(table_.categories.size()),
@@ -35,10 +36,10 @@ class FilterPlanner {
     plan_.names.push_back(pack_names(request.options.missing));
     for (std::size_t c = 0; c < by_rows_.size(); ++c) {
       plan_.axes.emplace_back().type = table_.origin.types[c];
-      for (const CategoryCount& category : table_.categories[c]) by_rows_[c].push_back(&category);
-      std::ranges::stable_sort(by_rows_[c], std::greater(), &CategoryCount::rows);
+      if (!table_.is_category(c) && table_.names[c] == table_.names.back()) plan_.measure_column = 1U << c;
     }
     describe_table(request.options);
+    rank_categories();
   }
 
   /// Its mixture has a shape, and is still to be fitted.
@@ -61,15 +62,16 @@ class FilterPlanner {
     const std::size_t least = file_bytes();
     require_budget(least, budget_);
     const auto left = static_cast<double>(budget_ - least);
-    choose_knots(left, knots_share * left);
-    const double of_default = std::min(static_cast<double>(budget_) / default_bytes, 1.0);
-    choose_slots(slots_share * of_default * of_default * left);
-    // Lines that are fine enough to snap to had best follow the rows. Others serve the tails too.
-    const double usual = usual_bin_count(left, static_cast<double>(plan_.axes.size()));
-    const bool fine = fill_with_mixture(usual, most_components, 0.05) >= fine_bins;
-    if (!fine) fill_with_mixture(usual, most_components, 0.4);
-    const std::vector<bool> twinned = twinned_columns(table_);
-    for (std::size_t c = 0; c < plan_.axes.size(); ++c) plan_.axes[c].may_snap = fine && !twinned[c];
+    choose_ties(left);
+    // A mixture has only so much use for bytes. What it leaves goes to finer knots and cells.
+    double spare = 0;
+    for (int round = 0; round < 3; ++round) {
+      while (!divide(left, spare, most_components)) spare == 0 ? drop_a_tie() : void(spare = 0);
+      const auto unused = static_cast<double>(budget_ - file_bytes());
+      if (unused < most_unused * left) break;
+      spare += unused;
+    }
+    TiePlanner(table_, survey_.sample.size() != 0 ? survey_.sample : table_.sample, plan_).sort_into_bins();
     return plan_;
   }
 
@@ -89,13 +91,112 @@ class FilterPlanner {
   // A category has this many times a number's bins, since its neighbours tell nothing of it.
   static constexpr double category_bins = 2;
 
+  // A tie of tuples may take this much. The names that it owns are what is asked for, and may take more.
+  static constexpr double tuples_share = 0.25;
+  static constexpr double cube_share = 0.5;
+  static constexpr double all_owned_share = 0.8;
+  static constexpr double owned_share = 0.55;
+  static constexpr double pairs_share = 0.72;   // of a table with no more than four columns
+  static constexpr double most_tie_bins = 128;  // a query that needs them takes a pass for each
+  static constexpr double most_unused = 0.03;
+
+  /// The commonest first, or those with the greatest share of the measure.
+  void rank_categories() {
+    const double all_sizes = plan_.header.has_moments != 0 ? table_.sums.span() : 0;
+    for (std::size_t c = 0; c < by_rows_.size(); ++c) {
+      for (const CategoryCount& category : table_.categories[c]) by_rows_[c].push_back(&category);
+      std::ranges::stable_sort(by_rows_[c], std::greater(), [&](const CategoryCount* category) {
+        return std::max(category->rows / table_.rows(), all_sizes > 0 ? category->size / all_sizes : 0);
+      });
+    }
+  }
+
+  [[nodiscard]] double tuples_bytes(const CountedTie& tie) {
+    return tie.tuples.too_many ? infinity
+                               : static_cast<double>(tie.tuples.rows.size()) *
+                                     TiePlanner(table_, survey_.sample, plan_).tuple_bytes(tie);
+  }
+
+  void choose_ties(double left) {
+    for (const CountedTie& cube : survey_.cube) {
+      double bytes = tuples_bytes(cube);
+      for (std::size_t c = 0; c < by_rows_.size(); ++c)
+        bytes += table_.is_category(c) ? names_bytes(c)
+                                       : knot_bytes() * static_cast<double>(table_.columns[c].bins().size());
+      if (bytes <= cube_share * left && std::ranges::none_of(survey_.ties, &FoundTie::is_place))
+        ties_ = {&cube};
+    }
+    if (!ties_.empty()) return;
+    std::size_t mixture_columns = plan_.header.mixture_columns();
+    for (const CountedTie& tie : survey_.ties) {
+      // Tuples are fewer once the rarest names are cut, and a time's are as many as were affordable.
+      const bool fits =
+          tie.grids == tie.columns ||
+          (tie.has_bins() || tie.hinted ? !tie.tuples.too_many : tuples_bytes(tie) <= tuples_share * left);
+      if (!fits || (tie.has_bins() && mixture_columns >= max_columns)) continue;
+      ties_.push_back(&tie);
+      mixture_columns += tie.has_bins() ? 1 : 0;
+    }
+  }
+
+  /// The largest, of those that no one asked for.
+  void drop_a_tie() {
+    ties_.erase(std::ranges::max_element(
+        ties_, {}, [&](const CountedTie* tie) { return std::pair(!tie->hinted, tuples_bytes(*tie)); }));
+  }
+
+  /// Divides the bytes that are `left`, of which knots and pairs get the `spare` ones beside their shares.
+  /// False if that leaves the mixture too few.
+  bool divide(double left, double spare, std::size_t most_components) {
+    constexpr double least_mixture = 0.1;
+    for (FilterAxisPlan& axis : plan_.axes) axis = {.type = axis.type};
+    double pairs = 0;
+    for (const CountedTie* const tie : ties_) {
+      pairs += tie->is_pair() ? 1 : 0;
+      for_each_column(tie->owned, [&](std::size_t c) { plan_.axes[c].owned = true; });
+      for_each_column(tie->columns & ~tie->grids, [&](std::size_t c) { plan_.axes[c].listed = true; });
+    }
+    // Tied columns need fewer knots, as cells answer for them.
+    const double for_pairs =
+        pairs == 0
+            ? 0
+            : spare + left * pairs_share *
+                          std::min(std::pow(4 * pairs / static_cast<double>(by_rows_.size()), 1.5), 1.0);
+    const double rest = left - for_pairs + (pairs == 0 ? 0 : spare);
+    const double names = choose_knots(rest, 0);
+    plan_.ties.clear();
+    double cells = 0;
+    for (const CountedTie* const tie : ties_)
+      cells += tie->owned != 0 || tie->is_pair() ? 0 : tuples_bytes(*tie);
+    const double unclaimed = std::max(ties_.empty() ? rest : rest - names - cells, 0.0);
+    choose_knots(rest, knots_share * unclaimed + (pairs == 0 || spare > left / 8 ? spare * 0.9 : 0));
+    const double of_default = std::min(static_cast<double>(budget_) / default_bytes, 1.0);
+    choose_slots(slots_share * of_default * of_default * unclaimed);
+    for (const CountedTie* const tie : ties_)
+      plan_.ties.push_back(
+          TiePlanner(table_, survey_.sample, plan_).cells_for(*tie, for_pairs / std::max(pairs, 1.0)));
+    choose_bins(0);
+    shape_mixture(byte_block);
+    const double for_mixture = static_cast<double>(budget_) - static_cast<double>(file_bytes());
+    if (for_mixture < least_mixture * left && (!ties_.empty() || spare != 0)) return false;
+    // Lines that are fine enough to snap to had best follow the rows. Others serve the tails too.
+    const double usual = usual_bin_count(left, static_cast<double>(plan_.axes.size()));
+    const bool fine = fill_with_mixture(usual, most_components, 0.05) >= fine_bins;
+    if (!fine) fill_with_mixture(usual, most_components, 0.4);
+    for (FilterAxisPlan& axis : plan_.axes) axis.may_snap = fine;
+    return true;
+  }
+
   /// A query's time grows with them. These make it about even at the default budget: a count has the least
   /// work for each, and a mean gains least from more of them. A smaller budget gets as many as fit.
   [[nodiscard]] std::size_t wanted_components() const {
     const bool only_means = std::ranges::all_of(
         plan_.statistics, [](const Statistic& each) { return each.kind == AggregateKind::avg; });
     const std::size_t by_default = plan_.start.measure == MeasureModel::none ? 256 : only_means ? 128 : 192;
-    return scaled_components(by_default, std::max(budget_, default_bytes), plan_.header.rows);
+    // Cells gain more from bytes than components do, and cost a query no time.
+    const std::size_t bytes =
+        std::clamp(budget_, default_bytes, plan_.binned_ties() != 0 ? default_bytes * 3 / 2 : SIZE_MAX);
+    return scaled_components(by_default, bytes, plan_.header.rows);
   }
 
   /// Takes as many components as the `usual` bins allow. What is left over buys more bins, and what is
@@ -189,30 +290,59 @@ class FilterPlanner {
                                2 * sizeof(std::uint16_t));
   }
 
-  void choose_knots(double left, double for_knots) {
-    const auto category_bytes = [&](const CategoryCount* category) {
-      return knot_bytes() +
-             static_cast<double>(category->name.size() + (category->name.size() < long_name ? 1 : 5));
-    };
+  /// `beside` is what a category takes beside its name.
+  static double category_bytes(const CategoryCount* category, double beside) {
+    return beside + static_cast<double>(category->name.size() + (category->name.size() < long_name ? 1 : 5));
+  }
+
+  /// An owned category has a key and a guide, and its part of its tie's cells.
+  [[nodiscard]] double bytes_beside_name(std::size_t c) {
+    for (const CountedTie* const tie : ties_) {
+      if ((tie->owned >> c & 1U) == 0) continue;
+      double names = 0;
+      for_each_column(tie->owned,
+                      [&](std::size_t other) { names += static_cast<double>(by_rows_[other].size()); });
+      return sizeof(double) + 2 + tuples_bytes(*tie) / names;
+    }
+    return knot_bytes();
+  }
+
+  [[nodiscard]] double names_bytes(std::size_t c) {
+    const double beside = bytes_beside_name(c);
+    double bytes = 0;
+    for (const CategoryCount* const category : by_rows_[c]) bytes += category_bytes(category, beside);
+    return bytes;
+  }
+
+  /// Returns what the names take.
+  double choose_knots(double left, double for_knots) {
     std::vector<double> names(plan_.axes.size());
     std::vector<double> knots;
     for (std::size_t c = 0; c < names.size(); ++c) {
-      for (const CategoryCount* const category : by_rows_[c]) names[c] += category_bytes(category);
-      knots.push_back(
-          table_.is_category(c) ? 0 : knot_bytes() * static_cast<double>(table_.columns[c].bins().size()));
+      names[c] = names_bytes(c);
+      knots.push_back(table_.is_category(c) || plan_.axes[c].listed
+                          ? 0
+                          : knot_bytes() * static_cast<double>(table_.columns[c].bins().size()));
     }
-    if (std::accumulate(names.begin(), names.end(), 0.0) > all_names_share * left)
-      names = shared_out(names, names_share * left);
+    const bool owned = std::ranges::any_of(plan_.axes, &FilterAxisPlan::owned);
+    if (std::accumulate(names.begin(), names.end(), 0.0) > (owned ? all_owned_share : all_names_share) * left)
+      names = shared_out(names, (owned ? owned_share : names_share) * left);
+    const double for_names = std::accumulate(names.begin(), names.end(), 0.0);
     knots = shared_out(knots, for_knots);
     for (std::size_t c = 0; c < names.size(); ++c) {
       if (plan_.axes[c].type != ColumnType::category) {
-        choose_values(plan_.axes[c], table_.columns[c], static_cast<std::size_t>(knots[c] / knot_bytes()));
+        choose_values(plan_.axes[c], table_.columns[c],
+                      plan_.axes[c].listed ? SIZE_MAX : static_cast<std::size_t>(knots[c] / knot_bytes()));
         continue;
       }
       std::size_t count = 0;
-      while (count < by_rows_[c].size() && (names[c] -= category_bytes(by_rows_[c][count])) >= 0) ++count;
+      const double beside = bytes_beside_name(c);
+      const std::size_t most =
+          std::min<std::size_t>(by_rows_[c].size(), plan_.axes[c].listed ? last_code - 1 : SIZE_MAX);
+      while (count < most && (names[c] -= category_bytes(by_rows_[c][count], beside)) > -1e-3) ++count;
       choose_categories(plan_.axes[c], by_rows_[c], count);
     }
+    return for_names;
   }
 
   /// Gives slots to the columns for which they are cheapest, within `bytes`. A category gets from two to
@@ -224,7 +354,8 @@ class FilterPlanner {
     for (std::size_t c = 0; c < slotted.size(); ++c) {
       FilterAxisPlan& axis = slotted[c];
       if (axis.type == ColumnType::category) {
-        axis.slots = std::bit_ceil(axis.knots.size() + 1) * (axis.knots.size() < few_names ? 4 : 2);
+        if (!axis.owned)
+          axis.slots = std::bit_ceil(axis.knots.size() + 1) * (axis.knots.size() < few_names ? 4 : 2);
       } else {
         give_slots(axis, table_.columns[c]);
       }
@@ -253,7 +384,13 @@ class FilterPlanner {
 
   static void choose_categories(FilterAxisPlan& axis, std::vector<const CategoryCount*> categories,
                                 std::size_t count) {
-    axis = {.type = axis.type, .unnamed = static_cast<std::uint32_t>(categories.size() - count), .slots = 2};
+    axis = {.type = axis.type,
+            .unnamed = static_cast<std::uint32_t>(categories.size() - count),
+            .slots = 2,
+            .owned = axis.owned,
+            .listed = axis.listed};
+    for (std::size_t i = count; i < categories.size(); ++i)
+      axis.most_unnamed = std::max(axis.most_unnamed, categories[i]->rows);
     categories.resize(count);
     std::ranges::sort(categories, {}, &CategoryCount::key);
     for (const CategoryCount* const category : categories) {
@@ -266,7 +403,7 @@ class FilterPlanner {
     // Of the bounds, those that fall evenly, where the others follow the rows.
     constexpr double by_value = 0.25;
     const std::vector<Bin>& bins = column.bins();
-    axis = {.type = axis.type};
+    axis = {.type = axis.type, .listed = axis.listed};
     std::vector<std::uint32_t> chosen(bins.size());
     std::iota(chosen.begin(), chosen.end(), 0);
     if (count < bins.size()) {
@@ -300,10 +437,16 @@ class FilterPlanner {
       const bool category = axis.type == ColumnType::category;
       const auto most = static_cast<std::size_t>(std::clamp<double>(usual * category_bins, 1, max_bins - 1));
       axis.bins.assign(axis.knots.size() + 2, 0);
+      if (axis.owned) continue;
       const std::size_t used =
           category ? bin_categories(axis, by_rows_[c], most) : bin_values(axis, worths_[c], usual);
       axis.bins.back() = static_cast<std::uint16_t>(used);
       axis.lines = static_cast<std::uint16_t>(used + (table_.rows_without(c) > 0 ? 2 : 1));
+    }
+    for (TiePlan& tie : plan_.ties) {
+      if (tie.bins != 0)
+        tie.bins = std::min(static_cast<std::size_t>(std::clamp(usual * category_bins, 1.0, most_tie_bins)),
+                            tie.cells);
     }
   }
 
@@ -359,6 +502,7 @@ class FilterPlanner {
     std::vector<std::size_t> lines;
     for (const FilterAxisPlan& axis : plan_.axes) lines.push_back(axis.lines);
     if (plan_.header.has_presence != 0) lines.push_back(presence_lines);
+    for (std::size_t t = 0; t < plan_.binned_ties(); ++t) lines.push_back(plan_.ties[t].bins + 1);
     if (plan_.header.has_quantiles != 0) lines.push_back(measure_bins + 1);
     plan_.start = Mixture(plan_.header.has_moments != 0 ? MeasureModel::moments : MeasureModel::none, lines,
                           components);
@@ -368,6 +512,8 @@ class FilterPlanner {
   }
 
   const Summary& table_;
+  const TieSurvey& survey_;
+  std::vector<const CountedTie*> ties_;  // those that get cells
   const Histogram& measure_;
   std::size_t budget_;
   std::vector<std::vector<const CategoryCount*>> by_rows_;  // each column's, the most common first

@@ -1,6 +1,6 @@
 #pragma once
 
-// What the second reading of a table collects for a filter sketch. Tallies of pieces merge.
+// What the last reading of a table collects for a filter sketch. Tallies of pieces merge.
 
 #include <algorithm>
 #include <array>
@@ -12,11 +12,9 @@
 #include <vector>
 
 #include "neurosketch/train/encoders/filter/plan.hpp"
+#include "neurosketch/train/ties/tally.hpp"
 
 namespace neurosketch::detail {
-
-/// Wide enough that the totals of billions of rows are right to a double's last digits.
-using CellTotals = std::array<long double, total_kinds>;
 
 struct AxisTally {
   std::vector<CellTotals> cells;
@@ -45,6 +43,7 @@ void fields(auto& wire, Is<AxisTally> auto& axis) { wire(axis.cells, axis.mixed,
 
 struct FilterTally {
   std::vector<AxisTally> axes;
+  std::vector<TieTally> ties;
   ComponentSums components;  // one more round of fitting, on all rows
   std::vector<std::vector<double>> kept;
   Range sums = {0, 0};  // of the measure's negative values, and of its positive ones
@@ -54,7 +53,8 @@ struct FilterTally {
 
   FilterTally() = default;
 
-  explicit FilterTally(const FilterPlan& plan) : components{std::vector<double>(plan.start.values.size())} {
+  explicit FilterTally(const FilterPlan& plan)
+      : ties(plan.ties.begin(), plan.ties.end()), components{std::vector<double>(plan.start.values.size())} {
     for (const FilterAxisPlan& axis : plan.axes)
       axes.push_back(
           {std::vector<CellTotals>(axis.bins.size()), std::vector<std::uint8_t>(axis.bins.size())});
@@ -64,20 +64,26 @@ struct FilterTally {
     if (piece.columns() != plan.axes.size()) throw Error("the pieces of a table have different columns");
     constexpr std::size_t most_rows = 131072;  // at a time, which bounds the memory
     for (std::size_t first = 0; first < piece.rows(); first += most_rows) {
-      const auto measure = piece.measure().subspan(first, std::min(most_rows, piece.rows() - first));
-      std::vector<std::vector<std::uint32_t>> cells(axes.size());
-      parallel_for(axes.size(), 1, [&](std::size_t c, std::size_t) {
-        const auto values = piece.column(c).subspan(first, measure.size());
-        cells[c] = plan.axes[c].cells_of(values);
-        add_cells(plan, c, cells[c], values, measure);
+      ValueColumns values;
+      for (std::size_t c = 0; c <= axes.size(); ++c) {
+        const auto some = (c < axes.size() ? piece.column(c) : piece.measure())
+                              .subspan(first, std::min(most_rows, piece.rows() - first));
+        values.emplace_back(some.begin(), some.end());
+      }
+      const RowCells cells = plan.cells_of(values);
+      parallel_for(axes.size() + ties.size(), 1, [&](std::size_t c, std::size_t) {
+        c < axes.size() ? add_cells(plan, c, cells.axes[c], values[c], values.back())
+                        : add_tie(plan, c - axes.size(), cells, values);
       });
-      if (plan.header.whole == 0) components.merge(RowSharer(plan.start).share(plan.binned(cells, measure)));
+      if (plan.header.whole == 0)
+        components.merge(RowSharer(plan.start).share(plan.binned(cells, values.back())));
     }
     for (std::size_t row = 0; row < piece.rows(); ++row) add_measure(plan, piece, row);
   }
 
   void merge(const FilterTally& other) {
     merge_into(axes, other.axes);
+    merge_into(ties, other.ties);
     components.merge(other.components);
     kept.insert(kept.end(), other.kept.begin(), other.kept.end());
     sums = {sums.low + other.sums.low, sums.high + other.sums.high};
@@ -94,15 +100,29 @@ struct FilterTally {
       if (!plan.takes(measure[i])) continue;
       if (axis.type != ColumnType::category && cells[i] < axis.knots.size())
         axes[c].add_value(cells[i], values[i], axis.knots[cells[i]]);
-      CellTotals& cell = axes[c].cells[cells[i]];
-      ++cell[all_rows];
-      if (std::isnan(measure[i])) continue;
-      ++cell[measured_rows];
-      if (plan.header.has_moments == 0) continue;
-      const double value = plan.fenced(measure[i]);
-      cell[measure_sum] += value;
-      cell[measure_squares] += (value - plan.header.center) * (value - plan.header.center);
+      add_row(plan, measure[i], axes[c].cells[cells[i]]);
     }
+  }
+
+  void add_tie(const FilterPlan& plan, std::size_t t, const RowCells& cells, const ValueColumns& values) {
+    const TiePlan& tie = plan.ties[t];
+    const CodeColumns codes = plan.codes_of(tie, values, cells.axes);
+    for (std::size_t i = 0; i < values.back().size(); ++i) {
+      if (!plan.takes(values.back()[i])) continue;
+      add_row(plan, values.back()[i], ties[t].cells[cells.ties[t][i]]);
+      for (std::size_t m = 0; m < codes.size(); ++m)
+        ties[t].add_value(tie, cells.ties[t][i], m, codes[m][i], values[tie.members[m].column][i]);
+    }
+  }
+
+  static void add_row(const FilterPlan& plan, double measure, CellTotals& cell) {
+    ++cell[all_rows];
+    if (std::isnan(measure)) return;
+    ++cell[measured_rows];
+    if (plan.header.has_moments == 0) return;
+    const double value = plan.fenced(measure);
+    cell[measure_sum] += value;
+    cell[measure_squares] += (value - plan.header.center) * (value - plan.header.center);
   }
 
   void add_measure(const FilterPlan& plan, const Table& piece, std::size_t row) {
@@ -122,7 +142,7 @@ struct FilterTally {
 };
 
 void fields(auto& wire, Is<FilterTally> auto& tally) {
-  wire(tally.axes, tally.components.values, tally.kept, tally.sums, tally.size, tally.reach,
+  wire(tally.axes, tally.ties, tally.components.values, tally.kept, tally.sums, tally.size, tally.reach,
        tally.whole_measure);
 }
 

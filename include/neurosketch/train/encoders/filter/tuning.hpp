@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "neurosketch/encoders/filter/plain.hpp"
+#include "neurosketch/encoders/ties/encoder.hpp"
 #include "neurosketch/train/encoders/filter/plan.hpp"
 #include "neurosketch/train/encoders/mixture/tuning_queries.hpp"
 
@@ -33,16 +34,26 @@ class FilterTuning {
         break;
       const FilterSet::Views views = data_.filters[i];
       const FilterQuery query = {views.data()};
-      Selections found;
-      encoder_.select(query, max_columns, found);
-      if (found.most == 0 || found.count < (header_.has_quantiles != 0 ? 1 : 2)) continue;
+      const std::uint32_t columns = query.tested(header_.columns);
+      const bool by_cells = ties_of(model_.data()).needs_cells(columns);
+      TiedSelections selected;
+      const Selections& found = selected.rest;
+      by_cells ? tied_.select(query, 0, selected) : encoder_.select(query, 0, selected.rest);
+      const bool mixed = by_cells ? tied_.tie_with(columns) == nullptr : found.count >= 2;
+      if (found.most == 0 || found.columns == 0 || (!mixed && header_.has_quantiles == 0)) continue;
       const bool extreme =
           header_.kept_rows != 0 && KeptRows<NEUROSKETCH_ISA>(model_.data()).extremes(query).rows != 0;
       const auto first = static_cast<std::uint32_t>(result.conditions.size());
       float rake = 1;
+      if (!add_bins(query, selected, result.conditions) ||
+          (found.count == 0 && result.conditions.size() == first)) {
+        result.conditions.resize(first);
+        continue;
+      }
       for (std::size_t e = 0; e < found.count; ++e) {
         // A group keeps its own bounds.
-        const bool snaps = !found.complex && !found.unnamed && data_.kinds[i] != QueryKind::groups;
+        const bool snaps =
+            !by_cells && !found.complex && !found.unnamed && data_.kinds[i] != QueryKind::groups;
         if (!snaps || !add_snapped(found.entries[e], rake, result.conditions))
           add_conditions(views[found.entries[e].column], found.entries[e], result.conditions);
       }
@@ -51,7 +62,7 @@ class FilterTuning {
         const Statistic& statistic = plan_.statistics[s];
         if (std::isnan(data_.labels[s].values[i]) ||
             (statistic.kind != AggregateKind::quantile &&
-             (found.count < 2 || (extreme && statistic.kind != AggregateKind::count))))
+             (!mixed || (extreme && statistic.kind != AggregateKind::count))))
           continue;
         MixtureQueries::Query tuned = aimed(i, s);
         if (is_additive(statistic.kind)) tuned.truth /= rake;
@@ -73,6 +84,27 @@ class FilterTuning {
     // A run of several bins is whole, and the kernel reads one line past each bound.
     if (run.weight < 0) return {from, from, 0, 0, -run.weight, 0};
     return {from, plan_.start.line_row(column, run.to - 1), 0, 0, 0, run.weight};
+  }
+
+  /// Adds the bins of the binned ties. False if they are too many to be worth their time.
+  bool add_bins(const FilterQuery& query, const TiedSelections& selected,
+                std::vector<MixtureQueries::Condition>& conditions) const {
+    constexpr std::size_t most_runs = 32;
+    for (const auto& entry : std::span(selected.entries, selected.count)) {
+      if (!entry.binned) continue;
+      BinRuns runs;
+      tied_.find_bins(query, entry, runs);
+      if (runs.size() - 1 >= most_runs) return false;
+      add_runs(plan_.column_of_tie(static_cast<std::size_t>(entry.tie - &tie_at(model_.data(), 0))), runs,
+               conditions);
+    }
+    return true;
+  }
+
+  void add_runs(std::size_t column, const BinRuns& runs,
+                std::vector<MixtureQueries::Condition>& conditions) const {
+    for (const BinRuns::Run& run : runs) conditions.emplace_back(condition_of(column, run)).goes_on = 1;
+    conditions.back().goes_on = 0;
   }
 
   /// Adds a range as serving snaps it, if it does.
@@ -104,8 +136,7 @@ class FilterTuning {
     BinRuns runs;
     axis.find_bins(condition, nullptr, entry.selection, runs);
     if (runs.size() == 0) runs.add(0, 1, 0);
-    for (const BinRuns::Run& run : runs) conditions.emplace_back(condition_of(entry.column, run)).goes_on = 1;
-    conditions.back().goes_on = 0;
+    add_runs(entry.column, runs, conditions);
   }
 
   [[nodiscard]] MixtureQueries::Query aimed(std::size_t filter, std::size_t s) {
@@ -120,8 +151,11 @@ class FilterTuning {
     Moments total = {1, 0.1, 0};  // a loss that starts near 0 is not to swamp the others
     for (std::size_t i = 0; i < std::min(data_.size(), enough); ++i) {
       FilterFeatures features;
-      const Prior prior =
-          encoder_.encode<Detail::interval>({data_.filters[i].data()}, model_.statistic(s), features);
+      const FilterSet::Views views = data_.filters[i];
+      const FilterQuery filter = {views.data()};
+      const Prior prior = ties_of(model_.data()).needs_cells(filter.tested(header_.columns))
+                              ? tied_.encode(filter, model_.statistic(s), features)
+                              : encoder_.encode<Detail::interval>(filter, model_.statistic(s), features);
       if (prior.outcome != Outcome::learned || std::isnan(data_.labels[s].values[i])) continue;
       const MixtureQueries::Query query = aimed(i, s);
       const double off = std::abs(aimer_.in_loss_units(kind, prior.value) -
@@ -134,6 +168,7 @@ class FilterTuning {
   const Model& model_;
   const FilterHeader& header_;
   FilterEncoder<NEUROSKETCH_ISA> encoder_;
+  TiedEncoder<NEUROSKETCH_ISA> tied_{model_.data()};
   const FilterPlan& plan_;
   const Labelled& data_;
   QueryAimer aimer_{plan_.start, header_.center, header_.spread};

@@ -49,6 +49,7 @@ inline void write_axis(const FilterHeader& header, const FilterAxisPlan& plan, c
   }
   poke(data + axis.values_at, axis.values() - 1, infinity);
   write_knots<std::uint32_t>(plan.knots, axis.buckets, data + axis.guide_at, data + axis.values_at);
+  if (plan.owned) return;
   for (const Total total : {measured_rows, all_rows, measure_sum, measure_squares}) {
     if (total != measured_rows && header.total_at[total] == 0) continue;
     long double sum = 0;
@@ -81,13 +82,20 @@ inline void write_filter(const FilterPlan& plan, FilterTally tally, Byte* data) 
   for (std::size_t c = 0; c < plan.axes.size(); ++c) {
     write_axis(header, plan.axes[c], tally.axes[c], parts.axes[c], data);
     poke(data + axis_at(c), 0, parts.axes[c]);
-    if (header.whole != 0) continue;
+    if (header.whole != 0 || plan.axes[c].owned) continue;
     const AxisLookup lookup = with_known_offsets(parts.lookups[c], header, parts.axes[c], c);
     const AxisLookup written = write_lookup(plan.axes[c], tally.axes[c], parts.axes[c], lookup, data);
     poke(data + lookup_at(header, c), 0, written);
     if (written.slots_at == 0 || written.unsnapped == max_bins) header.mixture.looked_up = 0;
   }
   poke(data, 0, header);
+  if (header.whole == 0) poke(data + ties_header_at(header), 0, parts.ties_header);
+  for (std::size_t t = 0; t < parts.ties.size(); ++t) {
+    poke(data + parts.ties_header.ties_at, t, parts.ties[t].tie);
+    TieWriter(header, plan.ties[t], tally.ties[t], data).write(parts.ties[t]);
+  }
+  for (std::size_t s = 0; s < parts.tied_intervals.size(); ++s)
+    poke(data + parts.ties_header.intervals_at, s, parts.tied_intervals[s]);
   for (std::size_t s = 0; s < parts.statistics.size(); ++s) {
     parts.statistics[s].answers = answers_of(plan.statistics[s].kind, header, tally);
     poke(data + statistic_at(header.columns, s), 0, parts.statistics[s]);

@@ -1,0 +1,132 @@
+#pragma once
+
+// GROUP BY the columns of a tie. Its cells say which groups there are. The other columns go through the
+// mixture once, which gives the share of each of the tie's bins that passes them.
+
+#include <cstddef>
+#include <cstdint>
+
+#include "neurosketch/encoders/filter/group_sums.hpp"
+#include "neurosketch/encoders/ties/groups.hpp"
+#include "neurosketch/model/filter_reader.hpp"
+
+namespace neurosketch::detail {
+
+/// Only training reads more than the estimate.
+struct CellAnswer {
+  Prior prior;
+  FilterFeatures features;
+  Estimate estimate;
+};
+
+template <class Isa>
+class CellGrouper {
+ public:
+  NEUROSKETCH_INLINE CellGrouper(const Byte* data, const StatisticEntry& statistic) noexcept
+      : data_(data), header_(view<FilterHeader>(data)), statistic_(statistic), encoder_(data) {}
+
+  /// The tie whose cells are to make the groups of these keys, or null.
+  [[nodiscard]] const Tie* tie_for(const FilterQuery& query, const GroupKey* keys,
+                                   std::size_t key_count) const noexcept {
+    std::uint32_t keyed = 0;
+    for (std::size_t k = 0; k < key_count; ++k) keyed |= 1U << keys[k].column;
+    const std::uint32_t columns = query.tested(header_.columns) | keyed;
+    const Tie* found = encoder_.tie_with(columns);
+    for (std::size_t t = 0; found == nullptr && t < ties_of(data_).count; ++t) {
+      const Tie& tie = tie_at(data_, t);
+      if (tie.bins != 0 && (keyed & ~tie.columns) == 0 && bears_on(data_, tie, columns)) found = &tie;
+    }
+    for (std::size_t k = 0; found != nullptr && k < key_count; ++k) {
+      // A grid knows no single values, unless those are whole.
+      const MemberReader<Isa> member(data_, member_of(data_, *found, keys[k].column));
+      if (member.has_grid() && keys[k].width == 0 && !goes_by_calendar(keys[k]) &&
+          member.axis().axis().step == 0)
+        return nullptr;
+    }
+    return found;
+  }
+
+  /// For a key that has no such tie: whether its groups would still be wrong without the rest of one.
+  [[nodiscard]] bool parts_a_tie(const FilterQuery& query, const GroupKey& key) const noexcept {
+    for (std::size_t c = 0; c < header_.columns; ++c) {
+      const Area* const area = query.condition(c).area;
+      if (area != nullptr && (c == key.column || area->latitude == key.column)) return true;
+    }
+    const std::uint32_t columns = query.tested(header_.columns) | 1U << key.column;
+    for (std::size_t t = 0; t < ties_of(data_).count; ++t) {
+      const Tie& tie = tie_at(data_, t);
+      if (tie.grids != 0 && (tie.columns >> key.column & 1U) != 0 && has_several(columns & tie.columns))
+        return true;
+    }
+    return false;
+  }
+
+  /// Calls `take(group, answer)` with each group that more likely than not has rows, until that returns
+  /// false. The answer is null where the group is to be asked by itself, as all are unless `summed`.
+  template <class Sums, class Take>
+  NEUROSKETCH_INLINE bool for_each(const Tie& tie, const FilterQuery& query, const GroupKey* keys,
+                                   std::size_t key_count, Sums& sums, bool summed, Take take) const noexcept {
+    constexpr float even_hazard = 0.66F;  // of one row with even chances; that of many rare ones is log 2
+    std::uint32_t columns = query.tested(header_.columns);
+    BinRate rates[max_bins];
+    OtherTests others = {.most = header_.rows};
+    if constexpr (requires { sums.start(tie); }) {
+      if ((columns & ~tie.columns) != 0) others = find_rates(tie, sums, rates);
+    }
+    if (!(others.most > 0)) return true;
+    for (std::size_t k = 0; k < key_count; ++k) columns |= 1U << keys[k].column;
+    summed = summed && (!others.are_mixed() || sums_by_group(statistic_.kind));
+    return TieGroups<Isa>(data_, tie, query, keys, key_count, others.are_mixed() ? rates : nullptr)
+        .for_each([&](const CellGroup& group) __attribute__((always_inline)) {
+          if (!(group.hazard >= even_hazard)) return true;
+          CellAnswer answer;
+          if (summed) describe(tie, group, others, columns, answer);
+          return take(group, summed ? &answer : nullptr);
+        });
+  }
+
+ private:
+  template <class Sums>
+  [[gnu::noinline]] OtherTests find_rates(const Tie& tie, Sums& sums, BinRate* rates) const noexcept {
+    const OtherTests& others = sums.start(tie);
+    if (!others.are_mixed()) return others;
+    sums.sum_below_all();
+    for (std::uint16_t b = 0; b < tie.bins; ++b) {
+      const GroupTotals kept = sums.over(BinRuns::Run{b, static_cast<std::uint16_t>(b + 1), 1});
+      const TieBin bin = TieCells<Isa>(data_, tie).bin(b);
+      rates[b] = {limited(kept.all_rows / bin.rows, 0.0F, 1.0F),
+                  limited(kept.rows / bin.measured, 0.0F, 1.0F),
+                  kept.sum / (greater(kept.rows, 0.0F) + unseen_rows) - bin.mean};
+    }
+    return others;
+  }
+
+  [[gnu::noinline]] void describe(const Tie& tie, const CellGroup& group, const OtherTests& others,
+                                  std::uint32_t columns, CellAnswer& answer) const noexcept {
+    FilterFeatures& features = answer.features;
+    if (others.are_mixed()) {
+      TiedRows found = group.kept;
+      if (statistic_.all_rows != 0) found.rows = group.all_rows;
+      found.variance = others.variance;
+      found.of_cells = group.all_rows / static_cast<float>(group.sums.most);
+      answer.prior = encoder_.prior_of(statistic_.kind, found, columns);
+      features.most_rows = lesser(group.sums.most, others.most);
+      features.unnamed = others.unnamed;
+      features.kind = TiedKind::mixed | TiedKind::binned | (group.sums.are_exact() ? 0 : TiedKind::cut);
+    } else {
+      answer.prior = encoder_.from_sums(tie, group.sums, columns, statistic_, features);
+    }
+    features.kind |= TiedKind::group;
+    features.way = tied;
+    answer.estimate = Evaluator(FilterReader<Isa>(data_, statistic_, tied))
+                          .template uncorrected<Estimate>(answer.prior, features);
+    if (answer.prior.outcome == Outcome::learned) answer.estimate.status = Status::ok;
+  }
+
+  const Byte* data_;
+  const FilterHeader& header_;
+  const StatisticEntry& statistic_;
+  TiedEncoder<Isa> encoder_;
+};
+
+}  // namespace neurosketch::detail

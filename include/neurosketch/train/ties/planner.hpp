@@ -1,0 +1,180 @@
+#pragma once
+
+// Gives a filter's ties their cells, once its axes are known, and their bins once the mixture's are.
+
+#include <algorithm>
+#include <cmath>
+#include <cstddef>
+#include <cstdint>
+#include <vector>
+
+#include "neurosketch/train/encoders/filter/plan.hpp"
+#include "neurosketch/train/ties/cells.hpp"
+#include "neurosketch/train/ties/likeness.hpp"
+
+namespace neurosketch::detail {
+
+class TiePlanner {
+ public:
+  TiePlanner(const Summary& table, const RowSample& sample, FilterPlan& plan)
+      : table_(table), sample_(sample), plan_(plan) {}
+
+  /// What a cell of one tuple takes, with its part of the boxes and the running totals.
+  [[nodiscard]] double tuple_bytes(const CountedTie& tie) const {
+    const double fullest = tie.tuples.rows.empty() ? plan_.header.rows : std::ranges::max(tie.tuples.rows);
+    return cell_bytes(tie, fullest, 1);
+  }
+
+  /// A pair gets a cell for each point if those fit `bytes`, and otherwise as many boxes as do.
+  [[nodiscard]] TiePlan cells_for(const CountedTie& counted, double bytes) const {
+    TiePlan tie = {.found = counted, .members = counted.members, .bins = counted.has_bins() ? 1U : 0U};
+    const TupleCounts& tuples = counted.tuples;
+    double fullest = table_.rows();
+    if (counted.grids != counted.columns ||
+        (!tuples.too_many &&
+         (!counted.is_pair() || static_cast<double>(tuples.rows.size()) * tuple_bytes(counted) <= bytes))) {
+      fullest = list_tuples(tie, codes_of(counted), tuples.rows);
+    } else {
+      const auto cells =
+          static_cast<std::size_t>(std::min<double>(bytes / cell_bytes(counted, fullest, 2), max_tie_cells));
+      const CodeColumns codes = plan_.codes_of(tie, sampled_columns(sample_));
+      CellSplitter(tie, codes).grow(cells);
+    }
+    tie.numbers = numbers_for(fullest);
+    tie.cell_bins.resize(tie.bins * tie.cells);
+    for (std::size_t m = 0; m < tie.members.size(); ++m) {
+      const auto& [column, grid] = tie.members[m];
+      const bool coarse = grid.step > seconds_per_hour || !tie.splits.empty();
+      if (grid.step != 0 && coarse && plan_.axes[column].type == ColumnType::date) tie.rhythms |= 1U << m;
+    }
+    return tie;
+  }
+
+  /// Also for each category whose names share bins.
+  void sort_into_bins() {
+    const ValueColumns values = sampled_columns(sample_);
+    const RowCells cells = plan_.cells_of(values);
+    for (std::size_t t = 0; t < plan_.ties.size(); ++t) start_bins(plan_.ties[t], cells.ties[t]);
+    // What each learns helps the others, so they go round twice.
+    for (int round = 0; round < 2; ++round) {
+      for (std::size_t t = 0; t < plan_.ties.size(); ++t) {
+        TiePlan& tie = plan_.ties[t];
+        if (tie.cells > tie.bins && tie.bins > 1)
+          bin_by_likeness(cells.ties[t], others_than(tie.found.columns, cells, values.back()), tie.cell_bins,
+                          0, tie.bins);
+      }
+      for (std::size_t c = 0; c < plan_.axes.size(); ++c) {
+        FilterAxisPlan& axis = plan_.axes[c];
+        const std::size_t first = axis.unnamed != 0 ? 1 : 0;
+        if (axis.type == ColumnType::category && !axis.owned && axis.knots.size() + first > axis.bins.back())
+          bin_by_likeness(cells.axes[c], others_than(1U << c, cells, values.back()), axis.bins, first,
+                          axis.bins.back());
+      }
+    }
+  }
+
+ private:
+  /// For cells of up to so many rows.
+  [[nodiscard]] std::array<CellNumbers, total_kinds> numbers_for(double rows) const {
+    const FilterHeader& header = plan_.header;
+    const auto numbers = [](double most, double scale) {
+      // With no unit that is exact, the last of 56 bits is finer than the rounding of a sum.
+      if (!(scale > 0 && most * scale < 0x1p50))
+        scale = std::exp2(std::min(std::floor(54 - std::log2(most + 1e-280)), 1000.0));
+      return CellNumbers{.scale = scale,
+                         .bytes = static_cast<std::uint32_t>(std::log2(most * scale + 2) + 1) / 8 + 1};
+    };
+    double size = 0;     // of the largest usual measure
+    double squares = 0;  // about the centre
+    double all_sizes = 0;
+    double all_squares = 0;
+    const std::vector<Bin>& bins = table_.columns.back().bins();
+    for (std::size_t b = 0; b < bins.size(); ++b) {
+      for (const double value :
+           {bins[b].value, bins[b].single ? bins[b].value : bins[std::min(b + 1, bins.size() - 1)].value}) {
+        const double fenced = plan_.fenced(value);
+        size = std::max(size, std::abs(fenced));
+        squares = std::max(squares, (fenced - header.center) * (fenced - header.center));
+        all_sizes += bins[b].measure.rows * std::abs(fenced);
+        all_squares += bins[b].measure.rows * (fenced - header.center) * (fenced - header.center);
+      }
+    }
+    constexpr double overlap = 16;  // of merged pieces' bins, which may hide how large their sums are
+    const double unit = std::pow(10.0, table_.decimals);
+    const bool exact = table_.decimals != Summary::no_decimals &&
+                       (plan_.fence.open() || std::floor(header.stand_in * unit) == header.stand_in * unit);
+    std::array<CellNumbers, total_kinds> all{};
+    all.at(header.total_at[measure_squares]) =
+        numbers(std::min(2 * rows * squares, overlap * all_squares), 0);
+    all.at(header.total_at[measure_sum]) =
+        numbers(std::min(2 * rows * size, overlap * all_sizes), exact ? unit : 0);
+    all.at(header.total_at[all_rows]) = all.front() = numbers(rows, 1);
+    return all;
+  }
+
+  /// With one or two `codes` for each member.
+  [[nodiscard]] double cell_bytes(const CountedTie& tie, double rows, double codes) const {
+    double bytes = static_cast<double>(tie.members.size()) * (2 * codes + 4.0 / (tie_fan - 1)) +
+                   (tie.has_bins() ? 1 : 0);
+    const auto numbers = numbers_for(rows);
+    for (std::size_t t = 0; t < plan_.header.totals; ++t)
+      bytes += numbers.at(t).bytes + 1.0 * sizeof(double) / tie_fan;
+    return bytes;
+  }
+
+  /// Of each counted tuple.
+  [[nodiscard]] CodeColumns codes_of(const CountedTie& tie) const {
+    CodeColumns codes;
+    for (const auto& [column, grid] : tie.members) {
+      std::vector<double> values;
+      for (std::size_t at = codes.size(); at < tie.tuples.values.size(); at += tie.members.size())
+        values.push_back(tie.tuples.values[at]);
+      codes.push_back(grid.step == 0 ? plan_.axes[column].cells_of(values)
+                                     : std::vector<std::uint32_t>(values.begin(), values.end()));
+    }
+    return codes;
+  }
+
+  /// Runs of neighbouring cells with about even rows.
+  static void start_bins(TiePlan& tie, const std::vector<std::uint32_t>& cells) {
+    std::vector<std::size_t> rows(tie.cell_bins.size(), 1);
+    for (std::size_t row = 0; tie.bins != 0 && row < cells.size(); ++row) ++rows[cells[row]];
+    for (std::size_t cell = 0, before = 0; cell < rows.size(); before += rows[cell++])
+      tie.cell_bins[cell] = static_cast<std::uint8_t>(
+          tie.cells <= tie.bins ? cell : before * tie.bins / (cells.size() + tie.cells));
+  }
+
+  /// Each row's bins of the other columns and ties, and of the measure. A number's are made coarse.
+  [[nodiscard]] CodeColumns others_than(std::uint32_t columns, const RowCells& cells,
+                                        std::span<const double> measure) const {
+    constexpr std::uint32_t coarse = 24;
+    CodeColumns others;
+    for (std::size_t t = 0; t < plan_.ties.size(); ++t) {
+      const TiePlan& tie = plan_.ties[t];
+      if (tie.bins == 0 || (tie.found.columns & columns) != 0) continue;
+      for (std::uint32_t& cell : others.emplace_back(cells.ties[t])) cell = tie.cell_bins[cell];
+    }
+    for (std::size_t c = 0; c < plan_.axes.size(); ++c) {
+      const FilterAxisPlan& axis = plan_.axes[c];
+      if ((columns >> c & 1U) != 0 || axis.owned) continue;
+      const std::uint32_t joined = axis.type == ColumnType::category ? 1 : axis.lines / (2 * coarse) + 1;
+      for (std::uint32_t& cell : others.emplace_back(cells.axes[c])) cell = axis.bins[cell] / joined;
+    }
+    const Histogram& all = table_.columns.back();
+    if (plan_.header.has_moments + plan_.header.has_quantiles == 0 || plan_.measure_column != 0 ||
+        all.rows() == 0)
+      return others;
+    std::vector<std::uint32_t>& ranks = others.emplace_back();
+    for (const double value : measure)
+      ranks.push_back(std::isnan(value)
+                          ? coarse
+                          : static_cast<std::uint32_t>(coarse * all.rows_below(value) / all.rows()));
+    return others;
+  }
+
+  const Summary& table_;
+  const RowSample& sample_;
+  FilterPlan& plan_;
+};
+
+}  // namespace neurosketch::detail
