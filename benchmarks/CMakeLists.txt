@@ -10,7 +10,7 @@ target_link_libraries(bench_serving PRIVATE neurosketch::compiled benchmark::ben
 # Eigen is at its best with -O3, where gcc 12 warns about its own AVX-512 intrinsics.
 set_source_files_properties(peers.cpp PROPERTIES COMPILE_OPTIONS "-O3;-Wno-uninitialized;$<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>")
 
-foreach(name groups labelling read_csv without_sketch)
+foreach(name groups labelling read_csv ties without_sketch)
   add_executable(bench_${name} ${name}.cpp)
   target_link_libraries(bench_${name} PRIVATE neurosketch::compiled)
 endforeach()
@@ -21,4 +21,4 @@ target_link_libraries(bench_experiments PRIVATE neurosketch::compiled)
 target_include_directories(bench_experiments PRIVATE .)
 set_target_properties(bench_experiments PROPERTIES UNITY_BUILD ON)
 
-add_custom_target(benchmarks DEPENDS bench_serving bench_groups bench_labelling bench_read_csv bench_without_sketch bench_experiments neurosketch_cli)
+add_custom_target(benchmarks DEPENDS bench_serving bench_groups bench_labelling bench_read_csv bench_ties bench_without_sketch bench_experiments neurosketch_cli)

@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <cmath>
 #include <concepts>
+#include <neurosketch/sql/literals.hpp>
 #include <string>
 #include <variant>
 
@@ -42,6 +43,17 @@ void answer_queries(const Arguments& arguments, const Sketch& sketch) {
   });
 }
 
+/// Empty for a column that has none.
+std::string range_text(const ns::ColumnInfo& column) {
+  if (column.type == ns::ColumnType::category || column.type == ns::ColumnType::boolean ||
+      !(column.least <= column.greatest))
+    return "";
+  const auto text = [&](double value) {
+    return ns::detail::sql::key_text(column.type, value, std::fmod(value, ns::detail::seconds_per_day) != 0);
+  };
+  return ", from " + text(column.least) + " to " + text(column.greatest);
+}
+
 template <class Sketch>
 void print_info(const Sketch& sketch) {
   const Subject subject = ns::detail::subject_of(sketch);
@@ -62,7 +74,10 @@ void print_info(const Sketch& sketch) {
                 (more == 0 ? "" : " and " + std::to_string(more) + " rarer");
       }
     }
-    text += entry("column", subject.columns[c] + ": " + type);
+    text += entry("column", subject.columns[c] + ": " + type + range_text(sketch.columns().at(c)));
+  }
+  if constexpr (std::same_as<Sketch, ns::FilterSketch>) {
+    for (const std::vector<std::string>& tie : sketch.ties()) text += entry("tie", joined_by(",", tie));
   }
   print(text + entry("incomplete", sketch.drops_incomplete() ? "dropped" : "kept"));
 }

@@ -10,17 +10,38 @@ namespace cli {
 namespace {
 
 /// Such as "10-99 rows".
-std::string band_name(const ns::Report::Band& band) {
-  if (band.least_rows == 0) return "0 rows";
-  return full(band.least_rows) + (band.least_rows >= 1e5 ? "+" : "-" + full(10 * band.least_rows - 1)) +
-         " rows";
+std::string band_name(double least_rows) {
+  if (least_rows == 0) return "0 rows";
+  return full(least_rows) + (least_rows >= 1e5 ? "+" : "-" + full(10 * least_rows - 1)) + " rows";
 }
 
-/// The coverage, the error and the count of a kind of query, or of a band of rows.
-template <class Part>
-std::string figures_of(const Part& part) {
-  return percent(part.coverage) + " covered, error " + rounded(part.error) + ", " +
-         std::to_string(part.queries) + " queries";
+std::string figures_of(const ns::Report::Kind& kind) {
+  return percent(kind.coverage) + " covered, error " + rounded(kind.error) + ", " +
+         std::to_string(kind.queries) + " queries";
+}
+
+/// Its error is over its own answers, of which a band with no rows has none.
+std::string figures_of(const ns::Report::Band& band, const ns::Report& report) {
+  const auto size = std::ranges::find(report.sizes, band.least_rows, &ns::Report::Size::least_rows);
+  return percent(band.coverage) + " covered, " +
+         (size == report.sizes.end() ? ""
+                                     : "off by " + percent(size->error) + ", a row sample by " +
+                                           percent(size->sample_error) + ", ") +
+         std::to_string(band.queries) + " queries";
+}
+
+std::string sample_text(const ns::Report& report) {
+  return std::to_string(report.sample_rows) + " rows take the same bytes; where rows match they are off by " +
+         percent(report.all_sizes.sample_error) + ", and the sketch by " + percent(report.all_sizes.error);
+}
+
+std::string phantoms_text(const ns::Report& report) {
+  return percent(report.phantoms) + " of the listed groups have no rows";
+}
+
+std::string miss_text(const ns::Report::Outcome& miss) {
+  return rounded(miss.estimate.value, 4) + " (" + rounded(miss.estimate.low, 4) + " to " +
+         rounded(miss.estimate.high, 4) + ") for " + rounded(miss.truth, 4);
 }
 
 std::string escaped(std::string_view text) {
@@ -60,11 +81,15 @@ class Plot {
     const double size = std::max(std::abs(extent.low), std::abs(extent.high));
     const int digits = std::clamp(3 + static_cast<int>(std::log10(size / (extent.high - extent.low))), 3, 15);
     for (const double share : {0.0, 0.5, 1.0}) {
-      const std::string value = rounded(extent.low + share * (extent.high - extent.low), digits) + unit;
-      body_ += across ? text(share, -0.065, share == 1 ? "end" : "middle", value)
-                      : text(-0.012, share - 0.015, "end", value);
+      tick(share, across, rounded(extent.low + share * (extent.high - extent.low), digits) + unit);
     }
   }
+
+  void tick(double share, bool across, const std::string& words) {
+    body_ += across ? text(share, -0.065, share == 1 ? "end" : "middle", words)
+                    : text(-0.012, share - 0.015, "end", words);
+  }
+
   void label(double x, double y, const std::string& words) { body_ += text(x, y, "middle", words); }
   void dot(double x, double y, const char* colour) {
     if (!(x >= 0 && x <= 1 && y >= 0 && y <= 1)) return;
@@ -98,57 +123,124 @@ class Plot {
 };
 
 constexpr const char* blue = "#2166ac";
+constexpr const char* orange = "#e66101";
+
+/// An axis that is linear up to a unit and logarithmic beyond, so that it has a place for zero and below.
+class LogAxis {
+ public:
+  explicit LogAxis(const std::vector<double>& values) {
+    std::vector<double> sizes;
+    for (const double value : values) {
+      if (value != 0) sizes.push_back(std::abs(value));
+    }
+    if (!sizes.empty())
+      unit_ =
+          std::pow(10.0, std::floor(std::log10(std::max(Extent::of(sizes).low, std::ranges::min(sizes)))));
+    std::vector<double> places;
+    for (const double value : values) places.push_back(place(value));
+    extent_ = Extent::of(places);
+    const double margin = (extent_.high - extent_.low) / 25;
+    extent_ = {extent_.low - margin, extent_.high + margin};
+  }
+
+  /// A value beyond it lies on its edge, so that no failure is hidden.
+  [[nodiscard]] double share(double value) const { return std::clamp(extent_.share(place(value)), 0.0, 1.0); }
+
+  /// At powers of ten, or at its ends if it holds fewer than two.
+  [[nodiscard]] std::vector<double> ticks() const {
+    constexpr double least_gap = 0.11;
+    std::vector<double> all = {0};
+    for (int power = 0; power <= 30; ++power)
+      all.insert(all.end(), {unit_ * std::pow(10.0, power), -unit_ * std::pow(10.0, power)});
+    std::ranges::sort(all);
+    std::vector<double> kept;
+    for (const double value : all) {
+      if (share(value) > 0 && share(value) < 1 &&
+          (kept.empty() || share(value) - share(kept.back()) > least_gap))
+        kept.push_back(value);
+    }
+    return kept.size() >= 2 ? kept
+                            : std::vector{unit_ * std::sinh(extent_.low), unit_ * std::sinh(extent_.high)};
+  }
+
+ private:
+  [[nodiscard]] double place(double value) const { return std::asinh(value / unit_); }
+
+  double unit_ = 1;
+  Extent extent_;
+};
 
 std::string scatter_plot(const ns::Report& report) {
   std::vector<ns::Report::Outcome> shown;
   std::vector<double> truths;
   for (const auto& outcome : report.outcomes) {
-    if (std::isnan(outcome.truth) || shown.size() == 2500) continue;
+    if (!std::isfinite(outcome.truth + outcome.estimate.value) || shown.size() == 2500) continue;
     shown.push_back(outcome);
     truths.push_back(outcome.truth);
   }
-  const Extent extent = Extent::of(truths);
+  const LogAxis axis(truths);
   Plot plot("Estimate against truth", "exact answer", "estimate");
-  plot.ticks(extent, true);
-  plot.ticks(extent, false);
+  for (const double value : axis.ticks()) {
+    plot.tick(axis.share(value), true, rounded(value));
+    plot.tick(axis.share(value), false, rounded(value));
+  }
   plot.line(0, 1);
   for (const auto& [truth, rows, estimate] : shown) {
-    plot.dot(extent.share(truth), extent.share(estimate.value),
-             estimate.low <= truth && truth <= estimate.high ? blue : "#e66101");
+    const double slack = 1e-12 * std::abs(truth);
+    plot.dot(axis.share(truth), axis.share(estimate.value),
+             estimate.low - slack <= truth && truth <= estimate.high + slack ? blue : orange);
   }
-  return plot.html(std::to_string(shown.size()) + " test queries. Orange ones are outside their interval.");
+  return plot.html(std::to_string(shown.size()) +
+                   " test queries, on logarithmic axes. Orange ones are outside their interval.");
 }
 
-/// A bar of `value`, in percent, for each band of rows matched.
-Plot band_plot(const ns::Report& report, const char* title, const char* up, double ns::Report::Band::*value,
-               double most) {
-  Plot plot(title, "rows matched", up);
-  plot.ticks({0, 100 * most}, false, "%");
-  const double width = 1 / static_cast<double>(report.bands.size());
-  double x = 0;
-  for (const auto& band : report.bands) {
-    const double height = std::min(1.0, band.*value / most);
-    plot.box(x + 0.15 * width, 0, 0.7 * width, height, "#92c5de");
-    plot.label(x + width / 2, 0.03, percent(band.*value));
-    plot.label(x + width / 2, -0.065, band_name(band).substr(0, band_name(band).find(' ')));
-    x += width;
-  }
-  return plot;
+/// Labels the `index`th of `count` places for bars by the rows matched.
+void label_rows(Plot& plot, std::size_t index, std::size_t count, double least_rows) {
+  const std::string name = band_name(least_rows);
+  plot.label((static_cast<double>(index) + 0.5) / static_cast<double>(count), -0.065,
+             name.substr(0, name.find(' ')));
 }
 
-std::string band_plots(const ns::Report& report, double confidence) {
+std::string error_plot(const ns::Report& report) {
+  if (report.sizes.empty()) return "";
+  constexpr Extent powers = {-4, 1};
+  Plot plot("Error by rows matched", "rows matched", "relative error");
+  for (int power = -4; power <= 1; ++power)
+    plot.tick(powers.share(power), false, rounded(std::pow(10.0, power + 2), 4) + "%");
+  const double width = 1 / static_cast<double>(report.sizes.size());
+  for (std::size_t i = 0; i < report.sizes.size(); ++i) {
+    const ns::Report::Size& size = report.sizes[i];
+    for (const bool ours : {true, false}) {
+      const double error = ours ? size.error : size.sample_error;
+      const double left = width * (static_cast<double>(i) + (ours ? 0.1 : 0.5));
+      const double height = error > 0 ? std::clamp(powers.share(std::log10(error)), 0.0, 0.95) : 0;
+      plot.box(left, 0, 0.4 * width, height, ours ? blue : "#bbb");
+      plot.label(left + 0.2 * width, height + 0.015,
+                 error >= 0.995 ? full(std::round(100 * error)) : rounded(std::round(error * 1e4) / 100, 2));
+    }
+    label_rows(plot, i, report.sizes.size(), size.least_rows);
+  }
+  return plot.html(
+      "Mean absolute error over the mean answer of that size, in percent. Blue is the sketch, and grey a "
+      "sample of " +
+      std::to_string(report.sample_rows) + " rows, which takes the same bytes.");
+}
+
+std::string coverage_plot(const ns::Report& report, double confidence) {
   if (report.bands.empty())
     return "<p>The rows that each query matched are not known, so there are no plots by rows.</p>";
-  double worst = 1e-6;
-  for (const auto& band : report.bands)
-    worst = std::isfinite(band.error) ? std::max(worst, 1.1 * band.error) : worst;
-  Plot coverage =
-      band_plot(report, "Coverage by rows matched", "inside the interval", &ns::Report::Band::coverage, 1);
-  coverage.line(confidence, confidence);
-  return band_plot(report, "Error by rows matched", "normalised error", &ns::Report::Band::error, worst)
-             .html("Mean absolute error in each band, over the mean absolute answer of all queries.") +
-         coverage.html(
-             "The dashed line is the confidence asked for, which holds on average and not for each query.");
+  Plot plot("Coverage by rows matched", "rows matched", "inside the interval");
+  plot.ticks({0, 100}, false, "%");
+  const double width = 1 / static_cast<double>(report.bands.size());
+  for (std::size_t i = 0; i < report.bands.size(); ++i) {
+    const ns::Report::Band& band = report.bands[i];
+    plot.box((static_cast<double>(i) + 0.15) * width, 0, 0.7 * width, band.coverage, "#92c5de");
+    plot.label((static_cast<double>(i) + 0.5) * width, 0.03, percent(band.coverage));
+    label_rows(plot, i, report.bands.size(), band.least_rows);
+  }
+  plot.line(confidence, confidence);
+  return plot.html(
+      "The dashed line is the confidence asked for, which holds on average and not for each query.");
 }
 
 /// A box is placed at its middle, a half-space at its normal, and any other shape at its first two numbers.
@@ -216,7 +308,10 @@ std::string text_report(const ns::Report& report) {
                                  rounded(report.median_half_width) + ", a constant one " +
                                  rounded(report.constant_half_width) + "; the widest tenth holds " +
                                  percent(report.error_in_widest) + " of the error");
-  for (const ns::Report::Band& band : report.bands) text += entry("  " + band_name(band), figures_of(band));
+  for (const ns::Report::Band& band : report.bands)
+    text += cell("  " + band_name(band.least_rows), 19) + figures_of(band, report) + "\n";
+  if (report.all_sizes.queries != 0) text += entry("sample", sample_text(report));
+  if (!std::isnan(report.phantoms)) text += entry("phantoms", phantoms_text(report));
   if (report.aggregates.size() > 1) {
     text += entry("aggregates", "the other figures are of the first");
     for (const ns::Report::Kind& each : report.aggregates)
@@ -225,12 +320,14 @@ std::string text_report(const ns::Report& report) {
   text += entry("kinds", "of query in the workload");
   for (const ns::Report::Kind& kind : report.kinds)
     text += cell("  " + kind.name, 19) + figures_of(kind) + "\n";
+  for (const auto& [query, outcome] : report.worst) text += entry("worst", miss_text(outcome) + ": " + query);
   std::vector<std::string> stages;
   stages.reserve(report.stages.size());
   for (const auto& [name, seconds] : report.stages)
     stages.push_back(name + " " + full(std::round(seconds * 100) / 100));
   text += entry("device", report.device) + entry("seconds", joined_by(", ", stages));
   for (const std::string& note : report.notes) text += entry("note", note);
+  for (const std::string& warning : report.warnings) text += entry("warning", warning);
   return text;
 }
 
@@ -247,8 +344,12 @@ std::string html_report(const ns::detail::Subject& subject, double confidence, c
       "2em}figure{margin:0}"
       "h2{font-size:1.05em}svg{font-size:11px;overflow:visible}th{text-align:left;padding-right:1em;white-"
       "space:nowrap}"
-      "figcaption{color:#555}</style>\n<h1>" +
-      escaped(title) + "</h1>\n<table>";
+      "figcaption{color:#555}.warning{background:#fde0c5;padding:.6em 1em;font-weight:bold}li{margin:.5em "
+      "0}</style>\n<h1>" +
+      escaped(title) + "</h1>\n";
+  for (const std::string& warning : report.warnings)
+    page += "<p class='warning'>" + escaped(warning) + "</p>\n";
+  page += "<table>";
   const auto row = [&](const std::string& name, const std::string& value) {
     page += "<tr><th>" + name + "<td>" + escaped(value) + "\n";
   };
@@ -257,6 +358,8 @@ std::string html_report(const ns::detail::Subject& subject, double confidence, c
           " test queries" +
           (report.aggregates.empty() ? "; " + percent(report.error_without_networks) + " without the networks"
                                      : ""));
+  if (report.all_sizes.queries != 0) row("A row sample", sample_text(report));
+  if (!std::isnan(report.phantoms)) row("Phantoms", phantoms_text(report));
   for (const ns::Report::Kind& each : report.aggregates) row("Aggregate: " + each.name, figures_of(each));
   for (const ns::Report::Kind& kind : report.kinds) row("Queries: " + kind.name, figures_of(kind));
   row("Encoder", report.encoder);
@@ -268,8 +371,12 @@ std::string html_report(const ns::detail::Subject& subject, double confidence, c
   row("Sketch", std::to_string(report.bytes) + " bytes, " + report.type);
   row("Trained on", report.device);
   for (const std::string& note : report.notes) row("Note", note);
-  page += "</table>\n<main>" + scatter_plot(report) + band_plots(report, confidence);
-  return page + error_map(subject, report) + "</main></html>\n";
+  page += "</table>\n<main>" + scatter_plot(report) + error_plot(report) + coverage_plot(report, confidence) +
+          error_map(subject, report) + "</main>\n";
+  if (!report.worst.empty()) page += "<h2>The worst answers</h2>\n<ol>";
+  for (const auto& [query, outcome] : report.worst)
+    page += "<li>" + escaped(miss_text(outcome)) + "<br><code>" + escaped(query) + "</code>\n";
+  return page + (report.worst.empty() ? "" : "</ol>") + "</html>\n";
 }
 
 }  // namespace cli

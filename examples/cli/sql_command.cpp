@@ -55,12 +55,15 @@ std::string result_lines(std::size_t statement, const ns::sql::Result& result) {
 void print_answers(const ns::sql::Source& source, const std::vector<ns::sql::Statement>& statements) {
   constexpr std::size_t grain = 16;
   std::vector<std::string> lines(statements.size());
+  std::vector<std::vector<std::string>> warnings(statements.size());
   std::vector<std::exception_ptr> failures(statements.size());  // the first is reported, whichever thread is
   try {
     ns::detail::parallel_for(statements.size(), grain, [&](std::size_t begin, std::size_t end) {
       for (std::size_t i = begin; i < end; ++i) {
         try {
-          lines[i] = result_lines(i + 1, source.prepare(statements[i]).answer());
+          const ns::sql::Prepared prepared = source.prepare(statements[i]);
+          lines[i] = result_lines(i + 1, prepared.answer());
+          warnings[i] = prepared.warnings();
         } catch (...) {
           failures[i] = std::current_exception();
           throw;
@@ -73,6 +76,7 @@ void print_answers(const ns::sql::Source& source, const std::vector<ns::sql::Sta
     }
     throw;
   }
+  for (const std::vector<std::string>& own : warnings) std::ranges::for_each(own, warn);
   print_lines("statement,key1,key2,aggregate,answer,low,high,status\n", lines.size(),
               [&](std::size_t i) { return lines[i]; });
 }

@@ -15,7 +15,7 @@ inline constexpr double first_day = 1'709'251'200;
 inline std::string city_name(std::size_t index) { return "city " + std::to_string(index); }
 
 /// Every column but `paid` lacks some cells, and so does the measure.
-inline ns::Table trips(std::size_t rows, std::size_t cities = 12, std::uint64_t seed = 1) {
+inline ns::Table trips(std::size_t rows, std::size_t cities = 12, std::uint64_t seed = 1, double days = 700) {
   std::vector<ns::TypedColumn> all = {{"city", ns::ColumnType::category},
                                       {"paid", ns::ColumnType::boolean},
                                       {"day", ns::ColumnType::date},
@@ -30,7 +30,7 @@ inline ns::Table trips(std::size_t rows, std::size_t cities = 12, std::uint64_t 
     all[city].categories[key] = city_name(place);
     const double count = std::floor(random.uniform(0, 6) + static_cast<double>(place % 5) * 3);
     const std::array<double, columns> cells = {key, random.uniform() < 0.2 + count / 30 ? 1.0 : 0.0,
-                                               first_day + 86400 * std::floor(random.uniform(0, 700)), count,
+                                               first_day + 86400 * std::floor(random.uniform(0, days)), count,
                                                count + 2 * random.normal()};
     for (std::size_t c = 0; c < columns; ++c)
       all[c].values.push_back(c != paid && random.below(20) == 0 ? support::nan : cells.at(c));

@@ -68,15 +68,21 @@ TEST_CASE("SQL: other aggregates and keys are refused") {
                                             {"sum(CASE WHEN paid THEN 1 END)", "CASE"}}) {
     check_refusals("SELECT ", {{each.text + " FROM t", each.expected}});
   }
-  check_refusals("SELECT count(*) FROM t GROUP BY ", {{"floor(x / 0)", "above 0"},
-                                                      {"floor(x / 10 + 1)", "arithmetic"},
-                                                      {"floor(10 / x)", "arithmetic"},
-                                                      {"floor(5 - x)", "arithmetic"},
-                                                      {"floor(x) / 10", "arithmetic"},
-                                                      {"floor(city)", "category"},
-                                                      {"date_trunc('month', day)", "equal periods"},
-                                                      {"extract(hour FROM day)", "epoch only"},
-                                                      {"x::date", "number to a date"}});
+  check_refusals("SELECT count(*) FROM t GROUP BY ",
+                 {{"floor(x / 0)", "above 0"},
+                  {"floor(x / 10 + 1)", "arithmetic"},
+                  {"floor(10 / x)", "arithmetic"},
+                  {"floor(5 - x)", "arithmetic"},
+                  {"floor(x) / 10", "arithmetic"},
+                  {"floor(city)", "category"},
+                  {"date_trunc('decade', day)", "quarter or year"},
+                  {"extract(century FROM day)", "quarter or year"},
+                  {"extract(hour FROM date(day))", "longer period"},
+                  {"date_trunc('month', date_trunc('week', day))", "longer period"},
+                  {"extract(hour FROM x)", "number to a date"},
+                  {"day AT TIME ZONE 'Mars/Olympus'", "no rules are known"},
+                  {"ST_Point(x, m)", "geometry"},
+                  {"x::date", "number to a date"}});
 }
 
 TEST_CASE("SQL: other tests and doubtful literals are refused") {
@@ -137,6 +143,31 @@ TEST_CASE("SQL: limits are refused, and a statement within them is answered") {
     tests += "x <> " + std::to_string(i) + " AND ";
   }
   check_answers(start, {{"x IN (" + list + "-2)", "3"}, {tests + "x <> -2", "20"}});
+}
+
+TEST_CASE("SQL: a place is refused unless it is one distance or polygon, ANDed with the rest") {
+  const std::string near = "ST_DistanceSphere(ST_Point(m, x), ST_Point(1, 2))";
+  const auto in = [](const std::string& text) {
+    return "ST_Within(ST_Point(m, x), ST_GeomFromText('" + text + "'))";
+  };
+  std::string many = "POLYGON((0 0";
+  for (std::size_t i = 1; i < ns::max_corners; ++i) many += ", 1 " + std::to_string(i);
+  check_refusals(
+      "SELECT count(*) FROM t WHERE ",
+      {{near + " > 5", "only for lying within"},
+       {near + " = 5", "a geometry"},
+       {near + " < 5 OR paid", "only for lying within"},
+       {near + " < 5 AND " + near + " < 6", "more than one"},
+       {"ST_DistanceSphere(ST_Point(m, x), ST_Point(52, 120)) < 5", "latitude from -90 to 90"},
+       {"ST_DistanceSphere(ST_Point(m, 2), ST_Point(1, 2)) < 5", "two columns, or of two literals"},
+       {"ST_DistanceSphere(ST_Point(m, m), ST_Point(1, 2)) < 5", "two different columns"},
+       {"ST_DistanceSphere(ST_Point(m, x), ST_Point(m, x)) < 5", "two literals"},
+       {"ST_DistanceSphere(ST_Point(city, x), ST_Point(1, 2)) < 5", "category to a number"},
+       {in("POINT(1 2)"), "expected 'polygon'"},
+       {in("POLYGON((0 0, 1 0, 1 1))"), "its first again"},
+       {in("POLYGON((0 0, 1 0, 1 x, 0 0))"), "expected a number"},
+       {in("POLYGON((0 0, 1 0, 1 1, 0 0)) 5"), "expected its end"},
+       {in(many + ", 0 0))"), "the limit is 1024"}});
 }
 
 }  // namespace sql_tests

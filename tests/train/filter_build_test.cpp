@@ -123,8 +123,9 @@ TEST_SUITE("train") {
   }
 
   TEST_CASE("a filter's leaves are kept where they earn their time, and are served from its file") {
-    // The mixture's means cannot say that the deviation of a single row is 0.
-    const ns::Table table = trips(1000);
+    // The mixture's means cannot say that the deviation of a single row is 0. The days are too few for cells,
+    // whose answers no leaf corrects.
+    const ns::Table table = trips(1000, 12, 1, 250);
     const auto function = ns::FilterFunction::named("std,count");
     ns::BuildOptions options = {.queries = 30'000,
                                 .effort = 0.2,

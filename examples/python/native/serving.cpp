@@ -140,6 +140,8 @@ class Loaded {
     std::optional<ns::sql::Prepared> prepared = known ? std::optional(kept->second) : std::nullopt;
     ArrowResult result(without_gil(
         [&] { return (known ? *prepared : prepared.emplace(source_->prepare(text))).answer(parameters); }));
+    for (const std::string& warning : prepared->warnings())
+      py::module_::import("warnings").attr("warn")(warning, py::arg("stacklevel") = 2);
     if (!known && !parameters.empty() && text.size() <= longest_kept) {
       if (prepared_.size() == most_kept) prepared_.clear();
       prepared_.emplace(text, *prepared);

@@ -71,7 +71,8 @@ ns::BuildOptions options_of(const py::object& job) {
           .device = {option<std::string>(job, "device")},
           .labelling = {.memory = option<std::size_t>(job, "memory")},
           .missing = option<std::vector<std::string>>(job, "missing"),
-          .threads = option<std::size_t>(job, "threads")};
+          .threads = option<std::size_t>(job, "threads"),
+          .together = option<std::vector<std::vector<std::string>>>(job, "together")};
 }
 
 /// The sketch's bytes, and the members of a `neurosketch.Report`.
@@ -89,6 +90,7 @@ py::tuple result_of(const ns::Built<Sketch>& built) {
   for (const ns::Report::Stage& stage : report.stages) seconds[text_of(stage.name)] = stage.seconds;
   figures["seconds"] = seconds;
   figures["notes"] = texts_of(report.notes);
+  figures["warnings"] = texts_of(report.warnings);
   figures["text"] = text_of(cli::text_report(report));
   figures["html"] = text_of(cli::html_report(ns::detail::subject_of(*sketch), sketch->confidence(), report));
   return py::make_tuple(py::bytes(ns::detail::file_bytes(*sketch)), figures);

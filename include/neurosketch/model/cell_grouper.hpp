@@ -108,9 +108,9 @@ class CellGrouper {
       TiedRows found = group.kept;
       if (statistic_.all_rows != 0) found.rows = group.all_rows;
       found.variance = others.variance;
-      found.of_cells = group.all_rows / static_cast<float>(group.sums.most);
+      found.of_cells = group.all_rows / static_cast<float>(group.sums.most());
       answer.prior = encoder_.prior_of(statistic_.kind, found, columns);
-      features.most_rows = lesser(group.sums.most, others.most);
+      features.most_rows = lesser(group.sums.most(), others.most);
       features.unnamed = others.unnamed;
       features.kind = TiedKind::mixed | TiedKind::binned | (group.sums.are_exact() ? 0 : TiedKind::cut);
     } else {

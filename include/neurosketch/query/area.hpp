@@ -82,6 +82,9 @@ class AreaTest {
     const double east = farthest < 90 ? north / parallel_share(farthest) : infinity;
     longitudes_ = {longitude - east, longitude + east};
     latitudes_ = {latitude - north, latitude + north};
+    is_small_ = east < small_degrees;
+    squeeze_ = {parallel_ * north / east,
+                parallel_ * parallel_share(greater(__builtin_fabs(latitude) - north, 0.0))};
   }
 
   /// A range that holds all that pass of a column's `values`. A circle comes again every 360 degrees.
@@ -113,6 +116,9 @@ class AreaTest {
 
  private:
   static constexpr double rounding = 1e-9;  // far more than the arithmetic's, as a share
+  // Within so many degrees, the square of a sine is at least this share of its angle's.
+  static constexpr double small_degrees = 1;
+  static constexpr double small_factor = 1 - 3e-5;
 
   /// The haversine of the angle from the centre to a place that is so far `east` and `north` of it.
   [[nodiscard]] NEUROSKETCH_INLINE double distance(double east, double north,
@@ -130,11 +136,19 @@ class AreaTest {
     const Range east =
         sizes(wrapped(longitudes.middle() - area_.centre.longitude), longitudes.span() / 2, 180);
     const Range north = sizes(latitudes.middle() - area_.centre.latitude, latitudes.span() / 2, 180);
-    const Range parallels = sizes(latitudes.middle(), latitudes.span() / 2, 90);
-    if (distance(east.low, north.low, parallels.high) > reach_ * (1 + rounding)) return Passing::none;
-    const bool all =
-        parallels.high < 90 && distance(east.high, north.high, parallels.low) < reach_ * (1 - rounding);
-    return all ? Passing::all : Passing::some;
+    Range reached = {};
+    if (is_small_) {
+      // An angle's haversine is its square, but for a factor that is known to within the bounds.
+      const double half = radians_per_degree * radians_per_degree / 4;
+      reached = {half * small_factor * (north.low * north.low + squeeze_.low * east.low * east.low),
+                 half * (north.high * north.high + squeeze_.high * east.high * east.high)};
+    } else {
+      const Range parallels = sizes(latitudes.middle(), latitudes.span() / 2, 90);
+      reached = {distance(east.low, north.low, parallels.high),
+                 parallels.high < 90 ? distance(east.high, north.high, parallels.low) : infinity};
+    }
+    return static_cast<Passing>(static_cast<int>(reached.low <= reach_ * (1 + rounding)) +
+                                static_cast<int>(reached.high < reach_ * (1 - rounding)));
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE Passing polygon_overlap(const Range& longitudes,
@@ -185,6 +199,8 @@ class AreaTest {
   Area area_;
   Range longitudes_ = {};
   Range latitudes_ = {};
+  bool is_small_ = false;
+  Range squeeze_ = {};   // over a small circle: the product of the cosines of a latitude and the centre's
   double reach_ = 0;     // the haversine of a circle's radius
   double parallel_ = 0;  // the cosine of its centre's latitude
 };

@@ -120,6 +120,19 @@ NEUROSKETCH_INLINE constexpr Until<double> offset_at(const TimeZone& zone, doubl
   return {zone.shifts[last].offset, last + 1 < zone.count ? zone.shifts[last + 1].from : infinity};
 }
 
+/// The bits of a `Calendar` for the values of one part.
+struct CalendarField {
+  TimePart part;
+  unsigned first;  // bit
+  unsigned count;
+  unsigned least;  // value
+};
+
+inline constexpr CalendarField month_field = {TimePart::month, 31, 12, 1};
+inline constexpr CalendarField weekday_field = {TimePart::weekday, 24, 7, 0};
+inline constexpr CalendarField hour_field = {TimePart::hour, 0, 24, 0};
+inline constexpr CalendarField calendar_fields[] = {month_field, weekday_field, hour_field};
+
 }  // namespace detail
 
 /// A test of a time's hour, weekday and month. Make one with `weekdays`, `hours_of_day` or `months_of_year`,
@@ -149,26 +162,21 @@ class Calendar {
     return calendar;
   }
 
-  /// For the library's own use: passes some of the `count` values whose bits start at `first`.
-  template <class... Values>
-  NEUROSKETCH_INLINE static constexpr Calendar only(unsigned first, unsigned count, Values... each) noexcept {
-    const std::uint64_t all = ((std::uint64_t{1} << count) - 1) << first;
-    return from_bits(all ^ ((each < count ? std::uint64_t{1} << (first + each) : invalid) | ...));
+  /// For the library's own use: passes some values of one field.
+  template <std::unsigned_integral... Values>
+  NEUROSKETCH_INLINE static constexpr Calendar only(const detail::CalendarField& field,
+                                                    Values... each) noexcept {
+    const std::uint64_t all = ((std::uint64_t{1} << field.count) - 1) << field.first;
+    return from_bits(
+        all ^ ((each - field.least < field.count ? std::uint64_t{1} << (field.first + each - field.least)
+                                                 : invalid) |
+               ...));
   }
 
   /// For the library's own use: whether a time passes.
   [[nodiscard]] NEUROSKETCH_INLINE constexpr detail::Until<bool> at(double time) const noexcept {
-    struct Field {
-      TimePart part;
-      unsigned first;
-      unsigned count;
-      unsigned least;
-    };
-    constexpr Field fields[] = {{TimePart::month, first_month, 12, 1},
-                                {TimePart::weekday, first_weekday, 7, 0},
-                                {TimePart::hour, 0, 24, 0}};
     double end = detail::infinity;
-    for (const Field& field : fields) {
+    for (const detail::CalendarField& field : detail::calendar_fields) {
       const std::uint64_t own = failing_ >> field.first & ((1U << field.count) - 1);
       if (own == 0) continue;
       const detail::Until<double> found = detail::time_part(field.part, time);
@@ -178,8 +186,6 @@ class Calendar {
     return {true, end};
   }
 
-  static constexpr unsigned first_weekday = 24;                      ///< For the library's own use.
-  static constexpr unsigned first_month = 31;                        ///< For the library's own use.
   static constexpr std::uint64_t invalid = std::uint64_t{1} << 43U;  ///< For the library's own use.
 
  private:
@@ -203,20 +209,20 @@ concept MonthValue = std::constructible_from<unsigned, T> && !std::floating_poin
 /// These days of the week, such as `std::chrono::Saturday`.
 template <detail::WeekdayValue... Days>
 requires(sizeof...(Days) >= 1) NEUROSKETCH_INLINE constexpr Calendar weekdays(Days... days) noexcept {
-  return Calendar::only(Calendar::first_weekday, 7, days.c_encoding()...);
+  return Calendar::only(detail::weekday_field, days.c_encoding()...);
 }
 
 /// These hours, each from 0 to 23. Any other makes the filter invalid.
 template <std::integral... Hours>
 requires(sizeof...(Hours) >= 1) NEUROSKETCH_INLINE constexpr Calendar hours_of_day(Hours... hours) noexcept {
-  return Calendar::only(0, 24, static_cast<std::uint64_t>(hours)...);
+  return Calendar::only(detail::hour_field, static_cast<std::uint64_t>(hours)...);
 }
 
 /// These months, such as `std::chrono::July` or 7. Any other number makes the filter invalid.
 template <detail::MonthValue... Months>
 requires(sizeof...(Months) >= 1) NEUROSKETCH_INLINE constexpr Calendar
     months_of_year(Months... months) noexcept {
-  return Calendar::only(Calendar::first_month, 12, (static_cast<unsigned>(months) - 1)...);
+  return Calendar::only(detail::month_field, static_cast<unsigned>(months)...);
 }
 
 }  // namespace neurosketch

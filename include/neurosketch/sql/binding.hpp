@@ -51,10 +51,22 @@ class Binding {
     for (std::size_t k = 0; k < keys_.size(); ++k) order_.push_back({true, k, false, false});
   }
 
-  [[nodiscard]] Answerer prepare(std::span<const neurosketch::sql::Parameter> parameters) const {
+  [[nodiscard]] Answerer prepare(std::span<const neurosketch::sql::Parameter> parameters,
+                                 std::vector<std::string>* warnings = nullptr) const {
     Scope scope = this->scope();
     Plan plan = plan_;
     plan.conditions = bind_where(*select_, scope, parameters);
+    for (std::size_t c = 0; warnings != nullptr && c < plan.conditions.size(); ++c) {
+      const ColumnInfo& column = engine_->columns()[c];
+      const Condition& test = plan.conditions[c];
+      if (column.type != ColumnType::date || test.inverted || test.ranges.empty() ||
+          !(test.ranges.front().low > column.greatest && column.least <= column.greatest))
+        continue;
+      warnings->push_back(
+          "the test of " + excerpt_in_quotes(column.name) + " lies wholly after the " + engine_->kind() +
+          "'s last row, at " +
+          key_text(column.type, column.greatest, std::fmod(column.greatest, seconds_per_day) != 0));
+    }
     return engine_->prepare(std::move(plan));
   }
 

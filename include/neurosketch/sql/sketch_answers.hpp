@@ -64,7 +64,8 @@ class BoxAnswers {
     return [this, statistic, groups = boxes_for(plan, statistic, call)] {
       std::vector<Group> found;
       for (const auto& [keys, boxes] : groups) {
-        const Estimate measured = joined(boxes, statistic);
+        const Estimate measured =
+            within_measure(joined(boxes, statistic), statistic.kind, measure_hull(boxes));
         found.push_back({keys, statistic.all_rows ? added(measured, unmeasured(boxes)) : measured});
       }
       return found;
@@ -225,6 +226,17 @@ class BoxAnswers {
     };
     split(split, 0);
     return groups;
+  }
+
+  /// Where the measure lies, if it is a column too.
+  [[nodiscard]] Interval measure_hull(std::span<const double> boxes) const {
+    const auto c = static_cast<std::size_t>(
+        std::ranges::find(columns_, sketch_.measure_name(), &ColumnInfo::name) - columns_.begin());
+    if (c == columns_.size()) return {};
+    Interval hull = {infinity, -infinity};
+    for (std::size_t at = c; at < boxes.size(); at += 2 * columns_.size())
+      hull = {std::min(hull.low, boxes[at]), std::max(hull.high, boxes[at + columns_.size()])};
+    return hull;
   }
 
   [[nodiscard]] Estimate joined(std::span<const double> boxes, Statistic statistic) const {

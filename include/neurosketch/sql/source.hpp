@@ -34,6 +34,10 @@ class Prepared {
     return answer(std::span(parameters.begin(), parameters.size()));
   }
 
+  /// What is valid and likely a mistake, a sentence each: a test of a time that lies wholly after the last
+  /// row. A statement with parameters has none.
+  [[nodiscard]] const std::vector<std::string>& warnings() const noexcept;
+
  private:
   friend class Source;
 

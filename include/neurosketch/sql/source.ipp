@@ -19,6 +19,7 @@ struct BoundStatement {
   std::shared_ptr<const Engine> engine;
   Binding binding;
   Answerer ready;  // unless there are parameters
+  std::vector<std::string> warnings{};
 };
 
 }  // namespace neurosketch::detail::sql
@@ -31,6 +32,10 @@ NEUROSKETCH_DEFINE_READER Result Prepared::answer(std::span<const Parameter> par
     return bound.binding.result(bound.ready && parameters.empty() ? bound.ready()
                                                                   : bound.binding.prepare(parameters)());
   });
+}
+
+NEUROSKETCH_DEFINE_READER const std::vector<std::string>& Prepared::warnings() const noexcept {
+  return bound_->warnings;
 }
 
 NEUROSKETCH_DEFINE_READER Source::Source(const Table& table, Zones zones)
@@ -46,7 +51,7 @@ NEUROSKETCH_DEFINE_READER Prepared Source::prepare(const Statement& statement) c
   const detail::sql::Select& select = statement.internals();
   return detail::sql::in_file(select.file, [&] {
     detail::sql::BoundStatement bound = {statement, engine_, {select, *engine_, zones_}, {}};
-    if (select.parameters == 0) bound.ready = bound.binding.prepare({});
+    if (select.parameters == 0) bound.ready = bound.binding.prepare({}, &bound.warnings);
     return Prepared(std::make_shared<const detail::sql::BoundStatement>(std::move(bound)));
   });
 }

@@ -3,6 +3,7 @@
 // What a build says of its sketch.
 
 #include <cstddef>
+#include <limits>
 #include <string>
 #include <vector>
 
@@ -41,6 +42,20 @@ struct Report {
     Estimate estimate{};  ///< What the sketch said.
   };
 
+  /// The test queries that match at least `least_rows` rows, beside a row sample.
+  struct Size {
+    double least_rows = 0;    ///< A power of ten.
+    std::size_t queries = 0;  ///< How many there are.
+    double error = 0;         ///< Over the mean absolute answer of these queries alone.
+    double sample_error = 0;  ///< The same for the row sample.
+  };
+
+  /// A test query whose answer is far off.
+  struct Miss {
+    std::string query;  ///< As a statement or, for a shape that SQL lacks, as a line of a query file.
+    Outcome outcome{};  ///< What was said of it.
+  };
+
   double error = 0;                   ///< Over all the test queries.
   double error_without_networks = 0;  ///< Of the encoder's estimate alone, or of a constant.
   double exact_share = 0;             ///< Of queries that needed no network.
@@ -68,6 +83,17 @@ struct Report {
                           ///< whole table.
   /// For a filter, each of its aggregates by name. The other figures are of the first.
   std::vector<Kind> aggregates{};
+
+  /// Of a uniform sample in the same bytes, at two a value, and of no more than 65,536. 0 if there is no
+  /// table.
+  std::size_t sample_rows = 0;
+  std::vector<Size> sizes{};  ///< For each power of ten in the rows matched.
+  Size all_sizes{};           ///< For all the queries that match a row.
+  /// Of the groups that were listed, the share that have no rows. Those never count as covered. NaN for no
+  /// groups.
+  double phantoms = std::numeric_limits<double>::quiet_NaN();
+  std::vector<Miss> worst{};            ///< The few that are furthest off for their size.
+  std::vector<std::string> warnings{};  ///< Where not to use the sketch, a sentence each.
 };
 
 }  // namespace neurosketch

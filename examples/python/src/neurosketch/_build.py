@@ -35,6 +35,7 @@ def build(
     predicate: Predicate = "box",
     size: Sequence[float] = (),
     text: str | Sequence[str] = (),
+    together: Sequence[Sequence[str]] = (),
     missing: str | float | Sequence[str | float] = (),
     drop_incomplete: bool = False,
     csv: Csv | None = None,
@@ -63,6 +64,7 @@ def build(
         predicate: The shape of a query. A box becomes a filter if it has a text column or several aggregates.
         size: The sides of a fixed box.
         text: Columns of `where` that are categories though they hold numbers, such as postcodes.
+        together: Lists of columns of a filter that are tied, beside those that the build finds.
         missing: Values that stand for a missing one, such as -9999.
         drop_incomplete: Leaves out each row that lacks a used cell. By default such rows count as in SQL.
         csv: How a CSV file is written, where that cannot be detected.
@@ -102,6 +104,7 @@ def build(
         predicate=str(predicate),
         size=[float(side) for side in size],
         text=texts_of(text),
+        together=[texts_of(names) for names in together],
         missing=texts_of(missing),
         drop_incomplete=bool(drop_incomplete),
         csv=csv or Csv(),

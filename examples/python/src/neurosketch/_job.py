@@ -43,6 +43,7 @@ class Job:
     confidence: float = 0.95
     threads: int = 0
     device: str = ""
+    together: Sequence[Sequence[str]] = ()
     csv: Csv = Csv()
     has_category: bool = False  # as the table's schema shows
 

@@ -28,6 +28,8 @@ class Report:
     """All of it, as the command prints it."""
     html: str = field(repr=False)
     """All of it, as a page with plots."""
+    warnings: list[str] = field(default_factory=list)
+    """Where not to use the sketch, a sentence each."""
 
     def __str__(self) -> str:
         return self.text

@@ -25,11 +25,12 @@ struct Share {
 struct CellSums {
   double totals[total_kinds] = {};  // as the cells hold them
   double sure = 0;                  // rows
-  double most = 0;
-  float cut_rows = 0;  // the variance of the rows
+  double doubtful = 0;              // those of the cells that are cut
+  float cut_rows = 0;               // the variance of the rows
   std::uint32_t cells = 0;
 
-  [[nodiscard]] NEUROSKETCH_INLINE bool are_exact() const noexcept { return sure == most; }
+  [[nodiscard]] NEUROSKETCH_INLINE bool are_exact() const noexcept { return doubtful == 0; }
+  [[nodiscard]] NEUROSKETCH_INLINE double most() const noexcept { return sure + doubtful; }
 };
 
 template <class Isa>
@@ -58,28 +59,35 @@ class TieCells {
     return peek<TieBin>(data_ + tie_.bins_at, index);
   }
 
-  /// Adds one whole cell, or those of a box.
-  NEUROSKETCH_INLINE void add(std::size_t from, std::size_t to, CellSums& sums) const noexcept {
-    const std::size_t count = header_.totals;
-    const double earlier = sums.totals[header_.total_at[all_rows]];
+  /// Adds the cells of some boxes.
+  NEUROSKETCH_INLINE void add_box(std::size_t from, std::size_t to, CellSums& sums) const noexcept {
     const Byte* const before = data_ + tie_.before_at;
-    for (std::size_t t = 0; t < count; ++t) {
-      sums.totals[t] += to == from + 1 ? number(t, from)
-                                       : peek<double>(before, (to + tie_fan - 1) / tie_fan * count + t) -
-                                             peek<double>(before, from / tie_fan * count + t);
-    }
-    // Cut cells may have left a fraction.
-    const double added = __builtin_floor(sums.totals[header_.total_at[all_rows]] - earlier + 0.5);
-    sums.sure += added;
-    sums.most += added;
-    sums.cells += static_cast<std::uint32_t>(to - from);
+    const std::size_t count = header_.totals;
+    add_whole(
+        to - from, sums, [&](std::size_t place) __attribute__((always_inline)) {
+          return peek<double>(before, (to + tie_fan - 1) / tie_fan * count + place) -
+                 peek<double>(before, from / tie_fan * count + place);
+        });
+  }
+
+  /// Adds the cell so many after the `first` for each of some bits.
+  NEUROSKETCH_INLINE void add_cells(std::size_t first, std::uint32_t bits, CellSums& sums) const noexcept {
+    add_whole(
+        static_cast<std::size_t>(__builtin_popcount(bits)),
+        sums, [&](std::size_t place) __attribute__((always_inline)) {
+          std::uint64_t sum = 0;
+          for (std::uint32_t rest = bits; rest != 0; rest &= rest - 1)
+            sum += static_cast<std::uint64_t>(
+                whole_number(place, first + static_cast<unsigned>(__builtin_ctz(rest))));
+          return static_cast<double>(static_cast<std::int64_t>(sum));
+        });
   }
 
   /// Adds part of a cell, and returns the share that it counted.
   NEUROSKETCH_INLINE float add(std::size_t cell, const Share& share, CellSums& sums) const noexcept {
     constexpr float least_doubt = 0.02F;
     if (share.overlap == Passing::all) {
-      add(cell, cell + 1, sums);
+      add_cells(cell, 1, sums);
       return 1;
     }
     // The rows of a point are all in or all out, so the likelier errs least.
@@ -89,18 +97,33 @@ class TieCells {
     const float doubt =
         greater(share.about * (1 - share.about), point ? least_doubt : least_doubt / (own + 1));
     for (std::size_t t = 0; t < header_.totals; ++t) sums.totals[t] += counted * number(t, cell);
-    sums.most += rows(cell);
+    sums.doubtful += rows(cell);
     sums.cut_rows += doubt * own * (point ? own : 1);
     ++sums.cells;
     return counted;
   }
 
  private:
+  template <class TotalAt>
+  NEUROSKETCH_INLINE void add_whole(std::size_t cells, CellSums& sums, TotalAt total_at) const noexcept {
+    for (std::size_t place = 0; place < header_.totals; ++place) {
+      const double total = total_at(place);
+      sums.totals[place] += total;
+      if (place == header_.total_at[all_rows]) sums.sure += total;
+    }
+    sums.cells += static_cast<std::uint32_t>(cells);
+  }
+
   [[nodiscard]] NEUROSKETCH_INLINE double number(std::size_t place, std::size_t cell) const noexcept {
+    return static_cast<double>(whole_number(place, cell));
+  }
+
+  [[nodiscard]] NEUROSKETCH_INLINE std::int64_t whole_number(std::size_t place,
+                                                             std::size_t cell) const noexcept {
     const CellNumbers& numbers = tie_.totals[place];
     const std::uint32_t unused = 64 - 8 * numbers.bytes;
     const auto bits = peek<std::uint64_t>(data_ + numbers.at + cell * numbers.bytes);
-    return static_cast<double>(static_cast<std::int64_t>(bits << unused) >> unused);
+    return static_cast<std::int64_t>(bits << unused) >> unused;
   }
 
   /// One step of each of two grids.
@@ -160,9 +183,11 @@ class MemberReader {
     if (!has_grid()) return {value_of(codes.from), value_of(codes.to)};
     const auto from = static_cast<std::uint32_t>(codes.from);
     const auto to = static_cast<std::uint32_t>(codes.to);
-    const Range all = axis_.half_open({extremes().low, extremes().high});
-    return {from == 0 ? all.low : greater(member_.grid.edge(from), all.low),
-            to >= last_code ? all.high : lesser(member_.grid.edge(to + 1), all.high)};
+    const Range edges = {member_.grid.edge(from), member_.grid.edge(to + 1)};
+    const Range all = extremes();
+    return {
+        from == 0 ? all.low : greater(edges.low, all.low),
+        to < last_code && edges.high <= all.high ? edges.high : axis_.half_open({all.low, all.high}).high};
   }
 
   /// The codes that may have a value in a range.

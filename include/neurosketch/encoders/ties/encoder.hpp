@@ -31,6 +31,7 @@ struct TiedSelections {
     bool binned;
     bool raked;  // neither, if an earlier tie has one of its columns: it then only bounds the answer
     CellSums sums;
+    float by_bin[max_bins];  // its rows, if it is binned
   };
 
   NEUROSKETCH_INLINE TiedSelections() noexcept {
@@ -100,7 +101,7 @@ class TiedEncoder {
     for (std::size_t t = 0; t < total_kinds; ++t) totals[t] = cells.total(sums, static_cast<Total>(t));
     const double rows = totals[statistic.all_rows != 0 ? all_rows : measured_rows];
     if (sums.are_exact()) return plain_.exact(statistic.kind, rows, totals, roundings);
-    features.most_rows = sums.most;
+    features.most_rows = sums.most();
     features.sure_rows = plain_.measured_only(statistic) ? 0 : sums.sure;
     features.kind = TiedKind::cut;
     const auto sum = header_.has_moments == 0
@@ -149,12 +150,18 @@ class TiedEncoder {
       const Tie& tie = tie_at(data_, t);
       if (!bears_on(data_, tie, columns)) continue;
       auto& entry = found.entries[found.count++];
-      entry = {&tie, columns & tie.columns, false, false, TieWalk<Isa>(data_, tie, query, columns).sums()};
-      entry.binned = tie.bins != 0 && (entry.sums.cells < few_cells || !are_ranges(query, entry.columns));
+      entry.tie = &tie;
+      entry.columns = columns & tie.columns;
+      const TieWalk<Isa> walk(data_, tie, query, columns);
+      entry.binned = tie.bins != 0 && !are_ranges(query, entry.columns);
+      if (!entry.binned) entry.sums = walk.sums();
+      entry.binned = entry.binned || (tie.bins != 0 && entry.sums.cells < few_cells);
+      for (std::size_t b = 0; entry.binned && b < tie.bins; ++b) entry.by_bin[b] = 0;
+      if (entry.binned) entry.sums = walk.sums(entry.by_bin);
       entry.raked = !entry.binned && (entry.columns & taken) == 0;
       taken |= entry.columns;
       binned |= entry.binned ? entry.columns : 0;
-      most = lesser(most, entry.sums.most);
+      most = lesser(most, entry.sums.most());
     }
     if (!(most > 0)) return;
     plain_.select(query, except | binned, found.rest);
@@ -164,24 +171,10 @@ class TiedEncoder {
   }
 
   /// The share of each bin that a binned tie keeps. Returns by how much the cells' mean passes the bins'.
-  [[gnu::noinline]] float find_bins(const FilterQuery& query, const TiedSelections::Entry& entry,
-                                    BinRuns& runs) const noexcept {
+  [[gnu::noinline]] float find_bins(const TiedSelections::Entry& entry, BinRuns& runs) const noexcept {
     const Tie& tie = *entry.tie;
     const TieCells<Isa> cells(data_, tie);
-    const TieWalk<Isa> walk(data_, tie, query, entry.columns);
-    float rows[max_bins];
-    for (std::size_t b = 0; b < tie.bins; ++b) rows[b] = 0;
-    CellSums unread = {};
-    walk.run(
-        [&](std::size_t from, std::size_t to) __attribute__((always_inline)) {
-          for (; from < to; ++from) rows[cells.bin_of(from)] += static_cast<float>(cells.rows(from));
-        },
-        [&](std::size_t cell) __attribute__((always_inline)) {
-          const Share share = walk.kept_of({cell});
-          if (share.overlap != Passing::none)
-            rows[cells.bin_of(cell)] +=
-                static_cast<float>(cells.rows(cell)) * greater(cells.add(cell, share, unread), 1e-3F);
-        });
+    const float* const rows = entry.by_bin;
     float measured = 0;
     float sum = 0;
     for (std::size_t b = 0; b < tie.bins; ++b) {
@@ -208,7 +201,7 @@ class TiedEncoder {
     for (std::size_t i = 0; i < found.count; ++i) {
       if (!found.entries[i].binned) continue;
       BinRuns runs;
-      shift += find_bins(query, found.entries[i], runs);
+      shift += find_bins(found.entries[i], runs);
       plain_.template components<Measure>().restrict_to(found.entries[i].tie->mixture_column, runs, matches,
                                                         product);
     }

@@ -166,27 +166,78 @@ class TieGroups {
     Range hulls[2];
   };
 
+  /// Some codes that are all in one group.
+  struct Stretch {
+    Codes codes;
+    double key;
+    Range hull;
+  };
+
   [[gnu::noinline]] void fill() noexcept {
+    for (std::size_t k = 0; k < key_count_; ++k) members_[k] = &member_of(data_, tie_, keys_[k].column);
+    group_ = nullptr;
     narrow_walk();
-    const auto add = [&](std::size_t cell, bool passes) __attribute__((always_inline)) {
-      if (cells_.rows(cell) != 0) split({{cell}, {}, passes, {0, no_value}, {{}, {}}}, 0);
-    };
+    const MemberReader<Isa> first(data_, *members_[0]);
     walk_.run(
-        [&](std::size_t from, std::size_t to) __attribute__((always_inline)) {
-          const MemberReader<Isa> member(data_, member_of(data_, tie_, keys_[0].column));
-          for (; from < to; ++from) {
-            const Codes codes = member.codes(0, from);
-            if (codes.to >= window_.from && codes.from <= window_.to) add(from, true);
-          }
-          narrow_walk();
+        [&](std::size_t cell) __attribute__((always_inline)) {
+          const Codes codes = first.codes(0, cell);
+          if (codes.to >= window_.from && codes.from <= window_.to) take(cell, true);
         },
-        [&](std::size_t cell) __attribute__((always_inline)) { add(cell, false); });
+        [&](std::size_t cell) __attribute__((always_inline)) { take(cell, false); });
+  }
+
+  /// Neighbouring cells are mostly in one group, which saves finding it again.
+  [[gnu::noinline]] void take(std::size_t cell, bool passes) noexcept {
+    if (cells_.rows(cell) == 0) return;
+    bool whole = true;
+    for (std::size_t k = 0; k < key_count_; ++k) {
+      const Codes codes = MemberReader<Isa>(data_, *members_[k]).codes(0, cell);
+      const auto within = [&]() __attribute__((always_inline)) {
+        return stretches_[k].codes.from <= codes.from && codes.to <= stretches_[k].codes.to;
+      };
+      if (within()) continue;
+      stretches_[k] = stretch_at(k, codes.from);
+      group_ = nullptr;
+      whole = whole && within();
+    }
+    if (!whole) {
+      group_ = nullptr;
+      split({{cell}, {}, passes, {0, no_value}, {Range{}, Range{}}}, 0);
+      return narrow_walk();
+    }
+    const Share share = passes ? Share{} : walk_.kept_of({cell});
+    if (share.overlap == Passing::none) return;
+    if (group_ == nullptr) {
+      const double keys[2] = {stretches_[0].key, stretches_[1].key};
+      const Range hulls[2] = {stretches_[0].hull, stretches_[1].hull};
+      group_ = batch_.find(keys, hulls);
+      narrow_walk();
+    }
+    if (group_ != nullptr) add(cell, share, *group_);
+  }
+
+  /// Of key `k`, around a code. It has no codes if a group ends within that one.
+  [[nodiscard]] Stretch stretch_at(std::size_t k, std::int32_t code) const noexcept {
+    const MemberReader<Isa> member(data_, *members_[k]);
+    const GroupKey& key = keys_[k];
+    if (code == member.missing()) return {{code, code}, no_value, Range{}};
+    if (!member.has_grid())
+      return {{code, code}, key.of(member.value_of(code)), {member.value_of(code), member.value_of(code)}};
+    const Range extent = member.extent_of({code, code});
+    const Until<double> group = group_at(member.axis(), key, extent.low);
+    const Range values = member.axis().half_open(
+        {key.width != 0 && !goes_by_calendar(key) ? bucket_start(key, group.value) : extent.low, group.end,
+         false, true});
+    const Codes near = member.codes_near(values);
+    return {near.from <= near.to ? member.codes_within(values, near) : near,
+            group.value,
+            {values.low, -next_up(Pair{-values.high})[0]}};
   }
 
   /// Skips the codes whose groups are for another batch, where keys rise with codes.
   void narrow_walk() noexcept {
     const GroupKey& key = keys_[0];
-    const TieMember& own = member_of(data_, tie_, key.column);
+    const TieMember& own = *members_[0];
     const MemberReader<Isa> member(data_, own);
     const Range wanted = batch_.wanted();
     const auto bits = [](double value) __attribute__((always_inline)) {
@@ -212,7 +263,7 @@ class TieGroups {
   void split(Piece piece, std::size_t k) noexcept {
     if (k == key_count_) return add(piece);
     const GroupKey& key = keys_[k];
-    const TieMember& own = member_of(data_, tie_, key.column);
+    const TieMember& own = *members_[k];
     const MemberReader<Isa> member(data_, own);
     const std::int32_t code = member.codes(0, piece.part.cell).from;
     if (code == member.missing() || !member.has_grid()) {
@@ -222,7 +273,6 @@ class TieGroups {
       return split(piece, k + 1);
     }
     const Range extent = walk_.extent_of(own, piece.part);
-    const double last = -next_up(Pair{-extent.high})[0];
     const Share outer = piece.share;
     const std::size_t slot = piece.part.count++;
     piece.part.members[slot] = &own;
@@ -230,7 +280,7 @@ class TieGroups {
         member.axis().half_open(hull_of(query_.condition(key.column), query_.cut(key.column)));
     for (double at = greater(extent.low, tested.low);
          (at = member.next_value(at, extent)) < lesser(extent.high, tested.high);) {
-      const Until<double> group = group_at(member.axis(), key, at, last);
+      const Until<double> group = group_at(member.axis(), key, at);
       const Range part = {at, at = lesser(member.axis().half_open({group.end}).low, extent.high)};
       if (k == 0 && (group.value < batch_.wanted().low || group.value > batch_.wanted().high)) continue;
       piece.keys[k] = group.value;
@@ -243,41 +293,42 @@ class TieGroups {
     }
   }
 
-  /// The group of a value. Its end is endless if it holds `last` too.
   NEUROSKETCH_INLINE static Until<double> group_at(const AxisReader<Isa>& axis, const GroupKey& key,
-                                                   double value, double last) noexcept {
+                                                   double value) noexcept {
     if (goes_by_calendar(key)) return period_of(key, value);
     const double next = next_up(Pair{value})[0];
     if (key.width == 0) return {value, axis.axis().step != 0 ? next : infinity};
     const double bucket = bucket_of(key, value);
-    return {bucket, bucket_of(key, last) == bucket ? infinity : greater(bucket_start(key, bucket + 1), next)};
+    return {bucket, greater(bucket_start(key, bucket + 1), next)};
   }
 
   NEUROSKETCH_INLINE void add(const Piece& piece) noexcept {
     Share share = piece.share;
     if (!piece.passes) share *= walk_.kept_of(piece.part);
     CellGroup* const group = share.overlap == Passing::none ? nullptr : batch_.find(piece.keys, piece.hulls);
-    if (group == nullptr) return;
-    const std::size_t cell = piece.part.cell;
-    const float earlier = group->sums.cut_rows;
-    const float counted = cells_.add(cell, share, group->sums);
+    if (group != nullptr) add(piece.part.cell, share, *group);
+  }
+
+  NEUROSKETCH_INLINE void add(std::size_t cell, const Share& share, CellGroup& group) const noexcept {
+    const float earlier = group.sums.cut_rows;
+    const float counted = cells_.add(cell, share, group.sums);
     const BinRate rate = rates_ != nullptr ? rates_[cells_.bin_of(cell)] : BinRate{1, 1, 0};
     const float chance = counted * rate.all_rows;
     const float rows = chance * static_cast<float>(cells_.rows(cell));
-    group->all_rows += rows;
-    group->hazard += rows / (1 - chance / 2);  // near -log(1 - chance) for each row
+    group.all_rows += rows;
+    group.hazard += rows / (1 - chance / 2);  // near -log(1 - chance) for each row
     if (rates_ == nullptr) return;
     const double measured = cells_.total(cell, measured_rows);
     const float kept = counted * rate.measured;
-    group->kept.rows += kept * static_cast<float>(measured);
-    group->kept.cut_rows +=
-        rows * (1 - rate.all_rows) + rate.all_rows * rate.all_rows * (group->sums.cut_rows - earlier);
+    group.kept.rows += kept * static_cast<float>(measured);
+    group.kept.cut_rows +=
+        rows * (1 - rate.all_rows) + rate.all_rows * rate.all_rows * (group.sums.cut_rows - earlier);
     if (header_.has_moments == 0) return;
     // A test of the measure itself tells more of the mean than the cell does.
     const double sum = measure_tested_
                            ? measured * cells_.bin(cells_.bin_of(cell)).mean
                            : (cells_.total(cell, measure_sum) - header_.center * measured) / header_.spread;
-    group->kept.sum += kept * static_cast<float>(sum + measured * rate.shift);
+    group.kept.sum += kept * static_cast<float>(sum + measured * rate.shift);
   }
 
   const Byte* data_;
@@ -290,6 +341,9 @@ class TieGroups {
   std::size_t key_count_;
   const BinRate* rates_;
   bool measure_tested_;
+  const TieMember* members_[2] = {};  // of the keys
+  Stretch stretches_[2] = {{{1, 0}, no_value, Range{}}, {{1, 0}, no_value, Range{}}};
+  CellGroup* group_ = nullptr;  // of those, if it is known
   Range narrowed_to_ = {no_value, no_value};
   Codes window_ = {0, missing_code};
   CellGroupBatch<Isa> batch_;
@@ -334,14 +388,14 @@ class PossibleGroups {
     keyed_ = keyed_ && axis.axis().cells() <= most_codes;
     if (keyed_) __builtin_memset(seen_, 0, axis.axis().cells());
     const Byte* const codes = keyed_ ? data + member_of(data, tie, key.column).lows_at : nullptr;
-    const auto note = [&](std::size_t from, std::size_t to) __attribute__((always_inline)) {
+    const auto note = [&](std::size_t cell) __attribute__((always_inline)) {
       any_ = true;
-      for (; codes != nullptr && from < to; ++from) seen_[peek<std::uint16_t>(codes, from) % most_codes] = 1;
+      if (codes != nullptr) seen_[peek<std::uint16_t>(codes, cell) % most_codes] = 1;
     };
     const TieWalk<Isa> walk(data, tie, query, query.tested(view<FilterHeader>(data).columns));
     walk.run(
         note, [&](std::size_t cell) __attribute__((always_inline)) {
-          if (walk.kept_of({cell}).overlap != Passing::none) note(cell, cell + 1);
+          if (walk.kept_of({cell}).overlap != Passing::none) note(cell);
         });
   }
 

@@ -13,6 +13,7 @@
 #include "neurosketch/train/flows/notes.hpp"
 #include "neurosketch/train/intervals/assess.hpp"
 #include "neurosketch/train/intervals/calibrate.hpp"
+#include "neurosketch/train/intervals/compare.hpp"
 #include "neurosketch/train/networks/filter_leaves.hpp"
 #include "neurosketch/train/networks/reach.hpp"
 #include "neurosketch/train/workload/recall.hpp"
@@ -81,6 +82,7 @@ NEUROSKETCH_DEFINE Finished Builder::finish(TrainingModel model, bool resume) {
 
   inputs_.stages.enter("test");
   Report report = test(model);
+  compare(model, inputs_, report);
   describe_build(model, inputs_, report);
   report.stages = inputs_.stages.finish();
   return {std::move(model), std::move(report)};

@@ -81,15 +81,19 @@ class DriftCheck {
         report.coverage < expected - 0.005 - deviations * std::sqrt(expected * (1 - expected) / calibrated);
 
     const std::vector<Moments> errors = errors_by_baseline(head, measured);
-    std::vector<double> covered(errors.size());
-    for (const QueryError& each : measured)
-      covered[each.baseline] += covers(report.outcomes[each.query]) ? 1 : 0;
+    std::vector<Moments> covered(errors.size());
+    for (const QueryError& each : measured) {
+      const Report::Outcome& outcome = report.outcomes[each.query];
+      if (is_judged(fresh, each.query, outcome))
+        covered[each.baseline].merge({1, covers(outcome) ? 1.0 : 0.0, 0});
+    }
     for (std::size_t b = 0; b < errors.size(); ++b) {
       const auto baseline = peek<Baseline>(model_.data() + head.baselines_at, b);
       const bool grown = baselines_count && has_grown(baseline, errors[b], margin, deviations, floor);
-      drift.leaves.push_back(
-          {static_cast<std::size_t>(errors[b].rows), baseline.error, baseline_of(errors[b]).error,
-           errors[b].rows > 0 ? covered[b] / errors[b].rows : no_value, grown || (uncovered && is_filter())});
+      drift.leaves.push_back({static_cast<std::size_t>(errors[b].rows), baseline.error,
+                              baseline_of(errors[b]).error,
+                              covered[b].rows > 0 ? covered[b].sum / covered[b].rows : no_value,
+                              grown || (uncovered && is_filter())});
       drift.drifted = drift.drifted || grown || uncovered;
     }
   }

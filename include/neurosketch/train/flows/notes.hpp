@@ -81,24 +81,36 @@ inline void add_table_notes(const Summary& table, std::vector<std::string>& note
   }
 }
 
+inline std::vector<std::string> names_of(const Summary& table, std::uint32_t columns) {
+  std::vector<std::string> names;
+  for_each_column(columns, [&](std::size_t c) { names.push_back(table.names[c]); });
+  return names;
+}
+
 inline void add_filter_notes(const Model& model, const BuildInputs& inputs, std::vector<std::string>& notes) {
   const Summary& table = inputs.table();
-  std::size_t index = 0;
   for (std::size_t c = 0; c < table.categories.size(); ++c) {
     const std::size_t all = table.categories[c].size();
     const std::size_t unnamed = peek<FilterAxis>(model.data() + axis_at(c)).unnamed;
     if (unnamed == 0) continue;
-    notes.push_back(
-        "Column " + in_quotes(table.names[c]) + " has " + std::to_string(all) +
-        " categories, and the sketch names the " + std::to_string(all - unnamed) +
-        " most common. The others are estimated alike, and make one group. More bytes name more.");
+    notes.push_back("Column " + in_quotes(table.names[c]) + " has " + std::to_string(all) +
+                    " categories, and the sketch names the " + std::to_string(all - unnamed) +
+                    " largest. The others are estimated alike, and make one group. More bytes name more.");
   }
-  for (const std::vector<std::string>& tie : tie_names(model)) {
-    const std::string cells = count_of(tie_at(model.data(), index++).cells, "cell", "cells");
-    notes.push_back(tie.size() == 1
-                        ? "The time " + in_quotes(tie.front()) + " has " + cells + " with exact totals."
-                        : "The columns " + list_columns(tie) + " are tied, and have " + cells +
-                              " with exact totals.");
+  const std::vector<std::vector<std::string>> ties = tie_names(model);
+  for (std::size_t t = 0; t < ties.size(); ++t) {
+    const bool alone = ties[t].size() == 1;
+    notes.push_back((alone ? "The time " + list_columns(ties[t]) + " has "
+                           : "The columns " + list_columns(ties[t]) + " are tied, and have ") +
+                    count_of(tie_at(model.data(), t).cells, "cell", "cells") + " with exact totals.");
+  }
+  for (const CountedTie& tie : inputs.survey.ties) {
+    bool kept = false;
+    for (std::size_t t = 0; t < ties.size(); ++t)
+      kept |= (tie.columns & ~tie_at(model.data(), t).columns) == 0;
+    if (!kept)
+      notes.push_back("There is no room for cells of " + list_columns(names_of(table, tie.columns)) +
+                      ", so values of them that never meet may be given rows. More bytes may make room.");
   }
   if (model.filter_header().whole != 0)
     notes.emplace_back("The table is so small that the sketch holds its rows, and every answer is exact.");
@@ -109,6 +121,44 @@ inline void add_filter_notes(const Model& model, const BuildInputs& inputs, std:
   }
 }
 
+/// A box has no cells. Its grids know two columns together, but its mixture does not.
+inline void add_box_ties(const Model& model, const Summary& table, std::vector<std::string>& notes) {
+  if (!model.function.signature.is_box() || table.categories.size() <= 2) return;
+  for (const FoundTie& tie : TieFinder(table).find({})) {
+    const std::vector<std::string> names = names_of(table, tie.columns);
+    if (names.size() > 1)
+      notes.push_back("The columns " + list_columns(names) +
+                      " are tied, and a box may give rows to values of them that never meet. "
+                      "With --predicate filter they get cells with exact totals.");
+  }
+}
+
+/// Where a row sample has clearly less error, and where many groups are phantoms.
+inline std::vector<std::string> warnings_on(const Report& report) {
+  constexpr std::size_t enough = 50;  // queries, to tell
+  constexpr double many_phantoms = 0.25;
+  const auto percent = [](double share) { return number_text(std::round(share * 1e4) / 100) + "%"; };
+  std::vector<std::string> warnings;
+  const auto loses = [&](const Report::Size& size, const std::string& where) {
+    const bool lost = size.queries >= enough && size.error > 1.1 * size.sample_error + 1e-4;
+    const bool whole = report.sample_rows >= report.rows;
+    if (lost)
+      warnings.push_back("Do not use this sketch" + where + ": it is off by " + percent(size.error) +
+                         ", and " +
+                         (whole ? "the whole table would fit the same bytes."
+                                : "a row sample of the same bytes by " + percent(size.sample_error) + "."));
+    return lost;
+  };
+  if (!loses(report.all_sizes, " for accuracy")) {
+    for (const Report::Size& size : report.sizes)
+      loses(size, " for answers of about " + number_text(3 * size.least_rows) + " rows");
+  }
+  if (report.phantoms > many_phantoms)
+    warnings.push_back("Do not take a listed group as a sign of rows: " + percent(report.phantoms) +
+                       " of them have none.");
+  return warnings;
+}
+
 inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& inputs,
                                          const Report& report) {
   // With fewer distinct queries, the tenth that is held out measures coverage to worse than 1%.
@@ -116,6 +166,7 @@ inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& 
   std::vector<std::string> notes;
   if (inputs.summary) {
     add_table_notes(*inputs.summary, notes);
+    if (!model.function.is_filter()) add_box_ties(model, *inputs.summary, notes);
   } else {
     notes.emplace_back(
         "Trained from answers alone, so without the encoders that need the table: ranks, prefix tables and "
@@ -161,6 +212,7 @@ inline void describe_build(const Model& model, const BuildInputs& inputs, Report
   report.engine = inputs.engine();
   report.bytes = model.file_bytes();
   report.notes = notes_on(model, inputs, report);
+  report.warnings = warnings_on(report);
 }
 
 }  // namespace neurosketch::detail

@@ -29,6 +29,8 @@ NEUROSKETCH_DEFINE void validate(const Function& function, const BuildOptions& o
     if (options.shape) static_cast<void>(filter_networks(*options.shape));
     return;
   }
+  if (!options.together.empty())
+    throw Error("together: only a filter has cells for tied columns; add --predicate filter");
   validate(options.workload, function.signature);
   if (options.shape) static_cast<void>(dimensions_of(function.signature, *options.shape));
 }

@@ -87,6 +87,13 @@ inline void write_baselines(Model& model, const Head& head, const std::vector<Qu
   }
 }
 
+/// Whether a query counts toward coverage. A group with no rows does not, nor a small one that is left out.
+inline bool is_judged(const Labelled& set, std::size_t query, const Report::Outcome& outcome) {
+  constexpr double must_list = 5;  // rows
+  if (std::isnan(outcome.truth) || set.kinds[query] != QueryKind::groups) return !std::isnan(outcome.truth);
+  return outcome.rows >= (outcome.estimate.status == Status::probably_empty ? must_list : 1);
+}
+
 inline bool covers(const Report::Outcome& outcome) noexcept {
   // Two exact engines may differ in the last bits.
   const double slack = 1e-12 * std::abs(outcome.truth);

@@ -53,13 +53,14 @@ NEUROSKETCH_DEFINE double overall_error(const TrainingModel& model, const Labell
   return count == 0 ? 0 : std::pow(product, 1 / count);
 }
 
-inline void assess_intervals(Report& report) {
+inline void assess_intervals(const Labelled& test, Report& report) {
   std::array<Report::Band, decades> bands{};
   std::vector<std::pair<double, double>> widths;  // and the error
   double truths = 0;
   double covered = 0;
-  for (const Report::Outcome& outcome : report.outcomes) {
-    if (std::isnan(outcome.truth)) continue;
+  for (std::size_t i = 0; i < test.size(); ++i) {
+    const Report::Outcome& outcome = report.outcomes[i];
+    if (!is_judged(test, i, outcome)) continue;
     const double width = (outcome.estimate.high - outcome.estimate.low) / 2;
     widths.emplace_back(std::isnan(width) ? 0 : width, miss(outcome.estimate.value, outcome.truth));
     truths += std::abs(outcome.truth);
@@ -96,13 +97,14 @@ inline void assess_intervals(Report& report) {
   if (all > 1e-9 * truths) report.error_in_widest = widest / all;
 }
 
-inline std::vector<Report::Kind> assess_kinds(const Report& report, const std::vector<QueryKind>& kind_of,
+inline std::vector<Report::Kind> assess_kinds(const Report& report, const Labelled& test,
                                               const std::vector<QueryError>& measured) {
   std::vector<Report::Kind> kinds;
   for (std::size_t kind = 0; kind < query_kind_names.size(); ++kind) {
     std::vector<QueryError> own;
     std::ranges::copy_if(measured, std::back_inserter(own), [&](const QueryError& each) {
-      return kind_of[each.query] == static_cast<QueryKind>(kind);
+      return test.kinds[each.query] == static_cast<QueryKind>(kind) &&
+             is_judged(test, each.query, report.outcomes[each.query]);
     });
     if (own.empty()) continue;
     const auto covered = std::ranges::count_if(
@@ -111,6 +113,18 @@ inline std::vector<Report::Kind> assess_kinds(const Report& report, const std::v
                      static_cast<double>(covered) / static_cast<double>(own.size())});
   }
   return kinds;
+}
+
+inline double phantom_share(const Report& report, const Labelled& test) {
+  double listed = 0;
+  double phantoms = 0;
+  for (std::size_t i = 0; i < test.size(); ++i) {
+    if (test.kinds[i] != QueryKind::groups || report.outcomes[i].estimate.status == Status::probably_empty)
+      continue;
+    ++listed;
+    phantoms += test.labels.back().rows[i] == 0 ? 1 : 0;
+  }
+  return listed == 0 ? no_value : phantoms / listed;
 }
 
 NEUROSKETCH_DEFINE Report assess(const TrainingModel& model, const Head& head, const Labelled& test,
@@ -131,8 +145,9 @@ NEUROSKETCH_DEFINE Report assess(const TrainingModel& model, const Head& head, c
   });
   report.exact_share =
       measured.empty() ? no_value : static_cast<double>(exact) / static_cast<double>(measured.size());
-  assess_intervals(report);
-  report.kinds = assess_kinds(report, test.kinds, measured);
+  assess_intervals(test, report);
+  report.kinds = assess_kinds(report, test, measured);
+  report.phantoms = phantom_share(report, test);
   return report;
 }
 

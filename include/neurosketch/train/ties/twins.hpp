@@ -3,7 +3,8 @@
 // Finds numbers that follow each other more closely than a bin is wide, such as a trip's start and end.
 //
 // Two wide ranges on such twins can overlap in a sliver, as "starts after midnight and ends before the next"
-// does. Only cells of both can tell how many rows that holds.
+// does. Snapping would move as many rows as that holds, and raking cannot put them back. So
+// twins never snap, and two of them become a tie.
 
 #include <algorithm>
 #include <cmath>
@@ -44,6 +45,21 @@ inline bool are_twins(const std::vector<Range>& one, const std::vector<Range>& o
     opposite += near(one[row], {1 - other[row].high, 1 - other[row].low});
   }
   return 2 * std::max(same, opposite) > one.size();
+}
+
+/// Whether each predicate column has a twin.
+inline std::vector<bool> twinned_columns(const Summary& table) {
+  std::vector<bool> twinned(table.categories.size());
+  std::vector<std::vector<Range>> ranks(twinned.size());
+  for (std::size_t c = 0; c < ranks.size(); ++c) {
+    if (table.is_category(c)) continue;
+    ranks[c] = sampled_ranks(table, c);
+    for (std::size_t earlier = 0; earlier < c; ++earlier) {
+      if (!table.is_category(earlier) && are_twins(ranks[earlier], ranks[c]))
+        twinned[earlier] = twinned[c] = true;
+    }
+  }
+  return twinned;
 }
 
 }  // namespace neurosketch::detail

@@ -112,6 +112,9 @@ class FilterWorkload {
     for (Condition& test : filter) {
       if (random.uniform() >= kept) test = {};
     }
+    if (const FoundTie& other = ties_[random.below(ties_.size())];
+        (other.columns & tie.columns) == 0 && random.below(2) == 0)
+      TiedTests(table_, sample_, other, row, random).test(filter);
     // A group is listed for the rows that it is likely to have, and need not have any.
     const TiedTests tests(table_, sample_, tie, random.below(3) == 0 ? row : random.below(sample_.rows()),
                           random);

@@ -43,7 +43,15 @@ class TiedTests {
         if (is_date(c) && !tie_.is_pair() && random_.below(4) == 0) add_calendar(filter[c], value);
       }
     });
-    if (tie_.is_pair() && random_.below(is_date(first_column(tie_.grids)) ? 2 : 8) == 0) cross(filter);
+    if (!tie_.is_pair()) return;
+    const bool of_times = is_date(first_column(tie_.grids));
+    if (random_.below(of_times ? 2 : 8) == 0) return cross(filter);
+    // Two ranges are binned as an area is, and so stand for one.
+    std::vector<Interval>& ranges = filter[first_column(tie_.grids)].ranges;
+    if (of_times || ranges.empty() || random_.below(2) == 0) return;
+    const Interval whole = ranges.front();
+    const double middle = (whole.low + whole.high) / 2;
+    ranges = {{whole.low, middle, false, true}, {middle, whole.high, false, true}};
   }
 
   /// Narrows one of the tie's columns to one group of a key, near the row.
@@ -95,37 +103,36 @@ class TiedTests {
     return {std::floor(range.low / step) * step, std::ceil(range.high / step) * step, false, true};
   }
 
-  [[nodiscard]] static Calendar only_part(TimePart part, double time) {
-    const auto value = static_cast<unsigned>(time_part(part, time).value);
-    return part == TimePart::hour    ? hours_of_day(value)
-           : part == TimePart::month ? months_of_year(value)
-                                     : Calendar::only(Calendar::first_weekday, 7, value);
+  [[nodiscard]] static Calendar only_part(const CalendarField& field, double time) {
+    return Calendar::only(field, static_cast<unsigned>(time_part(field.part, time).value));
   }
 
-  [[nodiscard]] TimePart some_part() const {
-    constexpr TimePart parts[] = {TimePart::hour, TimePart::hour, TimePart::weekday, TimePart::weekday,
-                                  TimePart::month};
-    return parts[random_.below(std::size(parts))];
+  /// The month least often.
+  [[nodiscard]] const CalendarField& some_field() const {
+    return calendar_fields[(random_.below(5) + 1) / 2];
   }
 
   /// The row's own hour, weekday or month, and perhaps the next few.
   void add_calendar(Condition& test, double time) const {
-    const TimePart part = some_part();
+    const CalendarField& field = some_field();
+    const TimePart part = field.part;
     const double step = part == TimePart::hour    ? seconds_per_hour
                         : part == TimePart::month ? 30 * seconds_per_day
                                                   : seconds_per_day;
     std::uint64_t failing = UINT64_MAX;
     for (std::size_t more = random_.below(5) + 1; more-- > 0;)
-      failing &= only_part(part, time + step * static_cast<double>(more)).bits();
+      failing &= only_part(field, time + step * static_cast<double>(more)).bits();
     if (random_.below(2) == 0) test = {.missing = false};
     test.calendar = Calendar::from_bits(failing);
   }
 
   void keep_one_part(const Condition& earlier, double time, Condition& test, GroupKey& key) const {
     test = random_.below(2) == 0 && !earlier.missing ? earlier : Condition{.missing = false};
-    test.calendar = test.calendar && only_part(key.part = some_part(), time);
+    const CalendarField& field = some_field();
+    key.part = field.part;
+    test.calendar = test.calendar && only_part(field, time);
     // The first of two keys.
-    if (random_.below(3) == 0) test.calendar = test.calendar && only_part(some_part(), time);
+    if (random_.below(3) == 0) test.calendar = test.calendar && only_part(some_field(), time);
   }
 
   /// Leaves one column its upper bound and the other its lower, as in "starts before noon and ends after it".

@@ -29,7 +29,7 @@ struct FilterAxisPlan {
   std::string names{};    // of the categories, packed
   std::size_t slots = 0;  // of its lookup: a power of two for a category, and 0 for a number that is searched
   double slot_step = 1;   // of a number
-  bool may_snap = false;  // a number's bins are fine
+  bool may_snap = false;  // a number's bins are fine, and it has no twin
   bool owned = false;     // by a tie
   bool listed = false;    // a tie needs a knot for each of a number's values
   double most_unnamed = 0;  // rows of one category

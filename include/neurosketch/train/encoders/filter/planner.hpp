@@ -48,14 +48,14 @@ class FilterPlanner {
     if (header.rows <= max_kept_rows) {
       header.whole = 1;
       header.kept_rows = static_cast<std::uint16_t>(header.rows);
-      choose_knots(infinity, infinity);
+      choose_axes(infinity);
       choose_bins(0);
       if (file_bytes() <= budget_) return plan_;
       header.whole = 0;
     }
     header.kept_rows = static_cast<std::uint16_t>(header.has_moments != 0 ? fence_extremes() : 0);
     describe_measure();
-    choose_knots(0, 0);
+    choose_axes(0);
     choose_bins(0);
     shape_mixture(byte_block);
     if (file_bytes() + pack_names({memory}).size() <= budget_) plan_.memory = memory;
@@ -63,13 +63,15 @@ class FilterPlanner {
     require_budget(least, budget_);
     const auto left = static_cast<double>(budget_ - least);
     choose_ties(left);
-    // A mixture has only so much use for bytes. What it leaves goes to finer knots and cells.
-    double spare = 0;
-    for (int round = 0; round < 3; ++round) {
-      while (!divide(left, spare, most_components)) spare == 0 ? drop_a_tie() : void(spare = 0);
-      const auto unused = static_cast<double>(budget_ - file_bytes());
-      if (unused < most_unused * left) break;
-      spare += unused;
+    Shares shares = {left};
+    while (!divide(shares, most_components)) save_on_ties(shares);
+    // A mixture has only so much use for bytes. What it leaves goes to more names, knots and cells.
+    for (int round = 0; round < 2 && static_cast<double>(budget_ - file_bytes()) > most_unused * left;
+         ++round) {
+      const FilterPlan earlier = plan_;
+      shares.spare += (1 - most_unused) * static_cast<double>(budget_ - file_bytes());
+      if (!divide(shares, most_components) || plan_.start.components < earlier.start.components)
+        plan_ = earlier;
     }
     TiePlanner(table_, survey_.sample.size() != 0 ? survey_.sample : table_.sample, plan_).sort_into_bins();
     return plan_;
@@ -139,51 +141,60 @@ class FilterPlanner {
     }
   }
 
-  /// The largest, of those that no one asked for.
-  void drop_a_tie() {
-    ties_.erase(std::ranges::max_element(
-        ties_, {}, [&](const CountedTie* tie) { return std::pair(!tie->hinted, tuples_bytes(*tie)); }));
+  struct Shares {
+    double left;        // the bytes beyond the least
+    double spare = 0;   // of those, what the mixture has no use for
+    double thrift = 1;  // scales the shares of pairs and of owned names
+  };
+
+  /// Makes the ties smaller, and at last drops the largest that no one asked for.
+  void save_on_ties(Shares& shares) {
+    constexpr double most_thrift = 0.1;
+    if ((shares.thrift *= 0.7) > most_thrift) return;
+    shares.thrift = 1;
+    ties_.erase(std::ranges::max_element(ties_, {}, [&](const CountedTie* tie) {
+      return std::pair(!tie->hinted, tie->is_pair() ? 0 : tuples_bytes(*tie));
+    }));
   }
 
-  /// Divides the bytes that are `left`, of which knots and pairs get the `spare` ones beside their shares.
-  /// False if that leaves the mixture too few.
-  bool divide(double left, double spare, std::size_t most_components) {
+  /// False if the ties leave the mixture too few bytes.
+  bool divide(const Shares& shares, std::size_t most_components) {
     constexpr double least_mixture = 0.1;
+    const double left = shares.left;
     for (FilterAxisPlan& axis : plan_.axes) axis = {.type = axis.type};
     double pairs = 0;
+    double rest = left;
     for (const CountedTie* const tie : ties_) {
       pairs += tie->is_pair() ? 1 : 0;
+      rest -= tie->owned != 0 || tie->is_pair() ? 0 : std::min(tuples_bytes(*tie), rest);
       for_each_column(tie->owned, [&](std::size_t c) { plan_.axes[c].owned = true; });
       for_each_column(tie->columns & ~tie->grids, [&](std::size_t c) { plan_.axes[c].listed = true; });
     }
-    // Tied columns need fewer knots, as cells answer for them.
-    const double for_pairs =
-        pairs == 0
-            ? 0
-            : spare + left * pairs_share *
-                          std::min(std::pow(4 * pairs / static_cast<double>(by_rows_.size()), 1.5), 1.0);
-    const double rest = left - for_pairs + (pairs == 0 ? 0 : spare);
-    const double names = choose_knots(rest, 0);
-    plan_.ties.clear();
-    double cells = 0;
-    for (const CountedTie* const tie : ties_)
-      cells += tie->owned != 0 || tie->is_pair() ? 0 : tuples_bytes(*tie);
-    const double unclaimed = std::max(ties_.empty() ? rest : rest - names - cells, 0.0);
-    choose_knots(rest, knots_share * unclaimed + (pairs == 0 || spare > left / 8 ? spare * 0.9 : 0));
+    const double of_columns = std::min(4 * pairs / static_cast<double>(by_rows_.size()), 1.0);
+    double for_pairs = rest * shares.thrift * pairs_share * std::pow(of_columns, 1.5);
+    rest -= for_pairs;
+    double spare = shares.spare;
+    const double names = choose_names(rest, shares.thrift, spare);
+    if (!ties_.empty()) rest = std::max(rest - names, 0.0);
+    if (pairs != 0) for_pairs += (spare /= 2);
+    choose_knots(knots_share * rest + spare);
     const double of_default = std::min(static_cast<double>(budget_) / default_bytes, 1.0);
-    choose_slots(slots_share * of_default * of_default * unclaimed);
+    choose_slots(slots_share * of_default * of_default * rest);
+    plan_.ties.clear();
     for (const CountedTie* const tie : ties_)
       plan_.ties.push_back(
           TiePlanner(table_, survey_.sample, plan_).cells_for(*tie, for_pairs / std::max(pairs, 1.0)));
     choose_bins(0);
     shape_mixture(byte_block);
     const double for_mixture = static_cast<double>(budget_) - static_cast<double>(file_bytes());
-    if (for_mixture < least_mixture * left && (!ties_.empty() || spare != 0)) return false;
+    if (shares.spare != 0 ? for_mixture < 0 : !ties_.empty() && for_mixture < least_mixture * left)
+      return false;
     // Lines that are fine enough to snap to had best follow the rows. Others serve the tails too.
     const double usual = usual_bin_count(left, static_cast<double>(plan_.axes.size()));
     const bool fine = fill_with_mixture(usual, most_components, 0.05) >= fine_bins;
     if (!fine) fill_with_mixture(usual, most_components, 0.4);
-    for (FilterAxisPlan& axis : plan_.axes) axis.may_snap = fine;
+    const std::vector<bool> twinned = twinned_columns(table_);
+    for (std::size_t c = 0; c < plan_.axes.size(); ++c) plan_.axes[c].may_snap = fine && !twinned[c];
     return true;
   }
 
@@ -314,35 +325,48 @@ class FilterPlanner {
     return bytes;
   }
 
-  /// Returns what the names take.
-  double choose_knots(double left, double for_knots) {
-    std::vector<double> names(plan_.axes.size());
-    std::vector<double> knots;
-    for (std::size_t c = 0; c < names.size(); ++c) {
-      names[c] = names_bytes(c);
-      knots.push_back(table_.is_category(c) || plan_.axes[c].listed
-                          ? 0
-                          : knot_bytes() * static_cast<double>(table_.columns[c].bins().size()));
-    }
+  /// Takes a share of what is `left`, and any `spare` bytes that more names need. Returns what they take in
+  /// all.
+  double choose_names(double left, double thrift, double& spare) {
+    std::vector<double> names;
+    for (std::size_t c = 0; c < by_rows_.size(); ++c) names.push_back(names_bytes(c));
     const bool owned = std::ranges::any_of(plan_.axes, &FilterAxisPlan::owned);
-    if (std::accumulate(names.begin(), names.end(), 0.0) > (owned ? all_owned_share : all_names_share) * left)
-      names = shared_out(names, (owned ? owned_share : names_share) * left);
-    const double for_names = std::accumulate(names.begin(), names.end(), 0.0);
-    knots = shared_out(knots, for_knots);
+    double taken = std::accumulate(names.begin(), names.end(), 0.0);
+    if (taken > (owned ? thrift * all_owned_share : all_names_share) * left) {
+      const double share = (owned ? thrift * owned_share : names_share) * left;
+      names = shared_out(names, taken = std::min(taken, share + spare));
+      spare -= taken - share;
+    }
     for (std::size_t c = 0; c < names.size(); ++c) {
-      if (plan_.axes[c].type != ColumnType::category) {
-        choose_values(plan_.axes[c], table_.columns[c],
-                      plan_.axes[c].listed ? SIZE_MAX : static_cast<std::size_t>(knots[c] / knot_bytes()));
-        continue;
-      }
-      std::size_t count = 0;
       const double beside = bytes_beside_name(c);
       const std::size_t most =
           std::min<std::size_t>(by_rows_[c].size(), plan_.axes[c].listed ? last_code - 1 : SIZE_MAX);
+      std::size_t count = 0;
       while (count < most && (names[c] -= category_bytes(by_rows_[c][count], beside)) > -1e-3) ++count;
-      choose_categories(plan_.axes[c], by_rows_[c], count);
+      if (table_.is_category(c)) choose_categories(plan_.axes[c], by_rows_[c], count);
     }
-    return for_names;
+    return taken;
+  }
+
+  void choose_knots(double bytes) {
+    std::vector<double> knots;
+    for (std::size_t c = 0; c < by_rows_.size(); ++c)
+      knots.push_back(table_.is_category(c) || plan_.axes[c].listed
+                          ? 0
+                          : knot_bytes() * static_cast<double>(table_.columns[c].bins().size()));
+    knots = shared_out(knots, bytes);
+    for (std::size_t c = 0; c < knots.size(); ++c) {
+      if (!table_.is_category(c))
+        choose_values(plan_.axes[c], table_.columns[c],
+                      plan_.axes[c].listed ? SIZE_MAX : static_cast<std::size_t>(knots[c] / knot_bytes()));
+    }
+  }
+
+  /// With no ties.
+  void choose_axes(double bytes) {
+    double spare = 0;
+    choose_names(bytes, 1, spare);
+    choose_knots(bytes);
   }
 
   /// Gives slots to the columns for which they are cheapest, within `bytes`. A category gets from two to

@@ -45,8 +45,7 @@ class FilterTuning {
           header_.kept_rows != 0 && KeptRows<NEUROSKETCH_ISA>(model_.data()).extremes(query).rows != 0;
       const auto first = static_cast<std::uint32_t>(result.conditions.size());
       float rake = 1;
-      if (!add_bins(query, selected, result.conditions) ||
-          (found.count == 0 && result.conditions.size() == first)) {
+      if (!add_bins(selected, result.conditions) || (found.count == 0 && result.conditions.size() == first)) {
         result.conditions.resize(first);
         continue;
       }
@@ -87,13 +86,12 @@ class FilterTuning {
   }
 
   /// Adds the bins of the binned ties. False if they are too many to be worth their time.
-  bool add_bins(const FilterQuery& query, const TiedSelections& selected,
-                std::vector<MixtureQueries::Condition>& conditions) const {
+  bool add_bins(const TiedSelections& selected, std::vector<MixtureQueries::Condition>& conditions) const {
     constexpr std::size_t most_runs = 32;
     for (const auto& entry : std::span(selected.entries, selected.count)) {
       if (!entry.binned) continue;
       BinRuns runs;
-      tied_.find_bins(query, entry, runs);
+      tied_.find_bins(entry, runs);
       if (runs.size() - 1 >= most_runs) return false;
       add_runs(plan_.column_of_tie(static_cast<std::size_t>(entry.tie - &tie_at(model_.data(), 0))), runs,
                conditions);
