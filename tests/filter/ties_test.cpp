@@ -96,8 +96,8 @@ struct Subject {
 
   Subject(ns::Table rows, std::size_t bytes)
       : table(std::move(rows)),
-        built(
-            ns::build(table, ns::FilterFunction::named("count,sum,avg,std,median"), filters::quick(bytes))) {}
+        built(ns::build(table, ns::FilterFunction::named("count,sum,avg,std,median"),
+                        {.queries = 30'000, .effort = 0.02, .max_bytes = bytes})) {}
 };
 
 /// Its spots each have a cell.

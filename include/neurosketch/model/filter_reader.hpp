@@ -125,7 +125,7 @@ class FilterReader {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE ErrorScale error_scale(const Prior& prior, double error) const noexcept {
-    return ErrorScale::of(prior, error, way_ == tied ? least_tied_rows : header_.least_rows[way_]);
+    return ErrorScale::of(prior, error, header_.least_rows[way_ == grouped ? grouped : single]);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE float factor(std::size_t band) const noexcept {

@@ -180,6 +180,9 @@ class Grouper {
 
   [[gnu::noinline]] void drop_impossible(const Tie& tie, const FilterQuery& query, const GroupKey& key,
                                          Group* first, Writer& writer) const noexcept {
+    if ((tie.columns >> key.column & 1U) == 0 && query.cut_count == 0 &&
+        Witness<Isa>::exists(data_, ViewedFilter(data_, query.conditions), query.tested(header_.columns)))
+      return;
     PossibleGroups<Isa> possible(data_, tie, query, key);
     const Group* const end = writer.next;
     for (writer.next = first; first != end; ++first) {

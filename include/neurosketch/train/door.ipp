@@ -147,10 +147,24 @@ class FilterDoor {
   FilterDoor(const Model& model, std::size_t aggregate, const Labelled& set, std::size_t i)
       : model_(model.data()), statistic_(model.statistic(aggregate)), views_(set.filters[i]) {
     if (set.kinds[i] == QueryKind::groups && Grouper<Isa>::can_group(model_, set.filters.key(i))) {
-      Grouper<Isa>(model_, statistic_).for_each({views_.data()}, set.filters.key(i), *this);
+      if (!is_impossible())
+        Grouper<Isa>(model_, statistic_).for_each({views_.data()}, set.filters.key(i), *this);
     } else {
       encode_single();
     }
+  }
+
+  /// Serving takes such a group back once it has listed them all.
+  [[nodiscard]] bool is_impossible() const noexcept {
+    const FilterQuery query(views_.data());
+    const std::uint32_t columns = query.tested(view<FilterHeader>(model_).columns);
+    for (std::size_t t = 0; t < ties_of(model_).count; ++t) {
+      const Tie& tie = tie_at(model_, t);
+      if (tie.bins == 0 && has_several(columns & tie.columns) &&
+          TieWalk<Isa>(model_, tie, query, columns).sums().most() == 0)
+        return true;
+    }
+    return false;
   }
 
   void encode_single() noexcept {

@@ -7,6 +7,7 @@
 #include <cstdint>
 
 #include "neurosketch/encoders/filter/plain_tests.hpp"
+#include "neurosketch/encoders/ties/witness.hpp"
 
 namespace neurosketch::detail {
 
@@ -60,7 +61,9 @@ class PlainEncoder {
       columns = found.columns;
       if (needs_mixture(columns)) [[likely]] {
         Prior prior = from_mixture<Wanted>(found, features);
-        if (prior.rows < ties.doubted_rows && has_several(columns & ties.loose)) [[unlikely]]
+        if ((opaque_bit(prior.rows < ties.doubted_rows) & opaque_bit(has_several(columns & ties.loose))) !=
+                0 &&
+            !Witness<Isa>::exists(data_, tests, columns)) [[unlikely]]
           return general();
         return finish(prior, features);
       }

@@ -17,10 +17,11 @@ namespace neurosketch::detail {
 
 /// The bits of `FilterFeatures::kind`, for an answer that needed cells.
 struct TiedKind {
-  static constexpr std::uint32_t mixed = 1;  // the mixture had a say
+  static constexpr std::uint32_t mixed = 1;  // no one tie has all the tested columns
   static constexpr std::uint32_t cut = 2;    // some cell is kept in part
   static constexpr std::uint32_t binned = 4;
   static constexpr std::uint32_t group = 8;
+  static constexpr std::uint32_t refined = 16;  // some tie's tests are more than a range of each column
 };
 
 /// What a query keeps of its ties, and of the columns that none has binned.
@@ -141,7 +142,6 @@ class TiedEncoder {
   /// Of a valid query. It leaves out the columns in `except`.
   [[gnu::noinline]] void select(const FilterQuery& query, std::uint32_t except,
                                 TiedSelections& found) const noexcept {
-    constexpr std::uint32_t few_cells = 96;  // more have alike bins in about the shares of any others
     const std::uint32_t columns = query.tested(header_.columns) & ~except;
     std::uint32_t taken = 0;
     std::uint32_t binned = 0;
@@ -192,6 +192,7 @@ class TiedEncoder {
   template <MeasureModel Measure>
   [[gnu::noinline]] Product match(const FilterQuery& query, const TiedSelections& found, Matches& matches,
                                   float& shift) const noexcept {
+    const Components mixture = plain_.template components<Measure>();
     float rake = 1;
     for (std::size_t i = 0; i < found.count; ++i) {
       if (found.entries[i].raked)
@@ -199,11 +200,11 @@ class TiedEncoder {
     }
     Product product = plain_.template match<Measure>(query, found.rest, matches);
     for (std::size_t i = 0; i < found.count; ++i) {
-      if (!found.entries[i].binned) continue;
+      const auto& entry = found.entries[i];
+      if (!entry.binned) continue;
       BinRuns runs;
-      shift += find_bins(found.entries[i], runs);
-      plain_.template components<Measure>().restrict_to(found.entries[i].tie->mixture_column, runs, matches,
-                                                        product);
+      shift += find_bins(entry, runs);
+      mixture.restrict_to(entry.tie->mixture_column, runs, matches, product);
     }
     product.unit *= rake;
     // A test of the measure itself tells more of the mean than the cells do.
@@ -229,6 +230,9 @@ class TiedEncoder {
   }
 
  private:
+  // More cells have bins in about the shares of any others, so where they lie says more.
+  static constexpr std::uint32_t few_cells = 96;
+
   [[nodiscard]] NEUROSKETCH_INLINE double rows_of(const TiedSelections::Entry& entry) const noexcept {
     return greater(entry.sums.totals[header_.total_at[all_rows]], double{unseen_rows});
   }
@@ -290,8 +294,12 @@ class TiedEncoder {
     const MatchedSums matched =
         plain_.template components<Measure>().template add_up<Factors::any, Detail::value>(
             plain_.template match<Measure>(query, own, room), false, unread, cut_squares);
+    const float rake = static_cast<float>(rows_of(entry)) / matched.rows;
+    // The mixture is tuned on whole filters, so its small errors on a part of one say little of those.
+    constexpr float nearly_right = 1.1F;
+    if (rake < nearly_right && rake > 1 / nearly_right && entry.tie->bins == 0) return 1;
     if (Measure == MeasureModel::moments) shift += excess_over(matched.sum / matched.rows, entry);
-    return static_cast<float>(rows_of(entry)) / matched.rows;
+    return rake;
   }
 
   Prior from_cells(const Tie& tie, const FilterQuery& query, std::uint32_t columns,
@@ -312,13 +320,15 @@ class TiedEncoder {
     if (!(found.rest.most > 0)) return {.outcome = Outcome::empty};
     features.most_rows = found.rest.most;
     features.unnamed = found.rest.unnamed;
-    features.kind = TiedKind::mixed;
+    features.kind = tie_with(found.rest.columns) == nullptr ? TiedKind::mixed : 0;
     float unsure = 0;  // the relative variance of the cells' own rows
     for (std::size_t i = 0; i < found.count; ++i) {
       const auto& entry = found.entries[i];
       const auto rows = static_cast<float>(rows_of(entry));
       unsure += entry.sums.cut_rows / (rows * rows + 1);
-      features.kind |= (entry.binned ? TiedKind::binned : 0) | (entry.sums.are_exact() ? 0 : TiedKind::cut);
+      features.kind |= (entry.binned ? TiedKind::binned : 0) |
+                       (are_ranges(query, entry.columns & ~ties_.owned) ? 0 : TiedKind::refined) |
+                       (entry.sums.are_exact() ? 0 : TiedKind::cut);
     }
     Matches matches;
     float shift = 0;
@@ -330,8 +340,10 @@ class TiedEncoder {
         kind, product, found.rest.columns, independent_rows(found), statistic, features);
     if (kind == AggregateKind::sum || kind == AggregateKind::avg)
       prior.value += header_.spread * shift * (kind == AggregateKind::sum ? prior.rows : 1);
-    prior.error_unit = prior.scale *=
-        root(1 + unsure * prior.rows * prior.rows / (prior.cut_rows + unseen_rows));
+    const float of_cuts = unsure * prior.rows * prior.rows / (prior.cut_rows + unseen_rows);
+    prior.error_unit = prior.scale *= root(1 + of_cuts);
+    // A count has no variance of a measure, so that table can tell the two causes of its error apart.
+    if (kind == AggregateKind::count) prior.squares = prior.rows * limited(of_cuts, 0x1p-6F, 0x1p6F);
     prior.narrowest = limited(prior.rows / static_cast<float>(found.rest.most), 0x1p-20F, 1.0F);
     return prior;
   }

@@ -21,8 +21,6 @@ inline constexpr std::size_t max_tie_cells = std::size_t{1} << 20U;
 inline constexpr std::size_t max_grids = 2;  // among one tie's members
 inline constexpr std::size_t week_hours = 168;
 
-inline constexpr float least_tied_rows = 0.5F;  // an estimate of fewer is probably empty
-
 // On a grid. The first and the last step reach to the column's extremes.
 inline constexpr std::uint32_t last_code = 65534;
 inline constexpr std::uint32_t missing_code = 65535;

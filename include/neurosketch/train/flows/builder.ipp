@@ -78,7 +78,10 @@ NEUROSKETCH_DEFINE Finished Builder::finish(TrainingModel model, bool resume) {
     const double done = step * static_cast<double>(head.aggregate);
     add_intervals(model, head, resume, part_of(tick, done, done + step));
   }
-  if (model.function.is_filter()) lay_leaves(model);
+  if (model.function.is_filter()) {
+    lay_leaves(model);
+    find_doubted_rows(model, inputs_.validation);
+  }
 
   inputs_.stages.enter("test");
   Report report = test(model);

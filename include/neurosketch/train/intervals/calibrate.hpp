@@ -12,6 +12,10 @@ namespace neurosketch::detail {
 /// call too many queries of some kind empty that are not. Error networks predict the rows instead.
 void find_least_rows(TrainingModel& model, const Labelled& data);
 
+/// Lets the plain way trust an estimate that is above any which it gives to tests of a loose tie that match
+/// nothing. Until then it trusts none.
+void find_doubted_rows(TrainingModel& model, const Labelled& data);
+
 // Both learn a high quantile of the error's logarithm, from the finished, narrowed leaves. A network has a
 // second output, for the rows matched.
 void fit_error_tables(Model& model, const Examples& examples);

@@ -28,9 +28,9 @@ inline double least_single_rows(const Examples& examples, const Labelled& data) 
   std::vector<double> seen[query_kind_names.size()];
   for (std::size_t i = 0; i < examples.size(); ++i) {
     const Example& each = examples[i];
-    if (each.rows != 0 && each.group_rows == 0)
+    if (each.rows != 0 && data.kinds[i] != QueryKind::groups)
       seen[static_cast<std::size_t>(data.kinds[i])].push_back(
-          each.prior.outcome == Outcome::learned && each.way == single ? each.prior.rows : infinity);
+          each.prior.outcome == Outcome::learned ? each.prior.rows : infinity);
   }
   double least = 0.5;
   for (std::vector<double>& rows : seen) {
@@ -59,17 +59,26 @@ inline double least_group_rows(const Examples& examples) {
   return least;
 }
 
-/// Above any estimate that the mixture gives to tests of a loose tie which match nothing.
-inline double doubted_rows(const Examples& examples, std::uint32_t loose) {
-  constexpr double margin = 1.5;
-  double most = 1;
-  for (std::size_t i = 0; i < examples.size(); ++i) {
-    const Example& each = examples[i];
-    if (each.rows == 0 && each.way == single && each.prior.outcome == Outcome::learned &&
-        has_several(each.prior.columns & loose))
-      most = std::max<double>(most, each.prior.rows);
+NEUROSKETCH_DEFINE void find_doubted_rows(TrainingModel& model, const Labelled& data) {
+  constexpr float margin = 1.5;
+  TiesHeader ties = ties_of(model.data());
+  if (ties.loose == 0) return;
+  const auto set = [&](float rows) {
+    ties.doubted_rows = rows;
+    poke(model.data() + ties_header_at(model.filter_header()), 0, ties);
+  };
+  float most = 1;
+  for (const Head& head : heads_of(model)) {
+    set(INFINITY);
+    const Examples checked(model, head, data, Keep::all);
+    set(0);
+    const Examples trusted(model, head, data, Keep::all);
+    for (std::size_t i = 0; i < checked.size(); ++i) {
+      if (checked[i].prior.outcome == Outcome::empty) most = std::max(most, trusted[i].prior.rows);
+    }
   }
-  return margin * most;
+  // Few queries may have missed the worst.
+  set(data.size() < 10'000 ? INFINITY : margin * most);
 }
 
 NEUROSKETCH_DEFINE void find_least_rows(TrainingModel& model, const Labelled& data) {
@@ -80,9 +89,6 @@ NEUROSKETCH_DEFINE void find_least_rows(TrainingModel& model, const Labelled& da
   poke(model.data() + head.least_rows_at, single, static_cast<float>(least_single_rows(examples, data)));
   if (!model.function.is_filter()) return;
   poke(model.data() + head.least_rows_at, grouped, static_cast<float>(least_group_rows(examples)));
-  TiesHeader ties = ties_of(model.data());
-  if (ties.loose != 0) ties.doubted_rows = static_cast<float>(doubted_rows(examples, ties.loose));
-  poke(model.data() + ties_header_at(model.filter_header()), 0, ties);
 }
 
 /// The `rough_log2` of each example's error in its prior's scale; NaN if it has no answer.
@@ -156,7 +162,7 @@ inline ErrorScale error_scale_of(Model& model, const Examples& examples, std::si
                              example.prior.columns, example.kind);
     return ErrorScale::of(
         example.prior, example.prior.error_unit * tables.error(example.prior),
-        example.way == tied ? least_tied_rows : peek<float>(model.data() + head.least_rows_at, example.way));
+        peek<float>(model.data() + head.least_rows_at, example.way == grouped ? grouped : single));
   }
   const float* const inputs = examples.features(i);
   float outputs[2] = {};
@@ -165,6 +171,15 @@ inline ErrorScale error_scale_of(Model& model, const Examples& examples, std::si
       model.data() + layout.errors_at + error_network_of(layout, slot) * layout.error.bytes, &inputs,
       outputs);
   return ErrorScale::from(example.prior, outputs[0], outputs[1]);
+}
+
+/// Each kind of example, within its way, is covered by itself.
+inline std::size_t kind_of(const Model& model, const Labelled& data, const Example& example) {
+  if (example.way == tied) return example.kind;
+  if (example.way == single) return static_cast<std::size_t>(data.kinds[example.query]);
+  const std::size_t key = data.filters.key(example.query).column;
+  return ties_of(model.data()).needs_cells(example.prior.columns & ~(1U << key)) ? max_columns - 1 - key
+                                                                                 : key;
 }
 
 NEUROSKETCH_DEFINE void calibrate(TrainingModel& model, const Head& head, const Labelled& data) {
@@ -176,9 +191,7 @@ NEUROSKETCH_DEFINE void calibrate(TrainingModel& model, const Head& head, const 
     if (example.outside || !example.calibrates || std::isnan(example.truth)) continue;
     const ErrorScale scale = error_scale_of(model, examples, i, predictions[i].slot);
     const double unit = std::max(scale.error, 1e-300);
-    const std::size_t kind = example.way == tied      ? example.kind
-                             : example.way == grouped ? data.filters.key(example.query).column
-                                                      : static_cast<std::size_t>(data.kinds[example.query]);
+    const std::size_t kind = kind_of(model, data, example);
     scores.at(example.way)
         .push_back({std::min(predictions[i].error / unit, 1e30), scale.band, decade_of(example.rows), kind,
                     !scale.few_rows && example.rows != 0, example.columns});

@@ -120,7 +120,7 @@ class FilterWorkload {
                           random);
     tests.test(filter);
     if (!grouped) return set.add(filter, QueryKind::tied_columns);
-    const GroupKey key = random.below(3) == 0 ? keep_one_group(filter, random) : tests.keep_one_group(filter);
+    const GroupKey key = random.below(2) == 0 ? keep_one_group(filter, random) : tests.keep_one_group(filter);
     set.add(filter, QueryKind::groups, key);
   }
 

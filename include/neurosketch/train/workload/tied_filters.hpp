@@ -26,7 +26,7 @@ class TiedTests {
   void test(Conditions& filter) const {
     const auto members = static_cast<double>(std::popcount(tie_.columns));
     const double share = tie_.is_pair() ? 1 : std::min(1.0, (1 + 2 * random_.uniform()) / members);
-    const double size = log_uniform(random_, 1e-3, 0.4);
+    const double size = log_uniform(random_, 2e-3, 0.8);
     for_each_column(tie_.columns, [&](std::size_t c) {
       filter[c] = {};
       if (random_.uniform() >= share) return;

@@ -207,6 +207,7 @@ struct FilterOffsets {
   void lay_ties(const FilterPlan& plan, ByteCursor& cursor) {
     ties_header.measure = plan.measure_column;
     if (plan.ties.empty()) return;
+    ties_header.doubted_rows = INFINITY;
     ties_header.count = static_cast<std::uint32_t>(plan.ties.size());
     ties_header.ties_at = cursor.take(plan.ties.size() * sizeof(Tie));
     ties_header.intervals_at = cursor.take(plan.statistics.size() * sizeof(TiedIntervals));
