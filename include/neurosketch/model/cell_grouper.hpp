@@ -71,7 +71,7 @@ class CellGrouper {
     BinRate rates[max_bins];
     OtherTests others = {.most = header_.rows};
     if constexpr (requires { sums.start(tie); }) {
-      if ((columns & ~tie.columns) != 0) others = find_rates(tie, sums, rates);
+      if ((columns & ~tie.columns) != 0) others = find_rates(tie, query, sums, rates);
     }
     if (!(others.most > 0)) return true;
     for (std::size_t k = 0; k < key_count; ++k) columns |= 1U << keys[k].column;
@@ -86,19 +86,50 @@ class CellGrouper {
   }
 
  private:
+  /// If one other column is tested, the rates are raked to its exact totals.
   template <class Sums>
-  [[gnu::noinline]] OtherTests find_rates(const Tie& tie, Sums& sums, BinRate* rates) const noexcept {
+  [[gnu::noinline]] OtherTests find_rates(const Tie& tie, const FilterQuery& query, Sums& sums,
+                                          BinRate* rates) const noexcept {
     const OtherTests& others = sums.start(tie);
     if (!others.are_mixed()) return others;
     sums.sum_below_all();
-    for (std::uint16_t b = 0; b < tie.bins; ++b) {
-      const GroupTotals kept = sums.over(BinRuns::Run{b, static_cast<std::uint16_t>(b + 1), 1});
+    const auto kept_of = [&](std::size_t bin) __attribute__((always_inline)) {
+      return sums.over(BinRuns::Run{static_cast<std::uint16_t>(bin), static_cast<std::uint16_t>(bin + 1), 1});
+    };
+    GroupTotals all = {unseen_rows, unseen_rows};
+    for (std::size_t b = 0; b < tie.bins; ++b) all += kept_of(b);
+    const GroupTotals known = has_several(others.columns) ? all : totals_of(query, tie, all);
+    const float shift = known.sum / known.rows - all.sum / all.rows;
+    // The less that the other tests leave of the measure's variance, the less a cell's own mean says.
+    const float of_excess =
+        (others.columns & ties_of(data_).measure) != 0 ? 0 : lesser(others.variance, 1.0F);
+    for (std::size_t b = 0; b < tie.bins; ++b) {
+      const GroupTotals kept = kept_of(b);
       const TieBin bin = TieCells<Isa>(data_, tie).bin(b);
-      rates[b] = {limited(kept.all_rows / bin.rows, 0.0F, 1.0F),
-                  limited(kept.rows / bin.measured, 0.0F, 1.0F),
-                  kept.sum / (greater(kept.rows, 0.0F) + unseen_rows) - bin.mean};
+      rates[b] = {
+          limited(kept.all_rows / bin.rows * (known.all_rows / all.all_rows), 0.0F, 1.0F),
+          limited(kept.rows / bin.measured * (known.rows / all.rows), 0.0F, 1.0F),
+          (kept.sum + unseen_rows * all.sum / all.rows) / (greater(kept.rows, 0.0F) + unseen_rows) + shift,
+          of_excess};
     }
     return others;
+  }
+
+  /// Of the one other column that is tested, from its axis. `mixed` is what the mixture says of it.
+  [[nodiscard]] GroupTotals totals_of(const FilterQuery& query, const Tie& tie,
+                                      const GroupTotals& mixed) const noexcept {
+    if (ties_of(data_).needs_cells(query.tested(header_.columns) & ~tie.columns)) return mixed;
+    Selections found;
+    FilterEncoder<Isa>(data_).select(query, tie.columns, found);
+    if (found.count != 1) return mixed;
+    const auto& [column, selection] = found.entries[0];
+    const AxisReader<Isa> axis(data_, column);
+    double totals[total_kinds] = {};
+    axis.add_totals(query.condition(column), query.cut(column), selection, totals);
+    const double rows = totals[statistic_.all_rows != 0 ? all_rows : measured_rows];
+    const bool summed = statistic_.kind == AggregateKind::sum || statistic_.kind == AggregateKind::avg;
+    return {static_cast<float>(totals[all_rows]), static_cast<float>(rows) + 1e-6F,
+            summed ? static_cast<float>((totals[measure_sum] - header_.center * rows) / header_.spread) : 0};
   }
 
   [[gnu::noinline]] void describe(const Tie& tie, const CellGroup& group, const OtherTests& others,

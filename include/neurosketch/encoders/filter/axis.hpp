@@ -231,6 +231,16 @@ class AxisReader {
     for (std::size_t i = 0; i < selection.pieces; ++i) take(whole_cell(selection.names[i]));
   }
 
+  /// Adds each `Total` of the same.
+  NEUROSKETCH_INLINE void add_totals(const ConditionView& condition, const Cut* cut,
+                                     const Selection& selection, double* totals) const noexcept {
+    const auto add = [&](const Piece& piece) __attribute__((always_inline)) {
+#pragma GCC unroll 4
+      for (std::size_t t = 0; t < total_kinds; ++t) totals[t] += total(piece, static_cast<Total>(t));
+    };
+    for_each_selected(condition, cut, selection, add);
+  }
+
   /// The bins of the same.
   NEUROSKETCH_INLINE void find_bins(const ConditionView& condition, const Cut* cut,
                                     const Selection& selection, BinRuns& runs) const noexcept {

@@ -347,11 +347,7 @@ class FilterEncoder {
                                     FilterFeatures& features) const noexcept {
     const AxisReader<Isa> axis(data_, column);
     double totals[total_kinds] = {};
-    const auto add = [&](const Piece& piece) __attribute__((always_inline)) {
-#pragma GCC unroll 4
-      for (std::size_t t = 0; t < total_kinds; ++t) totals[t] += axis.total(piece, static_cast<Total>(t));
-    };
-    axis.for_each_selected(condition, cut, selection, add);
+    axis.add_totals(condition, cut, selection, totals);
     const double rows = totals[statistic.all_rows != 0 ? all_rows : measured_rows];
     if (selection.cut_rows == 0) return exact(statistic.kind, rows, totals, selection.pieces);
     const bool count = statistic.kind == AggregateKind::count;

@@ -16,8 +16,9 @@ namespace neurosketch::detail {
 /// What the other tests keep of one of a tie's bins, for each of its rows.
 struct BinRate {
   float all_rows;
-  float measured;  // for each of those that have a measure
-  float shift;     // of their mean, in spreads
+  float measured;   // for each of those that have a measure
+  float mean;       // of theirs, centred and in spreads
+  float of_excess;  // the share of a cell's own excess over its bin's mean that they have too
 };
 
 struct CellGroup {
@@ -146,8 +147,7 @@ class TieGroups {
         walk_(data, tie, query, query.tested(header_.columns)),
         keys_(keys),
         key_count_(key_count),
-        rates_(rates),
-        measure_tested_((query.tested(header_.columns) & ties_of(data).measure & ~tie.columns) != 0) {}
+        rates_(rates) {}
 
   /// Calls `take` with each group that may have rows, in order, until that returns false.
   template <class Take>
@@ -312,7 +312,7 @@ class TieGroups {
   NEUROSKETCH_INLINE void add(std::size_t cell, const Share& share, CellGroup& group) const noexcept {
     const float earlier = group.sums.cut_rows;
     const float counted = cells_.add(cell, share, group.sums);
-    const BinRate rate = rates_ != nullptr ? rates_[cells_.bin_of(cell)] : BinRate{1, 1, 0};
+    const BinRate rate = rates_ != nullptr ? rates_[cells_.bin_of(cell)] : BinRate{1, 1, 0, 1};
     const float chance = counted * rate.all_rows;
     const float rows = chance * static_cast<float>(cells_.rows(cell));
     group.all_rows += rows;
@@ -324,11 +324,9 @@ class TieGroups {
     group.kept.cut_rows +=
         rows * (1 - rate.all_rows) + rate.all_rows * rate.all_rows * (group.sums.cut_rows - earlier);
     if (header_.has_moments == 0) return;
-    // A test of the measure itself tells more of the mean than the cell does.
-    const double sum = measure_tested_
-                           ? measured * cells_.bin(cells_.bin_of(cell)).mean
-                           : (cells_.total(cell, measure_sum) - header_.center * measured) / header_.spread;
-    group.kept.sum += kept * static_cast<float>(sum + measured * rate.shift);
+    const double own = (cells_.total(cell, measure_sum) - header_.center * measured) / header_.spread;
+    const double excess = own - measured * cells_.bin(cells_.bin_of(cell)).mean;
+    group.kept.sum += kept * static_cast<float>(measured * rate.mean + rate.of_excess * excess);
   }
 
   const Byte* data_;
@@ -340,7 +338,7 @@ class TieGroups {
   const GroupKey* keys_;
   std::size_t key_count_;
   const BinRate* rates_;
-  bool measure_tested_;
+
   const TieMember* members_[2] = {};  // of the keys
   Stretch stretches_[2] = {{{1, 0}, no_value, Range{}}, {{1, 0}, no_value, Range{}}};
   CellGroup* group_ = nullptr;  // of those, if it is known

@@ -71,7 +71,7 @@ inline double list_tuples(TiePlan& tie, const CodeColumns& codes, std::span<cons
   return fullest;
 }
 
-/// Grows a kd-tree over sampled rows of members that all have grids. It always halves the leaf with the most
+/// Grows a kd-tree over sampled rows. It always halves the leaf with the most
 /// rows times length, as that is how often a bound cuts it times what a cut costs.
 class CellSplitter {
  public:
@@ -82,15 +82,19 @@ class CellSplitter {
     tie.splits.clear();
   }
 
-  void grow(std::size_t cells) && {
-    // No cell may hold both values and missing ones, whether or not the sample has any.
-    std::vector<Leaf> leaves = {{.end = order_.size()}};
+  /// No cell holds a code up to one of a member's `parts` and another past it, whether or not the sample has
+  /// those: so none has two names, or both values and missing ones.
+  void grow(const CodeColumns& parts, std::size_t cells) && {
+    // The first split keeps every row on one side, so that there is a tree.
+    std::vector<Leaf> leaves;
+    for (const Leaf& half : halves_of({.end = order_.size(), .split = {0, missing_code}}))
+      leaves.push_back(half);
+    const Leaf unreached = leaves.back();
+    leaves.pop_back();
     for (std::uint32_t m = 0; m < codes_.size(); ++m) {
-      for (Leaf leaf : std::exchange(leaves, {})) {
-        leaf.split = {m, last_code};
-        for (const Leaf& half : halves_of(leaf)) leaves.push_back(half);
-      }
+      for (const Leaf& leaf : std::exchange(leaves, {})) split_at(leaf, m, parts[m], leaves);
     }
+    leaves.push_back(unreached);
     std::priority_queue<Leaf> open(leaves.begin(), leaves.end());
     while (open.size() < cells && open.top().cost > 0) {
       const Leaf leaf = open.top();
@@ -117,6 +121,16 @@ class CellSplitter {
 
   [[nodiscard]] std::span<std::uint32_t> rows_of(const Leaf& leaf) {
     return std::span(order_).subspan(leaf.begin, leaf.end - leaf.begin);
+  }
+
+  void split_at(Leaf leaf, std::uint32_t member, std::span<const std::uint32_t> lasts,
+                std::vector<Leaf>& leaves) {
+    if (lasts.empty()) return leaves.push_back(leaf);
+    const std::size_t middle = lasts.size() / 2;
+    leaf.split = {member, lasts[middle]};
+    const auto [lower, upper] = halves_of(leaf);
+    split_at(lower, member, lasts.first(middle), leaves);
+    split_at(upper, member, lasts.subspan(middle + 1), leaves);
   }
 
   std::array<Leaf, 2> halves_of(const Leaf& leaf) {

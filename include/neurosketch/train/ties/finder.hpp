@@ -38,6 +38,10 @@ struct FoundTie {
 
   [[nodiscard]] bool has_bins() const noexcept { return (grids | owned) != 0; }
   [[nodiscard]] bool is_pair() const noexcept { return has_several(grids); }
+  /// Whether its cells may be boxes, where its tuples are too many.
+  [[nodiscard]] bool takes_boxes() const noexcept {
+    return is_pair() && owned == 0 && !has_several(columns & ~grids);
+  }
 };
 
 /// For each row of the sample, the number of its value or its tuple.
@@ -209,6 +213,25 @@ class TieFinder {
     return false;
   }
 
+  [[nodiscard]] Numbering ranked(std::size_t c, double ranks) const {
+    const Histogram& column = table_.columns[c];
+    return numbered(
+        c, [&](double value) { return std::floor(ranks * column.rows_below(value) / column.rows()); });
+  }
+
+  /// The bit of the category that a place nearly settles, such as its postcode; 0 if there is none.
+  [[nodiscard]] std::uint32_t district_of(std::size_t one, std::size_t other) const {
+    const double ranks = std::sqrt(sampled() / 8);  // so that a patch has a few rows
+    const Numbering patches = ranked(one, ranks).with(ranked(other, ranks));
+    Join best = {.share = tied_share};
+    for (std::size_t c = 0; c < values_.size(); ++c) {
+      if (!is_free(c) || !table_.is_category(c) || distinct(c) >= max_bins) continue;
+      Join join = joined(patches, values_[c], c);
+      if (join.share < best.share && join.tuples.count <= 2 * patches.count) best = std::move(join);
+    }
+    return best.tuples.count == 0 ? 0 : 1U << best.column;
+  }
+
   void add_pairs() {
     constexpr double ranks = 1024;  // finer than a mixture's bins, so that a mere correlation is no tie
     const auto each_pair = [&](auto test) {
@@ -216,25 +239,23 @@ class TieFinder {
         for (std::size_t b = 0; b < values_.size(); ++b) {
           if (a == b || !is_free(a) || !is_free(b) || !test(a, b)) continue;
           const std::uint32_t both = 1U << a | 1U << b;
-          add({.columns = both, .grids = wants_grid(a) || wants_grid(b) ? both : 0});
+          const bool grids = wants_grid(a) || wants_grid(b);
+          add({.columns = both | (grids ? district_of(a, b) : 0), .grids = grids ? both : 0});
         }
       }
     };
     each_pair([&](std::size_t a, std::size_t b) { return are_named_as_place(a, b); });
-    std::vector<Numbering> ranked(values_.size());
+    std::vector<Numbering> fine(values_.size());
     std::vector<std::vector<Range>> some_ranks(values_.size());
     parallel_for(values_.size(), 1, [&](std::size_t c, std::size_t) {
-      const Histogram& column = table_.columns[c];
       if (!wants_grid(c)) return;
       some_ranks[c] = sampled_ranks(table_, c);
-      if (!is_listed(c))
-        ranked[c] = numbered(
-            c, [&](double value) { return std::floor(ranks * column.rows_below(value) / column.rows()); });
+      if (!is_listed(c)) fine[c] = ranked(c, ranks);
     });
     each_pair([&](std::size_t a, std::size_t b) {
       if (a > b || !wants_grid(a) || !wants_grid(b)) return false;
       return are_twins(some_ranks[a], some_ranks[b]) ||
-             (!is_listed(a) && !is_listed(b) && joined(ranked[a], ranked[b], b).share <= tied_share);
+             (!is_listed(a) && !is_listed(b) && joined(fine[a], fine[b], b).share <= tied_share);
     });
   }
 

@@ -30,15 +30,25 @@ class TiePlanner {
     TiePlan tie = {.found = counted, .members = counted.members, .bins = counted.has_bins() ? 1U : 0U};
     const TupleCounts& tuples = counted.tuples;
     double fullest = table_.rows();
-    if (counted.grids != counted.columns ||
-        (!tuples.too_many &&
-         (!counted.is_pair() || static_cast<double>(tuples.rows.size()) * tuple_bytes(counted) <= bytes))) {
+    if (!counted.takes_boxes() ||
+        (!tuples.too_many && static_cast<double>(tuples.rows.size()) * tuple_bytes(counted) <= bytes)) {
       fullest = list_tuples(tie, codes_of(counted), tuples.rows);
     } else {
       const auto cells =
           static_cast<std::size_t>(std::min<double>(bytes / cell_bytes(counted, fullest, 2), max_tie_cells));
-      const CodeColumns codes = plan_.codes_of(tie, sampled_columns(sample_));
-      CellSplitter(tie, codes).grow(cells);
+      const ValueColumns values = sampled_columns(sample_);
+      CodeColumns axis_cells(plan_.axes.size());
+      std::vector<std::vector<std::uint32_t>> parts;
+      for (const auto& [column, grid] : tie.members) {
+        std::vector<std::uint32_t>& own = parts.emplace_back();
+        if (grid.step != 0 && table_.rows_without(column) > 0) own = {last_code};
+        if (grid.step != 0) continue;
+        axis_cells[column] = plan_.axes[column].cells_of(values[column]);
+        own.resize(plan_.axes[column].knots.size() + 1);
+        std::iota(own.begin(), own.end(), 0);
+      }
+      const CodeColumns codes = plan_.codes_of(tie, values, axis_cells);
+      CellSplitter(tie, codes).grow(parts, cells);
     }
     tie.numbers = numbers_for(fullest);
     tie.cell_bins.resize(tie.bins * tie.cells);
@@ -112,10 +122,10 @@ class TiePlanner {
     return all;
   }
 
-  /// With one or two `codes` for each member.
+  /// With one or two `codes` for each grid.
   [[nodiscard]] double cell_bytes(const CountedTie& tie, double rows, double codes) const {
-    double bytes = static_cast<double>(tie.members.size()) * (2 * codes + 4.0 / (tie_fan - 1)) +
-                   (tie.has_bins() ? 1 : 0);
+    double bytes = static_cast<double>(tie.members.size()) * (2 + 4.0 / (tie_fan - 1)) +
+                   2 * std::popcount(tie.grids) * (codes - 1) + (tie.has_bins() ? 1 : 0);
     const auto numbers = numbers_for(rows);
     for (std::size_t t = 0; t < plan_.header.totals; ++t)
       bytes += numbers.at(t).bytes + 1.0 * sizeof(double) / tie_fan;

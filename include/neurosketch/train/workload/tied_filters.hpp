@@ -29,7 +29,7 @@ class TiedTests {
     const double size = log_uniform(random_, 2e-3, 0.8);
     for_each_column(tie_.columns, [&](std::size_t c) {
       filter[c] = {};
-      if (random_.uniform() >= share) return;
+      if (random_.uniform() >= (tie_.is_pair() && (tie_.grids >> c & 1U) == 0 ? 0.3 : share)) return;
       const double value =
           tie_.grids == 0 && random_.below(8) == 0 ? sample_.row(random_.below(sample_.rows()))[c] : row_[c];
       filter[c] = {.inverted = false, .missing = std::isnan(value)};

@@ -100,7 +100,7 @@ struct FilterPlan {
 
   /// Of a tie's members. Those with no grid take the cells of their axes.
   [[nodiscard]] CodeColumns codes_of(const TiePlan& tie, const ValueColumns& values,
-                                     const CodeColumns& axis_cells = {}) const {
+                                     const CodeColumns& axis_cells) const {
     CodeColumns codes;
     for (const CountedColumn& member : tie.members) {
       std::vector<std::uint32_t>& own = codes.emplace_back();

@@ -133,7 +133,7 @@ class FilterPlanner {
     for (const CountedTie& tie : survey_.ties) {
       // Tuples are fewer once the rarest names are cut, and a time's are as many as were affordable.
       const bool fits =
-          tie.grids == tie.columns ||
+          tie.takes_boxes() ||
           (tie.has_bins() || tie.hinted ? !tie.tuples.too_many : tuples_bytes(tie) <= tuples_share * left);
       if (!fits || (tie.has_bins() && mixture_columns >= max_columns)) continue;
       ties_.push_back(&tie);
