@@ -44,6 +44,14 @@ void filters(const Delays& sketch, double* answers, std::span<ns::Group> groups)
   answers[3] = sketch.group_by(filter, {0}, {1, 10}, groups).found[0].estimate.low;
 }
 
+void ties(const ns::Sketch<ns::Filter<ns::Time, ns::Place>, ns::Sum>& sketch,
+          std::span<const ns::LonLat> corners, double* answers, std::span<ns::Chart> charts) {
+  const ns::Time evenings = ns::above(answers[0]) && ns::hours_of_day(18, 22);
+  answers[0] =
+      sketch.answer({evenings, ns::within(corners)}) + sketch.answer({ns::any, ns::within(500, {1, 2})});
+  sketch.histograms({ns::any, ns::viewport({1, 2}, {3, 4})}, charts);
+}
+
 void at_run_time(const ns::DynamicSketch& sketch, const ns::Queries& queries, double* answers) {
   sketch.answer(queries.values(), {answers, queries.size()});
   answers[0] = sketch.answer(queries[0]) + sketch.estimate(queries[0]).low;

@@ -12,6 +12,8 @@
 #include <string>
 #include <vector>
 
+#include "serving/visits.hpp"
+
 namespace ns = neurosketch;
 
 namespace {
@@ -67,7 +69,7 @@ void freeze_boxes(const std::string& stem, const std::string& aggregate, std::si
 /// With `gaps`, some cells and measures are missing. Only `whole_numbers` can all be looked up.
 enum class Sales : std::uint8_t { usual, gaps, whole_numbers };
 
-/// The columns that tests/instructions/paths.cpp asks.
+/// The columns that tests/instructions/paths.cpp asks. None is tied.
 ns::Table sales(Sales kind) {
   const bool gaps = kind == Sales::gaps;
   using enum ns::ColumnType;
@@ -85,13 +87,14 @@ ns::Table sales(Sales kind) {
     const auto shop = static_cast<int>(std::pow(gaps ? 121 : 21, random.uniform())) - 1;
     const double hour = std::floor(6 + random.uniform(0, 12) + shop % 5);
     const double items = 1 + std::floor(-3 * std::log(1 - random.uniform()));
-    const std::array<std::string, 3> names = {"shop" + std::to_string(shop),
-                                              "region" + std::to_string(shop % 7),
-                                              random.uniform() < hour / 25 ? "card" : "cash"};
+    const std::array<std::string, 3> names = {
+        "shop" + std::to_string(shop),
+        "region" + std::to_string((shop + random.below(2) * random.below(7)) % 7),
+        random.uniform() < hour / 25 ? "card" : "cash"};
     for (std::size_t c = 0; c < names.size(); ++c)
       columns[c].categories[columns[c].values.emplace_back(ns::category_key(names.at(c)))] = names.at(c);
     const std::array numbers = {random.uniform() < 0.3 ? 1.0 : 0.0,
-                                1704067200 + 86400 * std::floor(random.uniform(0, 366)), hour, items,
+                                1704067200 + 2 * 86400 * std::floor(random.uniform(0, 183)), hour, items,
                                 random.uniform(0, 8 + shop % 10)};
     for (std::size_t c = 0; c < numbers.size(); ++c) columns[3 + c].values.push_back(numbers.at(c));
     if (kind == Sales::whole_numbers) columns[7].values.back() = std::floor(numbers.back());
@@ -123,6 +126,7 @@ void freeze_filter(const std::string& stem, Sales kind, const std::string& aggre
   const ns::Table table = sales(kind);
   const auto built = ns::build(table, ns::FilterFunction::named(aggregates),
                                {.queries = 20'000, .effort = 0.03, .max_bytes = bytes});
+  if (!built.sketch->ties().empty()) throw ns::Error(stem + ": expected no ties");
   ns::save(*built.sketch, stem + ".nsk");
   const std::vector<std::vector<ns::GroupKey>> groupings = {
       {{1}}, {{5}}, {{6, 4}}, {{4, 86400 * 50}}, {{7, 2.5}}, {{2}, {3}}};
@@ -153,6 +157,66 @@ void freeze_filter(const std::string& stem, Sales kind, const std::string& aggre
   }
 }
 
+/// Towns within countries, daytime hours, and places on a ring.
+ns::Table visits() {
+  using enum ns::ColumnType;
+  std::vector<ns::TypedColumn> columns = {
+      {"country", category}, {"town", category}, {"time", date}, {"lon"}, {"lat"}, {"kind", category}};
+  ns::TypedColumn measure = {"spent"};
+  const auto name = [&](std::size_t c, std::size_t number) {
+    const std::string text = columns[c].name + std::to_string(number);
+    columns[c].categories[columns[c].values.emplace_back(ns::category_key(text))] = text;
+  };
+  Random random(5);
+  for (int row = 0; row < 20'000; ++row) {
+    const auto town = static_cast<std::size_t>(300 * random.uniform() * random.uniform());
+    const double hour = 8 + 10 * random.uniform() * random.uniform();
+    const double angle = random.uniform(0, 6.28);
+    const double radius = random.uniform(0.1, 0.2);
+    name(0, town % 9);
+    name(1, town);
+    columns[2].values.push_back(1704067200 + 86400 * std::floor(random.uniform(0, 40)) +
+                                std::floor(3600 * hour));
+    columns[3].values.push_back(2 + radius * std::cos(angle));
+    columns[4].values.push_back(48 + radius * std::sin(angle));
+    name(5, angle < 2 ? random.below(2) : random.below(4));
+    measure.values.push_back(std::round(100 * (hour + static_cast<double>(town % 7) + random.normal())) /
+                             100);
+  }
+  return {std::move(columns), std::move(measure), ns::Incomplete::keep};
+}
+
+void freeze_ties(const std::string& stem) {
+  const ns::Table table = visits();
+  const auto built = ns::build<serving::Visits>(table, {.queries = 20'000, .effort = 0.03});
+  if (ns::FilterSketch(*built.sketch).ties().size() != 3) throw ns::Error(stem + ": expected three ties");
+  ns::save(*built.sketch, stem + ".nsk");
+  Answers answers(stem);
+  Random random(6);
+  for (int i = 0; i < 150; ++i) {
+    const std::size_t row = random.below(table.rows());
+    const auto one_in = [&](std::size_t count, double value) {
+      return random.below(count) == 0 ? value : -1;
+    };
+    const auto choice = [&](std::size_t count) { return static_cast<double>(random.below(count)); };
+    const auto some_choice = [&] { return random.below(2) == 0 ? 0 : 1 + choice(3); };
+    const double days = random.below(3) == 0 ? random.uniform(1, 9) : HUGE_VAL;
+    const std::vector<double> numbers = {one_in(3, table.column(0)[row]),
+                                         one_in(5, table.column(1)[i % 2 == 0 ? row : 0]),
+                                         one_in(3, table.column(5)[row]),
+                                         table.column(2)[row] - 86400 * days,
+                                         table.column(2)[row] + 86400 * days,
+                                         one_in(5, choice(7)),
+                                         some_choice(),
+                                         table.column(3)[row],
+                                         table.column(4)[row],
+                                         random.uniform(0.02, 0.2),
+                                         some_choice(),
+                                         choice(2)};
+    answers.add(numbers, serving::visit_estimate(*built.sketch, numbers));
+  }
+}
+
 }  // namespace
 
 int main(int count, char** words) {
@@ -165,6 +229,7 @@ int main(int count, char** words) {
     freeze_filter(start + "filter-default", Sales::usual, "count,avg", 0);
     freeze_filter(start + "filter-whole-numbers", Sales::whole_numbers, "count,avg", 0);
     freeze_filter(start + "filter-gaps", Sales::gaps, "sum,std,count,median", 32'768);
+    freeze_ties(start + "filter-ties");
   } catch (const std::exception& error) {
     std::fprintf(stderr, "freeze: %s\n", error.what());
     return 1;

@@ -35,6 +35,23 @@ void ask(const ns::DynamicSketch& sketch) {
   if (const auto companion = ns::detail::unmeasured_rows_sketch(sketch.internals())) use(companion->rows());
 }
 
+/// Puts a calendar on each time, and a circle or a triangle on the first place.
+void ask_of_cells(const ns::FilterSketch& sketch, std::size_t round, ns::Conditions& filter,
+                  ns::GroupKey& key) {
+  static constexpr std::array<ns::LonLat, 3> corners = {{{1.9, 47.9}, {2.3, 48}, {2, 48.3}}};
+  bool placed = false;
+  for (std::size_t c = 0; c < filter.size(); ++c) {
+    if (sketch.columns()[c].type == ns::ColumnType::date) {
+      filter[c] = {.calendar = ns::hours_of_day(9, 12)};
+      if (round % 2 == 0) key = {.column = c, .part = ns::TimePart::weekday};
+    }
+    if (placed || !sketch.has_place(c, c + 1)) continue;
+    placed = true;
+    filter[c] = {.area = round % 2 == 0 ? ns::Area{c + 1, {2.1, 48}, 9000}
+                                        : ns::Area{c + 1, {}, -1, corners.data(), corners.size()}};
+  }
+}
+
 void ask(const ns::FilterSketch& sketch) {
   const std::size_t columns = sketch.columns().size();
   std::array<ns::Group, 40> groups{};
@@ -51,8 +68,8 @@ void ask(const ns::FilterSketch& sketch) {
         if (named && round % 2 == 0) filter[c].keys.push_back(sketch.categories(c).rbegin()->first);
       }
     }
-    const std::array<ns::GroupKey, 2> keys = {
-        {{round % columns, round % 2 == 0 ? 0 : 2.5}, {round / 3 % columns}}};
+    std::array<ns::GroupKey, 2> keys = {{{round % columns, round % 2 == 0 ? 0 : 2.5}, {round / 3 % columns}}};
+    if (round % 3 == 1) ask_of_cells(sketch, round, filter, keys[0]);
     for (const ns::Statistic& statistic : sketch.statistics()) {
       use(sketch.estimate(filter, statistic).high);
       for (const ns::Group& group :

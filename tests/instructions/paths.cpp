@@ -11,6 +11,8 @@
 #include <string>
 #include <vector>
 
+#include "../format/serving/visits.hpp"
+
 namespace ns = neurosketch;
 
 namespace instructions {
@@ -166,6 +168,28 @@ void count_filter(const std::string& file) {
              [&](const BothForms& filter) { return dynamic.estimate(filter.conditions); });
 }
 
+void count_ties(const std::string& file) {
+  const auto sketch = ns::load<serving::Visits>(file);
+  const auto count = [&](const std::string& path, auto draw) {
+    count_each(path, queries_from(draw),
+               [&](const serving::Visit& visit) { return sketch->estimate(visit); });
+  };
+  count("drill-down-estimate", [](Random& random) {
+    const std::size_t town = random.below(100);
+    return serving::Visit{ns::one_of("country" + std::to_string(town % 9)),
+                          ns::one_of("town" + std::to_string(town)), ns::any, ns::any, ns::any};
+  });
+  count("week-and-kind-estimate", [](Random& random) {
+    const double start = 1704067200 + 86400 * static_cast<double>(random.below(30));
+    return serving::Visit{ns::any, ns::any, ns::between(start, start + 7 * 86400), ns::any,
+                          ns::one_of("kind1")};
+  });
+  count("radius-estimate", [](Random& random) {
+    const double metres = random.between(500, 5000);
+    return serving::Visit{ns::any, ns::any, ns::any, ns::within(metres, {2.15, 48}), ns::any};
+  });
+}
+
 void count_paths(const std::string& folder) {
   count_default_box(folder + "/v3-default-avg.nsk");
   count_answers<ns::Sketch<ns::Box<4>, ns::Median>>("median-answer", folder + "/v2-default-median.nsk",
@@ -181,6 +205,7 @@ void count_paths(const std::string& folder) {
              [&](const BothForms& filter) { return whole->answer<ns::Count>(filter.typed); });
   count_each("looked-up-avg-estimate", queries_from(draw_filter),
              [&](const BothForms& filter) { return whole->estimate<ns::Avg>(filter.typed); });
+  count_ties(folder + "/v3-filter-ties.nsk");
   const auto released =
       ns::load<ns::Sketch<Sale, ns::Aggregates<ns::Count, ns::Avg>>>(folder + "/v2-filter-default.nsk");
   count_each("version-2-filter-estimate", queries_from(draw_filter),

@@ -9,6 +9,7 @@
 
 #include "../frozen/v2-filter-quantiles.hpp"
 #include "frozen.hpp"
+#include "visits.hpp"
 
 namespace serving {
 
@@ -155,7 +156,19 @@ inline void check_typed_filters(const std::string& folder) {
   check_questions(filter_quantiles, all, " from its header");
 }
 
+inline void check_ties(const std::string& stem) {
+  const auto sketch = ns::load<Visits>(SavedAgain(*ns::load<Visits>(stem + ".nsk")).path);
+  std::size_t line = 0;
+  for (const Frozen& frozen : read_frozen(stem + ".txt")) {
+    const std::size_t before = allocations;
+    const bool same = agrees(visit_estimate(*sketch, frozen.query), frozen);
+    const bool allocated = allocations != before;
+    expect(same && !allocated, stem + ", line " + std::to_string(++line));
+  }
+}
+
 inline void check_filters_of_version_3(const std::string& folder) {
+  check_ties(folder + "filter-ties");
   check_typed_filter<ns::Sketch<Sale, ns::Aggregates<ns::Count, ns::Avg>>>(folder + "filter-default");
   check_typed_filter<ns::Sketch<Sale, ns::Aggregates<ns::Count, ns::Avg>>>(folder + "filter-whole-numbers");
   expect(ns::load<ns::FilterSketch>(folder + "filter-whole-numbers.nsk")
