@@ -277,4 +277,11 @@ def jobs(lab: Lab) -> str:
     return markdown(header, rows)
 
 
-SECTIONS = [ranges, categories, published, unfamiliar, uniform, shortfalls, jobs]
+def pictures(lab: Lab) -> str:
+    """Pictures of the three jobs"""
+    import job_pictures
+
+    return f"{', '.join(map(str, job_pictures.draw(lab)))} are for docs/figures."
+
+
+SECTIONS = [ranges, categories, published, unfamiliar, uniform, shortfalls, jobs, pictures]

@@ -119,6 +119,18 @@ def groups(lab: Lab) -> str:
     )
 
 
+def ties(lab: Lab) -> str:
+    """Tied columns"""
+    import ties
+
+    ours, duckdb = lab.kept("ties", lambda: ties.measure(lab))
+    rows = [
+        [name, f"{each / 1e3:.{2 if each < 1e4 else 0}f}", f"{duckdb[name] / 1e3:,.0f}" if name in duckdb else ""]
+        for name, each in ours.items()
+    ]
+    return markdown(["COUNT, with its interval", "µs", "DuckDB, µs"], rows)
+
+
 def frontier(lab: Lab) -> str:
     """Error against time"""
     import frontier
@@ -228,4 +240,4 @@ def compiling(lab: Lab) -> str:
     )
 
 
-SECTIONS = [queries, groups, frontier, python, builds, kernels, compiling]
+SECTIONS = [queries, groups, ties, frontier, python, builds, kernels, compiling]

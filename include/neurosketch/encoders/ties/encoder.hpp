@@ -35,8 +35,8 @@ struct TiedSelections {
     float by_bin[max_bins];  // its rows, if it is binned
   };
 
-  NEUROSKETCH_INLINE TiedSelections() noexcept {
-  }  // NOLINT(modernize-use-equals-default): no zeros are needed
+  // NOLINTNEXTLINE(modernize-use-equals-default): no zeros are needed
+  NEUROSKETCH_INLINE TiedSelections() noexcept {}
 
   Selections rest;  // whose `most` and `columns` take in the ties'
   std::size_t count = 0;

@@ -44,8 +44,8 @@ struct CellGroup {
 template <class Isa>
 class CellGroupBatch {
  public:
-  NEUROSKETCH_INLINE CellGroupBatch() noexcept {
-  }  // NOLINT(modernize-use-equals-default): no zeros are needed
+  // NOLINTNEXTLINE(modernize-use-equals-default): no zeros are needed
+  NEUROSKETCH_INLINE CellGroupBatch() noexcept {}
 
   /// Calls `fill()` for each batch and `take(group)` for each of its groups, until that returns false.
   template <class Fill, class Take>

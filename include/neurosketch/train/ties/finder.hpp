@@ -11,6 +11,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -108,8 +109,8 @@ class TieFinder {
   }
 
  private:
-  static constexpr double tied_share =
-      0.55;  // of the tuples that shuffling makes; a flag that halves them is tied
+  // Of the tuples that shuffling makes. A flag that halves them is tied.
+  static constexpr double tied_share = 0.55;
   static constexpr double nearly_as_many = 1.5;     // tuples as one of its columns has values: a hierarchy
   static constexpr std::size_t most_listed = 4096;  // values of a number, each of which costs a knot
 
