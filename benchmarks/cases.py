@@ -77,9 +77,23 @@ CIRCLE = Case("circle-count", *PLACES, flags="--predicate circle --bounds unifor
 ROTATED = Case("rotated-median", *PLACES, "price", "median", "--predicate rotated-rectangle --bounds uniform")
 PAPERS = Case("pm-3", *PM[:2], "DEWP,TEMP,PRES", "pm2.5", "avg")
 FACETS = Case(
-    "facets", "Hospitals", "hospitals.csv", "state,city,hospital,region,procedure,charge", "charge", "count,avg", "--max-bytes 393216"
+    "facets",
+    "Hospitals",
+    "hospitals.csv",
+    "state,city,hospital,region,procedure,charge",
+    "charge",
+    "count,avg",
+    "--max-bytes 393216",
 )
-DASHBOARD = Case("dashboard", "Taxi", "taxi.csv", "pickup,vendor,payment,zone,miles", "total", "count,sum", "--max-bytes 262144")
+DASHBOARD = Case(
+    "dashboard",
+    "Taxi",
+    "taxi.csv",
+    "pickup,vendor,payment,zone,miles",
+    "total",
+    "count,sum",
+    "--max-bytes 262144",
+)
 MAP = Case("map", "Crime", "crime.csv", "lon,lat,month,kind", flags="--max-bytes 262144")
 JOBS = [FACETS, DASHBOARD, MAP]
 README = Case("readme", *FLIGHTS[:2], "carrier,origin,hour,distance", "arr_delay", "count,avg")

@@ -125,7 +125,11 @@ def ties(lab: Lab) -> str:
 
     ours, duckdb = lab.kept("ties", lambda: ties.measure(lab))
     rows = [
-        [name, f"{each / 1e3:.{2 if each < 1e4 else 0}f}", f"{duckdb[name] / 1e3:,.0f}" if name in duckdb else ""]
+        [
+            name,
+            f"{each / 1e3:.{2 if each < 1e4 else 0}f}",
+            f"{duckdb[name] / 1e3:,.0f}" if name in duckdb else "",
+        ]
         for name, each in ours.items()
     ]
     return markdown(["COUNT, with its interval", "µs", "DuckDB, µs"], rows)

@@ -11,13 +11,21 @@ from lab import Figures, Lab
 ROWS = 64  # around which DuckDB is asked
 # By the names that ties.cpp prints: the job, the cells of a row that it needs, and the statement.
 STATEMENTS = {
-    "The cities of a state": (cases.FACETS, "state", "select city, count(*) from t where state = '{0}' group by 1"),
+    "The cities of a state": (
+        cases.FACETS,
+        "state",
+        "select city, count(*) from t where state = '{0}' group by 1",
+    ),
     "The cities of a state, for a procedure": (
         cases.FACETS,
         "state, procedure",
         "select city, count(*) from t where state = '{0}' and procedure = '{1}' group by 1",
     ),
-    "A zone by day": (cases.DASHBOARD, "zone", "select pickup::date, count(*) from t where zone = '{0}' group by 1"),
+    "A zone by day": (
+        cases.DASHBOARD,
+        "zone",
+        "select pickup::date, count(*) from t where zone = '{0}' group by 1",
+    ),
     "A heat map of 6 km": (
         cases.MAP,
         "lon, lat",
@@ -33,7 +41,9 @@ def duckdb_nanoseconds(table: Path, cells: str, statement: str) -> float:
         database.execute("create table t as from read_csv(?)", [str(table)])
         for name, kind, *_ in database.execute("describe t").fetchall():
             if kind == "VARCHAR":
-                database.execute(f'create type "{name}_names" as enum (select distinct "{name}" from t where "{name}" is not null)')
+                database.execute(
+                    f'create type "{name}_names" as enum (select distinct "{name}" from t where "{name}" is not null)'
+                )
                 database.execute(f'alter table t alter "{name}" type "{name}_names"')
         rows = database.execute(
             f"from (select {cells} from t) where columns(*) is not null order by hash(row_number() over ()) limit {ROWS}"
@@ -54,5 +64,8 @@ def measure(lab: Lab) -> list[Figures]:
     lines = (line.split("\t") for line in harness.run(lab.program("bench_ties"), *files).output.splitlines())
     return [
         {name: float(nanoseconds) for name, nanoseconds in lines},
-        {name: duckdb_nanoseconds(lab.table(case.table), *rest) for name, (case, *rest) in STATEMENTS.items()},
+        {
+            name: duckdb_nanoseconds(lab.table(case.table), *rest)
+            for name, (case, *rest) in STATEMENTS.items()
+        },
     ]

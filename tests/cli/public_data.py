@@ -1,6 +1,7 @@
-"""The command on a public table. It is a ctest test of its own, so that a skip shows as one."""
+"""The command on public tables. It is a ctest test of its own, so that a skip shows as one."""
 
 import csv
+import lzma
 import os
 import statistics
 import unittest
@@ -28,4 +29,17 @@ class PublicData(CommandCase):
         self.output("build", table, *function, *QUICK, "-o", "s.nsk")
         self.assertAlmostEqual(
             float(self.results("query", "s.nsk", "--queries", "q.csv")[0]["answer"]), truth, delta=truth / 500
+        )
+
+    def test_trips_paid_in_cash_follow_their_daily_rhythm_and_are_covered(self):
+        self.write("taxi.csv", lzma.decompress((SHARED / "taxi.csv.xz").read_bytes()).decode())
+        flags = ["--where", "pickup,payment,zone,miles", "--aggregate", "count", "--effort", "0.1"]
+        self.output("build", "taxi.csv", *flags, "--query-count", "50000", "-o", "s.nsk")
+        statement = "SELECT count(*) FROM t WHERE payment = 'cash' GROUP BY hour(pickup)"
+        bars = self.results("sql", "s.nsk", statement)
+        truths = [float(bar["answer"]) for bar in self.results("sql", "taxi.csv", statement)]
+        pairs = list(zip(bars, truths, strict=True))
+        self.assertLess(sum(abs(float(bar["answer"]) - truth) for bar, truth in pairs), 0.025 * sum(truths))
+        self.assertGreaterEqual(
+            sum(float(bar["low"]) <= truth <= float(bar["high"]) for bar, truth in pairs), 20
         )

@@ -76,16 +76,28 @@ class CellGrouper {
     if (!(others.most > 0)) return true;
     for (std::size_t k = 0; k < key_count; ++k) columns |= 1U << keys[k].column;
     summed = summed && (!others.are_mixed() || sums_by_group(statistic_.kind));
+    const bool recurring = are_recurring(tie, keys, key_count);
     return TieGroups<Isa>(data_, tie, query, keys, key_count, others.are_mixed() ? rates : nullptr)
         .for_each([&](const CellGroup& group) __attribute__((always_inline)) {
           if (!(group.hazard >= even_hazard)) return true;
           CellAnswer answer;
-          if (summed) describe(tie, group, others, columns, answer);
+          if (summed) describe(tie, group, others, columns, recurring, answer);
           return take(group, summed ? &answer : nullptr);
         });
   }
 
  private:
+  /// Whether each group of a time's cells is the same part of many periods, such as an hour of each day.
+  [[nodiscard]] NEUROSKETCH_INLINE bool are_recurring(const Tie& tie, const GroupKey* keys,
+                                                      std::size_t key_count) const noexcept {
+    bool recurring = tie.grids == 1;
+    for (const GroupKey* key = keys; key != keys + key_count; ++key) {
+      const bool is_stretch = key->part == TimePart::none || key->part >= TimePart::iso_week;
+      recurring = recurring && !(is_stretch && member_of(data_, tie, key->column).grid.step != 0);
+    }
+    return recurring;
+  }
+
   /// If one other column is tested, the rates are raked to its exact totals.
   template <class Sums>
   [[gnu::noinline]] OtherTests find_rates(const Tie& tie, const FilterQuery& query, Sums& sums,
@@ -133,17 +145,21 @@ class CellGrouper {
   }
 
   [[gnu::noinline]] void describe(const Tie& tie, const CellGroup& group, const OtherTests& others,
-                                  std::uint32_t columns, CellAnswer& answer) const noexcept {
+                                  std::uint32_t columns, bool recurring, CellAnswer& answer) const noexcept {
     FilterFeatures& features = answer.features;
     if (others.are_mixed()) {
       TiedRows found = group.kept;
       if (statistic_.all_rows != 0) found.rows = group.all_rows;
       found.variance = others.variance;
       found.of_cells = group.all_rows / static_cast<float>(group.sums.most());
+      // What the bins get wrong of such a group comes back in each period, and so does not cancel.
+      constexpr float misfit = 0.03F;
+      if (recurring) found.cut_rows += misfit * misfit * found.cut_rows * found.cut_rows;
       answer.prior = encoder_.prior_of(statistic_.kind, found, columns);
       features.most_rows = lesser(group.sums.most(), others.most);
       features.unnamed = others.unnamed;
-      features.kind = TiedKind::mixed | TiedKind::binned | (group.sums.are_exact() ? 0 : TiedKind::cut);
+      features.kind = TiedKind::mixed | TiedKind::binned | (recurring ? TiedKind::refined : 0) |
+                      (group.sums.are_exact() ? 0 : TiedKind::cut);
     } else {
       answer.prior = encoder_.from_sums(tie, group.sums, columns, statistic_, features);
     }

@@ -21,7 +21,8 @@ struct TiedKind {
   static constexpr std::uint32_t cut = 2;    // some cell is kept in part
   static constexpr std::uint32_t binned = 4;
   static constexpr std::uint32_t group = 8;
-  static constexpr std::uint32_t refined = 16;  // some tie's tests are more than a range of each column
+  // Some tie's tests are more than a range of each column, or a group recurs.
+  static constexpr std::uint32_t refined = 16;
 };
 
 /// What a query keeps of its ties, and of the columns that none has binned.

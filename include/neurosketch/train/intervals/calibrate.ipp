@@ -111,6 +111,13 @@ inline std::vector<float> log_errors(const Examples& examples, const std::vector
   return logs;
 }
 
+/// How many times an example's error its interval is to allow for. The groups of a tie share one pass through
+/// the mixture, so those of one chart tend to miss together.
+inline double room_for(const Example& example) noexcept {
+  constexpr std::uint32_t mixed_group = TiedKind::mixed | TiedKind::group;
+  return example.way == tied && (example.kind & mixed_group) == mixed_group ? 1.2 : 1;
+}
+
 NEUROSKETCH_DEFINE void fit_error_tables(Model& model, const Examples& examples) {
   const std::vector<float> logs = log_errors(examples, predict(model, examples));
   parallel_for(all_ways, 1, [&](std::size_t way, std::size_t) {
@@ -119,8 +126,9 @@ NEUROSKETCH_DEFINE void fit_error_tables(Model& model, const Examples& examples)
     for (std::size_t i = 0; i < examples.size(); ++i) {
       const Prior& prior = examples[i].prior;
       if (examples[i].way == way && examples[i].calibrates && !std::isnan(logs[i]) && prior.error_unit > 0)
-        fit.add(prior, examples[i].kind,
-                logs[i] + static_cast<float>(std::log2(prior.scale / prior.error_unit)));
+        fit.add(
+            prior, examples[i].kind,
+            logs[i] + static_cast<float>(std::log2(room_for(examples[i]) * prior.scale / prior.error_unit)));
     }
     fit.write(table_error_level, model.data() + examples.head.errors_at.at(way));
   });
@@ -193,8 +201,8 @@ NEUROSKETCH_DEFINE void calibrate(TrainingModel& model, const Head& head, const 
     const double unit = std::max(scale.error, 1e-300);
     const std::size_t kind = kind_of(model, data, example);
     scores.at(example.way)
-        .push_back({std::min(predictions[i].error / unit, 1e30), scale.band, decade_of(example.rows), kind,
-                    !scale.few_rows && example.rows != 0, example.columns});
+        .push_back({std::min(room_for(example) * predictions[i].error / unit, 1e30), scale.band,
+                    decade_of(example.rows), kind, !scale.few_rows && example.rows != 0, example.columns});
   }
   for (std::size_t way = 0; way < all_ways; ++way) {
     if (head.factors_at.at(way) != 0)

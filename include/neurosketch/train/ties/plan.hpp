@@ -38,6 +38,7 @@ struct TiePlan {
   std::vector<Tuple> tuples{};
   std::array<CellNumbers, total_kinds> numbers{};  // in the places that `FilterHeader::total_at` gives
   std::vector<std::uint8_t> cell_bins{};
+  std::vector<std::uint8_t> phases{};  // of a time's cells: the hour of the day, or else the weekday
   std::size_t bins = 0;
   std::uint32_t rhythms = 0;  // a bit for each member that has one
 

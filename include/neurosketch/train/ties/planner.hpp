@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <numeric>
 #include <vector>
 
 #include "neurosketch/train/encoders/filter/plan.hpp"
@@ -32,7 +33,9 @@ class TiePlanner {
     double fullest = table_.rows();
     if (!counted.takes_boxes() ||
         (!tuples.too_many && static_cast<double>(tuples.rows.size()) * tuple_bytes(counted) <= bytes)) {
-      fullest = list_tuples(tie, codes_of(counted), tuples.rows);
+      const CodeColumns codes = codes_of(counted);
+      fullest = list_tuples(tie, codes, tuples.rows);
+      if (!counted.is_pair()) find_phases(tie, codes);
     } else {
       const auto cells =
           static_cast<std::size_t>(std::min<double>(bytes / cell_bytes(counted, fullest, 2), max_tie_cells));
@@ -145,13 +148,35 @@ class TiePlanner {
     return codes;
   }
 
-  /// Runs of neighbouring cells with about even rows.
+  void find_phases(TiePlan& tie, const CodeColumns& codes) const {
+    for (std::size_t m = 0; m < tie.members.size(); ++m) {
+      const auto& [column, grid] = tie.members[m];
+      const double seconds = grid.step / grid.scale;
+      if (seconds == 0 || seconds > seconds_per_day || plan_.axes[column].type != ColumnType::date) continue;
+      const TimePart part = seconds < seconds_per_day ? TimePart::hour : TimePart::weekday;
+      const std::vector<std::uint32_t> cells = tie.cells_of(codes);
+      tie.phases.resize(tie.cells);
+      for (std::size_t tuple = 0; tuple < cells.size(); ++tuple)
+        tie.phases[cells[tuple]] =
+            static_cast<std::uint8_t>(time_part(part, grid.edge(codes[m][tuple])).value);
+    }
+  }
+
+  /// Runs of neighbouring cells with about even rows. A time's go by their phases first, since what a bin
+  /// blurs of a daily rhythm adds up over the days.
   static void start_bins(TiePlan& tie, const std::vector<std::uint32_t>& cells) {
     std::vector<std::size_t> rows(tie.cell_bins.size(), 1);
     for (std::size_t row = 0; tie.bins != 0 && row < cells.size(); ++row) ++rows[cells[row]];
-    for (std::size_t cell = 0, before = 0; cell < rows.size(); before += rows[cell++])
+    std::vector<std::size_t> order(rows.size());
+    std::iota(order.begin(), order.end(), 0);
+    if (!tie.phases.empty())
+      std::ranges::stable_sort(order, {}, [&](std::size_t cell) { return tie.phases[cell]; });
+    std::size_t before = 0;
+    for (const std::size_t cell : order) {
       tie.cell_bins[cell] = static_cast<std::uint8_t>(
           tie.cells <= tie.bins ? cell : before * tie.bins / (cells.size() + tie.cells));
+      before += rows[cell];
+    }
   }
 
   /// Each row's bins of the other columns and ties, and of the measure. A number's are made coarse.
