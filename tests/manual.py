@@ -66,6 +66,18 @@ def write_tables(folder):
                 for hour in list(range(24)) * 4
             ),
         ],
+        "taxi.csv": [
+            ("pickup", "vendor", "payment", "zone", "miles", "total"),
+            *((f"2023-01-{day:02} 19:30:00", "A", "card", "Astoria", day, 3 * day) for day in range(1, 29)),
+        ],
+        "hospitals.csv": [
+            ("state", "city", "hospital", "region", "procedure", "charge"),
+            *(("TX", f"City {i % 3}", f"Hospital {i % 6}", "West", "Knee", 1000 * i) for i in range(30)),
+        ],
+        "crime.csv": [
+            ("lon", "lat", "month", "kind"),
+            *((-1.13 + i / 1000, 52.63, f"2021-{i:02}-01", "Burglary") for i in range(1, 13)),
+        ],
     }
     for name, rows in tables.items():
         with (folder / name).open("w", newline="") as file:
