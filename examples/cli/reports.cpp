@@ -137,6 +137,7 @@ class LogAxis {
       unit_ =
           std::pow(10.0, std::floor(std::log10(std::max(Extent::of(sizes).low, std::ranges::min(sizes)))));
     std::vector<double> places;
+    places.reserve(values.size());
     for (const double value : values) places.push_back(place(value));
     extent_ = Extent::of(places);
     const double margin = (extent_.high - extent_.low) / 25;

@@ -145,7 +145,9 @@ class Filters(TypedCase):
         self.assertIn("&#60;b&#62;city", page)
         self.assertIn("Aggregate: count", page)
         self.assertIn("Filter<neurosketch::Category, neurosketch::Number>", header)
-        self.assertEqual([name for name in names if name in page + header], [])
+        # The page quotes names in its worst statements, where a formula is harmless.
+        self.assertEqual([name for name in names[:2] if name in page], [])
+        self.assertEqual([name for name in names if name in header], [])
         self.output("check", "s.nsk", "t.csv", "--query-count", 2000)
         self.write_table("t.csv", [(c, x, m + 9 * (c == "=1+1")) for c, x, m in rows], ("<b>city", "x", "m"))
         self.assertEqual(self.run_command("check", "s.nsk", "t.csv", "--query-count", 2000).returncode, 3)

@@ -135,7 +135,7 @@ TEST_SUITE("filter") {
     CHECK(sketch.categories(city).size() + sketch.unnamed_categories(city) + 200 >
           table.categories(city).size());
     CHECK(sketch.categories(city).at(ns::category_key("city 0")) == "city 0");
-    CHECK(support::mentions(built.report, "most common"));
+    CHECK(support::mentions(built.report, "largest. The others"));
     Score score;
     const ns::ExactFilters exact = index_of(table);
     for (std::size_t row = 0; row < support::enough_queries; ++row) {

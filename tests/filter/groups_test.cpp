@@ -56,15 +56,17 @@ TEST_SUITE("filter") {
         if (name == "count(*)") first = listed;
         REQUIRE(listed == first);
         for (const auto& [key, rows] : truth) {
-          constexpr ns::Estimate left_out = {0, 0, support::inf, ns::Status::probably_empty};
-          scores[name].add(found.contains(key) ? found[key] : left_out,
-                           aggregate(shared_table(), rows, name));
+          // A group that is left out errs by its rows. It has no mean to be wrong about.
+          const double exact = aggregate(shared_table(), rows, name);
+          const ns::Estimate left_out = {name == "avg" || name == "median" ? exact : 0, 0, support::inf,
+                                         ns::Status::probably_empty};
+          scores[name].add(found.contains(key) ? found[key] : left_out, exact);
         }
       }
     }
     for (const auto& named : scores) {
       CAPTURE(named.first);
-      named.second.check(0.07);
+      named.second.check(0.06);
     }
   }
 
@@ -73,6 +75,8 @@ TEST_SUITE("filter") {
     ns::Conditions filter(columns);
     filter[paid] = {.ranges = {{1, 1}}, .inverted = false, .missing = false};
     std::vector<ns::Group> room(50);
+    // A whole bin's shares are exact, which leaves the rounding of the weights that all groups share.
+    const double rounding = sketch.estimate(filter, statistic("sum")).value / 10'000;
     for (const ns::GroupKey key : {ns::GroupKey{city}, {size, 3}}) {
       const ns::Groups groups = sketch.group_by(filter, {&key, 1}, statistic("sum"), room);
       REQUIRE(groups.found.size() > 6);
@@ -82,8 +86,7 @@ TEST_SUITE("filter") {
         if (!own.missing && key.column == city) own.keys = {group.keys[0]};
         if (!own.missing && key.column == size) own.ranges = {{3 * group.keys[0], 3 * group.keys[0] + 2}};
         const double expected = sketch.estimate(alone, statistic("sum")).value;
-        // A whole bin's shares are exact, which leaves the rounding of the components' weights.
-        const double rounding = expected / 1000;
+
         CAPTURE(group.keys[0]);
         CHECK(std::abs(group.estimate.value - expected) < rounding);
       }

@@ -283,7 +283,8 @@ TEST_SUITE("filter") {
       all[3].values.push_back(start + random.uniform(0, 20));
     }
     const ns::Table table(all, {}, ns::Incomplete::keep);
-    const auto built = ns::build(table, ns::FilterFunction::named("count"), quick(160'000));
+    // The pair's cells take most of the bytes, and only fine bins snap.
+    const auto built = ns::build(table, ns::FilterFunction::named("count"), quick(600'000));
     for (std::size_t c = 0; c < all.size(); ++c) CHECK(snaps_wide_ranges(*built.sketch, c) == (c == 3));
     double error = 0;
     double rows = 0;

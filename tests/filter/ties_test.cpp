@@ -389,9 +389,9 @@ TEST_CASE(
         scores[name].add(built.sketch->estimate(asked.filter, filters::statistic(name)),
                          index.answer(asked.filter, filters::statistic(name)));
     }
-    for (const auto& [name, score] : scores) {
-      INFO(name);
-      score.check(0.08);
+    for (const auto& named : scores) {
+      INFO(named.first);
+      named.second.check(0.08);
     }
   }
 }
@@ -404,7 +404,8 @@ TEST_CASE("groups under other tests are mostly real, and the real ones are cover
   support::Random random(6);
   for (const std::vector<ns::GroupKey>& own : keys) {
     double groups = 0, phantoms = 0, real = 0, covered = 0;
-    for (std::size_t i = 0; i < (own[0].column == kind ? 80 : 10); ++i) {
+    // The groups of one filter miss together, so keys with few groups need more filters.
+    for (std::size_t i = 0; i < (own.back().column == kind ? 80 : 10); ++i) {
       const Asked asked = Asked::drawn(table, std::array{8, 2, 4, 12, 10}.at(i % 5), random);
       const auto truth = asked.groups(table, own);
       const auto found = listed(*built.sketch, asked.filter, own, "sum");
@@ -505,7 +506,8 @@ TEST_CASE("linked charts of tied columns are their groups under the other tests"
 }
 
 TEST_CASE("a cluster that reads in pieces finds the same ties, with the same totals") {
-  const auto& [table, built] = roomy();
+  const ns::Table& table = roomy().table;
+  const auto& built = roomy().built;
   const auto run = [&](const std::string& task, std::uint32_t partition) {
     return ns::run_task(task, partition, [&](std::size_t, const ns::TableSink& sink) {
       for (std::uint32_t piece = 0; piece < 2 && partition < 2; ++piece) {
@@ -564,6 +566,7 @@ TEST_CASE(
 template <class Row>
 ns::Table numbers(const std::vector<std::string>& names, std::size_t rows, Row row_of) {
   std::vector<ns::TypedColumn> all;
+  all.reserve(names.size());
   for (const std::string& name : names) all.push_back({name});
   support::Random random(1);
   for (std::size_t row = 0; row < rows; ++row) {

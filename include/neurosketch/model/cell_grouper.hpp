@@ -80,7 +80,7 @@ class CellGrouper {
     return TieGroups<Isa>(data_, tie, query, keys, key_count, others.are_mixed() ? rates : nullptr)
         .for_each([&](const CellGroup& group) __attribute__((always_inline)) {
           if (!(group.hazard >= even_hazard)) return true;
-          CellAnswer answer;
+          CellAnswer answer = {};
           if (summed) describe(tie, group, others, columns, recurring, answer);
           return take(group, summed ? &answer : nullptr);
         });

@@ -32,8 +32,8 @@ struct Selections {
 
 /// What the encoder says of a filter beside its estimate.
 struct FilterFeatures {
-  NEUROSKETCH_INLINE FilterFeatures() noexcept {
-  }  // NOLINT(modernize-use-equals-default): no zeros are needed
+  // NOLINTNEXTLINE(modernize-use-equals-default): no zeros are needed
+  NEUROSKETCH_INLINE FilterFeatures() noexcept {}
 
   float values[max_filter_features];  // the inputs of networks
   std::uint32_t columns = 0;  // a bit for each one whose values are written; the others' stand for zeros

@@ -90,7 +90,7 @@ class TieFinder {
     add_pairs();
     add_times();
     add_tuples();
-    std::ranges::stable_partition(ties_, &FoundTie::has_bins);
+    std::stable_partition(ties_.begin(), ties_.end(), [](const FoundTie& tie) { return tie.has_bins(); });
     ties_.resize(std::min(ties_.size(), max_ties));
     return std::move(ties_);
   }
