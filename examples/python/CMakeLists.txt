@@ -51,7 +51,7 @@ if(NEUROSKETCH_PYTHON_TRAINING)
     message(FATAL_ERROR "Building sketches needs Boost 1.74 or later and OpenCL's headers, which scripts/install-dependencies "
                         "installs. To answer only, give pip: -C cmake.define.NEUROSKETCH_PYTHON_TRAINING=OFF")
   endif()
-  add_module(training native/training.cpp ../cli/console.cpp ../cli/reports.cpp)
+  add_module(training native/training.cpp ../cli/console.cpp ../cli/plots.cpp ../cli/reports.cpp)
   target_link_libraries(python_training PRIVATE neurosketch::compiled)
   if(x86_wheel)
     # NumPy asks as much of a processor. Without it, finding exact answers takes several times as long.
