@@ -16,6 +16,7 @@
 
 #include "neurosketch/base/text.hpp"
 #include "neurosketch/error.hpp"
+#include "neurosketch/query/calendar.hpp"
 #include "neurosketch/query/columns.hpp"
 #include "neurosketch/table/cells/date_text.hpp"
 #include "neurosketch/table/cells/text.hpp"

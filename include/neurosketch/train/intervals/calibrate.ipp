@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "neurosketch/base/compiled.hpp"
+#include "neurosketch/encoders/ties/encoder.hpp"
 #include "neurosketch/train/intervals/calibrate.hpp"
 #include "neurosketch/train/intervals/calibrator.hpp"
 #include "neurosketch/train/intervals/table_fit.hpp"

@@ -12,6 +12,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "neurosketch/base/parallel.hpp"
 #include "neurosketch/encoders/ties/layout.hpp"
 #include "neurosketch/train/rows/row_sample.hpp"
 

@@ -10,6 +10,7 @@
 #include <span>
 #include <vector>
 
+#include "neurosketch/train/encoders/sums/plan.hpp"
 #include "neurosketch/train/ties/survey.hpp"
 
 namespace neurosketch::detail {
