@@ -48,6 +48,7 @@ def draw_series(axes: Axes, ours: Groups, exact: Groups) -> None:
     axes.plot(days, [each.value for each in answers], label="Sketch")
     axes.plot(days, [exact.get(key, Answer()).value for key in keys], "k.", markersize=4, label="Exact")
     axes.set_ylim(bottom=0)
+    axes.set_xticks(np.unique(days.astype("datetime64[M]")).astype("datetime64[D]"))
 
 
 def dashboard(lab: Lab) -> Figure:

@@ -1,6 +1,5 @@
 """The tables of docs/speed.md, for figures.py. A section imports what only it needs."""
 
-import re
 import sys
 import tempfile
 from pathlib import Path
@@ -200,23 +199,6 @@ def builds(lab: Lab) -> str:
     )
 
 
-def kernels(lab: Lab) -> str:
-    """The kernels for GPUs"""
-
-    def row(shape: str) -> list[str]:
-        words = [lab.command, "devices", "--check", "--kernels", shape]
-        output = lab.kept(f"kernels-{shape}", lambda: harness.run(*words).output)
-        line = next(line for line in output.splitlines() if line.startswith("default "))
-        _, launches, work_groups, moved, wait, error, *_ = map(
-            float, re.findall(r"\d[\d.]*(?:e[-+]\d+)?", line)
-        )
-        counts = (f"{count:,.0f}" for count in (launches, work_groups, moved / 1e6))
-        return [f"Kernels for {shape.upper()}s", *counts, f"{wait:.2f}", f"{error:.4f}"]
-
-    header = ["A default build of 20,000 rows and 6 columns", "Launches", "Work-groups", "MB moved"]
-    return markdown([*header, "Longest wait, s", "Error"], [row("gpu"), row("cpu")])
-
-
 def compiling(lab: Lab) -> str:
     """Compiling"""
 
@@ -244,4 +226,4 @@ def compiling(lab: Lab) -> str:
     )
 
 
-SECTIONS = [queries, groups, ties, frontier, python, builds, kernels, compiling]
+SECTIONS = [queries, groups, ties, frontier, python, builds, compiling]
