@@ -595,6 +595,28 @@ TEST_CASE("a table with few distinct rows is exact") {
   }
 }
 
+TEST_CASE("a time of few values keeps its calendar's groups under a test of a column that it is tied to") {
+  std::vector<ns::TypedColumn> all = {{"when", ns::ColumnType::date}, {"shop"}};
+  for (int row = 0; row < 4000; ++row) {
+    all[0].values.push_back(first_day + 37 * 3600 * (row % 40));
+    all[1].values.push_back(row % 4);
+  }
+  const ns::Table table(all, {"m", ns::ColumnType::number, all[1].values}, ns::Incomplete::keep);
+  const auto sketch = ns::build(table, ns::FilterFunction::named("count"), filters::quick()).sketch;
+  const ns::Conditions filter = {{}, {{{1, 1}}, {}, false, false}};
+  for (const TimePart part : {TimePart::hour, TimePart::weekday, TimePart::month, TimePart::month_start}) {
+    std::map<double, double> truth;
+    for (const std::size_t row : filters::matching_rows(table, filter))
+      ++truth[part_of(part, all[0].values[row])];
+    std::vector<ns::Group> room(40);
+    std::map<double, double> found;
+    for (const ns::Group& group :
+         sketch->group_by(filter, std::vector{ns::GroupKey{.part = part}}, {}, room).found)
+      found[group.keys[0]] = group.estimate.value;
+    CHECK(found == truth);
+  }
+}
+
 TEST_CASE("a top ten by sum has its leaders, however few their rows") {
   std::vector<ns::TypedColumn> all = {{"customer", ns::ColumnType::category}};
   ns::TypedColumn spent = {"spent"};

@@ -404,6 +404,12 @@ class PossibleGroups {
     const std::size_t knots = axis.axis().knots;
     if (__builtin_isnan(group)) return seen_[knots + 1] != 0;
     if (axis.is_category() && group == other_categories) return seen_[knots] != 0;
+    if (goes_by_calendar(key_)) {  // whose groups do not rise with the codes, but mostly follow each other
+      for (std::size_t tried = 0; tried < knots; ++tried, next_ = next_ + 1 < knots ? next_ + 1 : 0) {
+        if (seen_[next_] != 0 && period_of(key_, axis.knot(next_)).value == group) return true;
+      }
+      return false;
+    }
     while (next_ < knots && (seen_[next_] == 0 || bucket_of(key_, axis.knot(next_)) < group)) ++next_;
     return next_ < knots && bucket_of(key_, axis.knot(next_)) == group;
   }
