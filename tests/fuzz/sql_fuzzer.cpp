@@ -1,5 +1,7 @@
 // Any text is answered, or refused with an Error of one printable line. Each input is read as it is and as a
-// WHERE, where the rows for which it is true and those for which it is not must be all the rows.
+// WHERE, where the rows for which it is true and those for which it is not must be all the rows. It is also a
+// key, and an argument. The regions that a sketch would be asked for must hold just the rows that evaluating
+// it picks.
 #include <algorithm>
 #include <cstddef>
 #include <cstdint>
@@ -7,12 +9,16 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
+#include "neurosketch/sql/binding.hpp"
 #include "neurosketch/sql/source.hpp"
+#include "neurosketch/sql/table_engine.hpp"
 
 namespace sql_fuzzer {
 
 namespace ns = neurosketch;
+namespace sql = ns::detail::sql;
 
 ns::Table small_table() {
   constexpr double null = ns::detail::no_value;
@@ -26,6 +32,40 @@ ns::Table small_table() {
           ns::Incomplete::keep};
 }
 
+/// Each row must be in one band of each tree, whose label is the tree's value there.
+void check_regions(const sql::Select& select, const ns::Table& table) {
+  const sql::TableEngine engine(table);
+  const sql::Scope& scope = engine.scope();
+  const auto cells = [&](std::size_t c) { return c < table.columns() ? table.column(c) : table.measure(); };
+  const sql::ZoneRules zones;
+  const sql::Flat flat = sql::flatten(select, [&](const std::string& name) { return scope.find(name); });
+  const sql::Scan scan = sql::Binder(scope, zones, {}).bind(flat).scan;
+  sql::RegionFinder finder(scope, [&](const sql::Node& column) {
+    return std::vector(cells(column.index).begin(), cells(column.index).end());
+  });
+  finder.spend(sql::RegionFinder::most_work - 30'000, {});  // to keep each input quick
+  for (const sql::Expr& tree : {scan.where, scan.keys.empty() ? scan.where : scan.keys[0]}) {
+    std::vector<sql::Band> bands;
+    try {
+      bands = finder.bands(tree);
+    } catch (const ns::Error&) {
+      continue;  // a table answers more than a sketch
+    }
+    for (std::size_t row = 0; row < table.rows(); ++row) {
+      const auto passes = [&](const auto& test) { return test.second.holds(cells(test.first)[row]); };
+      std::vector<std::uint64_t> labels;
+      for (const sql::Band& band : bands) {
+        for (const sql::Rows& rows : band.region) {
+          if (std::all_of(rows.begin(), rows.end(), passes)) labels.push_back(sql::bits_of(band.label));
+        }
+      }
+      if (labels !=
+          std::vector{sql::bits_of(sql::evaluate(*tree, [&](std::size_t c) { return cells(c)[row]; }))})
+        std::abort();
+    }
+  }
+}
+
 /// The first answer of the last statement.
 std::optional<double> answer(const std::string& text) {
   static const ns::Table table = small_table();
@@ -33,8 +73,9 @@ std::optional<double> answer(const std::string& text) {
   std::optional<double> first;
   try {
     for (const ns::sql::Statement& statement : ns::sql::parse_statements(text)) {
-      const ns::sql::Result result = source.prepare(statement).answer();
-      if (!result.rows.empty()) first = result.rows.front().estimates.at(0).value;
+      const ns::sql::WideResult result = source.prepare(statement).wide();
+      if (!result.at(0).values.empty()) first = result[0].values[0].value;
+      check_regions(statement.internals(), table);
     }
   } catch (const ns::Error& error) {
     const std::string_view message = error.what();
@@ -53,6 +94,7 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   const std::string text(data, data + size);
   const std::string count = "select count(*) from t where ";
   answer(text);
+  answer("select count(" + text + "\n) from t group by " + text);
   if (!answer(count + text)) return 0;
   const std::optional<double> passed = answer(count + "(" + text + "\n)");
   const std::optional<double> others = answer(count + "(" + text + "\n) is not true");

@@ -18,14 +18,16 @@ TEST_CASE("SQL: a refusal counts lines and characters") {
 TEST_CASE("SQL: other clauses are refused by name") {
   check_refusals("SELECT count(*) FROM ", {{"t, u", "joins"},
                                            {"t a LEFT JOIN u", "joins"},
-                                           {"(SELECT * FROM t)", "subqueries"},
+                                           {"(SELECT * FROM t LIMIT 2)", "LIMIT on rows"},
+                                           {"(SELECT DISTINCT city FROM t)", "subquery that has groups"},
+                                           {"(SELECT city FROM t) WHERE x > 1", "subquery has no column 'x'"},
+                                           {"(SELECT x AS a, m AS a FROM t) WHERE a > 1", "given twice"},
+                                           {"(SELECT * FROM t) u WHERE t.x > 1", "name or alias"},
                                            {"read_csv('t.csv')", "table functions"},
                                            {"t TABLESAMPLE 10", "TABLESAMPLE"},
-                                           {"t GROUP BY x HAVING count(*) > 1", "HAVING"},
                                            {"t UNION SELECT 1", "UNION"},
                                            {"t GROUP BY ROLLUP (x)", "'rollup'"},
                                            {"t GROUP BY GROUPING SETS (x)", "GROUPING SETS"},
-                                           {"t GROUP BY x, city, paid", "two keys"},
                                            {"t GROUP BY 2", "position"},
                                            {"t GROUP BY 1", "found an aggregate"},
                                            {"t GROUP BY x ORDER BY city", "GROUP BY"},
@@ -35,50 +37,38 @@ TEST_CASE("SQL: other clauses are refused by name") {
   check_refusals("", {{"WITH u AS (SELECT 1) SELECT 1", "WITH"},
                       {"DROP TABLE t", "only SELECT"},
                       {"SELECT * FROM t", "SELECT *"},
-                      {"SELECT DISTINCT city FROM t", "DISTINCT"},
+                      {"SELECT city FROM t", "no aggregate"},
+                      {"SELECT DISTINCT ON (x) x FROM t", "DISTINCT ON"},
                       {"SELECT TOP 1 count(*) FROM t", "TOP"},
-                      {"SELECT city FROM t GROUP BY city", "no aggregate"},
                       {"SELECT city, count(*) FROM t", "GROUP BY"},
-                      {"SELECT floor(x / 10) AS x, count(*) FROM t GROUP BY x", "GROUP BY"},
-                      {"SELECT x AS city, count(*) FROM t GROUP BY x, city", "alias"},
-                      {"SELECT x / 10, count(*) FROM t GROUP BY 1", "arithmetic"},
+                      {"SELECT floor(x / 10) AS x, count(*) FROM t GROUP BY x", "key of GROUP BY"},
                       {"SELECT x // 10, count(*) FROM t GROUP BY 1", "integer division"},
                       {"SELECT count(*)", "expected FROM"}});
 }
 
 TEST_CASE("SQL: other aggregates and keys are refused") {
-  for (const Case& each : std::vector<Case>{{"stddev(m)", "stddev_pop"},
-                                            {"stddev_samp(m)", "stddev_pop"},
-                                            {"quantile(m, 0.5)", "quantile_cont"},
-                                            {"quantile_cont(m, -0.1)", "0 to 1"},
-                                            {"count(DISTINCT m)", "DISTINCT"},
-                                            {"count(NULL)", "a column"},
-                                            {"count(*) FILTER (WHERE paid)", "FILTER"},
-                                            {"sum(m) OVER ()", "window"},
-                                            {"sum(m * 2)", "arithmetic"},
-                                            {"sum(m + 1)", "arithmetic"},
-                                            {"sum(floor(m))", "buckets"},
-                                            {"sum(m) / count(*)", "arithmetic"},
-                                            {"sum(2)", "a column"},
-                                            {"sum(m)::int", "round"},
-                                            {"sum(m::int)", "round"},
-                                            {"max(m, 2)", "1 argument"},
-                                            {"min(city)", "category"},
-                                            {"sum(day)", "date"},
-                                            {"sum(CASE WHEN paid THEN 1 END)", "CASE"}}) {
+  for (const Case& each :
+       std::vector<Case>{{"quantile(m, 0.5)", "quantile_cont"},
+                         {"quantile_cont(m, -0.1)", "0 to 1"},
+                         {"sum(m) OVER ()", "window"},
+                         {"max(m, 2)", "1 argument"},
+                         {"min(city)", "category"},
+                         {"sum(day)", "date"},
+                         {"sum(DISTINCT m)", "DISTINCT"},
+                         {"sum(max(m))", "aggregate of an aggregate"},
+                         {"round(sum(m), x)", "a number"},
+                         {"sum(m) + x", "GROUP BY"},
+                         {"sum(CASE WHEN paid THEN x ELSE city END)", "category to a number"},
+                         {"sum(m), 1", "--wide"},
+                         {"CASE WHEN sum(m) > 1 THEN 'a' END", "--wide"},
+                         {"sum(m)::text", "number to a category"},
+                         {"max(day) - min(day)", "an interval"}}) {
     check_refusals("SELECT ", {{each.text + " FROM t", each.expected}});
   }
   check_refusals("SELECT count(*) FROM t GROUP BY ",
-                 {{"floor(x / 0)", "above 0"},
-                  {"floor(x / 10 + 1)", "arithmetic"},
-                  {"floor(10 / x)", "arithmetic"},
-                  {"floor(5 - x)", "arithmetic"},
-                  {"floor(x) / 10", "arithmetic"},
-                  {"floor(city)", "category"},
+                 {{"floor(city)", "category"},
                   {"date_trunc('decade', day)", "quarter or year"},
                   {"extract(century FROM day)", "quarter or year"},
-                  {"extract(hour FROM date(day))", "longer period"},
-                  {"date_trunc('month', date_trunc('week', day))", "longer period"},
                   {"extract(hour FROM x)", "number to a date"},
                   {"day AT TIME ZONE 'Mars/Olympus'", "no rules are known"},
                   {"ST_Point(x, m)", "geometry"},
@@ -87,11 +77,23 @@ TEST_CASE("SQL: other aggregates and keys are refused") {
 
 TEST_CASE("SQL: other tests and doubtful literals are refused") {
   check_refusals("SELECT count(*) FROM t WHERE ",
-                 {{"x = 1 OR paid", "one column"},
-                  {"NOT (x = 1 AND paid)", "one column"},
-                  {"city < 'P'", "by order"},
-                  {"city NOT LIKE 'O%'", "LIKE"},
-                  {"city = \"Oslo\"", "single quotes"},
+                 {{"city < 'P'", "by order"},
+                  {"city ILIKE 'O%'", "only by LIKE"},
+                  {"x LIKE '1%'", "column of text"},
+                  {"sum(m) > 1", "no aggregate in WHERE"},
+                  {"day + 1 > '2024-03-02'", "INTERVAL 1 DAY"},
+                  {"day > now() - INTERVAL '1 fortnight'", "an interval such as"},
+                  {"day > now() - INTERVAL '0.5 month'", "whole months"},
+                  {"day > now() - INTERVAL 1", "a unit"},
+                  {"time_bucket(INTERVAL 2 MONTH, day) > now()", "a quarter"},
+                  {"now() AT TIME ZONE 'Asia/Tokyo' > day", "a column of times"},
+                  {"x < day", "date to a number"},
+                  {"x < [1]", "a list"},
+                  {"x = [1]", "a list"},
+                  {"city = ANY('{Oslo}')", "expected a list"},
+                  {"day::date - '2024-03-01' > 5", "expected a number"},
+                  {"hour(day) < '10:00'", "expected a number"},
+                  {"city = \"Oslo\"", "no column 'Oslo'"},
                   {"city = 1", "expected text"},
                   {"city", "boolean"},
                   {"city = E'a\\n'", "backslash"},
@@ -101,22 +103,16 @@ TEST_CASE("SQL: other tests and doubtful literals are refused") {
                   {"(x, m) = (1, 2)", "rows"},
                   {"x > ANY (ARRAY[1])", "= ANY"},
                   {"1 < x < 3", "found '<'"},
-                  {"x = 7 / 2", "arithmetic"},
-                  {"-x = 2", "arithmetic"},
                   {"x = 0x10", "0x10"},
                   {"x = 1e999", "double"},
                   {"x = 'NaN'", "a number"},
-                  {"x = 2.5::int", "round"},
-                  {"x = 0.3::real", "round"},
                   {"x = DATE '2024-03-02'", "found a date"},
                   {"day < 2025", "a year"},
                   {"day > '03/02/2024'", "a date"},
                   {"day > '2024-02-30'", "a date"},
                   {"day = '2024-03'", "a date"},
                   {"day > TIMESTAMP '2024-03-02 10:00:00+02'", "TIMESTAMPTZ"},
-                  {"day > DATE '2024-03-02' - INTERVAL '1' DAY", "INTERVAL"},
                   {"day > to_date('2024-02-03', 'YYYY-DD-MM')", "form"},
-                  {"day < current_date", "current date"},
                   {"day::date = '2024-03-02 10:00'", "a day"},
                   {"address.city = 'Oslo'", "'address'"},
                   {"town = 'Oslo'", "no column 'town'"},
@@ -134,18 +130,26 @@ TEST_CASE("SQL: limits are refused, and a statement within them is answered") {
                          {repeated("NOT ", 100'000), "nested too deeply"},
                          {repeated("floor(", 100'000), "nested too deeply"},
                          {repeated("[", 100'000), "nested too deeply"},
+                         {repeated("x + ", 100'000), "nested too deeply"},
+                         {repeated("coalesce(", 40) + "x" + repeated(", 1)", 40), "too long"},
                          {"city = '" + std::string(ns::sql::max_statement_bytes, 'a') + "'", "too long"}});
+  check_answers(start, {{repeated("1 + ", ns::sql::max_depth - 2) + "x > 0", "23"}});
   check_refusals("SELECT ", {{repeated("count(*), ", 300), "too long"}});
+  check_refusals("SELECT sum(x) FROM ", {{repeated("(SELECT * FROM ", 100'000), "nested too deeply"},
+                                         {repeated("(SELECT x + x AS x FROM ", 60) + "t" + repeated(")", 60),
+                                          "aliases written out"}});
   std::string list;
   std::string tests;
   for (int i = 5000; i > 12; --i) {
     list += std::to_string(i) + ", ";
     tests += "x <> " + std::to_string(i) + " AND ";
   }
-  check_answers(start, {{"x IN (" + list + "-2)", "3"}, {tests + "x <> -2", "20"}});
+  check_answers(
+      start,
+      {{"x IN (" + list + "-2)", "3"}, {"floor(x / 1) IN (" + list + "-2)", "3"}, {tests + "x <> -2", "20"}});
 }
 
-TEST_CASE("SQL: a place is refused unless it is one distance or polygon, ANDed with the rest") {
+TEST_CASE("SQL: a place is a distance or a polygon, of two columns") {
   const std::string near = "ST_DistanceSphere(ST_Point(m, x), ST_Point(1, 2))";
   const auto in = [](const std::string& text) {
     return "ST_Within(ST_Point(m, x), ST_GeomFromText('" + text + "'))";
@@ -154,10 +158,7 @@ TEST_CASE("SQL: a place is refused unless it is one distance or polygon, ANDed w
   for (std::size_t i = 1; i < ns::max_corners; ++i) many += ", 1 " + std::to_string(i);
   check_refusals(
       "SELECT count(*) FROM t WHERE ",
-      {{near + " > 5", "only for lying within"},
-       {near + " = 5", "a geometry"},
-       {near + " < 5 OR paid", "only for lying within"},
-       {near + " < 5 AND " + near + " < 6", "more than one"},
+      {{near + " = 5", "a geometry"},
        {"ST_DistanceSphere(ST_Point(m, x), ST_Point(52, 120)) < 5", "latitude from -90 to 90"},
        {"ST_DistanceSphere(ST_Point(m, 2), ST_Point(1, 2)) < 5", "two columns, or of two literals"},
        {"ST_DistanceSphere(ST_Point(m, m), ST_Point(1, 2)) < 5", "two different columns"},

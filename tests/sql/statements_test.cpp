@@ -1,8 +1,10 @@
 // What statements mean. The command's tests compare drawn ones with SQLite and DuckDB.
 #include <unistd.h>
 
+#include <chrono>
 #include <filesystem>
 #include <fstream>
+#include <thread>
 
 #include "sql/fixture.hpp"
 
@@ -99,6 +101,65 @@ TEST_CASE("SQL: a prepared statement takes parameters, which stay values") {
                     "line 1, column 1: expected values for 2 parameters (? or $1), found 0");
   CHECK_THROWS_WITH((void)by_city.answer({1.0, 1.0}),
                     "line 1, column 35: column 'city': expected text, found a number");
+}
+
+TEST_CASE("SQL: a list is a parameter of IN and of ANY") {
+  using ns::sql::Parameter;
+  for (const std::string test :
+       {"city IN ?", "city IN (?)", "city = ANY(?)", "NOT city <> ALL($1::text[])"}) {
+    const ns::sql::Prepared some = source().prepare("SELECT sum(m) FROM t WHERE " + test);
+    CHECK(rows_text(some.answer({Parameter::list({"Oslo", "Bergen", "'); --"})})) == "21");
+    CHECK(rows_text(some.answer({Parameter::list({})})) == "nan");
+  }
+  CHECK_THROWS_WITH((void)source().prepare("SELECT sum(m) FROM t WHERE x < ?").answer({Parameter::list({1})}),
+                    "line 1, column 32: expected a value, found a list");
+}
+
+TEST_CASE("SQL: literals are worked out as DuckDB does") {
+  check_answers(
+      "SELECT sum(m) FROM t WHERE ",
+      {{"x = 0.1 + 0.2 AND x = 3 * 0.1 AND x <> 0.1::double + 0.2", "16"},
+       {"2.5::int = 3 AND 2.5::double::int = 2 AND round(2.5::double) = 3 AND 7 / 2 = 3.5", "31"},
+       {"round(1.005, 2) = 1.01 AND 16777217::real = 16777216 AND NOT x = ANY([])", "31"},
+       {"-2 ** 2 = 4 AND 2 * 3 ^ 2 = 18 AND -7 % 2 = -1 AND log(2, 8) = 3", "31"},
+       {"0 / 0 IS NULL AND 1 / 0 > 1e308 AND ln(-1) IS NULL AND least(1, NULL) = 1", "31"},
+       {"DATE '2024-01-31' + INTERVAL 1 MONTH = '2024-02-29' AND DATE '2024-03-01' - 1 = '2024-02-29'", "31"},
+       {"day BETWEEN now() - INTERVAL '100 years' AND current_date", "15"}});
+}
+
+TEST_CASE("SQL: a prepared statement asks the time whenever it is answered") {
+  const ns::sql::Prepared clock = source().prepare("SELECT count(*) * 0 + epoch(now()) FROM t");
+  const double first = clock.answer().rows[0].estimates[0].value;
+  std::this_thread::sleep_for(std::chrono::milliseconds(2));
+  CHECK(clock.answer().rows[0].estimates[0].value != first);
+}
+
+TEST_CASE("SQL: a name that is both a column and an alias is read as DuckDB reads it, or as is valid") {
+  check_answers(
+      "", {{"SELECT floor(m / 9) AS x, count(*) FROM t GROUP BY x", "0 4|1 1"},
+           {"SELECT paid AS x, count(*) FROM t WHERE x > 1 GROUP BY paid, x", "true 12 1|true 23 1"},
+           {"SELECT floor(m / 4) AS m, count(*) FROM t GROUP BY 1 HAVING m > 1 AND floor(m / 4) < 4", "2 1"},
+           {"SELECT paid, sum(v) AS v FROM (SELECT 1 AS v, paid FROM t) GROUP BY paid HAVING v > 1",
+            "false 2|true 2"},
+           {"SELECT sum(m), sum(x) FROM (SELECT 1 AS x, *, 2 * m AS m FROM t)", "31 5"},
+           {"SELECT sum(m) FROM (SELECT m, m FROM t)", "31"},
+           {"SELECT k, count(*) FROM (SELECT 1 AS k, x FROM t) WHERE x > 99 GROUP BY ALL", ""},
+           {"SELECT paid::int, sum(m) FROM t GROUP BY paid ORDER BY (2) DESC LIMIT 1", "NULL 16"},
+           {"SELECT city, sum(m) AS m FROM t GROUP BY city HAVING m > 5 AND max(m) < 16", "NULL 8"}});
+}
+
+TEST_CASE("SQL: a wide result has each item in order, with its name and its type") {
+  const ns::sql::WideResult result =
+      source()
+          .prepare("SELECT max(day) AS last, CITY, 1 + 1, count(*) FROM t WHERE city = ? GROUP BY city")
+          .wide({"Oslo"});
+  std::string text;
+  for (const ns::sql::ResultColumn& column : result) {
+    text += column.name + ": " + std::string(to_string(column.type)) + " " + column.values.at(0).text + "|";
+    CHECK(column.estimates.size() == (column.has_aggregate ? 1 : 0));
+  }
+  CHECK(text == "last: date 2024-03-02 00:00:00.25|city: category Oslo|1 + 1: number 2|count(*): number 2|");
+  CHECK(result[3].estimates.at(0).high == 2);
 }
 
 TEST_CASE("SQL: a file of statements is a workload of filters, or of disjoint boxes") {

@@ -1,20 +1,20 @@
 #pragma once
 
-// The calendar in a statement: the names of a time's parts, the rules of a named zone, and the times that
-// pass a test of either.
+// The calendar in a statement: the names of a time's parts and units, intervals, and the rules of named
+// zones.
 
-#include <algorithm>
 #include <cmath>
+#include <cstddef>
+#include <map>
+#include <memory>
+#include <mutex>
 #include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
-#include "neurosketch/sql/lexer.hpp"
-#include "neurosketch/sql/limits.hpp"
-#include "neurosketch/sql/syntax.hpp"
-#include "neurosketch/sql/value_set.hpp"
+#include "neurosketch/sql/literals.hpp"
 #include "neurosketch/sql/zones.hpp"
 
 namespace neurosketch::detail::sql {
@@ -37,6 +37,61 @@ inline TimePart part_named(std::string_view name) {
     if (is_listed(name, names)) return part;
   }
   return TimePart::none;
+}
+
+/// A length of time. Months differ, so they are kept apart.
+struct Duration {
+  double months = 0;
+  double seconds = 0;
+};
+
+/// One of a unit such as "day" or "days".
+inline std::optional<Duration> unit_named(std::string_view name) {
+  static constexpr std::pair<std::string_view, Duration> units[] = {{"|second|sec|", {0, 1}},
+                                                                    {"|minute|min|", {0, 60}},
+                                                                    {"|hour|", {0, seconds_per_hour}},
+                                                                    {"|day|", {0, seconds_per_day}},
+                                                                    {"|week|", {0, 7 * seconds_per_day}},
+                                                                    {"|month|mon|", {1, 0}},
+                                                                    {"|quarter|", {3, 0}},
+                                                                    {"|year|", {12, 0}}};
+  if (name.ends_with('s')) name.remove_suffix(1);
+  for (const auto& [names, unit] : units) {
+    if (is_listed(name, names)) return unit;
+  }
+  return std::nullopt;
+}
+
+inline Expr interval(Place place, Duration length) {
+  constexpr double most_months = 1e6;
+  if (!(std::abs(length.months) <= most_months) || length.months != std::floor(length.months) ||
+      !std::isfinite(length.seconds))
+    refuse(place, "expected a finite interval of whole months, at most a million");
+  return made({.type = Type::interval,
+               .place = place,
+               .value = length.seconds,
+               .months = static_cast<int>(length.months)});
+}
+
+/// Of text such as '1 day 2 hours'.
+inline Expr read_interval(const Node& text) {
+  const std::string plain = folded(text.text);
+  std::string_view rest = plain;
+  const auto take = [&](std::string_view letters) {
+    const std::string_view taken = rest.substr(0, rest.find_first_not_of(letters));
+    rest.remove_prefix(taken.size());
+    take_prefix(rest, " ");
+    return taken;
+  };
+  Duration length;
+  do {
+    const double count = read_as(ColumnType::number, take("+-.0123456789"));
+    const std::optional<Duration> unit = unit_named(take("abcdefghijklmnopqrstuvwxyz"));
+    if (std::isnan(count) || !unit)
+      refuse(text.place, "expected an interval such as '30 days', found " + excerpt_in_quotes(text.text));
+    length = {length.months + count * unit->months, length.seconds + count * unit->seconds};
+  } while (!rest.empty());
+  return interval(text.place, length);
 }
 
 /// The shifts of a zone over a column's values. `offset` is asked once a day, and then to the second.
@@ -62,40 +117,29 @@ inline std::vector<ZoneShift> shifts_of(const neurosketch::sql::ZoneOffset& offs
   return shifts;
 }
 
-/// The times near a column's whose label is one of some.
-inline ValueSet times_labelled(const ValueSet& labels, const Transform& transform, const ColumnInfo& column,
-                               Place place) {
-  std::vector<std::pair<Cut, Cut>> spans;
-  std::size_t periods = 0;
-  // No zone is a day ahead of UTC, or behind it.
-  for (double at = column.least - seconds_per_day; at <= column.greatest + seconds_per_day;) {
-    if (++periods > neurosketch::sql::max_periods) {
-      refuse(place, "column " + excerpt_in_quotes(column.name) +
-                        " spans too many periods for this test: the limit is " +
-                        std::to_string(neurosketch::sql::max_periods));
-    }
-    const auto [key, end] = time_part(transform.part, at);
-    if (labels.holds(transform.label(key))) spans.emplace_back(cut_at(at, false), cut_at(end, false));
-    if (end == infinity) break;
-    at = end;
-  }
-  return ValueSet::of(std::move(spans), labels.missing);
-}
+/// The zones that a source's statements have named. Any number of threads may ask it.
+class ZoneRules {
+ public:
+  explicit ZoneRules(neurosketch::sql::Zones zones = {}) : zones_(std::move(zones)) {}
 
-/// The instants at which a zone's clocks show one of these times.
-inline ValueSet instants_of(const ValueSet& times, const TimeZone& zone) {
-  std::vector<std::pair<Cut, Cut>> spans;
-  for (std::size_t i = 0; i < zone.count; ++i) {
-    const double offset = zone.shifts[i].offset;
-    const Cut from = i == 0 ? first_cut : cut_at(zone.shifts[i].from, false);
-    const Cut to = i + 1 == zone.count ? last_cut : cut_at(zone.shifts[i + 1].from, false);
-    const auto instant = [&](const Cut& time) { return Cut{time.first - offset, time.second}; };
-    auto span = std::ranges::partition_point(times.spans,
-                                             [&](const auto& each) { return instant(each.second) <= from; });
-    for (; span != times.spans.end() && instant(span->first) < to; ++span)
-      spans.emplace_back(std::max(from, instant(span->first)), std::min(to, instant(span->second)));
+  /// Always the same object for a zone and a column.
+  [[nodiscard]] std::shared_ptr<const Rules> over(const ColumnInfo& column, const Node& zone) const {
+    const std::pair key(zone.text, &column);
+    std::unique_lock lock(mutex_);
+    if (const auto found = known_.find(key); found != known_.end()) return found->second;
+    lock.unlock();  // the caller's function may wait for a lock of its own
+    const neurosketch::sql::ZoneOffset offset = zones_ ? zones_(zone.text) : nullptr;
+    if (!offset)
+      refuse(zone.place, "no rules are known here for the time zone " + excerpt_in_quotes(zone.text));
+    auto rules = std::make_shared<const Rules>(Rules{.shifts = shifts_of(offset, column)});
+    lock.lock();
+    return known_.try_emplace(key, std::move(rules)).first->second;
   }
-  return ValueSet::of(std::move(spans), times.missing);
-}
+
+ private:
+  neurosketch::sql::Zones zones_;
+  mutable std::mutex mutex_;
+  mutable std::map<std::pair<std::string, const ColumnInfo*>, std::shared_ptr<const Rules>> known_;
+};
 
 }  // namespace neurosketch::detail::sql

@@ -1,73 +1,39 @@
 #pragma once
 
-// A statement tied to its columns, and what a table or a sketch must offer to answer one.
+// The one reading of the rows that a statement comes to, and what a table or a sketch must offer to answer
+// it.
 
-#include <array>
-#include <bit>
-#include <cmath>
-#include <cstddef>
-#include <cstdint>
 #include <functional>
-#include <map>
-#include <optional>
-#include <span>
-#include <string>
 #include <vector>
 
 #include "neurosketch/model/estimate.hpp"
-#include "neurosketch/sql/limits.hpp"
-#include "neurosketch/sql/syntax.hpp"
-#include "neurosketch/table/cells/text.hpp"
+#include "neurosketch/sql/scope.hpp"
 
 namespace neurosketch::detail::sql {
 
-struct BoundCall {
-  const Call* call = nullptr;
-  std::optional<std::size_t> column{};
-};
-
-struct Plan {
+/// Its trees are typed, and no two keys or aggregates are the same.
+struct Scan {
   Place place{};
-  Conditions conditions{};
-  std::vector<GroupKey> keys{};  // at most two, and different
-  std::vector<Place> key_places{};
-  std::vector<BoundCall> calls{};
+  Expr where{};
+  std::vector<Expr> keys{};
+  std::vector<Expr> aggregates{};
 };
 
-/// As `GroupKey::of` gives them. One that is not used is the same in every group.
-using KeyPair = std::array<double, 2>;
+/// One group's keys, and then its aggregates.
+using Slots = std::vector<Estimate>;
 
-/// The same for equal keys, and for all NaNs.
-inline std::array<std::uint64_t, 2> bits_of(KeyPair keys) noexcept {
-  for (double& key : keys) key = std::isnan(key) ? no_value : key + 0.0;
-  return std::bit_cast<std::array<std::uint64_t, 2>>(keys);
-}
-
-struct GroupAnswer {
-  KeyPair keys{};
-  std::vector<Estimate> estimates{};  // one for each call
-};
+constexpr Estimate exactly(double value) noexcept { return {value, value, value, Status::ok}; }
 
 /// Gives the groups in any order. With no keys there is one, even of no rows.
-using Answerer = std::function<std::vector<GroupAnswer>()>;
+using Answerer = std::function<std::vector<Slots>()>;
 
 class Engine {
  public:
   virtual ~Engine() = default;
 
-  /// "table" or "sketch".
-  [[nodiscard]] virtual const char* kind() const noexcept = 0;
-  [[nodiscard]] virtual std::span<const ColumnInfo> columns() const noexcept = 0;
-  [[nodiscard]] virtual bool knows_calendar() const noexcept { return true; }
-  /// Null for the group of the categories whose names are not known.
-  [[nodiscard]] virtual const std::string* category_name(std::size_t column, double key) const = 0;
-  /// Refuses what it cannot answer. The result may refer to the engine and to the statement.
-  [[nodiscard]] virtual Answerer prepare(Plan plan) const = 0;
+  [[nodiscard]] virtual const Scope& scope() const noexcept = 0;
+  /// Refuses what it cannot answer. The result may refer to the engine.
+  [[nodiscard]] virtual Answerer prepare(const Scan& scan) const = 0;
 };
-
-inline const std::string* find_name(const std::map<double, std::string>& names, double key) {
-  const auto found = names.find(key);
-  return found == names.end() ? nullptr : &found->second;
-}
 
 }  // namespace neurosketch::detail::sql

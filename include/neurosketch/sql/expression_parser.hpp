@@ -1,282 +1,331 @@
 #pragma once
 
 // Parses an expression by recursive descent, with PostgreSQL's precedence: OR, AND, NOT, IS, comparisons,
-// sums, products, signs and casts.
+// sums, products, powers, signs and casts.
 
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
-#include <optional>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
-#include "neurosketch/sql/functions.hpp"
+#include "neurosketch/sql/aggregates.hpp"
 
 namespace neurosketch::detail::sql {
 
 class ExpressionParser {
  public:
-  /// Adds to the statement's mentions and parameters.
-  ExpressionParser(Tokens& tokens, Select& select) noexcept : tokens_(tokens), select_(select) {}
+  explicit ExpressionParser(Tokens& tokens) noexcept : tokens_(tokens) {}
 
-  Expression expression() {
-    enter();
-    Expression result = chain<Test::Kind::any>();
+  Expr expression() {
+    return nested([this] { return chain(Op::any); });
+  }
+
+  /// Runs `parse` one level deeper.
+  template <class Parse>
+  auto nested(Parse parse) -> decltype(parse()) {
+    if (depth_++ > neurosketch::sql::max_nesting) refuse_depth(next().place);
+    auto result = parse();
     --depth_;
     return result;
   }
 
+  [[nodiscard]] std::size_t parameters() const noexcept { return parameters_; }
+
  private:
   [[nodiscard]] const Token& next() const noexcept { return tokens_.next(); }
 
-  void enter() {
-    if (depth_++ <= neurosketch::sql::max_nesting) return;
-    refuse(next().place, "the statement is nested too deeply: the limit is " +
-                             std::to_string(neurosketch::sql::max_nesting) + " levels");
+  // Nodes are large, so these are not inlined into the recursion.
+  [[gnu::noinline]] static Expr node(Op op, Place place, std::vector<Expr> parts) {
+    return made({.op = op, .place = place, .parts = std::move(parts)});
+  }
+  [[gnu::noinline]] static Expr function(std::string_view name, Place place, std::vector<Expr> parts) {
+    return made({.op = Op::function,
+                 .place = place,
+                 .parts = std::move(parts),
+                 .index = Application::find(name, place),
+                 .text = std::string(name),
+                 .varies = is_listed(name, Application::clocks)});
+  }
+  [[gnu::noinline]] static Expr cast_node(const Expr& value, SqlType type) {
+    return made({.op = Op::cast,
+                 .place = value->place,
+                 .parts = {value},
+                 .index = static_cast<std::size_t>(type.kind),
+                 .text = std::move(type.name),
+                 .decimals = type.decimals});
+  }
+  [[gnu::noinline]] static Expr in_test(const Expr& value, const Expr& list) {
+    return made({.op = Op::among, .place = value->place, .parts = {value, list}, .of_list = true});
+  }
+  static Expr negated_if(bool negate, const Expr& test) {
+    return negate ? node(Op::negation, test->place, {test}) : test;
   }
 
   /// Tests joined by OR, or by AND.
-  template <Test::Kind kind>
-  Expression chain() {
-    constexpr std::string_view word = kind == Test::Kind::any ? "or" : "and";
-    const auto part = [this] { return kind == Test::Kind::any ? chain<Test::Kind::all>() : negation(); };
-    Expression first = part();
+  Expr chain(Op op) {
+    const std::string_view word = op == Op::any ? "or" : "and";
+    const auto part = [&] { return op == Op::any ? chain(Op::all) : negation(); };
+    Expr first = part();
     if (!next().is(word)) return first;
-    Test test{next().place, kind};
-    const Place place = first.place;
-    test.parts.push_back(as_test(std::move(first)));
-    while (tokens_.take(word)) test.parts.push_back(as_test(part()));
-    return {place, std::move(test)};
-  }
-
-  Expression negation() {
     const Place place = next().place;
-    if (tokens_.take("not")) {
-      enter();
-      Test test = test_of(Test::Kind::negation, as_test(negation()));
-      --depth_;
-      return {place, std::move(test)};
-    }
-    Expression result = sum();
-    compare_with_rest(result);
-    if (next().is_one_of("|is|isnull|notnull|")) return {place, is_test(std::move(result))};
-    return result;
+    std::vector<Expr> parts = {first};
+    while (tokens_.take(word)) parts.push_back(part());
+    return node(op, place, std::move(parts));
   }
 
-  Test is_test(Expression subject) {
+  Expr negation() {
+    if (tokens_.take("not")) return negated_if(true, nested([this] { return negation(); }));
+    const Expr subject = compared(operations(0));
+    return next().is_one_of("|is|isnull|notnull|") ? is_test(subject) : subject;
+  }
+
+  Expr is_test(const Expr& subject) {
+    const Place place = subject->place;
+    const auto missing = [&](const Expr& value) { return node(Op::is_null, place, {value}); };
     if (const Token word = tokens_.take(); !word.is("is"))
-      return negated_if(word.is("notnull"), test_of(Test::Kind::is_null, std::move(subject)));
-    const bool negated = tokens_.take("not");
-    if (tokens_.take("null") || tokens_.take("unknown"))
-      return negated_if(negated, test_of(Test::Kind::is_null, std::move(subject)));
-    if (next().is_one_of("|true|false|")) {
-      const Test::Kind kind = tokens_.take().is("true") ? Test::Kind::is_true : Test::Kind::is_false;
-      return negated_if(negated, test_of(kind, as_test(std::move(subject))));
-    }
+      return negated_if(word.is("notnull"), missing(subject));
+    const bool negate = tokens_.take("not");
+    if (tokens_.take("null") || tokens_.take("unknown")) return negated_if(negate, missing(subject));
+    if (next().is_one_of("|true|false|"))
+      return negated_if(negate, node(Op::is_true, place, {negated_if(tokens_.take().is("false"), subject)}));
     if (!tokens_.take("distinct")) tokens_.unexpected("NULL, TRUE, FALSE or DISTINCT FROM");
     tokens_.expect("from");
-    Expression other = sum();
-    const auto is_null = [](Expression& side) {
-      return side.as<Constant>() != nullptr && side.as<Constant>()->kind == Constant::Kind::null;
-    };
-    if (is_null(subject)) std::swap(subject, other);
-    if (is_null(other)) return negated_if(!negated, test_of(Test::Kind::is_null, std::move(subject)));
-    Test equal = compare(std::move(subject), {.equal = true}, std::move(other));
-    return negated_if(!negated, test_of(Test::Kind::is_true, std::move(equal)));
+    const Expr other = operations(0);
+    const Expr equal = node(Op::is_true, place, {node(Op::among, place, {subject, other})});
+    return negated_if(
+        !negate, node(Op::any, place, {equal, node(Op::all, place, {missing(subject), missing(other)})}));
   }
 
-  [[nodiscard]] std::optional<Comparison> next_comparison() const noexcept {
-    if (next().kind != Token::Kind::symbol || !is_listed(next().value, "|=|==|<>|!=|<|<=|>|>=|")) return {};
-    const std::string& sign = next().value;
-    if (sign == "!=") return Comparison{true, false, true};
-    return Comparison{sign.starts_with('<'), sign.ends_with('='), sign.find('>') != std::string::npos};
-  }
-
-  /// Makes `left` a test, if a comparison, BETWEEN or IN follows it.
-  void compare_with_rest(Expression& left) {
-    if (const std::optional<Comparison> passes = next_comparison()) {
-      tokens_.take();
-      const bool of_list = next().is_one_of("|any|some|all|") && tokens_.second().is("(");
-      left.is = of_list ? quantified(left, *passes) : compare(left, *passes, sum());
-      return;
+  /// A test of `left`, if a comparison, BETWEEN, IN or LIKE follows it.
+  Expr compared(const Expr& left) {
+    const Place place = left->place;
+    if (next().kind == Token::Kind::symbol && is_listed(next().value, "|=|==|<>|!=|<|<=|>|>=|")) {
+      const std::string sign = tokens_.take().value;
+      if (next().is_one_of("|any|some|all|") && tokens_.second().is("(")) return quantified(left, sign);
+      // Those that pass a greater value are the negations of those that do not.
+      const Op op = sign == "<" || sign == ">="   ? Op::below
+                    : sign == "<=" || sign == ">" ? Op::at_most
+                                                  : Op::among;
+      return negated_if(sign == "!=" || sign.find('>') != std::string::npos,
+                        node(op, place, {left, operations(0)}));
     }
-    const bool negated = tokens_.take("not");
+    const bool negate = tokens_.take("not");
+    if (tokens_.take("like")) return negated_if(negate, function("like", place, {left, operations(0)}));
+    if (tokens_.take("in")) return negated_if(negate, in_test(left, in_list()));
     if (tokens_.take("between")) {
       if (next().is("symmetric")) tokens_.unexpected("a bound");
-      Test both{left.place, Test::Kind::all};
-      both.parts.push_back(compare(left, {.equal = true, .greater = true}, sum()));
+      const Expr from = negated_if(true, node(Op::below, place, {left, operations(0)}));
       tokens_.expect("and");
-      both.parts.push_back(compare(left, {.less = true, .equal = true}, sum()));
-      left.is = negated_if(negated, std::move(both));
-    } else if (tokens_.take("in")) {
-      tokens_.expect("(");
-      if (next().is(")")) tokens_.unexpected("a literal");
-      left.is = negated_if(negated, test_of(Test::Kind::among, left, literals(")")));
-    } else if (negated) {
-      tokens_.unexpected("BETWEEN or IN");
+      return negated_if(negate,
+                        node(Op::all, place, {from, node(Op::at_most, place, {left, operations(0)})}));
     }
+    if (negate) tokens_.unexpected("BETWEEN, IN or LIKE");
+    return left;
   }
 
-  Test quantified(const Expression& left, Comparison passes) {
+  Expr in_list() {
+    if (next().kind == Token::Kind::parameter || next().is("[")) return primary();
+    tokens_.expect("(");
+    if (next().is(")")) tokens_.unexpected("a literal");
+    const Place place = next().place;
+    return node(Op::list, place, items(")"));
+  }
+
+  Expr quantified(const Expr& left, const std::string& sign) {
     const Token word = tokens_.take();
-    const bool all = word.is("all");
-    if (passes.less != all || passes.greater != all || passes.equal == all)
+    if (!is_listed(sign, word.is("all") ? "|<>|!=|" : "|=|==|"))
       refuse(word.place, "ANY and ALL are supported only as = ANY and <> ALL");
-    Expression list = primary();
-    if (list.as<std::vector<Constant>>() == nullptr) refuse_expression(list, "a list such as ARRAY[1, 2]");
-    return negated_if(all, test_of(Test::Kind::among, left, std::move(*list.as<std::vector<Constant>>())));
+    return negated_if(word.is("all"), in_test(left, primary()));
   }
 
-  std::vector<Constant> literals(std::string_view close) {
-    std::vector<Constant> values;
+  std::vector<Expr> items(std::string_view close) {
+    std::vector<Expr> values;
     if (tokens_.take(close)) return values;
     do {
-      values.push_back(as_constant(expression()));
+      values.push_back(expression());
     } while (tokens_.take(","));
     tokens_.expect(close);
     return values;
   }
 
-  template <Expression (ExpressionParser::*operand)()>
-  Expression operations(std::string_view one, std::string_view other) {
-    Expression left = (this->*operand)();
-    while (next().is(one) || next().is(other)) {
-      const Token sign = tokens_.take();
-      left = arithmetic(std::move(left), sign.value[0], sign.place, (this->*operand)(), select_.mentions);
+  /// Sums at level 0, products at 1 and powers at 2.
+  Expr operations(std::size_t level) {
+    constexpr std::string_view signs[] = {"|+|-|", "|*|/|%|", "|**|^|"};
+    const auto operand = [&] { return level == 2 ? signed_value() : operations(level + 1); };
+    Expr left = operand();
+    while (next().kind == Token::Kind::symbol && is_listed(next().value, signs[level])) {
+      const std::string sign = tokens_.take().value;
+      left = function(sign, left->place, {left, operand()});
     }
     return left;
   }
-  Expression sum() { return operations<&ExpressionParser::product>("+", "-"); }
-  Expression product() { return operations<&ExpressionParser::signed_value>("*", "/"); }
 
-  Expression signed_value() {
-    constexpr std::size_t most_casts = 8;  // each may be a pass over a list
+  Expr signed_value() {
     const Place place = next().place;
     double sign = 0;
     while (next().is("+") || next().is("-")) sign = tokens_.take().is("-") == (sign < 0) ? 1 : -1;
-    Expression value = primary();
-    for (std::size_t casts = 0; casts < most_casts && tokens_.take("::"); ++casts)
-      cast(value, take_type(tokens_), select_.mentions);
+    Expr value = primary();
+    while (tokens_.take("::")) value = cast_node(value, take_type(tokens_));
     if (next().is("at") && tokens_.second().is("time")) {
       for (const std::string_view word : {"at", "time", "zone"}) tokens_.expect(word);
-      shift_to_zone(value, primary(), select_.mentions);
+      value = function("timezone", value->place, {primary(), value});
     }
     if (sign == 0) return value;
-    if (value.number() == nullptr) refuse_arithmetic(place);
-    return {place, Constant::of(place, ColumnType::number, sign * *value.number())};
+    if (value->type == Type::number)
+      return literal(place, Type::number, sign * value->value, value->decimals);
+    return function(sign < 0 ? "-" : "+", place, {value});
   }
 
-  Expression primary() {
+  Expr primary() {
     const Place place = next().place;
     if (tokens_.take("(")) {
-      Expression inner = expression();
+      Expr inner = expression();
       if (next().is(",")) refuse(place, "rows such as (a, b) are not supported");
       tokens_.expect(")");
       return inner;
     }
     if (next().is("array") && tokens_.second().is("[")) tokens_.take();
-    if (tokens_.take("[")) return {place, literals("]")};
-    if (!next().is_name() || next().is_one_of("|null|true|false|")) return {place, literal()};
+    if (tokens_.take("[")) return node(Op::list, place, items("]"));
+    if (!next().is_name() || next().is_one_of("|null|true|false|")) return constant();
+    if (next().kind != Token::Kind::word) return name();
     const Token& second = tokens_.second();
+    const bool before_constant = second.kind == Token::Kind::text || second.kind == Token::Kind::number;
     // A column may have the name of most keywords, as those of real tables do.
-    if (next().is_one_of("|select|distinct|case|exists|not|and|or|from|where|current_date|current_time|"
-                         "current_timestamp|localtime|localtimestamp|") ||
-        (next().is_one_of("|interval|top|") &&
-         (second.kind == Token::Kind::text || second.kind == Token::Kind::number)) ||
-        (next().is("grouping") && second.is("sets"))) {
+    if (next().is_one_of("|select|distinct|exists|not|and|or|from|where|current_time|localtime|") ||
+        (next().is("top") && before_constant) || (next().is("grouping") && second.is("sets"))) {
       tokens_.unexpected("a column or a literal");
     }
-    if (next().kind == Token::Kind::word && second.is("(")) return call();
+    if (tokens_.take("case")) return case_expression(place);
+    if (next().is("interval") && (before_constant || second.is("("))) return interval_literal();
+    if (second.is("(")) return call();
+    if (next().is_one_of("|current_date|current_timestamp|localtimestamp|"))
+      return function(tokens_.take().value, place, {});
     if ((second.kind == Token::Kind::text || second.is_one_of("|with|without|precision|")) &&
         type_named(next())) {
-      const SqlType type = take_type(tokens_);
+      SqlType type = take_type(tokens_);
       if (next().kind != Token::Kind::text) tokens_.unexpected("text in quotes");
-      Constant constant = literal();
-      cast(constant, type);
-      return {place, std::move(constant)};
+      return cast_node(constant(), std::move(type));
     }
-    return {place, column()};
+    return name();
   }
 
-  Constant literal() {
+  [[gnu::noinline]] Expr constant() {
     const Place place = next().place;
-    if (tokens_.take("null")) return {place};
-    if (next().is("true") || next().is("false"))
-      return Constant::of(place, ColumnType::boolean, tokens_.take().is("true") ? 1 : 0);
-    if (next().kind == Token::Kind::text) return {place, Constant::Kind::text, {}, 0, tokens_.take().value};
+    if (tokens_.take("null")) return null(place);
+    if (next().is("true") || next().is("false")) return truth(place, tokens_.take().is("true"));
+    if (next().kind == Token::Kind::text) return text_literal(place, tokens_.take().value);
     if (next().kind == Token::Kind::parameter) return parameter();
-    if (next().is("*")) refuse(place, "SELECT * is not supported: a statement gives aggregates, not rows");
     if (next().kind != Token::Kind::number) tokens_.unexpected("a column or a literal");
     const double value = nearest_double(next().value);
     if (std::isnan(value)) tokens_.unexpected("a number that a double can hold");
-    tokens_.take();
-    return Constant::of(place, ColumnType::number, value);
+    return literal(place, Type::number, value, decimals_in(tokens_.take().value));
   }
 
   /// `?` takes the number after the highest so far.
-  Constant parameter() {
-    const double number = next().value == "?" ? static_cast<double>(select_.parameters + 1)
-                                              : nearest_double(std::string_view(next().value).substr(1));
-    if (!(number >= 1 && number <= neurosketch::sql::max_statement_bytes))
+  Expr parameter() {
+    const double position = next().value == "?" ? static_cast<double>(parameters_ + 1)
+                                                : nearest_double(std::string_view(next().value).substr(1));
+    if (!(position >= 1 && position <= neurosketch::sql::max_statement_bytes))
       tokens_.unexpected("a parameter such as $1");
-    select_.parameters = std::max(select_.parameters, static_cast<std::size_t>(number));
-    return {tokens_.take().place, Constant::Kind::parameter, {}, number - 1};
+    parameters_ = std::max(parameters_, static_cast<std::size_t>(position));
+    return made({.op = Op::parameter,
+                 .place = tokens_.take().place,
+                 .index = static_cast<std::size_t>(position) - 1,
+                 .varies = true});
   }
 
-  Term column() {
-    Mention mention{.place = next().place, .name = tokens_.take().name()};
+  [[gnu::noinline]] Expr name() {
+    Node column = {.op = Op::name, .place = next().place, .text = tokens_.take().name()};
     while (tokens_.take(".")) {
       if (!next().is_name()) tokens_.unexpected("a column's name");
-      mention.qualifier = std::exchange(mention.name, tokens_.take().name());
+      column.parts = {text_literal(column.place, std::exchange(column.text, tokens_.take().name()))};
     }
-    select_.mentions.push_back(std::move(mention));
-    return {select_.mentions.size() - 1};
+    return made(std::move(column));
   }
 
-  Expression call() {
-    Token name = tokens_.take();
+  Expr case_expression(Place place) {
+    const Expr subject = next().is("when") ? nullptr : expression();
+    std::vector<Expr> parts;
+    tokens_.expect("when");
+    do {
+      const Expr when = expression();
+      parts.push_back(subject ? node(Op::among, when->place, {subject, when}) : when);
+      tokens_.expect("then");
+      parts.push_back(expression());
+    } while (tokens_.take("when"));
+    parts.push_back(tokens_.take("else") ? expression() : null(place));
+    tokens_.expect("end");
+    return node(Op::choice, place, std::move(parts));
+  }
+
+  Expr interval_literal() {
+    const Place place = tokens_.take().place;
+    const Expr amount = primary();
+    if (next().kind == Token::Kind::word && unit_named(next().value))
+      return function("interval", place, {amount, text_literal(place, tokens_.take().value)});
+    if (amount->type != Type::text) tokens_.unexpected("a unit such as DAY");
+    return cast_node(amount, {SqlType::Kind::interval, "interval"});
+  }
+
+  Expr call() {
+    const Token word = tokens_.take();
     tokens_.expect("(");
-    if (name.is("cast")) {
-      Expression value = expression();
+    if (word.is("cast")) {
+      const Expr value = expression();
       tokens_.expect("as");
-      cast(value, take_type(tokens_), select_.mentions);
+      Expr result = cast_node(value, take_type(tokens_));
       tokens_.expect(")");
-      return value;
+      return result;
     }
-    Application function(std::move(name), select_.mentions);
-    if (function.is("extract")) {
-      const Token part = tokens_.take();
-      function.arguments.push_back(
-          {part.place, Constant{part.place, Constant::Kind::text, {}, 0, part.value}});
-      tokens_.expect("from");
-    }
-    if (function.is_aggregate() && !tokens_.second().is(")")) tokens_.take("all");
-    if (!(function.is("count") && tokens_.take("*")) && !next().is(")")) {
-      do {
-        function.arguments.push_back(expression());
-      } while (tokens_.take(","));
-    }
-    tokens_.expect(")");
-    if (function.is("percentile_cont")) within_group(function.arguments);
-    if (next().is("over") || (next().is("filter") && tokens_.second().is("("))) tokens_.unexpected("FROM");
-    return function.result();
+    Expr result = is_aggregate(word) ? aggregate(word) : function(word.value, word.place, arguments(word));
+    if (next().is("over")) tokens_.unexpected("FROM");
+    return result;
   }
 
-  void within_group(std::vector<Expression>& arguments) {
+  std::vector<Expr> arguments(const Token& word) {
+    Application::find(word.value, word.place);
+    if (!word.is("extract")) return items(")");
+    const Expr part = text_literal(word.place, tokens_.take().value);
+    tokens_.expect("from");
+    std::vector<Expr> all = items(")");
+    all.insert(all.begin(), part);
+    return all;
+  }
+
+  /// Its parts are its arguments, with a quantile's level second, and then its filter.
+  [[gnu::noinline]] Expr aggregate(const Token& word) {
+    Node parsed = {.op = Op::aggregate, .place = word.place, .text = word.value};
+    if (!tokens_.second().is(")")) parsed.distinct = !tokens_.take("all") && tokens_.take("distinct");
+    if (word.is("count") && !parsed.distinct && tokens_.take("*") && !next().is(")")) tokens_.expect(")");
+    parsed.parts = items(")");
+    if (word.is("percentile_cont")) within_group(parsed.parts);
+    parsed.parts.push_back(truth(word.place, true));
+    if (next().is("filter") && tokens_.second().is("(")) {
+      for (const std::string_view each : {"filter", "(", "where"}) tokens_.expect(each);
+      parsed.parts.back() = node(Op::is_true, word.place, {expression()});
+      tokens_.expect(")");
+    }
+    return made(std::move(parsed));
+  }
+
+  void within_group(std::vector<Expr>& parts) {
     for (const std::string_view word : {"within", "group", "(", "order", "by"}) tokens_.expect(word);
-    arguments.push_back(expression());
-    if (!tokens_.take("asc") && tokens_.take("desc") && arguments[0].number() != nullptr) {
-      double& level = arguments[0].as<Constant>()->value;
-      level = std::round((1 - level) * 1e15) / 1e15;  // so that 1 - 0.9 is 0.1
+    parts.insert(parts.begin(), expression());
+    if (!tokens_.take("asc") && tokens_.take("desc")) {
+      Expr& level = parts.back();
+      level = level->type == Type::number
+                  ? number(level->place, to_decimals(1 - level->value, 15))  // so that 1 - 0.9 is 0.1
+                  : function("-", level->place, {number(level->place, 1), level});
     }
     tokens_.expect(")");
   }
 
   Tokens& tokens_;
-  Select& select_;
   std::size_t depth_ = 0;
+  std::size_t parameters_ = 0;
 };
 
 }  // namespace neurosketch::detail::sql

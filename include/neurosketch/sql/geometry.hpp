@@ -3,13 +3,15 @@
 // Places as PostGIS spells them: a point, a polygon in well-known text, and the tests of a distance and of
 // lying within.
 
+#include <algorithm>
+#include <cmath>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
-#include "neurosketch/sql/expression.hpp"
-#include "neurosketch/sql/tokens.hpp"
+#include "neurosketch/sql/literals.hpp"
 
 namespace neurosketch::detail::sql {
 
@@ -85,33 +87,75 @@ class PolygonText {
   std::vector<LonLat> corners_;
 };
 
-/// Of two columns, or of two literals.
-inline Geometry point_of(Expression longitude, Expression latitude, std::vector<Mention>& mentions) {
-  Geometry point;
-  for (Expression* const each : {&longitude, &latitude}) {
-    if (Term* const term = each->as<Term>(); term != nullptr && term->transform.is_plain()) {
-      make_number(*term, mentions);
-      point.mentions.push_back(term->mention);
-    } else if (each->as<Constant>() != nullptr) {
-      point.centre.push_back(std::move(*each->as<Constant>()));
-    } else {
-      refuse_expression(*each, "a column or a literal");
-    }
-  }
-  if (point.mentions.size() == 1)
-    refuse(longitude.place, "expected a point of two columns, or of two literals");
-  return point;
+/// A geometry is never evaluated. A polygon has rules, a point two parts, and a distance two points.
+inline Expr geometry(Place place, std::vector<Expr> parts, std::shared_ptr<const Rules> rules = {}) {
+  return made({.op = Op::list,
+               .type = Type::geometry,
+               .place = place,
+               .parts = std::move(parts),
+               .rules = std::move(rules)});
 }
 
-/// A point of two columns, together with a literal point if `of_circle` and otherwise with a polygon.
-inline Geometry paired(Expression columns, Expression other, bool of_circle) {
-  Geometry* const point = columns.as<Geometry>();
-  Geometry* const shape = other.as<Geometry>();
-  if (point == nullptr || !point->is_columns()) refuse_expression(columns, "ST_Point of two columns");
-  if (shape == nullptr || !shape->mentions.empty() || shape->centre.empty() == of_circle)
-    refuse_expression(other, of_circle ? "ST_Point of two literals" : "a polygon from ST_GeomFromText");
-  shape->mentions = point->mentions;
-  return std::move(*shape);
+inline bool is_point(const Node& node) noexcept {
+  return node.type == Type::geometry && node.parts.size() == 2 && node[0].type != Type::geometry;
+}
+inline bool is_distance(const Node& node) noexcept {
+  return node.type == Type::geometry && node.parts.size() == 2 && node[0].type == Type::geometry;
+}
+
+/// Of two columns of numbers, or of two literals.
+inline Expr point_of(Place place, const Expr& longitude, const Expr& latitude) {
+  if (longitude->op != latitude->op || (longitude->op != Op::column && !longitude->is_literal()))
+    refuse(longitude->place, "expected a point of two columns, or of two literals");
+  if (longitude->op == Op::column && longitude->index == latitude->index)
+    refuse(place, "expected a point of two different columns of numbers");
+  return geometry(place, {longitude, latitude});
+}
+
+inline Expr polygon_of(const Node& text) {
+  auto rules = std::make_shared<Rules>(Rules{.corners = PolygonText(text.text, text.place).corners()});
+  rules->area = {.corners = rules->corners.data(), .corner_count = rules->corners.size()};
+  rules->area_test = AreaTest(rules->area);
+  return geometry(text.place, {}, std::move(rules));
+}
+
+inline void require_point_of_columns(const Node& point) {
+  if (!is_point(point) || !point.has_column) refuse(point.place, "expected ST_Point of two columns");
+}
+
+inline Expr distance_of(Place place, Expr point, Expr centre) {
+  if (!point->has_column) std::swap(point, centre);
+  require_point_of_columns(*point);
+  if (!is_point(*centre) || centre->has_column) refuse(centre->place, "expected ST_Point of two literals");
+  return geometry(place, {point, centre});
+}
+
+inline Expr inside(Place place, const Node& point, std::shared_ptr<const Rules> rules) {
+  return made({.op = Op::inside,
+               .type = Type::boolean,
+               .place = place,
+               .parts = point.parts,
+               .rules = std::move(rules)});
+}
+
+inline Expr within_polygon(Place place, const Node& point, const Node& polygon) {
+  require_point_of_columns(point);
+  if (polygon.type != Type::geometry || !polygon.rules)
+    refuse(polygon.place, "expected a polygon from ST_GeomFromText");
+  return inside(place, point, polygon.rules);
+}
+
+/// Whether a distance is at most so many metres.
+inline Expr within_distance(const Node& distance, double metres) {
+  const Node& centre = distance[1];
+  const Area area = {.centre = {centre[0].value, centre[1].value}, .metres = metres};
+  if (std::isnan(metres) || centre[0].is_null() || centre[1].is_null()) return null(distance.place);
+  if (metres < 0) return truth(distance.place, false);
+  if (!is_valid(area))
+    refuse(centre[1].place, "expected a longitude and then a latitude from -90 to 90, found " +
+                                number_text(area.centre.longitude) + " and " +
+                                number_text(area.centre.latitude));
+  return inside(distance.place, distance[0], std::make_shared<const Rules>(Rules{.area = area}));
 }
 
 }  // namespace neurosketch::detail::sql

@@ -1,10 +1,13 @@
 #pragma once
 
-// One estimate from those of disjoint boxes. Counts and sums add up, and so do their intervals. A mean or an
-// extreme lies between those of the parts, so its interval is the least that holds all of theirs: the parts'
-// counts have no intervals, and the best of many bounds would fail too often.
+// One estimate from those of boxes or filters that share no row. Counts and sums add up, and so do their
+// intervals. An extreme lies between those of the parts, so its interval is the least that holds all of
+// theirs: the best of many bounds would fail too often. So is that of a mean of boxes, whose counts have no
+// intervals.
 
 #include <algorithm>
+#include <cmath>
+#include <cstddef>
 #include <span>
 #include <utility>
 
@@ -15,14 +18,17 @@
 
 namespace neurosketch::detail::sql {
 
+/// Of something that is made of two estimates.
+constexpr Status joined_status(Status a, Status b) noexcept {
+  for (const Status status : {Status::invalid, Status::outside_workload, Status::ok}) {
+    if (a == status || b == status) return status;
+  }
+  return Status::probably_empty;
+}
+
 /// The estimate for the rows of both, which share none.
 inline Estimate added(const Estimate& a, const Estimate& b) noexcept {
-  const auto either = [&](Status status) { return a.status == status || b.status == status; };
-  const Status status = either(Status::invalid)            ? Status::invalid
-                        : either(Status::outside_workload) ? Status::outside_workload
-                        : either(Status::ok)               ? Status::ok
-                                                           : Status::probably_empty;
-  return {a.value + b.value, a.low + b.low, a.high + b.high, status};
+  return {a.value + b.value, a.low + b.low, a.high + b.high, joined_status(a.status, b.status)};
 }
 
 /// A box that may have rows.
@@ -46,6 +52,45 @@ inline Estimate joined_mean(std::span<const Part> parts, Range hull) {
   }
   const auto mean = [&](double total) { return std::clamp(total / rows, hull.low, hull.high); };
   return {mean(sum.value), exact ? mean(sum.low) : hull.low, exact ? mean(sum.high) : hull.high, {}};
+}
+
+/// The greatest that `sign` times a weighted mean can be, with each value and each weight in its interval.
+/// The values above the mean get their most weight, and the rest their least. That raises the mean, so it is
+/// repeated.
+inline double farthest_mean(std::span<const Part> parts, std::span<const Estimate> weights, double sign) {
+  const auto end_of = [&](const Part& part) { return sign > 0 ? part.estimate.high : -part.estimate.low; };
+  Range ends;
+  for (const Part& part : parts) ends.add(end_of(part));
+  for (double mean = ends.low;;) {
+    double rows = 0;
+    double sum = 0;
+    for (std::size_t i = 0; i < parts.size(); ++i) {
+      const double weight = end_of(parts[i]) > mean ? weights[i].high : weights[i].low;
+      rows += weight;
+      sum += weight * end_of(parts[i]);
+    }
+    if (!std::isfinite(sum / rows)) return sign * ends.high;
+    if (sum / rows <= mean) return sign * mean;
+    mean = sum / rows;
+  }
+}
+
+/// Of parts whose counts have intervals too.
+inline Estimate weighted_mean(std::span<const Part> parts, std::span<const Estimate> weights) {
+  constexpr double least_rows = 1e-30;  // prevents only a division by zero
+  double rows = 0;
+  double sum = 0;
+  Status status = Status::probably_empty;
+  for (std::size_t i = 0; i < parts.size(); ++i) {
+    const Estimate& part = parts[i].estimate;
+    status = joined_status(status, part.status);
+    if (std::isnan(part.value)) continue;
+    rows += std::max(least_rows, weights[i].value);
+    sum += std::max(least_rows, weights[i].value) * part.value;
+  }
+  const double mean = sum / rows;
+  return {mean, std::fmin(mean, farthest_mean(parts, weights, -1)),
+          std::fmax(mean, farthest_mean(parts, weights, 1)), status};
 }
 
 /// A part that is probably empty counts only if all are.

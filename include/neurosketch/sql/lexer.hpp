@@ -8,7 +8,7 @@
 #include <string>
 #include <string_view>
 
-#include "neurosketch/sql/syntax.hpp"
+#include "neurosketch/sql/place.hpp"
 #include "neurosketch/table/cells/text.hpp"
 
 namespace neurosketch::detail::sql {
@@ -130,7 +130,7 @@ class Lexer {
     } else {
       token.kind = Token::Kind::symbol;
       const std::string_view pair = rest_.substr(0, 2);
-      advance(pair.size() == 2 && (pair == "||" || is_listed(pair, "|<=|>=|<>|!=|==|::|//|")) ? 2 : 1);
+      advance(pair.size() == 2 && (pair == "||" || is_listed(pair, "|<=|>=|<>|!=|==|::|//|**|")) ? 2 : 1);
     }
   }
 

@@ -10,7 +10,7 @@
 #include <string>
 #include <string_view>
 
-#include "neurosketch/sql/syntax.hpp"
+#include "neurosketch/sql/expression.hpp"
 #include "neurosketch/table/bounds.hpp"
 #include "neurosketch/table/cells/date_text.hpp"
 #include "neurosketch/table/cells/number_text.hpp"
@@ -44,7 +44,7 @@ inline double read_as(ColumnType type, std::string_view text) {
   return no_reading;
 }
 
-[[noreturn]] inline void refuse_text(const Constant& text, ColumnType type, const std::string& context = "") {
+[[noreturn]] inline void refuse_text(const Node& text, ColumnType type, const std::string& context = "") {
   const char* const example = type == ColumnType::date          ? " such as '2024-03-02'"
                               : type == ColumnType::time_of_day ? " such as '09:30'"
                                                                 : "";
@@ -52,27 +52,31 @@ inline double read_as(ColumnType type, std::string_view text) {
                          excerpt_in_quotes(text.text));
 }
 
-/// Text takes the column's type if it can, or else the one that it has by itself.
-inline Constant typed_for(const ColumnInfo& column, const Constant& text) {
-  if (column.type == ColumnType::category)
-    return Constant::of(text.place, column.type, category_key(text.text));
-  const std::string plain = folded(text.text);
-  for (const ColumnType type : {column.type, ColumnType::number, ColumnType::date, ColumnType::time_of_day}) {
-    if (const double value = read_as(type, plain); !std::isnan(value))
-      return Constant::of(text.place, type, value);
-  }
-  refuse_text(text, column.type, "column " + excerpt_in_quotes(column.name) + ": ");
+/// The decimals that a number is written with, or -1 if SQL takes it as a double.
+inline int decimals_in(std::string_view digits) noexcept {
+  const std::size_t point = digits.find('.');
+  if (digits.find_first_of("ein") != std::string_view::npos || digits.size() > 40) return -1;
+  return point == std::string_view::npos ? 0 : static_cast<int>(digits.size() - point - 1);
 }
 
-/// The value that a literal stands for in a column; NaN for NULL.
-inline double value_for(const ColumnInfo& column, const Constant& constant) {
-  if (constant.kind == Constant::Kind::null) return no_value;
-  if (constant.kind == Constant::Kind::text) return value_for(column, typed_for(column, constant));
-  try {
-    return bound_for(column, constant.value, constant.type);
-  } catch (const Error& error) {
-    refuse(constant.place, error.what());
+/// The value that a literal stands for in a column; NaN for NULL. Text takes the column's type if it can, or
+/// else the one that it has by itself.
+inline double value_for(const ColumnInfo& column, const Node& literal) {
+  const auto bound = [&](double value, ColumnType type) {
+    try {
+      return bound_for(column, value, type);
+    } catch (const Error& error) {
+      refuse(literal.place, error.what());
+    }
+  };
+  if (literal.is_null()) return no_value;
+  if (literal.type != Type::text || column.type == ColumnType::category)
+    return bound(literal.value, column_type(literal.type));
+  const std::string plain = folded(literal.text);
+  for (const ColumnType type : {column.type, ColumnType::number, ColumnType::date, ColumnType::time_of_day}) {
+    if (const double value = read_as(type, plain); !std::isnan(value)) return bound(value, type);
   }
+  refuse_text(literal, column.type, "column " + excerpt_in_quotes(column.name) + ": ");
 }
 
 inline std::string padded(std::int64_t number, std::size_t digits) {

@@ -1,15 +1,16 @@
 #pragma once
 
-// Parses the clauses of a SELECT, and resolves its aliases and ordinals.
+// Parses the clauses of a SELECT.
 
-#include <algorithm>
-#include <cmath>
 #include <cstddef>
+#include <memory>
 #include <string>
+#include <string_view>
 #include <utility>
 #include <vector>
 
 #include "neurosketch/sql/expression_parser.hpp"
+#include "neurosketch/sql/syntax.hpp"
 
 namespace neurosketch::detail::sql {
 
@@ -20,34 +21,40 @@ class SelectParser {
   /// Stops before the semicolon.
   Select parse() && {
     tokens_.start_statement();
-    select_.place = next().place;
     if (next().kind == Token::Kind::word && !next().is("select") && !next().is("with"))
       refuse(next().place, "only SELECT is supported, found " + excerpt_in_quotes(next().written));
-    tokens_.expect("select");
-    select_list();
-    tokens_.expect("from");
-    table();
-    if (tokens_.take("where")) select_.where = as_test(expressions_.expression());
-    if (tokens_.take("group")) group_by();
-    if (tokens_.take("order")) order_by();
-    limits();
+    Select statement = select();
     // Logs often have a statement on each line, and no semicolons.
     if (next().kind != Token::Kind::end && !next().is(";") && !(next().is("select") && tokens_.starts_line()))
       tokens_.unexpected("the end of the statement");
-    if (select_.names.empty())
-      refuse(select_.place, "a statement with no aggregate is not supported; add one such as count(*)");
-    check_qualifiers();
-    return std::move(select_);
+    statement.parameters = expressions_.parameters();
+    return statement;
   }
 
  private:
-  /// An entry of the select list.
-  struct Item {
-    Ordering value;
-    std::string alias;  // folded
-  };
-
   [[nodiscard]] const Token& next() const noexcept { return tokens_.next(); }
+
+  Select select() {
+    Select select = {.place = next().place};
+    tokens_.expect("select");
+    select.distinct = tokens_.take("distinct");
+    if (select.distinct && next().is("on") && tokens_.second().is("("))
+      refuse(next().place, "DISTINCT ON is not supported");
+    if (!select.distinct && !tokens_.second().is(",")) tokens_.take("all");
+    do {
+      require_room(select.items.size());
+      select.items.push_back(item());
+    } while (tokens_.take(",") && !next().is("from"));
+    tokens_.expect("from");
+    from(select);
+    if (tokens_.take("where")) select.where = expressions_.expression();
+    select.has_group_by = tokens_.take("group");
+    if (select.has_group_by) select.keys = references(false);
+    if (tokens_.take("having")) select.having = expressions_.expression();
+    if (tokens_.take("order")) select.order = references(true);
+    select.page = page();
+    return select;
+  }
 
   void require_room(std::size_t items) const {
     if (items < neurosketch::sql::max_items) return;
@@ -60,179 +67,87 @@ class SelectParser {
       if (!next().is_name() && next().kind != Token::Kind::text) tokens_.unexpected("a name");
       return tokens_.take().name();
     }
-    const bool ends =
-        next().is_one_of("|from|where|group|order|limit|offset|fetch|") ||
-        (!refusal_for(next()).empty() && !tokens_.second().is(",") && !tokens_.second().is("from"));
+    const bool ends = next().is_one_of("|from|where|group|order|limit|offset|fetch|") ||
+                      ((next().is("having") || !refusal_for(next()).empty()) && !tokens_.second().is(",") &&
+                       !tokens_.second().is("from"));
     return next().is_name() && !ends ? tokens_.take().name() : "";
   }
 
-  /// A key as it is, and a call as its index.
-  Ordering item_of(Expression& expression) {
-    if (const Term* const term = expression.as<Term>()) return {*term};
-    if (expression.as<Call>() == nullptr) refuse_expression(expression, "a key or an aggregate");
-    select_.calls.push_back(std::move(*expression.as<Call>()));
-    return {select_.calls.size() - 1};
+  Item item() {
+    if (tokens_.take_star()) return {};
+    const std::string_view first = next().written;
+    Item item = {expressions_.expression()};
+    item.text = item.value->op == Op::name ? item.value->text : plain_name(unconverted(*item.value));
+    if (item.text.empty()) item.text = tokens_.taken_from(first);
+    item.alias = alias();
+    return item;
   }
 
-  void select_list() {
-    if (!tokens_.second().is(",")) tokens_.take("all");
-    do {
-      require_room(items_.size());
-      Expression expression = expressions_.expression();
-      const std::string name = alias();
-      items_.push_back({item_of(expression), folded(name)});
-      if (const Term* const term = expression.as<Term>()) {
-        select_.selected.push_back(*term);
-        select_.selected_names.push_back(name);
-      } else {
-        select_.names.push_back(name.empty() ? select_.calls.back().text : name);
-      }
-    } while (tokens_.take(",") && !next().is("from"));
-  }
-
-  void table() {
-    if (next().is("(")) refuse(next().place, "subqueries are not supported");
-    do {
-      if ((!next().is_name() && next().kind != Token::Kind::text) || next().is_one_of("|where|select|"))
-        tokens_.unexpected("a table's name");
-      table_ = folded(tokens_.take().name());
-    } while (tokens_.take("."));
-    if (next().is("(")) refuse(next().place, "table functions are not supported");
-    table_alias_ = folded(alias());
+  void from(Select& outer) {
+    if (tokens_.take("(")) {
+      outer.subquery = expressions_.nested([this] { return std::make_shared<const Select>(select()); });
+      tokens_.expect(")");
+    } else {
+      do {
+        if ((!next().is_name() && next().kind != Token::Kind::text) || next().is_one_of("|where|select|"))
+          tokens_.unexpected("a table's name");
+        outer.table_names = {folded(tokens_.take().name())};
+      } while (tokens_.take("."));
+      if (next().is("(")) refuse(next().place, "table functions are not supported");
+    }
+    outer.table_names.push_back(folded(alias()));
     if (next().is(",")) refuse(next().place, "joins are not supported");
   }
 
-  /// A qualifier that is not the table's may be a part of the column's name, or of a struct.
-  void check_qualifiers() const {
-    for (const Mention& mention : select_.mentions) {
-      const std::string name = folded(mention.qualifier);
-      if (mention.qualifier.empty() || name == table_ || name == table_alias_) continue;
-      refuse(mention.place, "expected the table's name or alias, found " +
-                                excerpt_in_quotes(mention.qualifier) +
-                                "; a name with a dot goes in \"double quotes\"");
-    }
-  }
-
-  /// The entry of the select list that has this bare name as its alias, if one does.
-  [[nodiscard]] const Item* aliased(Expression& expression) const {
-    const Term* const term = expression.as<Term>();
-    if (term == nullptr) return nullptr;
-    const Mention& mention = select_.mentions[term->mention];
-    if (mention.needs || !mention.qualifier.empty()) return nullptr;
-    const std::string name = folded(mention.name);
-    const auto named = [&](const Item& item) { return !name.empty() && item.alias == name; };
-    const auto found = std::find_if(items_.begin(), items_.end(), named);
-    if (found == items_.end()) return nullptr;
-    if (std::any_of(found + 1, items_.end(), named))
-      refuse(mention.place, "the alias " + excerpt_in_quotes(mention.name) + " is given twice");
-    return &*found;
-  }
-
-  /// An entry of GROUP BY or ORDER BY. In GROUP BY, a column comes before an alias of the same name. The
-  /// columns are not known yet, but if the statement names this one elsewhere then it exists.
-  Ordering reference(bool column_first) {
-    const bool bare_number = next().kind == Token::Kind::number;
-    Expression expression = expressions_.expression();
-    if (const double* const ordinal = expression.number(); ordinal != nullptr && bare_number) {
-      if (*ordinal < 1 || *ordinal > static_cast<double>(items_.size()) || *ordinal != std::floor(*ordinal)) {
-        refuse(expression.place, "expected a position in the select list, 1 to " +
-                                     std::to_string(items_.size()) + ", found " + number_text(*ordinal));
-      }
-      return items_[static_cast<std::size_t>(*ordinal) - 1].value;
-    }
-    const Item* const item = aliased(expression);
-    if (item == nullptr) return item_of(expression);
-    const auto same = [name = folded(select_.mentions.back().name)](const Mention& other) {
-      return folded(other.name) == name;
-    };
-    if (column_first && (!std::holds_alternative<Term>(item->value.by) ||
-                         std::any_of(select_.mentions.begin(), select_.mentions.end() - 1, same)))
-      return item_of(expression);
-    if (column_first) select_.doubtful_aliases.push_back(select_.mentions.back());
-    select_.mentions.pop_back();
-    return item->value;
-  }
-
-  void group_by() {
+  /// What follows GROUP, or ORDER.
+  std::vector<Reference> references(bool directed) {
     tokens_.expect("by");
-    const auto add = [this](const Term& key, Place place) {
-      if (select_.keys.size() == 2) refuse(place, "GROUP BY more than two keys is not supported");
-      select_.keys.push_back(key);
-    };
-    if (tokens_.take("all")) {
-      for (const Term& term : select_.selected) add(term, select_.mentions[term.mention].place);
-      return;
-    }
-    if (next().is("(") && tokens_.second().is(")")) {
+    std::vector<Reference> found;
+    if (!directed && next().is("(") && tokens_.second().is(")")) {
       tokens_.take();
       tokens_.take();
-      return;
+      return found;
     }
+    const bool all = tokens_.take("all");
     do {
-      const Place place = next().place;
-      const Ordering key = reference(true);
-      if (!std::holds_alternative<Term>(key.by)) refuse(place, "expected a key, found an aggregate");
-      add(std::get<Term>(key.by), place);
-    } while (tokens_.take(","));
-    const std::vector<Term>& keys = select_.keys;
-    const auto name = [&](std::size_t k) { return folded(select_.mentions[keys[k].mention].name); };
-    if (keys.size() < 2 || name(0) != name(1)) select_.doubtful_aliases.clear();
+      require_room(found.size());
+
+      Reference& each = found.emplace_back(Reference{all ? nullptr : expressions_.expression()});
+      each.is_position = !all && each.value->type == Type::number;
+      if (!directed) continue;
+      each.descending = !tokens_.take("asc") && tokens_.take("desc");
+      if (!tokens_.take("nulls")) continue;
+      each.nulls_first = tokens_.take("first");
+      if (!each.nulls_first) tokens_.expect("last");
+    } while (!all && tokens_.take(","));
+    return found;
   }
 
-  void directed(std::size_t first) {
-    const bool descending = !tokens_.take("asc") && tokens_.take("desc");
-    bool nulls_first = false;
-    if (tokens_.take("nulls")) {
-      nulls_first = tokens_.take("first");
-      if (!nulls_first) tokens_.expect("last");
-    }
-    for (std::size_t i = first; i < select_.order.size(); ++i) {
-      select_.order[i].descending = descending;
-      select_.order[i].nulls_first = nulls_first;
-    }
-  }
-
-  void order_by() {
-    tokens_.expect("by");
-    if (tokens_.take("all")) {
-      for (const Item& item : items_) select_.order.push_back(item.value);
-      return directed(0);
-    }
-    do {
-      require_room(select_.order.size());
-      select_.order.push_back(reference(false));
-      directed(select_.order.size() - 1);
-    } while (tokens_.take(","));
-  }
-
-  void limits() {
+  Page page() {
+    Page page;
     const auto take_rows = [this] { return tokens_.take("rows") || tokens_.take("row"); };
     for (bool limited = false, offset = false;;) {
       if (!offset && tokens_.take("offset")) {
         offset = true;
-        select_.offset = take_count(tokens_);
+        page.offset = tokens_.take_count();
         take_rows();
       } else if (!limited && tokens_.take("limit")) {
         limited = true;
-        if (!tokens_.take("all")) select_.limit = take_count(tokens_);
+        if (!tokens_.take("all")) page.limit = tokens_.take_count();
       } else if (!limited && tokens_.take("fetch")) {
         limited = true;
         if (!tokens_.take("next")) tokens_.expect("first");
-        select_.limit = next().kind == Token::Kind::number ? take_count(tokens_) : 1;
+        page.limit = next().kind == Token::Kind::number ? tokens_.take_count() : 1;
         if (!take_rows()) tokens_.unexpected("ROWS");
         tokens_.expect("only");
       } else {
-        return;
+        return page;
       }
     }
   }
 
   Tokens& tokens_;
-  Select select_;
-  ExpressionParser expressions_{tokens_, select_};
-  std::vector<Item> items_;
-  std::string table_;
-  std::string table_alias_;
+  ExpressionParser expressions_{tokens_};
 };
 
 }  // namespace neurosketch::detail::sql

@@ -4,9 +4,11 @@
 
 #include <concepts>
 #include <cstdint>
+#include <memory>
 #include <string>
 #include <string_view>
 #include <type_traits>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -16,7 +18,7 @@
 
 namespace neurosketch::sql {
 
-/// The value of a `?` or `$1`: a number, or text that is read as a literal in quotes is.
+/// The value of a `?` or `$1`: a number, text that is read as a literal in quotes is, or a list of those.
 struct Parameter {
   /// A number or a boolean.
   template <class Number>
@@ -25,7 +27,15 @@ struct Parameter {
   template <std::convertible_to<std::string_view> Text>
   Parameter(const Text& text) : value(std::string(std::string_view(text))) {}
 
-  std::variant<double, std::string> value;  ///< What it was made from.
+  /// For `x IN ?`, `x IN (?)` or `x = ANY(?)`, as in `Parameter::list({"UA", "AA"})`.
+  static Parameter list(std::vector<Parameter> values) {
+    Parameter all = 0;
+    all.items = std::make_shared<const std::vector<Parameter>>(std::move(values));
+    return all;
+  }
+
+  std::variant<double, std::string> value;                ///< What it was made from, unless it is a list.
+  std::shared_ptr<const std::vector<Parameter>> items{};  ///< Of a list.
 };
 
 /// One key of a group.
@@ -55,5 +65,17 @@ struct Result {
   std::vector<Row> rows{};                ///< As ORDER BY says, and then by key with NULL last.
   std::vector<std::string> key_names{};   ///< Each key's alias, or else its column's name.
 };
+
+/// One item of the select list, with an entry for each row of the result.
+struct ResultColumn {
+  std::string name{};                    ///< Its alias, or else its column's name or its text.
+  ColumnType type = ColumnType::number;  ///< Of its values.
+  bool has_aggregate = false;            ///< Whether it has `estimates`.
+  std::vector<Key> values{};             ///< Those of an aggregate too.
+  std::vector<Estimate> estimates{};     ///< The same values with their intervals, which for text are NaN.
+};
+
+/// What a statement gives, as a database would lay it out: a column for each item of the select list.
+using WideResult = std::vector<ResultColumn>;
 
 }  // namespace neurosketch::sql

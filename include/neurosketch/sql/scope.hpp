@@ -8,96 +8,82 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <utility>
 #include <vector>
 
-#include "neurosketch/sql/syntax.hpp"
+#include "neurosketch/sql/expression.hpp"
 #include "neurosketch/table/column_names.hpp"
 
 namespace neurosketch::detail::sql {
 
-/// The shifts of each zone that a statement names, over the column that it is named with.
-using ZoneRules = std::map<std::pair<std::string, std::size_t>, std::vector<ZoneShift>>;
+/// What a table or a sketch knows of a column.
+struct KnownColumn : ColumnInfo {
+  std::optional<Range> extent{};                         // of every row's value, if that is known
+  const std::map<double, std::string>* names = nullptr;  // of a category
+  bool has_unnamed = false;
+  bool whole = false;
+};
 
-/// Finds the columns that a statement names.
 class Scope {
  public:
   /// `owner` is "table" or "sketch", for messages.
-  Scope(const Select& select, std::span<const ColumnInfo> columns, const char* owner, const ZoneRules& zones)
-      : select_(select), columns_(columns), owner_(owner), zones_(zones) {}
-
-  /// None for a term that names none.
-  TimeZone zone_of(const Term& term) {
-    if (term.transform.zone.empty()) return {};
-    const auto found = zones_.find({term.transform.zone, column_of(term.mention)});
-    if (found == zones_.end()) {
-      refuse(select_.mentions[term.mention].place,
-             "no rules are known here for the time zone " + excerpt_in_quotes(term.transform.zone));
-    }
-    return {found->second.data(), found->second.size()};
+  Scope(const char* owner, std::vector<KnownColumn> columns, bool knows_calendar = true)
+      : owner_(owner), columns_(std::move(columns)), knows_calendar_(knows_calendar) {
+    for (const KnownColumn& column : columns_) loose_.push_back(loose_name(column.name));
   }
 
-  [[nodiscard]] std::span<const ColumnInfo> columns() const noexcept { return columns_; }
+  [[nodiscard]] std::string owner() const { return owner_; }
+  [[nodiscard]] std::span<const KnownColumn> columns() const noexcept { return columns_; }
+  [[nodiscard]] const KnownColumn& operator[](std::size_t column) const noexcept { return columns_[column]; }
+  [[nodiscard]] bool knows_calendar() const noexcept { return knows_calendar_; }
 
-  std::size_t column_of(std::size_t mentioned) {
-    const Mention& mention = select_.mentions[mentioned];
-    const std::size_t index = find(mention);
-    const ColumnInfo& column = columns_[index];
-    const ColumnType needed = mention.needs.value_or(column.type);
-    if (needed == ColumnType::number ? column.type == ColumnType::category : column.type != needed) {
-      refuse(mention.place, "column " + excerpt_in_quotes(column.name) + ": converting a " +
-                                std::string(to_string(column.type)) + " to a " +
-                                std::string(to_string(needed)) + " is not supported");
+  /// An exact match, or else the one match but for case and spaces, as for the command's flags.
+  [[nodiscard]] std::optional<std::size_t> find(const std::string& name) const {
+    for (std::size_t c = 0; c < columns_.size(); ++c) {
+      if (columns_[c].name == name) return c;
     }
-    if (mention.rounded && column.type != ColumnType::boolean)
-      refuse_rounding(mention.place, "column " + excerpt_in_quotes(column.name));
-    return index;
+    const std::string loose = loose_name(name);
+    if (std::ranges::count(loose_, loose) != 1) return std::nullopt;
+    return static_cast<std::size_t>(std::ranges::find(loose_, loose) - loose_.begin());
+  }
+
+  /// For a name that `find` does not.
+  [[noreturn]] void refuse_name(const Node& name) const {
+    std::vector<std::string> names;
+    for (const KnownColumn& column : columns_) names.push_back(column.name);
+    const bool several = std::ranges::count(loose_, loose_name(name.text)) != 0;
+    refuse(name.place, "the " + owner() + (several ? " has several columns like " : " has no column ") +
+                           excerpt_in_quotes(name.text) + "; its columns are " + list_columns(names));
   }
 
  private:
-  /// An exact match, or else the one match but for case and spaces, as for the command's flags.
-  std::size_t find(const Mention& mention) {
-    for (std::size_t c = 0; c < columns_.size(); ++c) {
-      if (columns_[c].name == mention.name) return c;
-    }
-    if (loose_.empty()) {
-      for (const ColumnInfo& column : columns_) loose_.push_back(loose_name(column.name));
-    }
-    const std::string name = loose_name(mention.name);
-    const auto count = std::ranges::count(loose_, name);
-    if (count == 1) return static_cast<std::size_t>(std::ranges::find(loose_, name) - loose_.begin());
-    std::vector<std::string> names;
-    for (const ColumnInfo& column : columns_) names.push_back(column.name);
-    refuse(mention.place, std::string("the ") + owner_ +
-                              (count == 0 ? " has no column " : " has several columns like ") +
-                              excerpt_in_quotes(mention.name) + "; its columns are " + list_columns(names));
-  }
-
-  const Select& select_;
-  std::span<const ColumnInfo> columns_;
   const char* owner_;
-  const ZoneRules& zones_;
+  std::vector<KnownColumn> columns_;
   std::vector<std::string> loose_;
+  bool knows_calendar_;
 };
 
-/// Those that a statement may name on a sketch: the columns of its predicate, and its measure.
-class SketchColumns {
+inline std::vector<KnownColumn> known_columns(std::span<const ColumnInfo> columns) {
+  std::vector<KnownColumn> known;
+  for (const ColumnInfo& column : columns) known.push_back({column, Range{column.least, column.greatest}});
+  return known;
+}
+
+/// Those that a statement may name on a sketch: the columns of its predicate, and its measure. That comes
+/// last, unless it is in the predicate.
+class SketchScope : public Scope {
  public:
-  SketchColumns(std::span<const ColumnInfo> predicate, const std::string& measure)
-      : all_(predicate.begin(), predicate.end()), predicate_(predicate.size()) {
-    if (predicate.empty()) throw Error("a sketch needs at least one predicate column");
-    if (measure.empty()) return;
-    const auto named = [&](const ColumnInfo& column) { return column.name == measure; };
-    measure_ = static_cast<std::size_t>(std::find_if(all_.begin(), all_.end(), named) - all_.begin());
-    if (measure_ == predicate_) all_.push_back({measure, ColumnType::number, infinity, -infinity});
+  SketchScope(const std::vector<KnownColumn>& predicate, const std::string& measure,
+              bool knows_calendar = true)
+      : Scope("sketch", with_measure(predicate, measure), knows_calendar), predicate_(predicate.size()) {
+    if (!measure.empty()) measure_ = find(measure);
   }
 
-  /// The measure comes last, unless it is in the predicate.
-  [[nodiscard]] std::span<const ColumnInfo> all() const noexcept { return all_; }
   [[nodiscard]] std::optional<std::size_t> measure() const noexcept { return measure_; }
 
   void require_in_predicate(std::size_t column, Place place) const {
     if (column < predicate_) return;
-    refuse(place, "the sketch has column " + excerpt_in_quotes(all_[column].name) +
+    refuse(place, "the sketch has column " + excerpt_in_quotes((*this)[column].name) +
                       " only as its measure; to test it or group by it, rebuild with it in --where");
   }
 
@@ -112,7 +98,14 @@ class SketchColumns {
   }
 
  private:
-  std::vector<ColumnInfo> all_;
+  static std::vector<KnownColumn> with_measure(std::vector<KnownColumn> columns, const std::string& measure) {
+    if (columns.empty()) throw Error("a sketch needs at least one predicate column");
+    const auto named = [&](const KnownColumn& column) { return column.name == measure; };
+    if (!measure.empty() && std::ranges::none_of(columns, named))
+      columns.push_back({{measure, ColumnType::number, infinity, -infinity}});
+    return columns;
+  }
+
   std::size_t predicate_;
   std::optional<std::size_t> measure_;
 };

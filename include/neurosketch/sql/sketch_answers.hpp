@@ -3,6 +3,7 @@
 // One aggregate of each group, from a filter sketch or from a box sketch.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <functional>
@@ -14,12 +15,23 @@
 #include "neurosketch/filter/filter_sketch.hpp"
 #include "neurosketch/sql/box_model.hpp"
 #include "neurosketch/sql/boxes.hpp"
-#include "neurosketch/sql/engine.hpp"
 #include "neurosketch/sql/join.hpp"
+#include "neurosketch/sql/scope.hpp"
 #include "neurosketch/sql/value_set.hpp"
 
 namespace neurosketch::detail::sql {
 
+struct Question {
+  Place place{};
+  Conditions conditions{};
+  std::vector<GroupKey> keys{};  // at most two, and different
+  std::vector<Place> key_places{};
+};
+
+/// As `GroupKey::of` gives them. One that is not used is the same in every group.
+using KeyPair = std::array<double, 2>;
+
+/// Gives the groups in any order. With no keys there is one, even of no rows.
 using Asker = std::function<std::vector<Group>()>;
 
 [[noreturn]] inline void refuse_groups(Place place) {
@@ -27,16 +39,17 @@ using Asker = std::function<std::vector<Group>()>;
 }
 
 /// A filter sketch takes conditions and keys as they are.
-inline Asker filter_asker(const FilterSketch& sketch, const Plan& plan, Statistic statistic, Place call) {
+inline Asker filter_asker(const FilterSketch& sketch, Question question, Statistic statistic, Place call) {
   if (!sketch.answers(statistic)) refuse(call, "the sketch counts only the rows that have its measure");
-  for (std::size_t k = 0; k < plan.keys.size(); ++k) {
-    if (sketch.can_group(plan.keys[k])) continue;
-    if (plan.keys[k].width != 0) refuse_groups(plan.key_places[k]);
-    refuse(plan.key_places[k], "the sketch cannot list the values of column " +
-                                   excerpt_in_quotes(sketch.columns()[plan.keys[k].column].name) +
-                                   "; group by buckets, such as floor(x / 10) or date_trunc('day', x)");
+  for (std::size_t k = 0; k < question.keys.size(); ++k) {
+    if (sketch.can_group(question.keys[k])) continue;
+    if (question.keys[k].width != 0) refuse_groups(question.key_places[k]);
+    refuse(question.key_places[k], "the sketch cannot list the values of column " +
+                                       excerpt_in_quotes(sketch.columns()[question.keys[k].column].name) +
+                                       "; group by buckets, such as floor(x / 10) or date_trunc('day', x)");
   }
-  return [&sketch, conditions = plan.conditions, keys = plan.keys, statistic, call] {
+  return [&sketch, conditions = std::move(question.conditions), keys = std::move(question.keys), statistic,
+          call] {
     if (keys.empty()) return std::vector<Group>{{{}, sketch.estimate(conditions, statistic)}};
     for (std::size_t room = 256; room <= neurosketch::sql::max_groups; room *= 16) {
       std::vector<Group> groups(room);
@@ -55,13 +68,22 @@ class BoxAnswers {
   explicit BoxAnswers(const DynamicSketch& sketch)
       : sketch_(sketch), model_{sketch.internals()}, columns_(sketch.columns()) {}
 
-  [[nodiscard]] Asker asker(const Plan& plan, Statistic statistic, Place call) const {
+  [[nodiscard]] std::vector<KnownColumn> columns() const {
+    std::vector<KnownColumn> known = known_columns(columns_);
+    for (std::size_t c = 0; c < known.size(); ++c) {
+      known[c].extent = extent_of(c, model_.companion.has_value()).values;
+      if (std::isnan(sketch_.rows())) known[c].extent.reset();
+    }
+    return known;
+  }
+
+  [[nodiscard]] Asker asker(const Question& question, Statistic statistic, Place call) const {
     statistic.all_rows = statistic.all_rows && sketch_.rows_without_measure() != 0;
     if (statistic.all_rows && !model_.companion) {
       refuse(call, "the sketch lacks 'count(*)': it had no room to count the rows without " +
                        excerpt_in_quotes(sketch_.measure_name()) + advice);
     }
-    return [this, statistic, groups = boxes_for(plan, statistic, call)] {
+    return [this, statistic, groups = boxes_for(question, statistic, call)] {
       std::vector<Group> found;
       for (const auto& [keys, boxes] : groups) {
         const Estimate measured =
@@ -122,7 +144,7 @@ class BoxAnswers {
                         "; group by buckets, such as floor(x / 10), or rebuild with --predicate filter");
     }
     if (statistic.all_rows) {
-      const Plan all = {place, Conditions(columns_.size()), {key}, {place}};
+      const Question all = {place, Conditions(columns_.size()), {key}, {place}};
       for (const Group& group : filter_asker(*model_.companion, all, {}, place)()) {
         if (!std::isnan(group.keys[0])) listed->insert(group.keys[0]);
       }
@@ -183,21 +205,22 @@ class BoxAnswers {
                      advice);
   }
 
-  [[nodiscard]] std::vector<GroupBoxes> boxes_for(const Plan& plan, Statistic statistic, Place call) const {
+  [[nodiscard]] std::vector<GroupBoxes> boxes_for(const Question& question, Statistic statistic,
+                                                  Place call) const {
     std::vector<Sides> sides;
     for (std::size_t c = 0; c < columns_.size(); ++c)
-      sides.push_back(sides_for(c, extent_of(c, statistic.all_rows), plan.conditions[c], plan.place));
+      sides.push_back(sides_for(c, extent_of(c, statistic.all_rows), question.conditions[c], question.place));
     std::vector<std::vector<Bucket>> by_key;
-    for (const GroupKey& key : plan.keys) {
+    for (const GroupKey& key : question.keys) {
       const Extent extent = extent_of(key.column, statistic.all_rows);
-      const Place place = plan.key_places[by_key.size()];
+      const Place place = question.key_places[by_key.size()];
       const bool each_value = key.width == 0 && columns_[key.column].type != ColumnType::boolean;
       by_key.push_back(each_value ? values(key, statistic, place)
                                   : buckets(key, extent, sides[key.column], place));
       if (extent.has_missing) by_key.back().push_back({no_value, only_missing});
     }
     if (by_key.size() == 2 && by_key[0].size() * by_key[1].size() > neurosketch::sql::max_groups)
-      refuse_groups(plan.key_places[1]);
+      refuse_groups(question.key_places[1]);
     std::vector<GroupBoxes> groups;
     double in_all = 0;
     KeyPair keys{};
@@ -215,7 +238,7 @@ class BoxAnswers {
     };
     const auto split = [&](const auto& self, std::size_t k) -> void {
       if (k == by_key.size()) return add_group();
-      Sides& own = sides[plan.keys[k].column];
+      Sides& own = sides[question.keys[k].column];
       Sides whole = std::move(own);
       for (const Bucket& bucket : by_key[k]) {
         keys[k] = bucket.key;

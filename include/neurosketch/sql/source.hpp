@@ -15,7 +15,7 @@
 
 namespace neurosketch::detail::sql {
 
-class Engine;
+struct Reader;
 struct BoundStatement;
 
 }  // namespace neurosketch::detail::sql
@@ -26,12 +26,19 @@ namespace neurosketch::sql {
 /// A statement that is tied to its source. Any number of threads may ask it.
 class Prepared {
  public:
-  /// Takes a value for each `?` or `$1`. Only with those is WHERE read again, and only then may it be
-  /// refused.
+  /// Takes a value for each `?` or `$1`. With those, or with `now()`, the statement is read again, and
+  /// may be refused. So is one with an item that is neither a key of GROUP BY nor an aggregate.
   [[nodiscard]] Result answer(std::span<const Parameter> parameters = {}) const;
   /// The same, as in `answer({"UA", 200})`.
   [[nodiscard]] Result answer(std::initializer_list<Parameter> parameters) const {
     return answer(std::span(parameters.begin(), parameters.size()));
+  }
+
+  /// As `answer`, with a column for each item of the select list. It can show any statement.
+  [[nodiscard]] WideResult wide(std::span<const Parameter> parameters = {}) const;
+  /// The same, as in `wide({"UA", 200})`.
+  [[nodiscard]] WideResult wide(std::initializer_list<Parameter> parameters) const {
+    return wide(std::span(parameters.begin(), parameters.size()));
   }
 
   /// What is valid and likely a mistake, a sentence each: a test of a time that lies wholly after the last
@@ -70,8 +77,7 @@ class Source {
   [[nodiscard]] Result answer(std::string_view text) const { return prepare(text).answer(); }
 
  private:
-  std::shared_ptr<const detail::sql::Engine> engine_;
-  Zones zones_;
+  std::shared_ptr<const detail::sql::Reader> reader_;
 };
 
 }  // namespace neurosketch::sql

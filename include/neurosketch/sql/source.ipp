@@ -3,23 +3,56 @@
 // The bodies of sql/source.hpp, which bring in the binding of a statement and the engines.
 
 #include <memory>
+#include <optional>
 #include <span>
+#include <string>
 #include <utility>
+#include <vector>
 
 #include "neurosketch/base/compiled.hpp"
-#include "neurosketch/sql/binding.hpp"
+#include "neurosketch/sql/output.hpp"
 #include "neurosketch/sql/sketch_engine.hpp"
 #include "neurosketch/sql/source.hpp"
 #include "neurosketch/sql/table_engine.hpp"
 
 namespace neurosketch::detail::sql {
 
+struct Reader {
+  Reader(std::unique_ptr<const Engine> given, neurosketch::sql::Zones rules)
+      : engine(std::move(given)), zones(std::move(rules)) {}
+
+  std::unique_ptr<const Engine> engine;
+  ZoneRules zones;
+};
+
 struct BoundStatement {
+  struct Ready {
+    Binding binding;
+    Answerer answerer;
+  };
+
   neurosketch::sql::Statement statement;
-  std::shared_ptr<const Engine> engine;
-  Binding binding;
-  Answerer ready;  // unless there are parameters
+  std::shared_ptr<const Reader> reader;
+  Flat flat;
+  std::optional<Ready> ready{};  // unless it has parameters, or asks the time
   std::vector<std::string> warnings{};
+
+  [[nodiscard]] Ready bind(std::span<const neurosketch::sql::Parameter> parameters) const {
+    require_parameters(statement.internals().parameters, parameters.size(), flat.place);
+    Binding binding = Binder(reader->engine->scope(), reader->zones, parameters).bind(flat);
+    Answerer answerer = reader->engine->prepare(binding.scan);
+    return {std::move(binding), std::move(answerer)};
+  }
+
+  template <class Result>
+  Result answer(std::span<const neurosketch::sql::Parameter> parameters,
+                Result (Output::*lay_out)() const) const {
+    const auto run = [&](const Ready& with) {
+      return (Output(with.binding, reader->engine->scope(), with.answerer()).*lay_out)();
+    };
+    return in_file(statement.internals().file,
+                   [&] { return ready && parameters.empty() ? run(*ready) : run(bind(parameters)); });
+  }
 };
 
 }  // namespace neurosketch::detail::sql
@@ -27,11 +60,11 @@ struct BoundStatement {
 namespace neurosketch::sql {
 
 NEUROSKETCH_DEFINE_READER Result Prepared::answer(std::span<const Parameter> parameters) const {
-  const detail::sql::BoundStatement& bound = *bound_;
-  return detail::sql::in_file(bound.statement.internals().file, [&] {
-    return bound.binding.result(bound.ready && parameters.empty() ? bound.ready()
-                                                                  : bound.binding.prepare(parameters)());
-  });
+  return bound_->answer(parameters, &detail::sql::Output::narrow);
+}
+
+NEUROSKETCH_DEFINE_READER WideResult Prepared::wide(std::span<const Parameter> parameters) const {
+  return bound_->answer(parameters, &detail::sql::Output::wide);
 }
 
 NEUROSKETCH_DEFINE_READER const std::vector<std::string>& Prepared::warnings() const noexcept {
@@ -39,20 +72,37 @@ NEUROSKETCH_DEFINE_READER const std::vector<std::string>& Prepared::warnings() c
 }
 
 NEUROSKETCH_DEFINE_READER Source::Source(const Table& table, Zones zones)
-    : engine_(std::make_shared<detail::sql::TableEngine>(table)), zones_(std::move(zones)) {}
+    : reader_(std::make_shared<detail::sql::Reader>(std::make_unique<detail::sql::TableEngine>(table),
+                                                    std::move(zones))) {}
 
 NEUROSKETCH_DEFINE_READER Source::Source(const FilterSketch& sketch, Zones zones)
-    : engine_(std::make_shared<detail::sql::SketchEngine>(sketch)), zones_(std::move(zones)) {}
+    : reader_(std::make_shared<detail::sql::Reader>(std::make_unique<detail::sql::SketchEngine>(sketch),
+                                                    std::move(zones))) {}
 
 NEUROSKETCH_DEFINE_READER Source::Source(const DynamicSketch& sketch, Zones zones)
-    : engine_(std::make_shared<detail::sql::SketchEngine>(sketch)), zones_(std::move(zones)) {}
+    : reader_(std::make_shared<detail::sql::Reader>(std::make_unique<detail::sql::SketchEngine>(sketch),
+                                                    std::move(zones))) {}
 
 NEUROSKETCH_DEFINE_READER Prepared Source::prepare(const Statement& statement) const {
-  const detail::sql::Select& select = statement.internals();
-  return detail::sql::in_file(select.file, [&] {
-    detail::sql::BoundStatement bound = {statement, engine_, {select, *engine_, zones_}, {}};
-    if (select.parameters == 0) bound.ready = bound.binding.prepare({}, &bound.warnings);
-    return Prepared(std::make_shared<const detail::sql::BoundStatement>(std::move(bound)));
+  using namespace detail::sql;
+  const Select& select = statement.internals();
+  const Scope& scope = reader_->engine->scope();
+  return in_file(select.file, [&] {
+    const auto bound = std::make_shared<BoundStatement>(BoundStatement{
+        statement, reader_, flatten(select, [&](const std::string& name) { return scope.find(name); })});
+    bool varies = select.parameters != 0;
+    bound->flat.for_each_tree([&](const Node& tree) {
+      for_each(Op::name, tree, [&](const Node& name) { scope.refuse_name(name); });
+      varies |= tree.varies;
+    });
+    if (Expr& where = bound->flat.where; varies && where)
+      where = Typer(scope, reader_->zones, {}).partly(where);
+    if (select.parameters == 0) {
+      BoundStatement::Ready ready = bound->bind({});
+      bound->warnings = warnings_of(ready.binding.scan.where, scope);
+      if (!varies) bound->ready = std::move(ready);
+    }
+    return Prepared(bound);
   });
 }
 

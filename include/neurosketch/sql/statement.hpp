@@ -4,7 +4,6 @@
 
 #include <filesystem>
 #include <memory>
-#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
@@ -45,9 +44,8 @@ class Statement {
 
 namespace neurosketch::detail::sql {
 
-/// A statement's WHERE, as a condition for each column of the scope.
-Conditions bind_where(const Select& select, Scope& scope,
-                      std::span<const neurosketch::sql::Parameter> parameters);
+/// A statement's WHERE without its place, as one filter or more that share no row.
+std::vector<Conditions> filters_of(const Select& select, const Scope& scope);
 
 }  // namespace neurosketch::detail::sql
 

@@ -3,15 +3,16 @@
 // The bodies of sql/statement.hpp, which bring in the parser and the reading of WHERE.
 
 #include <filesystem>
-#include <span>
 #include <string>
 #include <string_view>
 #include <utility>
 #include <vector>
 
 #include "neurosketch/base/compiled.hpp"
+#include "neurosketch/sql/flatten.hpp"
 #include "neurosketch/sql/parser.hpp"
 #include "neurosketch/sql/statement.hpp"
+#include "neurosketch/sql/typing.hpp"
 #include "neurosketch/sql/where.hpp"
 #include "neurosketch/table/csv/text_source.hpp"
 
@@ -59,13 +60,16 @@ NEUROSKETCH_DEFINE_READER Statement::Statement(std::string_view text) {
 
 namespace neurosketch::detail::sql {
 
-NEUROSKETCH_DEFINE_READER Conditions bind_where(const Select& select, Scope& scope,
-                                                std::span<const neurosketch::sql::Parameter> parameters) {
-  if (parameters.size() != select.parameters) {
-    refuse(select.place, "expected values for " + std::to_string(select.parameters) +
-                             " parameters (? or $1), found " + std::to_string(parameters.size()));
-  }
-  return WhereBinder(scope, parameters).conditions(select.where);
+NEUROSKETCH_DEFINE_READER std::vector<Conditions> filters_of(const Select& select, const Scope& scope) {
+  require_parameters(select.parameters, 0, select.place);
+  const Flat flat = flatten(select, [&](const std::string& name) { return scope.find(name); });
+  const ZoneRules no_zones;
+  RegionFinder finder(scope);
+  const Filtering filtering(Typer(scope, no_zones, {}).test(flat.where), finder);
+  std::vector<Conditions> filters;
+  for (const Rows& rows : filtering.region) filters.push_back(conditions_of(&rows, scope));
+  if (filters.empty()) filters.push_back(conditions_of(nullptr, scope));
+  return filters;
 }
 
 }  // namespace neurosketch::detail::sql

@@ -2,14 +2,18 @@
 
 // Exact answers, by a scan of a table in memory.
 //
-// Rows are taken a block at a time. Each condition shortens the block's list of rows without a branch, and
-// the one that a sample shows to pass fewest rows goes first.
+// Rows are taken a block at a time. Each test of one column's ranges shortens the block's list of rows
+// without a branch, and the one that a sample shows to pass fewest rows goes first. All else is evaluated row
+// by row.
 
 #include <algorithm>
 #include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <map>
+#include <numeric>
+#include <optional>
 #include <span>
 #include <string>
 #include <unordered_map>
@@ -17,7 +21,9 @@
 #include <vector>
 
 #include "neurosketch/exact/moments.hpp"
+#include "neurosketch/sql/aggregates.hpp"
 #include "neurosketch/sql/engine.hpp"
+#include "neurosketch/sql/where.hpp"
 #include "neurosketch/table/table.hpp"
 
 namespace neurosketch::detail::sql {
@@ -113,119 +119,139 @@ inline double reduce(const Statistic& statistic, std::vector<double>& values) {
 
 class TableEngine final : public Engine {
  public:
-  explicit TableEngine(const Table& table) : table_(table) {
-    for (std::size_t c = 0; c < table.columns(); ++c)
-      add(table.column_name(c), table.column_type(c), table.column(c));
-    const auto is_measure = [&](const ColumnInfo& column) { return column.name == table.measure_name(); };
-    if (!table.measure_name().empty() && std::none_of(columns_.begin(), columns_.end(), is_measure))
-      add(table.measure_name(), table.measure_type(), table.measure());
-  }
+  explicit TableEngine(const Table& table) : rows_(table.rows()), scope_("table", take_columns(table)) {}
 
-  [[nodiscard]] const char* kind() const noexcept override { return "table"; }
-  [[nodiscard]] std::span<const ColumnInfo> columns() const noexcept override { return columns_; }
-  [[nodiscard]] const std::string* category_name(std::size_t column, double key) const override {
-    const std::string* const name = find_name(table_.categories(column), key);
-    if (name != nullptr) return name;
-    throw Error("column " + excerpt_in_quotes(columns_[column].name) +
-                ": the table has no name for the category " + number_text(key));
-  }
+  [[nodiscard]] const Scope& scope() const noexcept override { return scope_; }
 
-  [[nodiscard]] Answerer prepare(Plan plan) const override {
-    std::vector<ColumnScan> scans;
-    for (std::size_t c = 0; c < cells_.size(); ++c) {
-      if (!plan.conditions[c].view().is_any()) scans.emplace_back(cells_[c], plan.conditions[c]);
-    }
-    std::ranges::sort(scans, {}, &ColumnScan::sample_passes);
-    return [this, scans = std::move(scans), plan = std::move(plan)] { return answer(scans, plan); };
+  [[nodiscard]] Answerer prepare(const Scan& scan) const override {
+    return [this, scan, tests = tests_of(scan.where)] {
+      std::vector<Slots> answers;
+      std::vector<double> values;
+      for (const std::vector<std::size_t>& rows : groups(tests, scan.keys)) {
+        Slots& slots = answers.emplace_back();
+        for (const Expr& key : scan.keys) slots.push_back(exactly(value_at(*key, rows.front())));
+        for (const Expr& call : scan.aggregates) slots.push_back(exactly(aggregate(*call, rows, values)));
+      }
+      return answers;
+    };
   }
 
  private:
-  struct Members {
-    KeyPair keys{};
-    std::vector<std::size_t> rows{};
+  struct Tests {
+    std::vector<ColumnScan> ranged{};
+    std::vector<Expr> others{};
   };
 
+  /// Of the group that the earlier keys make, and the bits of one more.
   struct KeyHash {
     std::size_t operator()(const std::array<std::uint64_t, 2>& bits) const noexcept {
-      const std::uint64_t mixed = (bits[0] ^ (bits[0] >> 32U)) * 0x9e3779b97f4a7c15U + bits[1];
+      const std::uint64_t mixed = (bits[1] ^ (bits[1] >> 32U)) * 0x9e3779b97f4a7c15U + bits[0];
       return mixed ^ (mixed >> 32U);
     }
   };
 
-  void add(const std::string& name, ColumnType type, std::span<const double> cells) {
-    Range range;
-    for (const double cell : cells) range.add(cell);
-    columns_.push_back({name, type, range.low, range.high});
-    cells_.push_back(cells);
+  std::vector<KnownColumn> take_columns(const Table& table) {
+    static const std::map<double, std::string> no_names;
+    std::vector<KnownColumn> columns;
+    const auto add = [&](const std::string& name, ColumnType type, std::span<const double> cells) {
+      Range range;
+      for (const double cell : cells) range.add(cell);
+      const std::size_t c = columns.size();
+      columns.push_back({{name, type, range.low, range.high},
+                         range,
+                         c < table.columns() ? &table.categories(c) : &no_names});
+      cells_.push_back(cells);
+    };
+    for (std::size_t c = 0; c < table.columns(); ++c)
+      add(table.column_name(c), table.column_type(c), table.column(c));
+    const auto is_measure = [&](const ColumnInfo& column) { return column.name == table.measure_name(); };
+    if (!table.measure_name().empty() && std::ranges::none_of(columns, is_measure))
+      add(table.measure_name(), table.measure_type(), table.measure());
+    return columns;
+  }
+
+  [[nodiscard]] double value_at(const Node& tree, std::size_t row) const {
+    return evaluate(tree, [&](std::size_t column) { return cells_[column][row]; });
+  }
+
+  [[nodiscard]] Tests tests_of(const Expr& where) const {
+    Tests tests;
+    std::vector<Region> ranged;
+    RegionFinder finder(scope_);
+    for (const Expr& test : conjuncts_of(where)) {
+      if (test->is_literal() || ranged_column(*test)) {
+        ranged.push_back(finder.where(test));
+      } else {
+        tests.others.push_back(test);
+      }
+    }
+    const Region region = in_every(std::move(ranged), where->place);
+    const Conditions conditions = conditions_of(region.empty() ? nullptr : region.data(), scope_);
+    for (std::size_t c = 0; c < cells_.size(); ++c) {
+      if (!conditions[c].view().is_any()) tests.ranged.emplace_back(cells_[c], conditions[c]);
+    }
+    std::ranges::sort(tests.ranged, {}, &ColumnScan::sample_passes);
+    return tests;
   }
 
   template <class Take>
-  void scan(const std::vector<ColumnScan>& scans, const Conditions& conditions, Take take) const {
+  void scan(const Tests& tests, Take take) const {
     std::array<std::size_t, 1024> rows{};
-    for (std::size_t first = 0; first < table_.rows(); first += rows.size()) {
-      std::size_t count = std::min(rows.size(), table_.rows() - first);
+    const auto kept = [&rows](std::size_t i) { return rows[i]; };
+    for (std::size_t first = 0; first < rows_; first += rows.size()) {
+      std::size_t count = std::min(rows.size(), rows_ - first);
       const auto in_order = [first](std::size_t i) { return first + i; };
-      for (std::size_t i = 0; scans.empty() && i < count; ++i) rows[i] = in_order(i);
-      for (const ColumnScan& each : scans) {
-        count = &each == scans.data() ? each.keep(count, in_order, rows.data())
-                                      : each.keep(
-                                            count, [&rows](std::size_t i) { return rows[i]; }, rows.data());
-      }
-      for (std::size_t c = 0; c < conditions.size(); ++c) {
-        const Area& area = conditions[c].area;
-        if (!area.is_set()) continue;
-        const auto outside = [&, test = AreaTest(area)](std::size_t row) {
-          return !test.holds(cells_[c][row], cells_[area.latitude][row]);
-        };
+      if (tests.ranged.empty()) std::iota(rows.begin(), rows.end(), first);
+      for (const ColumnScan& each : tests.ranged)
+        count = &each == tests.ranged.data() ? each.keep(count, in_order, rows.data())
+                                             : each.keep(count, kept, rows.data());
+      for (const Expr& test : tests.others) {
+        const auto fails = [&](std::size_t row) { return value_at(*test, row) != 1; };
         count =
-            static_cast<std::size_t>(std::remove_if(rows.data(), rows.data() + count, outside) - rows.data());
+            static_cast<std::size_t>(std::remove_if(rows.data(), rows.data() + count, fails) - rows.data());
       }
       take(std::span<const std::size_t>(rows.data(), count));
     }
   }
 
-  [[nodiscard]] std::vector<Members> groups(const std::vector<ColumnScan>& scans, const Plan& plan) const {
-    std::vector<Members> found(plan.keys.empty() ? 1 : 0);
-    std::unordered_map<std::array<std::uint64_t, 2>, std::size_t, KeyHash> index;
-    scan(scans, plan.conditions, [&](std::span<const std::size_t> rows) {
-      if (plan.keys.empty()) {
-        found[0].rows.insert(found[0].rows.end(), rows.begin(), rows.end());
-        return;
-      }
+  /// The rows of each.
+  [[nodiscard]] std::vector<std::vector<std::size_t>> groups(const Tests& tests,
+                                                             const std::vector<Expr>& keys) const {
+    std::vector<std::vector<std::size_t>> found(keys.empty() ? 1 : 0);
+    std::vector<std::unordered_map<std::array<std::uint64_t, 2>, std::size_t, KeyHash>> numbers(keys.size());
+    scan(tests, [&](std::span<const std::size_t> rows) {
+      if (keys.empty()) return void(found[0].insert(found[0].end(), rows.begin(), rows.end()));
       for (const std::size_t row : rows) {
-        KeyPair keys{};
-        for (std::size_t k = 0; k < plan.keys.size(); ++k)
-          keys[k] = plan.keys[k].of(cells_[plan.keys[k].column][row]);
-        const auto [at, added] = index.try_emplace(bits_of(keys), found.size());
-        if (added) found.push_back({keys});
-        found[at->second].rows.push_back(row);
+        std::size_t group = 0;
+        for (std::size_t k = 0; k < keys.size(); ++k)
+          group = numbers[k]
+                      .try_emplace({group, bits_of(value_at(*keys[k], row))}, numbers[k].size())
+                      .first->second;
+        if (group == found.size()) found.emplace_back();
+        found[group].push_back(row);
       }
     });
     return found;
   }
 
-  [[nodiscard]] std::vector<GroupAnswer> answer(const std::vector<ColumnScan>& scans,
-                                                const Plan& plan) const {
-    std::vector<GroupAnswer> answers;
-    std::vector<double> values;
-    for (const Members& group : groups(scans, plan)) {
-      answers.push_back({group.keys});
-      for (const auto& [call, column] : plan.calls) {
-        values.clear();
-        for (std::size_t i = 0; column && i < group.rows.size(); ++i) {
-          if (const double cell = cells_[*column][group.rows[i]]; !std::isnan(cell)) values.push_back(cell);
-        }
-        double value = column ? reduce(call->statistic, values) : static_cast<double>(group.rows.size());
-        if (call->null_if_empty && group.rows.empty()) value = no_value;
-        answers.back().estimates.push_back({value, value, value, Status::ok});
-      }
+  /// `values` is room to work in.
+  [[nodiscard]] double aggregate(const Node& call, std::span<const std::size_t> rows,
+                                 std::vector<double>& values) const {
+    values.clear();
+    for (const std::size_t row : rows) {
+      const double value = value_at(call[1], row) == 1 ? value_at(call[0], row) : no_value;
+      if (!std::isnan(value)) values.push_back(value);
     }
-    return answers;
+    if (call.distinct) {
+      std::ranges::sort(values);
+      values.erase(std::unique(values.begin(), values.end()), values.end());
+    }
+    return reduce(statistic_of(call), values);
   }
 
-  const Table& table_;
-  std::vector<ColumnInfo> columns_;
+  std::size_t rows_;
   std::vector<std::span<const double>> cells_;
+  Scope scope_;
 };
 
 }  // namespace neurosketch::detail::sql

@@ -2,12 +2,13 @@
 
 // The parser's view of the text: the next two tokens, the limits, and the names of what is not supported.
 
-#include <array>
+#include <cmath>
 #include <cstddef>
 #include <string>
 #include <string_view>
 #include <utility>
 
+#include "neurosketch/base/decimal.hpp"
 #include "neurosketch/sql/lexer.hpp"
 #include "neurosketch/sql/limits.hpp"
 
@@ -15,21 +16,15 @@ namespace neurosketch::detail::sql {
 
 /// The feature that a keyword or an operator starts, if it is one that is refused by name.
 inline std::string_view refusal_for(const Token& token) noexcept {
-  static constexpr std::array<std::pair<std::string_view, std::string_view>, 21> refusals{{
+  static constexpr std::pair<std::string_view, std::string_view> refusals[] = {
       {"|join|inner|left|right|full|cross|natural|lateral|asof|positional|semi|anti|",
        "joins are not supported"},
-      {"|select|exists|", "subqueries are not supported"},
-      {"|with|", "WITH is not supported"},
+      {"|select|exists|", "subqueries are supported only in FROM"},
+      {"|with|", "WITH is not supported; put the subquery in FROM"},
       {"|union|intersect|except|", "UNION, INTERSECT and EXCEPT are not supported"},
-      {"|having|", "HAVING is not supported"},
-      {"|distinct|", "DISTINCT is not supported"},
       {"|over|window|qualify|", "window functions (OVER) are not supported"},
-      {"|filter|", "FILTER is not supported; put the test in WHERE"},
-      {"|like|ilike|similar|glob|regexp|rlike|~|", "LIKE and other patterns are not supported"},
-      {"|case|", "CASE is not supported"},
-      {"|interval|", "INTERVAL is not supported; write the date itself"},
-      {"|current_date|current_time|current_timestamp|localtime|localtimestamp|",
-       "the current date and time are not supported; write the date itself"},
+      {"|ilike|similar|glob|regexp|rlike|escape|~|", "patterns are supported only by LIKE, with no ESCAPE"},
+      {"|current_time|localtime|", "the current time of day is not supported; now() is"},
       {"|collate|", "COLLATE is not supported"},
       {"|symmetric|", "BETWEEN SYMMETRIC is not supported"},
       {"|tablesample|using|", "TABLESAMPLE and USING SAMPLE are not supported"},
@@ -37,8 +32,8 @@ inline std::string_view refusal_for(const Token& token) noexcept {
       {"|top|", "TOP is not supported; use LIMIT"},
       {"|into|", "SELECT INTO is not supported"},
       {"|//|div|", "integer division is not supported; use floor(x / 10)"},
-      {"|%|^|&|", "arithmetic is not supported, except in buckets such as floor((x - 5) / 10)"},
-  }};
+      {"|&|", "operators on bits are not supported"},
+  };
   if (token.kind != Token::Kind::word && token.kind != Token::Kind::symbol) return {};
   for (const auto& [words, refusal] : refusals) {
     if (is_listed(token.value, words)) return refusal;
@@ -55,6 +50,11 @@ class Tokens {
   /// Whether the next token is the first of its line.
   [[nodiscard]] bool starts_line() const noexcept { return next_.place.line > last_line_; }
 
+  /// The text from a token that was taken, to the last one.
+  [[nodiscard]] std::string_view taken_from(std::string_view first) const noexcept {
+    return {first.data(), static_cast<std::size_t>(taken_end_ - first.data())};
+  }
+
   /// The limit on length counts from here.
   void start_statement() noexcept { start_ = next_.written.data(); }
 
@@ -65,6 +65,7 @@ class Tokens {
                               std::to_string(neurosketch::sql::max_statement_bytes) + " bytes");
     }
     last_line_ = next_.place.line;
+    taken_end_ = next_.written.data() + next_.written.size();
     return std::exchange(next_, std::exchange(second_, lexer_.next()));
   }
 
@@ -82,6 +83,24 @@ class Tokens {
     unexpected(shown == wanted ? in_quotes(shown) : shown);
   }
 
+  /// Takes `*`, or `t.*`.
+  bool take_star() {
+    if (next_.is_name() && second_.is(".") && Lexer(lexer_).next().is("*")) {
+      take();
+      take();
+    }
+    return take("*");
+  }
+
+  /// Takes a whole number, such as LIMIT's.
+  std::size_t take_count() {
+    constexpr double most = 1e18;  // more than any count of groups, and safe to add to another
+    const double value = next_.kind == Token::Kind::number ? nearest_double(next_.value) : 0.5;
+    if (value != std::floor(value)) unexpected("a whole number");
+    take();
+    return static_cast<std::size_t>(std::fmin(value, most));
+  }
+
   [[noreturn]] void unexpected(const std::string& expected) const {
     if (const std::string_view refusal = refusal_for(next_); !refusal.empty())
       refuse(next_.place, std::string(refusal));
@@ -95,6 +114,7 @@ class Tokens {
   Token next_;
   Token second_;
   const char* start_ = next_.written.data();
+  const char* taken_end_ = start_;
   std::size_t last_line_ = 0;
 };
 

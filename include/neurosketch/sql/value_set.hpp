@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <bit>
 #include <cmath>
+#include <cstddef>
 #include <cstdint>
 #include <utility>
 #include <vector>
@@ -46,14 +47,19 @@ struct ValueSet {
 
   /// From spans in any order.
   static ValueSet of(std::vector<std::pair<Cut, Cut>> unordered, bool with_missing = false) {
-    std::sort(unordered.begin(), unordered.end());
-    ValueSet set{.missing = with_missing};
+    if (!std::is_sorted(unordered.begin(), unordered.end())) std::sort(unordered.begin(), unordered.end());
+    std::size_t kept = 0;
     for (const auto& [from, to] : unordered) {
       if (from >= to) continue;
-      if (set.spans.empty() || set.spans.back().second < from) set.spans.emplace_back(from, to);
-      set.spans.back().second = std::max(set.spans.back().second, to);
+      if (kept == 0 || unordered[kept - 1].second < from) unordered[kept++] = {from, to};
+      unordered[kept - 1].second = std::max(unordered[kept - 1].second, to);
     }
-    return set;
+    unordered.resize(kept);
+    return {std::move(unordered), with_missing};
+  }
+
+  static ValueSet only(double value) {
+    return std::isnan(value) ? ValueSet{.missing = true} : of({{cut_at(value, false), cut_at(value, true)}});
   }
 
   static ValueSet union_of(const std::vector<ValueSet>& sets) {
@@ -66,14 +72,19 @@ struct ValueSet {
     return of(std::move(all), any_missing);
   }
 
-  static ValueSet intersection_of(std::vector<ValueSet> sets) {
-    if (sets.size() == 1) return std::move(sets.front());
-    for (ValueSet& set : sets) set = set.complement();
-    return union_of(sets).complement();
+  static ValueSet intersection_of(const ValueSet& a, const ValueSet& b) {
+    ValueSet both{.missing = a.missing && b.missing};
+    for (auto x = a.spans.begin(), y = b.spans.begin(); x != a.spans.end() && y != b.spans.end();) {
+      const std::pair shared(std::max(x->first, y->first), std::min(x->second, y->second));
+      if (shared.first < shared.second) both.spans.push_back(shared);
+      ++(x->second < y->second ? x : y);
+    }
+    return both;
   }
 
   [[nodiscard]] ValueSet complement() const {
     ValueSet rest{.missing = !missing};
+    rest.spans.reserve(spans.size() + 1);
     Cut start = first_cut;
     for (const auto& [from, to] : spans) {
       if (start < from) rest.spans.emplace_back(start, from);
@@ -82,6 +93,8 @@ struct ValueSet {
     if (start < last_cut) rest.spans.emplace_back(start, last_cut);
     return rest;
   }
+
+  bool operator==(const ValueSet&) const = default;
 
   [[nodiscard]] bool is_empty() const noexcept { return spans.empty() && !missing; }
   [[nodiscard]] bool has_every_value() const noexcept {

@@ -1,245 +1,312 @@
 #pragma once
 
-// Turns WHERE into a condition for each column.
+// Finds the rows where a test has an outcome, or where an expression has each of its values, as regions.
 //
 // A test is true, false or unknown, so the rows where it is false are not the rest of those where it is true.
-// Each test is therefore asked for the rows where it has one outcome, and NOT asks for the other. An AND of
-// sets is always a set for each column. An OR is one only if its sides test the same column.
+// Each test is therefore asked for the rows where it has one outcome, and NOT asks for the other.
+//
+// An expression is cut into *bands*, each the rows where it has one value. Where it never falls or never
+// rises with its column, their edges are found by bisection, just where evaluating it puts them. A calendar
+// gives its periods, a choice its branches, and anything else is applied to the bands of its parts.
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <limits>
 #include <map>
 #include <optional>
-#include <span>
 #include <string>
 #include <utility>
-#include <variant>
 #include <vector>
 
-#include "neurosketch/sql/calendar.hpp"
-#include "neurosketch/sql/literals.hpp"
-#include "neurosketch/sql/result.hpp"
-#include "neurosketch/sql/scope.hpp"
-#include "neurosketch/sql/value_set.hpp"
+#include "neurosketch/sql/region.hpp"
+#include "neurosketch/sql/shapes.hpp"
 
 namespace neurosketch::detail::sql {
 
-class WhereBinder {
- public:
-  WhereBinder(Scope& scope, std::span<const neurosketch::sql::Parameter> parameters) noexcept
-      : scope_(scope), parameters_(parameters) {}
+struct Band {
+  double label;
+  Region region;  // never empty
+};
 
-  Conditions conditions(const Test& where) {
-    Conditions result(scope_.columns().size());
-    const Rows rows = rows_in_area(where, result);
-    if (!rows) {
-      std::ranges::fill(result, Condition{});
-      result.front() = {.inverted = false, .missing = false};
-      return result;
+class RegionFinder {
+ public:
+  /// Gives each value of a column as a key of GROUP BY would be, or refuses.
+  using Lister = std::function<std::vector<double>(const Node& column)>;
+
+  static constexpr std::size_t most_work = 4 * neurosketch::sql::max_terms;  // about a second's
+
+  explicit RegionFinder(const Scope& scope, Lister lister = {}) : scope_(scope), lister_(std::move(lister)) {}
+
+  /// The rows where the test has this outcome or, with `others`, where it has either of the other two.
+  Region where(const Expr& tree, bool outcome = true, bool others = false) {
+    const Node& test = *tree;
+    spend(1, test.place);
+    if (test.is_literal()) return all_or_none((test.value == (outcome ? 1 : 0)) != others);
+    if (test.op == Op::negation) return where(test.parts[0], !outcome, others);
+    if (test.op == Op::is_true) return where(test.parts[0], true, others == outcome);
+    if (is_plain(test)) {
+      ValueSet set = values_where(test, outcome);
+      return region_of(test[0].index, others ? set.complement() : std::move(set));
     }
-    for (const auto& [column, set] : *rows) {
-      const Area area = result[column].area;
-      result[column] = set.condition(scope_.columns()[column].type);
-      result[column].area = area;
+    std::vector<Region> parts;
+    parts.reserve(test.parts.size());
+    if (test.is_logic()) {
+      for (const Expr& part : test.parts) parts.push_back(where(part, outcome, others));
+      if (((test.op == Op::all) == outcome) != others) return in_every(std::move(parts), test.place);
+    } else {
+      for (Band& band : bands(tree)) {
+        if ((band.label == (outcome ? 1 : 0)) != others) parts.push_back(std::move(band.region));
+      }
     }
-    return result;
+    return in_some(std::move(parts), test.place);
+  }
+
+  /// Calls `take` with each result of a choice, and the rows that get it.
+  template <class Take>
+  void for_each_branch(const Node& choice, const Take& take) {
+    Region rest = all_or_none(true);
+    for (std::size_t i = 0; i + 1 < choice.parts.size() && !rest.empty(); i += 2) {
+      const Region taken = in_both(rest, where(choice.parts[i]), choice.place);
+      if (!taken.empty()) take(choice.parts[i + 1], taken);
+      rest = in_both(rest, where(choice.parts[i], true, true), choice.place);
+    }
+    if (!rest.empty()) take(choice.parts.back(), rest);
+  }
+
+  /// Each has another label, and together they hold every row.
+  std::vector<Band> bands(const Expr& tree) {
+    const Node& node = *tree;
+    spend(node.size, node.place);
+    if (node.op == Op::inside) {
+      refuse(node.place,
+             "a sketch can test a place only for lying within a distance or a polygon, in WHERE and "
+             "joined to the rest by AND");
+    }
+    Bands found;
+    if (node.is_literal()) {
+      found.add(node.value, all_or_none(true));
+    } else if (node.op == Op::column) {
+      for (const double value : listed(node)) found.add(value, with_value(node.index, value));
+    } else if (node.is_logic() || is_plain(node)) {
+      found.add(1, where(tree));
+      found.add(0, where(tree, false));
+      found.add(no_value, in_both(where(tree, true, true), where(tree, false, true), node.place));
+    } else if (const Expr choice = as_choice(tree)) {
+      for_each_branch(*choice, [&](const Expr& result, const Region& rows) {
+        for (Band& band : bands(result))
+          found.add(band.label, in_both(std::move(band.region), rows, node.place));
+      });
+    } else if (!add_steps(node, found)) {
+      add_combinations(node, found);
+    }
+    return std::move(found).joined(node.place);
+  }
+
+  /// The rows of one group of a column's values.
+  [[nodiscard]] Region with_value(std::size_t column, double value) const {
+    const KnownColumn& known = scope_[column];
+    if (known.type != ColumnType::category || value != other_categories)
+      return region_of(column, ValueSet::only(value));
+    std::vector<ValueSet> named = {ValueSet::only(no_value)};
+    for (const auto& each : *known.names) named.push_back(ValueSet::only(each.first));
+    return region_of(column, ValueSet::union_of(named).complement());
+  }
+
+  /// Nested choices can ask for work that doubles with each, so it is counted, in terms evaluated.
+  void spend(std::size_t work, Place place) {
+    if ((work_ += work) > most_work)
+      refuse(place,
+             "this takes too many steps to spell out as filters; simplify it, or make its buckets wider");
   }
 
  private:
-  /// The values of each column that is restricted. Nothing, for no rows at all.
-  using Rows = std::optional<std::map<std::size_t, ValueSet>>;
-
-  static Rows all_or_none(bool all) { return all ? Rows(std::in_place) : std::nullopt; }
-
-  static void narrow(Rows& rows, std::size_t column, ValueSet set) {
-    if (set.is_empty()) rows.reset();
-    if (rows && !(set.has_every_value() && set.missing)) rows->emplace(column, std::move(set));
-  }
-
-  /// The rows where a test is true, but for an area that it is ANDed with, which goes into `conditions`.
-  Rows rows_in_area(const Test& test, Conditions& conditions) {
-    if (test.kind == Test::Kind::all) {
-      std::vector<Rows> parts;
-      parts.reserve(test.parts.size());
-      for (const Test& part : test.parts) parts.push_back(rows_in_area(part, conditions));
-      return in_every(parts);
+  /// Gathers regions by their labels.
+  class Bands {
+   public:
+    void add(double label, Region region) {
+      if (!region.empty()) regions_[bits_of(label)].push_back(std::move(region));
     }
-    const auto* const geometry = std::get_if<Geometry>(&test.subject);
-    if (geometry == nullptr) return rows_where(test, true, false);
-    if (std::ranges::any_of(conditions, [](const Condition& each) { return each.area.is_set(); }))
-      refuse(test.place, "more than one distance or polygon is not supported");
-    const std::size_t longitude = scope_.column_of(geometry->mentions[0]);
-    Area area = {.latitude = scope_.column_of(geometry->mentions[1])};
-    for (const std::size_t c : {longitude, area.latitude}) {
-      if (scope_.columns()[c].type != ColumnType::number || longitude == area.latitude)
-        refuse(test.place, "expected a point of two different columns of numbers");
+
+    std::vector<Band> joined(Place place) && {
+      std::vector<Band> all;
+      for (auto& [bits, regions] : regions_)
+        all.push_back({std::bit_cast<double>(bits), in_some(std::move(regions), place)});
+      return all;
     }
-    if (geometry->is_distance()) {
-      const auto number = [&](const Constant& each) {
-        return value_for({"point", {}, infinity, -infinity}, given(each));
-      };
-      area.centre = {number(geometry->centre[0]), number(geometry->centre[1])};
-      area.metres = number(test.values.front());
-      if (test.kind == Test::Kind::below) area.metres = std::nextafter(area.metres, -infinity);
-      if (!(area.metres >= 0) || std::isnan(area.centre.longitude) || std::isnan(area.centre.latitude))
-        return std::nullopt;
-      if (!is_valid(area))
-        refuse(geometry->centre[1].place, "expected a longitude and then a latitude from -90 to 90, found " +
-                                              number_text(area.centre.longitude) + " and " +
-                                              number_text(area.centre.latitude));
-    } else {
-      area.corners = geometry->corners.data();
-      area.corner_count = geometry->corners.size();
-    }
-    conditions[longitude].area = area;
-    return all_or_none(true);
+
+   private:
+    std::map<std::uint64_t, std::vector<Region>> regions_;
+  };
+
+  /// Whether it tests a bare column.
+  static bool is_plain(const Node& test) noexcept {
+    return (test.op == Op::is_null || is_comparison(test)) && test[0].op == Op::column;
   }
 
-  /// The rows where the test has this outcome or, with `others`, where it has either of the other two.
-  Rows rows_where(const Test& test, bool outcome, bool others) {
-    switch (test.kind) {
-      case Test::Kind::negation: return rows_where(test.parts.front(), !outcome, others);
-      case Test::Kind::is_true:
-      case Test::Kind::is_false:
-        return rows_where(test.parts.front(), test.kind == Test::Kind::is_true, others == outcome);
-      case Test::Kind::all:
-      case Test::Kind::any: {
-        std::vector<Rows> parts;
-        parts.reserve(test.parts.size());
-        for (const Test& part : test.parts) parts.push_back(rows_where(part, outcome, others));
-        const bool every = ((test.kind == Test::Kind::all) == outcome) != others;
-        return every ? in_every(parts) : in_some(parts, test.place);
-      }
-      default: return of_subject(test, outcome, others);
-    }
-  }
-
-  static Rows in_every(std::vector<Rows>& parts) {
-    std::map<std::size_t, std::vector<ValueSet>> sets;
-    for (Rows& part : parts) {
-      if (!part) return std::nullopt;
-      for (auto& [column, set] : *part) sets[column].push_back(std::move(set));
-    }
-    Rows rows = all_or_none(true);
-    for (auto& [column, all] : sets) narrow(rows, column, ValueSet::intersection_of(std::move(all)));
-    return rows;
-  }
-
-  Rows in_some(std::vector<Rows>& parts, Place place) const {
-    std::erase_if(parts, [](const Rows& part) { return !part; });
-    if (parts.size() <= 1) return parts.empty() ? std::nullopt : std::move(parts.front());
-    if (std::any_of(parts.begin(), parts.end(), [](const Rows& part) { return part->empty(); }))
-      return all_or_none(true);
-    const std::size_t first = parts.front()->begin()->first;
-    std::vector<ValueSet> sets;
-    for (Rows& part : parts) {
-      for (auto& [column, set] : *part) {
-        if (column != first) {
-          refuse(place, "OR, or NOT over AND, is supported only among tests of one column, found " +
-                            excerpt_in_quotes(scope_.columns()[first].name) + " and " +
-                            excerpt_in_quotes(scope_.columns()[column].name));
-        }
-        sets.push_back(std::move(set));
-      }
-    }
-    Rows rows = all_or_none(true);
-    narrow(rows, first, ValueSet::union_of(sets));
-    return rows;
-  }
-
-  Rows of_subject(const Test& test, bool outcome, bool others) {
-    if (const auto* const constant = std::get_if<Constant>(&test.subject)) {
-      const ColumnInfo like = {"literal", type_of_literals(test), infinity, -infinity};
-      const ValueSet passing = values_where(test, like, {}, outcome);
-      return all_or_none(passing.holds(value_for(like, given(*constant))) != others);
-    }
-    if (std::holds_alternative<Geometry>(test.subject))
-      refuse(
-          test.place,
-          "a place can be tested only for lying within a distance or a polygon, joined to the rest by AND");
-    const Term& term = std::get<Term>(test.subject);
-    const std::size_t index = scope_.column_of(term.mention);
-    const ColumnInfo& column = scope_.columns()[index];
-    const Transform& transform = term.transform;
-    const bool by_part = transform.part != TimePart::none && test.kind != Test::Kind::is_null;
-    ValueSet set =
-        values_where(test, transform.gives_number ? ColumnInfo{column.name, {}, infinity, -infinity} : column,
-                     by_part ? Transform{} : transform, outcome);
-    if (by_part) set = times_labelled(set, transform, column, test.place);
-    if (!transform.zone.empty()) set = instants_of(set, scope_.zone_of(term));
-    Rows rows = all_or_none(true);
-    narrow(rows, index, others ? set.complement() : set);
-    return rows;
-  }
-
-  /// A literal as it is, and a parameter as its value.
-  [[nodiscard]] Constant given(const Constant& constant) const {
-    if (constant.kind != Constant::Kind::parameter) return constant;
-    const auto& parameter = parameters_[static_cast<std::size_t>(constant.value)].value;
-    if (const auto* const text = std::get_if<std::string>(&parameter))
-      return {constant.place, Constant::Kind::text, {}, 0, *text};
-    if (std::isnan(std::get<double>(parameter))) refuse(constant.place, "expected a number, found NaN");
-    return Constant::of(constant.place, ColumnType::number, std::get<double>(parameter));
-  }
-
-  /// The type in which a test of literals alone, such as `1 = 1`, compares them.
-  [[nodiscard]] ColumnType type_of_literals(const Test& test) const {
-    ColumnType type = test.kind == Test::Kind::nonzero ? ColumnType::boolean : ColumnType::category;
-    const auto consider = [&](const Constant& written) {
-      const Constant constant = given(written);
-      if (constant.kind == Constant::Kind::typed) type = constant.type;
-    };
-    for (const Constant& constant : test.values) consider(constant);
-    consider(std::get<Constant>(test.subject));
-    return type;
-  }
-
-  /// The place in the column that is just before, or just after, the values that the transform makes `label`.
-  static Cut cut(const Transform& transform, double label, bool after) {
-    if (transform.width == 0) return cut_at(label, after);
-    return cut_at(
-        least_where([&](double x) { return after ? transform.of(x) > label : transform.of(x) >= label; }),
-        false);
-  }
-
-  [[nodiscard]] ValueSet values_where(const Test& test, const ColumnInfo& column, const Transform& transform,
-                                      bool outcome) const {
-    if (test.kind == Test::Kind::is_null)
+  static ValueSet values_where(const Node& test, bool outcome) {
+    if (test.op == Op::is_null)
       return outcome ? ValueSet{.missing = true} : ValueSet{{{first_cut, last_cut}}};
     std::vector<std::pair<Cut, Cut>> spans;
-    if (test.kind == Test::Kind::nonzero) {
-      if (column.type != ColumnType::boolean && column.type != ColumnType::number) {
-        refuse(test.place, "expected a test or a boolean column, found the " +
-                               std::string(to_string(column.type)) + " " + excerpt_in_quotes(column.name));
-      }
-      spans = {{first_cut, cut(transform, 0, false)}, {cut(transform, 0, true), last_cut}};
-    } else if (test.kind != Test::Kind::among && column.type == ColumnType::category) {
-      refuse(test.place, "column " + excerpt_in_quotes(column.name) +
-                             ": comparing text by order (<, > or BETWEEN) is not supported; use = or IN");
-    }
-    bool with_null = false;
-    for (const Constant& constant : test.values) {
-      const double label = value_for(column, given(constant));
-      with_null = with_null || std::isnan(label);
-      if (std::isnan(label)) continue;
-      if (constant.kind == Constant::Kind::text && column.type == ColumnType::date &&
-          transform.width == seconds_per_day && std::fmod(label, seconds_per_day) != 0) {
-        refuse(constant.place,
-               "expected a day to compare with a day, found " + excerpt_in_quotes(constant.text));
-      }
-      spans.emplace_back(test.kind == Test::Kind::among ? cut(transform, label, false) : first_cut,
-                         cut(transform, label, test.kind != Test::Kind::below));
+    for (std::size_t i = 1; i < test.parts.size(); ++i) {
+      const double value = test[i].value;
+      if (std::isnan(value) && !outcome) return {};  // beside a NULL nothing is false
+      if (std::isnan(value)) continue;
+      spans.emplace_back(test.op == Op::among ? cut_at(value, false) : first_cut,
+                         cut_at(value, test.op != Op::below));
     }
     if (outcome) return ValueSet::of(std::move(spans));
-    // Beside a NULL nothing is false. A missing value is unknown, unless the list is empty.
-    if (with_null) return {};
-    const bool empty_list = test.kind == Test::Kind::among && test.values.empty();
-    return ValueSet::of(std::move(spans), !empty_list).complement();
+    return ValueSet::of(std::move(spans), true).complement();  // a missing value is unknown
   }
 
-  Scope& scope_;
-  std::span<const neurosketch::sql::Parameter> parameters_;
+  [[nodiscard]] std::vector<double> listed(const Node& column) const {
+    if (scope_[column.index].type == ColumnType::boolean) return {0, 1, no_value};
+    if (!lister_)
+      refuse(column.place,
+             column_context(column) + "this needs each of its values, which a workload does not know");
+    return lister_(column);
+  }
+
+  [[nodiscard]] Range extent_of(const Node& column) const {
+    if (const std::optional<Range> extent = scope_[column.index].extent) return *extent;
+    refuse(column.place,
+           column_context(column) +
+               "the sketch does not know its values; rebuild from the table, with it in --where");
+  }
+
+  static double value_at(const Node& tree, double cell) {
+    return evaluate(tree, [cell](std::size_t) { return cell; });
+  }
+
+  /// Cuts a column's range into steps. `step_at(value)` gives the node's label there, and where that ends.
+  template <class StepAt>
+  void add_walk(const Node& node, const Node& column, Range range, const StepAt& step_at, Bands& found) {
+    std::map<std::uint64_t, std::vector<std::pair<Cut, Cut>>> spans;
+    std::size_t steps = 0;
+    Cut from = first_cut;
+    for (double value = range.low; value <= range.high;) {
+      spend(node[0].size, node.place);
+      if (++steps > neurosketch::sql::max_periods) {
+        refuse(node.place, column_context(column) + "it spans too many periods for this: the limit is " +
+                               std::to_string(neurosketch::sql::max_periods));
+      }
+      const Until<double> step = step_at(value);
+      value = step.end;
+      const Cut to = value > range.high ? last_cut : cut_at(value, false);
+      spans[bits_of(step.value)].emplace_back(std::exchange(from, to), to);
+    }
+    for (auto& [bits, own] : spans)
+      found.add(std::bit_cast<double>(bits), region_of(column.index, ValueSet::of(std::move(own))));
+    found.add(value_at(node, no_value), region_of(column.index, ValueSet::only(no_value)));
+  }
+
+  /// The first value after this one at which `level` of the tree changes, or the zone's clocks do.
+  template <class Level>
+  static double end_of_step(const Node& tree, const TimeZone& zone, double value, const Level& level) {
+    const auto level_at = [&](double x) {
+      const double inner = value_at(tree, x);
+      return bits_of(std::isnan(inner) ? inner : level(inner));
+    };
+    const double shift = offset_at(zone, value).end;
+    return least_where(
+        [&, own = level_at(value)](double x) { return x > value && (x >= shift || level_at(x) != own); });
+  }
+
+  /// Of a tree that never falls or never rises, compared with literals or tested for NULL.
+  void add_comparison(const Node& test, const Origin& origin, Bands& found) {
+    std::vector<double> marks;
+    for (std::size_t i = 1; i < test.parts.size(); ++i) {
+      if (!test[i].is_null()) marks.push_back(test[i].value);
+    }
+    std::ranges::sort(marks);
+    const auto rank = [&](double inner) {
+      const auto [first, last] = std::equal_range(marks.begin(), marks.end(), inner);
+      return static_cast<double>((first - marks.begin()) + (last - marks.begin()));
+    };
+    const auto label_at = [&](double value) {
+      const double inner = value_at(test[0], value);
+      if (test.parts.size() <= 2) return value_at(test, value);
+      // A long list is not gone through for each of its own steps.
+      if (!std::isnan(inner) && std::ranges::binary_search(marks, inner)) return 1.0;
+      return std::isnan(inner) || marks.size() + 1 < test.parts.size() ? no_value : 0.0;
+    };
+    constexpr double most = std::numeric_limits<double>::max();
+    const auto step_at = [&](double value) {
+      return Until<double>{label_at(value), end_of_step(test[0], origin.zone, value, rank)};
+    };
+    add_walk(test, *origin.column, {-most, most}, step_at, found);
+  }
+
+  /// For a node that changes in steps along one column. False for any other.
+  bool add_steps(const Node& node, Bands& found) {
+    const std::optional<Origin> origin = monotone_origin(node[0]);
+    if (!origin) return false;
+    if (is_comparison(node) || node.op == Op::is_null) {
+      add_comparison(node, *origin, found);
+      return true;
+    }
+    const bool rounds = node.op == Op::math && static_cast<Math>(node.index) <= Math::round_even;
+    if (!rounds && node.op != Op::part) return false;
+    const auto level = [&](double inner) {
+      return rounds ? apply(static_cast<Math>(node.index), inner)
+                    : time_part(static_cast<TimePart>(node.index), inner).end;
+    };
+    const std::optional<GroupKey> key = as_group_key(node);
+    const auto step_at = [&](double value) {
+      if (key && goes_by_calendar(*key)) return period_of(*key, value);
+      constexpr std::size_t bisections = 64;
+      spend(bisections, node.place);
+      return Until<double>{value_at(node, value), end_of_step(node[0], origin->zone, value, level)};
+    };
+    add_walk(node, *origin->column, extent_of(*origin->column), step_at, found);
+    return true;
+  }
+
+  /// Applies the node to each way of taking a band of each part. Past the second, parts are literals.
+  void add_combinations(const Node& node, Bands& found) {
+    const bool binary = node.parts.size() > 1;
+    const std::vector<Band> firsts = bands(node.parts[0]);
+    const std::vector<Band> seconds = binary ? bands(node.parts[1]) : std::vector{Band{0, all_or_none(true)}};
+    for (const Band& first : firsts) {
+      for (const Band& second : seconds) {
+        spend(node.parts.size() + 16, node.place);
+        if (node[0].type == Type::text &&
+            (first.label == other_categories || second.label == other_categories))
+          refuse(node.place, "this needs every name, and the sketch lacks some");
+        const auto part = [&](std::size_t i) {
+          return i == 0 ? first.label : i == 1 ? second.label : node[i].value;
+        };
+        found.add(apply(node, part), in_both(first.region, second.region, node.place));
+      }
+    }
+  }
+
+  const Scope& scope_;
+  Lister lister_;
+  std::size_t work_ = 0;
+};
+
+/// WHERE, as a sketch takes it.
+struct Filtering {
+  Region region;
+  Expr inside{};  // the place that it is ANDed with, if there is one
+
+  Filtering(const Expr& where, RegionFinder& finder) {
+    const std::vector<Expr> tests = conjuncts_of(where);
+    std::vector<Region> parts;
+    parts.reserve(tests.size());
+    for (const Expr& test : tests) {
+      if (test->op != Op::inside) {
+        parts.push_back(finder.where(test));
+      } else if (std::exchange(inside, test)) {
+        refuse(test->place, "a sketch cannot test more than one distance or polygon");
+      }
+    }
+    region = in_every(std::move(parts), where->place);
+  }
 };
 
 }  // namespace neurosketch::detail::sql

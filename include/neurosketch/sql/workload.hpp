@@ -16,21 +16,21 @@
 
 namespace neurosketch::sql {
 
-/// The WHERE of each statement in a file, with a condition for each of `columns`. Aggregates, GROUP BY and
-/// areas are not looked at. Give the `measure` to allow `measure IS NOT NULL`, as a sketch does.
+/// The WHERE of each statement in a file, with a condition for each of `columns`. OR across columns gives
+/// several. Aggregates, GROUP BY and areas are not looked at. Give the `measure` to allow `measure IS NOT
+/// NULL`, as a sketch does.
 [[nodiscard]] inline std::vector<Conditions> read_statements_workload(const std::filesystem::path& path,
                                                                       std::span<const ColumnInfo> columns,
                                                                       const std::string& measure = "") {
-  const detail::sql::SketchColumns known(columns, measure);
+  const detail::sql::SketchScope scope(detail::sql::known_columns(columns), measure);
   std::vector<Conditions> filters;
   for (const Statement& statement : read_statements(path)) {
     const detail::sql::Select& select = statement.internals();
     detail::sql::in_file(select.file, [&] {
-      const detail::sql::ZoneRules no_zones;
-      detail::sql::Scope scope(select, known.all(), "sketch", no_zones);
-      filters.push_back(detail::sql::bind_where(select, scope, {}));
-      for (Condition& condition : filters.back()) condition.area = {};
-      known.take_measure_test(filters.back(), select.place);
+      for (Conditions& filter : detail::sql::filters_of(select, scope)) {
+        scope.take_measure_test(filter, select.place);
+        filters.push_back(std::move(filter));
+      }
     });
   }
   return filters;
