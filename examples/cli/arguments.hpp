@@ -28,6 +28,8 @@ struct Arguments {
   std::vector<std::string> names;    // likewise
   std::vector<std::string> text;     // likewise
   bool drop_incomplete = false;
+  bool wide = false;
+  bool pretty = false;
   bool check_device = false;
   std::string measure;
   std::string aggregate;

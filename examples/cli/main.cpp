@@ -203,6 +203,8 @@ int run(int count, char** words) {
       ->required();
   auto* const statement = sql.add_option("STATEMENT", to.statement, "One SELECT, or several with semicolons");
   sql.add_option("--file", to.queries, "A file of statements, or -")->excludes(statement);
+  auto* const wide = sql.add_flag("--wide", to.wide, "CSV with a column for each item of the select list");
+  sql.add_flag("--pretty", to.pretty, "The same as a table for people to read")->excludes(wide);
   sql.add_option("--text", to.text,
                  "Columns of the table that are text whatever they hold, such as postcodes")
       ->allow_extra_args(false);

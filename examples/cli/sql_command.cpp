@@ -16,43 +16,19 @@
 #include "console.hpp"
 #include "gzip.hpp"
 #include "inputs.hpp"
+#include "sql_results.hpp"
 
 namespace cli {
 namespace {
 
-using ns::detail::other_categories_key;
-
-/// A user's text as a CSV cell. An apostrophe goes before what a spreadsheet would run as a formula, or a
-/// reader take for the other categories. So that it can be taken off again, it also goes before the guarded
-/// forms.
-std::string text_cell(std::string_view text) {
-  const std::string_view bare = text.substr(std::min(text.find_first_not_of('\''), text.size()));
-  std::string guarded = bare.find_first_of("=+-@\t\r") == 0 || bare == other_categories_key ? "'" : "";
-  for (const char letter : text) guarded.append(letter == '"' ? 2 : 1, letter);
-  // A spreadsheet may split at a semicolon or a tab, and would then start a cell in the middle of the text.
-  const bool plain = !text.empty() && text.find_first_of(",;\t\"\r\n") == std::string_view::npos;
-  return plain ? guarded : '"' + guarded + '"';
-}
-
-std::string key_cell(const ns::sql::Result& result, const ns::sql::Row& row, std::size_t k) {
-  if (k >= row.keys.size() || row.keys[k].kind == ns::sql::Key::Kind::null) return "";
-  if (row.keys[k].kind == ns::sql::Key::Kind::other_categories) return std::string(other_categories_key);
-  return result.key_types[k] == ns::ColumnType::category ? text_cell(row.keys[k].text) : row.keys[k].text;
-}
-
-std::string result_lines(std::size_t statement, const ns::sql::Result& result) {
-  std::string text;
-  for (const ns::sql::Row& row : result.rows) {
-    const std::string start =
-        std::to_string(statement) + ',' + key_cell(result, row, 0) + ',' + key_cell(result, row, 1) + ',';
-    for (std::size_t i = 0; i < row.estimates.size(); ++i)
-      text += start + text_cell(result.aggregates[i]) + ',' + estimate_line(row.estimates[i]);
-  }
-  return text;
+std::string text_of(const ns::sql::Prepared& prepared, std::size_t index, const Arguments& arguments) {
+  if (!arguments.wide && !arguments.pretty) return long_lines(index + 1, prepared.answer());
+  return (index == 0 ? "" : "\n") + (arguments.wide ? wide_lines : pretty_lines)(prepared.wide());
 }
 
 /// Prints nothing unless every statement can be answered.
-void print_answers(const ns::sql::Source& source, const std::vector<ns::sql::Statement>& statements) {
+void print_answers(const ns::sql::Source& source, const std::vector<ns::sql::Statement>& statements,
+                   const Arguments& arguments) {
   constexpr std::size_t grain = 16;
   std::vector<std::string> lines(statements.size());
   std::vector<std::vector<std::string>> warnings(statements.size());
@@ -62,7 +38,7 @@ void print_answers(const ns::sql::Source& source, const std::vector<ns::sql::Sta
       for (std::size_t i = begin; i < end; ++i) {
         try {
           const ns::sql::Prepared prepared = source.prepare(statements[i]);
-          lines[i] = result_lines(i + 1, prepared.answer());
+          lines[i] = text_of(prepared, i, arguments);
           warnings[i] = prepared.warnings();
         } catch (...) {
           failures[i] = std::current_exception();
@@ -77,7 +53,7 @@ void print_answers(const ns::sql::Source& source, const std::vector<ns::sql::Sta
     throw;
   }
   for (const std::vector<std::string>& own : warnings) std::ranges::for_each(own, warn);
-  print_lines("statement,key1,key2,aggregate,answer,low,high,status\n", lines.size(),
+  print_lines(arguments.wide || arguments.pretty ? "" : long_header, lines.size(),
               [&](std::size_t i) { return lines[i]; });
 }
 
@@ -138,7 +114,7 @@ int run_sql(const Arguments& arguments) {
   if (!is_sketch_file(arguments.table)) {
     const ns::Table table = table_for(arguments, statements);
     for (std::size_t c = 0; c < table.columns(); ++c) warn_of_lookalikes(table, c);
-    print_answers(ns::sql::Source(table, system_zone), statements);
+    print_answers(ns::sql::Source(table, system_zone), statements, arguments);
     return 0;
   }
   if (!arguments.missing.empty() || !arguments.names.empty() || !arguments.text.empty() ||
@@ -147,8 +123,9 @@ int run_sql(const Arguments& arguments) {
         "--missing, --names, --text and --drop-incomplete say how to read a table, found the sketch " +
         ns::detail::in_quotes(arguments.table));
   }
-  std::visit([&](const auto& sketch) { print_answers(ns::sql::Source(sketch, system_zone), statements); },
-             ns::load_any(arguments.table));
+  std::visit(
+      [&](const auto& sketch) { print_answers(ns::sql::Source(sketch, system_zone), statements, arguments); },
+      ns::load_any(arguments.table));
   return 0;
 }
 

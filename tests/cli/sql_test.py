@@ -2,6 +2,7 @@
 
 import math
 import random
+import re
 import sqlite3
 import statistics
 from pathlib import Path
@@ -140,6 +141,41 @@ class BesideSqlite(CommandCase):
         self.assert_close(self.compared("s.nsk", 300, columns=columns, aggregates=calls))
         self.refused(["sql", "s.nsk", "SELECT median(m) FROM t"], "lacks 'median(m)'", "count,sum,avg of 'm'")
 
+    def test_a_filter_sketch_says_which_expressions_it_cannot_answer(self):
+        function = ["--where", "city,n,unit price,day", "--measure", "m", "--aggregate", "sum,std,min"]
+        self.output("build", "t.csv", *function, *QUICK, "-o", "s.nsk")
+        nested = "n > 0"
+        for _ in range(30):
+            nested = f"(({nested}) IS NULL OR n < 0 OR city = 'Oslo') IS NULL"
+        for rest, cause in (
+            ("sum(m * m) FROM t", "no product"),
+            ("sum(m::int) FROM t", "may round"),
+            ("count(DISTINCT n) FROM t", "DISTINCT"),
+            ("stddev(m) FROM t", "with count in --aggregate"),
+            ("min(-m) FROM t", "with max in --aggregate"),
+            ("stddev_pop(m) FROM t WHERE n = 1 OR city = 'Oslo'", "one filter"),
+            ("sum(m) FROM t WHERE floor(m) % 2 = 0", "in --where"),
+            ('sum(m) FROM t GROUP BY ceil("unit price" * 1e9)', "too many steps"),
+            (f"sum(m) FROM t WHERE {nested}", "too many steps"),
+            ("sum(m) FROM t WHERE NOT ST_DistanceSphere(ST_Point(n, m), ST_Point(1, 2)) < 5", "by AND"),
+        ):
+            self.refused(["sql", "s.nsk", f"SELECT {rest}"], "line 1, column", cause)
+
+    def test_scaled_and_joined_aggregates_follow_those_that_the_sketch_has(self):
+        function = ["--where", "city,n", "--measure", "m", "--aggregate", "count,std,min,max"]
+        self.output("build", "t.csv", *function, *QUICK, "-o", "s.nsk")
+        items = "stddev_pop(1 - 2 * m), variance(m), 1 - 2 * max(m) - min(1 - 2 * m), stddev_pop(m), count(m)"
+        lines = self.results("sql", "s.nsk", f"SELECT {items} FROM t WHERE n > 3 AND city = 'Oslo'")
+        scaled, variance, nothing, deviation, count = (float(line["answer"]) for line in lines)
+        self.assertAlmostEqual(scaled, 2 * deviation)
+        self.assertAlmostEqual(variance, deviation**2 * count / (count - 1))
+        self.assertAlmostEqual(nothing, 0)
+        (line,) = self.results(
+            "sql", "s.nsk", "SELECT round(stddev_pop(m) / 100) FROM t WHERE n > 3 AND city = 'Oslo'"
+        )
+        self.assertEqual(float(line["answer"]), 0)
+        self.assertGreaterEqual(float(line["high"]), deviation / 100)
+
     def test_a_file_of_statements_is_a_workload(self):
         for columns in (("city", "n", "day"), ("paid", "n", "day")):  # a filter sketch, then a box sketch
             drawer = Drawer(self.rng, columns=columns)
@@ -241,7 +277,7 @@ class Command(CommandCase):
         for bad, cause in (
             ("t JOIN u", "joins"),
             ("t WHERE z = 1", "'z'"),
-            ("t WHERE x = 1 OR y = 2", "one column"),
+            ("t WHERE x = 'a'", "a number"),
         ):
             self.write("q.sql", good + f"SELECT count(*) FROM {bad};\n" * 40)
             self.refused(["sql", "t.csv", "--file", "q.sql"], "q.sql, line 41, column", cause)
@@ -249,7 +285,41 @@ class Command(CommandCase):
         self.write("q.sql", "-- nothing\n")
         self.refused(["sql", "t.csv", "--file", "q.sql"], "found none")
         self.refused(["sql", "t.csv"], "expected a statement")
-        self.refused(["sql", "t.csv", "SELECT x AS y, count(*) FROM t GROUP BY x, y"], "both an alias")
+
+    def test_what_the_long_output_cannot_show_is_refused_with_the_flag_for_it(self):
+        for statement in (
+            "DISTINCT x FROM t",
+            "count(*) FROM t GROUP BY x, y, m",
+            "x + 1, count(*) FROM t GROUP BY x",
+        ):
+            self.refused(["sql", "t.csv", f"SELECT {statement}"], "--wide")
+
+    def test_the_wide_output_has_a_column_for_each_item(self):
+        self.write("a.csv", "name,day,m\n=1+1,2024-03-02,1\n,2024-03-01,\n")
+        text = 'SELECT sum(m) AS "-s", name, min(day) AS first FROM t GROUP BY name; SELECT DISTINCT m FROM t'
+        self.assertEqual(
+            self.output("sql", "--wide", "a.csv", text),
+            "'-s,name,first,'-s_low,'-s_high,'-s_status,first_low,first_high,first_status\n"
+            "1,'=1+1,2024-03-02,1,1,ok,2024-03-02,2024-03-02,ok\n,,2024-03-01,,,ok,2024-03-01,2024-03-01,ok\n"
+            '\nm\n1\n""\n',
+        )
+
+    def test_the_pretty_output_is_aligned_and_shows_intervals(self):
+        self.write("a.csv", 'name,m\nZürich,1\n"a\x1b[2J",1000.5\n,NA\n')
+        self.assertEqual(
+            self.output("sql", "--pretty", "a.csv", "SELECT name, sum(m) / 3 AS third FROM t GROUP BY name"),
+            "name         third\nZürich    0.333333\na\\x1b[2J   333.500\nNULL          NULL\n",
+        )
+        self.build()
+        statement = "SELECT avg(m) FROM t WHERE x < 3.3 AND y > 2.2"
+        (line,) = self.results("sql", "s.nsk", statement)
+        shown = re.fullmatch(
+            r" *avg\(m\)\n *(\S+) \((\S+) to (\S+)\)\n", self.output("sql", "--pretty", "s.nsk", statement)
+        )
+        for text, name in zip(shown.groups(), ("answer", "low", "high"), strict=True):
+            self.assertAlmostEqual(
+                float(text), float(line[name]), delta=(float(line["high"]) - float(line["low"])) / 10
+            )
 
     def test_a_box_sketch_answers_as_query_does_and_says_what_it_lacks(self):
         self.build()

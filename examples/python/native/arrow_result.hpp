@@ -21,25 +21,34 @@
 
 namespace python {
 
-/// Its columns are the keys, and then four for each aggregate. NaN, which is the result over no rows, becomes
-/// a null. A name that repeats gets a number.
+/// NaN, which is the result over no rows, becomes a null. A name that repeats gets a number.
 class ArrowResult {
  public:
-  explicit ArrowResult(const ns::sql::Result& result) : batch_(std::make_shared<Batch>()) {
+  /// The keys, and then four columns for each aggregate.
+  explicit ArrowResult(const ns::sql::Result& result) {
     batch_->rows = static_cast<std::int64_t>(result.rows.size());
     batch_->columns.reserve(result.key_types.size() + 4 * result.aggregates.size());
-    for (std::size_t k = 0; k < result.key_types.size(); ++k) add_key(result, k);
+    for (std::size_t k = 0; k < result.key_types.size(); ++k)
+      add_keys(
+          result.key_names[k],
+          result.key_types[k], [&](std::size_t row) -> auto& { return result.rows[row].keys[k]; });
     for (std::size_t a = 0; a < result.aggregates.size(); ++a) {
-      for (const auto& [suffix, member] : {std::pair("", &ns::Estimate::value),
-                                           {"_low", &ns::Estimate::low},
-                                           {"_high", &ns::Estimate::high}}) {
-        Column& column = add(result.aggregates[a] + suffix, "g");
-        for (const ns::sql::Row& row : result.rows)
-          column.append(row.estimates[a].*member, !std::isnan(row.estimates[a].*member));
-      }
-      Column& statuses = add(result.aggregates[a] + "_status", "u");
-      for (const ns::sql::Row& row : result.rows)
-        statuses.append_text(to_string(row.estimates[a].status), true);
+      const auto estimate = [&](std::size_t row) { return result.rows[row].estimates[a]; };
+      add_values(result.aggregates[a], ns::ColumnType::number,
+                 [&](std::size_t row) { return estimate(row).value; });
+      add_intervals(result.aggregates[a], ns::ColumnType::number, estimate);
+    }
+  }
+
+  /// The items, and then three more columns for each that holds an aggregate.
+  explicit ArrowResult(const ns::sql::WideResult& result) {
+    batch_->rows = static_cast<std::int64_t>(result.front().values.size());
+    for (const ns::sql::ResultColumn& item : result)
+      add_keys(
+          item.name, item.type, [&](std::size_t row) -> auto& { return item.values[row]; });
+    for (const ns::sql::ResultColumn& item : result) {
+      if (item.has_aggregate)
+        add_intervals(item.name, item.type, [&](std::size_t row) { return item.estimates[row]; });
     }
   }
 
@@ -120,33 +129,53 @@ class ArrowResult {
     return column;
   }
 
-  void add_key(const ns::sql::Result& result, std::size_t k) {
+  [[nodiscard]] std::size_t rows() const noexcept { return static_cast<std::size_t>(batch_->rows); }
+
+  /// A time that is infinite, as the end of an interval may be, is a null too.
+  template <class ValueAt>
+  void add_values(const std::string& name, ns::ColumnType type, const ValueAt& value_at) {
     using enum ns::ColumnType;
-    const ns::ColumnType type = result.key_types[k];
-    Column& column = add(result.key_names[k], type == category      ? "u"
-                                              : type == date        ? "tsu:"
-                                              : type == time_of_day ? "ttu"
-                                              : type == boolean     ? "b"
-                                                                    : "g");
-    for (const ns::sql::Row& row : result.rows) {
-      const ns::sql::Key& key = row.keys[k];
-      const bool present = key.kind != ns::sql::Key::Kind::null;
-      if (type == category) {
-        column.append_text(key.kind == ns::sql::Key::Kind::other_categories
-                               ? std::string(ns::detail::other_categories_key)
-                               : valid_text(key.text),
-                           present);
-      } else if (type == boolean) {
-        column.append(key.value != 0, present);
-      } else if (type == number) {
-        column.append(key.value, present);
-      } else {
-        const double microseconds = present ? std::nearbyint(key.value * 1e6) : 0;
+    Column& column = add(name, type == date          ? "tsu:"
+                               : type == time_of_day ? "ttu"
+                               : type == boolean     ? "b"
+                                                     : "g");
+    for (std::size_t row = 0; row < rows(); ++row) {
+      const double value = value_at(row);
+      if (type == boolean) {
+        column.append(value != 0, !std::isnan(value));
+      } else if (type == date || type == time_of_day) {
+        const double microseconds = std::isfinite(value) ? std::nearbyint(value * 1e6) : 0;
         if (!(std::abs(microseconds) < 0x1p63))
-          throw ns::Error("the key " + key.text + " is past the times that Arrow can hold");
-        column.append(static_cast<std::int64_t>(microseconds), present);
+          throw ns::Error("the key " + ns::detail::number_text(value) +
+                          " is past the times that Arrow can hold");
+        column.append(static_cast<std::int64_t>(microseconds), std::isfinite(value));
+      } else {
+        column.append(value, !std::isnan(value));
       }
     }
+  }
+
+  template <class KeyAt>
+  void add_keys(const std::string& name, ns::ColumnType type, const KeyAt& key_at) {
+    if (type != ns::ColumnType::category)
+      return add_values(name, type, [&](std::size_t row) { return key_at(row).value; });
+    Column& column = add(name, "u");
+    for (std::size_t row = 0; row < rows(); ++row) {
+      const ns::sql::Key& key = key_at(row);
+      column.append_text(key.kind == ns::sql::Key::Kind::other_categories
+                             ? std::string(ns::detail::other_categories_key)
+                             : valid_text(key.text),
+                         key.kind != ns::sql::Key::Kind::null);
+    }
+  }
+
+  template <class EstimateAt>
+  void add_intervals(const std::string& name, ns::ColumnType type, const EstimateAt& estimate_at) {
+    add_values(name + "_low", type, [&](std::size_t row) { return estimate_at(row).low; });
+    add_values(name + "_high", type, [&](std::size_t row) { return estimate_at(row).high; });
+    Column& statuses = add(name + "_status", "u");
+    for (std::size_t row = 0; row < rows(); ++row)
+      statuses.append_text(to_string(estimate_at(row).status), true);
   }
 
   // These describe a column or, given null, the batch.
@@ -196,7 +225,7 @@ class ArrowResult {
     return capsule;
   }
 
-  std::shared_ptr<Batch> batch_;
+  std::shared_ptr<Batch> batch_ = std::make_shared<Batch>();
 };
 
 }  // namespace python

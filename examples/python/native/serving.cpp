@@ -8,7 +8,9 @@
 #include <neurosketch/table/bounds.hpp>
 #include <optional>
 #include <string>
+#include <type_traits>
 #include <unordered_map>
+#include <utility>
 #include <variant>
 #include <vector>
 
@@ -40,6 +42,25 @@ ns::sql::ZoneOffset python_zone(const std::string& name) {
   };
   if (!offset(0)) return {};
   return [offset](double instant) { return offset(instant).value_or(0); };
+}
+
+using Scalar = std::variant<double, std::string>;
+using Given = std::variant<double, std::string, std::vector<Scalar>>;
+
+template <class Variant>
+ns::sql::Parameter parameter_of(const Variant& given) {
+  return std::visit(
+      []<class Value>(const Value& value) -> ns::sql::Parameter {
+        if constexpr (std::is_same_v<Value, std::vector<Scalar>>) {
+          std::vector<ns::sql::Parameter> items;
+          items.reserve(value.size());
+          for (const Scalar& item : value) items.push_back(parameter_of(item));
+          return ns::sql::Parameter::list(std::move(items));
+        } else {
+          return value;
+        }
+      },
+      given);
 }
 
 /// A sketch of either kind. A query of a filter is a box.
@@ -129,17 +150,19 @@ class Loaded {
     }
   }
 
-  [[nodiscard]] ArrowResult sql(const std::string& text,
-                                const std::vector<std::variant<double, std::string>>& values) {
+  [[nodiscard]] ArrowResult sql(const std::string& text, const std::vector<Given>& values, bool wide) {
     std::vector<ns::sql::Parameter> parameters;
-    for (const auto& value : values)
-      std::visit([&](const auto& each) { parameters.emplace_back(each); }, value);
+    parameters.reserve(values.size());
+    for (const Given& value : values) parameters.push_back(parameter_of(value));
     if (!source_) std::visit([&](const auto& sketch) { source_.emplace(sketch, python_zone); }, sketch_);
     const auto kept = prepared_.find(text);
     const bool known = kept != prepared_.end();
     std::optional<ns::sql::Prepared> prepared = known ? std::optional(kept->second) : std::nullopt;
-    ArrowResult result(without_gil(
-        [&] { return (known ? *prepared : prepared.emplace(source_->prepare(text))).answer(parameters); }));
+    const auto ready = [&]() -> auto& {
+      return known ? *prepared : prepared.emplace(source_->prepare(text));
+    };
+    ArrowResult result = wide ? ArrowResult(without_gil([&] { return ready().wide(parameters); }))
+                              : ArrowResult(without_gil([&] { return ready().answer(parameters); }));
     for (const std::string& warning : prepared->warnings())
       py::module_::import("warnings").attr("warn")(warning, py::arg("stacklevel") = 2);
     if (!known && !parameters.empty() && text.size() <= longest_kept) {

@@ -146,6 +146,20 @@ class Answering(InFolder):
         thread.join()
         self.assertLess(len(calls), 100)
 
+    def test_wide_sql_keeps_the_order_of_the_items_and_takes_a_list(self):
+        text = "SELECT sum(m) AS s, city, CASE WHEN sum(m) > 0 THEN 'some' END AS word FROM t WHERE city IN ? GROUP BY city"
+        narrow = (
+            filter_sketch().sql("SELECT sum(m) AS s FROM t WHERE city = 'Oslo' GROUP BY city").to_pydict()
+        )
+        for names in (["Oslo", "Nowhere"], {"Oslo"}, np.array(["Oslo"])):
+            found = filter_sketch().sql(text, [names], wide=True).to_pydict()
+            self.assertEqual(
+                list(found)[:7], ["s", "city", "word", "s_low", "s_high", "s_status", "word_low"]
+            )
+            self.assertEqual({name: found[name] for name in narrow}, narrow)
+            self.assertEqual((found["word"], found["word_low"]), (["some"], [None]))
+        self.assertRaisesRegex(ValueError, "wide=True", filter_sketch().sql, text, [["Oslo"]])
+
     def test_sql_gives_a_table_like_duckdb_s(self):
         database = duckdb.connect()
         database.register("t", sales())

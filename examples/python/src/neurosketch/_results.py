@@ -12,7 +12,7 @@ import pyarrow
 from . import _serving
 
 
-def parameter_of(value: object) -> float | str:
+def scalar_of(value: object) -> float | str:
     if isinstance(value, str):
         return value
     if isinstance(value, (float, int)):  # far quicker to tell than an abstract class
@@ -26,8 +26,14 @@ def parameter_of(value: object) -> float | str:
     raise TypeError(f"parameters: expected a number, a boolean, text, a date or a time, found {value!r}")
 
 
-def answer(sketch: _serving.Loaded, statement: str, parameters: Sequence[object]) -> Any:
+def parameter_of(value: object) -> float | str | list[float | str]:
+    if isinstance(value, (list, tuple, set, frozenset, np.ndarray)):
+        return list(map(scalar_of, value))
+    return scalar_of(value)
+
+
+def answer(sketch: _serving.Loaded, statement: str, parameters: Sequence[object], wide: bool) -> Any:
     if type(parameters) not in (tuple, list) and isinstance(parameters, (str, bytes, Mapping, Set)):
         raise TypeError(f"parameters: expected a list or a tuple of values, found {parameters!r}")
-    result = sketch.sql(statement, list(map(parameter_of, parameters)))
+    result = sketch.sql(statement, list(map(parameter_of, parameters)), wide)
     return pyarrow.Table.from_batches([pyarrow.record_batch(result)])

@@ -6,7 +6,7 @@ import datetime
 import functools
 import html
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from typing import TYPE_CHECKING, Any, BinaryIO, NamedTuple
 
 from . import _serving
@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
     from ._queries import Asker
+
+Scalar = float | str | datetime.date | datetime.time
 
 
 class Estimates(NamedTuple):
@@ -107,19 +109,20 @@ class Sketch:
         return Estimates(found[..., 0], found[..., 1], found[..., 2], self._asker.statuses(found[..., 3]))
 
     def sql(
-        self, statement: str, parameters: Sequence[float | str | datetime.date | datetime.time] = ()
+        self, statement: str, parameters: Sequence[Scalar | Collection[Scalar]] = (), *, wide: bool = False
     ) -> pyarrow.Table:
         """Answers one SELECT.
 
         Args:
             statement: The table's name in it is not checked.
-            parameters: A value for each `?` or `$1`.
+            parameters: A value for each `?` or `$1`. One for `x IN ?` is a list, a tuple, a set or an array.
+            wide: Gives a column for each item of the select list, in its order, as a database would.
 
         Returns:
             A row for each group. The keys come first. Then each aggregate, such as `n`, has the columns `n`,
-            `n_low`, `n_high` and `n_status`.
+            `n_low`, `n_high` and `n_status`. With `wide`, those last three come after all the items.
         """
-        return self._sql(self._native, statement, parameters)
+        return self._sql(self._native, statement, parameters, wide)
 
     def to_bytes(self) -> bytes:
         """The bytes of its file, as for a database cell or a message."""
@@ -149,7 +152,7 @@ class Sketch:
         return Asker(self._native, self._facts)
 
     @functools.cached_property
-    def _sql(self) -> Callable[[_serving.Loaded, str, Sequence[object]], pyarrow.Table]:
+    def _sql(self) -> Callable[[_serving.Loaded, str, Sequence[object], bool], pyarrow.Table]:
         from ._results import answer
 
         return answer
