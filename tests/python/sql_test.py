@@ -60,6 +60,8 @@ class NestedBesideDuckDb(unittest.TestCase):
     def setUp(self) -> None:
         self.folder = Path(self.enterContext(tempfile.TemporaryDirectory()))
         self.database = self.enterContext(duckdb.connect(config={"threads": 1}))
+        # That of DuckDB 1.5 lets a NULL pass `date_trunc('month', ts) <> '2024-02-14'`.
+        self.database.execute("PRAGMA disable_optimizer")
         self.rng = random.Random(27)
 
     def run_command(self, *words: object, given: str = "") -> str:
