@@ -26,7 +26,7 @@ def draw_rows(rng: random.Random, count: int) -> list[list[object]]:
 
 @dataclass
 class Drawer:
-    """With `sketch`, only what a sketch of the count, sum, mean and deviation of `m` can answer."""
+    """With `sketch`, only what a sketch of the count, sum and mean of `m` can answer."""
 
     rng: random.Random
     sketch: bool = False
