@@ -48,9 +48,7 @@ std::string range_text(const ns::ColumnInfo& column) {
   if (column.type == ns::ColumnType::category || column.type == ns::ColumnType::boolean ||
       !(column.least <= column.greatest))
     return "";
-  const auto text = [&](double value) {
-    return ns::detail::sql::key_text(column.type, value, std::fmod(value, ns::detail::seconds_per_day) != 0);
-  };
+  const auto text = [&](double value) { return ns::detail::sql::key_text(column.type, value); };
   return ", from " + text(column.least) + " to " + text(column.greatest);
 }
 

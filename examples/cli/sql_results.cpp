@@ -36,7 +36,7 @@ std::string key_cell(ns::ColumnType type, const ns::sql::Key& key) {
 
 std::string bound_text(ns::ColumnType type, double bound) {
   if (std::isnan(bound)) return "";
-  return ns::detail::sql::key_text(type, bound, std::fmod(bound, ns::detail::seconds_per_day) != 0);
+  return ns::detail::sql::key_text(type, bound);
 }
 
 /// To the second digit of the interval's width, and never past the sixth of the value.

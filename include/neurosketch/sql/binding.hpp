@@ -103,10 +103,8 @@ inline std::vector<std::string> warnings_of(const Expr& where, const Scope& scop
       if (set.spans.empty() ||
           !(set.spans.front().first.first > column.greatest && column.least <= column.greatest))
         continue;
-      warnings.push_back(
-          "the test of " + excerpt_in_quotes(column.name) + " lies wholly after the " + scope.owner() +
-          "'s last row, at " +
-          key_text(column.type, column.greatest, std::fmod(column.greatest, seconds_per_day) != 0));
+      warnings.push_back("the test of " + excerpt_in_quotes(column.name) + " lies wholly after the " +
+                         scope.owner() + "'s last row, at " + key_text(column.type, column.greatest));
     }
   }
   return warnings;

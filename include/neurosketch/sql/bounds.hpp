@@ -13,6 +13,10 @@
 
 namespace neurosketch::detail::sql {
 
+inline double value_of(const Node& tree, const Slots& slots) {
+  return evaluate(tree, [&](std::size_t slot) { return slots[slot].value; });
+}
+
 /// All that a tree may come to.
 struct Possible {
   Range values{};  // none if it is surely NULL
@@ -68,7 +72,7 @@ inline Possible possible_results(const Node& node, const Possible& first, const 
 inline Possible possible_of(const Node& tree, const Slots& slots) {
   Possible result;
   if (tree.op == Op::slot || !tree.has_aggregate) {
-    result.add(evaluate(tree, [&](std::size_t slot) { return slots[slot].value; }));
+    result.add(value_of(tree, slots));
     if (!tree.has_aggregate) return result;
     const Estimate& estimate = slots[tree.index];
     result.values.add(estimate.low);
@@ -105,7 +109,7 @@ inline Estimate estimate_of(const Node& tree, const Slots& slots) {
   for_each(Op::slot, tree, [&](const Node& slot) {
     if (slot.has_aggregate) status = joined_status(status, slots[slot.index].status);
   });
-  const double value = evaluate(tree, [&](std::size_t slot) { return slots[slot].value; });
+  const double value = value_of(tree, slots);
   const Range range = possible_of(tree, slots).values;
   return range.low <= range.high ? Estimate{value, range.low, range.high, status}
                                  : Estimate{value, value, value, status};

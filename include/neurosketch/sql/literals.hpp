@@ -110,4 +110,9 @@ inline std::string key_text(ColumnType type, double value, bool with_time) {
          padded(static_cast<unsigned>(day.day()), 2) + (with_time ? ' ' + clock_text(time) : "");
 }
 
+/// A date has its time unless that is midnight.
+inline std::string key_text(ColumnType type, double value) {
+  return key_text(type, value, std::fmod(value, seconds_per_day) != 0);
+}
+
 }  // namespace neurosketch::detail::sql

@@ -70,10 +70,6 @@ class Output {
   }
 
  private:
-  static double value_of(const Node& tree, const Slots& group) {
-    return evaluate(tree, [&](std::size_t slot) { return group[slot].value; });
-  }
-
   /// Its last alias, or else its first column's name.
   [[nodiscard]] std::string name_of(const Node& key) const {
     std::string name;

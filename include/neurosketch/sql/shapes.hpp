@@ -52,6 +52,10 @@ inline bool is_comparison(const Node& node) noexcept {
   return node.op >= Op::among && node.op <= Op::at_most && node[1].is_literal();
 }
 
+inline bool tests_bare_column(const Node& test) noexcept {
+  return (test.op == Op::is_null || is_comparison(test)) && test[0].op == Op::column;
+}
+
 /// The one column of a test that passes some ranges or names of it, and can be read with no more knowledge.
 inline std::optional<std::size_t> ranged_column(const Node& test) {
   if (test.is_logic()) {
@@ -64,7 +68,7 @@ inline std::optional<std::size_t> ranged_column(const Node& test) {
     }
     return column;
   }
-  if ((test.op == Op::is_null || is_comparison(test)) && test[0].op == Op::column) return test[0].index;
+  if (tests_bare_column(test)) return test[0].index;
   const std::optional<Origin> origin = is_comparison(test) ? monotone_origin(test[0]) : std::nullopt;
   return origin ? std::optional(origin->column->index) : std::nullopt;
 }

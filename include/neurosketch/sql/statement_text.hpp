@@ -23,7 +23,7 @@ inline std::string quoted_with(char quote, std::string_view text) {
 
 inline std::string literal_text(ColumnType type, double value) {
   if (type != ColumnType::date && type != ColumnType::time_of_day) return number_text(value);
-  const std::string text = key_text(type, value, std::fmod(value, seconds_per_day) != 0);
+  const std::string text = key_text(type, value);
   if (read_as(type, text) == value) return quoted_with('\'', text);
   return type == ColumnType::date ? "to_timestamp(" + number_text(value) + ")" : number_text(value);
 }

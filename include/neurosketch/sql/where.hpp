@@ -48,7 +48,7 @@ class RegionFinder {
     if (test.is_literal()) return all_or_none((test.value == (outcome ? 1 : 0)) != others);
     if (test.op == Op::negation) return where(test.parts[0], !outcome, others);
     if (test.op == Op::is_true) return where(test.parts[0], true, others == outcome);
-    if (is_plain(test)) {
+    if (tests_bare_column(test)) {
       ValueSet set = values_where(test, outcome);
       return region_of(test[0].index, others ? set.complement() : std::move(set));
     }
@@ -91,7 +91,7 @@ class RegionFinder {
       found.add(node.value, all_or_none(true));
     } else if (node.op == Op::column) {
       for (const double value : listed(node)) found.add(value, with_value(node.index, value));
-    } else if (node.is_logic() || is_plain(node)) {
+    } else if (node.is_logic() || tests_bare_column(node)) {
       found.add(1, where(tree));
       found.add(0, where(tree, false));
       found.add(no_value, in_both(where(tree, true, true), where(tree, false, true), node.place));
@@ -141,11 +141,6 @@ class RegionFinder {
    private:
     std::map<std::uint64_t, std::vector<Region>> regions_;
   };
-
-  /// Whether it tests a bare column.
-  static bool is_plain(const Node& test) noexcept {
-    return (test.op == Op::is_null || is_comparison(test)) && test[0].op == Op::column;
-  }
 
   static ValueSet values_where(const Node& test, bool outcome) {
     if (test.op == Op::is_null)
