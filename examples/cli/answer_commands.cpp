@@ -13,13 +13,13 @@ namespace cli {
 namespace {
 
 /// The aggregate that `--aggregate` picks out of a sketch's. It may be left out if there is only one.
-ns::Statistic chosen_aggregate(const Arguments& arguments, const std::string& held) {
+template <class Sketch>
+ns::Statistic chosen_aggregate(const Arguments& arguments, const std::string& held, const Sketch& sketch) {
   const auto asked =
       ns::FilterFunction::named(arguments.aggregate.empty() ? held : arguments.aggregate).statistics;
-  if (asked.size() == 1 &&
-      std::ranges::count(ns::FilterFunction::named(held).statistics, asked.front()) != 0) {
-    return asked.front();
-  }
+  bool answered = std::ranges::count(ns::FilterFunction::named(held).statistics, asked.front()) != 0;
+  if constexpr (std::same_as<Sketch, ns::FilterSketch>) answered = sketch.answers(asked.front());
+  if (asked.size() == 1 && answered) return asked.front();
   throw ns::Error("--aggregate: expected one that the sketch answers (" + held + "), found " +
                   (arguments.aggregate.empty() ? "none" : "'" + arguments.aggregate + "'"));
 }
@@ -29,7 +29,8 @@ void answer_queries(const Arguments& arguments, const Sketch& sketch) {
   const Subject subject = ns::detail::subject_of(sketch);
   ns::Statistic statistic;
   if (subject.filter || !arguments.aggregate.empty())
-    statistic = chosen_aggregate(arguments, subject.aggregates);
+    statistic = chosen_aggregate(arguments, subject.aggregates, sketch);
+  statistic = subject.of_measure(statistic, arguments.measure, "--measure");
   const ns::Queries queries = read_queries(arguments.queries, subject, arguments, true);
   ns::Conditions filter;
   print_lines("answer,low,high,status\n", queries.size(), [&](std::size_t i) {
@@ -108,6 +109,8 @@ int run_exact(const Arguments& arguments) {
     throw ns::Error("--aggregate: expected one for exact, found '" + arguments.aggregate + "'");
   const TableInput table(arguments, Passes::one);
   const Subject& subject = table.subject();
+  if (!subject.measures.empty())
+    throw ns::Error("--measure: expected one for exact, found '" + arguments.measure + "'");
   const ns::Queries queries = read_queries(arguments.queries, subject, arguments);
   const auto answers = ns::label(subject.filter ? keys_as_numbers(table) : table.data(), subject.function,
                                  queries, arguments.build.labelling, arguments.build.device);

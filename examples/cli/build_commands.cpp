@@ -1,5 +1,8 @@
 // build and refresh: the commands that write a sketch.
 #include <unistd.h>
+#include <concepts>
+#include <neurosketch/front/whole_table.hpp>
+#include <optional>
 
 #include <algorithm>
 #include <array>
@@ -79,18 +82,24 @@ int deliver(const Arguments& arguments, const ns::Built<Sketch>& built) {
 }  // namespace
 
 int run_build(const Arguments& arguments) {
-  const Subject subject = subject_of(arguments);
+  // A mistake in the flags is told first.
+  const std::optional<Subject> subject =
+      arguments.where.empty() ? std::nullopt : std::optional(subject_of(arguments));
   if (arguments.table.empty() && arguments.answers.empty())
     throw ns::Error("expected a TABLE or --answers, found neither");
   check_outputs(arguments);
-  if (!arguments.answers.empty()) {
-    ns::Answers log{subject.columns, subject.measure};
-    log.queries = read_queries(arguments.answers, subject, arguments, false, &log.values);
-    return deliver(arguments, ns::build(log, subject.function, options_of(arguments, subject)));
+  if (subject && !arguments.answers.empty()) {
+    ns::Answers log{subject->columns, subject->measure};
+    log.queries = read_queries(arguments.answers, *subject, arguments, false, &log.values);
+    return deliver(arguments, ns::build(log, subject->function, options_of(arguments, *subject)));
   }
   const TableInput table(arguments);
   const auto build = [&](const auto& function) {
-    return deliver(arguments, ns::build(table.data(), function, table.build_options()));
+    auto built = ns::build(table.data(), function, table.build_options());
+    if constexpr (std::same_as<decltype(function), const ns::FilterFunction&>) {
+      if (!subject) ns::detail::add_whole_table_notes(*built.sketch, table.notes(), built.report.notes);
+    }
+    return deliver(arguments, built);
   };
   return std::visit(build, table.function());
 }

@@ -1,4 +1,5 @@
 #include "console.hpp"
+#include <neurosketch/base/stopwatch.hpp>
 
 #include <unistd.h>
 
@@ -46,13 +47,32 @@ void warn(const std::string& message) {
   if (told.insert(message).second) complain("warning: " + message);
 }
 
+std::string progress_text(double share, double seconds) {
+  constexpr double least_share = 0.04;  // from which the rest can be foreseen
+  std::string done = std::to_string(static_cast<int>(100 * share)) + "% done";
+  if (share < least_share || seconds < 1) return done;
+  const double left = seconds * (1 - share) / share;
+  return done + ", about " +
+         (left > 90 ? full(std::round(left / 60)) + " min" : full(5 * std::ceil(left / 5)) + " s") + " left";
+}
+
 ns::ProgressCallback progress_bar() {
-  if (::isatty(STDERR_FILENO) == 0) return {};
-  return [shown = std::string()](const ns::Progress& progress) mutable {
-    constexpr std::size_t width = 40;
-    const auto filled = static_cast<std::size_t>(std::clamp(progress.done, 0.0, 1.0) * width);
+  const bool terminal = ::isatty(STDERR_FILENO) != 0;
+  return [terminal, shown = std::string(), watch = ns::detail::Stopwatch(),
+          told = 0.0](const ns::Progress& progress) mutable {
+    constexpr std::size_t width = 30;
+    constexpr double line_seconds = 30;  // between plain lines, so that a short build has none
+    const double seconds = watch.seconds();
+    const std::string text = progress_text(progress.overall, seconds);
+    if (!terminal) {
+      if (seconds < told + line_seconds) return true;
+      told = seconds;
+      complain(text + " (" + std::string(progress.stage) + ")");
+      return true;
+    }
+    const auto filled = static_cast<std::size_t>(progress.overall * width);
     const std::string bar =
-        cell(std::string(progress.stage), 10) + "[" + cell(std::string(filled, '#'), width) + "]";
+        cell(std::string(progress.stage), 10) + "[" + cell(std::string(filled, '#'), width) + "] " + text;
     if (bar != shown) remark(shown = bar);
     bar_showing = true;
     return true;

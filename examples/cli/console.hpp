@@ -30,7 +30,10 @@ void remark(std::string_view text);
 void complain(std::string_view message);
 /// Once for each message, however often a file is read.
 void warn(const std::string& message);
-/// Draws a bar if standard error is a terminal.
+/// Such as "40% done, about 2 min left", once a share of a build has taken so long.
+std::string progress_text(double share, double seconds);
+
+/// Draws a bar if standard error is a terminal, and otherwise writes a line now and then.
 ns::ProgressCallback progress_bar();
 
 /// The shortest text that reads back as the number.

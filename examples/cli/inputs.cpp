@@ -1,4 +1,5 @@
 #include "inputs.hpp"
+#include <neurosketch/front/whole_table.hpp>
 
 #include <algorithm>
 #include <charconv>
@@ -101,53 +102,114 @@ ns::Queries read_queries(const std::string& path, const Subject& subject, const 
                                       .note = warn});
 }
 
+namespace {
+
+using ns::detail::has_column;
+
+[[noreturn]] void refuse_two_pipes() {
+  throw ns::Error("the table and the queries cannot both come from standard input");
+}
+
+}  // namespace
+
 TableInput::TableInput(const Arguments& arguments, Passes passes)
-    : arguments_(arguments), subject_(subject_of(arguments)) {
+    : arguments_(arguments),
+      from_flags_(true),
+      subject_(arguments.where.empty() ? Subject{{}, "", "", {"box", 1, "count"}} : subject_of(arguments)) {
+  if (arguments.table == "-" && (arguments.queries == "-" || arguments.workload == "-")) refuse_two_pipes();
+  if (arguments.where.empty()) choose_columns();
   open(passes);
+}
+
+/// A row takes about two bytes a cell or more, so such a file fits in memory.
+bool TableInput::is_small(std::size_t columns) const {
+  return likely_size(arguments_.table) <
+         2 * csv_->header().size() * ns::detail::rows_within(arguments_.build.labelling.memory, columns);
+}
+
+/// A pipe can be read only once, so its rows are kept.
+void TableInput::choose_columns() {
+  if (arguments_.predicate != "box" && arguments_.predicate != "filter")
+    throw ns::Error("--predicate " + arguments_.predicate + " needs --where");
+  csv_.emplace(arguments_.table, options_, open_input);
+  ns::detail::ChosenColumns chosen;
+  chosen.take_names(csv_->header());
+  csv_->options().predicate = chosen.where;
+  csv_->options().drop_incomplete = false;  // for a cell that may not be used
+  if (!ns::detail::can_read_again(arguments_.table)) {
+    const ns::Table all = csv_->read();
+    chosen.judge(all);
+    table_ = ns::detail::columns_of(all, chosen.where, options_.drop_incomplete);
+  } else if (is_small(chosen.where.size())) {
+    chosen.judge(csv_->read());
+  } else {
+    chosen.judge_first([&](std::size_t rows, const ns::TableSink& sink) { csv_->scan(rows, sink); },
+                       ns::detail::rows_within(arguments_.build.labelling.memory, chosen.where.size()));
+  }
+  notes_ = chosen.notes;
+  subject_.columns = chosen.where;
+  subject_.function = {"box", chosen.where.size(), "count"};
+  subject_.measures = arguments_.measure.empty()                     ? chosen.measures
+                      : has_column(chosen.where, arguments_.measure) ? std::vector{arguments_.measure}
+                                                                     : split(arguments_.measure, ',');
+  subject_.aggregates = !arguments_.aggregate.empty() ? arguments_.aggregate
+                        : subject_.measures.empty()   ? "count"
+                                                      : std::string(ns::FilterFunction::every_aggregate);
+}
+
+/// Several, unless a column is really named with the commas.
+void TableInput::list_measures() {
+  if (subject_.measures.empty() && subject_.measure.find(',') != std::string::npos &&
+      !has_column(csv_->header(), subject_.measure))
+    subject_.measures = split(subject_.measure, ',');
+  if (subject_.measures.empty()) return;
+  subject_.measure = joined_by(",", subject_.measures);
+  csv_->options().measure.clear();
+  csv_->options().predicate = ns::detail::with_measures(subject_.columns, subject_.measures);
+  csv_->measures() = subject_.measures;
 }
 
 void TableInput::open(Passes passes) {
   using enum ns::ColumnType;
   const std::string& path = arguments_.table;
-  if (path == "-" && (arguments_.queries == "-" || arguments_.workload == "-"))
-    throw ns::Error("the table and the queries cannot both come from standard input");
-  const bool from_flags = !arguments_.where.empty();
+  if (path == "-" && (arguments_.queries == "-" || arguments_.workload == "-")) refuse_two_pipes();
   options_.predicate = subject_.columns;
-  options_.measure = subject_.measure;
+  options_.measure = subject_.measures.empty() ? subject_.measure : "";
   options_.count_only = subject_.aggregates == "count";
   for (std::size_t c = 0; c < subject_.columns.size(); ++c) {
     if (subject_.holds(c, category)) options_.text.push_back(subject_.columns[c]);
   }
-  csv_.emplace(path, options_, open_input,
-               from_flags ? ns::detail::TextSuffix::understood : ns::detail::TextSuffix::literal);
-  options_ = csv_->options();
-  subject_.columns = options_.predicate;
+  if (!table_) {
+    csv_.emplace(path, options_, open_input,
+                 from_flags_ ? ns::detail::TextSuffix::understood : ns::detail::TextSuffix::literal);
+    subject_.columns = csv_->options().predicate;
+    list_measures();
+    options_ = csv_->options();
+    if (ns::detail::can_read_again(path) ? is_small(options_.predicate.size()) : passes == Passes::many)
+      table_ = csv_->read();
+  }
   const std::size_t columns = subject_.columns.size();
-  // A row takes about two bytes a cell or more, so such a file fits.
-  const std::size_t small =
-      2 * csv_->header().size() * ns::detail::rows_within(arguments_.build.labelling.memory, columns);
-  if (ns::detail::can_read_again(path) ? likely_size(path) < small : passes == Passes::many)
-    table_ = csv_->read();
-
   const std::vector<ns::ColumnType> expected = std::exchange(subject_.types, {});
-  for (std::size_t c = 0; c < columns; ++c) subject_.types.push_back(csv_->type(c));
-  if (from_flags) subject_.filter = std::holds_alternative<ns::FilterFunction>(function());
+  for (std::size_t c = 0; c < columns; ++c)
+    subject_.types.push_back(table_ ? table_->column_type(c) : csv_->type(c));
+  if (from_flags_) subject_.filter = std::holds_alternative<ns::FilterFunction>(function());
   for (std::size_t c = 0; c < columns; ++c) {
     if (!subject_.holds(c, category)) continue;
-    if (!subject_.filter || (!from_flags && expected[c] != category)) refuse_text(c);
+    if (!subject_.filter || (!from_flags_ && expected[c] != category)) refuse_text(c);
     if (table_) warn_of_lookalikes(*table_, c);
   }
   subject_.describe = [this] {
     if (csv_ && !table_) table_ = csv_->read();  // a pipe
-    return ns::detail::describe_columns(data());
+    std::vector<ns::ColumnInfo> all = ns::detail::describe_columns(data());
+    all.resize(subject_.columns.size());
+    return all;
   };
   subject_.describing_is_slow = !table_;
   if (table_ || ns::detail::can_read_again(path)) csv_.reset();
 }
 
 void TableInput::refuse_text(std::size_t column) const {
-  const std::string reason =
-      arguments_.where.empty() ? "as in the sketch" : "for --predicate " + subject_.predicate();
+  const std::string reason = !from_flags_ ? "as in the sketch" : "for --predicate " + subject_.predicate();
   std::string found = "text";
   if (table_ && !table_->categories(column).empty())
     found += " such as " + ns::detail::excerpt_in_quotes(table_->categories(column).begin()->second);
@@ -156,14 +218,17 @@ void TableInput::refuse_text(std::size_t column) const {
 }
 
 ns::detail::AnyFunction TableInput::function() const {
-  return ns::detail::choose_function(arguments_.predicate, subject_.columns.size(), subject_.aggregates,
-                                     arguments_.size,
-                                     std::ranges::count(subject_.types, ns::ColumnType::category) != 0);
+  return ns::detail::choose_function(arguments_.where.empty() ? "filter" : arguments_.predicate,
+                                     subject_.columns.size(), subject_.aggregates, arguments_.size,
+                                     std::ranges::count(subject_.types, ns::ColumnType::category) != 0,
+                                     subject_.measures);
 }
 
 ns::BuildOptions TableInput::build_options() const {
   ns::BuildOptions options = options_of(arguments_, subject_);
   options.missing = options_.missing;
+  if (from_flags_ && arguments_.where.empty() && options.max_bytes == 0)
+    options.max_bytes = ns::detail::whole_table_bytes;
   return options;
 }
 
@@ -176,6 +241,7 @@ void TableInput::scan(std::size_t rows, const ns::TableSink& sink) const {
   if (table_) return sink(*table_);
   if (csv_) return csv_->scan(rows, sink);
   ns::detail::CsvTable file(arguments_.table, options_, open_input);
+  file.measures() = subject_.measures;
   file.type(0);  // the types have been acted on, so they must stand
   file.scan(rows, sink);
 }
@@ -188,8 +254,8 @@ void read_workload(const Arguments& arguments, const Subject& subject, ns::Workl
     if (!subject.takes_boxes() || !subject.describe)
       throw ns::Error("--workload: statements need a table and a box or a filter, found " +
                       subject.predicate());
-    ns::detail::read_statements_into(workload, arguments.workload, subject.describe(), subject.measure,
-                                     subject.filter);
+    ns::detail::read_statements_into(workload, arguments.workload, subject.describe(),
+                                     subject.measures.empty() ? subject.measure : "", subject.filter);
   } else if (ns::Queries queries = read_queries(arguments.workload, subject, arguments); !subject.filter) {
     workload.queries = std::move(queries);
   } else {

@@ -41,7 +41,7 @@ enum class Passes { one, many };
 /// A command's table: in memory if it is small or came down a pipe, and otherwise read piece by piece.
 class TableInput {
  public:
-  /// For the function that the flags name.
+  /// For the function that the flags name. With no `--where`, that is of the whole table.
   explicit TableInput(const Arguments& arguments, Passes passes = Passes::many);
   /// Read as the sketch's build read its own, unless `--missing` or `--drop-incomplete` says otherwise.
   template <class Sketch>
@@ -59,16 +59,23 @@ class TableInput {
   [[nodiscard]] const Subject& subject() const noexcept { return subject_; }
   /// The kind of sketch that the flags and the table call for.
   [[nodiscard]] ns::detail::AnyFunction function() const;
+  /// On the columns of a whole table that were left out.
+  [[nodiscard]] const std::vector<std::string>& notes() const noexcept { return notes_; }
   [[nodiscard]] ns::BuildOptions build_options() const;
   [[nodiscard]] ns::Data data() const;
   /// A table in memory is one piece, whatever `rows` is.
   void scan(std::size_t rows, const ns::TableSink& sink) const;
 
  private:
+  void choose_columns();
+  void list_measures();
+  [[nodiscard]] bool is_small(std::size_t columns) const;
   void open(Passes passes);
   [[noreturn]] void refuse_text(std::size_t column) const;
 
   const Arguments& arguments_;
+  bool from_flags_ = false;
+  std::vector<std::string> notes_;
   Subject subject_;
   ns::CsvOptions options_ = csv_options(arguments_);
   // A pipe stays open for its one pass, unless its extremes are needed first.

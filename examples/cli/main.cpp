@@ -83,15 +83,19 @@ void add_machine(CLI::App& app, Arguments& to) {
       ->check(whole_number());
 }
 
-void add_function(CLI::App& app, Arguments& to) {
-  app.add_option("--where", to.where,
-                 "Predicate columns, separated by commas; quote a name as in CSV; name:text makes a category")
-      ->required()
+void add_function(CLI::App& app, Arguments& to, bool required = true) {
+  app.add_option(
+         "--where", to.where,
+         std::string(
+             "Predicate columns, separated by commas; quote a name as in CSV; name:text makes a category") +
+             (required ? "" : ". Without it: every usable column, with every number a measure"))
+      ->required(required)
       ->allow_extra_args(false);
-  app.add_option("--measure", to.measure, "The column to aggregate; count needs none");
+  app.add_option("--measure", to.measure,
+                 "The column to aggregate, or several separated by commas; count needs none");
   app.add_option("--aggregate", to.aggregate,
                  "count, sum, avg, std, median, min, max or quantile:Q; or several, such as count,sum,avg")
-      ->required();
+      ->required(required);
   app.add_option("--predicate", to.predicate,
                  "box, filter, circle, geo-circle, half-space, rotated-rectangle or fixed-box")
       ->capture_default_str();
@@ -167,7 +171,9 @@ int run(int count, char** words) {
   CLI::App& build = command("build", "Train a sketch of a table", run_build);
   build.add_option("--answers", to.answers, "In place of a table: a file of queries with an `answer` column")
       ->excludes(table(build));
-  add_function(build, to);
+  add_function(build, to, false);
+  build.get_option("--where")->needs("--aggregate");
+  build.get_option("--answers")->needs("--where");
   build.add_option("--max-bytes", to.build.max_bytes, "Limit on the file, split by validation error")
       ->check(whole_number());
   build
@@ -189,6 +195,7 @@ int run(int count, char** words) {
   sketch(query);
   queries(query);
   query.add_option("--aggregate", to.aggregate, "Which one to answer, if the sketch has several");
+  query.add_option("--measure", to.measure, "Which one it is of, if the sketch has several");
   add_format(query, to.format);
 
   CLI::App& exact = command("exact", "Answer queries exactly from a table", run_exact);

@@ -1,6 +1,7 @@
 // A build's report as lines of text, and as a page with plots.
 #include <algorithm>
 #include <cmath>
+#include <span>
 #include <vector>
 
 #include "console.hpp"
@@ -22,6 +23,35 @@ std::string figures_of(const ns::Report::Band& band, const ns::Report& report) {
                                      : "off by " + percent(size->error) + ", a row sample by " +
                                            percent(size->sample_error) + ", ") +
          std::to_string(band.queries) + " queries";
+}
+
+/// One for each aggregate or, where they are named as in "sum(tip)", for each measure.
+std::string aggregate_lines(std::span<const ns::Report::Kind> aggregates) {
+  const auto measure_of = [](const ns::Report::Kind& each) {
+    const std::size_t open = each.name.find('(');
+    return open == std::string::npos || each.name == "count(*)"
+               ? ""
+               : each.name.substr(open + 1, each.name.size() - open - 2);
+  };
+  std::string text;
+  std::vector<std::string> measures;
+  for (const ns::Report::Kind& each : aggregates) {
+    measures.push_back(measure_of(each));
+    if (measures.back().empty()) text += cell("  " + each.name, 19) + figures_of(each) + "\n";
+  }
+  for (const std::string& measure : ns::detail::distinct_names(measures)) {
+    if (measure.empty()) continue;
+    std::vector<std::string> errors;
+    double least = 1;
+    for (const ns::Report::Kind& each : aggregates) {
+      if (measure_of(each) != measure) continue;
+      errors.push_back(each.name.substr(0, each.name.find('(')) + " " + rounded(each.error, 2));
+      least = std::min(least, each.coverage);
+    }
+    text += cell("  " + one_line(measure) + " ", 19) + percent(least) + " covered or more; error of " +
+            joined_by(", ", errors) + "\n";
+  }
+  return text;
 }
 
 std::string sample_text(const ns::Report& report) {
@@ -65,8 +95,7 @@ std::string text_report(const ns::Report& report) {
   if (!std::isnan(report.phantoms)) text += entry("phantoms", phantoms_text(report));
   if (report.aggregates.size() > 1) {
     text += entry("aggregates", "the other figures are of the first");
-    for (const ns::Report::Kind& each : report.aggregates)
-      text += cell("  " + each.name, 19) + figures_of(each) + "\n";
+    text += aggregate_lines(report.aggregates);
   }
   text += entry("kinds", "of query in the workload");
   for (const ns::Report::Kind& kind : report.kinds)

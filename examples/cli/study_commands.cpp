@@ -14,8 +14,8 @@ int run_check(const Arguments& arguments) {
     const TableInput table(arguments, sketch);
     const ns::Drift drift = ns::check(sketch, table.data(), table.build_options());
     const bool filter = table.subject().filter;  // whose leaves are its aggregates
-    const std::vector<std::string> aggregates = split(table.subject().aggregates + ",count(*)", ',');
-    const std::size_t width = filter ? 15 : 7;
+    std::size_t width = filter ? 15 : 7;
+    for (const ns::Drift::Leaf& leaf : drift.leaves) width = std::max(width, leaf.name.size() + 2);
     std::string text =
         cell(filter ? "aggregate" : "leaf", width) + "queries  built error  error now    covered\n";
     const auto add = [&](const std::string& name, const ns::Drift::Leaf& leaf) {
@@ -25,8 +25,7 @@ int run_check(const Arguments& arguments) {
               (leaf.drifted ? "  drifted\n" : "\n");
     };
     for (std::size_t leaf = 0; leaf < drift.leaves.size(); ++leaf)
-      add(filter ? aggregates[std::min(leaf, aggregates.size() - 1)] : std::to_string(leaf),
-          drift.leaves[leaf]);
+      add(filter ? one_line(drift.leaves[leaf].name) : std::to_string(leaf), drift.leaves[leaf]);
     add("exact", drift.exact);
     print(text + entry("rows", full(drift.rows) + ", built from " + rounded(drift.built_rows)) +
           entry("error", rounded(drift.error) + " normalised MAE") +

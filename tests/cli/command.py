@@ -5,6 +5,7 @@ import io
 import math
 import os
 import random
+import re
 import subprocess
 import tempfile
 import unittest
@@ -13,6 +14,9 @@ from pathlib import Path
 PROGRAM = os.environ["NEUROSKETCH"]
 FUNCTION = ["--where", "x,y", "--measure", "m", "--aggregate", "avg"]
 QUICK = ["--query-count", "3000", "--effort", "0.003"]
+
+
+PROGRESS = re.compile(r"^neurosketch: \d+% done.*\n", re.MULTILINE)  # which a slow machine may get
 
 
 class CommandCase(unittest.TestCase):
@@ -48,7 +52,7 @@ class CommandCase(unittest.TestCase):
 
     def output(self, *words, **more):
         done = self.run_command(*words, **more)
-        self.assertEqual((done.returncode, done.stderr), (0, ""))
+        self.assertEqual((done.returncode, PROGRESS.sub("", done.stderr)), (0, ""))
         return done.stdout
 
     def results(self, *words, **more):

@@ -39,7 +39,8 @@ class PublicData(CommandCase):
         bars = self.results("sql", "s.nsk", statement)
         truths = [float(bar["answer"]) for bar in self.results("sql", "taxi.csv", statement)]
         pairs = list(zip(bars, truths, strict=True))
-        self.assertLess(sum(abs(float(bar["answer"]) - truth) for bar, truth in pairs), 0.025 * sum(truths))
+        # Seeds give 2.0% to 3.3%, and bins that blur the rhythm give 7%.
+        self.assertLess(sum(abs(float(bar["answer"]) - truth) for bar, truth in pairs), 0.04 * sum(truths))
         self.assertGreaterEqual(
             sum(float(bar["low"]) <= truth <= float(bar["high"]) for bar, truth in pairs), 20
         )

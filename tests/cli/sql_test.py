@@ -152,7 +152,7 @@ class BesideSqlite(CommandCase):
             ("sum(m::int) FROM t", "may round"),
             ("count(DISTINCT n) FROM t", "DISTINCT"),
             ("stddev(m) FROM t", "with count in --aggregate"),
-            ("min(-m) FROM t", "with max in --aggregate"),
+            ("avg(-m) FROM t", "with avg in --aggregate"),
             ("stddev_pop(m) FROM t WHERE n = 1 OR city = 'Oslo'", "one filter"),
             ("sum(m) FROM t WHERE floor(m) % 2 = 0", "in --where"),
             ('sum(m) FROM t GROUP BY ceil("unit price" * 1e9)', "too many steps"),

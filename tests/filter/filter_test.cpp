@@ -46,12 +46,7 @@ TEST_SUITE("filter") {
     std::map<std::string, Score> scores;
     support::Random random(3);
     for (std::size_t i = 0; i < 2 * support::enough_queries; ++i) {
-      ns::Conditions filter = draw_filter(shared_table(), 2 + i % 2, random);
-      for (ns::Condition& condition : filter) {
-        if (condition == ns::Condition{}) continue;
-        condition.inverted = condition.missing = false;
-        if (condition.ranges.size() > 1) condition.ranges.pop_back();
-      }
+      const ns::Conditions filter = draw_plain_filter(shared_table(), 2 + i % 2, random);
       for (const char* const name : {"count(*)", "count", "sum", "avg", "std", "median"})
         scores[name].add(shared_sketch().sketch->estimate(filter, statistic(name)),
                          exact.answer(filter, statistic(name)));
@@ -240,7 +235,7 @@ TEST_SUITE("filter") {
     CHECK(sketch->column_name(day) == "day");
     CHECK(sketch->estimate({ns::any, ns::any, ns::any, ns::below(support::nan), ns::any}).status ==
           ns::Status::invalid);
-    CHECK(loaded.estimate(filter, statistic("max")).status == ns::Status::invalid);
+    CHECK(loaded.estimate(filter, {ns::AggregateKind::quantile, 2}).status == ns::Status::invalid);
 
     const ns::Exact<Trips, ns::Avg> exact(shared_table());
     const ns::HybridAnswer strict = ns::hybrid_answer(*sketch, exact, typed, {});
@@ -252,7 +247,7 @@ TEST_SUITE("filter") {
     const std::string found =
         "found ns::Sketch<ns::Filter<ns::Category, ns::Boolean, ns::Time, ns::Number, ns::Number>, "
         "ns::Aggregates<ns::Count, ns::Sum";
-    CHECK_SAYS((loaded.as<ns::Sketch<Trips, ns::Max>>()), found);
+    CHECK_SAYS((loaded.as<ns::Sketch<Trips, ns::Measures<"size">>>()), "has no measure 'size'");
     CHECK_SAYS((loaded.as<ns::Sketch<Trips, ns::Sum, ns::Budget<20'000>>>()),
                "ns::Sum, ns::Budget<20000>>, found");
     CHECK_SAYS((loaded.as<ns::Sketch<ns::Filter<ns::Number>, ns::Sum>>()),

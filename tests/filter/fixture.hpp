@@ -42,6 +42,21 @@ inline ns::Table trips(std::size_t rows, std::size_t cities = 12, std::uint64_t 
   return {std::move(all), std::move(measure), ns::Incomplete::keep};
 }
 
+/// Every `step`th row from `first` on, before `end`.
+inline ns::Table some_rows(const ns::Table& table, std::size_t first, std::size_t step,
+                           std::size_t end = SIZE_MAX) {
+  const auto pick = [&](std::span<const double> all) {
+    std::vector<double> some;
+    for (std::size_t row = first; row < std::min(all.size(), end); row += step) some.push_back(all[row]);
+    return some;
+  };
+  std::vector<ns::TypedColumn> picked;
+  for (std::size_t c = 0; c < table.columns(); ++c)
+    picked.push_back(
+        {table.column_name(c), table.column_type(c), pick(table.column(c)), table.categories(c)});
+  return {picked, {table.measure_name(), table.measure_type(), pick(table.measure())}, ns::Incomplete::keep};
+}
+
 /// Open and closed ends on and between values, unions, sets, negations and missing values.
 inline ns::Condition draw_condition(const ns::Table& table, std::size_t c, support::Random& random) {
   ns::Condition condition = {.inverted = random.below(5) == 0, .missing = random.below(6) == 0};
@@ -65,6 +80,17 @@ inline ns::Conditions draw_filter(const ns::Table& table, std::size_t active, su
   ns::Conditions filter(table.columns());
   const std::vector<std::uint32_t> order = random.permutation(filter.size());
   for (std::size_t i = 0; i < active; ++i) filter[order[i]] = draw_condition(table, order[i], random);
+  return filter;
+}
+
+/// Of one range or one list in each column.
+inline ns::Conditions draw_plain_filter(const ns::Table& table, std::size_t active, support::Random& random) {
+  ns::Conditions filter = draw_filter(table, active, random);
+  for (ns::Condition& condition : filter) {
+    if (condition == ns::Condition{}) continue;
+    condition.inverted = condition.missing = false;
+    if (condition.ranges.size() > 1) condition.ranges.pop_back();
+  }
   return filter;
 }
 

@@ -76,16 +76,19 @@ TEST_SUITE("filter") {
     filter[paid] = {.ranges = {{1, 1}}, .inverted = false, .missing = false};
     std::vector<ns::Group> room(50);
     // A whole bin's shares are exact, which leaves the rounding of the weights that all groups share.
-    const double rounding = sketch.estimate(filter, statistic("sum")).value / 10'000;
     for (const ns::GroupKey key : {ns::GroupKey{city}, {size, 3}}) {
-      const ns::Groups groups = sketch.group_by(filter, {&key, 1}, statistic("sum"), room);
+      // The sum of a name's group also follows that name's exact mean, which a single answer does not look
+      // up.
+      const ns::Statistic asked = statistic(key.column == city ? "count" : "sum");
+      const double rounding = sketch.estimate(filter, asked).value / 10'000;
+      const ns::Groups groups = sketch.group_by(filter, {&key, 1}, asked, room);
       REQUIRE(groups.found.size() > 6);
       for (const ns::Group& group : groups.found) {
         ns::Conditions alone = filter;
         ns::Condition& own = alone[key.column] = {.inverted = false, .missing = std::isnan(group.keys[0])};
         if (!own.missing && key.column == city) own.keys = {group.keys[0]};
         if (!own.missing && key.column == size) own.ranges = {{3 * group.keys[0], 3 * group.keys[0] + 2}};
-        const double expected = sketch.estimate(alone, statistic("sum")).value;
+        const double expected = sketch.estimate(alone, asked).value;
 
         CAPTURE(group.keys[0]);
         CHECK(std::abs(group.estimate.value - expected) < rounding);

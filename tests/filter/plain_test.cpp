@@ -40,7 +40,7 @@ ns::Estimate by_general_way(const ns::FilterSketch& sketch, const ns::Conditions
   for (const ns::Condition& condition : filter) views.push_back(condition.view());
   const ns::detail::Byte* const model = sketch.internals().data();
   return ns::detail::ask_any<NEUROSKETCH_ISA, ns::Estimate>(
-      model, *ns::detail::FilterEncoder<NEUROSKETCH_ISA>(model).find(statistic(name)),
+      model, *ns::detail::FoundStatistic(model, statistic(name)).entry,
       ns::detail::FilterQuery(views.data()));
 }
 

@@ -122,25 +122,30 @@ ns::Condition draw_test(const ns::Table& table, std::size_t c, Random& random) {
   return test;
 }
 
-void freeze_filter(const std::string& stem, Sales kind, const std::string& aggregates, std::size_t bytes) {
-  const ns::Table table = sales(kind);
-  const auto built = ns::build(table, ns::FilterFunction::named(aggregates),
-                               {.queries = 20'000, .effort = 0.03, .max_bytes = bytes});
-  if (!built.sketch->ties().empty()) throw ns::Error(stem + ": expected no ties");
+using Groupings = std::vector<std::vector<ns::GroupKey>>;
+
+void freeze_filter(const std::string& stem, const ns::Table& table, const ns::FilterFunction& function,
+                   std::size_t bytes, const Groupings& groupings) {
+  const auto built = ns::build(table, function, {.queries = 20'000, .effort = 0.03, .max_bytes = bytes});
+  if (built.sketch->ties().empty() != function.measures.empty())
+    throw ns::Error(stem + ": expected ties only with several measures");
   ns::save(*built.sketch, stem + ".nsk");
-  const std::vector<std::vector<ns::GroupKey>> groupings = {
-      {{1}}, {{5}}, {{6, 4}}, {{4, 86400 * 50}}, {{7, 2.5}}, {{2}, {3}}};
+  const std::vector<ns::Statistic>& statistics = built.sketch->statistics();
   Answers answers(stem);
   Random random(4);
   for (std::size_t i = 0; i < 90; ++i) {
-    const std::size_t aggregate = random.below(built.sketch->statistics().size());
+    const std::size_t aggregate = random.below(statistics.size() * built.sketch->measures().size());
+    ns::Statistic statistic = statistics[aggregate % statistics.size()];
+    statistic.measure = aggregate / statistics.size();
+    const bool any_level = statistic.quantile == 0.5 && i % 2 == 0;
+    if (any_level) statistic.quantile = static_cast<double>(1 + random.below(255)) / 256;
     const auto keys = i % 5 == 0 ? groupings[i / 5 % groupings.size()] : std::vector<ns::GroupKey>();
     std::vector<double> numbers;
     const auto put = [&](auto... each) { (numbers.push_back(static_cast<double>(each)), ...); };
-    put(aggregate, keys.size());
+    put(static_cast<double>(aggregate) + (any_level ? statistic.quantile : 0), keys.size());
     for (const ns::GroupKey& key : keys) put(key.column, key.width, key.origin);
     ns::Conditions filter;
-    for (std::size_t c = 0; c < table.columns(); ++c) {
+    for (std::size_t c = 0; c < built.sketch->columns().size(); ++c) {
       const ns::Condition& test =
           filter.emplace_back(random.below(3) == 0 ? draw_test(table, c, random) : ns::Condition{});
       put(test.inverted, test.missing, test.keys.size() + test.ranges.size());
@@ -149,7 +154,7 @@ void freeze_filter(const std::string& stem, Sales kind, const std::string& aggre
         put(range.low, range.high, range.low_open, range.high_open);
     }
     std::vector<ns::Group> room(64);
-    const ns::Statistic statistic = built.sketch->statistics()[aggregate];
+
     const std::span groups = built.sketch->group_by(filter, keys, statistic, room).found;
     put(groups.size());
     answers.add(numbers, built.sketch->estimate(filter, statistic));
@@ -157,8 +162,14 @@ void freeze_filter(const std::string& stem, Sales kind, const std::string& aggre
   }
 }
 
-/// Towns within countries, daytime hours, and places on a ring.
-ns::Table visits() {
+void freeze_sales(const std::string& stem, Sales kind, const std::string& aggregates, std::size_t bytes) {
+  freeze_filter(stem, sales(kind), ns::FilterFunction::named(aggregates), bytes,
+                {{{1}}, {{5}}, {{6, 4}}, {{4, 86400 * 50}}, {{7, 2.5}}, {{2}, {3}}});
+}
+
+/// Towns within countries, daytime hours, and places on a ring. `listed` makes two more columns in place of
+/// the measure.
+ns::Table visits(bool listed = false) {
   using enum ns::ColumnType;
   std::vector<ns::TypedColumn> columns = {
       {"country", category}, {"town", category}, {"time", date}, {"lon"}, {"lat"}, {"kind", category}};
@@ -183,7 +194,19 @@ ns::Table visits() {
     measure.values.push_back(std::round(100 * (hour + static_cast<double>(town % 7) + random.normal())) /
                              100);
   }
-  return {std::move(columns), std::move(measure), ns::Incomplete::keep};
+  if (!listed) return {std::move(columns), std::move(measure), ns::Incomplete::keep};
+  ns::TypedColumn tip = {"tip"};
+  for (const double spent : measure.values)
+    tip.values.push_back(random.below(5) == 0 ? NAN : std::floor(spent * random.uniform()));
+  columns.insert(columns.end(), {tip, measure});
+  return {std::move(columns), {}, ns::Incomplete::keep};
+}
+
+void freeze_measures(const std::string& stem) {
+  ns::FilterFunction function = ns::FilterFunction::named(ns::FilterFunction::every_aggregate);
+  function.measures = {"spent", "tip", "lat"};
+  function.tested = 7;
+  freeze_filter(stem, visits(true), function, 98'304, {{{0}}, {{5}}, {{2, 86400 * 5}}, {{0}, {5}}});
 }
 
 void freeze_ties(const std::string& stem) {
@@ -226,10 +249,11 @@ int main(int count, char** words) {
     freeze_boxes(start + "default-avg", "avg", 0);
     for (const char* const aggregate : {"count", "std", "median"})
       freeze_boxes(start + "mixture-" + aggregate, aggregate, 32'768);
-    freeze_filter(start + "filter-default", Sales::usual, "count,avg", 0);
-    freeze_filter(start + "filter-whole-numbers", Sales::whole_numbers, "count,avg", 0);
-    freeze_filter(start + "filter-gaps", Sales::gaps, "sum,std,count,median", 32'768);
+    freeze_sales(start + "filter-default", Sales::usual, "count,avg", 0);
+    freeze_sales(start + "filter-whole-numbers", Sales::whole_numbers, "count,avg", 0);
+    freeze_sales(start + "filter-gaps", Sales::gaps, "sum,std,count,median", 32'768);
     freeze_ties(start + "filter-ties");
+    freeze_measures(start + "filter-measures");
   } catch (const std::exception& error) {
     std::fprintf(stderr, "freeze: %s\n", error.what());
     return 1;

@@ -70,7 +70,9 @@ void ask(const ns::FilterSketch& sketch) {
     }
     std::array<ns::GroupKey, 2> keys = {{{round % columns, round % 2 == 0 ? 0 : 2.5}, {round / 3 % columns}}};
     if (round % 3 == 1) ask_of_cells(sketch, round, filter, keys[0]);
-    for (const ns::Statistic& statistic : sketch.statistics()) {
+    for (ns::Statistic statistic : sketch.statistics()) {
+      statistic.measure = round % (sketch.measures().size() + 1);
+      if (statistic.kind == ns::AggregateKind::quantile && round % 5 == 0) statistic.quantile = 0.999;
       use(sketch.estimate(filter, statistic).high);
       for (const ns::Group& group :
            sketch.group_by(filter, std::span(keys).first(round % 4 == 0 ? 2 : 1), statistic, groups).found)

@@ -5,20 +5,6 @@
 
 namespace filters {
 
-/// Every `step`th row from `first` on, before `end`.
-ns::Table some_rows(const ns::Table& table, std::size_t first, std::size_t step, std::size_t end = SIZE_MAX) {
-  const auto pick = [&](std::span<const double> all) {
-    std::vector<double> some;
-    for (std::size_t row = first; row < std::min(all.size(), end); row += step) some.push_back(all[row]);
-    return some;
-  };
-  std::vector<ns::TypedColumn> picked;
-  for (std::size_t c = 0; c < table.columns(); ++c)
-    picked.push_back(
-        {table.column_name(c), table.column_type(c), pick(table.column(c)), table.categories(c)});
-  return {picked, {table.measure_name(), table.measure_type(), pick(table.measure())}, ns::Incomplete::keep};
-}
-
 TEST_SUITE("train") {
   TEST_CASE("a filter's sketch from pieces, or from a cluster, is as good as one from memory") {
     const ns::Table& table = shared_table();

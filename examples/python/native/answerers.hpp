@@ -6,6 +6,7 @@
 
 namespace python {
 
+using neurosketch::detail::Byte;
 using neurosketch::detail::ConditionView;
 using neurosketch::detail::Model;
 using neurosketch::detail::StatisticEntry;
@@ -13,8 +14,8 @@ using neurosketch::detail::StatisticEntry;
 struct Answerers {
   void (*answer)(const Model&, const double* queries, std::size_t count, double* answers);
   neurosketch::Estimate (*estimate)(const Model&, const double* query);
-  double (*answer_filter)(const Model&, const StatisticEntry&, const ConditionView*);
-  neurosketch::Estimate (*estimate_filter)(const Model&, const StatisticEntry&, const ConditionView*);
+  double (*answer_filter)(const Byte* block, const StatisticEntry&, const ConditionView*);
+  neurosketch::Estimate (*estimate_filter)(const Byte* block, const StatisticEntry&, const ConditionView*);
 };
 
 extern const Answerers answerers_base;  // with the build's own flags

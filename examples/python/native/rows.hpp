@@ -3,6 +3,7 @@
 // A table's rows, from Python's streams and files. Reading them may be stopped with Ctrl-C.
 
 #include <functional>
+#include <neurosketch/front/subject.hpp>
 #include <neurosketch/neurosketch.hpp>
 #include <string>
 #include <variant>
@@ -41,7 +42,7 @@ using Names = std::vector<std::string>;
 
 template <class Options>
 Options reading_options(const py::object& job) {
-  return {.predicate = option<Names>(job, "where"),
+  return {.predicate = ns::detail::with_measures(option<Names>(job, "where"), option<Names>(job, "measures")),
           .measure = option<std::string>(job, "measure"),
           .missing = option<Names>(job, "missing"),
           .typed = true,
@@ -127,6 +128,10 @@ inline Rows csv_rows(const py::object& job, const std::string& path,
     ns::detail::CsvTable(path, options, open_in_python, ns::detail::TextSuffix::understood).scan(rows, sink);
   };
   return {.place = ns::Data(scan), .has_schema = false};
+}
+
+inline Names csv_names(const py::object& job, const std::string& path) {
+  return ns::detail::CsvTable(path, csv_options(job), open_in_python).header();
 }
 
 /// `run` does a task on every partition, and merges the results.

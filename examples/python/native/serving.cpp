@@ -78,9 +78,12 @@ class Loaded {
           facts["confidence"] = sketch.confidence();
           facts["nbytes"] = sketch.bytes();
           facts["cpp_type"] = text_of(sketch.type_name());
+          facts["missing"] = texts_of(sketch.missing());
+          facts["drops_incomplete"] = sketch.drops_incomplete();
         },
         sketch_);
-    facts["measure"] = text_of(subject_.measure);
+    facts["measure"] = text_of(subject_.measures.empty() ? subject_.measure : subject_.measures.front());
+    facts["measures"] = texts_of(subject_.measures);
     facts["predicate"] = text_of(subject_.predicate());
     facts["aggregates"] = text_of(subject_.aggregates);
     facts["knows_types"] = !subject_.types.empty();
@@ -97,9 +100,20 @@ class Loaded {
     return std::visit([](const auto& sketch) { return ns::detail::file_bytes(sketch); }, sketch_);
   }
 
+  /// The statistic of an aggregate and a measure, by their names; nothing if the sketch lacks the aggregate.
+  [[nodiscard]] std::optional<ns::Statistic> statistic(const std::string& aggregate,
+                                                       const std::string& measure) const {
+    const auto [kind, level] = ns::detail::aggregate_named(aggregate);
+    const ns::Statistic named = subject_.of_measure({kind, level}, measure, "measure");
+    const auto* const filter = std::get_if<ns::FilterSketch>(&sketch_);
+    const bool held =
+        filter != nullptr ? filter->answers(named) : ns::detail::name_of(kind, level) == subject_.aggregates;
+    return held ? std::optional(named) : std::nullopt;
+  }
+
   /// Fills `results` with an answer for each row of numbers or, `with_intervals`, with four numbers: the
-  /// value, the interval's ends and the status. `aggregate` counts among those of the sketch.
-  void answer(const py::handle& queries, std::size_t aggregate, const py::handle& results,
+  /// value, the interval's ends and the status.
+  void answer(const py::handle& queries, const ns::Statistic& aggregate, const py::handle& results,
               bool with_intervals) const {
     const Doubles from(queries, false);
     const Doubles to(results, true);
@@ -109,7 +123,7 @@ class Loaded {
   }
 
   /// The same for columns, each a vector or one float for all. NaN stands for the query's `absent` number.
-  void answer_columns(const py::list& columns, std::size_t first, std::size_t aggregate,
+  void answer_columns(const py::list& columns, std::size_t first, const ns::Statistic& aggregate,
                       const py::handle& results, bool with_intervals) const {
     constexpr std::size_t most_numbers =
         2048;  // in the rows that are gathered at a time, which stay in the cache
@@ -157,17 +171,15 @@ class Loaded {
     if (!source_) std::visit([&](const auto& sketch) { source_.emplace(sketch, python_zone); }, sketch_);
     const auto kept = prepared_.find(text);
     const bool known = kept != prepared_.end();
-    std::optional<ns::sql::Prepared> prepared = known ? std::optional(kept->second) : std::nullopt;
-    const auto ready = [&]() -> auto& {
-      return known ? *prepared : prepared.emplace(source_->prepare(text));
-    };
-    ArrowResult result = wide ? ArrowResult(without_gil([&] { return ready().wide(parameters); }))
-                              : ArrowResult(without_gil([&] { return ready().answer(parameters); }));
-    for (const std::string& warning : prepared->warnings())
+    const ns::sql::Prepared prepared =
+        known ? kept->second : without_gil([&] { return source_->prepare(text); });
+    ArrowResult result = wide ? ArrowResult(without_gil([&] { return prepared.wide(parameters); }))
+                              : ArrowResult(without_gil([&] { return prepared.answer(parameters); }));
+    for (const std::string& warning : prepared.warnings())
       py::module_::import("warnings").attr("warn")(warning, py::arg("stacklevel") = 2);
     if (!known && !parameters.empty() && text.size() <= longest_kept) {
       if (prepared_.size() == most_kept) prepared_.clear();
-      prepared_.emplace(text, *prepared);
+      prepared_.emplace(text, prepared);
     }
     return result;
   }
@@ -190,26 +202,25 @@ class Loaded {
     return index < columns_.size() ? -HUGE_VAL : HUGE_VAL;
   }
 
-  void answer_rows(const double* numbers, std::size_t count, std::size_t aggregate, double* out,
+  void answer_rows(const double* numbers, std::size_t count, const ns::Statistic& aggregate, double* out,
                    bool with_intervals) const {
     const auto* const filter = std::get_if<ns::FilterSketch>(&sketch_);
     const Model& model =
         filter != nullptr ? filter->internals() : std::get<ns::DynamicSketch>(sketch_).internals();
     if (filter == nullptr && !with_intervals) return answerers_.answer(model, numbers, count, out);
-    const StatisticEntry* const entry = filter == nullptr
-                                            ? nullptr
-                                            : ns::detail::FilterEncoder<NEUROSKETCH_ISA>(model.data())
-                                                  .find(filter->statistics().at(aggregate));
-    ns::detail::BoxFilter box(subject_.types);
+    std::optional<ns::detail::FoundStatistic> asked;
+    if (filter != nullptr && asked.emplace(model.data(), aggregate).entry == nullptr)
+      throw py::type_error("expected a statistic of this sketch");
+    ns::detail::BoxFilter box(subject_.types, filter != nullptr ? model.layout.signature.columns : 0);
     for (const double* query = numbers; query != numbers + count * width_; query += width_) {
       ns::Estimate found{NAN, NAN, NAN, ns::Status::invalid};
-      if (filter == nullptr) {
+      if (!asked) {
         found = answerers_.estimate(model, query);
       } else if (box.set(query)) {
         if (with_intervals) {
-          found = answerers_.estimate_filter(model, *entry, box.conditions());
+          found = answerers_.estimate_filter(asked->block, *asked->entry, box.conditions());
         } else {
-          found.value = answerers_.answer_filter(model, *entry, box.conditions());
+          found.value = answerers_.answer_filter(asked->block, *asked->entry, box.conditions());
         }
       }
       *out++ = found.value;
@@ -239,9 +250,11 @@ PYBIND11_MODULE(_serving, module) {
 
   py::class_<ArrowResult>(module, "Result", py::module_local())
       .def("__arrow_c_array__", &ArrowResult::capsules, py::arg("requested_schema") = py::none());
+  const py::class_<ns::Statistic> statistic(module, "Statistic", py::module_local());
   py::class_<Loaded>(module, "Loaded", py::module_local())
       .def("describe", &Loaded::describe)
       .def("to_bytes", &Loaded::to_bytes)
+      .def("statistic", &Loaded::statistic)
       .def("answer", &Loaded::answer)
       .def("answer_columns", &Loaded::answer_columns)
       .def("convert_bounds", &Loaded::convert_bounds)

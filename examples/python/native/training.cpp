@@ -4,6 +4,7 @@
 #include <neurosketch/base/stopwatch.hpp>
 #include <neurosketch/exact/region.hpp>
 #include <neurosketch/front/user_queries.hpp>
+#include <neurosketch/front/whole_table.hpp>
 #include <optional>
 #include <string>
 #include <variant>
@@ -43,9 +44,9 @@ ns::detail::AnyFunction function_of(const py::object& job, bool has_category = f
     throw ns::Error("where: expected numbers or dates for the predicate " + ns::detail::in_quotes(predicate) +
                     ", found text");
   }
-  return ns::detail::choose_function(predicate, py::len(job.attr("where")),
-                                     option<std::string>(job, "aggregate"),
-                                     option<std::vector<double>>(job, "size"), has_category);
+  return ns::detail::choose_function(
+      predicate, py::len(job.attr("where")), option<std::string>(job, "aggregate"),
+      option<std::vector<double>>(job, "size"), has_category, option<Names>(job, "measures"));
 }
 
 ns::Queries queries_of(const ns::QueryFunction& function, const py::buffer& numbers) {
@@ -61,8 +62,11 @@ ns::Queries queries_of(const ns::QueryFunction& function, const py::buffer& numb
 ns::BuildOptions options_of(const py::object& job) {
   return {.workload = {.active = option<std::size_t>(job, "active"),
                        .width = option<double>(job, "width"),
-                       .bounds = choice<ns::Bounds>(
-                           job, "bounds", {{"mixed", ns::Bounds::mixed}, {"uniform", ns::Bounds::uniform}})},
+                       .bounds = job.attr("bounds").is_none()
+                                     ? ns::Bounds::automatic
+                                     : choice<ns::Bounds>(
+                                           job, "bounds",
+                                           {{"mixed", ns::Bounds::mixed}, {"uniform", ns::Bounds::uniform}})},
           .seed = option<std::uint64_t>(job, "seed"),
           .confidence = option<double>(job, "confidence"),
           .queries = option<std::size_t>(job, "query_count"),
@@ -96,45 +100,139 @@ py::tuple result_of(const ns::Built<Sketch>& built) {
   return py::make_tuple(py::bytes(ns::detail::file_bytes(*sketch)), figures);
 }
 
-py::tuple build(const py::object& job, Rows rows,
-                const std::function<void(std::string_view, double)>& progress, const std::string& statements,
-                const std::optional<py::buffer>& queries) {
-  ns::BuildOptions options = options_of(job);
-  options.progress = [&progress, shown = std::string(),
-                      since = ns::detail::Stopwatch()](const ns::Progress& now) mutable {
-    constexpr double least_seconds = 0.1;  // between calls, each of which may wait for the GIL
-    if (now.stage == shown && since.seconds() < least_seconds) return true;
-    shown = now.stage;
-    check_signals();
-    if (progress) progress(now.stage, now.done);
-    since = {};
-    return true;
-  };
+/// It takes a stage's name, the shares of it and of the whole that are done, and those in words.
+using Progress = std::function<void(std::string_view, double, double, const std::string&)>;
+
+/// What every call that reads a table for a workload is given.
+struct Request {
+  py::object job;
+  Rows rows;
+  Progress progress;
+  std::string statements;  // the path of a file of them, or empty
+  std::optional<py::buffer> queries;
+
+  [[nodiscard]] const ns::Data& data(const std::string& purpose) const {
+    const auto* const here = std::get_if<ns::Data>(&rows.place);
+    if (here == nullptr) throw ns::Error(purpose + " needs a table on this machine");
+    return *here;
+  }
+
+  /// `shape` is null for a filter.
+  [[nodiscard]] ns::BuildOptions options(const ns::QueryFunction* shape) const {
+    ns::BuildOptions all = options_of(job);
+    all.progress = [this, shown = std::string(), since = ns::detail::Stopwatch(),
+                    start = ns::detail::Stopwatch()](const ns::Progress& now) mutable {
+      constexpr double least_seconds = 0.1;  // between calls, each of which may wait for the GIL
+      if (now.stage == shown && since.seconds() < least_seconds) return true;
+      shown = now.stage;
+      check_signals();
+      if (progress)
+        progress(now.stage, now.done, now.overall, cli::progress_text(now.overall, start.seconds()));
+      since = {};
+      return true;
+    };
+    if (!statements.empty()) {
+      if (shape != nullptr && shape->predicate() != "box")
+        throw ns::Error("workload: statements need a box or a filter, found " + shape->predicate());
+      const ns::Data& table = data("a workload of statements");
+      const auto measure = option<std::string>(job, "measure");
+      const std::size_t tested = py::len(job.attr("where"));
+      const py::gil_scoped_release released;
+      std::vector<ns::ColumnInfo> columns = ns::detail::describe_columns(table);
+      columns.resize(tested);
+      ns::detail::read_statements_into(all.workload, statements, columns, measure, shape == nullptr);
+    } else if (queries) {
+      if (shape == nullptr) throw ns::Error("workload: expected SQL statements for a filter, found an array");
+      all.workload.queries = queries_of(*shape, *queries);
+    }
+    return all;
+  }
+};
+
+/// Calls `work(request, function, options)` with the kind of sketch that the job and the table call for.
+template <class Work>
+auto with_function(Request request, Work work) {
   FirstPiece first;
-  if (!rows.has_schema) {
-    const std::size_t most = ns::detail::rows_within(options.labelling.memory, py::len(job.attr("where")));
-    first = without_gil([&] { return read_first_piece(std::get<ns::Data>(rows.place).source(), most); });
-    if (first.whole) rows.place = ns::Data(*first.whole);
+  if (!request.rows.has_schema) {
+    const std::size_t most = ns::detail::rows_within(option<std::size_t>(request.job, "memory"),
+                                                     py::len(request.job.attr("columns")));
+    first =
+        without_gil([&] { return read_first_piece(std::get<ns::Data>(request.rows.place).source(), most); });
+    if (first.whole) request.rows.place = ns::Data(*first.whole);
   }
-  const ns::detail::AnyFunction function = function_of(job, first.has_category);
-  const auto* const shape = std::get_if<ns::QueryFunction>(&function);
-  if (!statements.empty()) {
-    if (shape != nullptr && shape->predicate() != "box")
-      throw ns::Error("workload: statements need a box or a filter, found " + shape->predicate());
-    const auto* const data = std::get_if<ns::Data>(&rows.place);
-    if (data == nullptr) throw ns::Error("a workload of statements needs a table on this machine");
-    const auto measure = option<std::string>(job, "measure");
-    const py::gil_scoped_release released;
-    ns::detail::read_statements_into(options.workload, statements, ns::detail::describe_columns(*data),
-                                     measure, shape == nullptr);
-  } else if (queries) {
-    if (shape == nullptr) throw ns::Error("workload: expected SQL statements for a filter, found an array");
-    options.workload.queries = queries_of(*shape, *queries);
-  }
-  const auto build_there = [&](const auto& place, const auto& kind) {
-    return result_of(without_gil([&] { return ns::build(place, kind, options); }));
+  const ns::detail::AnyFunction function = function_of(request.job, first.has_category);
+  return work(request, function, request.options(std::get_if<ns::QueryFunction>(&function)));
+}
+
+/// Calls `work(sketch, options)` with a sketch of either kind.
+template <class Work>
+auto with_sketch(const Request& request, const std::string& bytes, Work work) {
+  return std::visit(
+      [&]<class Sketch>(const Sketch& sketch) {
+        const ns::detail::Subject subject = ns::detail::subject_of(sketch);
+        return work(sketch, request.options(subject.filter ? nullptr : &subject.function));
+      },
+      ns::load_any(std::as_bytes(std::span(bytes))));
+}
+
+py::tuple build(const Request& given) {
+  return with_function(
+      given, [](const Request& request, const auto& function, const ns::BuildOptions& options) {
+        const auto left_out = option<std::optional<Names>>(request.job, "left_out");
+        const auto build_there = [&]<class Kind>(const auto& place, const Kind& kind) {
+          auto built = without_gil([&] { return ns::build(place, kind, options); });
+          if constexpr (std::same_as<Kind, ns::FilterFunction>) {
+            if (left_out) ns::detail::add_whole_table_notes(*built.sketch, *left_out, built.report.notes);
+          }
+          return result_of(built);
+        };
+        return std::visit(build_there, request.rows.place, function);
+      });
+}
+
+py::tuple refresh(const Request& request, const std::string& bytes) {
+  return with_sketch(request, bytes, [&](const auto& sketch, const ns::BuildOptions& options) {
+    return result_of(without_gil([&] { return ns::refresh(sketch, request.data("refresh"), options); }));
+  });
+}
+
+/// The members of a `neurosketch.Drift`.
+py::tuple check(const Request& request, const std::string& bytes) {
+  const ns::Drift drift =
+      with_sketch(request, bytes, [&](const auto& sketch, const ns::BuildOptions& options) {
+        return without_gil([&] { return ns::check(sketch, request.data("check"), options); });
+      });
+  py::list parts;
+  const auto add = [&](const std::string& name, const ns::Drift::Leaf& leaf) {
+    if (leaf.queries != 0)
+      parts.append(py::make_tuple(text_of(name), leaf.queries, leaf.built_error, leaf.error, leaf.coverage,
+                                  leaf.drifted));
   };
-  return std::visit(build_there, rows.place, function);
+  for (std::size_t i = 0; i < drift.leaves.size(); ++i)
+    add(drift.leaves[i].name.empty() ? "leaf " + std::to_string(i) : drift.leaves[i].name, drift.leaves[i]);
+  add("exact", drift.exact);
+  return py::make_tuple(drift.drifted, drift.error, drift.coverage, drift.built_rows, drift.rows, parts);
+}
+
+/// The members of a `neurosketch.Advice`.
+py::tuple advise(const Request& given, double tolerance) {
+  const ns::Advice advice = with_function(
+      given, [&](const Request& request, const auto& function, const ns::BuildOptions& options) {
+        return without_gil([&] {
+          return std::visit(
+              [&](const auto& kind) { return ns::advise(request.data("advise"), kind, tolerance, options); },
+              function);
+        });
+      });
+  return py::make_tuple(advice.worth_sketching, advice.reason, advice.rows, advice.aqc, advice.sampling_error,
+                        advice.least_rows, advice.least_width, advice.share_below);
+}
+
+/// Of a table's first rows.
+void judge_columns(ns::detail::ChosenColumns& chosen, const Rows& rows, std::size_t memory) {
+  const py::gil_scoped_release released;
+  chosen.judge_first(std::get<ns::Data>(rows.place).source(),
+                     ns::detail::rows_within(memory, chosen.where.size()));
 }
 
 std::vector<double> label(const py::object& job, const Rows& rows, const py::buffer& numbers) {
@@ -168,7 +266,29 @@ PYBIND11_MODULE(_training, module) {
   module.def("arrow_rows", arrow_rows);
   module.def("csv_rows", csv_rows);
   module.def("cluster_rows", cluster_rows);
+  py::class_<Request>(module, "Request", py::module_local())
+      .def(py::init<py::object, Rows, Progress, std::string, std::optional<py::buffer>>());
+  using ns::detail::ChosenColumns;
+  py::class_<ChosenColumns>(module, "ChosenColumns", py::module_local())
+      .def(py::init<>())
+      .def("leave_out", &ChosenColumns::leave_out)
+      .def("take_names", &ChosenColumns::take_names)
+      .def("judge", judge_columns)
+      .def_readonly("where", &ChosenColumns::where)
+      .def_readonly("measures", &ChosenColumns::measures)
+      .def_readonly("notes", &ChosenColumns::notes);
+  module.attr("every_aggregate") = std::string(ns::FilterFunction::every_aggregate);
+  module.attr("judged_rows") = ns::detail::judged_rows;
+  module.attr("whole_table_bytes") = ns::detail::whole_table_bytes;
+  module.def("csv_names", csv_names);
+  module.def("read_all", [](const Rows& all) {
+    static_cast<void>(
+        without_gil([&] { return ns::detail::describe_columns(std::get<ns::Data>(all.place)); }));
+  });
   module.def("build", python::build);
+  module.def("refresh", python::refresh);
+  module.def("check", python::check);
+  module.def("advise", python::advise);
   module.def("label", python::label);
   module.def("run_task", python::run_task);
   module.def("merge_partials", [](const std::string& one, const std::string& other) {

@@ -39,11 +39,15 @@ class BitmapIndex {
 
   /// Only `for_shapes` does it keep the copy of the rows that any region but a box is tested on.
   explicit BitmapIndex(const Table& table, bool for_shapes = true)
+      : BitmapIndex(table, table.measure(), for_shapes) {}
+
+  /// With any column in place of the table's own measure.
+  BitmapIndex(const Table& table, std::span<const double> measure, bool for_shapes)
       : words_((table.rows() + 511) / 512 * 8), columns_(table.columns()) {
-    std::ranges::transform(table.measure(), std::back_inserter(values_), sort_key);
+    std::ranges::transform(measure, std::back_inserter(values_), sort_key);
     const auto order = ascending_order(values_);
     if (for_shapes) blocks_ = blocks_of(table, order);
-    for (std::size_t i = 0; i < order.size(); ++i) values_[i] = sort_key(table.measure()[order[i]]);
+    for (std::size_t i = 0; i < order.size(); ++i) values_[i] = sort_key(measure[order[i]]);
     values_.resize(words_ * 64, infinity);
     measured_ = rows_below(infinity);
     parallel_for(columns_.size(), 1,

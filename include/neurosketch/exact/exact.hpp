@@ -77,6 +77,8 @@ class ExactFilters {
 /// The same for a typed filter. `One` chooses among several aggregates.
 template <FilterColumn... Columns, detail::AnyAggregate A>
 class Exact<Filter<Columns...>, A> {
+  static_assert(detail::measures_of<A>.empty(),
+                "exact answers are of the table's own measure: name aggregates");
   using First = typename detail::FirstAggregate<A>::Type;
 
  public:

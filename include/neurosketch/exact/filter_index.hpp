@@ -43,7 +43,12 @@ class FilterIndex : public BitmapIndex {
   /// The rows that a filter matches. Keep one for each thread.
   using Matches = Mask;
 
-  explicit FilterIndex(const Table& table) : BitmapIndex(small_enough(table), false) {
+  explicit FilterIndex(const Table& table) : FilterIndex(table, table.columns()) {}
+
+  /// The measure is a column, or past those the table's own.
+  FilterIndex(const Table& table, std::size_t measure)
+      : BitmapIndex(small_enough(table), measure < table.columns() ? table.column(measure) : table.measure(),
+                    false) {
     for (std::size_t c = 0; c < table.columns(); ++c)
       infos_.push_back({table.column_name(c), table.column_type(c)});
   }

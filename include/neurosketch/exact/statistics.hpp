@@ -18,6 +18,7 @@ inline std::string name_of(const Statistic& statistic) {
 
 /// Each once, in order. A count stands for both `count(m)` and `count(*)`.
 inline std::vector<Statistic> distinct_statistics(std::span<const Statistic> statistics) {
+  constexpr std::size_t most = max_statistics - 2;
   std::vector<Statistic> distinct;
   for (const Statistic& given : statistics) {
     if (given.kind >= AggregateKind::custom) throw Error("a filter takes built-in aggregates only");
@@ -26,8 +27,8 @@ inline std::vector<Statistic> distinct_statistics(std::span<const Statistic> sta
       throw Error("expected a quantile from 0 to 1, found " + number_text(each.quantile));
     if (std::ranges::count(distinct, each) == 0) distinct.push_back(each);
   }
-  if (distinct.empty() || distinct.size() >= max_statistics)
-    throw Error("expected 1 to " + std::to_string(max_statistics - 1) + " aggregates, found " +
+  if (distinct.empty() || distinct.size() > most)
+    throw Error("expected 1 to " + std::to_string(most) + " aggregates, found " +
                 std::to_string(distinct.size()));
   return distinct;
 }

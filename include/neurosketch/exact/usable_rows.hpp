@@ -14,6 +14,7 @@
 
 #include "neurosketch/exact/statistics.hpp"
 #include "neurosketch/query/function.hpp"
+#include "neurosketch/table/column_names.hpp"
 #include "neurosketch/table/table.hpp"
 
 namespace neurosketch::detail {
@@ -37,12 +38,41 @@ inline void require_degrees(const Table& table) {
   require(GeoCircleFacts::lat, 90, "a latitude from -90 to 90");
 }
 
+/// The column of each of a filter's measures, among the names of the table's. Its own measure comes after
+/// those.
+inline std::vector<std::size_t> measure_columns(const Function& function,
+                                                const std::vector<std::string>& names) {
+  if (function.measures.empty()) return {names.size()};
+  std::vector<std::size_t> columns;
+  for (const std::string& name : function.measures) {
+    columns.push_back(find_column(names, name, "measure"));
+    if (std::ranges::count(columns, columns.back()) > 1)
+      throw Error("measure: expected different columns, found " + in_quotes(name) + " twice");
+  }
+  return columns;
+}
+
+inline std::vector<std::size_t> measure_columns(const Function& function, const Table& table) {
+  std::vector<std::string> names;
+  for (std::size_t c = 0; c < table.columns(); ++c) names.push_back(table.column_name(c));
+  return measure_columns(function, names);
+}
+
 inline void require_usable(const Function& function, const Table& table) {
   const Signature& signature = function.signature;
   if (function.is_filter()) {
     if (table.columns() > max_columns)
       throw Error("expected 1 to 32 predicate columns, found " + std::to_string(table.columns()));
-    return require_measure(table.measure_name(), table.measure_type(), function.statistics);
+    if (function.tested > table.columns())
+      throw Error("expected a table with " + std::to_string(function.tested) + " columns or more, found " +
+                  std::to_string(table.columns()));
+    if (function.measures.empty())
+      return require_measure(table.measure_name(), table.measure_type(), function.statistics);
+    for (const std::size_t c : measure_columns(function, table)) {
+      if (table.column_type(c) == ColumnType::category)
+        throw Error("measure: expected numbers, found the category " + in_quotes(table.column_name(c)));
+    }
+    return;
   }
   if (table.columns() != signature.columns) {
     throw Error("expected a table with " + std::to_string(signature.columns) + " predicate columns, found " +

@@ -12,6 +12,7 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/filter/type_name.hpp"
 #include "neurosketch/filter/typed_sketch.hpp"
 #include "neurosketch/model/run_time.hpp"
 #include "neurosketch/model/type_name.hpp"
@@ -19,39 +20,14 @@
 namespace neurosketch {
 namespace detail {
 
-template <FilterColumn Column>
-constexpr ColumnType type_for = std::same_as<Column, Category>  ? ColumnType::category
-                                : std::same_as<Column, Time>    ? ColumnType::date
-                                : std::same_as<Column, Boolean> ? ColumnType::boolean
-                                                                : ColumnType::number;
-
 /// The first column of each `Place`, as a bit.
 template <class... Columns>
 inline constexpr std::uint32_t places_in = [] {
   std::uint32_t bits = 0;
   std::size_t c = 0;
-  ((bits |= std::uint32_t{std::same_as<Columns, Place>} << c, c += columns_in<Columns>), ...);
+  ((bits |= std::uint32_t{std::same_as<TestOf<Columns>, Place>} << c, c += columns_in<Columns>), ...);
   return bits;
 }();
-
-/// `places` is as in `places_in`.
-inline std::string filter_type_name(const std::vector<ColumnType>& types, std::uint32_t places,
-                                    std::span<const Statistic> statistics, std::size_t bytes) {
-  constexpr std::array<const char*, 5> tests = {"Number", "Time", "Time", "Category", "Boolean"};
-  std::string columns;
-  for (std::size_t c = 0; c < types.size(); ++c) {
-    const bool place = (places >> c & 1U) != 0;
-    columns.append(columns.empty() ? "ns::" : ", ns::") +=
-        place ? "Place" : tests.at(static_cast<std::size_t>(types[c]));
-    c += place ? 1 : 0;
-  }
-  std::string aggregates;
-  for (const Statistic& each : statistics)
-    aggregates.append(aggregates.empty() ? "" : ", ") += aggregate_type_name(each.kind, each.quantile);
-  return "ns::Sketch<ns::Filter<" + columns + ">, " +
-         (statistics.size() > 1 ? "ns::Aggregates<" + aggregates + ">" : aggregates) +
-         (bytes == default_bytes ? ">" : ", ns::Budget<" + std::to_string(bytes) + ">>");
-}
 
 }  // namespace detail
 
@@ -62,9 +38,11 @@ class FilterSketch {
   /// For the library's own use.
   explicit FilterSketch(detail::Model model)
       : model_(std::move(model)), missing_(detail::Remembered::from(model_.remembered).missing) {
-    for (std::size_t c = 0; c + 1 < model_.names.size(); ++c) describe_column(c, model_.names[c]);
+    for (std::size_t c = 0; c < model_.function.tested; ++c) describe_column(c, model_.names[c]);
     statistics_ = model_.function.statistics;
-    std::erase_if(statistics_, [](const Statistic& each) { return each.all_rows; });
+    std::erase_if(statistics_, detail::is_added);
+    measures_ = model_.function.measures;
+    if (measures_.empty() && !measure_name().empty()) measures_ = {measure_name()};
   }
 
   /// A copy of a static sketch.
@@ -75,25 +53,14 @@ class FilterSketch {
             detail::view<detail::FilterHeader>(detail::SketchAccess::bytes(sketch)).bytes)) {}
 
   /// A copy as the static type `S`, which must suit its columns, have room for it, and name none but its
-  /// aggregates. Throws, naming both types, if not.
+  /// columns, aggregates and measures. Throws, naming both types, if not.
   template <TypedFilterSketch S>
   [[nodiscard]] std::unique_ptr<S> as() const {
-    const auto& wanted = detail::statistics_of<typename S::Reduction>;
+    const auto& statistics = detail::statistics_of<typename S::Reduction>;
+    const auto& measures = detail::measures_of<typename S::Reduction>;
     [&]<class... Columns>(const Filter<Columns...>* /*filter*/) {
-      std::vector<ColumnType> types;
-      (types.insert(types.end(), detail::columns_in<Columns>, detail::type_for<Columns>), ...);
-      std::size_t c = 0;
-      const auto suits = [&]<class Column>(const Column* /*test*/) {
-        c += detail::columns_in<Column>;
-        return std::same_as<Column, Place> ? has_place(c - 2, c - 1) : Column::suits(columns_[c - 1].type);
-      };
-      if (types.size() != columns_.size() || !(suits(static_cast<const Columns*>(nullptr)) && ...) ||
-          bytes() > S::budget ||
-          !std::all_of(wanted.begin(), wanted.end(), [&](const Statistic& each) { return answers(each); })) {
-        throw Error("expected " +
-                    detail::filter_type_name(types, detail::places_in<Columns...>, wanted, S::budget) +
-                    ", found " + type_name());
-      }
+      require_type({detail::FilterParameter::of<Columns>()...}, {statistics.begin(), statistics.end()},
+                   std::vector<std::string>(measures.begin(), measures.end()), S::budget);
     }(static_cast<const typename S::Query*>(nullptr));
     auto sketch = std::make_unique<S>(detail::FromWords{});
     std::memcpy(detail::SketchAccess::bytes(*sketch), model_.data(), model_.layout.bytes);
@@ -103,10 +70,9 @@ class FilterSketch {
   /// A filter that does not suit the columns is invalid, and so is an aggregate that the sketch lacks.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Estimate estimate(std::span<const Condition> filter, Statistic statistic) const noexcept {
-    const detail::StatisticEntry* const entry = detail::FilterEncoder<Isa>(model_.data()).find(statistic);
-    if (entry == nullptr || filter.size() != columns_.size())
-      return {detail::no_value, detail::no_value, detail::no_value, Status::invalid};
-    return detail::RunTimeFor<Isa>::estimate(model_, *entry, Views(filter).each);
+    const detail::FoundStatistic found(model_.data(), statistic);
+    if (found.entry == nullptr || filter.size() != columns_.size()) return detail::invalid_result<Estimate>;
+    return detail::RunTimeFor<Isa>::estimate(found.block, *found.entry, Views(filter, model_).each);
   }
 
   /// Of its first aggregate.
@@ -120,9 +86,10 @@ class FilterSketch {
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] Groups group_by(std::span<const Condition> filter, std::span<const GroupKey> keys,
                                 Statistic statistic, std::span<Group> groups) const noexcept {
-    const detail::StatisticEntry* const entry = detail::FilterEncoder<Isa>(model_.data()).find(statistic);
-    if (entry == nullptr || filter.size() != columns_.size()) return {{}, false};
-    return detail::RunTimeFor<Isa>::group_by(model_, *entry, Views(filter).each, keys, groups);
+    const detail::FoundStatistic found(model_.data(), statistic);
+    if (found.entry == nullptr || filter.size() != columns_.size()) return {{}, false};
+    return detail::RunTimeFor<Isa>::group_by(found.block, *found.entry, Views(filter, model_).each, keys,
+                                             groups);
   }
 
   /// Draws linked charts, or counts facets. Each chart gets the groups of its key under the conditions of the
@@ -130,9 +97,10 @@ class FilterSketch {
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   void histograms(std::span<const Condition> filter, Statistic statistic,
                   std::span<Chart> charts) const noexcept {
-    const detail::StatisticEntry* const entry = detail::FilterEncoder<Isa>(model_.data()).find(statistic);
-    if (entry != nullptr && filter.size() == columns_.size())
-      return detail::RunTimeFor<Isa>::histograms(model_, *entry, Views(filter).each, charts);
+    const detail::FoundStatistic found(model_.data(), statistic);
+    if (found.entry != nullptr && filter.size() == columns_.size())
+      return detail::RunTimeFor<Isa>::histograms(found.block, *found.entry, Views(filter, model_).each,
+                                                 charts);
     for (Chart& chart : charts) chart.bars = {};
   }
 
@@ -151,13 +119,14 @@ class FilterSketch {
   /// The names of the columns of each tie that it has cells for.
   [[nodiscard]] std::vector<std::vector<std::string>> ties() const { return detail::tie_names(model_); }
 
-  /// A sketch of COUNT answers both `count(m)` and `count(*)`.
+  /// A sketch of COUNT answers both `count(m)` and `count(*)`. One of any quantile, in 32 KiB or more,
+  /// answers them all.
   template <detail::InstructionSet Isa = NEUROSKETCH_ISA>
   [[nodiscard]] bool answers(Statistic statistic) const noexcept {
-    return detail::FilterEncoder<Isa>(model_.data()).find(statistic) != nullptr;
+    return detail::FoundStatistic(model_.data(), statistic).entry != nullptr;
   }
 
-  /// The aggregates that it was built for, in the order given.
+  /// The aggregates that it was built for, in the order given. Each measure has them all.
   [[nodiscard]] const std::vector<Statistic>& statistics() const noexcept { return statistics_; }
   /// As the command spells them, such as "count,sum,avg".
   [[nodiscard]] std::string aggregate_names() const {
@@ -174,8 +143,11 @@ class FilterSketch {
   }
   /// The same columns with their types and extremes.
   [[nodiscard]] const std::vector<ColumnInfo>& columns() const noexcept { return columns_; }
-  /// Empty for a COUNT with no measure.
+  /// Of its first measure. Empty for a COUNT with none.
   [[nodiscard]] const std::string& measure_name() const noexcept { return model_.names.back(); }
+  /// The names of all its measures, in the order that `Statistic::measure` counts them.
+  [[nodiscard]] const std::vector<std::string>& measures() const noexcept { return measures_; }
+
   /// The name of each key that the sketch holds for a column.
   [[nodiscard]] const std::map<double, std::string>& categories(std::size_t column) const {
     return categories_.at(column);
@@ -201,27 +173,75 @@ class FilterSketch {
     return detail::greater<std::size_t>(model_.filter_header().budget, bytes());
   }
 
-  /// The static type that loads this sketch, with `ns` for the namespace.
-  [[nodiscard]] std::string type_name() const {
-    std::vector<ColumnType> types;
-    for (const ColumnInfo& column : columns_) types.push_back(column.type);
-    std::uint32_t places = 0;
-    for (std::size_t t = 0; t < detail::ties_of(model_.data()).count; ++t) {
-      const detail::Tie& tie = detail::tie_at(model_.data(), t);
-      if (tie.is_place != 0) places |= tie.columns & tie.columns >> 1U;
-    }
-    return detail::filter_type_name(types, places, statistics_, budget());
-  }
+  /// The static type that loads this sketch, with `ns` for the namespace. With `Measures`, it names the
+  /// columns too.
+  [[nodiscard]] std::string type_name() const { return type_name(!model_.function.measures.empty()); }
+
   /// For the library's own use.
   [[nodiscard]] const detail::Model& internals() const noexcept { return model_; }
 
  private:
   union Views {
-    NEUROSKETCH_INLINE explicit Views(std::span<const Condition> filter) noexcept {
+    NEUROSKETCH_INLINE explicit Views(std::span<const Condition> filter,
+                                      const detail::Model& model) noexcept {
       for (std::size_t c = 0; c < filter.size(); ++c) each[c] = filter[c].view();
+      for (std::size_t c = filter.size(); c < model.layout.signature.columns; ++c) each[c] = {};
     }
     detail::ConditionView each[max_columns];
   };
+
+  [[nodiscard]] std::string type_name(bool named) const {
+    std::uint32_t places = 0;
+    for (std::size_t t = 0; t < detail::ties_of(model_.data()).count; ++t) {
+      const detail::Tie& tie = detail::tie_at(model_.data(), t);
+      if (tie.is_place != 0) places |= tie.columns & tie.columns >> 1U;
+    }
+    std::vector<detail::FilterParameter> parameters;
+    for (std::size_t c = 0; c < columns_.size(); c += parameters.back().is_place ? 2 : 1) {
+      const bool place = (places >> c & 1U) != 0 && c + 1 < columns_.size();
+      parameters.push_back({columns_[c].type, place, named ? name_at(c, place) : ""});
+    }
+    return detail::filter_type_name(parameters, statistics_, model_.function.measures, budget());
+  }
+
+  /// As `Named` spells it.
+  [[nodiscard]] std::string name_at(std::size_t c, bool place) const {
+    return place ? columns_[c].name + "," + columns_[c + 1].name : columns_[c].name;
+  }
+
+  [[nodiscard]] bool suits(const detail::FilterParameter& wanted, std::size_t c) const {
+    const ColumnType type = columns_[c].type;
+    if (wanted.is_place) return has_place(c, c + 1);
+    if (wanted.type == ColumnType::number) return Number::suits(type);
+    return wanted.type == ColumnType::date ? Time::suits(type) : wanted.type == type;
+  }
+
+  void require_type(const std::vector<detail::FilterParameter>& columns,
+                    const std::vector<Statistic>& statistics, const std::vector<std::string>& measures,
+                    std::size_t budget) const {
+    bool fits = bytes() <= budget;
+    std::string cause;
+    std::size_t c = 0;
+    for (const detail::FilterParameter& wanted : columns) {
+      const std::size_t next = c + (wanted.is_place ? 2 : 1);
+      if (next <= columns_.size() && cause.empty() && !wanted.name.empty() &&
+          wanted.name != name_at(c, wanted.is_place)) {
+        cause = "column " + std::to_string(c + 1) + " is " + detail::in_quotes(name_at(c, wanted.is_place)) +
+                ", not " + detail::in_quotes(wanted.name) + ": ";
+      }
+      fits = fits && next <= columns_.size() && suits(wanted, c);
+      c = next;
+    }
+    for (const std::string& name : measures) {
+      if (cause.empty() && std::ranges::count(measures_, name) == 0)
+        cause = "the sketch has no measure " + detail::in_quotes(name) + ": ";
+    }
+    if (fits && c == columns_.size() && cause.empty() &&
+        std::ranges::all_of(statistics, [&](const Statistic& each) { return answers(each); }))
+      return;
+    throw Error(cause + "expected " + detail::filter_type_name(columns, statistics, measures, budget) +
+                ", found " + (cause.empty() ? type_name() : type_name(true)));
+  }
 
   void describe_column(std::size_t c, const std::string& name) {
     const detail::AxisReader<detail::ScalarIsa> axis(model_.data(), c);
@@ -237,6 +257,7 @@ class FilterSketch {
   detail::Model model_;
   std::vector<ColumnInfo> columns_;
   std::vector<Statistic> statistics_;
+  std::vector<std::string> measures_;
   std::vector<std::map<double, std::string>> categories_;
   std::vector<std::string> missing_;
 };

@@ -102,8 +102,8 @@ inline std::string source_of(const std::string& name, std::string type, const st
 /// The same for a filter. The names of its categories are among its bytes, and nowhere in the text.
 [[nodiscard]] inline std::string header_source(const FilterSketch& sketch, const std::string& name) {
   const detail::Model& model = sketch.internals();
-  return detail::source_of(name, sketch.type_name(), sketch.aggregate_names(), sketch.measure_name(),
-                           sketch.column_names(), "",
+  return detail::source_of(name, sketch.type_name(), sketch.aggregate_names(),
+                           detail::joined_by(", ", sketch.measures()), sketch.column_names(), "",
                            {reinterpret_cast<const char*>(model.data()), model.layout.bytes});
 }
 

@@ -23,20 +23,41 @@ inline constexpr std::string_view other_categories_key = "(other categories)";
 
 using AnyFunction = std::variant<QueryFunction, FilterFunction>;
 
-/// Chooses the kind of sketch. A box becomes a filter if it has a category or several aggregates.
+/// Chooses the kind of sketch. A box becomes a filter if it has a category, several aggregates, or `measures`
+/// that are columns. Of those, any that are not among its `columns` come after them in the table.
 inline AnyFunction choose_function(std::string_view predicate, std::size_t columns,
                                    std::string_view aggregates, const std::vector<double>& size,
-                                   bool has_category) {
-  const bool several = aggregates.find(',') != std::string_view::npos;
-  if (predicate == "filter" || (predicate == "box" && (has_category || several)))
-    return FilterFunction::named(aggregates);
-  return QueryFunction(predicate, columns, aggregates, size);
+                                   bool has_category, const std::vector<std::string>& measures) {
+  const bool several = aggregates.find(',') != std::string_view::npos || !measures.empty();
+  if (predicate != "filter" && (predicate != "box" || !(has_category || several))) {
+    if (!measures.empty())
+      throw Error("expected one measure for the predicate " + in_quotes(predicate) + ", found " +
+                  list_columns(measures));
+    return QueryFunction(predicate, columns, aggregates, size);
+  }
+  FilterFunction function = FilterFunction::named(aggregates);
+  function.measures = measures;
+  function.tested = columns;
+  return function;
+}
+
+/// The columns of a table for those.
+inline std::vector<std::string> with_measures(std::vector<std::string> columns,
+                                              const std::vector<std::string>& measures) {
+  for (const std::string& name : measures) {
+    if (!has_column(columns, name)) columns.push_back(name);
+  }
+  return columns;
 }
 
 /// The filter that a box stands for. A category is the lower bound of its column.
 class BoxFilter {
  public:
-  explicit BoxFilter(std::span<const ColumnType> types) noexcept : types_(types) {}
+  /// A sketch may have more columns, which are only measures.
+  explicit BoxFilter(std::span<const ColumnType> types, std::size_t all_columns = 0) noexcept
+      : types_(types) {
+    for (std::size_t c = types.size(); c < all_columns; ++c) views_[c] = {};
+  }
   BoxFilter(const BoxFilter&) = delete;
 
   /// The box must outlive the conditions. False for a NaN.
@@ -79,11 +100,29 @@ struct Subject {
   /// With `types`: the columns with their extremes, which may take a reading of the table.
   std::function<std::vector<ColumnInfo>()> describe{};
   bool describing_is_slow = false;
+  /// As in `FilterFunction`. With those, `measure` has their names with commas between them.
+  std::vector<std::string> measures{};
 
   [[nodiscard]] std::string predicate() const { return filter ? "filter" : function.predicate(); }
   [[nodiscard]] bool takes_boxes() const { return function.predicate() == "box"; }
   [[nodiscard]] bool holds(std::size_t column, ColumnType type) const {
     return column < types.size() && types[column] == type;
+  }
+
+  /// Of the measure with this name, which may be empty if there is only one. A count beside `measures` needs
+  /// none, and is then of all rows. `place` starts a message.
+  [[nodiscard]] Statistic of_measure(Statistic statistic, const std::string& name,
+                                     const std::string& place) const {
+    const std::vector<std::string> all = measures.empty() ? std::vector{measure} : measures;
+    if (name.empty()) {
+      statistic.all_rows = !measures.empty() && statistic.kind == AggregateKind::count;
+      if (statistic.all_rows || all.size() == 1) return statistic;
+    }
+    if (name.empty() || !has_column(all, name))
+      throw Error(place + ": expected one of " + list_columns(all) + ", found " +
+                  (name.empty() ? "none" : excerpt_in_quotes(name)));
+    statistic.measure = find_column(all, name, place);
+    return statistic;
   }
 
   /// A name for each of a query's numbers, such as `x_lo`.
@@ -130,6 +169,8 @@ Subject subject_of(const Sketch& sketch) {
     subject.aggregates = sketch.aggregate_names();
     subject.function = {"box", subject.columns.size(), "count"};
     subject.filter = true;
+    subject.measures = sketch.internals().function.measures;
+    subject.measure = joined_by(",", sketch.measures());
   } else {
     subject.function = sketch.function();
     subject.aggregates = subject.function.aggregate();

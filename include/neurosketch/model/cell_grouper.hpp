@@ -55,7 +55,8 @@ class CellGrouper {
     const std::uint32_t columns = query.tested(header_.columns) | 1U << key.column;
     for (std::size_t t = 0; t < ties_of(data_).count; ++t) {
       const Tie& tie = tie_at(data_, t);
-      if (tie.grids != 0 && (tie.columns >> key.column & 1U) != 0 && has_several(columns & tie.columns))
+      const bool is_coarse = tie.grids != 0 || header_.columns > narrow_columns;  // in the mixture
+      if (is_coarse && (tie.columns >> key.column & 1U) != 0 && has_several(columns & tie.columns))
         return true;
     }
     return false;
@@ -75,7 +76,8 @@ class CellGrouper {
     }
     if (!(others.most > 0)) return true;
     for (std::size_t k = 0; k < key_count; ++k) columns |= 1U << keys[k].column;
-    summed = summed && (!others.are_mixed() || sums_by_group(statistic_.kind));
+    summed =
+        summed && tie.serves(header_, statistic_) && (!others.are_mixed() || sums_by_group(statistic_.kind));
     const bool recurring = are_recurring(tie, keys, key_count);
     return TieGroups<Isa>(data_, tie, query, keys, key_count, others.are_mixed() ? rates : nullptr)
         .for_each([&](const CellGroup& group) __attribute__((always_inline)) {
@@ -112,9 +114,6 @@ class CellGrouper {
     for (std::size_t b = 0; b < tie.bins; ++b) all += kept_of(b);
     const GroupTotals known = has_several(others.columns) ? all : totals_of(query, tie, all);
     const float shift = known.sum / known.rows - all.sum / all.rows;
-    // The less that the other tests leave of the measure's variance, the less a cell's own mean says.
-    const float of_excess =
-        (others.columns & ties_of(data_).measure) != 0 ? 0 : lesser(others.variance, 1.0F);
     for (std::size_t b = 0; b < tie.bins; ++b) {
       const GroupTotals kept = kept_of(b);
       const TieBin bin = TieCells<Isa>(data_, tie).bin(b);
@@ -122,7 +121,7 @@ class CellGrouper {
           limited(kept.all_rows / bin.rows * (known.all_rows / all.all_rows), 0.0F, 1.0F),
           limited(kept.rows / bin.measured * (known.rows / all.rows), 0.0F, 1.0F),
           (kept.sum + unseen_rows * all.sum / all.rows) / (greater(kept.rows, 0.0F) + unseen_rows) + shift,
-          of_excess};
+          others.of_excess};
     }
     return others;
   }
@@ -137,7 +136,11 @@ class CellGrouper {
     const auto& [column, selection] = found.entries[0];
     const AxisReader<Isa> axis(data_, column);
     double totals[total_kinds] = {};
-    axis.add_totals(query.condition(column), query.cut(column), selection, totals);
+    if ((axes_lacking(data_, statistic_) >> column & 1U) != 0 || !sums_by_group(statistic_.kind)) {
+      const float rake = static_cast<float>(selection.rows[0]) / mixed.all_rows;
+      return {mixed.all_rows * rake, mixed.rows * rake + 1e-6F, mixed.sum * rake};
+    }
+    axis.add_totals(query.condition(column), query.cut(column), selection, statistic_, totals);
     const double rows = totals[statistic_.all_rows != 0 ? all_rows : measured_rows];
     const bool summed = statistic_.kind == AggregateKind::sum || statistic_.kind == AggregateKind::avg;
     return {static_cast<float>(totals[all_rows]), static_cast<float>(rows) + 1e-6F,

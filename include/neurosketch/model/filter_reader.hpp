@@ -7,7 +7,7 @@
 #include <type_traits>
 
 #include "neurosketch/encoders/filter/plain.hpp"
-#include "neurosketch/encoders/ties/encoder.hpp"
+#include "neurosketch/encoders/filter/quantiles.hpp"
 #include "neurosketch/legacy/error_network.hpp"
 #include "neurosketch/model/evaluator.hpp"
 #include "neurosketch/model/measure_bounds.hpp"
@@ -50,6 +50,8 @@ class FilterReader {
 
   template <Detail Wanted>
   NEUROSKETCH_INLINE Prior encode(Query query, Features& features) const noexcept {
+    if (kind_ == AggregateKind::quantile && header_.mixture.quick != 0)
+      return QuantileEncoder<Isa>(model_, statistic_).template encode<Wanted>(query, way_, features);
     if (way_ == tied) return TiedEncoder<Isa>(model_).encode(query, statistic_, features);
     return FilterEncoder<Isa>(model_).template encode<Wanted>(query, statistic_, features);
   }
@@ -70,6 +72,10 @@ class FilterReader {
     if (kind_ == AggregateKind::count)
       return {opaque(known.sure_rows - Number{}), known.most_rows};  // as a constant, it makes branches
     const Between<Number> all = {statistic_.answers.low - Number{}, statistic_.answers.high - Number{}};
+    if constexpr (std::is_same_v<Known, Features>) {
+      if (kind_ == AggregateKind::quantile)
+        return {greater(all.low, known.bounds.low), lesser(all.high, known.bounds.high)};
+    }
     if (kind_ != AggregateKind::sum) return all;
     return {greater(all.low, known.most_rows * lesser(header_.measure.low, 0.0) - header_.sum_rounding),
             lesser(all.high, known.most_rows * greater(header_.measure.high, 0.0) + header_.sum_rounding)};
@@ -170,6 +176,11 @@ NEUROSKETCH_INLINE Interval measure_hull(const Byte* model, const FilterQuery& q
 }
 
 // A `Result` is a double for an answer, or an `Estimate`.
+
+template <class Result>
+inline constexpr Result invalid_result = no_value;
+template <>
+inline constexpr Estimate invalid_result<Estimate> = {no_value, no_value, no_value, Status::invalid};
 
 /// Asks any filter of any statistic.
 template <class Isa, class Result>

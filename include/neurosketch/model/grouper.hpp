@@ -23,7 +23,8 @@ class Grouper {
       : data_(data), header_(view<FilterHeader>(data)), statistic_(statistic), encoder_(data) {}
 
   [[nodiscard]] static bool can_group(const Byte* data, const GroupKey& key) noexcept {
-    return key.column < view<FilterHeader>(data).columns && GroupKeys<Isa>(data, key).listable();
+    return key.column < std::size_t{view<FilterHeader>(data).columns} - measure_of(data).hidden &&
+           GroupKeys<Isa>(data, key).listable();
   }
 
   [[nodiscard]] Groups run(const ConditionView* conditions, const GroupKey* keys, std::size_t key_count,
@@ -221,7 +222,8 @@ class Grouper {
     if constexpr (!std::is_same_v<Sums, legacy::GroupSums<Isa>>) {
       const ConditionView& own = query.condition(key.column);
       const bool of_category = AxisReader<Isa>(data_, key.column).is_category();
-      if (summed && own.is_any() && query.cut(key.column) == nullptr &&
+      const bool known = others.are_mixed() || (axes_lacking(data_, statistic_) >> key.column & 1U) == 0;
+      if (summed && known && own.is_any() && query.cut(key.column) == nullptr &&
           GroupKeys<Isa>(data_, key).are_looked_up()) [[likely]] {
         if (!others.are_mixed()) return from_totals(key, sink);
         return of_category ? looked_up<true>(key, others, sums, sink)
@@ -281,8 +283,12 @@ class Grouper {
         .for_each(
             condition, query.cut(key.column),
             [&](double group, const Cut& cut, const Selection& selection) __attribute__((always_inline)) {
-              return describer.hand_on(group, totals_of(axis, condition, cut, selection, sums), selection,
-                                       sink);
+              GroupTotals totals = totals_of(axis, condition, cut, selection, sums);
+              if (others.of_excess != 0 && axis.is_category() && selection.last.from == selection.last.to)
+                totals.sum += totals.rows *
+                              LookupReader<Isa>(data_, key.column).excess_of(selection.last.to) *
+                              others.of_excess;
+              return describer.hand_on(group, totals, selection, sink);
             });
   }
 
@@ -355,7 +361,8 @@ class Grouper {
             first, [&](double group, const CellRange& cells, double rows) __attribute__((always_inline)) {
               if (!(rows > 0)) return true;
               double totals[total_kinds] = {};
-              totals[measure_sum] = axis.total(cells.from, cells.to, measure_sum);
+              if (statistic_.kind != AggregateKind::count)
+                totals[measure_sum] = axis.total(cells.from, cells.to, measure_sum);
               Prior prior = encoder_.exact(
                   statistic_.kind,
                   statistic_.all_rows != 0 ? rows : axis.total(cells.from, cells.to, measured_rows), totals,

@@ -2,6 +2,7 @@
 
 // A sketch of any kind, and its conversion to and from a static type.
 
+#include <algorithm>
 #include <array>
 #include <cstddef>
 #include <cstdint>
@@ -11,6 +12,7 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/encoders/filter/measures.hpp"
 #include "neurosketch/encoders/filter/names.hpp"
 #include "neurosketch/encoders/filter/validate.hpp"
 #include "neurosketch/model/remembered.hpp"
@@ -19,6 +21,14 @@
 #include "neurosketch/query/function.hpp"
 
 namespace neurosketch::detail {
+
+/// Where one of a filter's aggregates lies.
+struct StatisticPlace {
+  std::size_t measure;
+  std::size_t block_at;
+  std::size_t entry_at;
+  std::size_t statistic;  // among its function's
+};
 
 /// A sketch of any kind, as files and the trainer hold it.
 class Model {
@@ -47,8 +57,21 @@ class Model {
   // In place of `header`, for a filter.
   [[nodiscard]] const FilterHeader& filter_header() const noexcept { return view<FilterHeader>(data()); }
 
-  [[nodiscard]] const StatisticEntry& statistic(std::size_t index) const noexcept {
-    return view<StatisticEntry>(data() + statistic_at(layout.signature.columns, index));
+  [[nodiscard]] const StatisticEntry& statistic(std::size_t aggregate) const noexcept {
+    return view<StatisticEntry>(data() + places[aggregate].entry_at);
+  }
+  [[nodiscard]] const Byte* block(std::size_t aggregate) const noexcept {
+    return data() + places[aggregate].block_at;
+  }
+
+  /// Of all measures together.
+  [[nodiscard]] std::size_t aggregates() const noexcept { return std::max<std::size_t>(places.size(), 1); }
+
+  /// Lets `change(block)` write to each of a filter's.
+  template <class Change>
+  void for_each_block(Change change) {
+    for (std::size_t m = 0; m < function.measure_count(); ++m)
+      change(data() + (block_of(data(), m) - data()));
   }
 
   [[nodiscard]] double rows() const noexcept {
@@ -60,7 +83,8 @@ class Model {
   }
 
   [[nodiscard]] bool drops_incomplete() const noexcept {
-    return function.is_filter() ? filter_header().drops_incomplete != 0 : !has(TableFlags::keeps_incomplete);
+    return function.is_filter() ? (filter_header().flags & FilterFlags::drops_incomplete) != 0
+                                : !has(TableFlags::keeps_incomplete);
   }
 
   [[nodiscard]] std::size_t file_bytes() const {
@@ -85,6 +109,7 @@ class Model {
   std::vector<std::string> names;
   /// What `check` and `refresh` need of its build; see model/remembered.hpp. It is packed as one more name.
   std::string remembered;
+  std::vector<StatisticPlace> places;  // of a filter, measure by measure
 
  private:
   [[nodiscard]] std::string names_with(const std::string& memory) const {
@@ -101,15 +126,33 @@ class Model {
   std::vector<Line> lines_;
 };
 
+/// Lists the aggregates of a filter's blocks. The first block has every statistic, and gives them to its
+/// function.
+inline void list_statistics(Model& model) {
+  std::vector<Statistic>& all = model.function.statistics;
+  all.clear();
+  for (std::size_t m = 0; m < model.function.measure_count(); ++m) {
+    const auto block_at = static_cast<std::size_t>(block_of(model.data(), m) - model.data());
+    const auto& header = view<FilterHeader>(model.data() + block_at);
+    for (std::size_t s = 0; s < header.statistics; ++s) {
+      const std::size_t entry_at = block_at + statistic_at(header.columns, s);
+      const auto& entry = view<StatisticEntry>(model.data() + entry_at);
+      const Statistic own = {entry.kind,
+                             (entry.reach & StatisticFlags::any_level) != 0 ? any_level : entry.quantile,
+                             entry.all_rows != 0};
+      if (m == 0) all.push_back(own);
+      const auto known = static_cast<std::size_t>(std::ranges::find(all, own) - all.begin());
+      require_sound(known < all.size(), "an aggregate is impossible");
+      model.places.push_back({m, block_at, entry_at, known});
+    }
+  }
+}
+
 /// A copy of a filter's bytes. Throws if they are impossible.
 inline Model filter_model(const Byte* data, std::size_t bytes) {
-  FilterChecker(data, bytes).check();
+  check_filter(data, bytes);
   const auto header = peek<FilterHeader>(data);
-  std::vector<Statistic> statistics;
-  for (std::size_t s = 0; s < header.statistics; ++s) {
-    const auto entry = peek<StatisticEntry>(data + statistic_at(header.columns, s));
-    statistics.push_back({entry.kind, entry.quantile, entry.all_rows != 0});
-  }
+  const auto first = peek<StatisticEntry>(data + statistic_at(header.columns, 0));
   auto names = unpack_names({reinterpret_cast<const char*>(data) + header.names_at, bytes - header.names_at});
   const std::size_t usual = filter_names(header.columns);
   require_sound(names.size() == usual || names.size() == usual + 1,
@@ -117,10 +160,15 @@ inline Model filter_model(const Byte* data, std::size_t bytes) {
   const Remembered remembered = {unpack_names(names[header.columns + 1]),
                                  names.size() > usual ? names.back() : ""};
   names.resize(header.columns + 1);
-  const Function function = filter_function(header.columns, std::move(statistics));
+  const Function function = filter_function(header.columns, {{first.kind, first.quantile}});
   Model model(function, {bytes, function.signature}, std::move(names));
   model.remembered = remembered.packed();
   std::memcpy(model.data(), data, bytes);
+  const MeasureHeader& measure = measure_of(model.data());
+  for (std::size_t m = 0; m < measure.listed; ++m)
+    model.function.measures.push_back(model.names[listed_measure(model.data(), m).column]);
+  model.function.tested = header.columns - measure.hidden;
+  list_statistics(model);
   return model;
 }
 

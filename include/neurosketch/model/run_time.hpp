@@ -19,13 +19,13 @@ struct RunTime {
   static Estimate estimate(const Model& model, const double* query) noexcept;
 
   // For a filter.
-  static double answer(const Model& model, const StatisticEntry& statistic,
+  static double answer(const Byte* block, const StatisticEntry& statistic,
                        const ConditionView* filter) noexcept;
-  static Estimate estimate(const Model& model, const StatisticEntry& statistic,
+  static Estimate estimate(const Byte* block, const StatisticEntry& statistic,
                            const ConditionView* filter) noexcept;
-  static Groups group_by(const Model& model, const StatisticEntry& statistic, const ConditionView* filter,
+  static Groups group_by(const Byte* block, const StatisticEntry& statistic, const ConditionView* filter,
                          std::span<const GroupKey> keys, std::span<Group> groups) noexcept;
-  static void histograms(const Model& model, const StatisticEntry& statistic, const ConditionView* filter,
+  static void histograms(const Byte* block, const StatisticEntry& statistic, const ConditionView* filter,
                          std::span<Chart> charts) noexcept;
 };
 
@@ -51,29 +51,28 @@ Estimate RunTime<Isa>::estimate(const Model& model, const double* query) noexcep
 }
 
 template <class Isa>
-double RunTime<Isa>::answer(const Model& model, const StatisticEntry& statistic,
+double RunTime<Isa>::answer(const Byte* block, const StatisticEntry& statistic,
                             const ConditionView* filter) noexcept {
-  return ask<typename Isa::Own, double>(model.data(), statistic, filter);
+  return ask<typename Isa::Own, double>(block, statistic, filter);
 }
 
 template <class Isa>
-Estimate RunTime<Isa>::estimate(const Model& model, const StatisticEntry& statistic,
+Estimate RunTime<Isa>::estimate(const Byte* block, const StatisticEntry& statistic,
                                 const ConditionView* filter) noexcept {
-  return ask<typename Isa::Own, Estimate>(model.data(), statistic, filter);
+  return ask<typename Isa::Own, Estimate>(block, statistic, filter);
 }
 
 template <class Isa>
-Groups RunTime<Isa>::group_by(const Model& model, const StatisticEntry& statistic,
-                              const ConditionView* filter, std::span<const GroupKey> keys,
-                              std::span<Group> groups) noexcept {
-  return Grouper<typename Isa::Own>(model.data(), statistic)
+Groups RunTime<Isa>::group_by(const Byte* block, const StatisticEntry& statistic, const ConditionView* filter,
+                              std::span<const GroupKey> keys, std::span<Group> groups) noexcept {
+  return Grouper<typename Isa::Own>(block, statistic)
       .run(filter, keys.data(), keys.size(), groups.data(), groups.size());
 }
 
 template <class Isa>
-void RunTime<Isa>::histograms(const Model& model, const StatisticEntry& statistic,
-                              const ConditionView* filter, std::span<Chart> charts) noexcept {
-  Grouper<typename Isa::Own>(model.data(), statistic).draw(filter, charts.data(), charts.size());
+void RunTime<Isa>::histograms(const Byte* block, const StatisticEntry& statistic, const ConditionView* filter,
+                              std::span<Chart> charts) noexcept {
+  Grouper<typename Isa::Own>(block, statistic).draw(filter, charts.data(), charts.size());
 }
 
 #if defined(NEUROSKETCH_COMPILED_EXTENSIONS) && !defined(NEUROSKETCH_SCALAR)

@@ -164,7 +164,8 @@ using Conditions = std::vector<Condition>;
 struct Statistic {
   AggregateKind kind = AggregateKind::count;  ///< Any but `custom`.
   double quantile = 0;                        ///< The level, for `AggregateKind::quantile`.
-  bool all_rows = false;  ///< For a count: SQL's `count(*)`, which takes rows with no measure too.
+  bool all_rows = false;    ///< For a count: SQL's `count(*)`, which takes rows with no measure too.
+  std::size_t measure = 0;  ///< Which of a sketch's measures it is of, from 0.
 
   /// Compares every member.
   constexpr bool operator==(const Statistic&) const = default;

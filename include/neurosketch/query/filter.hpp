@@ -12,6 +12,7 @@
 #include <string_view>
 #include <tuple>
 
+#include "neurosketch/query/name.hpp"
 #include "neurosketch/query/packed_filter.hpp"
 #include "neurosketch/query/predicate.hpp"
 #include "neurosketch/simd/isa.hpp"
@@ -332,29 +333,89 @@ NEUROSKETCH_INLINE constexpr Place viewport(LonLat south_west, LonLat north_east
   return {between(south_west.longitude, north_east.longitude), latitudes};
 }
 
-/// The kind of one column of a `Filter`, which is also its test: `Number`, `Time`, `Boolean` or `Category`.
-/// A `Place` is two columns.
+namespace detail {
+
 template <class T>
-concept FilterColumn = std::same_as<T, Number> || std::same_as<T, Time> || std::same_as<T, Boolean> ||
+concept ColumnTest = std::same_as<T, Number> || std::same_as<T, Time> || std::same_as<T, Boolean> ||
     std::same_as<T, Category> || std::same_as<T, Place>;
 
-namespace detail {
-template <class... Columns>
-inline constexpr std::size_t columns_in = ((std::same_as<Columns, Place> ? 2 : 1) + ... + 0);
 }  // namespace detail
+
+/// A column of a `Filter` with its name, which loading checks: `Named<"payment", Category>`. A `Place` has
+/// two, with a comma between them.
+template <detail::Name Text, detail::ColumnTest Test>
+struct Named {};
+
+namespace detail {
+
+template <class Column>
+struct ColumnFacts {
+  using Test = Column;
+  static constexpr std::string_view name = {};
+};
+template <Name Text, class Own>
+struct ColumnFacts<Named<Text, Own>> {
+  using Test = Own;
+  static constexpr std::string_view name = Text.view();
+};
+
+template <class Column>
+using TestOf = typename ColumnFacts<Column>::Test;
+
+template <class... Columns>
+inline constexpr std::size_t columns_in = ((std::same_as<TestOf<Columns>, Place> ? 2 : 1) + ... + 0);
+
+/// The position of the first column with a name, or else the count of all.
+template <class... Columns>
+constexpr std::size_t position_of(std::string_view name) noexcept {
+  std::size_t position = 0;
+  static_cast<void>(
+      ((ColumnFacts<Columns>::name == name || (position += columns_in<Columns>, false)) || ...));
+  return position;
+}
+
+}  // namespace detail
+
+/// The kind of one column of a `Filter`, which is also its test: `Number`, `Time`, `Boolean` or `Category`.
+/// A `Place` is two columns. Any of those may be `Named`.
+template <class T>
+concept FilterColumn = detail::ColumnTest<detail::TestOf<T>>;
 
 /// A test for each column, which a row must all pass: `{one_of("JFK", "LGA"), between(200, 900), any}`.
 template <FilterColumn... Columns>
 requires(sizeof...(Columns) >= 1 && detail::columns_in<Columns...> <= max_columns) struct Filter {
   static constexpr std::size_t columns = detail::columns_in<Columns...>;  ///< How many it tests.
 
-  /// Passes every row.
-  NEUROSKETCH_INLINE constexpr Filter() noexcept : Filter(Columns()...) {}
-  /// From a test for each column, in the sketch's order.
-  NEUROSKETCH_INLINE constexpr Filter(const Columns&... each) noexcept
-      : tests(detail::CopiedWith<NEUROSKETCH_ISA, Columns>{each}...) {}
+  /// The position of a `Named` column, as a `GroupKey` takes it.
+  template <detail::Name Text>
+  requires(detail::position_of<Columns...>(Text.view()) <
+           columns) static constexpr std::size_t column = detail::position_of<Columns...>(Text.view());
 
-  std::tuple<Columns...> tests;  ///< One for each column.
+  /// Passes every row.
+  NEUROSKETCH_INLINE constexpr Filter() noexcept : Filter(detail::TestOf<Columns>()...) {}
+
+  /// From a test for each column, in the sketch's order.
+  NEUROSKETCH_INLINE constexpr Filter(const detail::TestOf<Columns>&... each) noexcept
+      : tests(detail::CopiedWith<NEUROSKETCH_ISA, detail::TestOf<Columns>>{each}...) {}
+
+  /// The test of a `Named` column, to read or to set.
+  template <detail::Name Text>
+  requires(column<Text> < columns) [[nodiscard]] NEUROSKETCH_INLINE constexpr auto& test() noexcept {
+    constexpr std::string_view names[] = {detail::ColumnFacts<Columns>::name...};
+    return std::get<std::ranges::find(names, Text.view()) - names>(tests);
+  }
+
+  std::tuple<detail::TestOf<Columns>...> tests;  ///< One for each column.
+};
+
+/// Takes the columns' kinds from their tests.
+template <FilterColumn... Columns>
+Filter(const Columns&...) -> Filter<Columns...>;
+
+/// Some measures of the sketch of a `Filter`, in place of its aggregates: `Measures<"total", "tip">`. Loading
+/// checks that the sketch has them, and building gives each every built-in aggregate.
+template <detail::Name... Each>
+requires(sizeof...(Each) >= 1) struct Measures {
 };
 
 /// Several aggregates of one measure, for the sketch of a `Filter`.
@@ -383,10 +444,24 @@ inline constexpr bool is_aggregates = false;
 template <class... Each>
 inline constexpr bool is_aggregates<Aggregates<Each...>> = true;
 
+template <class A>
+inline constexpr std::array<std::string_view, 0> measures_of = {};
+template <Name... Each>
+inline constexpr std::array<std::string_view, sizeof...(Each)> measures_of<Measures<Each...>> = {
+    Each.view()...};
+
+/// It names no aggregate that a sketch must have.
+template <Name... Each>
+inline constexpr std::array<Statistic, 0> statistics_of<Measures<Each...>> = {};
+
+template <Name Text, class A>
+concept MeasureOf = std::count(measures_of<A>.begin(), measures_of<A>.end(), Text.view())
+!= 0;
+
 template <class P>
 concept AnyPredicate = is_filter<P> || Predicate<P>;
 template <class A>
-concept AnyAggregate = is_aggregates<A> || Aggregate<A>;
+concept AnyAggregate = is_aggregates<A> || !measures_of<A>.empty() || Aggregate<A>;
 
 template <class A>
 struct FirstAggregate {
@@ -397,10 +472,17 @@ struct FirstAggregate<Aggregates<First, Rest...>> {
   using Type = First;
 };
 
-/// `One` is the aggregate `A`, or one of them.
+template <Name... Each>
+struct FirstAggregate<Measures<Each...>> {
+  using Type = Count;
+};
+
+/// `One` is the aggregate `A`, or one of them. Of `Measures` it is any built-in one.
 template <class One, class A>
 concept AggregateOf = Aggregate<One> &&
-    (std::count(statistics_of<A>.begin(), statistics_of<A>.end(), statistic_of<One>) != 0);
+    (measures_of<A>.empty()
+         ? std::count(statistics_of<A>.begin(), statistics_of<A>.end(), statistic_of<One>) != 0
+         : aggregate_kind<One> != AggregateKind::custom);
 
 /// Where each test lies in a filter. A tuple holds its elements in order, or in reverse.
 template <bool Reversed, class... Columns>
@@ -410,7 +492,7 @@ inline constexpr auto test_offsets = [] {
   } offsets = {};
   std::size_t c = 0;
   std::size_t before = 0;
-  for (const std::size_t size : {sizeof(Columns)...}) {
+  for (const std::size_t size : {sizeof(TestOf<Columns>)...}) {
     offsets.at[c++] =
         static_cast<std::uint16_t>(Reversed ? sizeof(Filter<Columns...>) - before - size : before);
     if (size == sizeof(Place)) offsets.at[c] = static_cast<std::uint16_t>(offsets.at[c - 1] + sizeof(Number));
@@ -422,7 +504,7 @@ inline constexpr auto test_offsets = [] {
 
 template <class... Columns>
 NEUROSKETCH_INLINE const std::uint16_t* tests_at(const Filter<Columns...>& filter) noexcept {
-  static_assert(sizeof(filter) == (sizeof(Columns) + ...));
+  static_assert(sizeof(filter) == (sizeof(TestOf<Columns>) + ...));
   const bool in_order = static_cast<const void*>(&std::get<0>(filter.tests)) == &filter;
   return in_order ? test_offsets<false, Columns...>.at : test_offsets<true, Columns...>.at;
 }
@@ -445,7 +527,7 @@ NEUROSKETCH_INLINE PackedFilter packed(const Filter<Columns...>& filter) noexcep
   constexpr std::uint32_t categories = [] {
     std::uint32_t bits = 0;
     std::size_t c = 0;
-    ((bits |= std::uint32_t{std::same_as<Columns, Category>} << c, c += columns_in<Columns>), ...);
+    ((bits |= std::uint32_t{std::same_as<TestOf<Columns>, Category>} << c, c += columns_in<Columns>), ...);
     return bits;
   }();
   const auto* const start = reinterpret_cast<const Byte*>(&filter);

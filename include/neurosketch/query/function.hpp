@@ -22,9 +22,19 @@ namespace detail {
 
 inline constexpr std::array<std::string_view, 4> aggregate_names = {"count", "sum", "avg", "std"};
 
+/// The level of the quantile that a build adds to a filter's, for all the levels that were not named.
+inline constexpr double any_level = -1;
+inline constexpr Statistic any_quantile = {AggregateKind::quantile, any_level};
+
+/// Whether a build adds it to those that it was asked for.
+constexpr bool is_added(const Statistic& statistic) noexcept {
+  return statistic.all_rows || statistic.quantile == any_level;
+}
+
 /// A built-in aggregate as the command spells it.
 inline std::string name_of(AggregateKind kind, double quantile) {
   if (kind != AggregateKind::quantile) return std::string(aggregate_names[static_cast<std::size_t>(kind)]);
+  if (quantile == any_level) return "other quantiles";
   if (quantile == 0.5) return "median";
   if (quantile == 0 || quantile == 1) return quantile == 0 ? "min" : "max";
   return std::string("quantile:").append(number_text(quantile));
@@ -37,8 +47,9 @@ struct Function {
   std::string custom_aggregate{};
   std::vector<double> size{};  // of a fixed box
   double empty = no_value;     // the answer over no rows
-  /// Of a filter, whose signature is that of a box with the first of them. `count(*)` comes last, if it
-  /// differs from `count(m)`.
+  /// Of a filter, whose signature is that of a box with the first of them. Each measure has them all. Any
+  /// that a build adds come last: `any_quantile`, and then `count(*)` if it differs from the first
+  /// `count(m)`.
   std::vector<Statistic> statistics{};
 
   // A user's own code. Null for built-in types, and in a sketch loaded without its static type.
@@ -47,10 +58,24 @@ struct Function {
   double (*reduce)(std::span<const double>) = nullptr;
 
   std::uint32_t places = 0;  // as in `FilterFunction`, until the columns have names
+  // Of a filter, as in `FilterFunction`.
+  std::vector<std::string> measures{};
+  std::size_t tested = 0;
 
   [[nodiscard]] bool is_filter() const noexcept { return !statistics.empty(); }
-  [[nodiscard]] std::size_t aggregates() const noexcept {
-    return std::max<std::size_t>(statistics.size(), 1);
+  [[nodiscard]] std::size_t measure_count() const noexcept {
+    return std::max<std::size_t>(measures.size(), 1);
+  }
+
+  /// The last columns, which are only measures.
+  [[nodiscard]] std::size_t hidden() const noexcept { return tested == 0 ? 0 : signature.columns - tested; }
+
+  /// A filter's columns are known only once its table is read.
+  [[nodiscard]] Function with_columns(std::size_t columns) const {
+    Function filter = *this;
+    filter.signature.columns = columns;
+    filter.signature.parameters = 2 * columns;
+    return filter;
   }
 
   [[nodiscard]] std::string predicate_name() const {

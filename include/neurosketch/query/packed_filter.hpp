@@ -130,13 +130,14 @@ struct PackedFilter {
   }
 };
 
-/// The conditions of a packed filter, which must outlive them.
+/// The conditions of a packed filter, which must outlive them. Any columns past its own pass every row.
 class UnpackedFilter {
  public:
   NEUROSKETCH_INLINE UnpackedFilter(const PackedFilter& filter, std::size_t columns) noexcept {
     for (std::size_t c = 0; c < columns; ++c) {
-      views_[c] = (filter.tested >> c & 1U) != 0 ? filter.condition(c, ranges_[c]) : ConditionView{};
-      if ((filter.head(c).count & TestHead::has_area) == 0) continue;
+      const bool tested = (filter.tested >> c & 1U) != 0;
+      views_[c] = tested ? filter.condition(c, ranges_[c]) : ConditionView{};
+      if (!tested || (filter.head(c).count & TestHead::has_area) == 0) continue;
       areas_[c / 2] = peek<Area>(reinterpret_cast<const Byte*>(filter.numbers(c + 1) + 2 * packed_ranges));
       areas_[c / 2].latitude = c + 1;
       views_[c].area = &areas_[c / 2];

@@ -13,6 +13,7 @@
 
 #include "neurosketch/sql/engine.hpp"
 #include "neurosketch/sql/flatten.hpp"
+#include "neurosketch/sql/ratios.hpp"
 #include "neurosketch/sql/typing.hpp"
 #include "neurosketch/sql/where.hpp"
 
@@ -81,7 +82,28 @@ class Binder {
       refuse(tree->place, "column " + excerpt_in_quotes(tree->text) +
                               " must be in an aggregate, or in GROUP BY just as it is written here");
     }
-    return with_parts(tree, [this](const Expr& part) { return of_slots(part); });
+    const Expr bound = with_parts(tree, [this](const Expr& part) { return of_slots(part); });
+    return bound->op == Op::divide ? with_ratio(bound) : bound;
+  }
+
+  /// Asks for the ratio of a division, if that is of counts or sums, and leaves its number there.
+  Expr with_ratio(const Expr& division) {
+    Scan& scan = binding_.scan;
+    const auto position = [&](const Node& part) -> std::optional<std::size_t> {
+      const std::optional<Multiple> multiple = as_multiple(part);
+      if (!multiple) return std::nullopt;
+      const std::size_t at = multiple->slot->index - scan.keys.size();
+      return is_additive(statistic_of(*scan.aggregates[at]).kind) ? std::optional(at) : std::nullopt;
+    };
+    const auto upper = position((*division)[0]);
+    const auto lower = position((*division)[1]);
+    if (!upper || !lower) return division;
+    const auto known = static_cast<std::size_t>(std::ranges::find(scan.ratios, std::pair(*upper, *lower)) -
+                                                scan.ratios.begin());
+    if (known == scan.ratios.size()) scan.ratios.emplace_back(*upper, *lower);
+    Node numbered = *division;
+    numbered.index = known + 1;
+    return made(std::move(numbered));
   }
 
   Typer typer_;

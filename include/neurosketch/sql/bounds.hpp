@@ -10,6 +10,7 @@
 #include "neurosketch/sql/engine.hpp"
 #include "neurosketch/sql/evaluate.hpp"
 #include "neurosketch/sql/join.hpp"
+#include "neurosketch/sql/ratios.hpp"
 
 namespace neurosketch::detail::sql {
 
@@ -69,6 +70,19 @@ inline Possible possible_results(const Node& node, const Possible& first, const 
   return results;
 }
 
+/// Keeps a division within what the engine says of its ratio, and around its own value.
+inline void keep_to_ratio(const Node& division, const Slots& slots, Possible& result) {
+  const Estimate& ratio = slots[slots.size() - division.index];
+  const double factor = as_multiple(division[0]).value_or(Multiple{}).factor /
+                        as_multiple(division[1]).value_or(Multiple{}).factor;
+  const double value = value_of(division, slots);
+  if (std::isnan(value)) return;
+  Range own = {value, value};
+  own.add(factor * ratio.low);
+  own.add(factor * ratio.high);
+  result.values = {std::max(result.values.low, own.low), std::min(result.values.high, own.high)};
+}
+
 inline Possible possible_of(const Node& tree, const Slots& slots) {
   Possible result;
   if (tree.op == Op::slot || !tree.has_aggregate) {
@@ -94,7 +108,11 @@ inline Possible possible_of(const Node& tree, const Slots& slots) {
   // Only AND, OR and IN have more than two parts, and they can take them one at a time.
   const Node pair = {.op = tree.op, .parts = {tree.parts[0], tree.parts[1]}, .rules = tree.rules};
   const Node either = {.op = Op::any, .parts = pair.parts};
-  result = possible_results(pair, first, possible_of(tree[1], slots));
+  const Possible second = possible_of(tree[1], slots);
+  result = possible_results(pair, first, second);
+  // An engine that is exact has no slots for ratios.
+  if (tree.op == Op::divide && tree.index != 0 && !(first.is_point() && second.is_point()))
+    keep_to_ratio(tree, slots, result);
   for (std::size_t i = 2; i < tree.parts.size(); ++i) {
     const Possible next = possible_of(tree[i], slots);
     result = tree.op == Op::among ? possible_results(either, result, possible_results(pair, first, next))

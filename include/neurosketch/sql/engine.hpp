@@ -3,7 +3,9 @@
 // The one reading of the rows that a statement comes to, and what a table or a sketch must offer to answer
 // it.
 
+#include <cstddef>
 #include <functional>
+#include <utility>
 #include <vector>
 
 #include "neurosketch/model/estimate.hpp"
@@ -17,6 +19,10 @@ struct Scan {
   Expr where{};
   std::vector<Expr> keys{};
   std::vector<Expr> aggregates{};
+  /// Pairs of counts or sums, by their positions, of which the first is divided by the second. An engine
+  /// whose answers are estimates gives each pair a slot after the aggregates', the last pair's first, as it
+  /// may know a ratio better than its two parts.
+  std::vector<std::pair<std::size_t, std::size_t>> ratios{};
 };
 
 /// One group's keys, and then its aggregates.

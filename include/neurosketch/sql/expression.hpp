@@ -45,7 +45,7 @@ enum class Op : std::uint8_t {
   choice,  // a test and its result, any number of times, and then the result of none
   add,
   multiply,
-  divide,
+  divide,  // `index` is 0, or counts among a scan's ratios from 1
   remainder,
   power,
   math,  // `index` is a `Math`

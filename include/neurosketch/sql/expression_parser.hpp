@@ -304,7 +304,9 @@ class ExpressionParser {
     if (word.is("percentile_cont")) within_group(parsed.parts);
     parsed.parts.push_back(truth(word.place, true));
     if (next().is("filter") && tokens_.second().is("(")) {
-      for (const std::string_view each : {"filter", "(", "where"}) tokens_.expect(each);
+      tokens_.expect("filter");
+      tokens_.expect("(");
+      tokens_.take("where");
       parsed.parts.back() = node(Op::is_true, word.place, {expression()});
       tokens_.expect(")");
     }

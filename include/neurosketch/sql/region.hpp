@@ -80,6 +80,14 @@ inline void append_difference(Rows rows, const Rows& other, Region& region) {
   }
 }
 
+inline Region without(Region region, const Region& other, Place place) {
+  for (const Rows& taken : other) {
+    for (Rows& piece : std::exchange(region, {})) append_difference(std::move(piece), taken, region);
+    require_few(region, place);
+  }
+  return region;
+}
+
 /// Adds rows that the region lacks. They join a filter that differs in one column, if there is one.
 inline void append_apart(Rows rows, Region& region) {
   for (auto other = region.begin(); other != region.end(); ++other) {
@@ -116,12 +124,7 @@ inline Region in_some(std::vector<Region> regions, Place place) {
   require_few(filters, place);
   Region result;
   for (Rows& filter : filters) {
-    Region rest = {std::move(filter)};
-    for (const Rows& earlier : result) {
-      for (Rows& piece : std::exchange(rest, {})) append_difference(std::move(piece), earlier, rest);
-      require_few(rest, place);
-    }
-    for (Rows& piece : rest) append_apart(std::move(piece), result);
+    for (Rows& piece : without({std::move(filter)}, result, place)) append_apart(std::move(piece), result);
     require_few(result, place);
   }
   return result;

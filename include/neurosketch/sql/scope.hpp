@@ -69,17 +69,29 @@ inline std::vector<KnownColumn> known_columns(std::span<const ColumnInfo> column
   return known;
 }
 
-/// Those that a statement may name on a sketch: the columns of its predicate, and its measure. That comes
-/// last, unless it is in the predicate.
+/// Those that a statement may name on a sketch: the columns of its predicate, and its measures. Those come
+/// last, unless they are in the predicate.
 class SketchScope : public Scope {
  public:
-  SketchScope(const std::vector<KnownColumn>& predicate, const std::string& measure,
+  /// An empty name is no measure.
+  SketchScope(const std::vector<KnownColumn>& predicate, const std::vector<std::string>& measures,
               bool knows_calendar = true)
-      : Scope("sketch", with_measure(predicate, measure), knows_calendar), predicate_(predicate.size()) {
-    if (!measure.empty()) measure_ = find(measure);
+      : Scope("sketch", with_measures(predicate, measures), knows_calendar), predicate_(predicate.size()) {
+    for (const std::string& name : measures) {
+      if (const std::optional<std::size_t> column = find(name); column && !name.empty())
+        measures_.push_back(*column);
+    }
   }
 
-  [[nodiscard]] std::optional<std::size_t> measure() const noexcept { return measure_; }
+  /// Their columns.
+  [[nodiscard]] const std::vector<std::size_t>& measures() const noexcept { return measures_; }
+
+  /// Which of them a column is.
+  [[nodiscard]] std::optional<std::size_t> measure_at(std::size_t column) const noexcept {
+    const auto found = std::ranges::find(measures_, column);
+    return found == measures_.end() ? std::nullopt
+                                    : std::optional(static_cast<std::size_t>(found - measures_.begin()));
+  }
 
   void require_in_predicate(std::size_t column, Place place) const {
     if (column < predicate_) return;
@@ -87,27 +99,31 @@ class SketchScope : public Scope {
                       " only as its measure; to test it or group by it, rebuild with it in --where");
   }
 
-  /// Leaves a condition for each column of the predicate. The measure may have one test, IS NOT NULL, and the
-  /// result says whether it does.
-  bool take_measure_test(Conditions& conditions, Place place) const {
-    if (conditions.size() == predicate_) return false;
-    const Condition test = conditions.back();
-    conditions.pop_back();
-    if (test != Condition{.missing = test.missing}) require_in_predicate(predicate_, place);
-    return !test.missing;
+  /// Leaves a condition for each column of the predicate. Any other may have one test, IS NOT NULL, and the
+  /// result has those that do.
+  std::vector<std::size_t> take_measure_tests(Conditions& conditions, Place place) const {
+    std::vector<std::size_t> tested;
+    for (; conditions.size() > predicate_; conditions.pop_back()) {
+      const Condition& test = conditions.back();
+      if (test != Condition{.missing = test.missing}) require_in_predicate(conditions.size() - 1, place);
+      if (!test.missing) tested.push_back(conditions.size() - 1);
+    }
+    return tested;
   }
 
  private:
-  static std::vector<KnownColumn> with_measure(std::vector<KnownColumn> columns, const std::string& measure) {
+  static std::vector<KnownColumn> with_measures(std::vector<KnownColumn> columns,
+                                                const std::vector<std::string>& measures) {
     if (columns.empty()) throw Error("a sketch needs at least one predicate column");
-    const auto named = [&](const KnownColumn& column) { return column.name == measure; };
-    if (!measure.empty() && std::ranges::none_of(columns, named))
-      columns.push_back({{measure, ColumnType::number, infinity, -infinity}});
+    for (const std::string& name : measures) {
+      if (!name.empty() && std::ranges::count(columns, name, &KnownColumn::name) == 0)
+        columns.push_back({{name, ColumnType::number, infinity, -infinity}});
+    }
     return columns;
   }
 
   std::size_t predicate_;
-  std::optional<std::size_t> measure_;
+  std::vector<std::size_t> measures_;
 };
 
 }  // namespace neurosketch::detail::sql

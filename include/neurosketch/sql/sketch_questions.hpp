@@ -24,13 +24,11 @@ struct Wanted {
 class SketchQuestions {
  public:
   explicit SketchQuestions(const FilterSketch& sketch)
-      : statistics_(sketch.statistics()),
-        filters_(&sketch),
-        scope_(columns_of(sketch), sketch.measure_name()) {}
+      : statistics_(sketch.statistics()), filters_(&sketch), scope_(columns_of(sketch), sketch.measures()) {}
   explicit SketchQuestions(const DynamicSketch& sketch)
       : statistics_{statistic_of(sketch.internals())},
         boxes_(std::in_place, sketch),
-        scope_(boxes_->columns(), sketch.measure_name(), false) {}
+        scope_(boxes_->columns(), {sketch.measure_name()}, false) {}
 
   [[nodiscard]] const SketchScope& scope() const noexcept { return scope_; }
 
@@ -38,10 +36,23 @@ class SketchQuestions {
   /// could be, and knows only of rows with a measure.
   [[nodiscard]] bool knows_every_group() const noexcept { return !boxes_; }
 
+  [[nodiscard]] bool has(const Statistic& statistic) const noexcept {
+    const Statistic plain = {statistic.kind,
+                             statistic.kind == AggregateKind::quantile ? statistic.quantile : 0};
+    return boxes_ ? plain == statistics_.front() : filters_->answers(plain);
+  }
+
+  /// Whether a column is a measure that every row of a filter sketch has.
+  [[nodiscard]] bool is_complete(std::size_t column) const noexcept {
+    const std::optional<std::size_t> measure = scope_.measure_at(column);
+    return !boxes_ && measure &&
+           view<FilterHeader>(block_of(filters_->internals().data(), *measure)).has_presence == 0;
+  }
+
   /// An aggregate that it has, to learn which groups there are.
   [[nodiscard]] Wanted anything(const Node& call) const {
     if (has({})) return {&call, {.all_rows = true}};
-    return {&call, statistics_.front(), scope_.measure()};
+    return {&call, statistics_.front(), scope_.measures().at(0)};
   }
 
   /// As the keys of GROUP BY.
@@ -65,18 +76,24 @@ class SketchQuestions {
   /// The question has a condition for each column of the scope.
   [[nodiscard]] Asker asker(Question question, Wanted wanted) const {
     Conditions& conditions = question.conditions;
-    const bool needs_measure = scope_.take_measure_test(conditions, question.place);
-    const auto measure = scope_.measure();
+    std::vector<std::size_t> needed = scope_.take_measure_tests(conditions, question.place);
     Statistic& statistic = wanted.statistic;
     const bool counts = statistic.kind == AggregateKind::count;
-    const bool of_other = wanted.column && wanted.column != measure;
+    const bool of_other = wanted.column && !scope_.measure_at(*wanted.column);
     if ((of_other && !counts) || !has(statistic)) refuse_wanted(wanted, of_other && !counts);
-    if (of_other) {  // count(x) is count(*) where x IS NOT NULL
-      conditions[*wanted.column].missing = false;
-      statistic.all_rows = true;
+    if (of_other) conditions[*wanted.column].missing = false;  // count(x) is count(*) where x IS NOT NULL
+
+    // Rows that must have one measure are counted as its own. They cannot be asked to have a second too.
+    std::erase_if(needed, [&](std::size_t column) { return is_complete(column); });
+    if (wanted.column && !of_other) needed.push_back(*wanted.column);
+    for (const std::size_t column : needed) {
+      if (column != needed.back()) scope_.require_in_predicate(column, question.place);
     }
-    if (needs_measure || (measure && *measure < conditions.size() && !conditions[*measure].missing))
-      statistic.all_rows = false;
+    const std::vector<std::size_t>& measures = scope_.measures();
+    if (measures.size() == 1 && measures[0] < conditions.size() && !conditions[measures[0]].missing)
+      needed = measures;
+    statistic.all_rows = needed.empty();
+    statistic.measure = needed.empty() ? 0 : scope_.measure_at(needed.back()).value_or(0);
     const Place call = wanted.call->place;
     return boxes_ ? boxes_->asker(question, statistic, call)
                   : filter_asker(*filters_, std::move(question), statistic, call);
@@ -94,17 +111,12 @@ class SketchQuestions {
     return columns;
   }
 
-  [[nodiscard]] bool has(const Statistic& statistic) const noexcept {
-    return std::ranges::any_of(statistics_, [&](const Statistic& held) {
-      return held.kind == statistic.kind &&
-             (held.kind != AggregateKind::quantile || held.quantile == statistic.quantile);
-    });
-  }
-
   [[noreturn]] void refuse_wanted(const Wanted& wanted, bool other_measure) const {
     std::string held =
         boxes_ ? name_of(statistics_[0].kind, statistics_[0].quantile) : filters_->aggregate_names();
-    if (scope_.measure()) held += " of " + excerpt_in_quotes(scope_[*scope_.measure()].name);
+    std::vector<std::string> measures;
+    for (const std::size_t column : scope_.measures()) measures.push_back(scope_[column].name);
+    if (!measures.empty()) held += " of " + list_columns(measures);
     const std::string name = name_of(wanted.statistic.kind, wanted.statistic.quantile);
 
     refuse(wanted.call->place,

@@ -17,6 +17,7 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/sql/ratios.hpp"
 #include "neurosketch/sql/sketch_questions.hpp"
 #include "neurosketch/sql/sketch_sums.hpp"
 
@@ -70,10 +71,17 @@ class SketchScan {
     Asker asker;
   };
 
+  /// What narrows the interval of a ratio, if anything does.
+  struct Ratio {
+    std::optional<std::vector<Term>> rest{};  // of a whole, beside its part
+    std::vector<Term> means{};                // of two sums over the same rows
+  };
+
   struct Batch {
     Slots keys;
     std::vector<Ask> asks{};
     std::vector<std::vector<Term>> terms{};  // of each aggregate
+    std::vector<Ratio> ratios{};
   };
 
   /// The rows with each value of one of the sketch's keys, as they come to be needed.
@@ -103,7 +111,7 @@ class SketchScan {
       return with_parts(tree, [this](const Expr& part) { return with_booleans_tested(part); });
     const SketchScope& scope = sketch_.scope();
     const bool tested = tree->type == Type::number && scope[tree->index].type == ColumnType::boolean &&
-                        tree->index != scope.measure();
+                        !scope.measure_at(tree->index);
     return tested ? as_number(as_test(tree)) : tree;
   }
 
@@ -145,8 +153,8 @@ class SketchScan {
     return batch.asks.size() - 1;
   }
 
-  Term term_for(Batch& batch, const Node& call, const Rows& rows, const Linear& value, bool alone) {
-    const Statistic statistic = statistic_of(call);
+  Term term_for(Batch& batch, const Node& call, Statistic statistic, const Rows& rows, const Linear& value,
+                bool alone) {
     const AggregateKind kind = statistic.kind;
     const auto first = value.factors.empty() ? std::nullopt : std::optional(value.factors.begin()->first);
     const Wanted count = {&call, {.all_rows = !first}, first};
@@ -171,11 +179,45 @@ class SketchScan {
     return term;
   }
 
+  Ratio ratio_for(Batch& batch, const Cuts& cuts, const Region& region, std::size_t upper,
+                  std::size_t lower) {
+    const Node& call = *scan_.aggregates[lower];
+    const auto summed = [&](std::size_t a) {
+      return as_summed(statistic_of(*scan_.aggregates[a]).kind, cuts.pieces[a], region, call.place);
+    };
+    const std::optional<Summed> part = summed(upper);
+    const std::optional<Summed> whole = summed(lower);
+    Ratio ratio;
+    if (!part || !whole) return ratio;
+    if (part->value == whole->value) {
+      if (!without(part->region, whole->region, call.place).empty()) return ratio;
+      ratio.rest.emplace();
+      for (const Rows& rows : without(whole->region, part->region, call.place))
+        ratio.rest->push_back(term_for(batch, call, {AggregateKind::sum}, rows, whole->value, false));
+    } else if (const Region rows = with_values(*part); rows.size() == 1 && rows == with_values(*whole)) {
+      for (const Linear* const value : {&part->value, &whole->value})
+        ratio.means.push_back(term_for(batch, call, {AggregateKind::avg}, rows.front(), *value, true));
+    }
+    return ratio;
+  }
+
+  /// Its rows that lack none of its columns, with no test that all rows pass.
+  [[nodiscard]] Region with_values(const Summed& summed) const {
+    Region region = summed.region;
+    const ValueSet present = {{{first_cut, last_cut}}};
+    for (const auto& [column, factor] : summed.value.factors)
+      region = in_both(std::move(region), region_of(column, present), scan_.place);
+    for (Rows& rows : region)
+      std::erase_if(
+          rows, [&](const auto& test) { return test.second == present && sketch_.is_complete(test.first); });
+    return region;
+  }
+
   /// A sketch's own groups do not depend on the aggregate, but an estimate is empty if its measure is.
   [[nodiscard]] bool shows_every_group(const Node& call) const noexcept {
     if (call[1].value != 1 || call[0].is_null()) return false;
     if (call[0].is_literal()) return true;
-    const bool of_measure = call[0].op == Op::column && call[0].index == sketch_.scope().measure();
+    const bool of_measure = call[0].op == Op::column && sketch_.scope().measure_at(call[0].index);
     return of_measure && (!bases_.empty() || !sketch_.knows_every_group());
   }
 
@@ -192,8 +234,17 @@ class SketchScan {
       std::vector<Term>& terms = batch.terms.emplace_back();
       terms.reserve(filters.size());
       for (const auto& [rows, value] : filters)
-        terms.push_back(term_for(batch, call, rows, *value, filters.size() == 1));
+        terms.push_back(term_for(batch, call, statistic_of(call), rows, *value, filters.size() == 1));
       shows_groups |= shows_every_group(call);
+    }
+    for (const auto& [upper, lower] : scan_.ratios) {
+      const std::size_t asks = batch.asks.size();
+      try {
+        batch.ratios.push_back(ratio_for(batch, cuts, region, upper, lower));
+      } catch (const Error&) {  // it takes more than the sketch has, and two intervals are divided
+        batch.asks.resize(asks);
+        batch.ratios.emplace_back();
+      }
     }
     // A group is listed if it has rows, even where FILTER leaves none of them.
     if (shows_groups) return;
@@ -259,12 +310,26 @@ class SketchScan {
 
   [[nodiscard]] Slots slots_of(const Batch& batch, KeyPair keys, std::span<const Estimate> answers) const {
     Slots slots;
-    slots.reserve(batch.keys.size() + batch.terms.size());
+    slots.reserve(batch.keys.size() + batch.terms.size() + batch.ratios.size());
     slots = batch.keys;
     for (const auto& [position, source] : own_keys_)
       slots[position] = exactly(label_of(*scan_.keys[position], keys[source]));
     for (std::size_t a = 0; a < batch.terms.size(); ++a)
       slots.push_back(joined_terms(batch.terms[a], statistic_of(*scan_.aggregates[a]), answers));
+    for (std::size_t r = batch.ratios.size(); r-- > 0;) {
+      const auto& [rest, means] = batch.ratios[r];
+      const auto [upper, lower] = scan_.ratios[r];
+      Range range = {-infinity, infinity};
+      if (rest) {
+        const Estimate others = joined_terms(*rest, {AggregateKind::sum}, answers);
+        range = share_of(slots[batch.keys.size() + upper], std::isnan(others.value) ? exactly(0) : others,
+                         slots[batch.keys.size() + lower]);
+      } else if (!means.empty()) {
+        range = ratio_of(joined_terms({means.data(), 1}, {AggregateKind::avg}, answers),
+                         joined_terms({&means[1], 1}, {AggregateKind::avg}, answers));
+      }
+      slots.push_back({no_value, range.low, range.high, Status::ok});
+    }
     return slots;
   }
 

@@ -25,6 +25,8 @@ namespace neurosketch::detail::sql {
 struct Linear {
   double constant = 0;
   std::map<std::size_t, double> factors{};  // by column
+
+  bool operator==(const Linear&) const = default;
 };
 
 /// Adds `factor` times the tree. False if it is not linear.
@@ -65,6 +67,31 @@ inline void append_pieces(const Node& aggregate, const Expr& argument, Region re
           in_both(std::move(piece.region), region_of(column, {{{first_cut, last_cut}}}), argument->place);
   }
   pieces.push_back(std::move(piece));
+}
+
+/// A count or a sum, as the sum of one value over some rows.
+struct Summed {
+  Region region{};
+  Linear value{};
+};
+
+/// Nothing if its pieces have different values, leaving aside 0.
+inline std::optional<Summed> as_summed(AggregateKind kind, std::span<const Piece> pieces,
+                                       const Region& within, Place place) {
+  Summed all;
+  for (const Piece& piece : pieces) {
+    const Linear value = kind == AggregateKind::count ? Linear{1} : piece.value;
+    if (value == Linear{}) continue;
+    if (!all.region.empty() && value != all.value) return std::nullopt;
+    Region rows = in_both(within, piece.region, place);
+    for (const auto& [column, factor] : piece.value.factors) {
+      if (kind == AggregateKind::count)
+        rows = in_both(std::move(rows), region_of(column, {{{first_cut, last_cut}}}), place);
+    }
+    if (!rows.empty()) all.value = value;
+    all.region.insert(all.region.end(), rows.begin(), rows.end());
+  }
+  return all.region.empty() ? std::nullopt : std::optional(std::move(all));
 }
 
 /// A piece over one filter, as positions among a batch's answers.

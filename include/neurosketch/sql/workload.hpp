@@ -22,13 +22,13 @@ namespace neurosketch::sql {
 [[nodiscard]] inline std::vector<Conditions> read_statements_workload(const std::filesystem::path& path,
                                                                       std::span<const ColumnInfo> columns,
                                                                       const std::string& measure = "") {
-  const detail::sql::SketchScope scope(detail::sql::known_columns(columns), measure);
+  const detail::sql::SketchScope scope(detail::sql::known_columns(columns), {measure});
   std::vector<Conditions> filters;
   for (const Statement& statement : read_statements(path)) {
     const detail::sql::Select& select = statement.internals();
     detail::sql::in_file(select.file, [&] {
       for (Conditions& filter : detail::sql::filters_of(select, scope)) {
-        scope.take_measure_test(filter, select.place);
+        scope.take_measure_tests(filter, select.place);
         filters.push_back(std::move(filter));
       }
     });

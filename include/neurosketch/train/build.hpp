@@ -94,6 +94,7 @@ requires requires(const Input& input, const FilterFunction& function) { build(in
   function.places = []<class... Columns>(const Filter<Columns...>* /*filter*/) {
     return detail::places_in<Columns...>;
   }(static_cast<const typename S::Query*>(nullptr));
+  if (!function.measures.empty()) function.tested = S::Query::columns;
   return detail::as_static<S>(build(input, function, options));
 }
 

@@ -102,7 +102,7 @@ class FilterDoor {
     example.kind = static_cast<std::uint8_t>(door.features_.kind);
     if (door.statistic_.leaves_at != 0 && door.way_ == single &&
         !serves_plainly(door.model_, door.statistic_))
-      FilterEncoder<Isa>(model.data()).describe_for_leaves({door.views_.data()}, door.features_, inputs);
+      FilterEncoder<Isa>(door.model_).describe_for_leaves({door.views_.data()}, door.features_, inputs);
     return example;
   }
 
@@ -111,7 +111,7 @@ class FilterDoor {
     const FilterDoor door(model, aggregate, set, i);
     if (door.prior_.outcome != Outcome::learned) return Evaluator(door.reader()).settled(door.prior_);
     return door.summed_ ? door.estimate_
-                        : ask<Isa, Estimate>(model.data(), door.statistic_, door.views_.data());
+                        : ask<Isa, Estimate>(door.model_, door.statistic_, door.views_.data());
   }
 
   static double nanoseconds(const TrainingModel& model, const Labelled& set) {
@@ -145,7 +145,8 @@ class FilterDoor {
 
  private:
   FilterDoor(const Model& model, std::size_t aggregate, const Labelled& set, std::size_t i)
-      : model_(model.data()), statistic_(model.statistic(aggregate)), views_(set.filters[i]) {
+      : found_(model.block(aggregate), model.statistic(aggregate), set.filters.aim(i).level),
+        views_(set.filters[i]) {
     if (set.kinds[i] == QueryKind::groups && Grouper<Isa>::can_group(model_, set.filters.key(i))) {
       if (!is_impossible())
         Grouper<Isa>(model_, statistic_).for_each({views_.data()}, set.filters.key(i), *this);
@@ -194,8 +195,9 @@ class FilterDoor {
 
   [[nodiscard]] FilterReader<Isa> reader() const noexcept { return {model_, statistic_, way_}; }
 
-  const Byte* model_;
-  const StatisticEntry& statistic_;
+  FoundStatistic found_;
+  const Byte* model_ = found_.block;
+  const StatisticEntry& statistic_ = *found_.entry;
   FilterSet::Views views_;
   Way way_ = single;
   Prior prior_ = {.outcome = Outcome::empty};  // also of a group that is left out

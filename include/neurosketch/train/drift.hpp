@@ -3,6 +3,7 @@
 // Following a table that changes: `check` and `refresh`.
 
 #include <cstddef>
+#include <string>
 #include <vector>
 
 #include "neurosketch/train/build.hpp"
@@ -18,6 +19,7 @@ struct Drift {
     double error = 0;         ///< The same today.
     double coverage = 0;      ///< The share of today's exact answers inside their intervals.
     bool drifted = false;     ///< The error has grown by more than a tenth and more than chance explains.
+    std::string name{};       ///< For a filter, of its aggregate.
   };
 
   /// Some leaf has drifted, or coverage is below the sketch's confidence by more than chance explains.

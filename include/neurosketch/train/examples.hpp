@@ -23,17 +23,22 @@ enum class Keep : std::uint8_t {
 
 class Examples {
  public:
-  /// Of the first `most` queries.
+  /// Of the first `most` queries that the head takes.
   Examples(const TrainingModel& model, const Head& of, const Labelled& data, Keep keep,
            std::size_t most = SIZE_MAX)
-      : head(of), all_(std::min(most, data.size())), features_(all_.size() * head.feature_room) {
-    const Labels& labels = data.labels.at(head.aggregate);
+      : head(of) {
+    for (std::uint32_t i = 0; i < data.size() && all_.size() < most; ++i) {
+      if (head.takes(data, i)) all_.emplace_back().query = i;
+    }
+    features_.resize(all_.size() * head.feature_room);
+    const Labels& labels = data.labels.at(head.label);
     parallel_for(all_.size(), 2048, [&](std::size_t begin, std::size_t end) {
       for (std::size_t i = begin; i < end; ++i) {
-        all_[i] = model.door.encode(model, head.aggregate, data, i, features(i));
-        all_[i].truth = labels.values[i];
-        all_[i].rows = labels.rows[i];
-        all_[i].query = static_cast<std::uint32_t>(i);
+        const std::uint32_t query = all_[i].query;
+        all_[i] = model.door.encode(model, head.aggregate, data, query, features(i));
+        all_[i].truth = labels.values[query];
+        all_[i].rows = labels.rows[query];
+        all_[i].query = query;
       }
     });
     std::size_t kept = 0;

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "neurosketch/model/model.hpp"
@@ -58,6 +59,11 @@ struct TrainingModel : Model {
 /// Where one aggregate's learned parts lie in a model.
 struct Head {
   std::size_t aggregate = 0;
+  std::size_t label = 0;  // among a set's
+  // Of a filter: the measure whose queries it takes. A count of all rows takes every query.
+  std::optional<std::size_t> measure{};
+  bool counts_all = false;
+  std::size_t block_at = 0;
   AggregateKind kind = AggregateKind::count;
   bool encoded = true;
   Dimensions shape{.leaves = 0};
@@ -84,6 +90,10 @@ struct Head {
     } else {
       describe_shape(model);
     }
+  }
+
+  [[nodiscard]] bool takes(const Labelled& set, std::size_t query) const noexcept {
+    return !measure || set.filters.aim(query).measure == *measure;
   }
 
   [[nodiscard]] std::uint8_t reach(const Model& model) const noexcept {
@@ -119,24 +129,36 @@ struct Head {
   void describe_filter(const Model& model) {
     const std::size_t columns = model.layout.signature.columns;
     const StatisticEntry& entry = model.statistic(aggregate);
+    const StatisticPlace& place = model.places[aggregate];
+    const Byte* const block = model.block(aggregate);
+    block_at = place.block_at;
+    label = place.statistic;
+    counts_all = entry.kind == AggregateKind::count &&
+                 (entry.all_rows != 0 || view<FilterHeader>(block).has_presence == 0);
+    if (counts_all && model.function.measures.size() > 1) {
+      label =
+          model.function.statistics.size() - (model.function.statistics.back().all_rows ? 1 : 0);  // the last
+    } else if (model.function.measures.size() > 1) {
+      measure = place.measure;
+    }
     if (entry.leaves_at != 0) {
-      shape = view<LeavesHeader>(model.data() + entry.leaves_at).shape();
-      leaves = filter_leaves_layout(columns, shape, entry.leaves_at);
+      shape = view<LeavesHeader>(block + entry.leaves_at).shape();
+      leaves = filter_leaves_layout(columns, shape, block_at + entry.leaves_at);
     }
     positions = leaves.tree_features;
     feature_room = shape.leaves == 0 ? 0 : round_up(positions + filter_features + 2 * columns, 4);
     kind = entry.kind;
     has_error_tables = model.filter_header().mixture.quick != 0;
-    least_rows_at = offsetof(FilterHeader, least_rows);
-    const std::size_t at = statistic_at(columns, aggregate);
+    least_rows_at = block_at + offsetof(FilterHeader, least_rows);
+    const std::size_t at = place.entry_at;
     reach_at = at + offsetof(StatisticEntry, reach);
     for (std::size_t way = 0; way < ways_of(kind); ++way) {
-      errors_at.at(way) = entry.errors_at[way];
+      errors_at.at(way) = block_at + entry.errors_at[way];
       factors_at.at(way) = at + offsetof(StatisticEntry, factor) + way * sizeof(entry.factor[0]);
     }
-    if (ties_of(model.data()).count != 0) {
-      factors_at[tied] = tied_intervals_at(model.data(), entry);
-      errors_at[tied] = peek<TiedIntervals>(model.data() + factors_at[tied]).errors_at;
+    if (ties_of(block).count != 0) {
+      factors_at[tied] = block_at + tied_intervals_at(block, entry);
+      errors_at[tied] = block_at + peek<TiedIntervals>(model.data() + factors_at[tied]).errors_at;
     }
     baselines_at = at + offsetof(StatisticEntry, built);
   }
@@ -144,7 +166,7 @@ struct Head {
 
 inline std::vector<Head> heads_of(const Model& model) {
   std::vector<Head> heads;
-  for (std::size_t s = 0; s < model.function.aggregates(); ++s) heads.emplace_back(model, s);
+  for (std::size_t s = 0; s < model.aggregates(); ++s) heads.emplace_back(model, s);
   return heads;
 }
 

@@ -27,6 +27,7 @@ enum class Recipe : std::uint8_t {
 struct Progress {
   std::string_view stage;  ///< Such as "label" or "fit". A stage may come more than once.
   double done;             ///< From 0 to 1.
+  double overall = 0;      ///< About what share of the whole build is done. It never falls.
 };
 
 /// Called often, on the thread that builds. Return false to stop the build, which then throws `Cancelled`.

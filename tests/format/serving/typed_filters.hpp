@@ -15,7 +15,8 @@ namespace serving {
 
 /// A filter with its estimate, and the groups that a GROUP BY of it has.
 struct Question {
-  int aggregate;  ///< Its place in the sketch, or -1 for `count(*)`.
+  int aggregate;  ///< Its place in the sketch, measure by measure, or -1 for `count(*)`.
+  double level;   ///< Of a quantile that was not named, or else 0.
   std::vector<ns::GroupKey> keys;
   ns::Conditions filter;
   Frozen whole;
@@ -36,6 +37,7 @@ inline std::vector<Question> read_questions(const std::string& path,
     const auto next = [&] { return question.whole.query.at(read++); };
     const auto next_count = [&] { return static_cast<std::size_t>(next()); };
     question.aggregate = static_cast<int>(next());
+    question.level = question.whole.query[0] - question.aggregate;
     question.keys.resize(next_count());
     for (ns::GroupKey& key : question.keys) key = {next_count(), next(), next()};
     for (const ns::ColumnInfo& column : columns) {
@@ -71,9 +73,13 @@ inline bool agrees(const ns::Groups& groups, const std::vector<Frozen>& expected
 inline void check_questions(const ns::FilterSketch& sketch, const std::vector<Question>& all,
                             const std::string& how) {
   for (const Question& question : all) {
-    const ns::Statistic statistic =
-        question.aggregate < 0 ? ns::Statistic{.all_rows = true}
-                               : sketch.statistics().at(static_cast<std::size_t>(question.aggregate));
+    ns::Statistic statistic = {.all_rows = true};
+    if (question.aggregate >= 0) {
+      const auto place = static_cast<std::size_t>(question.aggregate);
+      statistic = sketch.statistics().at(place % sketch.statistics().size());
+      statistic.measure = place / sketch.statistics().size();
+      if (question.level != 0) statistic.quantile = question.level;
+    }
     GroupRoom room{};
     const std::size_t before = allocations;
     const bool same =
@@ -176,8 +182,16 @@ inline void check_filters_of_version_3(const std::string& folder) {
                  .filter_header()
                  .mixture.looked_up != 0,
          "whole numbers are looked up");
-  const auto gaps = ns::load<ns::FilterSketch>(folder + "filter-gaps.nsk");
-  check_questions(gaps, read_questions(folder + "filter-gaps.txt", gaps.columns()), "");
+  for (const char* const name : {"filter-gaps", "filter-measures"}) {
+    const auto sketch = ns::load<ns::FilterSketch>(folder + name + ".nsk");
+    check_questions(sketch, read_questions(folder + name + ".txt", sketch.columns()), "");
+  }
+  using Tipped =
+      ns::Filter<ns::Category, ns::Category, ns::Time, ns::Place, ns::Category, ns::Named<"tip", ns::Number>>;
+  expect(ns::load<ns::Sketch<Tipped, ns::Measures<"tip", "spent">, ns::Budget<98304>>>(folder +
+                                                                                       "filter-measures.nsk")
+                 ->answer({}) == 20000,
+         "several measures load as their static type");
 }
 
 }  // namespace serving

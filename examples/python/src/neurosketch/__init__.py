@@ -9,9 +9,26 @@ from ._files import Csv
 from ._report import Report
 from ._serving import version as __version__
 from ._sketch import Estimates, Sketch, load
+from ._upkeep import Advice, Drift, DriftPart, advise, check, refresh
 
-__all__ = ["Csv", "Error", "Estimates", "Report", "Sketch", "TableWarning", "__version__", "build", "load"]
+__all__ = [
+    "Advice",
+    "Csv",
+    "Drift",
+    "DriftPart",
+    "Error",
+    "Estimates",
+    "Report",
+    "Sketch",
+    "TableWarning",
+    "__version__",
+    "advise",
+    "build",
+    "check",
+    "load",
+    "refresh",
+]
 
 # So that pickles and tracebacks hold the public names.
-for _class in (Csv, Error, Estimates, Report, Sketch, TableWarning):
+for _class in (Advice, Csv, Drift, DriftPart, Error, Estimates, Report, Sketch, TableWarning):
     _class.__module__ = __name__

@@ -36,7 +36,7 @@ class Job:
     seed: int = 1
     memory: int = 0
     missing: Sequence[str] = ()
-    bounds: str = "mixed"
+    bounds: str | None = "mixed"  # None: as a sketch's own build had them
     drop_incomplete: bool = False
     text: Sequence[str] = ()  # the columns that are categories whatever they hold
     size: Sequence[float] = ()
@@ -46,11 +46,13 @@ class Job:
     together: Sequence[Sequence[str]] = ()
     csv: Csv = Csv()
     has_category: bool = False  # as the table's schema shows
+    measures: Sequence[str] = ()  # in place of one measure
+    left_out: Sequence[str] | None = None  # of a whole table: a note on each column that it lacks
 
     @property
     def columns(self) -> list[str]:
         """The columns to read, each once."""
-        return list(dict.fromkeys([*self.where, self.measure] if self.measure else self.where))
+        return list(dict.fromkeys([*self.where, *self.measures, *filter(None, [self.measure])]))
 
     def among(self, found: Sequence[str]) -> "Job":
         """The job with `:text` taken off each name, unless a column that was found has it."""

@@ -21,8 +21,8 @@ def partition_type(texts: list[str]) -> Any:
     return pyarrow.string()
 
 
-def open_parquet(path: str, job: Job) -> Any:
-    """Gives each used column a type that holds its values in every file. Arrow would take the first file's."""
+def open_parquet(path: str, job: Job | None) -> Any:
+    """Gives each used column, or with no job every column, a type that holds its values in every file. Arrow would take the first file's."""
     files = list(pyarrow.dataset.dataset(path, format="parquet").get_fragments())
     keys: dict[str, list[str]] = {}
     for file in files:
@@ -33,7 +33,7 @@ def open_parquet(path: str, job: Job) -> Any:
                 keys.setdefault(unquote(key), []).extend(values)
     types = {key: partition_type(texts) for key, texts in keys.items()}
     names = dict.fromkeys([*(name for file in files for name in file.physical_schema.names), *keys])
-    used = job.columns_among(list(names))
+    used = job.columns_among(list(names)) if job else list(names)
     for file in files:
         for field in (field for field in file.physical_schema if field.name in used):
             types[field.name] = wider_type(types.get(field.name, field.type), field, file.path)

@@ -26,6 +26,7 @@ class Asker:
     def __init__(self, sketch: _serving.Loaded, facts: "_serving.Facts") -> None:
         self.sketch, self.facts = sketch, facts
         self.aggregates = facts["aggregates"].split(",")
+        self.statistics: dict[tuple[str | None, str | None], _serving.Statistic] = {}
         self.names = facts["query_columns"]
         self.kinds = [facts["columns"][index % len(facts["columns"])][1] for index in range(len(self.names))]
         self.is_box = facts["predicate"] in ("box", "filter")
@@ -40,9 +41,9 @@ class Asker:
             if kind == "number" and self.takes_names
         }
 
-    def ask(self, queries: Any, aggregate: str | None, with_intervals: bool) -> Numbers:
+    def ask(self, queries: Any, aggregate: str | None, measure: str | None, with_intervals: bool) -> Numbers:
         """An answer for each query or, with intervals, four numbers: the value, its ends and its status."""
-        chosen = 0 if aggregate is None and len(self.aggregates) == 1 else self.place_of(aggregate)
+        chosen = self.statistics.get((aggregate, measure)) or self.statistic(aggregate, measure)
         cells = (4,) if with_intervals else ()
         if type(queries) is not np.ndarray and type(queries) is not list:
             if type(queries) is not dict and is_named_row(queries):
@@ -61,7 +62,7 @@ class Asker:
         return found
 
     def ask_columns(
-        self, columns: list[Column], count: int | None, chosen: int, with_intervals: bool
+        self, columns: list[Column], count: int | None, chosen: "_serving.Statistic", with_intervals: bool
     ) -> Numbers:
         cells = (4,) if with_intervals else ()
         if count is None:
@@ -79,15 +80,17 @@ class Asker:
     def statuses(numbers: Numbers) -> NDArray[np.object_]:
         return STATUSES[numbers.astype(np.intp), ...]
 
-    def place_of(self, aggregate: str | None) -> int:
+    def statistic(self, aggregate: str | None, measure: str | None) -> "_serving.Statistic":
         held = self.aggregates
-        # There are other spellings, such as quantile:0.5 for median.
-        chosen = aggregate if aggregate is None or aggregate in held else _serving.aggregate_name(aggregate)
-        if chosen not in held:
+        name = held[0] if aggregate is None and len(held) == 1 else aggregate
+        found = None if name is None else self.sketch.statistic(name, measure or "")
+        if found is None:
             raise Error(
                 f"aggregate: expected one that the sketch answers ({', '.join(held)}), found {aggregate!r}"
             )
-        return held.index(chosen)
+        if name in held:  # the levels of a quantile are too many to keep
+            self.statistics[aggregate, measure] = found
+        return found
 
     def rows_of(self, queries: Any) -> Numbers:
         """An array whose last axis holds one query."""

@@ -7,6 +7,9 @@ version: str
 
 class Facts(TypedDict):
     measure: str
+    measures: list[str]
+    missing: list[str]
+    drops_incomplete: bool
     rows: float
     confidence: float
     nbytes: int
@@ -21,13 +24,16 @@ class Facts(TypedDict):
 class Result:
     def __arrow_c_array__(self, requested_schema: object = None) -> tuple[object, object]: ...
 
+class Statistic: ...
+
 class Loaded:
     def describe(self) -> Facts: ...
     def to_bytes(self) -> bytes: ...
+    def statistic(self, aggregate: str, measure: str, /) -> Statistic | None: ...
     def answer(
         self,
         queries: NDArray[np.float64],
-        aggregate: int,
+        aggregate: Statistic,
         results: NDArray[np.float64],
         with_intervals: bool,
         /,
@@ -36,7 +42,7 @@ class Loaded:
         self,
         columns: list[float | NDArray[np.float64]],
         first: int,
-        aggregate: int,
+        aggregate: Statistic,
         results: NDArray[np.float64],
         with_intervals: bool,
         /,

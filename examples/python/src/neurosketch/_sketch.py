@@ -54,12 +54,17 @@ class Sketch:
 
     @property
     def measure(self) -> str | None:
-        """The column that is aggregated."""
+        """The column that is aggregated, or the first of several."""
         return self._facts["measure"] or None
 
     @property
+    def measures(self) -> list[str]:
+        """All the columns that are aggregated."""
+        return list(self._facts["measures"] or filter(None, [self.measure]))
+
+    @property
     def aggregates(self) -> list[str]:
-        """Those that it answers."""
+        """Those that it was built for, of each measure. With any quantile, in 32 KiB or more, it answers every level."""
         return self._facts["aggregates"].split(",")
 
     @property
@@ -92,7 +97,9 @@ class Sketch:
         """The names that `answer` and `estimate` take, such as `distance_lo`. They are those of the command's query files."""
         return list(dict.fromkeys(self._facts["query_columns"]))
 
-    def answer(self, queries: Any, aggregate: str | None = None) -> NDArray[np.float64]:
+    def answer(
+        self, queries: Any, aggregate: str | None = None, measure: str | None = None
+    ) -> NDArray[np.float64]:
         """The estimated aggregate for each query. Other threads run meanwhile.
 
         Args:
@@ -100,12 +107,13 @@ class Sketch:
                 box open. Or an array with one query's numbers in each row: for a box, all the lower bounds and
                 then all the upper ones, with infinities for open sides.
             aggregate: Which to answer, if the sketch has several.
+            measure: Which it is of, if the sketch has several. A count with none is then of all rows.
         """
-        return self._asker.ask(queries, aggregate, False)
+        return self._asker.ask(queries, aggregate, measure, False)
 
-    def estimate(self, queries: Any, aggregate: str | None = None) -> Estimates:
+    def estimate(self, queries: Any, aggregate: str | None = None, measure: str | None = None) -> Estimates:
         """As `answer`, with an interval and a status for each query."""
-        found = self._asker.ask(queries, aggregate, True)
+        found = self._asker.ask(queries, aggregate, measure, True)
         return Estimates(found[..., 0], found[..., 1], found[..., 2], self._asker.statuses(found[..., 3]))
 
     def sql(
@@ -139,7 +147,7 @@ class Sketch:
         return Sketch, (self.to_bytes(), self.report)
 
     def __repr__(self) -> str:
-        subject = ", ".join(self.aggregates) + (f" of {self.measure}" if self.measure else "")
+        subject = ", ".join(self.aggregates) + (f" of {', '.join(self.measures)}" if self.measure else "")
         return f"<neurosketch.Sketch: {subject} by {', '.join(self.columns)}; {self.predicate}, {self.nbytes} bytes>"
 
     def _repr_html_(self) -> str:

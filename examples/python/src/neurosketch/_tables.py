@@ -36,6 +36,31 @@ def duckdb_opener(relation: Any, job: Job) -> Opener:
     return lambda: getattr(relation.project(names), method)(65536)
 
 
+def is_frame(table: Any) -> bool:
+    return isinstance(table, Mapping) or (
+        hasattr(table, "columns") and (is_from(table, "pandas") or is_from(table, "polars"))
+    )
+
+
+def is_csv(table: Any) -> bool:
+    """Whether it is the path of a file that is not Parquet."""
+    if not isinstance(table, (str, os.PathLike)):
+        return False
+    path = Path(os.fsdecode(table))
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise Error(f"{path}: expected a file that can be read more than once, found a pipe or a device")
+    return not path.is_dir() and not first_bytes(os.fsdecode(table)).startswith(b"PAR1\x15")
+
+
+def open_stream(table: Any) -> Any:
+    if not hasattr(table, "__arrow_c_stream__"):
+        raise TypeError(
+            "expected a table from pandas, Polars, Arrow, DuckDB or Spark, a dict of columns or a path, "
+            f"found {type(table).__name__}"
+        )
+    return pyarrow.RecordBatchReader.from_stream(table)
+
+
 def in_memory(table: Any, job: Job) -> Any:
     """The used columns as a pyarrow.Table, which shares the frame's memory where it can."""
     if is_from(table, "polars") and hasattr(table, "collect"):
@@ -43,22 +68,15 @@ def in_memory(table: Any, job: Job) -> Any:
 
         names = table.collect_schema().names()
         table = table.select(polars.nth([names.index(name) for name in job.columns_among(names)])).collect()
-    if isinstance(table, Mapping) or (
-        hasattr(table, "columns") and (is_from(table, "pandas") or is_from(table, "polars"))
-    ):
+    if is_frame(table):
         labels = column_names(table)
         columns = {name: arrow_column(table[labels[name]], name) for name in job.columns_among(list(labels))}
         lengths = {name: len(column) for name, column in columns.items()}
         if len(set(lengths.values())) > 1:
             raise Error(f"expected columns of one length, found {lengths}")
         return pyarrow.table(columns)
-    if not hasattr(table, "__arrow_c_stream__"):
-        raise TypeError(
-            "expected a table from pandas, Polars, Arrow, DuckDB or Spark, a dict of columns or a path, "
-            f"found {type(table).__name__}"
-        )
     # A stream can be read only once, and a build reads its table again.
-    stream = pyarrow.RecordBatchReader.from_stream(table)
+    stream = open_stream(table)
     used = job.columns_among(stream.schema.names)
     return pyarrow.Table.from_batches(
         (batch.select(used) for batch in stream), pyarrow.schema(map(stream.schema.field, used))
@@ -87,13 +105,10 @@ def csv_rows(path: bytes, job: Job) -> tuple[Job, Any]:
 
 def rows_of(table: Any, job: Job) -> tuple[Job, Any]:
     """The job as this table settles it, and the table's rows."""
+    if is_csv(table):
+        return csv_rows(os.fsencode(table), job)
     if isinstance(table, (str, os.PathLike)):
-        path = os.fsdecode(table)
-        if Path(path).exists() and not (Path(path).is_file() or Path(path).is_dir()):
-            raise Error(f"{path}: expected a file that can be read more than once, found a pipe or a device")
-        if not Path(path).is_dir() and not first_bytes(path).startswith(b"PAR1\x15"):
-            return csv_rows(os.fsencode(path), job)
-        table = _parquet.open_parquet(path, job)
+        table = _parquet.open_parquet(os.fsdecode(table), job)
     if job.csv != Csv():
         raise Error("csv: expected the path of a CSV file for these options, found another kind of table")
     if is_from(table, "pyspark") and hasattr(table, "mapInArrow"):

@@ -79,6 +79,12 @@ class AxisReader {
     return peek<double>(totals(which), to) - peek<double>(totals(which), from);
   }
 
+  /// Of the measure in a cell, if the axis has them. They are reversed if no row there has one.
+  [[nodiscard]] NEUROSKETCH_INLINE Range extremes_in(std::size_t cell) const noexcept {
+    return {peek<double>(data_ + axis_.total_at(header_.totals), cell),
+            peek<double>(data_ + axis_.total_at(header_.totals + 1U), cell)};
+  }
+
   /// False if the condition does not suit the column.
   NEUROSKETCH_INLINE bool select(const ConditionView& condition, const Cut* cut,
                                  Selection& selection) const noexcept {
@@ -231,12 +237,15 @@ class AxisReader {
     for (std::size_t i = 0; i < selection.pieces; ++i) take(whole_cell(selection.names[i]));
   }
 
-  /// Adds each `Total` of the same.
+  /// Adds each `Total` of the same that a statistic reads.
   NEUROSKETCH_INLINE void add_totals(const ConditionView& condition, const Cut* cut,
-                                     const Selection& selection, double* totals) const noexcept {
+                                     const Selection& selection, const StatisticEntry& statistic,
+                                     double* totals) const noexcept {
     const auto add = [&](const Piece& piece) __attribute__((always_inline)) {
-#pragma GCC unroll 4
-      for (std::size_t t = 0; t < total_kinds; ++t) totals[t] += total(piece, static_cast<Total>(t));
+      totals[all_rows] += total(piece, all_rows);
+      if (statistic.all_rows == 0) totals[measured_rows] += total(piece, measured_rows);
+      if (statistic.kind != AggregateKind::count) totals[measure_sum] += total(piece, measure_sum);
+      if (statistic.kind == AggregateKind::std) totals[measure_squares] += total(piece, measure_squares);
     };
     for_each_selected(condition, cut, selection, add);
   }

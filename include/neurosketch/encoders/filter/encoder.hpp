@@ -43,6 +43,9 @@ struct FilterFeatures {
   bool unknown = false;       // nothing is known of a count but those bounds
   Way way = single;           // `tied` if it needed cells
   std::uint32_t kind = 0;     // for `ErrorTables`
+  // Of a quantile: where it surely lies, and while it is being found, what a test of the measure keeps.
+  Range bounds = {-infinity, infinity};
+  const KeptBins* kept = nullptr;
 
   /// Writes every input, zeros too.
   NEUROSKETCH_INLINE void spell_out(std::size_t column_count, float* inputs) const noexcept {
@@ -56,23 +59,6 @@ class FilterEncoder {
  public:
   NEUROSKETCH_INLINE explicit FilterEncoder(const Byte* data) noexcept
       : data_(data), header_(view<FilterHeader>(data)) {}
-
-  [[nodiscard]] NEUROSKETCH_INLINE const StatisticEntry& statistic(std::size_t index) const noexcept {
-    return view<StatisticEntry>(data_ + statistic_at(header_.columns, index));
-  }
-
-  /// Null if the sketch does not answer it. Where no row lacks a measure, one count serves for both.
-  [[nodiscard]] NEUROSKETCH_INLINE const StatisticEntry* find(const Statistic& wanted) const noexcept {
-    for (std::size_t i = 0; i < header_.statistics; ++i) {
-      const StatisticEntry& each = statistic(i);
-      if (each.kind == wanted.kind &&
-          (each.kind != AggregateKind::quantile || each.quantile == wanted.quantile) &&
-          (each.kind != AggregateKind::count || header_.has_presence == 0 ||
-           (each.all_rows != 0) == wanted.all_rows))
-        return &each;
-    }
-    return nullptr;
-  }
 
   /// Writes the features if the outcome is `learned`: their values only if those are `Wanted`.
   template <Detail Wanted = Detail::features>
@@ -91,8 +77,7 @@ class FilterEncoder {
     if (Wanted == Detail::features) describe(found, features);
     if (statistic.kind == AggregateKind::quantile)
       return from_mixture<MeasureModel::quantiles, Wanted>(query, found, statistic, features);
-    if (found.count > 1 && statistic.kind == AggregateKind::count)
-      return from_mixture<MeasureModel::none, Wanted>(query, found, statistic, features);
+
     const Selections::Entry& first = found.entries[0];
     if (found.count == 1 && found.unnamed) {
       const AxisReader<Isa> axis(data_, first.column);
@@ -103,10 +88,16 @@ class FilterEncoder {
                             axis.rows_in(axis.axis().knots) *
                                 axis.share_of_unnamed(axis.unnamed_in(query.condition(first.column))));
     }
-    Prior prior = found.count == 1
-                      ? from_axis(query.condition(first.column), query.cut(first.column), first.column,
-                                  first.selection, statistic, features)
+    const bool by_axis = !has_several(found.columns) && (found.columns & axes_lacking(data_, statistic)) == 0;
+    Prior prior = by_axis ? from_axis(query.condition(first.column), query.cut(first.column), first.column,
+                                      first.selection, statistic, features)
+                  : statistic.kind == AggregateKind::count
+                      ? from_mixture<MeasureModel::none, Wanted>(query, found, statistic, features)
                       : from_mixture<MeasureModel::moments, Wanted>(query, found, statistic, features);
+    if (!by_axis && found.count == 1) {
+      stand_in_for_totals(prior);
+      features.kind = 2;
+    }
     return with_kept_rows(prior, query, statistic);
   }
 
@@ -217,6 +208,12 @@ class FilterEncoder {
     return {header_.mixture_columns(), data_, header_.mixture};
   }
 
+  /// Of a sketch with quantiles.
+  [[nodiscard]] NEUROSKETCH_INLINE MeasureValues measure_values() const noexcept {
+    const std::size_t tails_at = measure_of(data_).tails_at;
+    return {data_ + header_.mixture.values_at, tails_at == 0 ? nullptr : data_ + tails_at};
+  }
+
   /// Multiplies out the selected columns, of which there is at least one, into `matches`.
   template <MeasureModel Measure>
   [[gnu::noinline]] Product match(const FilterQuery& query, const Selections& found,
@@ -319,8 +316,8 @@ class FilterEncoder {
         quick ? chance_variance(matched.rows, static_cast<float>(features.most_rows)) : matched.cut_rows;
     Prior prior;
     if constexpr (Measure == MeasureModel::quantiles) {
-      prior = QuantileFinder(mixture, header_.mixture_columns() - 1)
-                  .find<Wanted>(statistic.quantile, matched, cut_rows, rows, features.values);
+      prior = QuantileFinder(mixture, header_.mixture_columns() - 1, measure_values().tails)
+                  .find<Wanted>(statistic.quantile, matched, cut_rows, rows, features.values, features.kept);
     } else if constexpr (Wanted == Detail::value) {
       return {.value = prior_of(kind, matched, 0).value, .rows = matched.rows};
     } else {
@@ -347,7 +344,7 @@ class FilterEncoder {
                                     FilterFeatures& features) const noexcept {
     const AxisReader<Isa> axis(data_, column);
     double totals[total_kinds] = {};
-    axis.add_totals(condition, cut, selection, totals);
+    axis.add_totals(condition, cut, selection, statistic, totals);
     const double rows = totals[statistic.all_rows != 0 ? all_rows : measured_rows];
     if (selection.cut_rows == 0) return exact(statistic.kind, rows, totals, selection.pieces);
     const bool count = statistic.kind == AggregateKind::count;
@@ -371,6 +368,31 @@ class FilterEncoder {
     return prior;
   }
 
+  /// How much of what cells know of the measure's mean still holds, once these columns are tested. A test of
+  /// the measure itself tells more than they do, unless it keeps nearly every value.
+  [[nodiscard]] NEUROSKETCH_INLINE float left_to_cells(const FilterQuery& query,
+                                                       std::uint32_t columns) const noexcept {
+    const std::uint32_t own = columns & ties_of(data_).measure;
+    if (own == 0) [[likely]]
+      return 1;
+    const auto column = static_cast<unsigned>(__builtin_ctz(own));
+    const AxisReader<Isa> axis(data_, column);
+    ConditionView test = query.condition(column);
+    test.missing = false;
+    Selection kept;
+    if (!axis.select(test, query.cut(column), kept)) return 0;
+    auto share = static_cast<float>(kept.rows[0] / greater(axis.total(0, axis.axis().knots, all_rows), 1.0));
+    for (int i = 0; i < 5; ++i) share *= share;  // half is left where a fiftieth of the values fail
+    return share;
+  }
+
+  /// Where the mixture answers for cells that lack a measure's totals, their count is known, but the measure
+  /// of every row is in doubt. Error tables then go by the same units as for cells that are cut.
+  NEUROSKETCH_INLINE static void stand_in_for_totals(Prior& prior) noexcept {
+    prior.error_unit = prior.scale *= root((prior.rows + 1) / (prior.cut_rows + 1));
+    prior.independent = prior.cut_rows = prior.rows;
+  }
+
   /// The answer of whole cells, from their totals.
   [[nodiscard]] NEUROSKETCH_INLINE Prior exact(AggregateKind kind, double rows, const double* totals,
                                                double pieces) const noexcept {
@@ -392,6 +414,7 @@ class FilterEncoder {
 
   [[nodiscard]] NEUROSKETCH_INLINE Prior over_all_rows(const StatisticEntry& statistic) const noexcept {
     if (__builtin_isnan(statistic.total)) return {.outcome = Outcome::empty};
+    if ((statistic.reach & StatisticFlags::any_level) != 0) return between_steps(statistic.quantile);
     const bool whole = statistic.kind == AggregateKind::count || statistic.kind == AggregateKind::quantile;
     const double rounding = statistic.kind == AggregateKind::sum
                                 ? header_.sum_rounding
@@ -400,6 +423,17 @@ class FilterEncoder {
   }
 
  private:
+  /// A quantile of all rows lies between the stored values on each side of its level.
+  [[nodiscard]] NEUROSKETCH_INLINE Prior between_steps(double level) const noexcept {
+    const MeasureValues values = measure_values();
+    const auto place = static_cast<float>(level * measure_bins);
+    const float reach = lesser(1 / MeasureValues::per_bin, 2 * lesser(place, measure_bins - place)) +
+                        static_cast<float>(measure_bins / header_.rows);
+    const double value = values.at(place);
+    return {value, greater(values.at(place + reach) - value, value - values.at(place - reach)),
+            Outcome::exact, static_cast<float>(header_.rows)};
+  }
+
   /// Writes the first seven features.
   NEUROSKETCH_INLINE static void describe(AggregateKind kind, const MatchedSums& matched, float deviation,
                                           FilterFeatures& features) noexcept {

@@ -37,12 +37,15 @@ class GroupBatch {
     const Byte* const shares = data_ + axis.axis().places_at;
     const Byte* const marks = data_ + axis.axis().marks_at;
     const std::uint32_t last_bin = axis.axis().lines - 2;
+    const LookupReader<Isa> lookup(data_, key_.column);
     const bool last = take([&](std::size_t group, const CellRange& cells) __attribute__((always_inline)) {
       places[group] = peek<float>(shares, cells.from);
+      excess[group] = lookup.excess_of(cells.from);
       // With no missing values, there is no bin for them.
       bins[group] = lesser<std::uint32_t>(peek<std::uint16_t>(marks, cells.from), last_bin);
     });
     pad(count);
+    __builtin_memset(excess + count, 0, 3 * sizeof(float));
     return last;
   }
 
@@ -84,6 +87,7 @@ class GroupBatch {
   // that among `lines`: first where the first group starts, and then where each ends.
   float places[most + 4];
   std::uint32_t bins[most + 4];
+  float excess[most + 3];  // of a category, as in `LookupReader`
   Lines lines;
 
  private:

@@ -40,6 +40,10 @@ struct OtherTests {
   float variance = 1;
   float shift = 0;  // what ties add to the mixture's mean, in spreads
 
+  // The share of a cell's own excess over the mixture's mean that the rows which pass have too. The less that
+  // the tests leave of the measure's variance, the less that says.
+  float of_excess = 0;
+
   /// Whether the groups need the mixture.
   [[nodiscard]] NEUROSKETCH_INLINE bool are_mixed() const noexcept { return columns != 0 && most > 0; }
 };
@@ -117,10 +121,12 @@ class GroupSums {
     const std::uint32_t* const bins = batch.bins + first;
     const Quad places = quad_at(batch.places + first);
     if constexpr (OfCategory) {
-      return totals(
+      FourTotals found = totals(
           places, [&](const double* below) __attribute__((always_inline)) {
             return narrowed(rises(below, bins[0], bins[1]), rises(below, bins[2], bins[3])) * places;
           });
+      if (moments) found.sum += found.rows * quad_at(batch.excess + first) * others_.of_excess;
+      return found;
     } else {
       const Quad ends = quad_at(batch.places + first + 1);
       const auto shares_of = [&](Quad each) __attribute__((always_inline)) {
@@ -264,6 +270,7 @@ class GroupSums {
     const Quad all =
         lane_sums(sums[0], sums[1], sums[2], WideFloats{}) * unit + Quad{unseen_rows, 0, unseen_rows};
     others_.variance = variance_about(all[1] / all[0], all[0], all[1], all[2]);
+    others_.of_excess = encoder_.left_to_cells(query_, others_.columns) * lesser(others_.variance, 1.0F);
   }
 
   /// A component's share of a bin times the middle of that share is half the difference of the squares of its

@@ -25,7 +25,9 @@ class KeptRows {
     for_each_match(query, [&](double measure) {
       ++rows;
       if (__builtin_isnan(measure)) return;
-      values[count++] = measure;
+      std::size_t at = count++;  // they ascend already by the first measure
+      for (; at > 0 && values[at - 1] > measure; --at) values[at] = values[at - 1];
+      values[at] = measure;
       sum += measure;
     });
     const auto measured = static_cast<double>(statistic.all_rows != 0 ? rows : count);
@@ -58,11 +60,12 @@ class KeptRows {
  private:
   template <class Take>
   void for_each_match(const FilterQuery& query, Take take) const noexcept {
+    const std::size_t measure = header_.columns - measure_of(data_).from_end;
     const Byte* row = data_ + header_.kept_at;
     for (std::size_t r = 0; r < header_.kept_rows; ++r, row += (header_.columns + 1) * sizeof(double)) {
       std::size_t c = 0;
       while (c < header_.columns && matches(query, c, row)) ++c;
-      if (c == header_.columns) take(peek<double>(row, c));
+      if (c == header_.columns) take(peek<double>(row, measure));
     }
   }
 

@@ -1,7 +1,11 @@
 #pragma once
 
-// The bytes of a filter sketch: one block, which starts with its header, an axis for each column and an entry
-// for each statistic. Offsets count from its first byte. docs/format.md describes each part.
+// The bytes of a filter sketch. docs/format.md describes each part.
+//
+// They start with a *block* for each measure: a header, an axis for each column and an entry for each
+// statistic. The tables follow the last block. A block's offsets count from its own first byte, and those of
+// different blocks mostly lead to the same tables. So each block is a whole sketch of one measure, and a
+// query sees no other.
 
 #include <cstddef>
 #include <cstdint>
@@ -11,11 +15,14 @@
 
 namespace neurosketch::detail {
 
-inline constexpr std::size_t max_statistics = 16;
+inline constexpr std::size_t max_statistics = 17;  // of one measure, with the two that a build may add
 inline constexpr std::size_t max_kept_rows = 256;  // a query may test each of them
 
 /// What an axis adds up over the rows of its cells. The squares are of the measure less its centre.
 enum Total : std::size_t { all_rows, measured_rows, measure_sum, measure_squares, total_kinds };
+
+/// The measure's least and greatest value in each cell may follow those.
+inline constexpr std::size_t max_cell_numbers = total_kinds + 2;
 
 /// Single answers and groups take different ways through the mixture, so each has intervals of its own.
 /// So do all that need the cells of a tie, whose intervals lie with those.
@@ -32,6 +39,12 @@ constexpr std::size_t ways_of(AggregateKind kind) noexcept { return sums_by_grou
 inline constexpr std::size_t presence_lines =
     3;  // around the bins of the rows with a measure, and of those with none
 
+/// The bits of `FilterHeader::flags`.
+struct FilterFlags {
+  static constexpr std::uint8_t drops_incomplete = 1;
+  static constexpr std::uint8_t has_measure_header = 2;  // as all do from format version 3 on
+};
+
 struct [[gnu::may_alias]] FilterHeader {
   double rows = 0;
   Range measure{};    // its extremes
@@ -47,18 +60,18 @@ struct [[gnu::may_alias]] FilterHeader {
   std::uint32_t bytes = 0;
   // The columns, the measure, the missing spellings, then each column's categories.
   std::uint32_t names_at = 0;
-  std::uint32_t kept_at = 0;    // rows of doubles, each its columns and its measure, ascending by the measure
+  std::uint32_t kept_at = 0;    // rows of doubles, each its columns and then the table's own measure
   std::uint16_t kept_rows = 0;  // those with an extreme measure, or else the `whole` table
   std::uint8_t whole = 0;
   std::uint8_t columns = 0;
   std::uint8_t statistics = 0;
-  std::uint8_t totals = 1;                  // the doubles that an axis has for each cell
+  std::uint8_t totals = 1;                  // that an axis has, unless it lacks some
   std::uint8_t total_at[total_kinds] = {};  // where each `Total` is among them; 0 if it is not needed
   // After the table's columns, the mixture has one of two bins for "has a measure" and one for quantiles.
   std::uint8_t has_presence = 0;
   std::uint8_t has_quantiles = 0;
   std::uint8_t has_moments = 0;
-  std::uint8_t drops_incomplete = 0;
+  std::uint8_t flags = 0;
   std::uint8_t workload_active = 0;
   std::uint8_t workload_uniform = 0;
   std::uint32_t budget = 0;  // of its file
@@ -66,6 +79,14 @@ struct [[gnu::may_alias]] FilterHeader {
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t mixture_columns() const noexcept {
     return std::size_t{columns} + has_presence + has_quantiles;
+  }
+
+  /// How many of a cell's first numbers an aggregate reads. For a quantile those end with the extremes.
+  [[nodiscard]] NEUROSKETCH_INLINE std::size_t numbers_for(AggregateKind kind) const noexcept {
+    if (kind == AggregateKind::quantile) return totals + 2U;
+    return 1U + total_at[kind == AggregateKind::count ? measured_rows
+                         : kind == AggregateKind::std ? measure_squares
+                                                      : measure_sum];
   }
 };
 
@@ -113,7 +134,9 @@ struct [[gnu::may_alias]] AxisLookup {
   std::uint32_t slots_at = 0;
   // Of a number: 16 bits for each cell and one more. Twice the line that is nearest to its start, plus 1
   // unless it starts there.
-  std::uint32_t nearest_at = 0;
+  // Of a category whose axis has sums: a float for each cell, by which its mean passes the mixture's, in
+  // spreads.
+  std::uint32_t by_cell_at = 0;
   std::uint32_t line_rows_at = 0;  // of a number: a double for the rows below each line
   std::uint32_t unsnapped = 0;     // of a number: a range of this many bins or fewer keeps its own bounds
   // These save a query from working them out.
@@ -129,6 +152,12 @@ struct [[gnu::may_alias]] AxisLookup {
   }
 };
 
+/// The bits of `StatisticEntry::reach` below its `NetworkReach`.
+struct StatisticFlags {
+  static constexpr std::uint8_t any_level = 1;  // a quantile whose level is chosen when asking
+  static constexpr std::uint8_t by_cells = 2;   // a quantile that keeps within its cells' extremes
+};
+
 struct [[gnu::may_alias]] StatisticEntry {
   double quantile = 0;
   Range answers{};                     // what it can be
@@ -138,13 +167,33 @@ struct [[gnu::may_alias]] StatisticEntry {
   std::uint32_t errors_at[ways] = {};  // error tables, or else a network; 0 for none
   AggregateKind kind = AggregateKind::count;
   std::uint8_t all_rows = 0;
-  std::uint8_t reach = 0;  // of its leaves, in the bits that `Header::table` has for it
-  std::uint8_t reserved = 0;
+  std::uint8_t reach = 0;       // of its leaves, in the bits that `Header::table` has for it
+  std::uint8_t number = 0;      // among its block's; 0 in format version 2
   std::uint32_t leaves_at = 0;  // a `LeavesHeader`; 0 for none
 };
 
+/// Follows a block's statistics.
+struct [[gnu::may_alias]] MeasureHeader {
+  // For each aggregate, a bit for each column whose axis lacks the numbers that it reads. A wide table has
+  // room for only some measures' totals along each column, and the mixture stands in for the rest.
+  std::uint32_t lacking[5] = {0, 0, 0, 0, UINT32_MAX};
+  std::uint32_t tails_at = 0;  // of the measure, for quantiles; 0 for none
+  // In the first block: a `ListedMeasure` for each. There are none if its measure is the table's own.
+  std::uint32_t listed_at = 0;
+  std::uint8_t listed = 0;
+  std::uint8_t from_end = 0;  // the cells that follow the measure in a kept row
+  std::uint8_t hidden = 0;    // the last columns, which are measures that no filter tests
+  std::uint8_t reserved[33] = {};
+};
+
+struct ListedMeasure {
+  double key = 0;  // the `category_key` of its name
+  std::uint32_t block_at = 0;
+  std::uint32_t column = 0;
+};
+
 static_assert(sizeof(FilterHeader) == 216 && sizeof(FilterAxis) == 64 && sizeof(AxisLookup) == 64 &&
-                  sizeof(StatisticEntry) == 128,
+                  sizeof(StatisticEntry) == 128 && sizeof(MeasureHeader) == 64,
               "these structs are part of the file format");
 
 NEUROSKETCH_INLINE constexpr std::size_t axis_at(std::size_t column) noexcept {
@@ -156,7 +205,22 @@ NEUROSKETCH_INLINE constexpr std::size_t statistic_at(std::size_t columns, std::
 
 NEUROSKETCH_INLINE constexpr std::size_t lookup_at(const FilterHeader& header, std::size_t column) noexcept {
   return round_up(sizeof(FilterHeader), line_bytes) - sizeof(FilterHeader) +
-         statistic_at(header.columns, header.statistics) + column * sizeof(AxisLookup);
+         statistic_at(header.columns, header.statistics) + sizeof(MeasureHeader) +
+         column * sizeof(AxisLookup);
+}
+
+inline constexpr MeasureHeader only_measure = {};
+
+NEUROSKETCH_INLINE const MeasureHeader& measure_of(const Byte* block) noexcept {
+  const auto& header = view<FilterHeader>(block);
+  if ((header.flags & FilterFlags::has_measure_header) == 0) return only_measure;
+  return view<MeasureHeader>(block + statistic_at(header.columns, header.statistics));
+}
+
+/// A bit for each column whose axis cannot answer for a statistic by itself. For a quantile, which none can,
+/// those that have no extremes.
+NEUROSKETCH_INLINE std::uint32_t axes_lacking(const Byte* block, const StatisticEntry& statistic) noexcept {
+  return statistic.all_rows != 0 ? 0 : measure_of(block).lacking[static_cast<std::size_t>(statistic.kind)];
 }
 
 /// The last three offsets of a column's lookup.

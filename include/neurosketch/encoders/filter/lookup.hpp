@@ -100,7 +100,7 @@ class LookupReader {
   /// lines is near them.
   [[nodiscard]] NEUROSKETCH_INLINE Snapped snap(const CellRange& cells, bool cut,
                                                 bool may_move) const noexcept {
-    const Byte* const nearest = opaque_address(data_ + lookup_.nearest_at);
+    const Byte* const nearest = opaque_address(data_ + lookup_.by_cell_at);
     const std::size_t from = peek<std::uint16_t>(nearest, cells.from);
     const std::size_t to = peek<std::uint16_t>(nearest, cells.to);
     const auto moved = static_cast<std::ptrdiff_t>((from | to | (cut ? 1 : 0)) % 2);
@@ -120,6 +120,12 @@ class LookupReader {
   /// What undoes the snapping of a range with these rows.
   [[nodiscard]] NEUROSKETCH_INLINE float rake(const Snapped& lines, double rows) const noexcept {
     return static_cast<float>(rows / (between(lookup_.line_rows_at, lines.from, lines.to) + 1e-9));
+  }
+
+  /// Of a category's cell: by how many spreads its mean passes the one that the mixture gives it. 0 if that
+  /// is not known.
+  [[nodiscard]] NEUROSKETCH_INLINE float excess_of(std::size_t cell) const noexcept {
+    return lookup_.by_cell_at == 0 ? 0 : peek<float>(data_ + lookup_.by_cell_at, cell);
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE const Byte* first_line() const noexcept {

@@ -11,10 +11,11 @@
 
 namespace neurosketch::detail {
 
-/// Networks want features, and kept rows want conditions.
+/// Networks want features, and kept rows and the cells' extremes want conditions.
 NEUROSKETCH_INLINE bool serves_plainly(const Byte* data, const StatisticEntry& statistic) noexcept {
   const auto& header = view<FilterHeader>(data);
   return header.mixture.quick != 0 &&
+         (statistic.kind != AggregateKind::quantile || (statistic.reach & StatisticFlags::by_cells) == 0) &&
          (statistic.leaves_at == 0 || statistic.reach >> TableFlags::reach_at == NetworkReach::none) &&
          (header.kept_rows == 0 || measure_model(statistic.kind) != MeasureModel::moments);
 }
@@ -69,6 +70,8 @@ class PlainEncoder {
       }
     }
     if (columns == 0) return finish(FilterEncoder<Isa>(data_).over_all_rows(statistic_), features);
+    if ((columns & axes_lacking(data_, statistic_)) != 0) [[unlikely]]
+      return general();
     const std::size_t column = first_column(columns);
     if (Totals totals; add_totals(tests, column, totals)) [[likely]]
       return finish(FilterEncoder<Isa>(data_).exact(Kind, totals.rows, totals.each, totals.pieces), features);

@@ -11,12 +11,18 @@
 
 namespace neurosketch::detail {
 
-class FilterChecker {
+/// Of one block, and the bytes from there to the end.
+class BlockChecker {
  public:
-  FilterChecker(const Byte* data, std::size_t bytes) : data_(data), bytes_(bytes) {
+  BlockChecker(const Byte* data, std::size_t bytes) : data_(data), bytes_(bytes) {
     require_inside(0, 1, sizeof(FilterHeader));
     header_ = peek<FilterHeader>(data);
+    if ((header_.flags & FilterFlags::has_measure_header) == 0) return;
+    require_inside(statistic_at(header_.columns, header_.statistics), 1, sizeof(MeasureHeader));
+    measure_ = peek<MeasureHeader>(data + statistic_at(header_.columns, header_.statistics));
   }
+
+  [[nodiscard]] const MeasureHeader& measure() const noexcept { return measure_; }
 
   void check() const {
     constexpr const char* fault = "the filter's header is impossible";
@@ -33,11 +39,16 @@ class FilterChecker {
                       header_.measure.span() >= 0 && header_.totals <= total_kinds,
                   fault);
     for (const std::uint8_t at : header_.total_at) require_sound(at < header_.totals, fault);
+    require_sound(measure_.from_end <= header_.columns && measure_.hidden < header_.columns &&
+                      (header_.mixture.quick == 0 || (header_.flags & FilterFlags::has_measure_header) != 0),
+                  fault);
+    require_inside(measure_.listed_at, measure_.listed, sizeof(ListedMeasure));
     require_inside(0, 1, statistic_at(header_.columns, header_.statistics));
     require_inside(header_.kept_at, header_.kept_rows, (header_.columns + 1) * sizeof(double));
-    for (std::size_t c = 0; c < header_.columns; ++c) check(peek<FilterAxis>(data_ + axis_at(c)));
+    for (std::size_t c = 0; c < header_.columns; ++c)
+      check(peek<FilterAxis>(data_ + axis_at(c)), numbers_held(c));
     for (std::size_t i = 0; i < header_.statistics; ++i)
-      check(peek<StatisticEntry>(data_ + statistic_at(header_.columns, i)));
+      check(peek<StatisticEntry>(data_ + statistic_at(header_.columns, i)), i);
     if (header_.whole == 0) check(header_.mixture);
     require_sound(header_.whole == 0 || header_.mixture.quick == 0, fault);
   }
@@ -47,7 +58,19 @@ class FilterChecker {
     require_sound(at + count * size <= bytes_, "a table reaches past the sketch's end");
   }
 
-  void check(const FilterAxis& axis) const {
+  /// For each cell of a column's axis: as many as any query reads.
+  [[nodiscard]] std::size_t numbers_held(std::size_t column) const noexcept {
+    std::size_t held = header_.total_at[all_rows] + 1U;
+    for (std::size_t kind = 0; kind < std::size(measure_.lacking); ++kind) {
+      if ((measure_.lacking[kind] >> column & 1U) != 0) continue;
+      // An aggregate also reads the totals before its own.
+      for (std::size_t earlier = 0; earlier <= kind; ++earlier)
+        held = greater(held, header_.numbers_for(static_cast<AggregateKind>(earlier)));
+    }
+    return held;
+  }
+
+  void check(const FilterAxis& axis, std::size_t held) const {
     constexpr const char* fault = "an axis is impossible";
     const bool category = axis.type == ColumnType::category;
     require_sound(axis.type <= ColumnType::boolean && axis.lines >= 2 && axis.lines <= max_bins + 1 &&
@@ -64,11 +87,12 @@ class FilterChecker {
       last = knot;
     }
     FilterAxis::Guide{data_ + axis.guide_at, data_ + axis.values_at}.validate(axis.buckets, axis.knots);
-    if (!axis.has_totals()) return require_sound(category && header_.mixture.quick != 0, fault);
-    require_inside(axis.totals_at, (axis.cells() + 1) * header_.totals, sizeof(double));
+    if (!axis.has_totals())
+      return require_sound(category && header_.mixture.quick != 0 && held <= header_.totals, fault);
+    require_inside(axis.totals_at, (axis.cells() + 1) * held, sizeof(double));
     require_inside(axis.places_at, axis.cells() + 1, sizeof(float));
     require_inside(axis.marks_at, axis.cells() + 1, sizeof(std::uint16_t));
-    for (std::size_t i = 0; i < (axis.cells() + 1) * header_.totals; ++i)
+    for (std::size_t i = 0; i < (axis.cells() + 1) * lesser<std::size_t>(held, header_.totals); ++i)
       require_sound(is_finite(peek<double>(data_ + axis.totals_at, i)), fault);
     float earlier = 0;
     for (std::size_t cell = 0; cell <= axis.cells(); ++cell) {
@@ -86,9 +110,13 @@ class FilterChecker {
     }
   }
 
-  void check(const StatisticEntry& statistic) const {
+  void check(const StatisticEntry& statistic, std::size_t number) const {
     require_sound(statistic.kind < AggregateKind::custom && statistic.quantile >= 0 &&
-                      statistic.quantile <= 1 && statistic.answers.span() >= 0,
+                      statistic.quantile <= 1 && statistic.answers.span() >= 0 &&
+                      statistic.number <= number &&
+                      (statistic.all_rows == 0 || statistic.kind == AggregateKind::count) &&
+                      (statistic.reach % (1U << TableFlags::reach_at) == 0 ||
+                       statistic.kind == AggregateKind::quantile),
                   "an aggregate is impossible");
     if (statistic.leaves_at != 0) check_leaves(statistic.leaves_at);
     if (header_.whole != 0) return;
@@ -141,6 +169,10 @@ class FilterChecker {
     require_tables(columns - 1, measure_bins + 1);
     require_inside(mixture.values_at, measure_steps + 1, sizeof(double));
     validate_measure_values(data_ + mixture.values_at);
+    if (measure_.tails_at == 0) return;
+    require_inside(measure_.tails_at, 2 * tail_steps, sizeof(double));
+    for (std::size_t i = 0; i < 2 * tail_steps; ++i)
+      require_sound(is_finite(peek<double>(data_ + measure_.tails_at, i)), "the mixture is impossible");
   }
 
   void check_lookup(std::size_t column) const {
@@ -162,16 +194,37 @@ class FilterChecker {
             peek<std::uint16_t>(data_ + lookup.slots_at, slot) < greater(axis.knots + (category ? 0 : 1), 1U),
             fault);
     }
+    if (category && lookup.by_cell_at != 0) require_inside(lookup.by_cell_at, axis.cells(), sizeof(float));
     if (category) return;
-    require_inside(lookup.nearest_at, axis.cells() + 1, sizeof(std::uint16_t));
+    require_inside(lookup.by_cell_at, axis.cells() + 1, sizeof(std::uint16_t));
     require_inside(lookup.line_rows_at, axis.lines, sizeof(double));
     for (std::size_t cell = 0; cell <= axis.cells(); ++cell)
-      require_sound(peek<std::uint16_t>(data_ + lookup.nearest_at, cell) / 2 < axis.lines, fault);
+      require_sound(peek<std::uint16_t>(data_ + lookup.by_cell_at, cell) / 2 < axis.lines, fault);
   }
 
   const Byte* data_;
   std::size_t bytes_;
   FilterHeader header_;
+  MeasureHeader measure_;
 };
+
+/// A query takes its columns from the first block, so all must have the same.
+inline void check_filter(const Byte* data, std::size_t bytes) {
+  constexpr const char* fault = "the list of measures is impossible";
+  const BlockChecker first(data, bytes);
+  first.check();
+  const std::size_t columns = peek<FilterHeader>(data).columns;
+  require_sound(first.measure().listed <= columns, fault);
+  for (std::size_t m = 0; m < first.measure().listed; ++m) {
+    const auto [key, at, column] = peek<ListedMeasure>(data + first.measure().listed_at, m);
+    require_sound((m == 0) == (at == 0) && at % line_bytes == 0 && at < bytes && column < columns, fault);
+    if (m == 0) continue;
+    BlockChecker(data + at, bytes - at).check();
+    require_sound(peek<FilterHeader>(data + at).columns == columns, fault);
+    for (std::size_t c = 0; c < columns; ++c)
+      require_sound(peek<FilterAxis>(data + at + axis_at(c)).type == peek<FilterAxis>(data + axis_at(c)).type,
+                    fault);
+  }
+}
 
 }  // namespace neurosketch::detail

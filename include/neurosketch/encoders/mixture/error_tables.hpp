@@ -15,11 +15,14 @@
 
 namespace neurosketch::detail {
 
+/// In a table with more, few queries test any one set of columns, so a mixture is tuned on each only roughly.
+inline constexpr std::size_t narrow_columns = 16;
+
 class ErrorTables {
  public:
   static constexpr int steps = 8;         // in a doubling of the error
   static constexpr int most_steps = 112;  // of one byte, so that no sum of them leaves a float's range
-  static constexpr std::size_t most_terms = 5 + max_columns / 8;
+  static constexpr std::size_t most_terms = 5 + max_columns / 4;
 
   // Where each table starts. A size has a class for each doubling. The four tables of sizes come again for
   // answers from one column's own totals.
@@ -31,22 +34,31 @@ class ErrorTables {
   static constexpr std::uint32_t by_narrowest = by_variance + classes;
   static constexpr std::uint32_t of_one_column = by_narrowest + classes / 2;
   static constexpr std::uint32_t by_kind = 2 * of_one_column;
-  static constexpr std::uint32_t by_columns = by_kind + max_columns;  // one for each eight, by their bits
+  static constexpr std::uint32_t by_columns = by_kind + max_columns;  // one for each few, by their bits
+
+  /// The columns that share a table. Eight to a table would leave a wide sketch many bytes that no query has
+  /// taught.
+  NEUROSKETCH_INLINE static constexpr std::uint32_t few(std::size_t columns) noexcept {
+    return columns <= narrow_columns ? 8 : 4;
+  }
 
   NEUROSKETCH_INLINE static constexpr std::size_t bytes(std::size_t columns) noexcept {
-    const std::size_t whole = (columns - 1) / 8;
-    return round_up(by_columns + 256 * whole + (std::size_t{1} << (columns - 8 * whole)), 8);
+    const std::size_t whole = (columns - 1) / few(columns);
+    return round_up(
+        by_columns + (whole << few(columns)) + (std::size_t{1} << (columns - few(columns) * whole)), 8);
   }
 
   /// Calls `take` with the place of each byte that the groups of one key share. A group's `kind` is its key's
-  /// column. That of a single answer is 1 if some test is more than a range or a few names, and otherwise 0.
+  /// column. That of a single answer is 1 if some test is more than a range or a few names, 2 if the mixture
+  /// stands in for one column's totals, and otherwise 0.
   template <class Take>
   NEUROSKETCH_INLINE static void for_shared_terms(std::uint32_t tested, std::uint32_t kind,
                                                   std::size_t columns, Take take) noexcept {
     take(by_kind + kind);
-    take(by_columns + tested % 256);
-    for (std::uint32_t first = 8; first < columns; first += 8)
-      take(by_columns + 32 * first + (tested >> first) % 256);
+    if (columns <= 8) return take(by_columns + tested % 256);
+    const std::uint32_t size = 1U << few(columns);
+    for (std::uint32_t first = 0, at = by_columns; first < columns; first += few(columns), at += size)
+      take(at + ((tested >> first) & (size - 1)));
   }
 
   /// The same for the rest.

@@ -16,6 +16,9 @@ inline constexpr std::size_t max_components = 1024;  // bounds a query's time, a
 inline constexpr std::size_t max_bins = 255;         // of one column
 inline constexpr std::size_t measure_bins = 32;      // of equal rank, for quantiles
 inline constexpr std::size_t measure_steps = 128;    // between the stored values of the measure
+// A filter may also have the measure at half of the first step's rank, a quarter and so on, and likewise in
+// the last.
+inline constexpr std::size_t tail_steps = 16;
 
 /// A place among a column's lines is a whole number, in which a bin is this long.
 inline constexpr std::uint32_t whole_bin = 1U << 20U;

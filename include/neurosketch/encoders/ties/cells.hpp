@@ -44,11 +44,21 @@ class TieCells {
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE double total(std::size_t cell, Total which) const noexcept {
-    return number(header_.total_at[which], cell) / tie_.totals[header_.total_at[which]].scale;
+    return number(header_.total_at[which], cell) / tie_.numbers[header_.total_at[which]].scale;
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE double total(const CellSums& sums, Total which) const noexcept {
-    return sums.totals[header_.total_at[which]] / tie_.totals[header_.total_at[which]].scale;
+    return sums.totals[header_.total_at[which]] / tie_.numbers[header_.total_at[which]].scale;
+  }
+
+  /// As `AxisReader::extremes_in`.
+  [[nodiscard]] NEUROSKETCH_INLINE Range extremes_in(std::size_t cell) const noexcept {
+    const auto value = [&](std::size_t place) __attribute__((always_inline)) {
+      const CellNumbers& numbers = tie_.numbers[place];
+      return numbers.scale == 0 ? __builtin_bit_cast(double, whole_number(place, cell))
+                                : number(place, cell) / numbers.scale;
+    };
+    return total(cell, measured_rows) == 0 ? Range{} : Range{value(tie_.totals), value(tie_.totals + 1U)};
   }
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t bin_of(std::size_t cell) const noexcept {
@@ -62,7 +72,7 @@ class TieCells {
   /// Adds the cells of some boxes.
   NEUROSKETCH_INLINE void add_box(std::size_t from, std::size_t to, CellSums& sums) const noexcept {
     const Byte* const before = data_ + tie_.before_at;
-    const std::size_t count = header_.totals;
+    const std::size_t count = tie_.totals;
     add_whole(
         to - from, sums, [&](std::size_t place) __attribute__((always_inline)) {
           return peek<double>(before, (to + tie_fan - 1) / tie_fan * count + place) -
@@ -96,7 +106,7 @@ class TieCells {
     const auto own = static_cast<float>(rows(cell));
     const float doubt =
         greater(share.about * (1 - share.about), point ? least_doubt : least_doubt / (own + 1));
-    for (std::size_t t = 0; t < header_.totals; ++t) sums.totals[t] += counted * number(t, cell);
+    for (std::size_t t = 0; t < tie_.totals; ++t) sums.totals[t] += counted * number(t, cell);
     sums.doubtful += rows(cell);
     sums.cut_rows += doubt * own * (point ? own : 1);
     ++sums.cells;
@@ -106,7 +116,7 @@ class TieCells {
  private:
   template <class TotalAt>
   NEUROSKETCH_INLINE void add_whole(std::size_t cells, CellSums& sums, TotalAt total_at) const noexcept {
-    for (std::size_t place = 0; place < header_.totals; ++place) {
+    for (std::size_t place = 0; place < tie_.totals; ++place) {
       const double total = total_at(place);
       sums.totals[place] += total;
       if (place == header_.total_at[all_rows]) sums.sure += total;
@@ -120,7 +130,7 @@ class TieCells {
 
   [[nodiscard]] NEUROSKETCH_INLINE std::int64_t whole_number(std::size_t place,
                                                              std::size_t cell) const noexcept {
-    const CellNumbers& numbers = tie_.totals[place];
+    const CellNumbers& numbers = tie_.numbers[place];
     const std::uint32_t unused = 64 - 8 * numbers.bytes;
     const auto bits = peek<std::uint64_t>(data_ + numbers.at + cell * numbers.bytes);
     return static_cast<std::int64_t>(bits << unused) >> unused;

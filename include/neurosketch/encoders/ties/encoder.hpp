@@ -23,6 +23,9 @@ struct TiedKind {
   static constexpr std::uint32_t group = 8;
   // Some tie's tests are more than a range of each column, or a group recurs.
   static constexpr std::uint32_t refined = 16;
+  // One tie has all the tested columns, but not the totals. A mixed group is always binned too, so this is
+  // free.
+  static constexpr std::uint32_t lacking = mixed | group;
 };
 
 /// What a query keeps of its ties, and of the columns that none has binned.
@@ -85,12 +88,17 @@ class TiedEncoder {
     features.way = tied;
     const std::uint32_t columns = query.tested(header_.columns);
     const Tie* const tie = statistic.kind == AggregateKind::quantile ? nullptr : tie_with(columns);
-    Prior prior = tie != nullptr ? from_cells(*tie, query, columns, statistic, features)
+    Prior prior = tie != nullptr && tie->serves(header_, statistic)
+                      ? from_cells(*tie, query, columns, statistic, features)
                   : statistic.kind == AggregateKind::count
                       ? from_mixture<MeasureModel::none>(query, statistic, features)
                   : statistic.kind == AggregateKind::quantile
                       ? from_mixture<MeasureModel::quantiles>(query, statistic, features)
                       : from_mixture<MeasureModel::moments>(query, statistic, features);
+    if (tie != nullptr && !tie->serves(header_, statistic) && prior.outcome == Outcome::learned) {
+      plain_.stand_in_for_totals(prior);
+      features.kind = TiedKind::lacking | (features.kind & TiedKind::refined);
+    }
     return plain_.with_kept_rows(prior, query, statistic);
   }
 
@@ -154,7 +162,7 @@ class TiedEncoder {
       entry.tie = &tie;
       entry.columns = columns & tie.columns;
       const TieWalk<Isa> walk(data_, tie, query, columns);
-      entry.binned = tie.bins != 0 && !are_ranges(query, entry.columns);
+      entry.binned = tie.bins != 0 && (!are_ranges(query, entry.columns) || are_two_times(entry.columns));
       if (!entry.binned) entry.sums = walk.sums();
       entry.binned = entry.binned || (tie.bins != 0 && entry.sums.cells < few_cells);
       for (std::size_t b = 0; entry.binned && b < tie.bins; ++b) entry.by_bin[b] = 0;
@@ -208,8 +216,7 @@ class TiedEncoder {
       mixture.restrict_to(entry.tie->mixture_column, runs, matches, product);
     }
     product.unit *= rake;
-    // A test of the measure itself tells more of the mean than the cells do.
-    if ((found.rest.columns & ties_.measure) != 0) shift = 0;
+    shift *= plain_.left_to_cells(query, found.rest.columns);
     return product;
   }
 
@@ -251,6 +258,17 @@ class TiedEncoder {
     return plain;
   }
 
+  /// Such as a start and an end. Ranges of those meet within a bin of the mixture, which raking cannot mend.
+  [[nodiscard]] NEUROSKETCH_INLINE bool are_two_times(std::uint32_t columns) const noexcept {
+    std::size_t times = 0;
+    for (; columns != 0; columns &= columns - 1)
+      times += view<FilterAxis>(data_ + axis_at(static_cast<unsigned>(__builtin_ctz(columns)))).type ==
+                       ColumnType::date
+                   ? 1
+                   : 0;
+    return times > 1;
+  }
+
   /// The most rows that can have the names which some columns list, where any of those has no knot.
   [[nodiscard]] double most_of_unnamed(const FilterQuery& query, std::uint32_t columns,
                                        bool& unnamed) const noexcept {
@@ -272,7 +290,9 @@ class TiedEncoder {
                                                      const TiedSelections::Entry& entry) const noexcept {
     const TieCells<Isa> cells(data_, *entry.tie);
     const double rows = cells.total(entry.sums, measured_rows);
-    if (header_.has_moments == 0 || !(rows > 0.5)) return 0;
+    if (header_.has_moments == 0 || entry.tie->held < header_.numbers_for(AggregateKind::sum) ||
+        !(rows > 0.5))
+      return 0;
     return static_cast<float>((cells.total(entry.sums, measure_sum) / rows - header_.center) /
                               header_.spread) -
            mean;
@@ -296,11 +316,24 @@ class TiedEncoder {
         plain_.template components<Measure>().template add_up<Factors::any, Detail::value>(
             plain_.template match<Measure>(query, own, room), false, unread, cut_squares);
     const float rake = static_cast<float>(rows_of(entry)) / matched.rows;
-    // The mixture is tuned on whole filters, so its small errors on a part of one say little of those.
+    // The mixture is tuned on whole filters, so its small errors on a part of one say little of those, unless
+    // it has many columns.
     constexpr float nearly_right = 1.1F;
-    if (rake < nearly_right && rake > 1 / nearly_right && entry.tie->bins == 0) return 1;
+    if (rake < nearly_right && rake > 1 / nearly_right && entry.tie->bins == 0 &&
+        header_.columns <= narrow_columns)
+      return 1;
     if (Measure == MeasureModel::moments) shift += excess_over(matched.sum / matched.rows, entry);
     return rake;
+  }
+
+  /// A quantile of rows whose mean is more than the mixture's by `excess`. Measures mostly have a floor and a
+  /// long upper tail, so their distribution is taken to stretch from a low value.
+  [[nodiscard]] double stretched(double quantile, double excess) const noexcept {
+    constexpr float floor_rank = 0.05F;
+    constexpr double most = 4;  // times, either way
+    const double floor = plain_.measure_values().roughly_at(floor_rank * measure_bins);
+    if (!(quantile > floor && header_.center > floor)) return quantile;
+    return floor + (quantile - floor) * limited(1 + excess / (header_.center - floor), 1 / most, most);
   }
 
   Prior from_cells(const Tie& tie, const FilterQuery& query, std::uint32_t columns,
@@ -341,6 +374,8 @@ class TiedEncoder {
         kind, product, found.rest.columns, independent_rows(found), statistic, features);
     if (kind == AggregateKind::sum || kind == AggregateKind::avg)
       prior.value += header_.spread * shift * (kind == AggregateKind::sum ? prior.rows : 1);
+    if (Measure == MeasureModel::quantiles && shift != 0)
+      prior.value = stretched(prior.value, header_.spread * shift);
     const float of_cuts = unsure * prior.rows * prior.rows / (prior.cut_rows + unseen_rows);
     prior.error_unit = prior.scale *= root(1 + of_cuts);
     // A count has no variance of a measure, so that table can tell the two causes of its error apart.

@@ -83,7 +83,8 @@ struct [[gnu::may_alias]] TieMember {
   std::uint32_t rhythm_at = 0;
 };
 
-/// A signed whole number for each cell, which is one of its totals times `scale`.
+/// A signed whole number for each cell, which is one of its totals times `scale`. Extremes with a scale of 0
+/// are doubles.
 struct CellNumbers {
   double scale = 1;
   std::uint32_t at = 0;
@@ -98,7 +99,9 @@ struct TieBin {
 };
 
 struct [[gnu::may_alias]] Tie {
-  CellNumbers totals[total_kinds] = {};  // in the places that `FilterHeader::total_at` gives
+  // In the places that `FilterHeader::total_at` gives, and then the extremes. Its rows stand in for any that
+  // it lacks.
+  CellNumbers numbers[max_cell_numbers] = {};
   std::uint32_t columns = 0;
   std::uint32_t cells = 0;
   std::uint32_t members_at = 0;  // ascending by column
@@ -112,11 +115,18 @@ struct [[gnu::may_alias]] Tie {
   std::uint8_t grids = 0;
   std::uint8_t is_place = 0;  // its two columns are a `Place` in the sketch's type
   std::uint8_t hinted = 0;    // by the user, and so `refresh` keeps it
-  std::uint8_t reserved[2] = {};
+  std::uint8_t held = 0;      // of its numbers
+  std::uint8_t totals = 0;    // of those
+
+  /// Whether its cells have what a statistic reads.
+  [[nodiscard]] NEUROSKETCH_INLINE bool serves(const FilterHeader& header,
+                                               const StatisticEntry& statistic) const noexcept {
+    return statistic.all_rows != 0 || held >= header.numbers_for(statistic.kind);
+  }
 };
 
 static_assert(sizeof(TiesHeader) == round_up(sizeof(FilterHeader), line_bytes) - sizeof(FilterHeader) &&
-                  sizeof(TiedIntervals) == 40 && sizeof(TieMember) == 48 && sizeof(Tie) == 96,
+                  sizeof(TiedIntervals) == 40 && sizeof(TieMember) == 48 && sizeof(Tie) == 128,
               "these structs are part of the file format");
 
 /// The cells, and then the boxes of each level, until one box's worth is left.
@@ -136,7 +146,7 @@ struct TieLevels {
 };
 
 NEUROSKETCH_INLINE constexpr std::size_t ties_header_at(const FilterHeader& header) noexcept {
-  return statistic_at(header.columns, header.statistics);
+  return statistic_at(header.columns, header.statistics) + sizeof(MeasureHeader);
 }
 
 inline constexpr TiesHeader no_ties = {};
@@ -160,12 +170,8 @@ NEUROSKETCH_INLINE const TieMember& member_of(const Byte* data, const Tie& tie, 
                    static_cast<std::size_t>(__builtin_popcount(tie.columns & ((1U << column) - 1))));
 }
 
-/// Of one of the sketch's own statistics.
 NEUROSKETCH_INLINE std::size_t tied_intervals_at(const Byte* data, const StatisticEntry& statistic) noexcept {
-  const Byte* const first = data + statistic_at(view<FilterHeader>(data).columns, 0);
-  const auto index =
-      static_cast<std::size_t>(reinterpret_cast<const Byte*>(&statistic) - first) / sizeof(statistic);
-  return ties_of(data).intervals_at + index * sizeof(TiedIntervals);
+  return ties_of(data).intervals_at + statistic.number * sizeof(TiedIntervals);
 }
 
 NEUROSKETCH_INLINE constexpr bool has_several(std::uint32_t columns) noexcept {

@@ -2,6 +2,7 @@
 
 // The checks on the bytes of a filter's ties, after which no query can read outside them.
 
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <cstddef>
@@ -25,6 +26,8 @@ class TieChecker {
     require_sound(ties_.count <= max_ties && (ties_.ties_at | ties_.intervals_at) % 8 == 0 &&
                       std::uint64_t{ties_.strict | ties_.loose | ties_.measure} >> header_.columns == 0 &&
                       !has_several(ties_.measure),
+                  fault);
+    require_sound(ties_.measure == 0 || axis(std::countr_zero(ties_.measure)).type != ColumnType::category,
                   fault);
     require_inside(ties_.ties_at, ties_.count, sizeof(Tie));
     std::uint32_t binned = 0;
@@ -74,13 +77,18 @@ class TieChecker {
       grids += member.grid.step != 0 ? 1 : 0;
     }
     require_sound(grids == tie.grids, fault);
-    for (std::size_t t = 0; t < header_.totals; ++t) {
-      const CellNumbers& numbers = tie.totals[t];
-      require_sound(numbers.bytes >= 1 && numbers.bytes <= 8 && numbers.scale > 0 && is_finite(numbers.scale),
+    require_sound(tie.held >= 1 && (tie.held <= header_.totals || tie.held == header_.totals + 2) &&
+                      tie.totals == std::min(tie.held, header_.totals),
+                  fault);
+    for (std::size_t t = 0; t < std::max(tie.held, header_.totals); ++t) {
+      const CellNumbers& numbers = tie.numbers[t];
+      require_sound(numbers.bytes >= 1 && numbers.bytes <= 8 &&
+                        (numbers.scale > 0 || (numbers.scale == 0 && t >= header_.totals)) &&
+                        is_finite(numbers.scale),
                     fault);
       require_inside(numbers.at + sizeof(std::uint64_t), tie.cells, numbers.bytes);
     }
-    const std::size_t doubles = ((tie.cells + tie_fan - 1) / tie_fan + 1) * header_.totals;
+    const std::size_t doubles = ((tie.cells + tie_fan - 1) / tie_fan + 1) * tie.totals;
     require_inside(tie.before_at, doubles, sizeof(double));
     for (std::size_t i = 0; i < doubles; ++i)
       require_sound(is_finite(peek<double>(data_ + tie.before_at, i)), fault);

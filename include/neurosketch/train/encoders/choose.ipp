@@ -163,10 +163,12 @@ class EncoderStage {
     }
     std::vector<Byte> bytes(draft.bytes());
     draft.write(bytes.data());
-    for (std::size_t s = 0; s < inputs_.function.aggregates(); ++s)
-      poke(&bytes[statistic_at(inputs_.function.signature.columns, s) + offsetof(StatisticEntry, total)], 0,
-           inputs_.totals[s]);
-    return for_training(filter_model(bytes.data(), bytes.size()), planned.type);
+    Model model = filter_model(bytes.data(), bytes.size());
+    const std::size_t measures = inputs_.function.measure_count();
+    for (const StatisticPlace& place : model.places)
+      poke(model.data() + place.entry_at + offsetof(StatisticEntry, total), 0,
+           inputs_.totals[place.statistic * measures + place.measure]);
+    return for_training(model, planned.type);
   }
 
   /// The trial's encoder, with room for the shape's networks.
@@ -243,7 +245,7 @@ class EncoderStage {
         .max_bytes = std::min(static_cast<std::size_t>(share * static_cast<double>(encoder_bytes)),
                               encoder_bytes - least_encoder_bytes(signature) + 1),
         .device = options_.device,
-        .progress = options_.progress};
+        .progress = stages_.of_inner_build()};
     const Function count = filter_function(signature.columns, {Statistic{}});
     try {
       companion_ = build_from(*inputs_.rows().unmeasured(count), count, options, choice_.types).model;

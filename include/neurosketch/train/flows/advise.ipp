@@ -121,8 +121,11 @@ NEUROSKETCH_DEFINE Advice advise(const Data& data, const QueryFunction& function
 
 NEUROSKETCH_DEFINE Advice advise(const Data& data, const FilterFunction& function, double tolerance,
                                  const BuildOptions& options) {
+  if (!function.measures.empty())
+    throw Error("advice is for a table with one measure of its own, found the measures " +
+                detail::list_columns(function.measures));
   return detail::with_options(
-      options, [&] { return detail::advise_on(data, detail::function_of(function), tolerance, options); });
+      options, [&] { return detail::advise_on(data, detail::function_of(function, 1), tolerance, options); });
 }
 
 }  // namespace neurosketch

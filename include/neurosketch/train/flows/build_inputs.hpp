@@ -71,7 +71,7 @@ class BuildInputs : public QuerySets {
   std::optional<Summary> summary;
   TieSurvey survey;  // of a filter
   Remembered remembered;
-  std::vector<double> totals = {no_value};  // of each aggregate, over all rows
+  std::vector<double> totals = {no_value};  // over all rows: for each statistic, of each measure
 
  private:
   [[nodiscard]] std::size_t names_bytes() const;

@@ -25,7 +25,10 @@ inline void require_moderate(const Labelled& set) {
 
 NEUROSKETCH_DEFINE BuildInputs::BuildInputs(Rows& rows, Function what, const BuildOptions& given,
                                             const Refreshing& refreshing)
-    : function(std::move(what)), options(with_bounds(given)), stages(given.progress), rows_(&rows) {
+    : function(std::move(what)),
+      options(with_bounds(given)),
+      stages(given.progress, function.is_filter() ? Stages::of_filter : Stages::of_shape),
+      rows_(&rows) {
   stages.enter("summarise");
   summary = rows.survey();
   if (refreshing.sketch != nullptr) require_same_columns(*refreshing.sketch, *summary);
@@ -38,8 +41,8 @@ NEUROSKETCH_DEFINE BuildInputs::BuildInputs(Rows& rows, Function what, const Bui
     for_each_column(function.places, [&](std::size_t c) {
       if (c + 2 < names.size()) options.together.push_back({names[c], names[c + 1]});
     });
-    function = filter_function(summary->categories.size(), function.statistics);
-    if (summary->rows_without(names.size() - 1) > 0 &&
+    function = function.with_columns(summary->categories.size());
+    if (summary->rows_without(measure_columns(function, summary->column_names()).front()) > 0 &&
         std::ranges::count(function.statistics, Statistic{}) != 0)
       function.statistics.push_back({.all_rows = true});
     options.max_bytes = filter_budget(function, options);
@@ -58,7 +61,10 @@ NEUROSKETCH_DEFINE BuildInputs::BuildInputs(Rows& rows, Function what, const Bui
 
 NEUROSKETCH_DEFINE BuildInputs::BuildInputs(const Labelled& log, std::vector<std::string> column_names,
                                             Function what, const BuildOptions& given)
-    : function(std::move(what)), options(given), stages(given.progress), names(std::move(column_names)) {
+    : function(std::move(what)),
+      options(given),
+      stages(given.progress, Stages::of_shape),
+      names(std::move(column_names)) {
   take(split_log({.function = function, .options = options, .table = nullptr, .memory_bytes = memory_bytes()},
                  log));
 }
@@ -122,7 +128,10 @@ NEUROSKETCH_DEFINE void BuildInputs::label_together(std::vector<Labelled*> sets,
                                                     const EncoderDrafts& drafts) {
   Labelled everything;
   if (function.is_filter()) {
-    everything.add({}, QueryKind::even_in_value);
+    for (std::uint32_t m = 0; m < function.measure_count(); ++m) {
+      everything.add({}, QueryKind::even_in_value);
+      everything.filters.aim(m).measure = m;
+    }
   } else if (function.signature.traits().open_sides) {
     std::vector<double> open(function.signature.parameters, infinity);
     std::fill_n(open.begin(), open.size() / 2, -infinity);
@@ -130,16 +139,16 @@ NEUROSKETCH_DEFINE void BuildInputs::label_together(std::vector<Labelled*> sets,
   }
   sets.push_back(&everything);
   Labelled all = joined({sets.begin(), sets.end()});
+  std::vector<std::size_t> sizes;
+  sizes.reserve(sets.size());
+  for (Labelled* const set : sets) sizes.push_back(std::exchange(*set, {}).size());
   rows_->label(all, stages.enter("label"), drafts);
   require_moderate(all);
-  std::size_t from = 0;
-  for (Labelled* const set : sets) {
-    *set = all.part(from, set->size());
-    from += set->size();
-  }
+  for (std::size_t s = 0, from = 0; s < sets.size(); from += sizes[s++]) *sets[s] = all.part(from, sizes[s]);
   if (everything.size() == 0) return;
   totals.clear();
-  for (const Labels& each : everything.labels) totals.push_back(each.values.front());
+  for (const Labels& each : everything.labels)
+    totals.insert(totals.end(), each.values.begin(), each.values.end());
 }
 
 }  // namespace neurosketch::detail

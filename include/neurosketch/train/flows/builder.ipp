@@ -50,7 +50,7 @@ NEUROSKETCH_DEFINE bool Builder::needs_networks(const TrainingModel& model, cons
 }
 
 NEUROSKETCH_DEFINE void Builder::fit(TrainingModel& model, double share, const char* stage, Range progress) {
-  const double step = progress.span() / static_cast<double>(model.function.aggregates());
+  const double step = progress.span() / static_cast<double>(model.aggregates());
   for (const Head& head : heads_of(model)) {
     if (head.shape.leaves == 0) continue;
     const double done = progress.low + step * static_cast<double>(head.aggregate);
@@ -73,7 +73,7 @@ NEUROSKETCH_DEFINE double Builder::validation_error(const TrainingModel& model) 
 NEUROSKETCH_DEFINE Finished Builder::finish(TrainingModel model, bool resume) {
   const Tick tick = inputs_.stages.enter("calibrate");
   find_least_rows(model, inputs_.validation);
-  const double step = 1 / static_cast<double>(model.function.aggregates());
+  const double step = 1 / static_cast<double>(model.aggregates());
   for (const Head& head : heads_of(model)) {
     const double done = step * static_cast<double>(head.aggregate);
     add_intervals(model, head, resume, part_of(tick, done, done + step));
@@ -85,6 +85,7 @@ NEUROSKETCH_DEFINE Finished Builder::finish(TrainingModel model, bool resume) {
 
   inputs_.stages.enter("test");
   Report report = test(model);
+  inputs_.test = queries_of(Head(model, 0), inputs_.test);
   compare(model, inputs_, report);
   describe_build(model, inputs_, report);
   report.stages = inputs_.stages.finish();
@@ -118,15 +119,15 @@ NEUROSKETCH_DEFINE void Builder::add_intervals(TrainingModel& model, const Head&
 /// Also writes the baselines that `check` compares with. A filter's are of generated queries, which it draws
 /// again.
 NEUROSKETCH_DEFINE Report Builder::test(TrainingModel& model) const {
-  const Labelled& queries = inputs_.test;
   Report report;
   for (const Head& head : heads_of(model)) {
+    const Labelled queries = queries_of(head, inputs_.test);
     std::vector<QueryError> measured = errors_of(model, head, queries);
     const Report own = assess(model, head, queries, measured);
     if (head.aggregate == 0) report = own;
     if (model.function.is_filter()) {
-      report.aggregates.push_back(
-          {name_of(model.function.statistics[head.aggregate]), measured.size(), own.error, own.coverage});
+      if (const std::string name = reported_name(model, head); !name.empty())
+        report.aggregates.push_back({name, measured.size(), own.error, own.coverage});
       std::erase_if(measured,
                     [&](const QueryError& each) { return queries.kinds[each.query] >= QueryKind::logged; });
     }

@@ -28,7 +28,7 @@ class DriftCheck {
   }
 
   Drift run() {
-    Stages stages(built_.options.progress);
+    Stages stages(built_.options.progress, Stages::of_check);
     stages.enter("summarise");
     const Summary table = built_.rows->survey();
     require_same_columns(model_, table);
@@ -37,10 +37,13 @@ class DriftCheck {
          is_filter() ? TieFinder(table).find(built_.options.together) : std::vector<FoundTie>()});
     built_.rows->label(fresh, stages.enter("label"));
 
-    const bool skips_unmeasured = is_filter() && model_.filter_header().has_presence == 0;
+    const bool skips_unmeasured =
+        is_filter() && model_.function.measures.empty() && model_.filter_header().has_presence == 0;
     Drift drift{.built_rows = model_.rows(),
                 .rows = table.rows() - (skips_unmeasured ? table.rows_without(table.categories.size()) : 0)};
-    for (const Head& head : heads_of(model_)) judge(head, fresh, drift);
+    for (const Head& head : heads_of(model_)) {
+      if (!is_filter() || !reported_name(model_, head).empty()) judge(head, queries_of(head, fresh), drift);
+    }
     if (!is_filter()) {
       drift.exact = drift.leaves.back();
       drift.leaves.pop_back();
@@ -90,10 +93,10 @@ class DriftCheck {
     for (std::size_t b = 0; b < errors.size(); ++b) {
       const auto baseline = peek<Baseline>(model_.data() + head.baselines_at, b);
       const bool grown = baselines_count && has_grown(baseline, errors[b], margin, deviations, floor);
-      drift.leaves.push_back({static_cast<std::size_t>(errors[b].rows), baseline.error,
-                              baseline_of(errors[b]).error,
-                              covered[b].rows > 0 ? covered[b].sum / covered[b].rows : no_value,
-                              grown || (uncovered && is_filter())});
+      drift.leaves.push_back(
+          {static_cast<std::size_t>(errors[b].rows), baseline.error, baseline_of(errors[b]).error,
+           covered[b].rows > 0 ? covered[b].sum / covered[b].rows : no_value,
+           grown || (uncovered && is_filter()), is_filter() ? reported_name(model_, head) : ""});
       drift.drifted = drift.drifted || grown || uncovered;
     }
   }

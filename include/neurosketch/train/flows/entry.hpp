@@ -2,6 +2,7 @@
 
 // What every public call of training does around its flow.
 
+#include <algorithm>
 #include <memory>
 #include <utility>
 
@@ -18,10 +19,22 @@ auto with_options(const BuildOptions& options, Work work) {
   return with_opencl_errors(work);
 }
 
-/// Until its table is read, a filter is taken to have the most columns.
-inline Function function_of(const FilterFunction& function) {
+/// 0 for the default.
+inline std::size_t bytes_asked(const BuildOptions& options) noexcept {
+  return options.max_bytes == 0 && options.shape ? options.shape->encoder_bytes : options.max_bytes;
+}
+
+/// Until its table is read, a filter is taken to have the most columns. With any quantile, it gets all the
+/// others too unless its bytes are few.
+inline Function function_of(const FilterFunction& function, std::size_t max_bytes) {
+  constexpr std::size_t roomy_bytes = 32768;
   Function filter = filter_function(max_columns, distinct_statistics(function.statistics));
+  if (std::ranges::count(filter.statistics, AggregateKind::quantile, &Statistic::kind) != 0 &&
+      (max_bytes == 0 || max_bytes >= roomy_bytes))
+    filter.statistics.push_back(any_quantile);
   filter.places = function.places;
+  filter.measures = function.measures;
+  filter.tested = function.tested;
   return filter;
 }
 

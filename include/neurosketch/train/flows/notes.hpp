@@ -174,7 +174,9 @@ inline std::vector<std::string> notes_on(const Model& model, const BuildInputs& 
         "No answer is exact, and none is kept within the measure's range.");
   }
   const bool filter = model.function.is_filter();
-  const std::size_t apart = filter ? model.filter_header().kept_rows : model.header().apart_rows;
+  std::size_t apart = filter ? 0 : model.header().apart_rows;
+  for (std::size_t m = 0; filter && m < model.function.measure_count(); ++m)
+    apart += view<FilterHeader>(block_of(model.data(), m)).kept_rows;
   if (apart != 0 && report.encoder != "rows") {
     notes.push_back("The sketch keeps " + count_of(static_cast<double>(apart), "row", "rows") +
                     " with an extreme measure apart. Answers include them; the errors in this report leave "

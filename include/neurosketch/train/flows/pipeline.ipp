@@ -177,14 +177,14 @@ NEUROSKETCH_DEFINE Built<DynamicSketch> build(const Answers& answers, const Quer
 
 NEUROSKETCH_DEFINE Built<FilterSketch> build(const Data& data, const FilterFunction& function,
                                              const BuildOptions& options) {
-  const detail::Function filter = detail::function_of(function);
+  const detail::Function filter = detail::function_of(function, detail::bytes_asked(options));
   return detail::build_as<FilterSketch>(*detail::local_rows(data, filter, options), filter, options,
                                         {detail::filter_encoder()});
 }
 
 NEUROSKETCH_DEFINE Built<FilterSketch> build(const Cluster& cluster, const FilterFunction& function,
                                              const BuildOptions& options) {
-  const detail::Function filter = detail::function_of(function);
+  const detail::Function filter = detail::function_of(function, detail::bytes_asked(options));
   return detail::build_as<FilterSketch>(*detail::cluster_rows(cluster, filter), filter, options);
 }
 

@@ -19,7 +19,8 @@ inline void require_same_columns(const Model& model, const Summary& table) {
   const bool filter = model.function.is_filter();
   const std::size_t columns = model.layout.signature.columns;
   // A shape's COUNT has no use for its measure.
-  const bool measured = filter || model.layout.signature.aggregate != AggregateKind::count;
+  const bool measured =
+      filter ? model.function.measures.empty() : model.layout.signature.aggregate != AggregateKind::count;
   for (std::size_t c = 0; c < std::min(columns, table.categories.size()); ++c) {
     const auto typed = [&](ColumnType type) {
       return filter ? " (" + std::string(to_string(type)) + ")" : "";

@@ -110,8 +110,9 @@ NEUROSKETCH_DEFINE std::vector<Candidate> search(const Data& data, const QueryFu
 
 NEUROSKETCH_DEFINE std::vector<Candidate> search(const Data& data, const FilterFunction& function,
                                                  const SearchLimits& limits, const BuildOptions& options) {
-  return detail::with_options(
-      options, [&] { return detail::search_in(data, detail::function_of(function), limits, options); });
+  return detail::with_options(options, [&] {
+    return detail::search_in(data, detail::function_of(function, limits.max_bytes), limits, options);
+  });
 }
 
 }  // namespace neurosketch

@@ -5,8 +5,10 @@
 #include <algorithm>
 #include <cmath>
 #include <cstddef>
+#include <string>
 #include <vector>
 
+#include "neurosketch/exact/statistics.hpp"
 #include "neurosketch/train/model.hpp"
 #include "neurosketch/train/report.hpp"
 
@@ -28,9 +30,22 @@ std::vector<QueryError> errors_of(const TrainingModel& model, const Head& head, 
 /// What ranks models of one function: the geometric mean of their aggregates' normalised errors.
 double overall_error(const TrainingModel& model, const Labelled& data);
 
-/// The figures of a report that come from test queries.
+/// The figures of a report that come from test queries, which must all be the head's.
 Report assess(const TrainingModel& model, const Head& head, const Labelled& test,
               const std::vector<QueryError>& measured);
+
+inline Labelled queries_of(const Head& head, const Labelled& set) {
+  return head.measure ? set.about(*head.measure) : set;
+}
+
+/// As a report and `check` name an aggregate of a filter. Empty for one that they leave out.
+inline std::string reported_name(const Model& model, const Head& head) {
+  const Statistic& statistic = model.function.statistics[model.places[head.aggregate].statistic];
+  const std::vector<std::string>& measures = model.function.measures;
+  if (measures.empty()) return statistic == any_quantile ? "" : name_of(statistic);
+  return head.counts_all ? "count(*)"
+                         : name_of(statistic) + "(" + measures[model.places[head.aggregate].measure] + ")";
+}
 
 /// The paper's normalised MAE; NaN of no measured.
 inline double normalised_error(const std::vector<QueryError>& measured,

@@ -28,14 +28,14 @@ NEUROSKETCH_DEFINE std::vector<QueryError> errors_of(const TrainingModel& model,
   for (std::size_t i = 0; i < examples.size(); ++i) {
     const Example& each = examples[i];
     // A group that is left out has no mean to be wrong about, but its interval counts as missed.
-    const bool left_out = data.kinds[i] == QueryKind::groups && std::isnan(each.prior.value);
+    const bool left_out = data.kinds[each.query] == QueryKind::groups && std::isnan(each.prior.value);
     if (std::isnan(each.truth) || each.prior.outcome == Outcome::apart || left_out) continue;
     if (each.prior.outcome == Outcome::learned) {
       measured.push_back({each.truth, predictions[i].error, each.error(0),
-                          std::min(predictions[i].leaf, head.baselines - 1), i});
+                          std::min(predictions[i].leaf, head.baselines - 1), each.query});
     } else {
       const double error = miss(each.prior.value, each.truth);
-      measured.push_back({each.truth, error, error, head.baselines - 1, i, true});
+      measured.push_back({each.truth, error, error, head.baselines - 1, each.query, true});
     }
   }
   return measured;
@@ -133,7 +133,7 @@ NEUROSKETCH_DEFINE Report assess(const TrainingModel& model, const Head& head, c
                 .error_without_networks = normalised_error(measured, &QueryError::prior_error),
                 .test_queries = test.queries,
                 .outcomes = std::vector<Report::Outcome>(test.size())};
-  const Labels& labels = test.labels.at(head.aggregate);
+  const Labels& labels = test.labels.at(head.label);
   parallel_for(test.size(), 2048, [&](std::size_t begin, std::size_t end) {
     for (std::size_t i = begin; i < end; ++i)
       report.outcomes[i] = {labels.values[i], labels.rows[i],

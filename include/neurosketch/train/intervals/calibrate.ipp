@@ -3,6 +3,7 @@
 // What predicts the errors, and its calibration.
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -29,8 +30,8 @@ inline double least_single_rows(const Examples& examples, const Labelled& data) 
   std::vector<double> seen[query_kind_names.size()];
   for (std::size_t i = 0; i < examples.size(); ++i) {
     const Example& each = examples[i];
-    if (each.rows != 0 && data.kinds[i] != QueryKind::groups)
-      seen[static_cast<std::size_t>(data.kinds[i])].push_back(
+    if (each.rows != 0 && data.kinds[each.query] != QueryKind::groups)
+      seen[static_cast<std::size_t>(data.kinds[each.query])].push_back(
           each.prior.outcome == Outcome::learned ? each.prior.rows : infinity);
   }
   double least = 0.5;
@@ -62,14 +63,15 @@ inline double least_group_rows(const Examples& examples) {
 
 NEUROSKETCH_DEFINE void find_doubted_rows(TrainingModel& model, const Labelled& data) {
   constexpr float margin = 1.5;
-  TiesHeader ties = ties_of(model.data());
-  if (ties.loose == 0) return;
+  if (ties_of(model.data()).loose == 0) return;
   const auto set = [&](float rows) {
-    ties.doubted_rows = rows;
-    poke(model.data() + ties_header_at(model.filter_header()), 0, ties);
+    model.for_each_block([&](Byte* block) {
+      poke(block + ties_header_at(view<FilterHeader>(block)) + offsetof(TiesHeader, doubted_rows), 0, rows);
+    });
   };
   float most = 1;
   for (const Head& head : heads_of(model)) {
+    if (head.block_at != 0) break;  // all measures have the same rows
     set(INFINITY);
     const Examples checked(model, head, data, Keep::all);
     set(0);
@@ -83,13 +85,16 @@ NEUROSKETCH_DEFINE void find_doubted_rows(TrainingModel& model, const Labelled& 
 }
 
 NEUROSKETCH_DEFINE void find_least_rows(TrainingModel& model, const Labelled& data) {
-  // A filter's last statistic is `count(*)`, if that is one.
-  const Head head(model, model.function.aggregates() - 1);
+  // Of all rows, if a filter counts those.
+  const std::vector<Head> heads = heads_of(model);
+  const auto of_all = std::ranges::find_if(heads, &Head::counts_all);
+  const Head& head = of_all != heads.end() ? *of_all : heads.front();
   if (!head.has_error_tables) return;
   const Examples examples(model, head, data, Keep::all);
-  poke(model.data() + head.least_rows_at, single, static_cast<float>(least_single_rows(examples, data)));
-  if (!model.function.is_filter()) return;
-  poke(model.data() + head.least_rows_at, grouped, static_cast<float>(least_group_rows(examples)));
+  const auto least = static_cast<float>(least_single_rows(examples, data));
+  if (!model.function.is_filter()) return poke(model.data() + head.least_rows_at, single, least);
+  const std::array both = {least, static_cast<float>(least_group_rows(examples))};
+  model.for_each_block([&](Byte* block) { poke(block + offsetof(FilterHeader, least_rows), 0, both); });
 }
 
 /// The `rough_log2` of each example's error in its prior's scale; NaN if it has no answer.

@@ -38,7 +38,7 @@ inline std::vector<double> sampled_answers(const Model& model, const BuildInputs
   const Table sample = sampled_table(table, rows);
   Labelled asked = inputs.test;
   local_rows(sample, model.function, {.labelling = {.engine = Engine::index}})->label(asked, {});
-  std::vector<double> answers = std::move(asked.labels.front().values);
+  std::vector<double> answers = std::move(asked.labels[Head(model, 0).label].values);
   std::vector<double> found = answers;
   std::erase_if(found, [](double value) { return std::isnan(value); });
   const double usual = quantile_in(found, 0.5);
@@ -84,7 +84,7 @@ inline void compare_with_sample(const Model& model, const BuildInputs& inputs, R
 inline std::string query_text(const Model& model, const BuildInputs& inputs, std::size_t i) {
   const Summary& table = inputs.table();
   const Signature& signature = model.function.signature;
-  Conditions filter(signature.columns);
+  Conditions filter(table.tested());
   if (model.function.is_filter()) {
     inputs.test.filters.copy(i, filter);
   } else if (signature.traits().open_sides) {
@@ -104,9 +104,10 @@ inline std::string query_text(const Model& model, const BuildInputs& inputs, std
                                                                      : "(a name that no row has)";
     }));
   }
-  const Statistic statistic = model.function.is_filter() ? model.function.statistics.front()
-                                                         : Statistic{signature.aggregate, signature.quantile};
-  return sql::statement_text(statistic, table.names.back(), tests);
+  Statistic statistic = model.function.is_filter() ? model.function.statistics.front()
+                                                   : Statistic{signature.aggregate, signature.quantile};
+  statistic.all_rows = !model.function.measures.empty() && Head(model, 0).counts_all;
+  return sql::statement_text(statistic, model.names.back(), tests);
 }
 
 /// The answers that are furthest off for their size. A small one counts as if it were of the usual size.

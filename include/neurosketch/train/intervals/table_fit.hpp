@@ -102,8 +102,9 @@ class ErrorTableFit {
       take(3 * bytes_);  // every example has one kind
     } else {
       const std::size_t set = at - ErrorTables::by_columns;
-      for (std::size_t rest = set % 256; rest != 0; rest &= rest - 1)
-        take(bytes_ + ErrorTables::by_kind + set / 256 * 8 + std::countr_zero(rest));
+      const std::size_t few = ErrorTables::few(columns_);
+      for (std::size_t rest = set % (1U << few); rest != 0; rest &= rest - 1)
+        take(bytes_ + ErrorTables::by_kind + (set >> few) * few + std::countr_zero(rest));
     }
   }
 

@@ -39,6 +39,7 @@ class ClusterRows final : public TaskRows {
     task.signature = function_.signature;
     task.size = function_.size;
     task.statistics = function_.statistics;
+    task.measures = function_.measures;
     task.rows = choice_;
     for (const auto& draft : drafts) task.plans.push_back(draft->plan());
     const std::string message = to_wire(task);
@@ -65,8 +66,10 @@ NEUROSKETCH_DEFINE std::unique_ptr<Rows> cluster_rows(const Cluster& cluster, co
 NEUROSKETCH_DEFINE std::string run_task(std::string_view task, std::uint64_t partition,
                                         const TableSource& rows, std::size_t memory) {
   const auto asked = detail::from_wire<detail::Task>(task);
-  const detail::Function function{
-      .signature = asked.signature, .size = asked.size, .statistics = asked.statistics};
+  const detail::Function function{.signature = asked.signature,
+                                  .size = asked.size,
+                                  .statistics = asked.statistics,
+                                  .measures = asked.measures};
   function.validate();
   detail::EncoderDrafts drafts;
   for (const detail::EncoderMessage& plan : asked.plans)

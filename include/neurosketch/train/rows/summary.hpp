@@ -79,8 +79,10 @@ struct Summary {
   std::size_t dropped = 0;    // by the table, or because they are not usable
   TableOrigin origin;
   Moments measure;
-  Range sums = {0, 0};  // of the measure's negative values, and of its positive ones
-  int decimals = 0;     // every value of the measure is a whole multiple of 10^-decimals
+  Range sums = {0, 0};               // of the measure's negative values, and of its positive ones
+  int decimals = 0;                  // every value of the measure is a whole multiple of 10^-decimals
+  std::vector<int> column_decimals;  // the same of each predicate column
+  std::size_t hidden = 0;            // the last of those, which a filter has only as measures
 
   Summary() = default;
 
@@ -90,21 +92,21 @@ struct Summary {
         categories(table.columns()),
         row_count(static_cast<double>(table.rows())),
         sample(table, first_row),
-        dropped(table.dropped()) {
+        dropped(table.dropped()),
+        column_decimals(table.columns()) {
     for (std::size_t c = 0; c < table.columns(); ++c) names.push_back(table.column_name(c));
     names.push_back(table.measure_name());
     parallel_for(columns.size(), 1, [&](std::size_t c, std::size_t) {
       columns[c] = Histogram(c < table.columns() ? table.column(c) : table.measure(), table.measure());
       if (c < table.columns() && table.column_type(c) == ColumnType::category)
         categories[c] = count_categories(table, c);
+      if (c < table.columns()) column_decimals[c] = decimals_in(table.column(c));
     });
     for (const Bin& bin : columns.back().bins()) measure.merge(bin.measure);
-    double power = 1;
     for (const double value : table.measure()) {
-      if (std::isnan(value)) continue;
-      (value < 0 ? sums.low : sums.high) += value;
-      for (; decimals < no_decimals && !is_whole(value * power); ++decimals) power *= 10;
+      if (!std::isnan(value)) (value < 0 ? sums.low : sums.high) += value;
     }
+    decimals = decimals_in(table.measure());
   }
 
   /// Adds a piece as encoders see it.
@@ -129,6 +131,7 @@ struct Summary {
           !other.columns[c].bins().empty())
         throw Error("the pieces of a table have different columns");
       merge_categories(categories[c], other.categories[c]);
+      column_decimals[c] = std::max(column_decimals[c], other.column_decimals.at(c));
     }
     for (std::size_t c = 0; c < columns.size(); ++c) columns[c].merge(other.columns[c]);
     row_count += other.row_count;
@@ -142,6 +145,16 @@ struct Summary {
   }
 
   [[nodiscard]] double rows() const noexcept { return row_count; }
+
+  /// The columns that queries test.
+  [[nodiscard]] std::size_t tested() const noexcept { return categories.size() - hidden; }
+
+  [[nodiscard]] int decimals_of(std::size_t column) const {
+    return column < column_decimals.size() ? column_decimals[column] : decimals;
+  }
+
+  /// Without the measure's.
+  [[nodiscard]] std::vector<std::string> column_names() const { return {names.begin(), names.end() - 1}; }
 
   [[nodiscard]] bool is_category(std::size_t column) const {
     return column < categories.size() ? origin.types.at(column) == ColumnType::category : origin.text_measure;
@@ -197,6 +210,15 @@ struct Summary {
   }
 
  private:
+  static int decimals_in(std::span<const double> values) {
+    int found = 0;
+    double power = 1;
+    for (const double value : values) {
+      for (; found < no_decimals && !std::isnan(value) && !is_whole(value * power); ++found) power *= 10;
+    }
+    return found;
+  }
+
   static bool is_whole(double value) {
     return std::abs(value) < 1e14 && std::abs(value - std::nearbyint(value)) <= 4e-16 * std::abs(value);
   }
@@ -208,7 +230,8 @@ void fields(auto& wire, Is<TableOrigin> auto& origin) {
 }
 void fields(auto& wire, Is<Summary> auto& summary) {
   wire(summary.names, summary.columns, summary.categories, summary.row_count, summary.sample, summary.apart,
-       summary.dropped, summary.origin, summary.measure, summary.sums, summary.decimals);
+       summary.dropped, summary.origin, summary.measure, summary.sums, summary.decimals,
+       summary.column_decimals);
 }
 
 }  // namespace neurosketch::detail

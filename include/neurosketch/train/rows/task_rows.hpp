@@ -21,7 +21,8 @@ class TaskRows : public Rows {
   Summary survey() final {
     Summary summary = summarise({});
     summary.require_usable();
-    if (function_.is_filter()) function_ = filter_function(summary.categories.size(), function_.statistics);
+    if (function_.is_filter()) function_ = function_.with_columns(summary.categories.size());
+    summary.hidden = function_.hidden();
     if (!function_.signature.traits().on_sphere) return summary;
     std::vector<double> longitudes;
     for (const Bin& bin : summary.columns.front().bins()) longitudes.push_back(bin.value);
@@ -32,7 +33,10 @@ class TaskRows : public Rows {
 
   Summary summarise(const MeasureFence& fence) final {
     Summary summary = checked_run({Task::Kind::summarise, fence, meridian_}).summary;
-    if (summary.rows() > 0 && fence.open()) measure_ = summary.columns.back();
+    if (summary.rows() == 0 || !fence.open()) return summary;
+    measures_.clear();
+    for (const std::size_t c : measure_columns(function_, summary.column_names()))
+      measures_.push_back(summary.columns[c]);
     return summary;
   }
 
@@ -47,7 +51,7 @@ class TaskRows : public Rows {
   void label(Labelled& set, const Tick& tick, const EncoderDrafts& drafts) override {
     const Signature& signature = function_.signature;
     if (!function_.is_filter() && signature.aggregate == AggregateKind::quantile) {
-      set.labels = {search_quantiles(set, signature.quantile)};
+      set.labels = {search_quantiles(set, {AggregateKind::quantile, signature.quantile})};
       return;
     }
     Partial found = checked_run(asking(Task::Kind::totals, set), drafts, tick);
@@ -59,7 +63,7 @@ class TaskRows : public Rows {
     for (std::size_t s = 0; s < statistics.size(); ++s) {
       const bool ranked = statistics[s].kind == AggregateKind::quantile;
       if (ranked && found.pieces != 1) {
-        labels[s] = search_quantiles(set, statistics[s].quantile);
+        labels[s] = search_quantiles(set, statistics[s]);
         continue;
       }
       for (std::size_t i = 0; i < set.size(); ++i) {
@@ -95,24 +99,30 @@ class TaskRows : public Rows {
     return result;
   }
 
-  Labels search_quantiles(const Labelled& set, double level) {
+  Labels search_quantiles(const Labelled& set, const Statistic& statistic) {
     if (!rows_) summarise({}).require_usable();
+    const bool filters = function_.is_filter();
+    const auto measure_of = [&](std::size_t i) -> const Histogram& {
+      return measures_.at(filters ? set.filters.aim(i).measure : 0);
+    };
     Labels labels{std::vector<double>(set.size(), no_value), std::vector<double>(set.size())};
     std::vector<QuantileSearch> searches;
-    for (std::uint32_t i = 0; i < set.size() && !measure_.bins().empty(); ++i)
-      searches.push_back({i, measure_.range()});
+    for (std::uint32_t i = 0; i < set.size(); ++i) {
+      if (!measure_of(i).bins().empty()) searches.push_back({i, measure_of(i).range()});
+    }
     while (!searches.empty()) {
       std::vector<std::uint32_t> open;
       std::vector<double> cuts;
       for (const QuantileSearch& search : searches) {
         open.push_back(search.query);
-        search.add_cuts(measure_, cuts);
+        search.add_cuts(measure_of(search.query), cuts);
       }
       Task task = asking(Task::Kind::slices, set.picked(open));
       task.cuts = std::move(cuts);
       const std::vector<Slice> slices = checked_run(std::move(task)).slices;
       std::size_t left = 0;
       for (std::size_t h = 0; h < searches.size(); ++h) {
+        const double level = filters ? set.filters.level(searches[h].query, statistic) : statistic.quantile;
         if (!searches[h].narrow(std::span(slices).subspan(h * measure_slices, measure_slices), level, labels))
           searches[left++] = searches[h];
       }
@@ -122,7 +132,7 @@ class TaskRows : public Rows {
   }
 
   Meridian meridian_;
-  Histogram measure_;
+  std::vector<Histogram> measures_;
   std::optional<double> rows_;
 };
 

@@ -34,13 +34,14 @@ struct Task {
   Signature signature{};
   std::vector<double> size{};
   std::vector<Statistic> statistics{};
+  std::vector<std::string> measures{};
   RowChoice rows = RowChoice::all;
   std::vector<EncoderMessage> plans{};
 };
 
 void fields(auto& wire, Is<Task> auto& task) {
   wire(task.kind, task.fence, task.meridian, task.queries, task.filters, task.cuts, task.tuples,
-       task.signature, task.size, task.statistics, task.rows, task.plans);
+       task.signature, task.size, task.statistics, task.measures, task.rows, task.plans);
 }
 
 /// What some pieces gave. Only the members for the task's kind are filled.
@@ -123,23 +124,29 @@ struct Partial {
       if (kind == AggregateKind::quantile && pieces == 0) quantiles[s].resize(count);
       with_sums = with_sums || (kind != AggregateKind::quantile && kind != AggregateKind::count);
     }
-    const FilterIndex index(piece);
-    const auto ask = [&](std::size_t begin, std::size_t end) {
-      FilterIndex::Matches matches;
-      for (std::size_t i = begin; i < end; ++i) {
-        index.match(asked.filters[i].data(), matches);
-        for (std::size_t k = 0, cut = i * (measure_slices + 1); sliced && k < measure_slices; ++k, ++cut)
-          slices[i * measure_slices + k].merge(
-              index.slice(matches, asked.cuts.at(cut), asked.cuts.at(cut + 1)));
-        if (!sliced) totals[i].merge(index.totals(matches, with_sums));
-        for (std::size_t s = 0; s < quantiles.size(); ++s) {
-          if (!quantiles[s].empty())
-            quantiles[s][i] =
-                index.quantile(matches, totals[i].measure.rows, function.statistics[s].quantile);
+    const std::vector<std::size_t> measures = measure_columns(function, piece);
+    for (std::size_t m = 0; m < measures.size(); ++m) {
+      const FilterIndex index(piece, measures[m]);
+      const auto ask = [&](std::size_t begin, std::size_t end) {
+        FilterIndex::Matches matches;
+        for (std::size_t i = begin; i < end; ++i) {
+          if (asked.filters.aim(i).measure != m) continue;
+          index.match(asked.filters[i].data(), matches);
+          for (std::size_t k = 0, cut = i * (measure_slices + 1); sliced && k < measure_slices; ++k, ++cut)
+            slices[i * measure_slices + k].merge(
+                index.slice(matches, asked.cuts.at(cut), asked.cuts.at(cut + 1)));
+          if (!sliced) totals[i].merge(index.totals(matches, with_sums));
+          for (std::size_t s = 0; s < quantiles.size(); ++s) {
+            if (!quantiles[s].empty())
+              quantiles[s][i] = index.quantile(matches, totals[i].measure.rows,
+                                               asked.filters.level(i, function.statistics[s]));
+          }
         }
-      }
-    };
-    parallel_for(count, 256, ask, tick);
+      };
+      const double share = 1 / static_cast<double>(measures.size());
+      parallel_for(count, 256 * measures.size(), ask,
+                   part_of(tick, share * static_cast<double>(m), share * static_cast<double>(m + 1)));
+    }
   }
 };
 

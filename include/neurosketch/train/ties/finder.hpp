@@ -78,7 +78,7 @@ struct Numbering {
 
 class TieFinder {
  public:
-  explicit TieFinder(const Summary& table) : table_(table), values_(table.categories.size()) {
+  explicit TieFinder(const Summary& table) : table_(table), values_(table.tested()) {
     parallel_for(values_.size(), 1, [&](std::size_t c, std::size_t) {
       if (is_listed(c)) values_[c] = numbered(c, [](double value) { return value; });
     });
@@ -112,6 +112,7 @@ class TieFinder {
   // Of the tuples that shuffling makes. A flag that halves them is tied.
   static constexpr double tied_share = 0.55;
   static constexpr double nearly_as_many = 1.5;     // tuples as one of its columns has values: a hierarchy
+  static constexpr double most_growth = 8;          // of a tie's tuples, by one more column
   static constexpr std::size_t most_listed = 4096;  // values of a number, each of which costs a knot
 
   struct Join {
@@ -161,7 +162,8 @@ class TieFinder {
   }
 
   void add_hint(const std::vector<std::string>& names) {
-    const std::vector<std::string> columns(table_.names.begin(), table_.names.end() - 1);
+    std::vector<std::string> columns = table_.names;
+    columns.resize(table_.tested());
     FoundTie tie = {.hinted = true};
     std::vector<std::size_t> found;
     for (const std::string& name : names) {
@@ -331,10 +333,16 @@ class TieFinder {
       Numbering tuples = values_[one].with(values_[other]);
       for (Join join = best_join(tuples, columns); join.share <= tied_share;
            join = best_join(tuples, columns)) {
+        // A column of many values could cost a small tie its cells. It may start one of its own.
+        if (std::popcount(columns) > 2 &&
+            join.tuples.count > std::max(most_growth * tuples.count, 1.0 * most_listed))
+          break;
         columns |= 1U << join.column;
         tuples = std::move(join.tuples);
       }
-      add({.columns = columns, .loose = tuples.count > nearly_as_many * most_values(columns)});
+      add({.columns = columns,
+           .loose =
+               tuples.count > nearly_as_many * most_values(columns) && values_.size() <= narrow_columns});
     }
   }
 

@@ -37,7 +37,7 @@ struct TiePlan {
   // A cell is a leaf of a tree, or else one tuple. Those ascend by their hashes.
   std::vector<Split> splits{};
   std::vector<Tuple> tuples{};
-  std::array<CellNumbers, total_kinds> numbers{};  // in the places that `FilterHeader::total_at` gives
+  double fullest = 0;  // the most rows that a cell may have
   std::vector<std::uint8_t> cell_bins{};
   std::vector<std::uint8_t> phases{};  // of a time's cells: the hour of the day, or else the weekday
   std::size_t bins = 0;
@@ -70,15 +70,18 @@ struct TiePlan {
 };
 
 void fields(auto& wire, Is<TiePlan> auto& tie) {
-  wire(tie.found, tie.members, tie.cells, tie.splits, tie.tuples, tie.numbers, tie.cell_bins, tie.bins,
-       tie.rhythms);
+  wire(tie.found, tie.members, tie.cells, tie.splits, tie.tuples, tie.cell_bins, tie.bins, tie.rhythms);
 }
 
+/// How a tie's cells hold one measure's numbers, as in `Tie`.
+using TieNumbers = std::array<CellNumbers, max_cell_numbers>;
+
+/// The parts that all measures share.
 struct TieOffsets {
   Tie tie;
   std::vector<TieMember> members;
 
-  TieOffsets(const TiePlan& plan, std::size_t totals, ByteCursor& cursor)
+  TieOffsets(const TiePlan& plan, const CellNumbers& rows, ByteCursor& cursor)
       : tie{.columns = plan.found.columns,
             .cells = static_cast<std::uint32_t>(plan.cells),
             .bins = static_cast<std::uint8_t>(plan.bins),
@@ -88,8 +91,6 @@ struct TieOffsets {
             .hinted = static_cast<std::uint8_t>(plan.found.hinted ? 1 : 0)} {
     const std::size_t padded = round_up(plan.cells, tie_fan);
     const std::size_t boxes = TieLevels(plan.cells).boxes;
-    tie.members_at = cursor.take(plan.members.size() * sizeof(TieMember));
-    tie.before_at = cursor.take((padded / tie_fan + 1) * totals * sizeof(double));
     for (const auto& [column, grid] : plan.members) {
       const bool rhythm = (plan.rhythms >> members.size() & 1U) != 0;
       TieMember& member =
@@ -101,16 +102,30 @@ struct TieOffsets {
       member.box_highs_at = cursor.take(boxes * sizeof(std::uint16_t));
       if (rhythm) member.rhythm_at = cursor.take((week_hours + 1) * sizeof(float));
     }
-    if (plan.bins != 0) {
-      tie.bins_at = cursor.take(plan.bins * sizeof(TieBin));
-      tie.cell_bins_at = cursor.take(plan.cells);
-    }
-    for (std::size_t t = 0; t < totals; ++t) {
-      tie.totals[t] = plan.numbers.at(t);
-      tie.totals[t].at = cursor.take(plan.cells * plan.numbers.at(t).bytes);
-    }
-    // A number is read as eight bytes.
-    cursor.bytes = round_up(cursor.bytes, sizeof(double)) + sizeof(std::uint64_t);
+    if (plan.bins != 0) tie.cell_bins_at = cursor.take(plan.cells);
+    std::ranges::fill(tie.numbers, laid(rows, cursor));
+  }
+
+  /// The tie as one measure has it, with so many of its `numbers`.
+  [[nodiscard]] Tie with_measure(const TieNumbers& numbers, std::size_t held, const FilterHeader& header,
+                                 ByteCursor& cursor) {
+    Tie own = tie;
+    own.held = static_cast<std::uint8_t>(held);
+    own.totals = std::min(own.held, header.totals);
+    if (own.totals > 1 || tie.before_at == 0)
+      own.before_at = cursor.take((round_up(tie.cells, tie_fan) / tie_fan + 1) * own.totals * sizeof(double));
+    if (own.totals == 1) tie.before_at = own.before_at;  // for all that have only the rows
+    if (tie.bins != 0) own.bins_at = cursor.take(round_up(tie.bins * sizeof(TieBin), sizeof(double)));
+    for (std::size_t place = 1; place < held; ++place) own.numbers[place] = laid(numbers.at(place), cursor);
+    return own;
+  }
+
+ private:
+  /// A number is read as eight bytes, and error tables always follow.
+  [[nodiscard]] CellNumbers laid(CellNumbers numbers, ByteCursor& cursor) const {
+    numbers.at = cursor.take(std::size_t{tie.cells} * numbers.bytes);
+    cursor.bytes = round_up(cursor.bytes, sizeof(double));
+    return numbers;
   }
 };
 

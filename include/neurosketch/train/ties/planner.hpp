@@ -9,7 +9,7 @@
 #include <numeric>
 #include <vector>
 
-#include "neurosketch/train/encoders/filter/plan.hpp"
+#include "neurosketch/train/encoders/filter/measure_plans.hpp"
 #include "neurosketch/train/ties/cells.hpp"
 #include "neurosketch/train/ties/likeness.hpp"
 
@@ -22,7 +22,7 @@ class TiePlanner {
 
   /// What a cell of one tuple takes, with its part of the boxes and the running totals.
   [[nodiscard]] double tuple_bytes(const CountedTie& tie) const {
-    const double fullest = tie.tuples.rows.empty() ? plan_.header.rows : std::ranges::max(tie.tuples.rows);
+    const double fullest = tie.tuples.rows.empty() ? plan_.header().rows : std::ranges::max(tie.tuples.rows);
     return cell_bytes(tie, fullest, 1);
   }
 
@@ -53,7 +53,7 @@ class TiePlanner {
       const CodeColumns codes = plan_.codes_of(tie, values, axis_cells);
       CellSplitter(tie, codes).grow(parts, cells);
     }
-    tie.numbers = numbers_for(fullest);
+    tie.fullest = fullest;
     tie.cell_bins.resize(tie.bins * tie.cells);
     for (std::size_t m = 0; m < tie.members.size(); ++m) {
       const auto& [column, grid] = tie.members[m];
@@ -87,50 +87,13 @@ class TiePlanner {
   }
 
  private:
-  /// For cells of up to so many rows.
-  [[nodiscard]] std::array<CellNumbers, total_kinds> numbers_for(double rows) const {
-    const FilterHeader& header = plan_.header;
-    const auto numbers = [](double most, double scale) {
-      // With no unit that is exact, the last of 56 bits is finer than the rounding of a sum.
-      if (!(scale > 0 && most * scale < 0x1p50))
-        scale = std::exp2(std::min(std::floor(54 - std::log2(most + 1e-280)), 1000.0));
-      return CellNumbers{.scale = scale,
-                         .bytes = static_cast<std::uint32_t>(std::log2(most * scale + 2) + 1) / 8 + 1};
-    };
-    double size = 0;     // of the largest usual measure
-    double squares = 0;  // about the centre
-    double all_sizes = 0;
-    double all_squares = 0;
-    const std::vector<Bin>& bins = table_.columns.back().bins();
-    for (std::size_t b = 0; b < bins.size(); ++b) {
-      for (const double value :
-           {bins[b].value, bins[b].single ? bins[b].value : bins[std::min(b + 1, bins.size() - 1)].value}) {
-        const double fenced = plan_.fenced(value);
-        size = std::max(size, std::abs(fenced));
-        squares = std::max(squares, (fenced - header.center) * (fenced - header.center));
-        all_sizes += bins[b].measure.rows * std::abs(fenced);
-        all_squares += bins[b].measure.rows * (fenced - header.center) * (fenced - header.center);
-      }
-    }
-    constexpr double overlap = 16;  // of merged pieces' bins, which may hide how large their sums are
-    const double unit = std::pow(10.0, table_.decimals);
-    const bool exact = table_.decimals != Summary::no_decimals &&
-                       (plan_.fence.open() || std::floor(header.stand_in * unit) == header.stand_in * unit);
-    std::array<CellNumbers, total_kinds> all{};
-    all.at(header.total_at[measure_squares]) =
-        numbers(std::min(2 * rows * squares, overlap * all_squares), 0);
-    all.at(header.total_at[measure_sum]) =
-        numbers(std::min(2 * rows * size, overlap * all_sizes), exact ? unit : 0);
-    all.at(header.total_at[all_rows]) = all.front() = numbers(rows, 1);
-    return all;
-  }
-
   /// With one or two `codes` for each grid.
   [[nodiscard]] double cell_bytes(const CountedTie& tie, double rows, double codes) const {
     double bytes = static_cast<double>(tie.members.size()) * (2 + 4.0 / (tie_fan - 1)) +
                    2 * std::popcount(tie.grids) * (codes - 1) + (tie.has_bins() ? 1 : 0);
-    const auto numbers = numbers_for(rows);
-    for (std::size_t t = 0; t < plan_.header.totals; ++t)
+    const MeasurePlan& measure = plan_.measures.front();
+    const TieNumbers numbers = tie_numbers(table_, measure, rows);
+    for (std::size_t t = 0; t < plan_.least_held(); ++t)
       bytes += numbers.at(t).bytes + 1.0 * sizeof(double) / tie_fan;
     return bytes;
   }
@@ -196,8 +159,8 @@ class TiePlanner {
       for (std::uint32_t& cell : others.emplace_back(cells.axes[c])) cell = axis.bins[cell] / joined;
     }
     const Histogram& all = table_.columns.back();
-    if (plan_.header.has_moments + plan_.header.has_quantiles == 0 || plan_.measure_column != 0 ||
-        all.rows() == 0)
+    if (plan_.header().has_moments + plan_.header().has_quantiles == 0 ||
+        plan_.measures.front().own_column != 0 || all.rows() == 0)
       return others;
     std::vector<std::uint32_t>& ranks = others.emplace_back();
     for (const double value : measure)

@@ -14,8 +14,26 @@
 
 namespace neurosketch::detail {
 
-/// Wide enough that the totals of billions of rows are right to a double's last digits.
-using CellTotals = std::array<long double, total_kinds>;
+/// Of one measure in one cell of an axis or a tie.
+struct CellTotals {
+  // Wide enough that the totals of billions of rows are right to a double's last digits.
+  std::array<long double, total_kinds> each{};
+  Range extremes{};
+
+  void merge(const CellTotals& other) noexcept {
+    for (std::size_t t = 0; t < total_kinds; ++t) each.at(t) += other.each.at(t);
+    extremes = {std::min(extremes.low, other.extremes.low), std::max(extremes.high, other.extremes.high)};
+  }
+};
+
+/// Calls `take(total, place)` with each of the first `held` totals that a header has.
+template <class Take>
+void for_each_total(const FilterHeader& header, std::size_t held, Take take) {
+  for (const Total total : {all_rows, measured_rows, measure_sum, measure_squares}) {
+    const std::size_t place = header.total_at[total];
+    if ((total == all_rows || place != 0) && place < held) take(total, place);
+  }
+}
 
 struct TieTally {
   /// The codes from one to another. None at first.
@@ -28,15 +46,12 @@ struct TieTally {
     }
   };
 
-  std::vector<CellTotals> cells{};
   std::vector<Extent> extents{};  // member by member, for each cell
   std::vector<double> rhythms{};  // member by member, the rows in each hour of the week
 
   TieTally() = default;
   explicit TieTally(const TiePlan& plan)
-      : cells(plan.cells),
-        extents(plan.cells * plan.members.size()),
-        rhythms(week_hours * plan.members.size()) {}
+      : extents(plan.cells * plan.members.size()), rhythms(week_hours * plan.members.size()) {}
 
   /// Of a row's value in member m, whose code is given.
   void add_value(const TiePlan& plan, std::size_t cell, std::size_t m, std::uint32_t code, double value) {
@@ -49,32 +64,37 @@ struct TieTally {
   }
 
   void merge(const TieTally& other) {
-    for (std::size_t k = 0; k < cells.size(); ++k) {
-      for (std::size_t t = 0; t < total_kinds; ++t) cells[k][t] += other.cells.at(k)[t];
-    }
     merge_into(extents, other.extents);
     for (std::size_t i = 0; i < rhythms.size(); ++i) rhythms[i] += other.rhythms.at(i);
   }
 };
 
-void fields(auto& wire, Is<TieTally> auto& tie) { wire(tie.cells, tie.extents, tie.rhythms); }
+void fields(auto& wire, Is<TieTally> auto& tie) { wire(tie.extents, tie.rhythms); }
 
 class TieWriter {
  public:
-  TieWriter(const FilterHeader& header, const TiePlan& plan, const TieTally& tally, Byte* data)
-      : header_(header), plan_(plan), tally_(tally), data_(data) {}
+  TieWriter(const TiePlan& plan, const TieTally& tally, Byte* data)
+      : plan_(plan), tally_(tally), data_(data) {}
 
-  /// All that the tie's entry points to.
+  /// What all measures share, but for the rows.
   void write(const TieOffsets& offsets) const {
     for (std::size_t m = 0; m < offsets.members.size(); ++m) {
-      poke(data_ + offsets.tie.members_at, m, offsets.members[m]);
       write_codes(offsets.members[m], m);
       if (offsets.members[m].rhythm_at != 0) write_rhythm(offsets.members[m], m);
     }
-    for (const Total total : {measured_rows, all_rows, measure_sum, measure_squares}) {
-      if (total == measured_rows || header_.total_at[total] != 0) write_total(offsets.tie, total);
+    std::ranges::copy(plan_.cell_bins, data_ + offsets.tie.cell_bins_at);
+  }
+
+  /// One measure's numbers.
+  void write(const Tie& tie, const FilterHeader& header, const std::vector<CellTotals>& cells) const {
+    for_each_total(header, tie.totals,
+                   [&](Total total, std::size_t place) { write_total(tie, place, cells, total); });
+    for (std::size_t cell = 0; tie.held > tie.totals && cell < cells.size(); ++cell) {
+      const Range extremes = cells[cell].each[measured_rows] == 0 ? Range{0, 0} : cells[cell].extremes;
+      write_extreme(tie.numbers[tie.totals], cell, extremes.low);
+      write_extreme(tie.numbers[tie.totals + 1], cell, extremes.high);
     }
-    if (plan_.bins != 0) write_bins(offsets.tie);
+    if (plan_.bins != 0) write_bins(tie, header, cells);
   }
 
  private:
@@ -108,40 +128,46 @@ class TieWriter {
            static_cast<float>((before += hours[hour] + least) / (rows + week_hours * least)));
   }
 
-  void write_total(const Tie& tie, Total total) const {
-    const std::size_t place = header_.total_at[total];
-    const CellNumbers& numbers = tie.totals[place];
+  /// Returns it as it is held.
+  [[nodiscard]] long double write_number(const CellNumbers& numbers, std::size_t cell,
+                                         long double value) const {
+    const long double scaled = std::round(value * numbers.scale);
+    if (!(std::abs(scaled) < std::ldexp(1.0L, static_cast<int>(8 * numbers.bytes - 1))))
+      throw Error("the table changed while it was being read");
+    const auto whole = static_cast<std::int64_t>(scaled);
+    std::memcpy(data_ + numbers.at + cell * numbers.bytes, &whole, numbers.bytes);
+    return scaled;
+  }
+
+  void write_extreme(const CellNumbers& numbers, std::size_t cell, double value) const {
+    if (numbers.scale == 0) return poke(data_ + numbers.at, cell, value);
+    static_cast<void>(write_number(numbers, cell, value));
+  }
+
+  void write_total(const Tie& tie, std::size_t place, const std::vector<CellTotals>& cells,
+                   Total total) const {
     long double before = 0;
     for (std::size_t cell = 0; cell < plan_.cells; ++cell) {
-      const long double scaled = std::round(tally_.cells[cell][total] * numbers.scale);
-      if (!(std::abs(scaled) < std::ldexp(1.0L, static_cast<int>(8 * numbers.bytes - 1))))
-        throw Error("the table changed while it was being read");
-      const auto whole = static_cast<std::int64_t>(scaled);
-      std::memcpy(data_ + numbers.at + cell * numbers.bytes, &whole, numbers.bytes);
-      poke(data_ + tie.before_at, (cell / tie_fan + 1) * header_.totals + place,
-           static_cast<double>(before += scaled));
+      before += write_number(tie.numbers[place], cell, cells[cell].each.at(total));
+      poke(data_ + tie.before_at, (cell / tie_fan + 1) * tie.totals + place, static_cast<double>(before));
     }
   }
 
-  void write_bins(const Tie& tie) const {
+  void write_bins(const Tie& tie, const FilterHeader& header, const std::vector<CellTotals>& cells) const {
     std::vector<CellTotals> bins(plan_.bins);
-    for (std::size_t cell = 0; cell < plan_.cells; ++cell) {
-      data_[tie.cell_bins_at + cell] = plan_.cell_bins[cell];
-      for (std::size_t t = 0; t < total_kinds; ++t) bins[plan_.cell_bins[cell]][t] += tally_.cells[cell][t];
-    }
+    for (std::size_t cell = 0; cell < plan_.cells; ++cell) bins[plan_.cell_bins[cell]].merge(cells[cell]);
     for (std::size_t b = 0; b < bins.size(); ++b) {
-      const auto measured = static_cast<double>(bins[b][measured_rows]);
+      const auto measured = static_cast<double>(bins[b].each[measured_rows]);
       const double mean =
-          header_.has_moments == 0 || measured == 0
+          header.has_moments == 0 || measured == 0
               ? 0
-              : (static_cast<double>(bins[b][measure_sum]) / measured - header_.center) / header_.spread;
+              : (static_cast<double>(bins[b].each[measure_sum]) / measured - header.center) / header.spread;
       poke(data_ + tie.bins_at, b,
-           TieBin{static_cast<float>(bins[b][all_rows]), static_cast<float>(measured),
+           TieBin{static_cast<float>(bins[b].each[all_rows]), static_cast<float>(measured),
                   static_cast<float>(mean)});
     }
   }
 
-  const FilterHeader& header_;
   const TiePlan& plan_;
   const TieTally& tally_;
   Byte* data_;

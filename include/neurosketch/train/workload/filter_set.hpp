@@ -18,6 +18,12 @@ class FilterSet {
  public:
   using Views = std::array<ConditionView, max_columns>;
 
+  /// What a filter is asked for. One measure each is as much as a build can afford to label.
+  struct Aim {
+    std::uint32_t measure = 0;
+    float level = 0.5F;  // of `any_quantile`
+  };
+
   /// A filter may stand for one group of a GROUP BY: its condition on the key's column keeps that group
   /// alone.
   void add(std::span<const Condition> filter, const GroupKey& key = {}) {
@@ -28,10 +34,19 @@ class FilterSet {
   void add(const FilterSet& other, std::size_t i) {
     for (const Test& test : other.tests_of(i)) add_test(test.column, other.view_of(test));
     end_filter(other.key(i));
+    aims_.back() = other.aims_[i];
   }
 
   [[nodiscard]] std::size_t size() const noexcept { return ends_.size(); }
   [[nodiscard]] const GroupKey& key(std::size_t i) const noexcept { return group_keys_[i]; }
+
+  [[nodiscard]] const Aim& aim(std::size_t i) const noexcept { return aims_[i]; }
+  [[nodiscard]] Aim& aim(std::size_t i) noexcept { return aims_[i]; }
+
+  /// The level at which a filter is asked for a quantile.
+  [[nodiscard]] double level(std::size_t i, const Statistic& statistic) const noexcept {
+    return statistic.quantile < 0 ? aims_[i].level : statistic.quantile;
+  }
 
   [[nodiscard]] Views operator[](std::size_t i) const noexcept {
     Views views;
@@ -66,9 +81,9 @@ class FilterSet {
     return found;
   }
 
-  /// A partition needs only the conditions.
+  /// A partition needs no keys.
   friend void fields(auto& wire, Is<FilterSet> auto& set) {
-    wire(set.ends_, set.tests_, set.ranges_, set.keys_);
+    wire(set.ends_, set.tests_, set.ranges_, set.keys_, set.aims_);
   }
 
  private:
@@ -95,6 +110,7 @@ class FilterSet {
   void end_filter(const GroupKey& key) {
     ends_.push_back(tests_.size());
     group_keys_.push_back(key);
+    aims_.emplace_back();
   }
 
   [[nodiscard]] std::span<const Test> tests_of(std::size_t i) const noexcept {
@@ -111,6 +127,7 @@ class FilterSet {
   std::vector<Interval> ranges_;
   std::vector<double> keys_;
   std::vector<GroupKey> group_keys_;
+  std::vector<Aim> aims_;
 };
 
 }  // namespace neurosketch::detail

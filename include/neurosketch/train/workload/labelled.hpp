@@ -75,6 +75,15 @@ struct Labelled {
     return result;
   }
 
+  /// The filters that are asked of one measure.
+  [[nodiscard]] Labelled about(std::size_t measure) const {
+    std::vector<std::uint32_t> indices;
+    for (std::uint32_t i = 0; i < size(); ++i) {
+      if (filters.size() == 0 || filters.aim(i).measure == measure) indices.push_back(i);
+    }
+    return picked(indices);
+  }
+
   [[nodiscard]] Labelled part(std::size_t from, std::size_t count) const {
     std::vector<std::uint32_t> indices(count);
     std::iota(indices.begin(), indices.end(), static_cast<std::uint32_t>(from));

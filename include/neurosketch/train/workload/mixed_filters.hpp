@@ -50,7 +50,7 @@ class FilterWorkload {
     const std::uint64_t seed = random.bits();
     parallel_for(blend.count, grain, [&](std::size_t begin, std::size_t end) {
       Random own(seed, begin);
-      Conditions filter(table_.categories.size());
+      Conditions filter(table_.tested());
       for (std::size_t i = begin; i < end; ++i) {
         const bool grouped = own.uniform() < blend.groups;
         std::size_t row = 0;

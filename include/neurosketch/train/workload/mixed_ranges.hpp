@@ -30,7 +30,7 @@ class MixedRanges {
 
   /// `ranges` are those of the whole columns.
   MixedRanges(const Workload& workload, std::vector<Range> ranges, const RankedSample& sample)
-      : columns_(sample.usual().size()),
+      : columns_(sample.tested()),
         active_(workload.active),
         width_(workload.width),
         sample_(sample),

@@ -132,7 +132,7 @@ inline Labelled logged_in(const SetRequest& request) {
   if (!request.function.is_filter()) return of_kind(workload.queries, QueryKind::logged);
   if (!workload.queries.empty()) throw Error("expected the workload of a filter as filters, found queries");
   validate(Workload{.active = workload.active, .width = workload.width}, request.function.signature);
-  const std::vector<ColumnType>& types = request.table->origin.types;
+  const std::span types(request.table->origin.types.data(), request.table->tested());
   Labelled log;
   for (const Conditions& filter : workload.filters) {
     const auto refuse = [&](const std::string& why) {
@@ -145,6 +145,17 @@ inline Labelled logged_in(const SetRequest& request) {
     log.add(filter, QueryKind::logged);
   }
   return log;
+}
+
+/// Gives a filter's measures their turns. People ask for levels near the ends more often than for any
+/// between.
+inline void aim_filters(Labelled& set, const Function& function, Random random) {
+  for (std::size_t i = 0; i < set.filters.size(); ++i) {
+    const std::size_t way = random.below(10);
+    const double tail = way == 0 ? 0 : way < 5 ? log_uniform(random, 1e-3, 0.1) : random.uniform(0, 0.5);
+    set.filters.aim(i) = {static_cast<std::uint32_t>(i % function.measure_count()),
+                          static_cast<float>(random.below(2) == 0 ? tail : 1 - tail)};
+  }
 }
 
 inline SetSizes wanted_sizes(const SetRequest& request) {
@@ -194,20 +205,30 @@ NEUROSKETCH_DEFINE QuerySets draw_sets(const SetRequest& request) {
     sets = {cut_into_sets(source.generated(total_of(wanted), Random(options.seed, 1)), wanted)};
   }
   if (filter) source.add_filters(sets, wanted, options.seed);
+  std::uint64_t stream = 20;
+  for (Labelled* const set : {&sets.validation, &sets.calibration, &sets.test, &sets.train})
+    aim_filters(*set, request.function, Random(options.seed, stream++));
   if (!filter && !sets.memory.empty()) sets.recall = varied(sets.memory, wanted.test / 2, 7);
   return sets;
 }
 
 NEUROSKETCH_DEFINE Labelled queries_to_check(const SetRequest& request) {
   const BuildOptions& options = request.options;
-  const std::size_t count = options.queries != 0 ? options.queries : 50000;
+  const std::size_t count =
+      options.queries != 0 ? options.queries : 40000 + 10000 * request.function.measure_count();
   const Random random(options.seed, 4);
-  if (const Labelled log = logged_in(request); log.size() != 0) return distinct_queries(log, count, random);
-  const QuerySource source(request.function, options.workload, *request.table, request.ties);
-  return request.recalled.empty()
-             ? source.generated(count, random)
-             : source.varied(recall_queries(request.function.signature, request.recalled, *request.table),
-                             count, random);
+  Labelled set = logged_in(request);
+  if (set.size() != 0) {
+    set = distinct_queries(set, count, random);
+  } else {
+    const QuerySource source(request.function, options.workload, *request.table, request.ties);
+    set = request.recalled.empty()
+              ? source.generated(count, random)
+              : source.varied(recall_queries(request.function.signature, request.recalled, *request.table),
+                              count, random);
+  }
+  aim_filters(set, request.function, Random(options.seed, 20));
+  return set;
 }
 
 }  // namespace neurosketch::detail

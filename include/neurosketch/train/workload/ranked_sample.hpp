@@ -29,7 +29,11 @@ inline double log_uniform(Random& random, double low, double high) {
 class RankedSample {
  public:
   explicit RankedSample(const Summary& table)
-      : sample_(table.sample), usual_(table.usual_ranges()), sorted_(usual_.size()), ranks_(usual_.size()) {
+      : sample_(table.sample),
+        usual_(table.usual_ranges()),
+        sorted_(usual_.size()),
+        ranks_(usual_.size()),
+        tested_(table.tested()) {
     for (Range& range : usual_) range = drawable(range);
     parallel_for(usual_.size(), 1, [&](std::size_t c, std::size_t) {
       std::vector<double> values(rows());
@@ -48,6 +52,8 @@ class RankedSample {
   }
 
   [[nodiscard]] std::size_t rows() const noexcept { return sample_.size(); }
+  /// The columns that queries test.
+  [[nodiscard]] std::size_t tested() const noexcept { return tested_; }
   [[nodiscard]] std::span<const double> row(std::size_t index) const noexcept { return sample_[index]; }
   /// Of each column without its strays, and never a single point.
   [[nodiscard]] const std::vector<Range>& usual() const noexcept { return usual_; }
@@ -72,6 +78,7 @@ class RankedSample {
   std::vector<Range> usual_;
   std::vector<std::vector<double>> sorted_;
   std::vector<std::vector<float>> ranks_;
+  std::size_t tested_;
 };
 
 }  // namespace neurosketch::detail

@@ -27,7 +27,7 @@ inline FourSets<Labelled> cut_into_sets(const Labelled& all, const SetSizes& siz
           all.part(total_of(sizes) - sizes.train, sizes.train)};
 }
 
-inline SetSizes wanted_filters(const BuildOptions& options, double rows, double share) {
+inline SetSizes wanted_filters(const BuildOptions& options, double rows, double measures, double share) {
   constexpr double row_tests = 1.6e11;  // that the training filters' labels may take: a few seconds
   constexpr Range counts = {3e4, 5e5};
   // A very small table is as a rule kept whole.
@@ -35,7 +35,8 @@ inline SetSizes wanted_filters(const BuildOptions& options, double rows, double 
       rows <= max_kept_rows ? counts.low : std::clamp(row_tests / rows, counts.low, counts.high);
   const double train = options.queries != 0 ? static_cast<double>(options.queries) : affordable;
   // Enough to calibrate each kind of filter in most bands of rows, unless the whole build is a small one.
-  const double held_out = std::clamp(std::min(train, affordable) / 2, 2e3, 1e5);
+  // Each is asked of one measure, so several take more.
+  const double held_out = std::clamp(std::min(train, affordable) / 2, 2e3, 1e5) * std::pow(measures, 0.45);
   const auto count = [](double size) { return static_cast<std::size_t>(size); };
   return {count(held_out * 0.8 * std::sqrt(share)), count(held_out * 0.7 * std::sqrt(share)),
           count(held_out / 6), count(train * share)};
@@ -45,7 +46,8 @@ inline SetSizes wanted_filters(const BuildOptions& options, double rows, double 
 /// and not by the clock, so that a seed always gives the same sketch. `rows` is 0 if there is no table.
 inline SetSizes wanted_sizes(const Function& function, const BuildOptions& options, double rows,
                              double share) {
-  if (function.is_filter()) return wanted_filters(options, rows, share);
+  if (function.is_filter())
+    return wanted_filters(options, rows, static_cast<double>(function.measure_count()), share);
   const Signature& signature = function.signature;
   constexpr double paper_queries = 1e5;
   constexpr double most_queries = 1e6;    // more hardly lower the error

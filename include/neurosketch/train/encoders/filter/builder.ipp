@@ -31,24 +31,30 @@ class FilterBuilder {
     // Under a limit on time, smaller mixtures are worth a trial too.
     for (std::size_t most = max_components; most > 0;) {
       Plan& plan = plans.emplace_back(FilterPlanner(request).plan(most, request.memory));
-      if (plan.header.whole != 0) break;
+      if (plan.header().whole != 0) break;
       fit_to_sample(plan, request);
       most = request.timed ? fewer_components(plan.start.components) : 0;
     }
     return plans;
   }
 
-  static std::size_t bytes(const Plan& plan) { return FilterOffsets(plan).header.bytes; }
+  static std::size_t bytes(const Plan& plan) { return FilterOffsets(plan).bytes(); }
 
-  static void write(const Plan& plan, const Tally& tally, Byte* model) { write_filter(plan, tally, model); }
+  static void write(const Plan& plan, const Tally& tally, Byte* model) {
+    FilterWriter(plan, tally, model).write();
+  }
 
   static void tune(const Plan& plan, const Tally& tally, Model& model, const EncoderTuning& tuning) {
     constexpr double beside_box = 3;  // in effort, since it has more components
-    if (plan.header.whole != 0) return;
-    tune_mixture(tuning.device, tally.components.applied_to(plan.start),
-                 FilterTuning(model, plan, tuning.queries).queries(tuning.device.largest_buffer()),
-                 beside_box * tuning.effort * std::sqrt(static_cast<double>(plan.statistics.size())),
-                 tuning.tick, StoredMixture(model.data(), model.filter_header().mixture));
+    if (plan.header().whole != 0) return;
+    const auto statistics = static_cast<double>(FilterTuning::taught_by_each(model.function));
+    Mixture mixture = tally.components.applied_to(plan.start);
+    if (tune_mixture(tuning.device, mixture,
+                     FilterTuning(model, plan, tuning.queries).queries(tuning.device.largest_buffer()),
+                     beside_box * tuning.effort * std::sqrt(statistics) *
+                         std::cbrt(static_cast<double>(plan.measures.size())),
+                     tuning.tick))
+      store_mixture(plan, mixture, model.data());
   }
 
  private:
@@ -56,8 +62,8 @@ class FilterBuilder {
     ValueColumns values = sampled_columns(request.table.sample);
     // Should no sampled row have a measure, they still show where rows are.
     if (std::ranges::none_of(values.back(), [&](double measure) { return plan.takes(measure); }))
-      std::ranges::fill(values.back(), plan.header.center);
-    fit_to_rows(plan.start, plan.binned(plan.cells_of(values), values.back()), request.effort, request.tick);
+      std::ranges::fill(values.back(), plan.header().center);
+    fit_to_rows(plan.start, plan.binned(plan.cells_of(values), values), request.effort, request.tick);
   }
 };
 

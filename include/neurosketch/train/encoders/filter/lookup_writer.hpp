@@ -19,7 +19,7 @@ inline void write_name_slots(const FilterAxisPlan& plan, const AxisTally& tally,
                              Byte* data) {
   constexpr std::size_t hashes = 1U << 20U;  // that the trials may take: a few milliseconds
   const std::size_t names = std::min<std::size_t>(plan.knots.size(), UINT16_MAX);
-  const auto rows = [&](std::size_t cell) { return tally.cells[cell][all_rows] + 1; };
+  const auto rows = [&](std::size_t cell) { return tally.rows[cell] + 1; };
   Random random(1);
   long double fewest = infinity;
   AxisLookup trial = lookup;
@@ -60,7 +60,7 @@ inline void write_nearest_lines(const FilterAxisPlan& plan, const AxisTally& tal
   // A column with no missing values has no bin for them, and their cell has no rows.
   std::vector<long double> line_rows(plan.lines + 1);
   for (std::size_t cell = 0; cell < plan.bins.size(); ++cell)
-    line_rows[plan.bins[cell] + 1] += tally.cells[cell][all_rows];
+    line_rows[plan.bins[cell] + 1] += tally.rows[cell];
   std::partial_sum(line_rows.begin(), line_rows.end(), line_rows.begin());
   for (std::size_t line = 0; line < plan.lines; ++line)
     poke(data + lookup.line_rows_at, line, static_cast<double>(line_rows[line]));
@@ -69,11 +69,11 @@ inline void write_nearest_lines(const FilterAxisPlan& plan, const AxisTally& tal
   for (std::size_t cell = 0; cell <= plan.bins.size(); ++cell) {
     std::size_t line = cell < plan.bins.size() ? plan.bins[cell] : plan.lines - 1;
     if (line + 1 < plan.lines && 2 * rows > line_rows[line] + line_rows[line + 1]) ++line;
-    poke(data + lookup.nearest_at, cell,
+    poke(data + lookup.by_cell_at, cell,
          static_cast<std::uint16_t>(2 * line + (rows != line_rows[line] ? 1 : 0)));
     if (cell == plan.bins.size()) break;
     // Among a cell's several values, a bound first moves to one of its ends.
-    const auto own = static_cast<long double>(tally.cells[cell][all_rows]);
+    const auto own = static_cast<long double>(tally.rows[cell]);
     const bool several = cell < plan.values.size() && plan.values[cell] > 1;
     moved += own * std::max(std::abs(rows - line_rows[line]), several ? own / 4 : 0);
     rows += own;

@@ -1,9 +1,11 @@
 #pragma once
 
-// What a filter sketch is to hold, and where: settled from the table's profile, before the rows are read
+// What a filter sketch is to hold: settled from the table's profile, before the rows are read
 // again.
 
-#include <bit>
+#include <algorithm>
+#include <array>
+
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
@@ -69,33 +71,63 @@ struct RowCells {
   CodeColumns ties;
 };
 
+struct MeasurePlan {
+  std::size_t column = 0;  // among `ValueColumns`
+  FilterHeader header{};   // all that the profile settles
+  MeasureFence fence{};
+  // How many numbers each cell has of it: for each axis, and then for each tie.
+  std::array<std::uint8_t, max_columns + max_ties> held{};
+  std::vector<Statistic> statistics{};
+  std::uint32_t own_column = 0;  // as `measure` in `TiesHeader`
+  std::vector<TieNumbers> tie_numbers{};
+  std::vector<double> values{};  // for quantiles, as in `MeasureValues`
+  std::vector<double> tails{};
+  // Of the mixture, if it has them.
+  std::size_t presence_column = 0;
+  std::size_t quantile_column = 0;
+
+  /// As the totals and the mixture hold it.
+  [[nodiscard]] double fenced(double measure) const noexcept {
+    return std::isnan(measure) || fence.usual.holds(measure) ? measure : fence.stand_in;
+  }
+};
+
+void fields(auto& wire, Is<MeasurePlan> auto& measure) {
+  wire(measure.column, measure.header, measure.fence, measure.held, measure.values);
+}
+
+/// The mixture's columns are the axes, the ties with bins, the measures' presence and then their quantiles.
 struct FilterPlan {
-  FilterHeader header;                // all that the profile settles
-  std::vector<Statistic> statistics;  // with `count(*)` last, if it differs from `count(m)`
+  std::vector<MeasurePlan> measures;
+  bool lists_measures = false;  // as columns, in place of the table's own
+  std::size_t hidden = 0;       // as in `MeasureHeader`
   std::vector<FilterAxisPlan> axes;
-  std::vector<std::string> names;    // as in the sketch, up to the categories
-  std::string memory;                // of a log; empty for none
-  std::vector<TiePlan> ties;         // those with bins first
-  std::uint32_t measure_column = 0;  // as in `TiesHeader`
-  MeasureFence fence;
-  Mixture start;  // fitted to the sample
+  std::vector<std::string> names;  // as in the sketch, up to the categories
+  std::string memory;              // of a log; empty for none
+  std::vector<TiePlan> ties;       // those with bins first
+  Mixture start;                   // fitted to the sample
+
+  /// For what all measures have alike.
+  [[nodiscard]] const FilterHeader& header() const noexcept { return measures.front().header; }
+
+  /// The numbers that every cell has. Several measures have room for theirs in only some.
+  [[nodiscard]] std::uint8_t least_held() const noexcept {
+    return measures.size() == 1 && header().whole == 0 ? header().totals : 1;
+  }
 
   [[nodiscard]] std::size_t binned_ties() const noexcept {
     return ties.size() - static_cast<std::size_t>(std::ranges::count(ties, 0U, &TiePlan::bins));
   }
 
-  /// Of `start`, where the ties' columns come before that of quantiles.
-  [[nodiscard]] std::size_t column_of_tie(std::size_t t) const noexcept {
-    return axes.size() + header.has_presence + t;
-  }
+  /// Of `start`.
+  [[nodiscard]] std::size_t column_of_tie(std::size_t t) const noexcept { return axes.size() + t; }
 
-  /// A row with no measure counts only for `count(*)`.
+  /// From a row's first measure. One that lacks it counts only for `count(*)`, or for other measures.
   [[nodiscard]] bool takes(double measure) const noexcept {
-    return header.has_presence != 0 || !std::isnan(measure);
+    return header().has_presence != 0 || !std::isnan(measure);
   }
-  /// As the totals and the mixture hold it.
-  [[nodiscard]] double fenced(double measure) const noexcept {
-    return std::isnan(measure) || fence.usual.holds(measure) ? measure : fence.stand_in;
+  [[nodiscard]] bool takes(const ValueColumns& values, std::size_t row) const noexcept {
+    return takes(values[measures.front().column][row]);
   }
 
   /// Of a tie's members. Those with no grid take the cells of their axes.
@@ -122,127 +154,36 @@ struct FilterPlan {
   }
 
   /// The rows that it takes.
-  [[nodiscard]] BinnedRows binned(const RowCells& cells, std::span<const double> measure) const {
-    BinnedRows rows{start.binned_columns()};
+  [[nodiscard]] BinnedRows binned(const RowCells& cells, const ValueColumns& values) const {
+    BinnedRows rows{.width = start.binned_columns(),
+                    .measures = measures.size(),
+                    .unscored = measures.size() > 1 ? header().has_quantiles * measures.size() : 0};
     Random random(1);
-    for (std::size_t i = 0; i < measure.size(); ++i) {
-      if (!takes(measure[i])) continue;
+    for (std::size_t i = 0; i < values.back().size(); ++i) {
+      if (!takes(values, i)) continue;
       std::size_t c = 0;
       const auto add = [&](std::size_t bin) { rows.bins.push_back(start.line_row(c++, 1 + bin)); };
       while (c < axes.size()) add(axes[c].bins[cells.axes[c][i]]);
-      const bool lacks = std::isnan(measure[i]);
-      if (header.has_presence != 0) add(lacks ? 1 : 0);
       for (std::size_t t = 0; t < binned_ties(); ++t) add(ties[t].cell_bins[cells.ties[t][i]]);
-      if (header.has_quantiles != 0)
-        add(lacks ? random.below(measure_bins) : measure_bin(start.measure_values, measure[i], random));
-      rows.measure.push_back(lacks || header.has_moments == 0
-                                 ? 0
-                                 : static_cast<float>((fenced(measure[i]) - header.center) / header.spread));
+      for (const MeasurePlan& measure : measures) {
+        if (measure.header.has_presence != 0) add(std::isnan(values[measure.column][i]) ? 1 : 0);
+      }
+      for (const MeasurePlan& measure : measures) {
+        const FilterHeader& own = measure.header;
+        const double value = values[measure.column][i];
+        const bool lacks = std::isnan(value);
+        if (own.has_quantiles != 0)
+          add(lacks ? random.below(measure_bins) : measure_bin(measure.values, value, random));
+        rows.measure.push_back(lacks || own.has_moments == 0
+                                   ? 0
+                                   : static_cast<float>((measure.fenced(value) - own.center) / own.spread));
+      }
     }
     return rows;
   }
 };
 
 /// What a partition needs of it.
-void fields(auto& wire, Is<FilterPlan> auto& plan) {
-  wire(plan.header, plan.axes, plan.ties, plan.fence, plan.start);
-}
-
-/// Where the parts of a plan lie.
-struct FilterOffsets {
-  FilterHeader header;
-  std::vector<FilterAxis> axes;
-  std::vector<AxisLookup> lookups;  // none if the table is kept whole
-  std::vector<StatisticEntry> statistics;
-  TiesHeader ties_header;
-  std::vector<TieOffsets> ties;
-  std::vector<TiedIntervals> tied_intervals;
-  std::string names;
-
-  explicit FilterOffsets(const FilterPlan& plan) : header(plan.header), names(pack_names(plan.names)) {
-    ByteCursor cursor{statistic_at(plan.axes.size(), plan.statistics.size())};
-    if (header.whole == 0) cursor.bytes = lookup_at(header, plan.axes.size());
-    for (const FilterAxisPlan& planned : plan.axes) {
-      FilterAxis& axis =
-          axes.emplace_back(FilterAxis{.buckets = Buckets::for_knots(planned.knots.size()),
-                                       .step = planned.most_unnamed,
-                                       .knots = static_cast<std::uint32_t>(planned.knots.size()),
-                                       .unnamed = planned.unnamed,
-                                       .lines = planned.lines,
-                                       .type = planned.type});
-      axis.values_at = cursor.take(axis.values() * sizeof(double));
-      if (!planned.owned) {
-        axis.totals_at = cursor.take((axis.cells() + 1) * header.totals * sizeof(double));
-        axis.places_at = cursor.take((axis.cells() + 1) * sizeof(float));
-      }
-      axis.guide_at = cursor.take(axis.buckets.entries() * sizeof(std::uint32_t));
-      if (!planned.owned) axis.marks_at = cursor.take((axis.cells() + 1) * sizeof(std::uint16_t));
-      if (header.whole == 0) lookups.push_back(planned.owned ? AxisLookup{} : lay_lookup(planned, cursor));
-      cursor.bytes = round_up(cursor.bytes, sizeof(double));
-      names += pack_names({planned.names});
-    }
-    if (!plan.memory.empty()) names += pack_names({plan.memory});
-    header.kept_at = cursor.take(header.kept_rows * (axes.size() + 1) * sizeof(double));
-    if (header.whole == 0) {
-      lay_ties(plan, cursor);
-      header.mixture = mixture_header(plan.start, cursor.bytes);
-      // Serving finds the ties' columns after all the others, and after the slopes.
-      std::uint16_t* const tables = header.mixture.first_table;
-      std::rotate(tables + plan.column_of_tie(0), tables + plan.column_of_tie(plan.binned_ties()),
-                  tables + plan.start.columns + 1);
-      cursor.bytes =
-          round_up(header.mixture.values_at + plan.start.measure_values.size() * sizeof(double), 32);
-    }
-    for (const Statistic& each : plan.statistics) {
-      StatisticEntry& entry = statistics.emplace_back(
-          StatisticEntry{.quantile = each.quantile, .kind = each.kind, .all_rows = each.all_rows});
-      for (std::size_t way = 0; header.whole == 0 && way < ways_of(each.kind); ++way)
-        entry.errors_at[way] = cursor.take(ErrorTables::bytes(axes.size()));
-    }
-    header.names_at = cursor.take(names.size());
-    header.bytes = cursor.take(0);
-  }
-
- private:
-  void lay_ties(const FilterPlan& plan, ByteCursor& cursor) {
-    ties_header.measure = plan.measure_column;
-    if (plan.ties.empty()) return;
-    ties_header.doubted_rows = INFINITY;
-    ties_header.count = static_cast<std::uint32_t>(plan.ties.size());
-    ties_header.ties_at = cursor.take(plan.ties.size() * sizeof(Tie));
-    ties_header.intervals_at = cursor.take(plan.statistics.size() * sizeof(TiedIntervals));
-    for (std::size_t s = 0; s < plan.statistics.size(); ++s)
-      tied_intervals.push_back({.errors_at = cursor.take(ErrorTables::bytes(axes.size()))});
-    for (const TiePlan& tie : plan.ties) {
-      const std::size_t column = header.mixture_columns() + 1 + ties.size();
-      ties.emplace_back(tie, header.totals, cursor).tie.mixture_column =
-          static_cast<std::uint8_t>(tie.bins == 0 ? 0 : column);
-      (tie.found.loose ? ties_header.loose : ties_header.strict) |= tie.found.columns;
-      ties_header.owned |= tie.found.owned;
-      ties_header.always |= tie.found.owned;
-      // An axis knows a time too coarsely: it could not tell a day with no rows.
-      for_each_column(tie.found.grids, [&](std::size_t c) {
-        ties_header.always |= axes[c].type == ColumnType::date ? 1U << c : 0;
-      });
-    }
-  }
-
-  static AxisLookup lay_lookup(const FilterAxisPlan& axis, ByteCursor& cursor) {
-    AxisLookup lookup;
-    if (axis.slots != 0) lookup.slots_at = cursor.take(axis.slots * sizeof(std::uint16_t));
-    if (axis.type == ColumnType::category) {
-      lookup.shift = 64 - std::countr_zero(axis.slots);
-      return lookup;
-    }
-    // A whole number's slot is that of the first step from it on. The half keeps rounding from mattering.
-    if (axis.slots != 0)
-      lookup.buckets = {axis.knots.front() - axis.slot_step + 0.5, 1 / axis.slot_step,
-                        static_cast<double>(axis.slots - 1)};
-    lookup.nearest_at = cursor.take((axis.knots.size() + 3) * sizeof(std::uint16_t));
-    cursor.bytes = round_up(cursor.bytes, sizeof(double));
-    lookup.line_rows_at = cursor.take(axis.lines * sizeof(double));
-    return lookup;
-  }
-};
+void fields(auto& wire, Is<FilterPlan> auto& plan) { wire(plan.measures, plan.axes, plan.ties, plan.start); }
 
 }  // namespace neurosketch::detail

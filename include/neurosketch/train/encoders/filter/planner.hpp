@@ -16,6 +16,7 @@
 #include "neurosketch/query/workload.hpp"
 #include "neurosketch/train/encoders/encoder_builder.hpp"
 #include "neurosketch/train/encoders/filter/axis_plans.hpp"
+#include "neurosketch/train/encoders/filter/offsets.hpp"
 #include "neurosketch/train/encoders/mixture/bins.hpp"
 #include "neurosketch/train/ties/planner.hpp"
 
@@ -26,34 +27,31 @@ class FilterPlanner {
   explicit FilterPlanner(const EncoderRequest& request)
       : table_(request.table),
         survey_(*request.survey),
-        measure_(table_.columns.back()),
+        function_(request.function),
         budget_(request.bytes),
         by_rows_(table_.categories.size()),
         worths_(by_rows_.size()) {
-    plan_.statistics = request.function.statistics;
     plan_.names = table_.names;
+    plan_.lists_measures = !function_.measures.empty();
+    plan_.hidden = table_.hidden;
+    for (const ColumnType type : table_.origin.types) plan_.axes.emplace_back().type = type;
+    const FilterHeader shared = shared_header(table_, function_, request.options);
+    for (const std::size_t column : measure_columns(function_, table_.column_names()))
+      plan_.measures.push_back(plan_measure(table_, column, function_, shared, plan_.measures.empty()));
+    plan_.names.back() = table_.names[plan_.measures.front().column];
     plan_.names.push_back(pack_names(request.options.missing));
-    for (std::size_t c = 0; c < by_rows_.size(); ++c) {
-      plan_.axes.emplace_back().type = table_.origin.types[c];
-      if (!table_.is_category(c) && table_.names[c] == table_.names.back()) plan_.measure_column = 1U << c;
-    }
-    describe_table(request.options);
     rank_categories();
   }
 
   /// Its mixture has a shape, and is still to be fitted.
   [[nodiscard]] FilterPlan plan(std::size_t most_components, const std::string& memory) && {
-    FilterHeader& header = plan_.header;
-    if (header.rows <= max_kept_rows) {
-      header.whole = 1;
-      header.kept_rows = static_cast<std::uint16_t>(header.rows);
+    if (plan_.header().rows <= max_kept_rows) {
+      keep_whole(true);
       choose_axes(infinity);
       choose_bins(0);
       if (file_bytes() <= budget_) return plan_;
-      header.whole = 0;
     }
-    header.kept_rows = static_cast<std::uint16_t>(header.has_moments != 0 ? fence_extremes() : 0);
-    describe_measure();
+    keep_whole(false);
     choose_axes(0);
     choose_bins(0);
     shape_mixture(byte_block);
@@ -100,10 +98,13 @@ class FilterPlanner {
   static constexpr double pairs_share = 0.72;   // of a table with no more than four columns
   static constexpr double most_tie_bins = 128;  // a query that needs them takes a pass for each
   static constexpr double most_unused = 0.03;
+  // For what cells hold beyond the least: the totals of several measures, or the extremes of one.
+  static constexpr double numbers_share = 0.28;
+  static constexpr double extremes_share = 0.12;
 
   /// The commonest first, or those with the greatest share of the measure.
   void rank_categories() {
-    const double all_sizes = plan_.header.has_moments != 0 ? table_.sums.span() : 0;
+    const double all_sizes = plan_.header().has_moments != 0 ? table_.sums.span() : 0;
     for (std::size_t c = 0; c < by_rows_.size(); ++c) {
       for (const CategoryCount& category : table_.categories[c]) by_rows_[c].push_back(&category);
       std::ranges::stable_sort(by_rows_[c], std::greater(), [&](const CategoryCount* category) {
@@ -112,10 +113,39 @@ class FilterPlanner {
     }
   }
 
+  /// Otherwise each measure keeps only its extreme rows.
+  void keep_whole(bool whole) {
+    constexpr std::size_t budget_parts = 16;  // of which those may take one
+    const std::size_t most_apart =
+        budget_ / budget_parts / sizeof(double) / (plan_.axes.size() + 1) / plan_.measures.size();
+    for (MeasurePlan& measure : plan_.measures) {
+      measure.header.whole = whole ? 1 : 0;
+      measure.header.kept_rows = static_cast<std::uint16_t>(whole ? measure.header.rows : 0);
+      if (!whole) fence_measure(measure, table_.columns[measure.column], std::min(max_kept_rows, most_apart));
+    }
+    for (MeasurePlan& measure : plan_.measures) measure.held.fill(plan_.least_held());
+  }
+
   [[nodiscard]] double tuples_bytes(const CountedTie& tie) {
     return tie.tuples.too_many ? infinity
                                : static_cast<double>(tie.tuples.rows.size()) *
                                      TiePlanner(table_, survey_.sample, plan_).tuple_bytes(tie);
+  }
+
+  /// Scales the shares of all that is not the mixture or a measure's numbers. Those grow with the measures
+  /// times the columns, and leave a wide table less for the rest.
+  [[nodiscard]] double ease() const {
+    constexpr double usual = 24;  // measures times columns
+    return std::min(std::sqrt(usual / static_cast<double>(plan_.measures.size() * plan_.axes.size())), 1.0);
+  }
+
+  /// Of the knots that a tie needs of its numbers, if those are dear.
+  [[nodiscard]] double listed_bytes(const CountedTie& tie) const {
+    double knots = 0;
+    for_each_column(tie.columns & ~tie.grids, [&](std::size_t c) {
+      knots += table_.is_category(c) ? 0 : static_cast<double>(table_.columns[c].bins().size());
+    });
+    return ease() < 1 ? knots * knot_bytes() : 0;
   }
 
   void choose_ties(double left) {
@@ -128,12 +158,15 @@ class FilterPlanner {
         ties_ = {&cube};
     }
     if (!ties_.empty()) return;
-    std::size_t mixture_columns = plan_.header.mixture_columns();
+    std::size_t mixture_columns = 0;
+    for (const MeasurePlan& measure : plan_.measures)
+      mixture_columns = std::max(mixture_columns, measure.header.mixture_columns());
     for (const CountedTie& tie : survey_.ties) {
       // Tuples are fewer once the rarest names are cut, and a time's are as many as were affordable.
       const bool fits =
-          tie.takes_boxes() ||
-          (tie.has_bins() || tie.hinted ? !tie.tuples.too_many : tuples_bytes(tie) <= tuples_share * left);
+          tie.takes_boxes() || (tie.has_bins() || tie.hinted
+                                    ? !tie.tuples.too_many
+                                    : tuples_bytes(tie) + listed_bytes(tie) <= tuples_share * ease() * left);
       if (!fits || (tie.has_bins() && mixture_columns >= max_columns)) continue;
       ties_.push_back(&tie);
       mixture_columns += tie.has_bins() ? 1 : 0;
@@ -162,7 +195,9 @@ class FilterPlanner {
     const double left = shares.left;
     for (FilterAxisPlan& axis : plan_.axes) axis = {.type = axis.type};
     double pairs = 0;
-    double rest = left;
+    const double for_numbers =
+        shares.thrift * (plan_.measures.size() > 1 ? numbers_share : extremes_share) * left;
+    double rest = plan_.measures.size() > 1 ? left - for_numbers : left;
     for (const CountedTie* const tie : ties_) {
       pairs += tie->is_pair() ? 1 : 0;
       rest -= tie->owned != 0 || tie->is_pair() ? 0 : std::min(tuples_bytes(*tie), rest);
@@ -173,16 +208,23 @@ class FilterPlanner {
     double for_pairs = rest * shares.thrift * pairs_share * std::pow(of_columns, 1.5);
     rest -= for_pairs;
     double spare = shares.spare;
-    const double names = choose_names(rest, shares.thrift, spare);
+    const double names = choose_names(rest * ease(), shares.thrift, spare);
     if (!ties_.empty()) rest = std::max(rest - names, 0.0);
     if (pairs != 0) for_pairs += (spare /= 2);
-    choose_knots(knots_share * rest + spare);
+    choose_knots(knots_share * std::sqrt(ease()) * rest + spare);
     const double of_default = std::min(static_cast<double>(budget_) / default_bytes, 1.0);
-    choose_slots(slots_share * of_default * of_default * rest);
+    choose_slots(slots_share * of_default * of_default * ease() * rest);
     plan_.ties.clear();
     for (const CountedTie* const tie : ties_)
       plan_.ties.push_back(
           TiePlanner(table_, survey_.sample, plan_).cells_for(*tie, for_pairs / std::max(pairs, 1.0)));
+    for (MeasurePlan& measure : plan_.measures) {
+      measure.held.fill(plan_.least_held());
+      measure.tie_numbers.clear();
+      for (const TiePlan& tie : plan_.ties)
+        measure.tie_numbers.push_back(tie_numbers(table_, measure, tie.fullest));
+    }
+    NumberSharer(function_, plan_).share(for_numbers + shares.spare / 2);
     choose_bins(0);
     shape_mixture(byte_block);
     const double for_mixture = static_cast<double>(budget_) - static_cast<double>(file_bytes());
@@ -201,12 +243,12 @@ class FilterPlanner {
   /// work for each, and a mean gains least from more of them. A smaller budget gets as many as fit.
   [[nodiscard]] std::size_t wanted_components() const {
     const bool only_means = std::ranges::all_of(
-        plan_.statistics, [](const Statistic& each) { return each.kind == AggregateKind::avg; });
+        function_.statistics, [](const Statistic& each) { return each.kind == AggregateKind::avg; });
     const std::size_t by_default = plan_.start.measure == MeasureModel::none ? 256 : only_means ? 128 : 192;
     // Cells gain more from bytes than components do, and cost a query no time.
     const std::size_t bytes =
         std::clamp(budget_, default_bytes, plan_.binned_ties() != 0 ? default_bytes * 3 / 2 : SIZE_MAX);
-    return scaled_components(by_default, bytes, plan_.header.rows);
+    return scaled_components(by_default, bytes, plan_.header().rows);
   }
 
   /// Takes as many components as the `usual` bins allow. What is left over buys more bins, and what is
@@ -229,60 +271,7 @@ class FilterPlanner {
     return bins.low;
   }
 
-  void describe_table(const BuildOptions& options) {
-    const auto has = [&](auto test) -> std::uint8_t {
-      return std::ranges::any_of(plan_.statistics, test, &Statistic::kind) ? 1 : 0;
-    };
-    FilterHeader& header = plan_.header;
-    header.budget = static_cast<std::uint32_t>(options.max_bytes);
-    header.confidence = options.confidence;
-    header.workload_width = options.workload.width;
-    header.workload_active = static_cast<std::uint8_t>(options.workload.active);
-    header.workload_uniform = options.workload.bounds == Bounds::uniform ? 1 : 0;
-    header.drops_incomplete = table_.origin.keeps_incomplete ? 0 : 1;
-    header.has_presence = plan_.statistics.back().all_rows ? 1 : 0;
-    header.has_quantiles = has([](AggregateKind kind) { return kind == AggregateKind::quantile; });
-    header.has_moments = has(
-        [](AggregateKind kind) { return kind != AggregateKind::count && kind != AggregateKind::quantile; });
-    if (header.has_moments != 0) header.total_at[measure_sum] = header.totals++;
-    if (has([](AggregateKind kind) { return kind == AggregateKind::std; }) != 0)
-      header.total_at[measure_squares] = header.totals++;
-    if (header.has_presence != 0) header.total_at[all_rows] = header.totals++;
-    header.columns = static_cast<std::uint8_t>(plan_.axes.size());
-    header.statistics = static_cast<std::uint8_t>(plan_.statistics.size());
-    header.measure = measure_.range();
-    header.rows = table_.rows() - (header.has_presence != 0 ? 0 : table_.rows_without(header.columns));
-    if (header.rows == 0) {
-      throw Error(
-          "no usable rows: " + std::to_string(table_.dropped + static_cast<std::size_t>(table_.rows())) +
-          " were dropped for missing values");
-    }
-  }
-
-  /// Returns the rows that it keeps apart.
-  std::size_t fence_extremes() {
-    constexpr std::size_t budget_parts = 16;
-    if (measure_.bins().empty()) return 0;
-    plan_.fence = fence_of(
-        measure_, std::min(max_kept_rows, budget_ / budget_parts / sizeof(double) / (plan_.axes.size() + 1)));
-    plan_.header.stand_in = plan_.fence.stand_in;
-    double apart = 0;
-    for (const Bin& bin : measure_.bins()) apart += plan_.fence.usual.holds(bin.value) ? 0 : bin.measure.rows;
-    return static_cast<std::size_t>(apart);
-  }
-
-  void describe_measure() {
-    Moments moments;
-    for (const Bin& bin : measure_.bins())
-      moments.merge({bin.measure.rows, bin.measure.rows * plan_.fenced(bin.value), 0});
-    plan_.header.center = moments.sum / std::max(moments.rows, 1.0);
-    plan_.header.spread = std::max({std::sqrt(moments.scatter / std::max(moments.rows, 1.0)),
-                                    1e-9 * std::abs(plan_.header.center), 1e-100});
-  }
-
-  [[nodiscard]] std::size_t file_bytes() const {
-    return file_frame_bytes + FilterOffsets(plan_).header.bytes;
-  }
+  [[nodiscard]] std::size_t file_bytes() const { return file_frame_bytes + FilterOffsets(plan_).bytes(); }
 
   /// Each takes what it wants, or else an even share of what the more modest leave.
   static std::vector<double> shared_out(std::vector<double> wanted, double bytes) {
@@ -296,7 +285,7 @@ class FilterPlanner {
 
   [[nodiscard]] double knot_bytes() const {
     constexpr std::size_t guide_bytes = 2;  // an entry for every two knots
-    return static_cast<double>((1 + plan_.header.totals) * sizeof(double) + guide_bytes + sizeof(float) +
+    return static_cast<double>((1U + plan_.least_held()) * sizeof(double) + guide_bytes + sizeof(float) +
                                2 * sizeof(std::uint16_t));
   }
 
@@ -413,20 +402,24 @@ class FilterPlanner {
   void shape_mixture(std::size_t components) {
     std::vector<std::size_t> lines;
     for (const FilterAxisPlan& axis : plan_.axes) lines.push_back(axis.lines);
-    if (plan_.header.has_presence != 0) lines.push_back(presence_lines);
     for (std::size_t t = 0; t < plan_.binned_ties(); ++t) lines.push_back(plan_.ties[t].bins + 1);
-    if (plan_.header.has_quantiles != 0) lines.push_back(measure_bins + 1);
-    plan_.start = Mixture(plan_.header.has_moments != 0 ? MeasureModel::moments : MeasureModel::none, lines,
-                          components);
-    if (plan_.header.has_quantiles != 0)
-      plan_.start.measure_values = measure_.bins().empty() ? std::vector<double>(measure_steps + 1)
-                                                           : measure_.even_quantiles(measure_steps);
+    for (MeasurePlan& measure : plan_.measures) {
+      measure.presence_column = lines.size();
+      if (measure.header.has_presence != 0) lines.push_back(presence_lines);
+    }
+    for (MeasurePlan& measure : plan_.measures) {
+      measure.quantile_column = lines.size();
+      if (measure.header.has_quantiles != 0) lines.push_back(measure_bins + 1);
+    }
+    plan_.start = Mixture(plan_.header().has_moments != 0 ? MeasureModel::moments : MeasureModel::none, lines,
+                          components, plan_.axes.size(), plan_.measures.size());
   }
 
   const Summary& table_;
   const TieSurvey& survey_;
+  const Function& function_;
   std::vector<const CountedTie*> ties_;  // those that get cells
-  const Histogram& measure_;
+
   std::size_t budget_;
   std::vector<std::vector<const CategoryCount*>> by_rows_;  // each column's, the most common first
   std::vector<std::vector<double>> worths_;                 // of each number's knots, once those are settled

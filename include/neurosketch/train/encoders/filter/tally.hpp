@@ -17,7 +17,7 @@
 namespace neurosketch::detail {
 
 struct AxisTally {
-  std::vector<CellTotals> cells;
+  std::vector<double> rows;         // of each cell
   std::vector<std::uint8_t> mixed;  // whether a cell holds a value other than its knot
   std::int64_t step = 0;  // the greatest that divides every value; negative if some value is not whole
 
@@ -31,33 +31,59 @@ struct AxisTally {
   }
 
   void merge(const AxisTally& other) {
-    for (std::size_t k = 0; k < cells.size(); ++k) {
-      for (std::size_t t = 0; t < total_kinds; ++t) cells[k][t] += other.cells.at(k)[t];
+    for (std::size_t k = 0; k < rows.size(); ++k) {
+      rows[k] += other.rows.at(k);
       mixed[k] |= other.mixed.at(k);
     }
     step = std::min(step, other.step) < 0 ? -1 : std::gcd(step, other.step);
   }
 };
 
-void fields(auto& wire, Is<AxisTally> auto& axis) { wire(axis.cells, axis.mixed, axis.step); }
+void fields(auto& wire, Is<AxisTally> auto& axis) { wire(axis.rows, axis.mixed, axis.step); }
+
+struct MeasureTally {
+  // For each axis and then each tie. An axis that is to hold only its rows has none.
+  std::vector<std::vector<CellTotals>> cells{};
+  std::vector<std::vector<double>> kept{};
+  Range sums = {0, 0};  // of its negative values, and of its positive ones
+  double size = 0;      // the sum of the usual values' sizes
+  double squares = 0;   // and of their squares about the centre
+  double reach = 0;
+  bool whole = true;
+
+  void merge(const MeasureTally& other) {
+    for (std::size_t holder = 0; holder < cells.size(); ++holder)
+      merge_into(cells[holder], other.cells.at(holder));
+    kept.insert(kept.end(), other.kept.begin(), other.kept.end());
+    sums = {sums.low + other.sums.low, sums.high + other.sums.high};
+    size += other.size;
+    squares += other.squares;
+    reach = std::max(reach, other.reach);
+    whole = whole && other.whole;
+  }
+};
+
+void fields(auto& wire, Is<MeasureTally> auto& tally) {
+  wire(tally.cells, tally.kept, tally.sums, tally.size, tally.squares, tally.reach, tally.whole);
+}
 
 struct FilterTally {
   std::vector<AxisTally> axes;
   std::vector<TieTally> ties;
+  std::vector<MeasureTally> measures;
   ComponentSums components;  // one more round of fitting, on all rows
-  std::vector<std::vector<double>> kept;
-  Range sums = {0, 0};  // of the measure's negative values, and of its positive ones
-  double size = 0;      // the sum of the usual measures' sizes
-  double reach = 0;
-  bool whole_measure = true;
 
   FilterTally() = default;
-
   explicit FilterTally(const FilterPlan& plan)
       : ties(plan.ties.begin(), plan.ties.end()), components{std::vector<double>(plan.start.values.size())} {
     for (const FilterAxisPlan& axis : plan.axes)
-      axes.push_back(
-          {std::vector<CellTotals>(axis.bins.size()), std::vector<std::uint8_t>(axis.bins.size())});
+      axes.push_back({std::vector<double>(axis.bins.size()), std::vector<std::uint8_t>(axis.bins.size())});
+    for (const MeasurePlan& measure : plan.measures) {
+      auto& cells = measures.emplace_back().cells;
+      for (const FilterAxisPlan& axis : plan.axes)
+        cells.emplace_back(measure.held.at(cells.size()) > 1 ? axis.bins.size() : 0);
+      for (const TiePlan& tie : plan.ties) cells.emplace_back(tie.cells);
+    }
   }
 
   void collect(const FilterPlan& plan, const Table& piece) {
@@ -71,79 +97,90 @@ struct FilterTally {
         values.emplace_back(some.begin(), some.end());
       }
       const RowCells cells = plan.cells_of(values);
-      parallel_for(axes.size() + ties.size(), 1, [&](std::size_t c, std::size_t) {
-        c < axes.size() ? add_cells(plan, c, cells.axes[c], values[c], values.back())
-                        : add_tie(plan, c - axes.size(), cells, values);
+      parallel_for(axes.size() + ties.size(), 1, [&](std::size_t holder, std::size_t) {
+        const bool of_axis = holder < axes.size();
+        const std::vector<std::uint32_t>& own =
+            of_axis ? cells.axes[holder] : cells.ties[holder - axes.size()];
+        of_axis ? add_to_axis(plan, holder, own, values)
+                : add_to_tie(plan, holder - axes.size(), cells, values);
+        for (std::size_t m = 0; m < measures.size(); ++m)
+          add_totals(plan, plan.measures[m], own, values, measures[m].cells[holder]);
       });
-      if (plan.header.whole == 0)
-        components.merge(RowSharer(plan.start).share(plan.binned(cells, values.back())));
+      if (plan.header().whole == 0) components.merge(RowSharer(plan.start).share(plan.binned(cells, values)));
+      for (std::size_t m = 0; m < measures.size(); ++m) add_measure(plan, m, values);
     }
-    for (std::size_t row = 0; row < piece.rows(); ++row) add_measure(plan, piece, row);
   }
 
   void merge(const FilterTally& other) {
     merge_into(axes, other.axes);
     merge_into(ties, other.ties);
+    merge_into(measures, other.measures);
     components.merge(other.components);
-    kept.insert(kept.end(), other.kept.begin(), other.kept.end());
-    sums = {sums.low + other.sums.low, sums.high + other.sums.high};
-    size += other.size;
-    reach = std::max(reach, other.reach);
-    whole_measure = whole_measure && other.whole_measure;
   }
 
  private:
-  void add_cells(const FilterPlan& plan, std::size_t c, const std::vector<std::uint32_t>& cells,
-                 std::span<const double> values, std::span<const double> measure) {
+  void add_to_axis(const FilterPlan& plan, std::size_t c, const std::vector<std::uint32_t>& cells,
+                   const ValueColumns& values) {
     const FilterAxisPlan& axis = plan.axes[c];
     for (std::size_t i = 0; i < cells.size(); ++i) {
-      if (!plan.takes(measure[i])) continue;
+      if (!plan.takes(values, i)) continue;
       if (axis.type != ColumnType::category && cells[i] < axis.knots.size())
-        axes[c].add_value(cells[i], values[i], axis.knots[cells[i]]);
-      add_row(plan, measure[i], axes[c].cells[cells[i]]);
+        axes[c].add_value(cells[i], values[c][i], axis.knots[cells[i]]);
+      ++axes[c].rows[cells[i]];
     }
   }
 
-  void add_tie(const FilterPlan& plan, std::size_t t, const RowCells& cells, const ValueColumns& values) {
+  void add_to_tie(const FilterPlan& plan, std::size_t t, const RowCells& cells, const ValueColumns& values) {
     const TiePlan& tie = plan.ties[t];
     const CodeColumns codes = plan.codes_of(tie, values, cells.axes);
     for (std::size_t i = 0; i < values.back().size(); ++i) {
-      if (!plan.takes(values.back()[i])) continue;
-      add_row(plan, values.back()[i], ties[t].cells[cells.ties[t][i]]);
-      for (std::size_t m = 0; m < codes.size(); ++m)
+      for (std::size_t m = 0; plan.takes(values, i) && m < codes.size(); ++m)
         ties[t].add_value(tie, cells.ties[t][i], m, codes[m][i], values[tie.members[m].column][i]);
     }
   }
 
-  static void add_row(const FilterPlan& plan, double measure, CellTotals& cell) {
-    ++cell[all_rows];
-    if (std::isnan(measure)) return;
-    ++cell[measured_rows];
-    if (plan.header.has_moments == 0) return;
-    const double value = plan.fenced(measure);
-    cell[measure_sum] += value;
-    cell[measure_squares] += (value - plan.header.center) * (value - plan.header.center);
+  static void add_totals(const FilterPlan& plan, const MeasurePlan& measure,
+                         const std::vector<std::uint32_t>& cells, const ValueColumns& values,
+                         std::vector<CellTotals>& totals) {
+    for (std::size_t i = 0; i < cells.size() && !totals.empty(); ++i) {
+      if (!plan.takes(values, i)) continue;
+      CellTotals& cell = totals[cells[i]];
+      const double value = values[measure.column][i];
+      ++cell.each[all_rows];
+      if (std::isnan(value)) continue;
+      ++cell.each[measured_rows];
+      cell.extremes.add(value);
+      if (measure.header.has_moments == 0) continue;
+      const double usual = measure.fenced(value);
+      cell.each[measure_sum] += usual;
+      cell.each[measure_squares] += (usual - measure.header.center) * (usual - measure.header.center);
+    }
   }
 
-  void add_measure(const FilterPlan& plan, const Table& piece, std::size_t row) {
-    const double measure = piece.measure()[row];
-    const double usual = plan.fenced(measure);
-    if (!std::isnan(measure)) {
-      (measure < 0 ? sums.low : sums.high) += measure;
-      size += std::abs(usual);
-      reach = std::max(reach, std::abs(usual - plan.fence.stand_in));
-      whole_measure = whole_measure && std::floor(usual) == usual;
+  /// The rows of a whole table are kept once, for its first measure.
+  void add_measure(const FilterPlan& plan, std::size_t m, const ValueColumns& values) {
+    const MeasurePlan& measure = plan.measures[m];
+    MeasureTally& tally = measures[m];
+    for (std::size_t row = 0; row < values.back().size(); ++row) {
+      const double value = values[measure.column][row];
+      const double usual = measure.fenced(value);
+      if (!std::isnan(value)) {
+        (value < 0 ? tally.sums.low : tally.sums.high) += value;
+        tally.size += std::abs(usual);
+        tally.squares += (usual - measure.header.center) * (usual - measure.header.center);
+        tally.reach = std::max(tally.reach, std::abs(usual - measure.fence.stand_in));
+        tally.whole = tally.whole && std::floor(usual) == usual;
+      }
+      if (measure.header.whole != 0 ? m != 0 || !plan.takes(value) : std::isnan(value) || usual == value)
+        continue;
+      std::vector<double>& cells = tally.kept.emplace_back();
+      for (const std::vector<double>& column : values) cells.push_back(column[row]);
     }
-    if (plan.header.whole != 0 ? !plan.takes(measure) : std::isnan(measure) || usual == measure) return;
-    std::vector<double>& cells = kept.emplace_back();
-    for (std::size_t c = 0; c < piece.columns(); ++c) cells.push_back(piece.column(c)[row]);
-    cells.push_back(measure);
   }
 };
 
 void fields(auto& wire, Is<FilterTally> auto& tally) {
-  wire(tally.axes, tally.ties, tally.components.values, tally.kept, tally.sums, tally.size, tally.reach,
-       tally.whole_measure);
+  wire(tally.axes, tally.ties, tally.measures, tally.components.values);
 }
 
 }  // namespace neurosketch::detail

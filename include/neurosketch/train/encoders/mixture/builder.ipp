@@ -136,9 +136,10 @@ class MixtureBuilder {
   static void tune(const Plan& /*plan*/, const Tally& /*tally*/, Model& model, const EncoderTuning& tuning) {
     const Signature& signature = model.layout.signature;
     const StoredMixture stored(model.data() + model.layout.encoder_at, signature.columns);
-    const Mixture mixture = stored.fetch(signature);
+    Mixture mixture = stored.fetch(signature);
     MixtureQueries data = tuning_queries(model, mixture, tuning.queries, tuning.device.largest_buffer());
-    tune_mixture(tuning.device, mixture, std::move(data), tuning.effort, tuning.tick, stored);
+    if (tune_mixture(tuning.device, mixture, std::move(data), tuning.effort, tuning.tick))
+      stored.store(mixture);
   }
 
  private:

@@ -36,10 +36,10 @@ inline bool tunes_as_host(Device& device, AggregateKind aggregate, bool filters)
   return missed <= tolerance * size;
 }
 
-/// Tunes for as long as `effort` asks, and stores the result; with no queries, it leaves the bytes alone.
+/// Tunes for as long as `effort` asks, and returns whether there were any queries to tune on.
 /// Throws `DeviceFault` if the device cannot be trusted with it.
-inline void tune_mixture(Device& device, Mixture mixture, MixtureQueries data, double effort,
-                         const Tick& tick, const StoredMixture& stored) {
+inline bool tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, double effort,
+                         const Tick& tick) {
   // Components times conditions times queries seen, which trades a build's seconds for its error.
   constexpr double work = 2.4e9;
   constexpr double most_passes = 40;         // over the queries; more only learn them by heart
@@ -47,7 +47,7 @@ inline void tune_mixture(Device& device, Mixture mixture, MixtureQueries data, d
   constexpr double gpu_steps = 800;          // a GPU is kept busy by few and large ones
   constexpr double learning_rate = 0.015;
   constexpr float negligible_rows = 1e-3F;  // ten times as much is hardly faster, and costs a tenth in error
-  if (data.queries.empty()) return;
+  if (data.queries.empty()) return false;
   device.require_long_loops();
   const AggregateKind hardest = mixture.measure == MeasureModel::none      ? AggregateKind::count
                                 : mixture.measure == MeasureModel::moments ? AggregateKind::std
@@ -65,7 +65,7 @@ inline void tune_mixture(Device& device, Mixture mixture, MixtureQueries data, d
                            {1 + static_cast<std::size_t>(samples) / batch, batch,
                             learning_rate * std::min(std::sqrt(growth), 2.0), negligible_rows},
                            tick);
-  stored.store(mixture);
+  return true;
 }
 
 }  // namespace neurosketch::detail

@@ -25,9 +25,16 @@ namespace neurosketch::detail {
 struct BinnedRows {
   std::size_t width = 0;              // the mixture's binned columns
   std::vector<std::uint16_t> bins{};  // for each row and column, the mixture's row of its bin
-  std::vector<float> measure{};       // centred and in spreads; 0 unless the mixture has moments
+  std::vector<float>
+      measure{};  // for each row and measure, centred and in spreads; 0 unless the mixture has moments
+  std::size_t measures = 1;
+  std::size_t unscored =
+      0;  // the last columns, which only repeat others, and so have no say in a row's components
 
-  [[nodiscard]] std::size_t size() const noexcept { return measure.size(); }
+  [[nodiscard]] std::size_t size() const noexcept { return measure.size() / measures; }
+  [[nodiscard]] std::span<const float> measures_of(std::size_t row) const noexcept {
+    return {&measure[row * measures], measures};
+  }
   [[nodiscard]] std::span<const std::uint16_t> operator[](std::size_t row) const noexcept {
     return {&bins[row * width], width};
   }
@@ -43,8 +50,11 @@ struct ComponentSums {
     double* const own = &values[k * shape.row_count()];
     for (const std::size_t bin : rows[row]) own[bin] += share;
     own[shape.weight_row()] += share;
-    own[shape.mean_row()] += share * rows.measure[row];
-    own[shape.variance_row()] += share * rows.measure[row] * rows.measure[row];
+    double* moments = own + shape.mean_row();
+    for (const double measure : rows.measures_of(row)) {
+      *moments++ += share * measure;
+      *moments++ += share * measure * measure;
+    }
   }
 
   void merge(const ComponentSums& other) {
@@ -61,10 +71,12 @@ struct ComponentSums {
       if (rows == 0) continue;
       for (std::size_t row = 0; row < mixture.first_row.back(); ++row)
         mixture.at(row, k) = static_cast<float>(own[row] / rows);
-      const double mean = own[mixture.mean_row()] / rows;
-      mixture.at(mixture.mean_row(), k) = static_cast<float>(mean);
-      mixture.at(mixture.variance_row(), k) =
-          static_cast<float>(std::max(0.0, own[mixture.variance_row()] / rows - mean * mean));
+      for (std::size_t m = 0; m < mixture.measures; ++m) {
+        const double mean = own[mixture.mean_row(m)] / rows;
+        mixture.at(mixture.mean_row(m), k) = static_cast<float>(mean);
+        mixture.at(mixture.variance_row(m), k) =
+            static_cast<float>(std::max(0.0, own[mixture.variance_row(m)] / rows - mean * mean));
+      }
     }
     return mixture;
   }
@@ -76,11 +88,16 @@ class RowSharer {
   explicit RowSharer(const Mixture& mixture) : logs_(mixture) {
     for (std::size_t i = 0; i < mixture.first_row.back() * mixture.components; ++i)
       logs_.values[i] = std::log(mixture.values[i] + unseen_share);
+    // Many measures would otherwise have more say than all the columns.
+    const float say = 1 / std::sqrt(static_cast<float>(std::max<std::size_t>(mixture.measures, 1)));
     for (std::size_t k = 0; k < mixture.components; ++k) {
-      const float variance = mixture.at(mixture.variance_row(), k) + least_variance;
-      logs_.at(mixture.weight_row(), k) =
-          std::log(mixture.at(mixture.weight_row(), k) + 1e-30F) - std::log(variance) / 2;
-      logs_.at(mixture.variance_row(), k) = 0.5F / variance;
+      float& weight = logs_.at(mixture.weight_row(), k) =
+          std::log(mixture.at(mixture.weight_row(), k) + 1e-30F);
+      for (std::size_t m = 0; m < mixture.measures; ++m) {
+        const float variance = mixture.at(mixture.variance_row(m), k) + least_variance;
+        weight -= say * std::log(variance) / 2;
+        logs_.at(mixture.variance_row(m), k) = say * 0.5F / variance;
+      }
     }
   }
 
@@ -122,12 +139,15 @@ class RowSharer {
     for (std::size_t first = 0; first < count; first += byte_block) {
       WideFloats block[together];
 #pragma GCC unroll 8
-      for (std::size_t v = 0; v < together; ++v) {
-        const WideFloats gap = rows.measure[row] - load(logs_.mean_row(), first + v * lanes);
-        block[v] = load(logs_.weight_row(), first + v * lanes) -
-                   load(logs_.variance_row(), first + v * lanes) * gap * gap;
+      for (std::size_t v = 0; v < together; ++v) block[v] = load(logs_.weight_row(), first + v * lanes);
+      for (std::size_t m = 0; m < rows.measures; ++m) {
+#pragma GCC unroll 8
+        for (std::size_t v = 0; v < together; ++v) {
+          const WideFloats gap = rows.measures_of(row)[m] - load(logs_.mean_row(m), first + v * lanes);
+          block[v] -= load(logs_.variance_row(m), first + v * lanes) * gap * gap;
+        }
       }
-      for (const std::size_t bin : rows[row]) {
+      for (const std::size_t bin : rows[row].first(rows.width - rows.unscored)) {
 #pragma GCC unroll 8
         for (std::size_t v = 0; v < together; ++v) block[v] += load(bin, first + v * lanes);
       }
@@ -163,10 +183,10 @@ class RowSharer {
 /// blocks of them.
 inline ComponentSums kd_tree_start(const Mixture& shape, const BinnedRows& rows) {
   constexpr double measure_weight = 0.3;  // of a spread, against a column's bins from first to last
+  const std::size_t scored = rows.width - rows.unscored;
   const auto coordinate = [&](std::size_t row, std::size_t c) {
-    return c == rows.width
-               ? measure_weight * rows.measure[row]
-               : (rows[row][c] - shape.first_row[c] - 0.5) / static_cast<double>(shape.lines(c) - 1);
+    return c >= scored ? measure_weight * rows.measures_of(row)[c - scored]
+                       : (rows[row][c] - shape.first_row[c] - 0.5) / static_cast<double>(shape.lines(c) - 1);
   };
   struct Cell {
     double scatter = 0;
@@ -179,7 +199,7 @@ inline ComponentSums kd_tree_start(const Mixture& shape, const BinnedRows& rows)
   std::iota(order.begin(), order.end(), 0);
   const auto cell_of = [&](std::size_t begin, std::size_t end) {
     Cell cell{0, begin, end};
-    for (std::size_t c = 0; c <= rows.width; ++c) {
+    for (std::size_t c = 0; c < scored + rows.measures; ++c) {
       const double origin = coordinate(order[begin], c);
       double sum = 0;
       double squares = 0;

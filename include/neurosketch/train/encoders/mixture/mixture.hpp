@@ -7,6 +7,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "neurosketch/encoders/mixture/tables.hpp"
@@ -16,19 +17,30 @@ namespace neurosketch::detail {
 
 /// Rows of a float for each component. Each column has a row for each of its lines, with the share of the
 /// component in the bin below that line: so none in its first. Under `MeasureModel::quantiles` the measure is
-/// one more column. Then come a slope for each predicate column, and the component's rows, mean and variance.
+/// one more column. Then come each measure's slope along each sloped column, the component's rows, and each
+/// measure's mean and variance.
 struct Mixture {
   MeasureModel measure = MeasureModel::none;
   std::size_t columns = 0;  // of the predicate
   std::size_t components = 0;
+  std::size_t sloped = 0;  // the first columns
+  std::size_t measures = 1;
   std::vector<std::uint32_t> first_row = {0};  // of each column, then of the slopes
   std::vector<float> values;
   std::vector<double> measure_values;  // for quantiles, at even ranks
 
   Mixture() = default;
   /// All zero. `lines` holds the count for each predicate column.
-  Mixture(MeasureModel model, std::vector<std::size_t> lines, std::size_t count)
-      : measure(model), columns(lines.size()), components(count) {
+  Mixture(MeasureModel model, const std::vector<std::size_t>& lines, std::size_t count)
+      : Mixture(model, lines, count, lines.size(), 1) {}
+
+  Mixture(MeasureModel model, std::vector<std::size_t> lines, std::size_t count, std::size_t sloped_columns,
+          std::size_t measure_count)
+      : measure(model),
+        columns(lines.size()),
+        components(count),
+        sloped(sloped_columns),
+        measures(measure_count) {
     if (measure == MeasureModel::quantiles) lines.push_back(measure_bins + 1);
     for (const std::size_t each : lines)
       first_row.push_back(first_row.back() + static_cast<std::uint32_t>(each));
@@ -44,11 +56,18 @@ struct Mixture {
     return static_cast<std::uint16_t>(first_row[column] + line);
   }
   /// The component's mean changes by this from the bottom of its own distribution of the column to the top.
-  [[nodiscard]] std::size_t slope_row(std::size_t column) const noexcept { return first_row.back() + column; }
-  [[nodiscard]] std::size_t weight_row() const noexcept { return slope_row(columns); }
-  [[nodiscard]] std::size_t mean_row() const noexcept { return weight_row() + 1; }
-  [[nodiscard]] std::size_t variance_row() const noexcept { return weight_row() + 2; }
-  [[nodiscard]] std::size_t row_count() const noexcept { return weight_row() + 3; }
+  [[nodiscard]] std::size_t slope_row(std::size_t column, std::size_t m = 0) const noexcept {
+    return first_row.back() + m * sloped + column;
+  }
+  [[nodiscard]] std::size_t weight_row() const noexcept { return slope_row(0, measures); }
+  [[nodiscard]] std::size_t mean_row(std::size_t m = 0) const noexcept { return weight_row() + 1 + 2 * m; }
+  [[nodiscard]] std::size_t variance_row(std::size_t m = 0) const noexcept { return mean_row(m) + 1; }
+  [[nodiscard]] std::size_t row_count() const noexcept { return mean_row(measures); }
+
+  /// Whether a row holds weights or variances, which stay above 0.
+  [[nodiscard]] bool is_positive(std::size_t row) const noexcept {
+    return row >= weight_row() && (row - weight_row()) % 2 == 0;
+  }
 
   [[nodiscard]] float& at(std::size_t row, std::size_t component) noexcept {
     return values[row * components + component];
@@ -59,8 +78,8 @@ struct Mixture {
 };
 
 void fields(auto& wire, Is<Mixture> auto& mixture) {
-  wire(mixture.measure, mixture.columns, mixture.components, mixture.first_row, mixture.values,
-       mixture.measure_values);
+  wire(mixture.measure, mixture.columns, mixture.components, mixture.sloped, mixture.measures,
+       mixture.first_row, mixture.values, mixture.measure_values);
 }
 
 /// The bytes that a component takes beside those of the predicate columns' inner lines.
@@ -76,24 +95,37 @@ constexpr std::size_t mixture_frame_bytes(MeasureModel measure) noexcept {
   return 2 * line_bytes + (measure == MeasureModel::quantiles ? (measure_steps + 1) * sizeof(double) : 0);
 }
 
-/// Lays a mixture out from offset `at`.
-inline MixtureHeader mixture_header(const Mixture& mixture, std::size_t at) {
+/// Lays out one measure's whole weights and floats, and returns where the floats are.
+inline std::uint32_t lay_weights(const Mixture& mixture, ByteCursor& cursor) {
   const bool moments = mixture.measure == MeasureModel::moments;
-  MixtureHeader header{.components = static_cast<std::uint32_t>(mixture.components), .quick = 1};
+  cursor.bytes = round_up(cursor.bytes, line_bytes) + WholeWeightsAt(mixture.components).bytes(moments);
+  return cursor.take(mixture.components * sizeof(float) * (moments ? std::size_t{component_floats} : 1));
+}
+
+inline std::uint32_t lay_tables(const Mixture& mixture, ByteCursor& cursor) {
+  return cursor.take(mixture.components * (mixture.measure == MeasureModel::moments ? mixture.weight_row()
+                                                                                    : mixture.slope_row(0)));
+}
+
+/// Lays a box's mixture out from offset `at`.
+inline MixtureHeader mixture_header(const Mixture& mixture, std::size_t at) {
+  ByteCursor cursor{at};
+  MixtureHeader header{static_cast<std::uint32_t>(mixture.components),
+                       lay_weights(mixture, cursor),
+                       lay_tables(mixture, cursor),
+                       cursor.take(0),
+                       {},
+                       1};
   for (std::size_t c = 0; c <= mixture.columns; ++c) header.first_table[c] = mixture.line_row(c, 0);
-  const std::size_t tables = moments ? mixture.weight_row() : mixture.slope_row(0);
-  ByteCursor cursor{round_up(at, line_bytes) + WholeWeightsAt(mixture.components).bytes(moments)};
-  header.floats_at =
-      cursor.take(mixture.components * sizeof(float) * (moments ? std::size_t{component_floats} : 1));
-  header.tables_at = cursor.take(mixture.components * tables);
-  header.values_at = cursor.take(0);
   return header;
 }
 
 /// Moves a mixture between floats and the bytes of an encoder or a filter sketch.
 class StoredMixture {
  public:
-  StoredMixture(Byte* data, const MixtureHeader& header) : encoder_(data), header_(header) {}
+  /// With the moments of one of its measures.
+  StoredMixture(Byte* data, const MixtureHeader& header, std::size_t measure = 0)
+      : encoder_(data), header_(header), measure_(measure) {}
   /// Of an encoder whose `MixtureHeader` is written.
   StoredMixture(Byte* encoder, std::size_t columns)
       : StoredMixture(encoder, peek<MixtureHeader>(encoder + mixture_header_at(columns))) {}
@@ -146,18 +178,18 @@ class StoredMixture {
   void store_moments(const Mixture& mixture, std::size_t k) const {
     // The slopes of all columns are summed in 16 bits, which holds 256 steps; rounding may add half a step to
     // each.
+    const auto row = [&](std::size_t c) { return mixture.slope_row(c, measure_); };
     float steepest = 0;
     float total = 0;
-    for (std::size_t c = 0; c < mixture.columns; ++c) {
-      steepest = std::max(steepest, std::abs(mixture.at(mixture.slope_row(c), k)));
-      total += std::abs(mixture.at(mixture.slope_row(c), k));
+    for (std::size_t c = 0; c < mixture.sloped; ++c) {
+      steepest = std::max(steepest, std::abs(mixture.at(row(c), k)));
+      total += std::abs(mixture.at(row(c), k));
     }
     const float step = std::max({steepest / 127, total / (255 - max_columns * 0.5F), 1e-20F});
-    for (std::size_t c = 0; c < mixture.columns; ++c)
-      set_byte(mixture.slope_row(c), k, mixture.at(mixture.slope_row(c), k) / step);
+    for (std::size_t c = 0; c < mixture.sloped; ++c) set_byte(row(c), k, mixture.at(row(c), k) / step);
     poke(floats(component_slope), k, step / shift_steps);
-    poke(floats(component_mean), k, mixture.at(mixture.mean_row(), k));
-    poke(floats(component_variance), k, mixture.at(mixture.variance_row(), k));
+    poke(floats(component_mean), k, mixture.at(mixture.mean_row(measure_), k));
+    poke(floats(component_variance), k, mixture.at(mixture.variance_row(measure_), k));
   }
 
   /// The unit in which no weight passes 16 bits, and no sum of their products with 15-bit shares passes 32.
@@ -221,12 +253,27 @@ class StoredMixture {
 
   Byte* encoder_;
   MixtureHeader header_;
+  std::size_t measure_;
 };
 
 /// The places among the measure's bins that a value has, given `measure_steps + 1` values at even ranks. A
-/// value that many rows share has a range of them.
-inline Range measure_places(const std::vector<double>& values, double value) {
+/// value that many rows share has a range of them. Any `tails` are as in `MeasureValues`.
+inline Range measure_places(const std::vector<double>& values, double value,
+                            std::span<const double> tails = {}) {
   constexpr double per_step = static_cast<double>(measure_bins) / measure_steps;
+  const bool upper = value > values[measure_steps - 1];
+  if (!tails.empty() && (upper || value < values[1])) {
+    double inner = values[upper ? measure_steps - 1 : 1];
+    double outside = per_step;
+    for (const double outer : tails.subspan(upper ? tail_steps : 0, tail_steps)) {
+      const double part = (value - inner) / (outer - inner);
+      outside *= 1 - std::min(std::abs(part), 1.0) / 2;
+      if (std::abs(part) <= 1) break;
+      inner = outer;
+    }
+    const double place = upper ? measure_bins - outside : outside;
+    return {place, place};
+  }
   const auto [from, to] =
       std::equal_range(values.begin(), values.end(), std::clamp(value, values.front(), values.back()));
   const auto step = static_cast<double>(from - values.begin());

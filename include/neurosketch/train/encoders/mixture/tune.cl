@@ -22,6 +22,7 @@ R"CL(
 #define LISTED 256  // queries that a CPU's `backward` sifts at a time
 #define GROUP 64  // the most work-items that share a query on a GPU
 #define IS_QUANTILE(query) (MEASURE == QUANTILES || (FILTERS && (query).aggregate == QUANTILE))
+#define MEAN_ROW(measure) (shape.weight_row + 1 + 2 * (measure))  // its variance has the next
 #define GOES_ON(range) (FILTERS && (range).goes_on)
 #define HAS_SLOPE(range) (MEASURE == MOMENTS && (!FILTERS || (range).slope_row != 0))
 enum { COUNT, SUM, AVG, STD, QUANTILE };
@@ -36,12 +37,13 @@ typedef float Vector;
 #define INLINE static inline __attribute__((always_inline))
 
 typedef struct {
-  int columns;         // of the predicate
+  int sloped;  // columns
+  int measures;
   int binned_columns;  // with the measure, for quantiles
   int slope_row, weight_row, rows;
   int blocks, batch, slices;
   float unseen_rows, least_density, soft_miss, negligible;
-  float center;  // of the measure, in spreads: what each row adds to a SUM beside its mean
+  
 } Shape;
 
 // A range in one column: the rows of the lines below its bounds, and how far past them they lie. If it
@@ -52,11 +54,12 @@ typedef struct {
 } Condition;
 
 // For a quantile, `truth` is its level, and the true value lies at `place` among the rows of the measure's lines. A
-// `side` other than 0 says that only a miss of that sign is one.
+// `side` other than 0 says that only a miss of that sign is one. For a SUM, `place` is the measure's centre in spreads,
+// which each row adds beside its mean.
 typedef struct {
   uint first_condition, conditions;
   float truth, weight, place, side;
-  int aggregate;
+  short aggregate, measure;
   float rows_power;  // the weight is multiplied by this power of 1 + the estimated rows
 } Query;
 
@@ -77,8 +80,8 @@ INLINE void measure_terms(const Shape shape, __global const float* block, const 
     *mean = below(block, row, query.place - row);
     *square = AT(block, row + 1) - AT(block, row);  // the density there
   } else if (MEASURE == MOMENTS) {
-    *mean = AT(block, shape.weight_row + 1) + shift;
-    *square = AT(block, shape.weight_row + 2) + *mean * *mean;
+    *mean = AT(block, MEAN_ROW(query.measure)) + shift;
+    *square = AT(block, MEAN_ROW(query.measure) + 1) + *mean * *mean;
   } else {
     *mean = *square = 0.0f;
   }
@@ -142,8 +145,8 @@ INLINE void add_gradient(const Shape shape, __global const float* block, const Q
     AT(gradient, row + 1) += rows * push.z;
   } else if (MEASURE == MOMENTS) {
     by_mean = rows * (push.y + 2.0f * push.z * mean);
-    AT(gradient, shape.weight_row + 1) += by_mean;
-    AT(gradient, shape.weight_row + 2) += push.z * rows;
+    AT(gradient, MEAN_ROW(query.measure)) += by_mean;
+    AT(gradient, MEAN_ROW(query.measure) + 1) += push.z * rows;
   }
   for (int i = query.conditions - 1; i >= 0; i--) {
     const Condition range = conditions[i];
@@ -182,15 +185,17 @@ INLINE void update_part(const Shape shape, __global const uint* first_rows, int 
     const int weight = shape.weight_row;
     STEP(weight, 1.0f, take_gradient(shape, gradient, weight))
     AT(block, weight) = exp(AT(free, weight));
-    if (MEASURE != MOMENTS) return;
-    STEP(weight + 2, 1.0f, take_gradient(shape, gradient, weight + 2) * AT(block, weight + 2))
-    AT(block, weight + 2) = exp(AT(free, weight + 2));
-    // A mean moves in units of its component's own deviation.
-    const Vector pace = sqrt(AT(block, weight + 2)) + LEAST_PACE;
-    for (int row = shape.slope_row; row <= weight + 1; row++) {
-      if (row == weight) continue;
-      STEP(row, pace, take_gradient(shape, gradient, row))
-      AT(block, row) = AT(free, row);
+    for (int m = 0; MEASURE == MOMENTS && m < shape.measures; m++) {
+      const int mean = MEAN_ROW(m), variance = mean + 1;
+      STEP(variance, 1.0f, take_gradient(shape, gradient, variance) * AT(block, variance))
+      AT(block, variance) = exp(AT(free, variance));
+      // A mean moves in units of its component's own deviation.
+      const Vector pace = sqrt(AT(block, variance)) + LEAST_PACE;
+      for (int c = 0; c <= shape.sloped; c++) {
+        const int row = c < shape.sloped ? shape.slope_row + m * shape.sloped + c : mean;
+        STEP(row, pace, take_gradient(shape, gradient, row))
+        AT(block, row) = AT(free, row);
+      }
     }
     return;
   }
@@ -240,8 +245,8 @@ INLINE float4 push_of(const Shape shape, const Query query, float4 sum) {
     answer = sqrt(fmax(square - mean * mean, 1e-6f));
     slopes = (float4)(2.0f * mean * mean - square, -2.0f * mean, 1.0f, 0.0f) / (2.0f * answer * rows);
   } else if (query.aggregate != AVG) {
-    answer = query.aggregate == COUNT ? rows : sum.y + shape.center * sum.x;
-    slopes = query.aggregate == COUNT ? (float4)(1.0f, 0.0f, 0.0f, 0.0f) : (float4)(shape.center, 1.0f, 0.0f, 0.0f);
+    answer = query.aggregate == COUNT ? rows : sum.y + query.place * sum.x;
+    slopes = query.aggregate == COUNT ? (float4)(1.0f, 0.0f, 0.0f, 0.0f) : (float4)(query.place, 1.0f, 0.0f, 0.0f);
   }
   const float miss = answer - query.truth;
   if (query.aggregate == AVG) weight *= fmin(fabs(miss) * sqrt(fmax(rows, 0.0f) + 1.0f) / shape.soft_miss, 1.0f);

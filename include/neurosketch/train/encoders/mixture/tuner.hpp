@@ -38,14 +38,14 @@ struct MixtureQueries {
     float weight = 1;
     float place = 0;
     float side = 0;
-    cl_int aggregate = 0;
+    cl_short aggregate = 0;
+    cl_short measure = 0;
     float rows_power = 0;
   };
 
   std::vector<Condition> conditions{};
   std::vector<Query> queries{};  // in random order
   bool filters = false;          // see tune.cl
-  float center = 0;              // of the measure, in spreads, for SUM
 };
 
 struct MixtureSchedule {
@@ -79,7 +79,8 @@ class MixtureTuner {
                                 device_.upload(std::vector<float>(4 * blocks * schedule.batch)),
                                 device_.upload(std::vector<float>(4 * schedule.batch))};
     const auto integer = [](std::size_t value) { return static_cast<cl_int>(value); };
-    const Shape shape = {integer(mixture.columns),
+    const Shape shape = {integer(mixture.sloped),
+                         integer(mixture.measures),
                          integer(mixture.binned_columns()),
                          integer(mixture.slope_row(0)),
                          integer(mixture.weight_row()),
@@ -90,8 +91,7 @@ class MixtureTuner {
                          unseen_rows,
                          least_density,
                          soft_miss,
-                         schedule.negligible,
-                         data.center};
+                         schedule.negligible};
     const std::string options =
         "-cl-mad-enable -cl-denorms-are-zero -DLANES=" + std::to_string(device_.cooperative() ? 1 : lanes) +
         " -DMEASURE=" + std::to_string(static_cast<int>(mixture.measure)) +
@@ -148,8 +148,8 @@ class MixtureTuner {
   static constexpr std::size_t gpu_group = 64;  // as in the kernel
 
   struct Shape {
-    cl_int columns, binned_columns, slope_row, weight_row, rows, blocks, batch, slices;
-    float unseen_rows, least_density, soft_miss, negligible, center;
+    cl_int sloped, measures, binned_columns, slope_row, weight_row, rows, blocks, batch, slices;
+    float unseen_rows, least_density, soft_miss, negligible;
   };
   struct Launch {
     compute::kernel kernel;
@@ -160,19 +160,15 @@ class MixtureTuner {
   static std::size_t place(const Mixture& mixture, std::size_t row, std::size_t k) noexcept {
     return (k / lanes * mixture.row_count() + row) * lanes + k % lanes;
   }
-  static bool is_logarithm(const Mixture& mixture, std::size_t row) noexcept {
-    return row == mixture.weight_row() || row == mixture.variance_row();
-  }
-
   /// With room for Adam's two moments.
   static std::vector<float> free_parameters(const Mixture& mixture) {
     std::vector<float> free(3 * mixture.values.size());
     for (std::size_t row = 0; row < mixture.row_count(); ++row) {
       for (std::size_t k = 0; k < mixture.components; ++k) {
         const float value = mixture.at(row, k);
-        free[place(mixture, row, k)] = row < mixture.slope_row(0)   ? std::sqrt(value + least_share)
-                                       : is_logarithm(mixture, row) ? std::log(value + least_share)
-                                                                    : value;
+        free[place(mixture, row, k)] = row < mixture.slope_row(0) ? std::sqrt(value + least_share)
+                                       : mixture.is_positive(row) ? std::log(value + least_share)
+                                                                  : value;
       }
     }
     return free;
@@ -189,7 +185,7 @@ class MixtureTuner {
           mixture.at(row, k) = free(row) * free(row) / total;
       }
       for (std::size_t row = mixture.slope_row(0); row < mixture.row_count(); ++row)
-        mixture.at(row, k) = is_logarithm(mixture, row) ? std::exp(free(row)) : free(row);
+        mixture.at(row, k) = mixture.is_positive(row) ? std::exp(free(row)) : free(row);
     }
     if (!std::ranges::all_of(mixture.values, [](float value) { return std::isfinite(value); }))
       throw Error("tuning the mixture diverged");

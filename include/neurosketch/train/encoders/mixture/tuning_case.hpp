@@ -23,16 +23,18 @@ class TuningCase {
     double slope;
   };
 
-  /// With `filters`, the last column has two ranges and no slope.
+  /// With `filters`, the last column has two ranges and no slope, and there are two measures.
   TuningCase(AggregateKind aggregate, bool filters, std::size_t queries)
       : aggregate_(aggregate),
-        mixture_(measure_model(aggregate), {4, 2, 6}, 32),
-        data_{.filters = filters, .center = filters ? 1.5F : 0} {
+        mixture_(measure_model(aggregate), {4, 2, 6}, 32, 3, filters ? 2 : 1),
+        data_{.filters = filters} {
     for (std::size_t i = 0; i < mixture_.values.size(); ++i) {
       const std::size_t row = i / mixture_.components;
       const double value = (mixture_.values[i] = number(0.1, 1)) + MixtureTuner::least_share;
-      const bool logarithm = row == mixture_.weight_row() || row == mixture_.variance_row();
-      free_.push_back(row < mixture_.slope_row(0) ? std::sqrt(value) : logarithm ? std::log(value) : value);
+
+      free_.push_back(row < mixture_.slope_row(0) ? std::sqrt(value)
+                      : mixture_.is_positive(row) ? std::log(value)
+                                                  : value);
     }
     for (std::uint32_t q = 0; q < queries; ++q) add_query(q);
   }
@@ -72,15 +74,19 @@ class TuningCase {
 
   void add_query(std::uint32_t q) {
     const auto narrow = [](std::size_t row) { return static_cast<std::uint16_t>(row); };
-    const auto place = static_cast<float>(mixture_.first_row[mixture_.columns]) + number(1, 30);
+    const bool summed = aggregate_ == AggregateKind::sum;
+    const float place =
+        summed ? number(0, 2) : static_cast<float>(mixture_.first_row[mixture_.columns]) + number(1, 30);
+    const std::size_t measure = q / 2 % mixture_.measures;
     data_.queries.push_back({static_cast<std::uint32_t>(data_.conditions.size()), 1 + q % 3, number(0, 2),
-                             number(0.5, 1), place, q % 9 == 8 ? 1.0F : 0.0F, static_cast<int>(aggregate_),
+                             number(0.5, 1), place, q % 9 == 8 ? 1.0F : 0.0F,
+                             static_cast<cl_short>(aggregate_), static_cast<cl_short>(measure),
                              q % 2 == 0 ? -0.5F : 0});
     for (std::size_t c = 0; c <= q % 3; ++c) {
       const std::size_t from = mixture_.first_row[c] + random_.below(mixture_.lines(c) / 2);
       const std::size_t to = from + random_.below(mixture_.first_row[c + 1] - 1 - from);
-      data_.conditions.push_back(
-          {narrow(from), narrow(to), narrow(mixture_.slope_row(c)), 0, number(0, 0.4), number(0.6, 1)});
+      data_.conditions.push_back({narrow(from), narrow(to), narrow(mixture_.slope_row(c, measure)), 0,
+                                  number(0, 0.4), number(0.6, 1)});
     }
     if (!data_.filters || q % 3 != 2) return;
     const std::size_t first = mixture_.first_row[2];
@@ -105,7 +111,7 @@ class TuningCase {
 
   void add_component(const Query& query, std::size_t k, double sign, Sums& sums) const {
     double kept = sign * std::exp(at(mixture_.weight_row(), k));
-    double mean = at(mixture_.mean_row(), k);
+    double mean = at(mixture_.mean_row(query.measure), k);
     double share = 0;
     for (const auto& range : std::span(data_.conditions).subspan(query.first_condition, query.conditions)) {
       const std::size_t column =
@@ -116,7 +122,7 @@ class TuningCase {
       if (range.goes_on == 0) kept *= std::exchange(share, 0);
       if (range.slope_row != 0) mean += at(range.slope_row, k) * (from + to - 1) / 2;
     }
-    double square = std::exp(at(mixture_.variance_row(), k)) + mean * mean;
+    double square = std::exp(at(mixture_.variance_row(query.measure), k)) + mean * mean;
     if (mixture_.measure == MeasureModel::quantiles) {
       const auto row = static_cast<std::size_t>(query.place);
       mean = below(mixture_.columns, row, query.place - static_cast<double>(row), k);
@@ -125,10 +131,10 @@ class TuningCase {
     sums = {sums.rows + kept, sums.sum + kept * mean, sums.squares + kept * square};
   }
 
-  [[nodiscard]] double answer(const Sums& sums) const {
+  [[nodiscard]] double answer(const Query& query, const Sums& sums) const {
     const double rows = sums.rows + unseen_rows;
     if (aggregate_ == AggregateKind::count) return rows;
-    if (aggregate_ == AggregateKind::sum) return sums.sum + data_.center * sums.rows;
+    if (aggregate_ == AggregateKind::sum) return sums.sum + query.place * sums.rows;
     const double mean = sums.sum / rows;
     return aggregate_ == AggregateKind::std ? std::sqrt((sums.squares + unseen_rows) / rows - mean * mean)
                                             : mean;
@@ -144,8 +150,8 @@ class TuningCase {
     add_component(query, k, 1, moved);
     parameter = before;
 
-    const double miss = answer(sums) - query.truth;
-    double change = (answer(moved) - answer(sums)) / step;
+    const double miss = answer(query, sums) - query.truth;
+    double change = (answer(query, moved) - answer(query, sums)) / step;
     double weight = query.weight * std::pow(sums.rows + unseen_rows + 1, query.rows_power);
     if (aggregate_ == AggregateKind::avg)
       weight *=

@@ -8,6 +8,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "neurosketch/encoders/mixture/encoder.hpp"
@@ -19,7 +20,10 @@ namespace neurosketch::detail {
 
 /// Gives a mixture's queries their truths and weights.
 struct QueryAimer {
-  const Mixture& mixture;
+  // For quantiles: as in `MeasureValues`, and the row of the first line of their bins.
+  const std::vector<double>& values;
+  std::span<const double> tails;
+  std::size_t first_row;
   double center;  // of the measure, as the mixture holds it
   double spread;
   Random random{1};
@@ -31,32 +35,33 @@ struct QueryAimer {
   [[nodiscard]] MixtureQueries::Query aimed(AggregateKind kind, double quantile, double truth, double rows) {
     MixtureQueries::Query query = {
         .weight = is_additive(kind) ? 1 : static_cast<float>(std::pow(rows + 1, 0.3)),
-        .aggregate = static_cast<cl_int>(kind),
+        .aggregate = static_cast<cl_short>(kind),
         .rows_power = kind == AggregateKind::count ? -0.53F
                       : kind == AggregateKind::sum ? -0.47F
                                                    : 0};
     if (kind != AggregateKind::quantile) {
       query.truth = static_cast<float>(in_loss_units(kind, truth));
+      query.place = static_cast<float>(center / spread);
       return query;
     }
     // A quantile asks that the share `query.truth` of its rows lie below a place. Of a value that ties, that
     // share must be reached by its last rank and not before its first.
-    const std::vector<double>& values = mixture.measure_values;
-    const Range places = measure_places(values, truth);
+
+    const Range places = measure_places(values, truth, tails);
     query.side = places.span() == 0 ? 0.0F : random.below(2) == 0 ? 1.0F : -1.0F;
     const double place = std::min(query.side > 0 ? places.low : places.high, measure_bins - 0.01);
     const auto step = static_cast<std::size_t>(place * measure_steps / measure_bins);
     constexpr std::size_t reach = 8;  // steps to either side, over which the measure's rise is taken
     const double rise = values[std::min(step + reach, measure_steps)] - values[step - std::min(step, reach)];
     query.truth = quantile_level(quantile, static_cast<float>(rows));
-    query.place = static_cast<float>(mixture.first_row[mixture.binned_columns() - 1] + place);
+    query.place = static_cast<float>(static_cast<double>(first_row) + place);
     query.weight *= static_cast<float>(rise / (values.back() - values.front() + 1e-300) + 0.01);
     return query;
   }
 
   /// A quantile's loss is about its miss in bins.
   [[nodiscard]] double in_loss_units(AggregateKind kind, double value) const {
-    if (kind == AggregateKind::quantile) return measure_places(mixture.measure_values, value).low;
+    if (kind == AggregateKind::quantile) return measure_places(values, value, tails).low;
     if (kind == AggregateKind::count) return value;
     return (value - (kind == AggregateKind::avg ? center : 0)) / spread;
   }
@@ -89,7 +94,8 @@ inline MixtureQueries tuning_queries(const Model& model, const Mixture& mixture,
   const DynamicSpec spec = model.spec();
   const QueryFeatures<NEUROSKETCH_ISA, DynamicSpec> reader(spec, model.data());
   const MixtureReader<NEUROSKETCH_ISA, max_columns> serving(signature, encoder);
-  QueryAimer aimer{mixture, sums.center, sums.spread};
+  QueryAimer aimer{
+      mixture.measure_values, {}, mixture.first_row[mixture.binned_columns() - 1], sums.center, sums.spread};
 
   MixtureQueries result;
   for (std::size_t i = 0;
