@@ -1,16 +1,16 @@
 // build and refresh: the commands that write a sketch.
 #include <unistd.h>
-#include <concepts>
-#include <neurosketch/front/whole_table.hpp>
-#include <optional>
 
 #include <algorithm>
 #include <array>
 #include <cctype>
 #include <cerrno>
+#include <concepts>
 #include <csignal>
 #include <cstring>
 #include <filesystem>
+#include <neurosketch/front/whole_table.hpp>
+#include <optional>
 #include <string>
 #include <variant>
 

@@ -1,5 +1,4 @@
 #include "console.hpp"
-#include <neurosketch/base/stopwatch.hpp>
 
 #include <unistd.h>
 
@@ -10,6 +9,7 @@
 #include <cmath>
 #include <cstdio>
 #include <cstring>
+#include <neurosketch/base/stopwatch.hpp>
 #include <set>
 #include <utility>
 

@@ -1,5 +1,4 @@
 #include "inputs.hpp"
-#include <neurosketch/front/whole_table.hpp>
 
 #include <algorithm>
 #include <charconv>
@@ -7,6 +6,7 @@
 #include <map>
 #include <neurosketch/exact/region.hpp>
 #include <neurosketch/front/user_queries.hpp>
+#include <neurosketch/front/whole_table.hpp>
 #include <string_view>
 #include <utility>
 

@@ -7,28 +7,27 @@ namespace filters::measures {
 
 const std::vector<std::string> names = {"weight", "m", "size"};
 
-/// The trips with their measure as a last column, which no filter tests.
-ns::Table as_columns(const ns::Table& table) {
+std::vector<ns::TypedColumn> columns_of(const ns::Table& table) {
   std::vector<ns::TypedColumn> all;
   for (std::size_t c = 0; c < table.columns(); ++c)
     all.push_back({table.column_name(c),
                    table.column_type(c),
                    {table.column(c).begin(), table.column(c).end()},
                    table.categories(c)});
+  return all;
+}
+
+/// The trips with their measure as a last column, which no filter tests.
+ns::Table as_columns(const ns::Table& table) {
+  std::vector<ns::TypedColumn> all = columns_of(table);
   all.push_back({"m", ns::ColumnType::number, {table.measure().begin(), table.measure().end()}});
   return {std::move(all), {}, ns::Incomplete::keep};
 }
 
 /// The trips with one of `names` for their measure.
 ns::Table with_measure(const ns::Table& table, std::size_t m) {
-  std::vector<ns::TypedColumn> all;
-  for (std::size_t c = 0; c < table.columns(); ++c)
-    all.push_back({table.column_name(c),
-                   table.column_type(c),
-                   {table.column(c).begin(), table.column(c).end()},
-                   table.categories(c)});
   const std::span<const double> values = m == 1 ? table.measure() : table.column(m == 0 ? weight : size);
-  return {std::move(all),
+  return {columns_of(table),
           {"measure", ns::ColumnType::number, {values.begin(), values.end()}},
           ns::Incomplete::keep};
 }

@@ -79,7 +79,7 @@ inline MeasurePlan plan_measure(const Summary& table, std::size_t column, const 
   if (std::ranges::count(function.statistics, AggregateKind::std, &Statistic::kind) != 0)
     header.total_at[measure_squares] = header.totals++;
 
-  for (std::size_t c = 0; c < header.columns; ++c) {
+  for (std::size_t c = 0; c < table.tested(); ++c) {
     if (!table.is_category(c) && table.names[c] == table.names[column]) measure.own_column = 1U << c;
   }
   if (header.has_quantiles != 0)
@@ -158,7 +158,9 @@ class NumberSharer {
     for (std::size_t m = 0; m < plan.measures.size(); ++m) {
       const FilterHeader& header = plan.measures[m].header;
       for (std::size_t holder = 0; holder < plan.axes.size() + plan.ties.size(); ++holder) {
-        if (holder < plan.axes.size() && plan.axes[holder].owned) continue;
+        if (holder < plan.axes.size() &&
+            (plan.axes[holder].owned || holder + plan.hidden >= plan.axes.size()))
+          continue;
         offer(m, holder,
               std::max(header.numbers_for(AggregateKind::count), header.numbers_for(AggregateKind::sum)), 1);
         offer(m, holder, header.totals, beyond_sums);

@@ -136,7 +136,7 @@ class FilterPlanner {
   /// times the columns, and leave a wide table less for the rest.
   [[nodiscard]] double ease() const {
     constexpr double usual = 24;  // measures times columns
-    return std::min(std::sqrt(usual / static_cast<double>(plan_.measures.size() * plan_.axes.size())), 1.0);
+    return std::min(std::sqrt(usual / static_cast<double>(plan_.measures.size() * table_.tested())), 1.0);
   }
 
   /// Of the knots that a tie needs of its numbers, if those are dear.
@@ -231,8 +231,14 @@ class FilterPlanner {
     if (shares.spare != 0 ? for_mixture < 0 : !ties_.empty() && for_mixture < least_mixture * left)
       return false;
     // Lines that are fine enough to snap to had best follow the rows. Others serve the tails too.
-    const double usual = usual_bin_count(left, static_cast<double>(plan_.axes.size()));
-    const bool fine = fill_with_mixture(usual, most_components, 0.05) >= fine_bins;
+    const double usual = usual_bin_count(left, static_cast<double>(table_.tested()));
+    bool fine = fill_with_mixture(usual, most_components, 0.05) >= fine_bins;
+    // Several measures leave fewer bytes for bins. They give up some components before they give up snapping,
+    // which would slow every query.
+    if (!fine && plan_.measures.size() > 1)
+      fine = fill_with_mixture(fine_bins + 1, most_components, 0.05) >= fine_bins &&
+             static_cast<double>(plan_.start.components) >=
+                 0.55 * static_cast<double>(std::min(most_components, wanted_components()));
     if (!fine) fill_with_mixture(usual, most_components, 0.4);
     const std::vector<bool> twinned = twinned_columns(table_);
     for (std::size_t c = 0; c < plan_.axes.size(); ++c) plan_.axes[c].may_snap = fine && !twinned[c];
@@ -339,7 +345,7 @@ class FilterPlanner {
   void choose_knots(double bytes) {
     std::vector<double> knots;
     for (std::size_t c = 0; c < by_rows_.size(); ++c)
-      knots.push_back(table_.is_category(c) || plan_.axes[c].listed
+      knots.push_back(table_.is_category(c) || plan_.axes[c].listed || c >= table_.tested()
                           ? 0
                           : knot_bytes() * static_cast<double>(table_.columns[c].bins().size()));
     knots = shared_out(knots, bytes);
@@ -368,7 +374,7 @@ class FilterPlanner {
       if (axis.type == ColumnType::category) {
         if (!axis.owned)
           axis.slots = std::bit_ceil(axis.knots.size() + 1) * (axis.knots.size() < few_names ? 4 : 2);
-      } else {
+      } else if (c < table_.tested()) {
         give_slots(axis, table_.columns[c]);
       }
       costs.push_back(static_cast<double>(axis.slots * sizeof(std::uint16_t)) +

@@ -133,7 +133,7 @@ class FilterWriter {
   }
 
  private:
-  /// False if it is a number that lacks slots, or does not snap.
+  /// False if it is a tested number that lacks slots, or does not snap.
   bool write_column(std::size_t c) {
     FilterAxis axis = parts_.blocks.front().axes[c];
     write_axis(plan_.axes[c], tally_.axes[c], axis, data_);
@@ -144,7 +144,7 @@ class FilterWriter {
     if (parts_.lookups.empty() || plan_.axes[c].owned) return true;
     AxisLookup& lookup = parts_.lookups[c];
     lookup = write_lookup(plan_.axes[c], tally_.axes[c], axis, lookup, data_);
-    return lookup.slots_at != 0 && lookup.unsnapped != max_bins;
+    return c + plan_.hidden >= plan_.axes.size() || (lookup.slots_at != 0 && lookup.unsnapped != max_bins);
   }
 
   /// Its tables, and what they settle of its block.
