@@ -96,4 +96,7 @@ DASHBOARD = Case(
 )
 MAP = Case("map", "Crime", "crime.csv", "lon,lat,month,kind", flags="--max-bytes 262144")
 JOBS = [FACETS, DASHBOARD, MAP]
-README = Case("readme", *FLIGHTS[:2], "carrier,origin,hour,distance", "arr_delay", "count,avg")
+README_STATEMENT = (
+    "SELECT origin, count(*) AS flights, sum(distance) AS miles, avg(arr_delay) AS delay, "
+    "quantile_cont(dep_delay, 0.9) AS p90 FROM t WHERE carrier = 'UA' GROUP BY origin"
+)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import accuracy_tables
 import cases
-import harness
+import measures
 import speed_tables
 from lab import SHARED, Figures, Lab, Skipped, markdown
 
@@ -23,21 +23,6 @@ def span(values: Iterable[float]) -> str:
 def least(scores: dict[str, Figures], figure: str) -> str:
     value, name = min((each[figure], name) for name, each in scores.items())
     return f"{accuracy_tables.two_digits(value) if figure == 'gain' else format(value, '.1%')} ({name})"
-
-
-def example(lab: Lab) -> str:
-    """The Flights example"""
-    statement = (
-        "SELECT avg(arr_delay) AS delay FROM t WHERE carrier = 'UA' AND distance > 1000 GROUP BY origin"
-    )
-    sketch = lab.sketch(cases.README)
-    header, *lines = harness.run(lab.command, "sql", sketch, statement).output.splitlines()
-    rounded = (
-        ",".join(f"{float(cell):.3f}" if "." in cell else cell for cell in line.split(",")) for line in lines
-    )
-    return "\n".join(
-        [f"The sketch has {sketch.stat().st_size / 1024:.0f} KiB.\n", "```text", header, *rounded, "```"]
-    )
 
 
 def headline(lab: Lab) -> str:
@@ -73,9 +58,9 @@ def headline(lab: Lab) -> str:
 
 def main() -> None:
     pages = {
-        "docs/accuracy.md": accuracy_tables.SECTIONS,
+        "docs/accuracy.md": [*accuracy_tables.SECTIONS, measures.measures],
         "docs/speed.md": speed_tables.SECTIONS,
-        "README.md": [example, headline],
+        "README.md": [measures.whole_table, headline],
     }
     sections = {section.__name__: (page, section) for page, listed in pages.items() for section in listed}
     parser = argparse.ArgumentParser(description=__doc__)

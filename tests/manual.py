@@ -54,7 +54,7 @@ def write_tables(folder):
     tables = {
         "houses.csv": [("long", "lat", "price"), *((x, y, round(1e6 * (y - 47))) for x, y in points)],
         "flights.csv": [
-            ("carrier", "origin", "hour", "distance", "arr_delay"),
+            ("carrier", "origin", "hour", "distance", "arr_delay", "dep_delay"),
             *(
                 (
                     rng.choice(["UA", "AA", "DL"]),
@@ -62,6 +62,7 @@ def write_tables(folder):
                     hour,
                     100 * hour,
                     rng.randrange(-20, 60),
+                    hour - 5,
                 )
                 for hour in list(range(24)) * 4
             ),
