@@ -103,9 +103,12 @@ class Loaded {
   /// The statistic of an aggregate and a measure, by their names; nothing if the sketch lacks the aggregate.
   [[nodiscard]] std::optional<ns::Statistic> statistic(const std::string& aggregate,
                                                        const std::string& measure) const {
+    const auto* const filter = std::get_if<ns::FilterSketch>(&sketch_);
+    // The one aggregate of any other sketch may be a user's own.
+    if (filter == nullptr && aggregate == subject_.aggregates)
+      return subject_.of_measure({}, measure, "measure");
     const auto [kind, level] = ns::detail::aggregate_named(aggregate);
     const ns::Statistic named = subject_.of_measure({kind, level}, measure, "measure");
-    const auto* const filter = std::get_if<ns::FilterSketch>(&sketch_);
     const bool held =
         filter != nullptr ? filter->answers(named) : ns::detail::name_of(kind, level) == subject_.aggregates;
     return held ? std::optional(named) : std::nullopt;

@@ -132,11 +132,11 @@ class Answering(InFolder):
     def test_other_threads_run_while_a_batch_is_answered(self):
         """With switching turned off, this thread can run during the other's loop only where that lets go of the GIL."""
         sketch, queries, found, ran = box_sketch(), boxes(200_000), np.empty(200_000), threading.Event()
-        calls = []
+        calls, statistic = [], sketch._native.statistic("avg", "")
 
         def answer():
             while not ran.is_set() and len(calls) < 100:
-                calls.append(sketch._native.answer(queries, 0, found, False))
+                calls.append(sketch._native.answer(queries, statistic, found, False))
 
         self.addCleanup(sys.setswitchinterval, sys.getswitchinterval())
         sys.setswitchinterval(1000)
@@ -144,7 +144,7 @@ class Answering(InFolder):
         thread.start()
         ran.set()
         thread.join()
-        self.assertLess(len(calls), 100)
+        self.assertIn(len(calls), range(1, 100))
 
     def test_wide_sql_keeps_the_order_of_the_items_and_takes_a_list(self):
         text = "SELECT sum(m) AS s, city, CASE WHEN sum(m) > 0 THEN 'some' END AS word FROM t WHERE city IN ? GROUP BY city"

@@ -50,11 +50,11 @@ inline void lay_leaves(Model& model, const Dimensions& fresh = {.leaves = 0}) {
     }
     poke(&bytes[model.places[head.aggregate].entry_at], 0, entry);
   }
-  const std::size_t names_at = bytes.size();
+  const std::size_t end = bytes.size();
   bytes.insert(bytes.end(), old + header.names_at, old + header.bytes);
   for (const StatisticPlace& place : model.places) {
     Byte* const block = &bytes[place.block_at];
-    poke(block + offsetof(FilterHeader, names_at), 0, static_cast<std::uint32_t>(names_at - place.block_at));
+    poke(block + offsetof(FilterHeader, names_at), 0, static_cast<std::uint32_t>(end - place.block_at));
     poke(block + offsetof(FilterHeader, bytes), 0, static_cast<std::uint32_t>(bytes.size() - place.block_at));
   }
   model = filter_model(bytes.data(), bytes.size());

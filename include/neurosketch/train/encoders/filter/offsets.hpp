@@ -51,9 +51,9 @@ class FilterOffsets {
       lay_mixture();
       lay_error_tables();
     }
-    const std::uint32_t names_at = cursor_.take(names.size());
+    const std::uint32_t of_names = cursor_.take(names.size());
     for (BlockOffsets& block : blocks) {
-      block.header.names_at = names_at;
+      block.header.names_at = of_names;
       block.header.bytes = cursor_.take(0);
     }
   }
