@@ -12,6 +12,7 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/exact/data.hpp"
 #include "neurosketch/filter/filter_sketch.hpp"
 #include "neurosketch/sql/statement_text.hpp"
 #include "neurosketch/table/column_names.hpp"
