@@ -8,7 +8,7 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 BUILT = Path(__file__).resolve().parents[2] / "build/release/python/neurosketch"
 LIBRARY_FLAG = argparse.ArgumentParser(add_help=False, allow_abbrev=False)
@@ -126,7 +126,7 @@ def job_parser(description: str | None) -> argparse.ArgumentParser:
     parser.add_argument("--drop-incomplete", action="store_true", help="drop each row that lacks a used cell")
     for field in fields(Job):
         if field.name in PLAIN_FLAGS:
-            kind: Any = whole_number if field.type is int else field.type
+            kind: Any = {int: whole_number, float: float}.get(cast(type, field.type), str)
             parser.add_argument("--" + field.name.replace("_", "-"), type=kind, default=field.default)
     parser.add_argument("-o", "--output", required=True)
     return parser
