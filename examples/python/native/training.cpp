@@ -22,18 +22,13 @@ struct FirstPiece {
   std::optional<ns::Table> whole;  // the table, if it has no more rows, so that it is not read again
 };
 
-FirstPiece read_first_piece(const ns::TableSource& source, std::size_t rows) {
-  struct HasMore {};
+FirstPiece first_piece_of(const ns::TableSource& source, std::size_t rows) {
   FirstPiece first;
-  try {
-    source(rows, [&](const ns::Table& piece) {
-      for (std::size_t c = 0; c < piece.columns(); ++c)
-        first.has_category |= piece.column_type(c) == ns::ColumnType::category;
-      if (piece.rows() + piece.dropped() == rows) throw HasMore();
-      first.whole = piece;
-    });
-  } catch (const HasMore&) {  // the build reads it in pieces
-  }
+  ns::detail::read_first_piece(source, rows, [&](const ns::Table& piece) {
+    for (std::size_t c = 0; c < piece.columns(); ++c)
+      first.has_category |= piece.column_type(c) == ns::ColumnType::category;
+    if (piece.rows() + piece.dropped() != rows) first.whole = piece;
+  });
   return first;
 }
 
@@ -157,7 +152,7 @@ auto with_function(Request request, Work work) {
     const std::size_t most = ns::detail::rows_within(option<std::size_t>(request.job, "memory"),
                                                      py::len(request.job.attr("columns")));
     first =
-        without_gil([&] { return read_first_piece(std::get<ns::Data>(request.rows.place).source(), most); });
+        without_gil([&] { return first_piece_of(std::get<ns::Data>(request.rows.place).source(), most); });
     if (first.whole) request.rows.place = ns::Data(*first.whole);
   }
   const ns::detail::AnyFunction function = function_of(request.job, first.has_category);

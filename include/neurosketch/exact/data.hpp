@@ -52,4 +52,21 @@ class Data {
   TableSource source_;
 };
 
+namespace detail {
+
+/// Gives `take` a source's first rows, at most so many, and reads no further.
+inline void read_first_piece(const TableSource& source, std::size_t rows, const TableSink& take) {
+  struct Enough {};
+  try {
+    source(rows, [&](const Table& first) {
+      take(first);
+      // A shorter piece is the last, and its reader may still have a fault or a note to give.
+      if (first.rows() + first.dropped() == rows) throw Enough();
+    });
+  } catch (const Enough&) {  // the rest stays unread
+  }
+}
+
+}  // namespace detail
+
 }  // namespace neurosketch

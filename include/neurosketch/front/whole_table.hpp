@@ -65,14 +65,7 @@ struct ChosenColumns {
 
   /// The same by the first rows alone, of which memory holds `most_rows`.
   void judge_first(const TableSource& source, std::size_t most_rows) {
-    struct Enough {};
-    try {
-      source(std::min(judged_rows, most_rows), [&](const Table& first) {
-        judge(first);
-        throw Enough();
-      });
-    } catch (const Enough&) {  // the build reads the rest
-    }
+    read_first_piece(source, std::min(judged_rows, most_rows), [&](const Table& first) { judge(first); });
   }
 
  private:

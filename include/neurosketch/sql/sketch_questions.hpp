@@ -119,10 +119,11 @@ class SketchQuestions {
     if (!measures.empty()) held += " of " + list_columns(measures);
     const std::string name = name_of(wanted.statistic.kind, wanted.statistic.quantile);
 
-    refuse(wanted.call->place,
-           "the sketch lacks " + excerpt_in_quotes(wanted.call->text) + ": it has " + held +
-               "; rebuild with " + name + " in --aggregate" +
-               (other_measure ? ", and --measure " + excerpt_in_quotes(scope_[*wanted.column].name) : ""));
+    std::vector<std::string> flags;
+    if (!has(wanted.statistic)) flags.push_back(name + " in --aggregate");
+    if (other_measure) flags.push_back("--measure " + excerpt_in_quotes(scope_[*wanted.column].name));
+    refuse(wanted.call->place, "the sketch lacks " + excerpt_in_quotes(wanted.call->text) + ": it has " +
+                                   held + "; rebuild with " + joined_by(", and ", flags));
   }
 
   std::vector<Statistic> statistics_;

@@ -204,7 +204,7 @@ class SketchScan {
   /// Its rows that lack none of its columns, with no test that all rows pass.
   [[nodiscard]] Region with_values(const Summed& summed) const {
     Region region = summed.region;
-    const ValueSet present = {{{first_cut, last_cut}}};
+    const ValueSet present = ValueSet::present();
     for (const auto& [column, factor] : summed.value.factors)
       region = in_both(std::move(region), region_of(column, present), scan_.place);
     for (Rows& rows : region)

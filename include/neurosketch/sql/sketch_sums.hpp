@@ -64,7 +64,7 @@ inline void append_pieces(const Node& aggregate, const Expr& argument, Region re
   for (const auto& [column, factor] : piece.value.factors) {
     if (piece.value.factors.size() > 1)
       piece.region =
-          in_both(std::move(piece.region), region_of(column, {{{first_cut, last_cut}}}), argument->place);
+          in_both(std::move(piece.region), region_of(column, ValueSet::present()), argument->place);
   }
   pieces.push_back(std::move(piece));
 }
@@ -86,7 +86,7 @@ inline std::optional<Summed> as_summed(AggregateKind kind, std::span<const Piece
     Region rows = in_both(within, piece.region, place);
     for (const auto& [column, factor] : piece.value.factors) {
       if (kind == AggregateKind::count)
-        rows = in_both(std::move(rows), region_of(column, {{{first_cut, last_cut}}}), place);
+        rows = in_both(std::move(rows), region_of(column, ValueSet::present()), place);
     }
     if (!rows.empty()) all.value = value;
     all.region.insert(all.region.end(), rows.begin(), rows.end());

@@ -82,6 +82,9 @@ struct ValueSet {
     return both;
   }
 
+  /// Every value, and no missing one.
+  static ValueSet present() { return {{{first_cut, last_cut}}}; }
+
   [[nodiscard]] ValueSet complement() const {
     ValueSet rest{.missing = !missing};
     rest.spans.reserve(spans.size() + 1);

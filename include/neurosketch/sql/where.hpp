@@ -143,8 +143,7 @@ class RegionFinder {
   };
 
   static ValueSet values_where(const Node& test, bool outcome) {
-    if (test.op == Op::is_null)
-      return outcome ? ValueSet{.missing = true} : ValueSet{{{first_cut, last_cut}}};
+    if (test.op == Op::is_null) return outcome ? ValueSet{.missing = true} : ValueSet::present();
     std::vector<std::pair<Cut, Cut>> spans;
     for (std::size_t i = 1; i < test.parts.size(); ++i) {
       const double value = test[i].value;

@@ -375,7 +375,7 @@ class FilterEncoder {
     const std::uint32_t own = columns & ties_of(data_).measure;
     if (own == 0) [[likely]]
       return 1;
-    const auto column = static_cast<unsigned>(__builtin_ctz(own));
+    const std::size_t column = first_column(own);
     const AxisReader<Isa> axis(data_, column);
     ConditionView test = query.condition(column);
     test.missing = false;

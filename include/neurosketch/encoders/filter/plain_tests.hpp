@@ -43,10 +43,6 @@ struct ViewedFilter {
   }
 };
 
-NEUROSKETCH_INLINE std::size_t first_column(std::uint32_t columns) noexcept {
-  return static_cast<unsigned>(__builtin_ctz(columns));
-}
-
 /// What a product of plain tests points to.
 struct PlainRoom {
   static constexpr std::size_t most_sums = 4;

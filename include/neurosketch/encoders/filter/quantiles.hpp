@@ -10,7 +10,6 @@
 #include <cstdint>
 #include <initializer_list>
 
-#include "neurosketch/encoders/filter/plain_tests.hpp"
 #include "neurosketch/encoders/ties/encoder.hpp"
 
 namespace neurosketch::detail {

@@ -250,7 +250,7 @@ class TiedEncoder {
                                                    std::uint32_t columns) const noexcept {
     bool plain = (columns & ties_.owned) == 0;
     for (; columns != 0; columns &= columns - 1) {
-      const auto c = static_cast<unsigned>(__builtin_ctz(columns));
+      const std::size_t c = first_column(columns);
       const ConditionView& test = query.condition(c);
       plain = plain && test.area == nullptr && test.range_count <= 1 &&
               !Periods{test.calendar, query.cut(c)}.are_tested();
@@ -262,10 +262,7 @@ class TiedEncoder {
   [[nodiscard]] NEUROSKETCH_INLINE bool are_two_times(std::uint32_t columns) const noexcept {
     std::size_t times = 0;
     for (; columns != 0; columns &= columns - 1)
-      times += view<FilterAxis>(data_ + axis_at(static_cast<unsigned>(__builtin_ctz(columns)))).type ==
-                       ColumnType::date
-                   ? 1
-                   : 0;
+      times += view<FilterAxis>(data_ + axis_at(first_column(columns))).type == ColumnType::date ? 1 : 0;
     return times > 1;
   }
 
@@ -274,7 +271,7 @@ class TiedEncoder {
                                        bool& unnamed) const noexcept {
     double most = header_.rows;
     for (; columns != 0; columns &= columns - 1) {
-      const auto c = static_cast<unsigned>(__builtin_ctz(columns));
+      const std::size_t c = first_column(columns);
       const AxisReader<Isa> axis(data_, c);
       const ConditionView& test = query.condition(c);
       if (test.inverted || axis.axis().unnamed == 0) continue;

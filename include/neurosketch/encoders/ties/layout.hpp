@@ -174,6 +174,10 @@ NEUROSKETCH_INLINE std::size_t tied_intervals_at(const Byte* data, const Statist
   return ties_of(data).intervals_at + statistic.number * sizeof(TiedIntervals);
 }
 
+NEUROSKETCH_INLINE std::size_t first_column(std::uint32_t columns) noexcept {
+  return static_cast<unsigned>(__builtin_ctz(columns));
+}
+
 NEUROSKETCH_INLINE constexpr bool has_several(std::uint32_t columns) noexcept {
   return (columns & (columns - 1)) != 0;
 }

@@ -33,7 +33,7 @@ class TieWalk {
   TieWalk(const Byte* data, const Tie& tie, const FilterQuery& query, std::uint32_t columns) noexcept
       : data_(data), tie_(tie), levels_(tie.cells) {
     for (columns &= tie.columns; columns != 0; columns &= columns - 1) {
-      const auto c = static_cast<unsigned>(__builtin_ctz(columns));
+      const std::size_t c = first_column(columns);
       const ConditionView& condition = query.condition(c);
       const bool placed = condition.area != nullptr && (tie.columns >> condition.area->latitude & 1U) != 0;
       if (placed) take_area(c, *condition.area);

@@ -81,13 +81,14 @@ struct Summary {
   Moments measure;
   Range sums = {0, 0};               // of the measure's negative values, and of its positive ones
   int decimals = 0;                  // every value of the measure is a whole multiple of 10^-decimals
-  std::vector<int> column_decimals;  // the same of each predicate column
+  std::vector<int> column_decimals;  // the same of each predicate column that is a measure too
   std::size_t hidden = 0;            // the last of those, which a filter has only as measures
 
   Summary() = default;
 
-  /// `first_row` numbers the piece's first row within the whole table.
-  Summary(const Table& table, std::uint64_t first_row)
+  /// `first_row` numbers the piece's first row within the whole table. `measures` is as from
+  /// `measure_columns`.
+  Summary(const Table& table, std::uint64_t first_row, const std::vector<std::size_t>& measures)
       : columns(table.columns() + 1),
         categories(table.columns()),
         row_count(static_cast<double>(table.rows())),
@@ -100,7 +101,8 @@ struct Summary {
       columns[c] = Histogram(c < table.columns() ? table.column(c) : table.measure(), table.measure());
       if (c < table.columns() && table.column_type(c) == ColumnType::category)
         categories[c] = count_categories(table, c);
-      if (c < table.columns()) column_decimals[c] = decimals_in(table.column(c));
+      if (c < table.columns() && std::ranges::count(measures, c) != 0)
+        column_decimals[c] = decimals_in(table.column(c));
     });
     for (const Bin& bin : columns.back().bins()) measure.merge(bin.measure);
     for (const double value : table.measure()) {
@@ -110,8 +112,10 @@ struct Summary {
   }
 
   /// Adds a piece as encoders see it.
-  void add(const Table& piece, std::uint64_t first_row, const MeasureFence& fence) {
-    fence.apply(piece, [&](const Table& fenced) { merge(Summary(fenced, first_row)); });
+  void add(const Table& piece, std::uint64_t first_row, const MeasureFence& fence, const Function& function) {
+    fence.apply(piece, [&](const Table& fenced) {
+      merge(Summary(fenced, first_row, measure_columns(function, piece)));
+    });
     for (std::size_t row = 0; row < piece.rows() && !fence.open(); ++row) {
       if (fence.usual.holds(piece.measure()[row])) continue;
       for (std::size_t c = 0; c < piece.columns(); ++c) apart.push_back(piece.column(c)[row]);

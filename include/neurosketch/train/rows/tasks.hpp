@@ -62,7 +62,7 @@ struct Partial {
            std::uint64_t first_row, const Tick& tick = {}) {
     asked.meridian.apply(read, [&](const Table& piece) {
       if (asked.kind == Task::Kind::summarise)
-        summary.add(piece, first_row + static_cast<std::uint64_t>(rows), asked.fence);
+        summary.add(piece, first_row + static_cast<std::uint64_t>(rows), asked.fence, function);
       if (piece.rows() == 0) return;
       if (asked.kind == Task::Kind::count)
         census.add(asked.tuples, piece, first_row + static_cast<std::uint64_t>(rows));
