@@ -233,11 +233,12 @@ class FilterSketch {
       c = next;
     }
     for (const std::string& name : measures) {
-      if (cause.empty() && std::ranges::count(measures_, name) == 0)
+      if (cause.empty() && std::count(measures_.begin(), measures_.end(), name) == 0)
         cause = "the sketch has no measure " + detail::in_quotes(name) + ": ";
     }
     if (fits && c == columns_.size() && cause.empty() &&
-        std::ranges::all_of(statistics, [&](const Statistic& each) { return answers(each); }))
+        std::all_of(statistics.begin(), statistics.end(),
+                    [&](const Statistic& each) { return answers(each); }))
       return;
     throw Error(cause + "expected " + detail::filter_type_name(columns, statistics, measures, budget) +
                 ", found " + (cause.empty() ? type_name() : type_name(true)));

@@ -141,7 +141,7 @@ inline void list_statistics(Model& model) {
                              (entry.reach & StatisticFlags::any_level) != 0 ? any_level : entry.quantile,
                              entry.all_rows != 0};
       if (m == 0) all.push_back(own);
-      const auto known = static_cast<std::size_t>(std::ranges::find(all, own) - all.begin());
+      const auto known = static_cast<std::size_t>(std::find(all.begin(), all.end(), own) - all.begin());
       require_sound(known < all.size(), "an aggregate is impossible");
       model.places.push_back({m, block_at, entry_at, known});
     }

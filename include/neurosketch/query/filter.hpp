@@ -8,6 +8,7 @@
 #include <concepts>
 #include <cstddef>
 #include <cstdint>
+#include <iterator>
 #include <span>
 #include <string_view>
 #include <tuple>
@@ -402,7 +403,7 @@ requires(sizeof...(Columns) >= 1 && detail::columns_in<Columns...> <= max_column
   template <detail::Name Text>
   requires(column<Text> < columns) [[nodiscard]] NEUROSKETCH_INLINE constexpr auto& test() noexcept {
     constexpr std::string_view names[] = {detail::ColumnFacts<Columns>::name...};
-    return std::get<std::ranges::find(names, Text.view()) - names>(tests);
+    return std::get<std::find(std::begin(names), std::end(names), Text.view()) - names>(tests);
   }
 
   std::tuple<detail::TestOf<Columns>...> tests;  ///< One for each column.
