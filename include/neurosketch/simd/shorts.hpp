@@ -181,7 +181,11 @@ NEUROSKETCH_INLINE Bytes halved(Bytes values) noexcept {
 // `pair_products` adds the products of each two neighbouring lanes.
 #ifdef NEUROSKETCH_X86
 NEUROSKETCH_INLINE WideInts rounded(WideFloats values) noexcept {
-  return WideInts(NEUROSKETCH_X86(cvtps_epi32)(values));
+#ifdef __AVX512BW__
+  return WideInts(_mm512_maskz_cvtps_epi32(0xFFFF, values));  // gcc 12 warns inside the one with no mask
+#else
+  return WideInts(_mm256_cvtps_epi32(values));
+#endif
 }
 NEUROSKETCH_INLINE Shorts narrowed(WideInts first, WideInts second) noexcept {
   return Shorts(NEUROSKETCH_X86(packs_epi32)(NEUROSKETCH_WHOLE(first), NEUROSKETCH_WHOLE(second)));
