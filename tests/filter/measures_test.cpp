@@ -202,19 +202,30 @@ TEST_SUITE("filter") {
     support::Judgement judged;
     double widths = 0;
     double quotients = 0;
+    // Statements about the same rows share one error, and so would be one trial. These are spread widely.
+    const auto test_of = [&](std::size_t c) {
+      const auto number = [&](double most) { return std::to_string(random.uniform(0, most)); };
+      if (c == city) return "city = '" + city_name(random.below(4)) + "'";
+      if (c == paid) return std::string(random.below(2) == 0 ? "paid" : "NOT paid");
+      const std::string name = table.column_name(c) + (random.below(2) == 0 ? " > " : " < ");
+      return name +
+             (c == day ? "DATE '2024-04-01' + " + std::to_string(random.below(650)) : "3 + " + number(9));
+    };
     for (std::size_t i = 0; i < support::enough_queries; ++i) {
-      const double low = random.uniform(0, 10);
-      const std::string part = "count(*) FILTER (size > " + std::to_string(low + random.uniform(-3, 3)) + ")";
+      const std::vector<std::uint32_t> order = random.permutation(columns);
+      const std::string part = "count(*) FILTER (" + test_of(order[0]) + ")";
       std::string statement = "SELECT " + part + " / count(*), ";
-      statement += part + ", count(*) FROM t WHERE paid AND weight BETWEEN " + std::to_string(low) + " AND " +
-                   std::to_string(low + random.uniform(2, 8));
+      statement += part + ", count(*) FROM t WHERE " + test_of(order[1]);
+      statement += " AND " + test_of(order[2]);
       const std::vector<ns::Estimate> found = sketch.answer(statement).rows.at(0).estimates;
-      judged.add(found[0], exact.answer(statement).rows.at(0).estimates[0].value);
+      const double truth = exact.answer(statement).rows.at(0).estimates[0].value;
+      if (std::isnan(truth)) continue;  // of no rows
+      judged.add(found[0], truth);
+      if (!(found[2].low > 0)) continue;
       widths += found[0].high - found[0].low;
       quotients += found[1].high / found[2].low - found[1].low / found[2].high;
     }
     judged.check_coverage();
-
     CHECK(widths < 0.6 * quotients);
   }
 

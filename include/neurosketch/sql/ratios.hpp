@@ -6,7 +6,6 @@
 // whole share the part's error, and two sums over the same rows share that of the rows. So a share is taken
 // from the part and the rest, and a ratio of sums from their means.
 
-#include <algorithm>
 #include <cmath>
 #include <optional>
 
@@ -42,8 +41,8 @@ inline std::optional<Multiple> as_multiple(const Node& tree) {
 
 /// What to multiply two relative errors by, so that their sum is that of a ratio. Errors that are independent
 /// add up as squares.
-inline double together(double one, double other, double correlation = 0) noexcept {
-  const double both = std::sqrt(one * one + other * other - 2 * correlation * one * other) / (one + other);
+inline double together(double one, double other) noexcept {
+  const double both = std::sqrt(one * one + other * other) / (one + other);
   return std::isfinite(both) ? both : 1;
 }
 
@@ -55,19 +54,12 @@ inline Estimate narrowed_by(const Estimate& estimate, double factor) noexcept {
           estimate.status};
 }
 
-/// Of a part in its whole. The whole's interval says how far the errors of the part and of the rest cancel:
-/// in full, if it is exact. That they go together is never assumed. Everything, if a row may weigh less than
-/// 0.
-inline Range share_of(const Estimate& part, const Estimate& rest, const Estimate& whole) noexcept {
+/// Of a part in its whole. Their errors are taken to be opposite, since a row that the part lacks is mostly
+/// put in the rest. Everything, if a row may weigh less than 0.
+inline Range share_of(const Estimate& part, const Estimate& rest) noexcept {
   if (!(part.low >= 0 && rest.low >= 0 && std::isfinite(part.high + rest.high))) return {-infinity, infinity};
-  const double one = half_width(part);
-  const double other = half_width(rest);
-  const double correlation =
-      (half_width(whole) * half_width(whole) - one * one - other * other) / (2 * one * other);
-  const double factor = together(one / part.value, other / rest.value, std::clamp(correlation, -1.0, 0.0));
-  const Estimate a = narrowed_by(part, factor);
-  const Estimate b = narrowed_by(rest, factor);
-  return {a.low > 0 ? a.low / (a.low + b.high) : 0, b.low > 0 ? a.high / (a.high + b.low) : 1};
+  return {part.low > 0 ? part.low / (part.low + rest.high) : 0,
+          rest.low > 0 ? part.high / (part.high + rest.low) : 1};
 }
 
 /// Of two means of the same rows. Everything, if the second may be 0.

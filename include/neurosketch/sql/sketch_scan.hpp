@@ -318,12 +318,11 @@ class SketchScan {
       slots.push_back(joined_terms(batch.terms[a], statistic_of(*scan_.aggregates[a]), answers));
     for (std::size_t r = batch.ratios.size(); r-- > 0;) {
       const auto& [rest, means] = batch.ratios[r];
-      const auto [upper, lower] = scan_.ratios[r];
+      const auto upper = scan_.ratios[r].first;
       Range range = {-infinity, infinity};
       if (rest) {
         const Estimate others = joined_terms(*rest, {AggregateKind::sum}, answers);
-        range = share_of(slots[batch.keys.size() + upper], std::isnan(others.value) ? exactly(0) : others,
-                         slots[batch.keys.size() + lower]);
+        range = share_of(slots[batch.keys.size() + upper], std::isnan(others.value) ? exactly(0) : others);
       } else if (!means.empty()) {
         range = ratio_of(joined_terms({means.data(), 1}, {AggregateKind::avg}, answers),
                          joined_terms({&means[1], 1}, {AggregateKind::avg}, answers));
