@@ -263,7 +263,10 @@ class Answering(InFolder):
             "import neurosketch, numpy; s = neurosketch.load('s.nsk'); q = numpy.load('q.npy');"
             "numpy.save('found.npy', [s.answer(q), *s.estimate(q)[1:3]])"
         )
-        self.output("qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", program)
+        # The environment may tell NumPy's OpenBLAS that it runs on a later one.
+        self.output(
+            "qemu-x86_64", "-cpu", "Nehalem", sys.executable, "-c", program, OPENBLAS_CORETYPE="Nehalem"
+        )
         self.assert_same_estimates(
             np.load(self.folder / "found.npy").T, np.transpose(box_sketch().estimate(boxes(50))[:3])
         )
