@@ -52,7 +52,7 @@ int main() {
   std::array<double, 2> latest{};
   std::atomic<bool> done = false;
   {
-    std::vector<std::jthread> servers;
+    std::vector<std::thread> servers;
     servers.reserve(latest.size());
     for (double& answer : latest) {
       servers.emplace_back([&] {
@@ -67,6 +67,7 @@ int main() {
     if (ns::check(current.get(mine), today, quick).drifted)
       current.publish(ns::refresh(current.get(mine), today, quick).sketch);
     done = true;
+    for (std::thread& server : servers) server.join();
   }
   std::printf("%.1f before prices rose by a fifth, %.1f and %.1f after\n", before, latest[0], latest[1]);
   return std::abs(latest[0] / before - 1.2) < 0.01 && latest[0] == latest[1] ? 0 : 1;

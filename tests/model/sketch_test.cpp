@@ -138,7 +138,7 @@ TEST_SUITE("threads") {
     const Served& sketch = served();
     std::array<std::vector<double>, 4> answers;
     {
-      std::vector<std::jthread> threads;
+      std::vector<std::thread> threads;
       threads.reserve(answers.size());
       for (auto& mine : answers) {
         threads.emplace_back([&] {
@@ -148,6 +148,7 @@ TEST_SUITE("threads") {
           std::erase_if(mine, [](double value) { return std::isnan(value); });
         });
       }
+      for (std::thread& thread : threads) thread.join();
     }
     for (const auto& mine : answers) CHECK(mine == answers[0]);
   }
@@ -155,7 +156,7 @@ TEST_SUITE("threads") {
   TEST_CASE("builds at the same time, with the same seed, give the same sketch; another seed gives another") {
     std::array<std::string, 3> files;
     {
-      std::vector<std::jthread> threads;
+      std::vector<std::thread> threads;
       for (std::size_t t = 0; t < files.size(); ++t) {
         threads.emplace_back([&, t] {
           ns::BuildOptions options = support::quick_shape({2, {16}, 3000}, 6000, 0.001);
@@ -164,6 +165,7 @@ TEST_SUITE("threads") {
               ns::build(served_table(), {"box", 2, "avg"}, options).sketch->internals());
         });
       }
+      for (std::thread& thread : threads) thread.join();
     }
     CHECK(files[0] == files[1]);
     CHECK(files[0] != files[2]);

@@ -2,6 +2,7 @@
 #include <bit>
 #include <charconv>
 #include <cmath>
+#include <cstdlib>
 #include <locale>
 #include <random>
 #include <string>
@@ -90,7 +91,7 @@ TEST_CASE("printed doubles are read back exactly") {
     char* const end = std::to_chars(digits.data(), digits.data() + digits.size(), value,
                                     std::chars_format::general, 1 + i % 17)
                           .ptr;
-    std::from_chars(digits.data(), end, expected.emplace_back());
+    expected.push_back(std::strtod(digits.data(), nullptr));
     text.append(digits.data(), end).append("\n");
   }
   CHECK(csv_column(text) == expected);

@@ -68,11 +68,15 @@ inline void parallel_for(std::size_t count, std::size_t grain,
       if (!failure) failure = std::current_exception();
     }
   };
-  {
-    std::vector<std::jthread> others;
+  std::vector<std::thread> others;
+  others.reserve(threads);
+  try {
     while (others.size() + 1 < threads) others.emplace_back(run, false);
-    run(static_cast<bool>(tick));
+  } catch (const std::exception&) {
+    // The system has no more threads, so those that started share the work.
   }
+  run(static_cast<bool>(tick));
+  for (std::thread& other : others) other.join();
   if (failure) std::rethrow_exception(failure);
 }
 

@@ -2,9 +2,13 @@
 
 // The instruction set of the source file being compiled, as a type: NEUROSKETCH_ISA.
 
-#include <xsimd/xsimd.hpp>
-
 #include "neurosketch/simd/extensions.hpp"
+
+// Other processors get scalar code, and no xsimd, whose older versions do not compile there.
+#if defined(__SSE2__) || defined(__aarch64__)
+#define NEUROSKETCH_HAS_VECTORS
+#include <xsimd/xsimd.hpp>
+#endif
 
 namespace neurosketch::detail {
 
@@ -18,7 +22,7 @@ struct Isa {
 
 using ScalarIsa = Isa<void>;
 
-#if defined(NEUROSKETCH_SCALAR) || !(defined(__SSE2__) || defined(__aarch64__))
+#if defined(NEUROSKETCH_SCALAR) || !defined(NEUROSKETCH_HAS_VECTORS)
 #define NEUROSKETCH_ISA ::neurosketch::detail::Isa<void, NEUROSKETCH_EXTENSIONS>
 #elif defined(__aarch64__)
 #define NEUROSKETCH_ISA ::neurosketch::detail::Isa<xsimd::neon64, NEUROSKETCH_EXTENSIONS>

@@ -3,8 +3,8 @@
 // The last step of a search among sorted doubles: one comparison of a whole window, with no branch.
 
 #include <cstddef>
-#include <xsimd/xsimd.hpp>
 
+#include "neurosketch/simd/isa.hpp"
 #include "neurosketch/simd/lanes.hpp"
 
 namespace neurosketch::detail {

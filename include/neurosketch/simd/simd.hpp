@@ -7,7 +7,6 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <xsimd/xsimd.hpp>
 
 #include "neurosketch/base/bytes.hpp"
 #include "neurosketch/simd/half.hpp"
@@ -16,6 +15,11 @@
 #include "neurosketch/simd/search.hpp"
 
 namespace neurosketch::detail {
+
+template <class Arch>
+struct Simd;
+
+#ifdef NEUROSKETCH_HAS_VECTORS
 
 // gcc 12 reports the deliberately undefined registers inside its own AVX-512 intrinsics.
 #if defined(__GNUC__) && !defined(__clang__)
@@ -152,6 +156,8 @@ struct Simd {
 
 #if defined(__GNUC__) && !defined(__clang__)
 #pragma GCC diagnostic pop
+#endif
+
 #endif
 
 /// The same operations on one float, for processors that xsimd does not know.
