@@ -43,13 +43,16 @@ add_custom_target(test_programs DEPENDS unit_tests serving_check released_progra
 if(NOT NEUROSKETCH_CLI)
   return()
 endif()
-add_dependencies(test_programs neurosketch_cli)
+add_library(faulty_driver MODULE device/faulty_driver.cpp)
+target_link_libraries(faulty_driver PRIVATE OpenCL::OpenCL ${CMAKE_DL_LIBS})
+target_compile_features(faulty_driver PRIVATE cxx_std_20)
+add_dependencies(test_programs neurosketch_cli faulty_driver)
 
 find_package(Python3 3.11 REQUIRED COMPONENTS Interpreter)
 function(add_python_test name folder files)
   add_test(NAME ${name} COMMAND Python3::Interpreter -B -m unittest discover -s "${CMAKE_CURRENT_SOURCE_DIR}/${folder}" -p "${files}")
   set_tests_properties(${name} PROPERTIES ENVIRONMENT
-    "NEUROSKETCH=$<TARGET_FILE:neurosketch_cli>;CXX=${CMAKE_CXX_COMPILER};SHARED=${shared};COMPILED=$<TARGET_FILE:neurosketch_trainer>")
+    "NEUROSKETCH=$<TARGET_FILE:neurosketch_cli>;CXX=${CMAKE_CXX_COMPILER};SHARED=${shared};COMPILED=$<TARGET_FILE:neurosketch_trainer>;FAULTY_DRIVER=$<TARGET_FILE:faulty_driver>")
 endfunction()
 add_python_test(cli cli *_test.py)
 add_python_test(cli_public_data cli public_data.py)

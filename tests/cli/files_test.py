@@ -108,21 +108,3 @@ class Files(CommandCase):
             "build", "t.csv", *FUNCTION, *QUICK, "-o", "s.nsk", env={"LD_PRELOAD": "./spy.so"}
         )
         self.assertEqual(done.stderr, "flushed")
-
-
-class FaultyDevices(CommandCase):
-    """PoCL takes more compiler flags from the environment, so a kernel can be made to go wrong."""
-
-    def test_a_device_whose_kernel_is_wrong_is_refused_by_name(self):
-        name = self.output("devices").splitlines()[0].split(" ", 1)[1]
-        if not name.startswith(("pthread", "cpu-")):
-            self.skipTest("the first device is not PoCL's")
-        build = ["build", "t.csv", *FUNCTION, *QUICK, "-o", "s.nsk"]
-        for flag, words, kernel in [
-            ("-DLIMBS=1", ["exact", "t.csv", *FUNCTION, "--queries", "q.csv", "--engine", "device"], "scan"),
-            ("-DPITCH=0", build, "networks"),  # keeps vectors of any width aligned, so it cannot crash
-            ("-DMEASURE=0", [*build, "--predicate", "filter"], "mixture"),
-        ]:
-            with self.subTest(kernel):
-                self.refused(words, name, "wrong results", kernel, env={"POCL_EXTRA_BUILD_FLAGS": flag})
-        self.assertFalse((self.folder / "s.nsk").exists())

@@ -10,7 +10,8 @@ void check_mixture_gradients(ns::Kernels kernels, ns::AggregateKind aggregate, b
   ns::detail::Device device({.kernels = kernels});
   ns::detail::MixtureTuner tuner(device);
   ns::detail::Mixture tuned = known.mixture();
-  tuner.run(tuned, known.data(), {.steps = 1, .batch = known.data().queries.size(), .peak = 0.01});
+  ns::detail::MixtureQueries data = known.data();
+  tuner.run(tuned, data, {.steps = 1, .batch = data.queries.size(), .peak = 0.01});
   CHECK(tuned.values != known.mixture().values);
   for (const auto& each : known.slopes()) {
     // After one step, Adam's first moment is a tenth of the gradient.

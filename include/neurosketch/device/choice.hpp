@@ -3,6 +3,7 @@
 // Which OpenCL device to use. It needs no OpenCL header.
 
 #include <cstdint>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -17,9 +18,11 @@ enum class Kernels : std::uint8_t {
 
 /// Which OpenCL device to use, and how.
 struct DeviceChoice {
-  /// An index into `devices()`, "gpu", "cpu" or part of a name. Empty: a GPU if there is one.
+  /// An index into `devices()`, "gpu", "cpu" or part of a name. Empty: any, GPUs first. If a device that
+  /// matches fails, the next one takes over.
   std::string name{};
-  Kernels kernels = Kernels::automatic;  ///< Leave it, unless you are testing a driver.
+  Kernels kernels = Kernels::automatic;            ///< Leave it, unless you are testing a driver.
+  std::function<void(const std::string&)> note{};  ///< Is told of each device that is given up, and why.
 };
 
 /// The names of all usable OpenCL devices.

@@ -1,143 +1,75 @@
 #pragma once
 
-// Finds an OpenCL device, and builds and runs kernels on it, through Boost.Compute.
+// Builds and runs kernels on an OpenCL device, through Boost.Compute, and goes on to another if it fails.
 
 #ifndef CL_TARGET_OPENCL_VERSION
 #define CL_TARGET_OPENCL_VERSION 120
 #endif
 
-// Single headers only: the umbrella ones pull in SHA-1 code that does not compile on Boost 1.86.
 #include <algorithm>
 #include <boost/compute/buffer.hpp>
 #include <boost/compute/command_queue.hpp>
-#include <boost/compute/context.hpp>
 #include <boost/compute/kernel.hpp>
-#include <boost/compute/platform.hpp>
-#include <boost/compute/program.hpp>
+#include <concepts>
 #include <cstddef>
 #include <functional>
-#include <map>
 #include <mutex>
 #include <optional>
-#include <set>
 #include <string>
 #include <tuple>
+#include <type_traits>
 #include <utility>
 #include <vector>
 
 #include "neurosketch/base/parallel.hpp"
 #include "neurosketch/base/stopwatch.hpp"
-#include "neurosketch/base/text.hpp"
 #include "neurosketch/device/choice.hpp"
-#include "neurosketch/device/kernel_cache.hpp"
+#include "neurosketch/device/drivers.hpp"
 #include "neurosketch/device/work.hpp"
-#include "neurosketch/error.hpp"
 
 namespace neurosketch::detail {
-
-namespace compute = boost::compute;
 
 inline constexpr const char* turns_source =
 #include "neurosketch/device/turns.cl"
     ;
 
-/// A device whose results cannot be trusted.
+/// A device that does not work, or whose results cannot be trusted.
 class DeviceFault : public Error {
  public:
   using Error::Error;
 };
 
-/// Devices, contexts and built programs, shared by the whole process.
-struct OpenCl {
-  std::mutex mutex;
-  std::vector<compute::device> devices;
-  std::map<cl_device_id, compute::context> contexts;
-  std::map<std::pair<cl_device_id, std::string>, compute::program> programs;
-  std::map<std::pair<cl_device_id, std::size_t>, compute::device> parts;  // of a CPU, by their cores
-  std::map<cl_device_id, std::size_t> most_turns;
-  std::set<std::tuple<cl_device_id, bool, std::string>> checked;  // with the shape of the kernels
-
-  /// Never destroyed: some drivers crash when their objects are released during exit.
-  static OpenCl& instance() {
-    static auto* const shared = new OpenCl();
-    return *shared;
-  }
-
- private:
-  OpenCl() {
-    ensure_kernel_cache();
-    cl_uint count = 0;
-    if (clGetPlatformIDs(0, nullptr, &count) != CL_SUCCESS || count == 0) return;
-    std::vector<cl_platform_id> platforms(count);
-    if (clGetPlatformIDs(count, platforms.data(), nullptr) != CL_SUCCESS) return;
-    for (cl_platform_id platform : platforms) {
-      try {
-        for (const compute::device& device : compute::platform(platform).devices()) {
-          if (device.get_info<cl_bool>(CL_DEVICE_AVAILABLE) != 0 &&
-              device.get_info<cl_bool>(CL_DEVICE_COMPILER_AVAILABLE) != 0) {
-            devices.push_back(device);
-          }
-        }
-      } catch (const compute::opencl_error&) {
-        continue;  // a broken driver must not hide the others
-      }
-    }
-  }
-};
-
-inline bool is_gpu(const compute::device& device) { return (device.type() & CL_DEVICE_TYPE_GPU) != 0; }
-inline bool is_cpu(const compute::device& device) { return (device.type() & CL_DEVICE_TYPE_CPU) != 0; }
-
-inline std::string lower_case(std::string text) {
-  for (char& letter : text) letter = letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter + 32) : letter;
-  return text;
-}
-
-inline compute::device find_device(const std::string& name) {
-  const std::vector<compute::device>& all = OpenCl::instance().devices;
-  if (all.empty()) {
-    throw Error(
-        "no OpenCL device found: install your GPU's OpenCL driver, or pocl-opencl-icd to use the CPU");
-  }
-  const std::string wanted = lower_case(name.empty() ? "gpu" : name);
-  const bool is_index = wanted.find_first_not_of("0123456789") == std::string::npos;
-  std::string found;
-  for (std::size_t i = 0; i < all.size(); ++i) {
-    if (is_index          ? wanted == std::to_string(i)
-        : wanted == "gpu" ? is_gpu(all[i])
-        : wanted == "cpu" ? is_cpu(all[i])
-                          : lower_case(all[i].name()).find(wanted) != std::string::npos) {
-      return all[i];
-    }
-    found.append(i == 0 ? "" : ", ") += std::to_string(i) + " " + in_quotes(all[i].name());
-  }
-  if (name.empty()) return all.front();
-  throw Error("no OpenCL device matches " + in_quotes(name) + "; found " + found);
-}
-
 /// One user's queue on an OpenCL device. Of a CPU it takes no more cores than the `ThreadLimit`.
 class Device {
  public:
-  /// With no name, a device that cuts loops short is taken only if all do.
-  explicit Device(const DeviceChoice& choice) : Device(find_device(choice.name), choice.kernels) {
-    const std::vector<compute::device>& all = OpenCl::instance().devices;
-    if (!choice.name.empty() || all.size() == 1) return;
-    for (std::size_t i = 0; i < all.size() && cuts_loops(); ++i) *this = Device(all[i], choice.kernels);
+  explicit Device(const DeviceChoice& choice) : choice_(choice), untried_(find_devices(choice.name)) {
+    if (OpenCl::instance().process != ::getpid()) {
+      throw DeviceFault(
+          "OpenCL cannot run in a fork of a process that has used it: start a new process, or fork "
+          "before the first build. In Python, use multiprocessing.get_context('spawn')");
+    }
+    if (const std::string& note = OpenCl::instance().cache_note; !note.empty()) tell(note);
+    run([] {});
   }
 
-  Device(compute::device device, Kernels kernels) : device_(std::move(device)) {
-    cooperative_ =
-        kernels == Kernels::automatic ? is_gpu(device_) || !is_cpu(device_) : kernels == Kernels::gpu;
-    OpenCl& shared = OpenCl::instance();
-    const std::lock_guard lock(shared.mutex);
-    if (const std::size_t threads = ThreadLimit::now(); is_cpu(device_) && threads < cores()) {
-      compute::device& part = shared.parts[{device_.id(), threads}];
-      if (part.id() == nullptr) part = part_with(threads);
-      device_ = part;
+  /// Returns what `work` does. If the device fails in it, the next one takes over and it is called again, so
+  /// it must keep nothing of a device, and change nothing else before it ends.
+  template <std::invocable Work>
+  std::invoke_result_t<Work> run(const Work& work) {
+    for (;;) {
+      try {
+        return naming_faults([&] {
+          while (queue_.get() == nullptr) open_next();
+          return work();
+        });
+      } catch (const DeviceFault& fault) {
+        give_up(fault.what());
+      }
     }
-    context_ = shared.contexts.try_emplace(device_.id(), device_).first->second;
-    queue_ = compute::command_queue(context_, device_);
   }
+
+  /// A sentence for each device, or cache, that was given up.
+  [[nodiscard]] const std::vector<std::string>& faults() const noexcept { return faults_; }
 
   [[nodiscard]] std::string name() const { return device_.name(); }
   [[nodiscard]] std::size_t cores() const { return device_.compute_units(); }
@@ -168,8 +100,7 @@ class Device {
       try {
         fresh.build("-w -cl-std=CL1.2 " + options);
       } catch (const compute::opencl_error&) {
-        throw Error("the OpenCL compiler of " + in_quotes(name()) +
-                    " failed: " + in_quotes(fresh.build_log()));
+        refuse("could not compile a kernel: " + in_quotes(fresh.build_log()));
       }
       program = std::move(fresh);
     }
@@ -178,8 +109,8 @@ class Device {
 
   [[nodiscard]] compute::buffer allocate(std::size_t bytes) const {
     if (bytes > largest_buffer()) {
-      throw Error("the device " + in_quotes(name()) + " allows buffers of " +
-                  std::to_string(largest_buffer()) + " bytes, and this shape needs " + std::to_string(bytes));
+      refuse("allows buffers of " + std::to_string(largest_buffer()) + " bytes, and this shape needs " +
+             std::to_string(bytes));
     }
     return {context_, std::max<std::size_t>(bytes, 4)};
   }
@@ -248,8 +179,7 @@ class Device {
 
   [[noreturn]] void refuse(const std::string& fault) const {
     throw DeviceFault("the OpenCL device " + in_quotes(name()) + " of " +
-                      in_quotes(device_.platform().name()) + " " + fault +
-                      ": choose another with --device, or install pocl-opencl-icd to use the CPU");
+                      in_quotes(device_.platform().name()) + " " + fault);
   }
 
  private:
@@ -258,18 +188,68 @@ class Device {
 
   [[nodiscard]] bool cuts_loops() { return most_turns() != no_limit; }
 
+  template <class Work>
+  auto naming_faults(const Work& work) {
+    try {
+      return work();
+    } catch (const compute::opencl_error& error) {
+      refuse("failed with " + in_quotes(error.what()));
+    }
+  }
+
+  void open_next() {
+    device_ = untried_.front();
+    untried_.erase(untried_.begin());
+    // It is "OpenCL C", the version, and perhaps more.
+    if (const auto language = device_.get_info<std::string>(CL_DEVICE_OPENCL_C_VERSION);
+        language < "OpenCL C 1.2")
+      refuse("has " + in_quotes(language) + ", and the kernels need OpenCL C 1.2");
+    cooperative_ = choice_.kernels == Kernels::automatic ? is_gpu(device_) || !is_cpu(device_)
+                                                         : choice_.kernels == Kernels::gpu;
+    {
+      OpenCl& shared = OpenCl::instance();
+      const std::lock_guard lock(shared.mutex);
+      if (const std::size_t threads = ThreadLimit::now(); is_cpu(device_) && threads < cores()) {
+        compute::device& part = shared.parts[{device_.id(), threads}];
+        if (part.id() == nullptr) part = part_with(threads);
+        device_ = part;
+      }
+      context_ = shared.contexts.try_emplace(device_.id(), device_).first->second;
+    }
+    queue_ = compute::command_queue(context_, device_);
+    // One that cuts loops short works as it was meant to, so it is passed over without a word.
+    if (choice_.name.empty() && !untried_.empty() && cuts_loops()) queue_ = {};
+  }
+
+  void tell(const std::string& note) {
+    faults_.push_back(note);
+    if (choice_.note) choice_.note(note);
+  }
+
+  void give_up(const std::string& fault) {
+    if (untried_.empty()) {
+      throw DeviceFault(fault + ": choose another with --device, or install pocl-opencl-icd to use the CPU" +
+                        (faults_.empty() ? "" : ". Before it: " + joined_by(" ", faults_)));
+    }
+    tell("Went on to the next device, as " + fault + ".");
+    queue_ = {};
+    busy_.reset();
+  }
+
   [[nodiscard]] compute::device part_with(std::size_t cores) const {
     try {
       return device_.partition_by_counts({cores}).at(0);
     } catch (const compute::opencl_error&) {
-      throw Error("the driver of " + in_quotes(name()) +
-                  " cannot limit its threads: set no limit, or use another device");
+      refuse("cannot limit its threads");
     }
   }
 
+  DeviceChoice choice_;
+  std::vector<compute::device> untried_;
+  std::vector<std::string> faults_;
   compute::device device_;
   compute::context context_;
-  compute::command_queue queue_;
+  compute::command_queue queue_;  // none while no device is open
   bool cooperative_ = false;
   std::optional<Stopwatch> busy_;  // since the first launch that is not known to have ended
 };

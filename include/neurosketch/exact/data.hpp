@@ -28,7 +28,8 @@ enum class Engine : std::uint8_t {
 /// How exact answers are found.
 struct LabelOptions {
   Engine engine = Engine::automatic;  ///< Which of the three to use.
-  /// The bytes that rows and their indexes may take; queries and results are extra. 0: half of the machine's.
+  /// The bytes that rows and their indexes may take; queries and results are extra. 0: half of the machine's,
+  /// or of its container's.
   std::size_t memory = 0;
 };
 

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <limits>
 #include <numeric>
 #include <optional>
 #include <string>
@@ -13,6 +12,7 @@
 
 #include "neurosketch/exact/data.hpp"
 #include "neurosketch/exact/device_scan.hpp"
+#include "neurosketch/exact/reading.hpp"
 #include "neurosketch/exact/region.hpp"
 #include "neurosketch/exact/sorted_spill.hpp"
 
@@ -54,11 +54,11 @@ class Labeller {
   void scan(const TableSink& sink) {
     if (table_ != nullptr) return sink(*table_);
     std::size_t pieces = 0;
-    std::size_t rows = 0;
+    Reading reading;
     UsableRows usable(function_, choice_);
     data_.source()(piece_rows_, [&](const Table& read) {
       usable.send(read, [&](const Table& piece) {
-        rows += piece.rows();
+        reading.add(piece);
         if (pieces++ == 0 && read.rows() < piece_rows_ && options_.engine != Engine::one_pass) {
           return sink(kept_.emplace(piece));
         }
@@ -67,11 +67,8 @@ class Labeller {
       });
     });
     origin_ = usable.origin();
-    if (rows_seen_.value_or(rows) != rows) {
-      throw Error("the table changed while it was being read, or cannot be read again: expected " +
-                  std::to_string(*rows_seen_) + " rows, found " + std::to_string(rows));
-    }
-    rows_seen_ = rows;
+    if (first_reading_) first_reading_->require_same(reading);
+    first_reading_ = reading;
     size_pieces(origin_.types.size());  // only now are a filter's columns known
     if (kept_) table_ = &*kept_;
   }
@@ -103,17 +100,22 @@ class Labeller {
     bool easy = signature.is_box() && from_moments(signature.aggregate);
     for (std::size_t i = 0; easy && i < std::min<std::size_t>(queries.size(), sampled_queries); ++i)
       easy = Region(function_, queries[i].data(), ranges).active().size() <= 2;
-    return !easy && !OpenCl::instance().devices.empty() && is_gpu(find_device(device_.name));
+    return !easy && !OpenCl::instance().devices.empty() && is_gpu(find_devices(device_.name).front());
   }
 
   Labels in_memory(const Table& table, const Queries& queries, const Tick& tick) {
-    if (prefers_device(table, queries)) {
+    if (!device_failed_ && prefers_device(table, queries)) {
+      const bool must = options_.engine == Engine::device;
       used_ = Engine::device;
-      Device device(device_);
       try {
-        return label_on_device(device, function_, table, queries, tick);
-      } catch (const DeviceFault&) {
-        if (options_.engine == Engine::device) throw;
+        // On a CPU the index is quicker.
+        Device device({must || !device_.name.empty() ? device_.name : "gpu", device_.kernels, device_.note});
+        return device.run([&] { return label_on_device(device, function_, table, queries, tick); });
+      } catch (const DeviceFault& fault) {
+        if (must) throw;
+        device_failed_ = true;
+        if (device_.note)
+          device_.note("Exact answers come from the host, as " + std::string(fault.what()) + ".");
       }
     }
     used_ = Engine::index;
@@ -139,7 +141,7 @@ class Labeller {
     std::vector<Moments> totals(queries.size());
     SortedSpill spill;
     double done = 0;
-    const double all = static_cast<double>(rows_seen_.value_or(std::numeric_limits<std::size_t>::max()));
+    const double all = first_reading_ ? static_cast<double>(first_reading_->rows) : infinity;
     const auto add = [&](const Table& piece) {
       if (kind == AggregateKind::custom) {
         throw Error("a custom aggregate has no partial results, so its table must fit in memory");
@@ -175,9 +177,10 @@ class Labeller {
   TableOrigin origin_;
   std::size_t piece_rows_ = 0;
   std::optional<Table> kept_;
-  std::optional<std::size_t> rows_seen_;
+  std::optional<Reading> first_reading_;
   std::optional<Index> index_;
   Engine used_ = Engine::automatic;
+  bool device_failed_ = false;
 };
 
 }  // namespace neurosketch::detail

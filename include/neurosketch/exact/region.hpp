@@ -2,8 +2,6 @@
 
 // Testing rows against a query, a block at a time, and the orders, blocks and pieces that rows are kept in.
 
-#include <unistd.h>
-
 #include <algorithm>
 #include <array>
 #include <bit>
@@ -12,6 +10,7 @@
 #include <span>
 #include <vector>
 
+#include "neurosketch/base/memory_limit.hpp"
 #include "neurosketch/base/range.hpp"
 #include "neurosketch/query/function.hpp"
 #include "neurosketch/query/missing.hpp"
@@ -42,7 +41,7 @@ inline constexpr std::size_t block_rows = 64;  // a bit for each in one word
 
 /// The rows of one piece that, with the reader's buffers and every index, stay within `memory`.
 inline std::size_t rows_within(std::size_t memory, std::size_t columns) {
-  if (memory == 0) memory = static_cast<std::size_t>(::sysconf(_SC_PHYS_PAGES)) * ::sysconf(_SC_PAGESIZE) / 2;
+  if (memory == 0) memory = static_cast<std::size_t>(std::min<std::uint64_t>(memory_limit(), SIZE_MAX) / 2);
   const std::size_t row_bytes = 80 * columns + 128;
   return std::clamp<std::size_t>(memory / row_bytes, block_rows, std::size_t{1} << 31U);
 }

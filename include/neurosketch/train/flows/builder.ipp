@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "neurosketch/base/compiled.hpp"
+#include "neurosketch/device/device.hpp"
 #include "neurosketch/train/flows/builder.hpp"
 #include "neurosketch/train/flows/notes.hpp"
 #include "neurosketch/train/intervals/assess.hpp"
@@ -88,6 +89,8 @@ NEUROSKETCH_DEFINE Finished Builder::finish(TrainingModel model, bool resume) {
   inputs_.test = queries_of(Head(model, 0), inputs_.test);
   compare(model, inputs_, report);
   describe_build(model, inputs_, report);
+  report.device = device_.name();
+  report.notes.insert(report.notes.end(), device_.faults().begin(), device_.faults().end());
   report.stages = inputs_.stages.finish();
   return {std::move(model), std::move(report)};
 }

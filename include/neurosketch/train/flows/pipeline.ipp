@@ -87,9 +87,7 @@ inline Finished build_from(BuildInputs& inputs, Device& device, const EncoderTyp
   Builder builder(inputs, device);
   TrainingModel model = best_of(std::move(trials), builder);
   builder.fit(model, 1, "fit");
-  Finished built = builder.finish(std::move(model));
-  built.report.device = device.name();
-  return built;
+  return builder.finish(std::move(model));
 }
 
 NEUROSKETCH_DEFINE Finished build_from(Rows& rows, const Function& function, const BuildOptions& options,

@@ -115,7 +115,6 @@ inline Finished refresh_from(const Model& old, const Data& data, const BuildOpti
   }
 
   Finished fresh = builder.finish(std::move(model), resumes);
-  fresh.report.device = device.name();
   fresh.report.notes.insert(fresh.report.notes.end(), notes.begin(), notes.end());
   return fresh;
 }

@@ -110,7 +110,7 @@ inline bool trains_as_host(Device& device, const std::vector<std::size_t>& width
   return true;
 }
 
-/// Throws `DeviceFault` if the device cannot be trusted with networks of this shape.
+/// Throws `DeviceFault` if no device can be trusted with networks of this shape.
 inline void train_networks(Device& device, Networks& networks, const Samples& samples,
                            const Schedule& schedule, const Tick& tick = {}) {
   std::vector<std::size_t> widths;
@@ -118,13 +118,17 @@ inline void train_networks(Device& device, Networks& networks, const Samples& sa
   for (std::size_t l = 0; l <= networks.layers(); ++l)
     shape.append(" ") += std::to_string(widths.emplace_back(networks.inputs(l)));
   const std::size_t outputs = networks.units(networks.layers());
-  device.require_long_loops();
-  // Now and then rounding puts a sample on the other side of a kink, so a second case decides.
-  device.check_once(shape + " " + std::to_string(outputs), [&] {
-    return trains_as_host(device, widths, outputs, schedule, Random(1)) ||
-           trains_as_host(device, widths, outputs, schedule, Random(2));
+  networks = device.run([&] {
+    device.require_long_loops();
+    // Now and then rounding puts a sample on the other side of a kink, so a second case decides.
+    device.check_once(shape + " " + std::to_string(outputs), [&] {
+      return trains_as_host(device, widths, outputs, schedule, Random(1)) ||
+             trains_as_host(device, widths, outputs, schedule, Random(2));
+    });
+    Networks trained = networks;
+    Trainer(device, trained, samples).run(schedule, tick);
+    return trained;
   });
-  Trainer(device, networks, samples).run(schedule, tick);
 }
 
 }  // namespace neurosketch::detail

@@ -81,14 +81,17 @@ class Trainer {
     device_.cooperative() ? run_in_replicas(schedule, tick) : run_leaf_by_leaf(schedule, tick);
     const auto sane = [](float value) { return std::abs(value) < 1e6F; };
     for (std::size_t n = 0; n < networks_.count(); ++n) {
-      if (!std::ranges::all_of(networks_.of(n), sane)) {
-        throw Error("training diverged in leaf " + std::to_string(n) + ": use a lower learning rate");
-      }
+      if (std::ranges::all_of(networks_.of(n), sane)) continue;
+      // Adam moves a weight by a few times the rate at most, so at a usual one only a fault gets so far.
+      if (schedule.peak <= most_usual_rate)
+        device_.refuse("gave weights that are not finite, or far too large");
+      throw Error("training diverged in leaf " + std::to_string(n) + ": use a lower learning rate");
     }
   }
 
  private:
   static constexpr const char* math = "-cl-mad-enable -cl-denorms-are-zero";
+  static constexpr double most_usual_rate = 0.1;
   static cl_int integer(std::size_t value) { return static_cast<cl_int>(value); }
 
   void set_network_arguments(compute::kernel& kernel, const Schedule& schedule,

@@ -34,8 +34,8 @@ class ClusterRows final : public TaskRows {
   [[nodiscard]] std::string engine() const override { return "cluster"; }
 
  private:
-  /// Sees that the result is of the same task, and of the same partitions as before.
-  Partial run(Task task, const EncoderDrafts& drafts, const Tick& /*tick*/) override {
+  /// Sees that the result is of the same task, and of the same partitions and rows as before.
+  Partial read_for(Task task, const EncoderDrafts& drafts, const Tick& /*tick*/) override {
     task.signature = function_.signature;
     task.size = function_.size;
     task.statistics = function_.statistics;
@@ -46,14 +46,19 @@ class ClusterRows final : public TaskRows {
     auto result = from_wire<Partial>(cluster_.run(message));
     if (result.task != identity_of(message))
       throw Error("partial results were made for different queries or tasks");
-    if (partitions_.empty()) partitions_ = result.partitions;
+    if (partitions_.empty()) {
+      partitions_ = result.partitions;
+      first_reading_ = result.reading;
+    }
     if (partitions_ != result.partitions) throw Error("the cluster's partitions changed between two tasks");
+    first_reading_.require_same(result.reading);
     for (std::size_t d = 0; d < drafts.size(); ++d) drafts[d]->merge(result.tallies.at(d).bytes);
     return result;
   }
 
   const Cluster& cluster_;
   std::vector<std::uint64_t> partitions_;
+  Reading first_reading_;
 };
 
 NEUROSKETCH_DEFINE std::unique_ptr<Rows> cluster_rows(const Cluster& cluster, const Function& function,
@@ -80,8 +85,10 @@ NEUROSKETCH_DEFINE std::string run_task(std::string_view task, std::uint64_t par
   result.partitions = {partition};
   detail::UsableRows usable(function, asked.rows);
   rows(detail::rows_within(memory, asked.signature.columns), [&](const Table& piece) {
-    usable.send(piece,
-                [&](const Table& kept) { result.add(asked, function, drafts, kept, partition << 40U); });
+    usable.send(piece, [&](const Table& kept) {
+      result.reading.add(kept);
+      result.add(asked, function, drafts, kept, partition << 40U);
+    });
   });
   result.summary.origin = usable.origin();
   for (const auto& draft : drafts) result.tallies.push_back(draft->tally());

@@ -4,7 +4,6 @@
 
 #include <algorithm>
 #include <cstddef>
-#include <optional>
 #include <string>
 #include <utility>
 #include <vector>
@@ -32,7 +31,7 @@ class TaskRows : public Rows {
   }
 
   Summary summarise(const MeasureFence& fence) final {
-    Summary summary = checked_run({Task::Kind::summarise, fence, meridian_}).summary;
+    Summary summary = run({Task::Kind::summarise, fence, meridian_}).summary;
     if (summary.rows() == 0 || !fence.open()) return summary;
     measures_.clear();
     for (const std::size_t c : measure_columns(function_, summary.column_names()))
@@ -41,11 +40,11 @@ class TaskRows : public Rows {
   }
 
   Census count(const std::vector<CountedColumns>& tuples) final {
-    return checked_run({.kind = Task::Kind::count, .tuples = tuples}).census;
+    return run({.kind = Task::Kind::count, .tuples = tuples}).census;
   }
 
   void collect(const EncoderDrafts& drafts, const MeasureFence& fence) final {
-    checked_run({Task::Kind::collect, fence, meridian_}, drafts);
+    run({Task::Kind::collect, fence, meridian_}, drafts);
   }
 
   void label(Labelled& set, const Tick& tick, const EncoderDrafts& drafts) override {
@@ -54,7 +53,7 @@ class TaskRows : public Rows {
       set.labels = {search_quantiles(set, {AggregateKind::quantile, signature.quantile})};
       return;
     }
-    Partial found = checked_run(asking(Task::Kind::totals, set), drafts, tick);
+    Partial found = run(asking(Task::Kind::totals, set), drafts, tick);
     found.totals.resize(set.size());
     std::vector<Statistic> statistics = function_.statistics;
     statistics.push_back(function_.is_filter() ? Statistic{.all_rows = true}
@@ -76,8 +75,9 @@ class TaskRows : public Rows {
   }
 
  protected:
-  /// The drafts must end with what all the rows gave them.
-  virtual Partial run(Task task, const EncoderDrafts& drafts, const Tick& tick) = 0;
+  /// The drafts must end with what all the rows gave them. It throws if those are not the rows of the first
+  /// task.
+  virtual Partial read_for(Task task, const EncoderDrafts& drafts, const Tick& tick) = 0;
 
   Function function_;
   RowChoice choice_;
@@ -89,18 +89,12 @@ class TaskRows : public Rows {
             .filters = set.filters};
   }
 
-  Partial checked_run(Task task, const EncoderDrafts& drafts = {}, const Tick& tick = {}) {
-    Partial result = run(std::move(task), drafts, tick);
-    if (rows_.value_or(result.rows) != result.rows) {
-      throw Error("the table changed while it was being read: expected " + number_text(*rows_) +
-                  " rows, found " + number_text(result.rows));
-    }
-    rows_ = result.rows;
-    return result;
+  Partial run(Task task, const EncoderDrafts& drafts = {}, const Tick& tick = {}) {
+    return read_for(std::move(task), drafts, tick);
   }
 
   Labels search_quantiles(const Labelled& set, const Statistic& statistic) {
-    if (!rows_) summarise({}).require_usable();
+    if (measures_.empty()) summarise({}).require_usable();
     const bool filters = function_.is_filter();
     const auto measure_of = [&](std::size_t i) -> const Histogram& {
       return measures_.at(filters ? set.filters.aim(i).measure : 0);
@@ -119,7 +113,7 @@ class TaskRows : public Rows {
       }
       Task task = asking(Task::Kind::slices, set.picked(open));
       task.cuts = std::move(cuts);
-      const std::vector<Slice> slices = checked_run(std::move(task)).slices;
+      const std::vector<Slice> slices = run(std::move(task)).slices;
       std::size_t left = 0;
       for (std::size_t h = 0; h < searches.size(); ++h) {
         const double level = filters ? set.filters.level(searches[h].query, statistic) : statistic.quantile;
@@ -133,7 +127,6 @@ class TaskRows : public Rows {
 
   Meridian meridian_;
   std::vector<Histogram> measures_;
-  std::optional<double> rows_;
 };
 
 }  // namespace neurosketch::detail

@@ -11,6 +11,7 @@
 
 #include "neurosketch/exact/filter_index.hpp"
 #include "neurosketch/exact/index.hpp"
+#include "neurosketch/exact/reading.hpp"
 #include "neurosketch/train/rows/census.hpp"
 #include "neurosketch/train/rows/draft.hpp"
 #include "neurosketch/train/rows/meridian.hpp"
@@ -50,6 +51,7 @@ struct Partial {
   std::vector<std::uint64_t> partitions;  // ascending
   double rows = 0;
   std::uint64_t pieces = 0;  // that had rows
+  Reading reading;           // on a cluster
   Summary summary;
   Census census;
   std::vector<FilterTotals> totals;
@@ -92,6 +94,7 @@ struct Partial {
     if (pieces == 0) quantiles = other.quantiles;
     rows += other.rows;
     pieces += other.pieces;
+    reading.merge(other.reading);
     return true;
   }
 
@@ -151,8 +154,9 @@ struct Partial {
 };
 
 void fields(auto& wire, Is<Partial> auto& partial) {
-  wire(partial.task, partial.partitions, partial.rows, partial.pieces, partial.summary, partial.census,
-       partial.totals, partial.quantiles, partial.slices, partial.tallies);
+  wire(partial.task, partial.partitions, partial.rows, partial.pieces, partial.reading.rows,
+       partial.reading.digest, partial.summary, partial.census, partial.totals, partial.quantiles,
+       partial.slices, partial.tallies);
 }
 
 }  // namespace neurosketch::detail

@@ -21,7 +21,8 @@ inline bool tunes_as_host(Device& device, AggregateKind aggregate, bool filters)
   TuningCase known(aggregate, filters, queries);
   MixtureTuner tuner(device);
   Mixture tuned = known.mixture();
-  tuner.run(tuned, known.data(), {.steps = 1, .batch = queries, .peak = 0.01});
+  MixtureQueries data = known.data();
+  tuner.run(tuned, data, {.steps = 1, .batch = queries, .peak = 0.01});
   double size = 0;
   double missed = 0;
   for (const auto& [row, k, slope] : known.slopes()) {
@@ -36,10 +37,9 @@ inline bool tunes_as_host(Device& device, AggregateKind aggregate, bool filters)
   return missed <= tolerance * size;
 }
 
-/// Tunes for as long as `effort` asks, and returns whether there were any queries to tune on.
-/// Throws `DeviceFault` if the device cannot be trusted with it.
-inline bool tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, double effort,
-                         const Tick& tick) {
+/// On the device that is open.
+inline Mixture tuned_on(Device& device, Mixture mixture, MixtureQueries& data, double effort,
+                        const Tick& tick) {
   // Components times conditions times queries seen, which trades a build's seconds for its error.
   constexpr double work = 2.4e9;
   constexpr double most_passes = 40;         // over the queries; more only learn them by heart
@@ -47,7 +47,7 @@ inline bool tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, 
   constexpr double gpu_steps = 800;          // a GPU is kept busy by few and large ones
   constexpr double learning_rate = 0.015;
   constexpr float negligible_rows = 1e-3F;  // ten times as much is hardly faster, and costs a tenth in error
-  if (data.queries.empty()) return false;
+
   device.require_long_loops();
   const AggregateKind hardest = mixture.measure == MeasureModel::none      ? AggregateKind::count
                                 : mixture.measure == MeasureModel::moments ? AggregateKind::std
@@ -61,10 +61,19 @@ inline bool tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, 
   const double samples = std::min(effort * work / each, most_passes * count);
   const double growth = device.cooperative() ? std::max(samples / usual_batch / gpu_steps, 1.0) : 1;
   const std::size_t batch = std::min(static_cast<std::size_t>(growth * usual_batch), data.queries.size());
-  MixtureTuner(device).run(mixture, std::move(data),
+  MixtureTuner(device).run(mixture, data,
                            {1 + static_cast<std::size_t>(samples) / batch, batch,
                             learning_rate * std::min(std::sqrt(growth), 2.0), negligible_rows},
                            tick);
+  return mixture;
+}
+
+/// Tunes for as long as `effort` asks, and returns whether there were any queries to tune on.
+/// Throws `DeviceFault` if no device can be trusted with it.
+inline bool tune_mixture(Device& device, Mixture& mixture, MixtureQueries data, double effort,
+                         const Tick& tick) {
+  if (data.queries.empty()) return false;
+  mixture = device.run([&] { return tuned_on(device, mixture, data, effort, tick); });
   return true;
 }
 

@@ -59,7 +59,8 @@ class MixtureTuner {
  public:
   explicit MixtureTuner(Device& device) : device_(device) {}
 
-  void run(Mixture& mixture, MixtureQueries data, const MixtureSchedule& schedule, const Tick& tick = {}) {
+  /// It sorts the queries within each batch.
+  void run(Mixture& mixture, MixtureQueries& data, const MixtureSchedule& schedule, const Tick& tick = {}) {
     const std::size_t batches = data.queries.size() / schedule.batch;
     // In order of their conditions, a batch's loops are predicted, and a GPU's neighbouring work-items agree.
     for (std::size_t b = 0; b < batches; ++b) {
@@ -188,7 +189,7 @@ class MixtureTuner {
         mixture.at(row, k) = mixture.is_positive(row) ? std::exp(free(row)) : free(row);
     }
     if (!std::ranges::all_of(mixture.values, [](float value) { return std::isfinite(value); }))
-      throw Error("tuning the mixture diverged");
+      device_.refuse("gave a mixture that is not finite");
   }
 
   Device& device_;
