@@ -56,6 +56,7 @@ Subject subject_of(const Arguments& arguments) {
   if (aggregates.size() > 1 && predicate != "box")
     throw ns::Error("--aggregate: expected one for --predicate " + predicate + ", found '" +
                     arguments.aggregate + "'");
+  ns::detail::require_known_predicate(arguments.predicate);
   const auto function = [&](const std::string& aggregate) {
     return ns::QueryFunction(predicate, columns.size(), ns::detail::trim_spaces(aggregate), arguments.size);
   };
@@ -73,10 +74,10 @@ void warn_of_lookalikes(const ns::Table& table, std::size_t column) {
     std::string plain = ns::detail::folded(name);
     if (plain.ends_with('.')) plain.pop_back();
     const std::string_view other = seen.try_emplace(plain, name).first->second;
-    if (other.size() == name.size()) continue;  // itself, or in another case, which shows
+    if (other == name) continue;
     warn("column " + ns::detail::excerpt_in_quotes(table.column_name(column)) + " holds " +
          ns::detail::excerpt_in_quotes(other) + " and " + ns::detail::excerpt_in_quotes(name) +
-         ", which are two categories as they differ in spaces, a full stop or how a letter is stored");
+         ", which are two categories as they differ in case, spaces, a full stop or how a letter is stored");
     return;
   }
 }
@@ -167,6 +168,7 @@ void TableInput::list_measures() {
   csv_->options().measure.clear();
   csv_->options().predicate = ns::detail::with_measures(subject_.columns, subject_.measures);
   csv_->measures() = subject_.measures;
+  csv_->tested() = subject_.columns.size();
 }
 
 void TableInput::open(Passes passes) {
@@ -242,6 +244,7 @@ void TableInput::scan(std::size_t rows, const ns::TableSink& sink) const {
   if (csv_) return csv_->scan(rows, sink);
   ns::detail::CsvTable file(arguments_.table, options_, open_input);
   file.measures() = subject_.measures;
+  file.tested() = subject_.columns.size();
   file.type(0);  // the types have been acted on, so they must stand
   file.scan(rows, sink);
 }

@@ -52,6 +52,8 @@ void add_format(CLI::App& app, ns::CsvFormat& format) {
   add_choice(app, "--delimiter", format.delimiter, delimiters, "Between cells, if it cannot be detected");
   add_choice(app, "--decimal", format.decimal, choices_of(decimal_names), "The decimal mark");
   add_choice(app, "--dates", format.dates, choices_of(date_order_names), "How to read 01/02/2024");
+  app.add_option("--latest-year", format.latest_year,
+                 "The latest that a year of two digits stands for; by default 2068");
   add_choice(app, "--encoding", format.encoding, choices_of(encoding_names),
              "Of files without a byte-order mark");
   add_choice(app, "--comment", format.comment, choices_of(comment_names),
@@ -64,6 +66,7 @@ void add_format(CLI::App& app, ns::CsvFormat& format) {
 
 void add_device(CLI::App& app, Arguments& to) {
   app.add_option("--device", to.build.device.name, "OpenCL device: an index, gpu, cpu or part of a name");
+  to.build.device.note = warn;
   add_choice(app, "--kernels", to.build.device.kernels,
              {{"auto", ns::Kernels::automatic}, {"cpu", ns::Kernels::cpu}, {"gpu", ns::Kernels::gpu}},
              "Shape of the training kernels");

@@ -81,11 +81,15 @@ ns::sql::ZoneOffset system_zone(const std::string& name) {
   };
 }
 
-/// A pipe is taken for a table, as its first bytes could not be put back.
+/// Or a damaged one, which `load` is to report. A pipe is taken for a table, as its first bytes could not be
+/// put back.
 bool is_sketch_file(const std::string& path) {
+  using ns::detail::file_magic;
   if (!ns::detail::can_read_again(path)) return false;
-  constexpr std::size_t telling = 4;  // the rest of the magic is line ends, whose damage `load` should report
-  return take_bytes(ns::detail::open_bytes(path), telling) == ns::detail::file_magic.substr(0, telling);
+  const std::string start = take_bytes(ns::detail::open_bytes(path), 2 * file_magic.size());
+  const auto has = [&](std::string_view part) { return start.find(part) != std::string::npos; };
+  return has(file_magic.substr(0, 4)) || has(file_magic.substr(5)) || start.starts_with(std::string(4, 0)) ||
+         (path.ends_with(".nsk") && has({"\0", 1}));
 }
 
 std::vector<ns::sql::Statement> statements_of(const Arguments& arguments) {

@@ -20,6 +20,8 @@ PROGRESS = re.compile(r"^neurosketch: \d+% done.*\n", re.MULTILINE)  # which a s
 
 
 class CommandCase(unittest.TestCase):
+    expected_warnings = ()
+
     def setUp(self):
         folder = tempfile.TemporaryDirectory()
         self.addCleanup(folder.cleanup)
@@ -52,7 +54,9 @@ class CommandCase(unittest.TestCase):
 
     def output(self, *words, **more):
         done = self.run_command(*words, **more)
-        self.assertEqual((done.returncode, PROGRESS.sub("", done.stderr)), (0, ""))
+        lines = PROGRESS.sub("", done.stderr).splitlines()
+        unexpected = [line for line in lines if not any(part in line for part in self.expected_warnings)]
+        self.assertEqual((done.returncode, unexpected), (0, []))
         return done.stdout
 
     def results(self, *words, **more):

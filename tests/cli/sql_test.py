@@ -14,6 +14,8 @@ FROZEN = Path(__file__).resolve().parents[1] / "format/frozen"
 
 
 class BesideSqlite(CommandCase):
+    expected_warnings = ("holds 'Oslo' and 'oslo'",)
+
     def setUp(self):
         super().setUp()
         self.rng = random.Random(13)
@@ -255,7 +257,7 @@ class Command(CommandCase):
         self.assertEqual({line["aggregate"] for line in lines}, {"'=cmd"})
 
     def test_the_flags_say_how_to_read_the_table(self):
-        self.write("a.csv", "01,-9999\n1,5\n,7\n")
+        self.write("a.csv", "01,-9999\n2,5\n,7\n")
         flags = ["a.csv", "--names", "zip,m", "--missing=-9999"]
         self.assertEqual(self.answers(*flags, "SELECT count(*), count(zip), sum(M) FROM t"), [3, 2, 12])
         self.assertEqual(

@@ -153,7 +153,7 @@ class Filters(TypedCase):
         self.assertEqual(self.run_command("check", "s.nsk", "t.csv", "--query-count", 2000).returncode, 3)
 
     def test_a_new_table_is_read_as_the_sketch_was_built(self):
-        self.write_table("t.csv", [*((f"0{int(x)}", y, m) for x, y, m in self.rows), ("", 1, 1)])
+        self.write_table("t.csv", [*((f"0{int(x)}", y, m) for x, y, m in self.rows), ("", 1.5, 1)])
         flags = ["--where", "x:text,y", *SUM, "--drop-incomplete"]
         self.output("build", "t.csv", *flags, *QUICK, "-o", "s.nsk")
         self.assertIn(

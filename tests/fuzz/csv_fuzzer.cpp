@@ -1,5 +1,6 @@
 // Any bytes give columns of one length, or an Error of one printable line. Each input is read as it
-// is and below a header, so that a run with no seed files reaches the cells too.
+// is and below a header, so that a run with no seed files reaches the cells too. Some are also read after so
+// many rows that they lie across the end of a block, or of the window that moves over the file.
 #include <algorithm>
 #include <array>
 #include <cmath>
@@ -68,5 +69,19 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   read_text("a;b\n" + text.substr(1), format, ns::detail::CsvRole::table, true);
   read_text(text, format, ns::detail::CsvRole::table, true, {"a", "b"});
   read_text(text, {.encoding = static_cast<ns::Encoding>(choice % 5)}, role);
+  if (size % 16 != 0) return 0;
+  const std::size_t start =
+      (choice % 2 == 0 ? 1 : 2) * ns::detail::read_block_bytes - 1 - data[size - 1] % size;
+  std::string long_text = "a,b,c\n";
+  for (const std::string row = "1,2," + std::string(1000, 'x') + "\n";
+       long_text.size() + 2 * row.size() < start;)
+    long_text += row;
+  long_text += "1,2," + std::string(start - long_text.size() - 5, 'x') + "\n" + text.substr(1);
+  read_text(long_text, format, ns::detail::CsvRole::table, true);
+  if (choice % 8 != 0) return 0;
+  // In UTF-16 it starts at half of that.
+  std::string wide = "\xFF\xFE";
+  for (const char letter : long_text.substr(0, start / 2 - 1)) wide += {letter, 0};
+  read_text(wide + text, format, ns::detail::CsvRole::table, true);
   return 0;
 }

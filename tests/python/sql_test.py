@@ -40,7 +40,8 @@ class BesideDuckDb(unittest.TestCase):
                 capture_output=True,
                 check=False,
             )
-            self.assertEqual((done.returncode, done.stderr), (0, ""))
+            self.assertEqual(done.returncode, 0, done.stderr)
+            self.assertRegex(done.stderr, r"\A.*holds 'Oslo' and 'oslo'.*\n\Z")
             lines = csv.DictReader(io.StringIO(done.stdout))
             compared = statements.pairs(drawn, lines, lambda text: database.execute(text).fetchall())
             statements.assert_exact(self, compared)

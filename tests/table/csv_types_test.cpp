@@ -68,7 +68,8 @@ TEST_CASE("the whole file decides a type, however it is sorted") {
   CHECK(table.categories(0).at(table.column(0)[0]) == "12");
   // Pieces of numbers have gone by then.
   check_mentions(error_from([&] { ns::scan_csv(codes.path(), options, 100, [](const ns::Table&) {}); }),
-                 "line 5002, column 'x': expected a number, found 'V12'; if the column is text");
+                 "line 5002, column 'x': expected a number, found 'V12'; if it stands for no value, name it "
+                 "in --missing; if the column is text");
   check_mentions(error_from([] { typed("x\n1\n" + repeated("due\n", 5000) + repeated("12\n", 6000)); }),
                  "line 3, column 'x': expected a number as in most rows, found 'due'");
 }

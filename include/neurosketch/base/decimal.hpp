@@ -52,6 +52,17 @@ inline double nearest_double(std::string_view text) {
 #endif
 }
 
+/// A whole number times ten to a power, with no exponent and no zeros after the last decimal.
+inline std::string fixed_text(std::string digits, long power) {
+  const std::size_t sign = digits.starts_with('-') ? 1 : 0;
+  if (digits.substr(sign) == "0") return digits;
+  for (; power < 0 && digits.ends_with('0'); ++power) digits.pop_back();
+  if (power >= 0) return digits.append(static_cast<std::size_t>(power), '0');
+  const auto decimals = static_cast<std::size_t>(-power);
+  if (digits.size() - sign <= decimals) digits.insert(sign, decimals + 1 + sign - digits.size(), '0');
+  return digits.insert(digits.size() - decimals, ".");
+}
+
 inline std::string number_text_by_c(double value) {
   const std::string sign = __builtin_signbit(value) != 0 ? "-" : "";
   if (__builtin_isfinite(value) == 0) return sign + (__builtin_isnan(value) != 0 ? "nan" : "inf");
@@ -72,11 +83,8 @@ inline std::string number_text_by_c(double value) {
         .append(digits, 1)
         .append(power);
   }
-  const long whole = std::strtol(power.c_str() + 1, nullptr, 10) + 1;  // digits before the point
-  const auto count = static_cast<long>(digits.size());
-  const std::string fixed = sign + (whole <= 0      ? "0." + std::string(-whole, '0') + digits
-                                    : whole < count ? digits.insert(whole, ".")
-                                                    : digits + std::string(whole - count, '0'));
+  const long last = std::strtol(power.c_str() + 1, nullptr, 10) + 1 - static_cast<long>(digits.size());
+  const std::string fixed = fixed_text(sign + digits, last);
   return fixed.size() <= scientific.size() ? fixed : scientific;
 }
 

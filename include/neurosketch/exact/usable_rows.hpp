@@ -108,6 +108,7 @@ struct TableOrigin {
   // Rows that the table kept, and the query function has no use for.
   std::uint64_t without_coordinate = 0;
   std::uint64_t without_measure = 0;
+  Precisions precisions{};
 
   [[nodiscard]] bool all_numbers() const noexcept {
     return std::ranges::count(types, ColumnType::number) == std::ssize(types);
@@ -123,6 +124,7 @@ struct TableOrigin {
     keeps_incomplete = keeps_incomplete || other.keeps_incomplete;
     without_coordinate += other.without_coordinate;
     without_measure += other.without_measure;
+    precisions.bits |= other.precisions.bits;
   }
 };
 
@@ -147,7 +149,8 @@ class UsableRows {
   [[nodiscard]] std::optional<Table> of(const Table& piece) {
     require_usable(function_, piece);
     TableOrigin origin{.text_measure = piece.measure_type() == ColumnType::category,
-                       .keeps_incomplete = keeps_ && piece.keeps_incomplete()};
+                       .keeps_incomplete = keeps_ && piece.keeps_incomplete(),
+                       .precisions = piece.internals()};
     for (std::size_t c = 0; c < piece.columns(); ++c) origin.types.push_back(piece.column_type(c));
     origin_.merge(origin);
     if (function_.is_filter()) return chosen(piece);

@@ -14,6 +14,7 @@
 #include <vector>
 
 #include "neurosketch/query/filter_function.hpp"
+#include "neurosketch/query/precision.hpp"
 #include "neurosketch/table/column_names.hpp"
 
 namespace neurosketch::detail {
@@ -23,11 +24,17 @@ inline constexpr std::string_view other_categories_key = "(other categories)";
 
 using AnyFunction = std::variant<QueryFunction, FilterFunction>;
 
+/// A filter is a predicate to the command and to Python, though to no `QueryFunction`.
+inline void require_known_predicate(std::string_view name) {
+  if (name != "filter") predicate_named(name, "filter, ");
+}
+
 /// Chooses the kind of sketch. A box becomes a filter if it has a category, several aggregates, or `measures`
 /// that are columns. Of those, any that are not among its `columns` come after them in the table.
 inline AnyFunction choose_function(std::string_view predicate, std::size_t columns,
                                    std::string_view aggregates, const std::vector<double>& size,
                                    bool has_category, const std::vector<std::string>& measures) {
+  require_known_predicate(predicate);
   const bool several = aggregates.find(',') != std::string_view::npos || !measures.empty();
   if (predicate != "filter" && (predicate != "box" || !(has_category || several))) {
     if (!measures.empty())
@@ -102,6 +109,7 @@ struct Subject {
   bool describing_is_slow = false;
   /// As in `FilterFunction`. With those, `measure` has their names with commas between them.
   std::vector<std::string> measures{};
+  Precisions precisions{};
 
   [[nodiscard]] std::string predicate() const { return filter ? "filter" : function.predicate(); }
   [[nodiscard]] bool takes_boxes() const { return function.predicate() == "box"; }
@@ -163,6 +171,7 @@ struct Subject {
 template <class Sketch>
 Subject subject_of(const Sketch& sketch) {
   Subject subject{sketch.column_names(), sketch.measure_name(), "", {"box", 1, "count"}};
+  subject.precisions = precisions_of(sketch.internals());
   subject.describe = [columns = sketch.columns()] { return columns; };
   for (const ColumnInfo& column : sketch.columns()) subject.types.push_back(column.type);
   if constexpr (requires { sketch.aggregate_names(); }) {

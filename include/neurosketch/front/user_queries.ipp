@@ -203,6 +203,7 @@ NEUROSKETCH_DEFINE_READER Queries read_query_file(const ByteSource& source, cons
     bool has_nan = false;
     for (std::size_t i = 0; i < width; ++i) {
       query[i] = file.values(i)[row];
+      if (open_sides) query[i] = rounded_to(subject.precisions[i % (width / 2)], query[i]);
       if (is_blank_cell(query[i])) {
         if (!open_sides) throw Error(file.place(row, i) + ": expected a number, found an empty cell");
         query[i] = 2 * i < width ? -infinity : infinity;

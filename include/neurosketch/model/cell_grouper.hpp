@@ -144,7 +144,7 @@ class CellGrouper {
     const double rows = totals[statistic_.all_rows != 0 ? all_rows : measured_rows];
     const bool summed = statistic_.kind == AggregateKind::sum || statistic_.kind == AggregateKind::avg;
     return {static_cast<float>(totals[all_rows]), static_cast<float>(rows) + 1e-6F,
-            summed ? static_cast<float>((totals[measure_sum] - header_.center * rows) / header_.spread) : 0};
+            summed ? static_cast<float>(header_.centred(totals[measure_sum], rows) / header_.spread) : 0};
   }
 
   [[gnu::noinline]] void describe(const Tie& tie, const CellGroup& group, const OtherTests& others,

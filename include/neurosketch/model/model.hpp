@@ -148,6 +148,11 @@ inline void list_statistics(Model& model) {
   }
 }
 
+inline Precisions precisions_of(const Model& model) {
+  if (model.function.is_filter()) return {measure_of(model.data()).precisions};
+  return Remembered::from(model.remembered).precisions;
+}
+
 /// A copy of a filter's bytes. Throws if they are impossible.
 inline Model filter_model(const Byte* data, std::size_t bytes) {
   check_filter(data, bytes);

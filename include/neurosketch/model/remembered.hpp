@@ -11,6 +11,7 @@
 
 #include "neurosketch/layout/names.hpp"
 #include "neurosketch/query/columns.hpp"
+#include "neurosketch/query/precision.hpp"
 
 namespace neurosketch::detail {
 
@@ -19,14 +20,17 @@ struct Remembered {
   std::string workload{};              // some of the user's own queries; see train/workload/recall.hpp
   std::vector<ColumnType> types{};     // of the predicate columns; empty if all are numbers, or none is known
   std::uint64_t rows_without_measure = 0;
+  Precisions precisions{};  // only with `types`
 
-  /// Packed as names are: the last two members behind a mark if any is set, the workload, then each
+  /// Packed as names are: the last three members behind a mark if any is set, the workload, then each
   /// spelling. Nothing if there is nothing to remember.
   [[nodiscard]] std::string packed() const {
     std::string table;
     if (!types.empty() || rows_without_measure != 0) {
       std::string facts(reinterpret_cast<const char*>(&rows_without_measure), sizeof(rows_without_measure));
-      for (const ColumnType type : types) facts += static_cast<char>(type);
+      for (std::size_t c = 0; c < types.size(); ++c)
+        facts += static_cast<char>(static_cast<unsigned>(types[c]) | static_cast<unsigned>(precisions[c])
+                                                                         << type_bits);
       table = pack_names({std::string(mark), facts});
     }
     if (table.empty() && missing.empty() && workload.empty()) return "";
@@ -42,9 +46,12 @@ struct Remembered {
       constexpr const char* fault = "what the sketch remembers of its table is impossible";
       if (parts.size() < 3 || parts[1].size() < sizeof(std::uint64_t)) throw Error(fault);
       result.rows_without_measure = peek<std::uint64_t>(reinterpret_cast<const Byte*>(parts[1].data()));
-      for (const char type : parts[1].substr(sizeof(std::uint64_t))) {
-        if (result.types.emplace_back(static_cast<ColumnType>(type)) > ColumnType::boolean)
-          throw Error(fault);
+      for (const unsigned char column : parts[1].substr(sizeof(std::uint64_t))) {
+        const auto type = static_cast<ColumnType>(column & ((1U << type_bits) - 1));
+        const auto precision = static_cast<Precision>(column >> type_bits);
+        if (type > ColumnType::boolean || precision > Precision::half) throw Error(fault);
+        result.precisions.add(result.types.size(), precision);
+        result.types.push_back(type);
       }
       next += 2;
     }
@@ -55,6 +62,7 @@ struct Remembered {
 
  private:
   static constexpr std::string_view mark = "T";  // no workload is this short
+  static constexpr unsigned type_bits = 4;       // of a column's byte, whose others are its precision
 };
 
 }  // namespace neurosketch::detail

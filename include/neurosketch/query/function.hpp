@@ -167,9 +167,10 @@ inline void enclosing_box(const Function& function, const double* query, double*
   }
 }
 
-inline PredicateKind predicate_named(std::string_view name) {
+/// `others` goes before the names that an error lists.
+inline PredicateKind predicate_named(std::string_view name, const std::string& others = "") {
   if (name == "ball") return PredicateKind::ball;
-  std::string text = "expected a predicate out of ";
+  std::string text = "expected a predicate out of " + others;
   const std::size_t built_in = std::size(Predicates::kinds) - 1;
   for (std::size_t i = 0; i < built_in; ++i) {
     const PredicateTraits traits = traits_of(Predicates::kinds[i]);

@@ -24,7 +24,7 @@ inline double iso_date(std::string_view text) {
   if (digits != 8 && (digits != 4 || text.size() < 8)) return no_reading;
   const auto date = text.substr(0, text.find_first_of(" t"));
   if (digits == 4 && std::count(date.begin(), date.end(), text[4]) != 2) return no_reading;
-  return read_date(text, DateOrder::detect).readings.first;
+  return read_date(text, {}).readings.first;
 }
 
 /// A folded text's value as one type, or `no_reading`.

@@ -111,6 +111,9 @@ inline Type unify(std::span<Expr> values, const Scope& scope) {
       }
       value = literal(value->place, type, read);
     }
+    // As in DuckDB, a literal takes the precision of its column.
+    if (model->op == Op::column && scope[model->index].precision != Precision::full && value->is_literal())
+      value = literal(value->place, type, rounded_to(scope[model->index].precision, value->value));
   }
   return type;
 }

@@ -11,6 +11,7 @@
 #include <utility>
 #include <vector>
 
+#include "neurosketch/query/precision.hpp"
 #include "neurosketch/sql/expression.hpp"
 #include "neurosketch/table/column_names.hpp"
 
@@ -22,6 +23,7 @@ struct KnownColumn : ColumnInfo {
   const std::map<double, std::string>* names = nullptr;  // of a category
   bool has_unnamed = false;
   bool whole = false;
+  Precision precision = Precision::full;
 };
 
 class Scope {
@@ -63,9 +65,13 @@ class Scope {
   bool knows_calendar_;
 };
 
-inline std::vector<KnownColumn> known_columns(std::span<const ColumnInfo> columns) {
+inline std::vector<KnownColumn> known_columns(std::span<const ColumnInfo> columns,
+                                              Precisions precisions = {}) {
   std::vector<KnownColumn> known;
-  for (const ColumnInfo& column : columns) known.push_back({column, Range{column.least, column.greatest}});
+  for (const ColumnInfo& column : columns) {
+    known.push_back({column, Range{column.least, column.greatest}});
+    known.back().precision = precisions[known.size() - 1];
+  }
   return known;
 }
 

@@ -69,7 +69,7 @@ class BoxAnswers {
       : sketch_(sketch), model_{sketch.internals()}, columns_(sketch.columns()) {}
 
   [[nodiscard]] std::vector<KnownColumn> columns() const {
-    std::vector<KnownColumn> known = known_columns(columns_);
+    std::vector<KnownColumn> known = known_columns(columns_, precisions_of(sketch_.internals()));
     for (std::size_t c = 0; c < known.size(); ++c) {
       known[c].extent = extent_of(c, model_.companion.has_value()).values;
       if (std::isnan(sketch_.rows())) known[c].extent.reset();

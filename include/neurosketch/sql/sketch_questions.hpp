@@ -101,7 +101,7 @@ class SketchQuestions {
 
  private:
   static std::vector<KnownColumn> columns_of(const FilterSketch& sketch) {
-    std::vector<KnownColumn> columns = known_columns(sketch.columns());
+    std::vector<KnownColumn> columns = known_columns(sketch.columns(), precisions_of(sketch.internals()));
     for (std::size_t c = 0; c < columns.size(); ++c) {
       columns[c].names = &sketch.categories(c);
       columns[c].has_unnamed = sketch.unnamed_categories(c) != 0;

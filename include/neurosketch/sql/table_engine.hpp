@@ -161,6 +161,7 @@ class TableEngine final : public Engine {
                          range,
                          c < table.columns() ? &table.categories(c) : &no_names});
       cells_.push_back(cells);
+      columns.back().precision = table.internals()[c];
     };
     for (std::size_t c = 0; c < table.columns(); ++c)
       add(table.column_name(c), table.column_type(c), table.column(c));

@@ -3,6 +3,7 @@
 // Reads a table from an Apache Arrow stream, whole or in pieces.
 
 #include <cstddef>
+#include <functional>
 #include <string>
 #include <vector>
 
@@ -23,6 +24,8 @@ struct ArrowOptions {
   bool drop_incomplete = false;     ///< With `typed`: drops each row that lacks a used cell, as without it.
   std::vector<std::string> text{};  ///< With `typed`: columns that are categories whatever they hold.
   bool count_only = false;          ///< With `typed`: the measure is only counted, so it may be text.
+  /// Is told, at the end, what may have been misread: a line for each column and kind.
+  std::function<void(const std::string&)> note{};
 };
 
 /// Reads the used columns of a stream of record batches, and releases the stream even if it throws.

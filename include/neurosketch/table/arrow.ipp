@@ -15,6 +15,7 @@ NEUROSKETCH_DEFINE_READER Table read_arrow(ArrowArrayStream* stream, const Arrow
   reader.read([] {});
   Table table = maker.make(reader.columns());
   if (!options.may_be_empty) maker.require_rows(detail::arrow_source);
+  reader.tell(options.note);
   return table;
 }
 
@@ -26,6 +27,7 @@ NEUROSKETCH_DEFINE_READER void scan_arrow(ArrowArrayStream* stream, const ArrowO
   reader.read([&] { maker.send(reader.columns(), rows_per_piece, false, sink); });
   maker.send(reader.columns(), rows_per_piece, true, sink);
   if (!options.may_be_empty) maker.require_rows(detail::arrow_source);
+  reader.tell(options.note);
 }
 
 }  // namespace neurosketch

@@ -43,6 +43,8 @@ class CsvTable {
   [[nodiscard]] CsvOptions& options() noexcept { return options_; }
   /// Predicate columns that will be summed as a measure is.
   [[nodiscard]] std::vector<std::string>& measures() noexcept { return measures_; }
+  /// How many of the first predicate columns are tested even if they are among those.
+  [[nodiscard]] std::size_t& tested() noexcept { return tested_; }
 
   /// The type of a predicate column, which then stands whatever later rows hold.
   ColumnType type(std::size_t column);
@@ -58,6 +60,7 @@ class CsvTable {
   CsvOptions options_;
   OpenBytes opener_;
   std::vector<std::string> measures_;
+  std::size_t tested_ = 0;
   std::vector<std::string> wanted_;
   std::unique_ptr<CsvReader> reader_;
   std::unique_ptr<TableMaker> maker_;

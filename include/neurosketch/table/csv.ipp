@@ -69,13 +69,13 @@ NEUROSKETCH_DEFINE_READER void CsvTable::open() {
   reader_ =
       std::make_unique<CsvReader>(opener_(path_), wanted_, options_.format, CsvRole::table, options_.names);
   reader_->declare_missing(MissingValues(options_.missing, options_.format.dates));
-  if (maker_) reader_->use(*maker_, measures_);
+  if (maker_) reader_->use(*maker_, measures_, tested_);
 }
 
 NEUROSKETCH_DEFINE_READER void CsvTable::start() {
   if (maker_) return;
   maker_ = std::make_unique<TableMaker>(options_);
-  reader_->use(*maker_, measures_);
+  reader_->use(*maker_, measures_, tested_);
   if (options_.typed) reader_->set_types(reader_->survey_ahead(), *maker_);
 }
 

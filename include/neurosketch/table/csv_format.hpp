@@ -39,6 +39,9 @@ struct CsvFormat {
   char comment = 0;    ///< Below the header, lines that start with it are skipped whatever they hold.
   bool quotes = true;  ///< If false, a quote does not join cells or lines.
   bool skip_empty_rows = false;  ///< Skips each row of empty cells and dashes, in a query file too.
+  /// The latest that a year of two digits stands for. 0 is 2068, with a note if that puts a date in a year to
+  /// come.
+  int latest_year = 0;
 };
 
 namespace detail {

@@ -22,6 +22,7 @@ struct ReadColumn {
   ColumnType type = ColumnType::number;
   std::vector<double> values{};
   CategoryNames categories{};
+  Precision precision = Precision::full;
 };
 
 /// Whether a used column may hold text, or is text whatever it holds.
@@ -102,6 +103,7 @@ class TableMaker {
       predicate.push_back(std::move(typed));
     }
     Table table(std::move(predicate), std::move(measure), incomplete_);
+    for (std::size_t c = 0; c < table.columns(); ++c) table.internals().add(c, columns[c].precision);
     usable_ += table.rows();
     dropped_ += table.dropped();
     return table;

@@ -13,6 +13,7 @@
 
 #include "neurosketch/error.hpp"
 #include "neurosketch/query/columns.hpp"
+#include "neurosketch/query/precision.hpp"
 
 namespace neurosketch {
 
@@ -84,6 +85,11 @@ class Table {
   /// Whether rows with a missing cell are kept, with NaN in that cell.
   [[nodiscard]] bool keeps_incomplete() const noexcept { return incomplete_ == Incomplete::keep; }
 
+  /// Not part of the public interface.
+  [[nodiscard]] const detail::Precisions& internals() const noexcept { return precisions_; }
+  /// Not part of the public interface.
+  [[nodiscard]] detail::Precisions& internals() noexcept { return precisions_; }
+
  private:
   static TypedColumn as_numbers(Column column) {
     return {.name = std::move(column.name), .values = std::move(column.values)};
@@ -133,6 +139,7 @@ class Table {
   std::vector<TypedColumn> columns_;  // the predicate columns, then the measure
   std::size_t dropped_;
   Incomplete incomplete_;
+  detail::Precisions precisions_;
 };
 
 /// Receives a large table piece by piece. A piece may have no rows, and counts its own dropped rows.

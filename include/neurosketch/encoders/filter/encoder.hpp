@@ -348,7 +348,7 @@ class FilterEncoder {
     const double rows = totals[statistic.all_rows != 0 ? all_rows : measured_rows];
     if (selection.cut_rows == 0) return exact(statistic.kind, rows, totals, selection.pieces);
     const bool count = statistic.kind == AggregateKind::count;
-    const double sum = count ? 0 : (totals[measure_sum] - header_.center * rows) / header_.spread;
+    const double sum = count ? 0 : header_.centred(totals[measure_sum], rows) / header_.spread;
     MatchedSums matched = {
         .rows = greater(static_cast<float>(rows), unseen_rows),
         .sum = static_cast<float>(sum),
@@ -360,7 +360,7 @@ class FilterEncoder {
     describe(statistic.kind, matched, root(variance), features);
     Prior prior = prior_of(statistic.kind, matched, variance);
     // Floats would round a large count or sum by more than its error.
-    if (is_additive(statistic.kind)) prior.value = count ? rows : totals[measure_sum];
+    if (is_additive(statistic.kind)) prior.value = count ? rows : header_.sum_of(totals[measure_sum], rows);
     prior.error_unit = prior.scale;
     prior.independent = matched.cut_rows;
     prior.squares = variance * matched.rows;
@@ -399,11 +399,16 @@ class FilterEncoder {
     Prior prior = {rows, 0, rows == 0 ? Outcome::empty : Outcome::exact, static_cast<float>(rows)};
     if (rows == 0 || kind == AggregateKind::count) return prior;
     const double per_row = kind == AggregateKind::sum ? 1 : 1 / rows;
-    prior.value = kind == AggregateKind::sum ? totals[measure_sum] : totals[measure_sum] / rows;
+    const double sum = header_.sum_of(totals[measure_sum], rows);
+    prior.value = kind == AggregateKind::sum ? sum : sum / rows;
     prior.scale = pieces * header_.sum_rounding * per_row;
     if (kind != AggregateKind::std) return prior;
-    const double mean = prior.value - header_.center;
-    const double mean_error = prior.scale + 1e-15 * __builtin_fabs(header_.center);
+    const double mean = header_.centred(totals[measure_sum], rows) * per_row;
+    // The sizes of centred values sum to no more than the root of their squares times their count.
+    const double rounding = header_.origin() == 0
+                                ? header_.sum_rounding
+                                : __builtin_sqrt(total_rounding * header_.squares_rounding * header_.rows);
+    const double mean_error = pieces * rounding * per_row + 1e-15 * __builtin_fabs(header_.center);
     const double variance = totals[measure_squares] * per_row - mean * mean;
     const double error =
         pieces * header_.squares_rounding * per_row + (2 * __builtin_fabs(mean) + mean_error) * mean_error;

@@ -39,10 +39,16 @@ constexpr std::size_t ways_of(AggregateKind kind) noexcept { return sums_by_grou
 inline constexpr std::size_t presence_lines =
     3;  // around the bins of the rows with a measure, and of those with none
 
+/// Of a sum, against that of its terms' sizes. It allows for other engines' too.
+inline constexpr double total_rounding = 1e-13;
+
 /// The bits of `FilterHeader::flags`.
 struct FilterFlags {
   static constexpr std::uint8_t drops_incomplete = 1;
   static constexpr std::uint8_t has_measure_header = 2;  // as all do from format version 3 on
+  // Totals sum the measure less its centre. Otherwise a deviation beside a large mean is lost in their
+  // rounding.
+  static constexpr std::uint8_t centred_totals = 4;
 };
 
 struct [[gnu::may_alias]] FilterHeader {
@@ -79,6 +85,21 @@ struct [[gnu::may_alias]] FilterHeader {
 
   [[nodiscard]] NEUROSKETCH_INLINE std::size_t mixture_columns() const noexcept {
     return std::size_t{columns} + has_presence + has_quantiles;
+  }
+
+  /// What the totals take from each row's measure before they sum it.
+  [[nodiscard]] NEUROSKETCH_INLINE double origin() const noexcept {
+    return (flags & FilterFlags::centred_totals) != 0 ? center : 0;
+  }
+
+  /// The sum of so many rows' measure, from their total.
+  [[nodiscard]] NEUROSKETCH_INLINE double sum_of(double total, double measured) const noexcept {
+    return (flags & FilterFlags::centred_totals) != 0 ? total + center * measured : total;
+  }
+
+  /// The same about the centre.
+  [[nodiscard]] NEUROSKETCH_INLINE double centred(double total, double measured) const noexcept {
+    return (flags & FilterFlags::centred_totals) != 0 ? total : total - center * measured;
   }
 
   /// How many of a cell's first numbers an aggregate reads. For a quantile those end with the extremes.
@@ -183,7 +204,9 @@ struct [[gnu::may_alias]] MeasureHeader {
   std::uint8_t listed = 0;
   std::uint8_t from_end = 0;  // the cells that follow the measure in a kept row
   std::uint8_t hidden = 0;    // the last columns, which are measures that no filter tests
-  std::uint8_t reserved[33] = {};
+  std::uint8_t unused = 0;
+  std::uint64_t precisions = 0;  // of the columns, as in `Precisions`
+  std::uint8_t reserved[24] = {};
 };
 
 struct ListedMeasure {

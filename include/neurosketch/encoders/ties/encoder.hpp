@@ -116,13 +116,13 @@ class TiedEncoder {
     features.kind = TiedKind::cut;
     const auto sum = header_.has_moments == 0
                          ? 0
-                         : (totals[measure_sum] - header_.center * totals[measured_rows]) / header_.spread;
+                         : header_.centred(totals[measure_sum], totals[measured_rows]) / header_.spread;
     const TiedRows found = {
         .rows = static_cast<float>(rows), .sum = static_cast<float>(sum), .cut_rows = sums.cut_rows};
     Prior prior = prior_of(statistic.kind, found, columns);
     // Floats would round a large count or sum by more than its error.
     if (is_additive(statistic.kind))
-      prior.value = statistic.kind == AggregateKind::count ? rows : totals[measure_sum];
+      prior.value = statistic.kind == AggregateKind::count ? rows : header_.sum_of(totals[measure_sum], rows);
     if (statistic.kind != AggregateKind::std || !(rows > 0)) return prior;
     const double mean = header_.spread * sum / rows;
     prior.value = __builtin_sqrt(greater(totals[measure_squares] / rows - mean * mean, 0.0));
@@ -290,7 +290,7 @@ class TiedEncoder {
     if (header_.has_moments == 0 || entry.tie->held < header_.numbers_for(AggregateKind::sum) ||
         !(rows > 0.5))
       return 0;
-    return static_cast<float>((cells.total(entry.sums, measure_sum) / rows - header_.center) /
+    return static_cast<float>(header_.centred(cells.total(entry.sums, measure_sum), rows) / rows /
                               header_.spread) -
            mean;
   }

@@ -324,7 +324,7 @@ class TieGroups {
     group.kept.cut_rows +=
         rows * (1 - rate.all_rows) + rate.all_rows * rate.all_rows * (group.sums.cut_rows - earlier);
     if (header_.has_moments == 0) return;
-    const double own = (cells_.total(cell, measure_sum) - header_.center * measured) / header_.spread;
+    const double own = header_.centred(cells_.total(cell, measure_sum), measured) / header_.spread;
     const double excess = own - measured * cells_.bin(cells_.bin_of(cell)).mean;
     group.kept.sum += kept * static_cast<float>(measured * rate.mean + rate.of_excess * excess);
   }

@@ -6,6 +6,7 @@
 #include <cmath>
 #include <cstddef>
 #include <cstdint>
+#include <functional>
 #include <limits>
 #include <memory>
 #include <optional>
@@ -65,6 +66,7 @@ class ArrowColumn {
     if (categories_ && format_.starts_with('t')) {
       throw Error(place_ + ": expected strings, numbers or booleans to take as text, found dates or times");
     }
+    if (!categories_) doubt_type(values);
     if (schema.dictionary == nullptr) return;
     const std::string_view index = schema.format != nullptr ? schema.format : "";
     if (!is_listed(index, "|c|C|s|S|i|I|l|L|") || values.dictionary != nullptr) {
@@ -77,9 +79,26 @@ class ArrowColumn {
     return categories_ ? ColumnType::category : arrow_column_type(format_);
   }
 
+  [[nodiscard]] Precision precision() const noexcept {
+    if (categories_) return Precision::full;
+    return format_ == "f" ? Precision::single : format_ == "e" ? Precision::half : Precision::full;
+  }
+
+  /// For a column that is only summed.
+  void allow_merges() { merges_.stop(); }
+
+  /// For a column of queries.
+  void take_as_bounds() {
+    allow_merges();
+    are_bounds_ = true;
+  }
+
+  /// What may have been misread so far.
+  [[nodiscard]] const std::vector<std::string>& notes() const noexcept { return notes_; }
+
   /// Appends `count` rows of `batch` from `first`, which has `rows_before` rows before it in the stream.
   void append(const ArrowArray& batch, std::int64_t first, std::int64_t count, std::size_t rows_before,
-              const MissingValues& missing, ReadColumn& column) const {
+              const MissingValues& missing, ReadColumn& column) {
     std::vector<double>& out = column.values;
     if (null_) {  // that type has no buffers
       out.insert(out.end(), static_cast<std::size_t>(count), no_reading);
@@ -111,14 +130,40 @@ class ArrowColumn {
       }
       double value = type_.read(values.buffers[1], at, type_.scale);
       if (declared && missing.has_value(value, kind_)) value = no_reading;
-      if (std::isinf(value)) fail(stream_row, "expected a finite value, found infinity");
-      if (categories_ && !std::isnan(value))
-        value = key_of(arrow_number_name(format_, values, at, value), stream_row, missing, column);
+      if (std::isinf(value) && !are_bounds_) fail(stream_row, "expected a finite value, found infinity");
+      if (categories_ && !std::isnan(value)) {
+        value = key_of(type_.name != nullptr ? type_.name(values.buffers[1], at, type_.scale)
+                                             : arrow_number_name(format_, value),
+                       stream_row, missing, column);
+      }
       out.push_back(value);
+      if (!categories_ && type_.spelling != nullptr &&
+          merges_.merges(out, type_.spelling(values.buffers[1], at, type_.scale)))
+        note_merge(stream_row);
     }
   }
 
  private:
+  void doubt_type(const ArrowSchema& values) {
+    if (const std::string_view extension = arrow_extension(values); !extension.empty()) {
+      notes_.push_back(
+          place_ + ": its type is " + excerpt_in_quotes(extension) +
+          ", and it is read as the numbers that store it; convert it first if they mean something else");
+    }
+    const std::string zone = format_.starts_with("ts") ? format_.substr(4) : "";
+    if (zone.empty() || zone.ends_with("UTC") || read_zone(folded(zone)) == 0) return;
+    notes_.push_back(place_ + ": its time zone, " + excerpt_in_quotes(zone) +
+                     ", is not kept, so days and bounds are of UTC; in SQL, write AT TIME ZONE, or else make "
+                     "the column local times with no zone");
+  }
+
+  void note_merge(std::size_t row) {
+    notes_.push_back(place_ + ", row " + std::to_string(row) +
+                     ": the cell rounds to the same number as a different one above it; " +
+                     (format_.starts_with('t') ? "count such times from a nearer start to keep them apart"
+                                               : "name the column in `text` to keep them apart"));
+  }
+
   double key_of(std::optional<std::string_view> name, std::size_t row, const MissingValues& missing,
                 ReadColumn& column) const {
     if (!name) fail(row, "expected a string within its buffers, found one outside");
@@ -154,7 +199,10 @@ class ArrowColumn {
   bool strings_ = false;
   bool categories_ = false;
   bool null_ = false;
+  bool are_bounds_ = false;
   ArrowType index_;  // of a dictionary-encoded column
+  MergeWatch merges_;
+  std::vector<std::string> notes_;
 };
 
 /// Reads the named columns of a stream, which it borrows.
@@ -185,10 +233,22 @@ class ArrowReader {
       const std::size_t position = find_column(header, name, arrow_source);
       readers_.emplace_back(*schema.children[position], position, name, maker.text()[i]);
       columns_.push_back({name, typed ? readers_.back().type() : ColumnType::number});
+      columns_.back().precision = readers_.back().precision();
+      if (i == maker.predicates()) readers_.back().allow_merges();
     }
   }
 
   std::vector<ReadColumn>& columns() noexcept { return columns_; }
+
+  /// Makes it a reader of queries, whose bounds may be infinite.
+  void take_as_bounds() { std::ranges::for_each(readers_, &ArrowColumn::take_as_bounds); }
+
+  /// Gives `note`, if there is one, what may have been misread.
+  void tell(const std::function<void(const std::string&)>& note) const {
+    for (const ArrowColumn& reader : readers_) {
+      if (note) std::ranges::for_each(reader.notes(), note);
+    }
+  }
 
   /// Reads to the end. `after_rows` is called often, however large a batch, and may remove rows.
   template <class AfterRows>

@@ -16,9 +16,12 @@
 #include <system_error>
 #include <utility>
 
+#include "neurosketch/base/decimal.hpp"
 #include "neurosketch/base/range.hpp"
 #include "neurosketch/query/columns.hpp"
+#include "neurosketch/query/precision.hpp"
 #include "neurosketch/table/arrow_abi.hpp"
+#include "neurosketch/table/cells/merges.hpp"
 #include "neurosketch/table/cells/missing_values.hpp"
 #include "neurosketch/table/cells/number_text.hpp"
 #include "neurosketch/table/cells/text.hpp"
@@ -58,50 +61,109 @@ template <class T>
 double arrow_seconds(const void* buffer, std::int64_t index, int per_second) {
   const auto ticks = arrow_load<T>(buffer, index);
   // DuckDB and PostgreSQL write the dates 'infinity' and '-infinity' as the extreme values.
-  if (ticks == std::numeric_limits<T>::max() || ticks <= -std::numeric_limits<T>::max()) return infinity;
+  if (ticks == std::numeric_limits<T>::max() || ticks <= -std::numeric_limits<T>::max())
+    return ticks < 0 ? -infinity : infinity;
   if (per_second == 0) return 86400.0 * static_cast<double>(ticks);
   const T rest = ticks % per_second;
   const T seconds = ticks / per_second - (rest < 0 ? 1 : 0);
   return static_cast<double>(seconds) + static_cast<double>(rest < 0 ? rest + per_second : rest) / per_second;
 }
 
-/// The double nearest to a decimal of `Words` 32-bit words, which is the one that its text gives.
+/// A decimal of `Words` 32-bit words, without its scale.
 template <std::size_t Words>
-double arrow_decimal(const void* buffer, std::int64_t index, int scale) {
-  auto words = arrow_load<std::array<std::uint32_t, Words>>(buffer, index);
-  std::reverse(words.begin(), words.end());  // to put the highest first
-  const bool negative = words.front() >= 0x8000'0000U;
-  if (negative) {
+class ArrowDecimal {
+ public:
+  ArrowDecimal(const void* buffer, std::int64_t index)
+      : words_(arrow_load<std::array<std::uint32_t, Words>>(buffer, index)) {
+    negative_ = words_.back() >= 0x8000'0000U;
     std::uint32_t carry = 1;
-    for (auto word = words.rbegin(); word != words.rend(); ++word) {
-      *word = ~*word + carry;
-      if (*word != 0) carry = 0;
+    for (std::size_t i = 0; negative_ && i < Words; ++i) {
+      words_[i] = ~words_[i] + carry;
+      if (words_[i] != 0) carry = 0;
     }
+    std::reverse(words_.begin(), words_.end());
   }
-  double rough = 0;
-  for (const std::uint32_t word : words) rough = rough * 0x1p32 + word;
-  if (rough < 0x1p53 && scale >= 0 && static_cast<std::size_t>(scale) < exact_powers_of_ten.size()) {
-    return (negative ? -rough : rough) / exact_powers_of_ten[static_cast<std::size_t>(scale)];
+
+  /// Exact below 2^53.
+  [[nodiscard]] double rough() const noexcept {
+    double size = 0;
+    for (const std::uint32_t word : words_) size = size * 0x1p32 + word;
+    return negative_ ? -size : size;
   }
-  std::string text;
-  do {
-    std::uint64_t rest = 0;
-    for (std::uint32_t& word : words) {
-      rest = rest << 32U | word;
-      word = static_cast<std::uint32_t>(rest / 10);
-      rest %= 10;
-    }
-    text += static_cast<char>('0' + rest);
-  } while (words != decltype(words){});
-  if (negative) text += '-';
-  std::reverse(text.begin(), text.end());
-  return nearest_double(text.append("e").append(std::to_string(-scale)));
-}
+
+  [[nodiscard]] std::string digits() const {
+    std::string text;
+    auto words = words_;
+    do {
+      std::uint64_t rest = 0;
+      for (std::uint32_t& word : words) {
+        rest = rest << 32U | word;
+        word = static_cast<std::uint32_t>(rest / 10);
+        rest %= 10;
+      }
+      text += static_cast<char>('0' + rest);
+    } while (words != decltype(words){});
+    if (negative_) text += '-';
+    return {text.rbegin(), text.rend()};
+  }
+
+  /// The nearest double, which is the one that its text gives.
+  static double read(const void* buffer, std::int64_t index, int scale) {
+    const ArrowDecimal decimal(buffer, index);
+    if (std::abs(decimal.rough()) < 0x1p53 && scale >= 0 &&
+        static_cast<std::size_t>(scale) < exact_powers_of_ten.size())
+      return decimal.rough() / exact_powers_of_ten[static_cast<std::size_t>(scale)];
+    return nearest_double(decimal.digits() + "e" + std::to_string(-scale));
+  }
+
+  static std::uint32_t spelling(const void* buffer, std::int64_t index, int /*scale*/) {
+    const ArrowDecimal decimal(buffer, index);
+    return std::abs(decimal.rough()) < 1e15 ? 0 : decimal.words_.back();
+  }
+
+  static std::string name(const void* buffer, std::int64_t index, int scale) {
+    return fixed_text(ArrowDecimal(buffer, index).digits(), -scale);
+  }
+
+ private:
+  std::array<std::uint32_t, Words> words_;  // of its size, the highest first
+  bool negative_;
+};
 
 /// How to read one Arrow type. `read` is null for a type that is not supported.
 struct ArrowType {
-  double (*read)(const void* buffer, std::int64_t index, int scale) = nullptr;
+  template <class Result>
+  using OfCell = Result (*)(const void* buffer, std::int64_t index, int scale);
+
+  OfCell<double> read = nullptr;
   int scale = 0;
+  // Only for types with more digits than a double.
+  OfCell<std::uint32_t> spelling = nullptr;  // as `MergeWatch` takes it
+  OfCell<std::string> name = nullptr;        // as a category
+
+  template <std::size_t Words>
+  static ArrowType decimal(int decimals) {
+    return {ArrowDecimal<Words>::read, decimals, ArrowDecimal<Words>::spelling, ArrowDecimal<Words>::name};
+  }
+
+  template <class Long>
+  static ArrowType integer() {
+    return {arrow_number<Long>, 0,
+            [](const void* buffer, std::int64_t index, int) {
+              const auto value = arrow_load<Long>(buffer, index);
+              return std::abs(static_cast<double>(value)) < 0x1p53 ? 0 : static_cast<std::uint32_t>(value);
+            },
+            [](const void* buffer, std::int64_t index, int) {
+              return std::to_string(arrow_load<Long>(buffer, index));
+            }};
+  }
+
+  static ArrowType ticks(int per_second) {
+    return {arrow_seconds<std::int64_t>, per_second, [](const void* buffer, std::int64_t index, int unit) {
+              const auto rest = static_cast<double>(arrow_load<std::int64_t>(buffer, index) % unit);
+              return spelling_of_time(rest / unit + 1);
+            }};
+  }
 };
 
 /// `parameters` is "precision,scale" or "precision,scale,bits".
@@ -114,10 +176,10 @@ inline ArrowType arrow_decimal_type(std::string_view parameters) {
   const auto [rest, error] = std::from_chars(parameters.data(), end, scale);
   if (error != std::errc{} || scale > most_scale || scale < -most_scale) return {};
   const std::string_view bits(rest, static_cast<std::size_t>(end - rest));
-  if (bits == ",32") return {arrow_decimal<1>, scale};
-  if (bits == ",64") return {arrow_decimal<2>, scale};
-  if (bits == ",128" || bits.empty()) return {arrow_decimal<4>, scale};
-  return bits == ",256" ? ArrowType{arrow_decimal<8>, scale} : ArrowType{};
+  if (bits == ",32") return ArrowType::decimal<1>(scale);
+  if (bits == ",64") return ArrowType::decimal<2>(scale);
+  if (bits == ",128" || bits.empty()) return ArrowType::decimal<4>(scale);
+  return bits == ",256" ? ArrowType::decimal<8>(scale) : ArrowType{};
 }
 
 inline ArrowType arrow_type(std::string_view format) {
@@ -131,7 +193,8 @@ inline ArrowType arrow_type(std::string_view format) {
     const std::size_t unit = std::string_view("smun").find(format[2]);
     if (unit == std::string_view::npos) return {};
     const bool narrow = format[1] == 't' && unit < 2;
-    return {narrow ? arrow_seconds<std::int32_t> : arrow_seconds<std::int64_t>, per_second[unit]};
+    return narrow ? ArrowType{arrow_seconds<std::int32_t>, per_second[unit]}
+                  : ArrowType::ticks(per_second[unit]);
   }
   switch (format.size() == 1 ? format.front() : 0) {
     case 'b': return {arrow_boolean};
@@ -141,8 +204,8 @@ inline ArrowType arrow_type(std::string_view format) {
     case 'S': return {arrow_number<std::uint16_t>};
     case 'i': return {arrow_number<std::int32_t>};
     case 'I': return {arrow_number<std::uint32_t>};
-    case 'l': return {arrow_number<std::int64_t>};
-    case 'L': return {arrow_number<std::uint64_t>};
+    case 'l': return ArrowType::integer<std::int64_t>();
+    case 'L': return ArrowType::integer<std::uint64_t>();
     case 'e': return {arrow_half};
     case 'f': return {arrow_number<float>};
     case 'g': return {arrow_number<double>};
@@ -220,17 +283,32 @@ inline std::optional<std::string_view> arrow_string(std::string_view format, con
                        : arrow_string_in_view(array, index);
 }
 
-/// A number or a boolean as a category's name. `value` is its double, which a long integer does not fit.
-inline std::string arrow_number_name(std::string_view format, const ArrowArray& array, std::int64_t index,
-                                     double value) {
+/// A number or a boolean as a category's name, if its double holds all of it.
+inline std::string arrow_number_name(std::string_view format, double value) {
   if (format == "b") return value != 0 ? "true" : "false";
-  if (format == "l") return std::to_string(arrow_load<std::int64_t>(array.buffers[1], index));
-  if (format == "L") return std::to_string(arrow_load<std::uint64_t>(array.buffers[1], index));
   std::array<char, 400> text{};  // holds any double without an exponent
   const auto write = [&](auto number) {
     return std::to_chars(text.data(), text.data() + text.size(), number, std::chars_format::fixed).ptr;
   };
   return {text.data(), format == "f" ? write(static_cast<float>(value)) : write(value)};
+}
+
+/// The name of the extension type that a field has, or nothing. Its metadata are a count of pairs, and then
+/// each key and each value after its length.
+inline std::string_view arrow_extension(const ArrowSchema& field) {
+  const char* at = field.metadata;
+  const auto take_size = [&] {
+    return static_cast<std::size_t>(arrow_load<std::int32_t>(std::exchange(at, at + 4), 0));
+  };
+  const auto take_text = [&] {
+    const std::size_t size = take_size();
+    return std::string_view(std::exchange(at, at + size), size);
+  };
+  for (std::size_t pairs = at == nullptr ? 0 : take_size(); pairs > 0; --pairs) {
+    const std::string_view key = take_text();
+    if (const std::string_view value = take_text(); key == "ARROW:extension:name") return value;
+  }
+  return {};
 }
 
 }  // namespace neurosketch::detail

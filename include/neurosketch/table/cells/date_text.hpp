@@ -32,12 +32,19 @@ inline double midnight(int year, int month, int day) noexcept {
   return 86400.0 * static_cast<double>(std::chrono::sys_days(date).time_since_epoch().count());
 }
 
-/// Two digits mean 1969 to 2068, as in POSIX.
-inline int full_year(std::string_view digits) noexcept {
-  const int year = date_field(digits);
-  if (digits.size() == 2) return year + (year < 69 ? 2000 : 1900);
-  return digits.size() == 4 ? year : -1;
-}
+/// How to read the dates that have two readings.
+struct DateRules {
+  DateOrder order = DateOrder::detect;
+  int latest_year = 0;  // as in `CsvFormat`
+
+  /// -1 unless it has two digits or four.
+  [[nodiscard]] int full_year(std::string_view digits) const noexcept {
+    const int year = date_field(digits);
+    const int latest = latest_year != 0 ? latest_year : 2068;  // as in POSIX
+    if (digits.size() == 2) return latest - (latest - year) % 100;
+    return digits.size() == 4 ? year : -1;
+  }
+};
 
 inline std::string_view take_word(std::string_view& text) noexcept {
   std::size_t size = 0;
@@ -150,12 +157,13 @@ inline ClockTime read_clock(std::string_view text, bool compact, bool after_date
 struct DateText {
   Readings readings;                 // day first, then month first
   bool may_start_with_year = false;  // 24/01/13
+  double fraction = 0;               // of a second, which the readings hold rounded
 };
 
 inline DateText same_either_way(double seconds) noexcept { return {{seconds, seconds}}; }
 
 /// Removes a date of three numbers, or a year and month, whose `first` number is already taken.
-inline DateText take_numeric_date(std::string_view first, std::string_view& text, DateOrder order) {
+inline DateText take_numeric_date(std::string_view first, std::string_view& text, const DateRules& rules) {
   const std::string_view mark = text.substr(0, 1);
   if (!is_listed(mark, "|-|/|.|") && (mark != ":" || first.size() != 4)) return {};  // cameras write colons
   text.remove_prefix(1);
@@ -168,19 +176,20 @@ inline DateText take_numeric_date(std::string_view first, std::string_view& text
   const std::string_view third = take_digits(text);
   if (first.size() == 4) return same_either_way(midnight(a, b, date_field(third)));
   if (first.size() > 2) return {};
-  const int year = full_year(third);
-  if (mark == "." && order != DateOrder::month_first) return same_either_way(midnight(year, b, a));
-  const bool year_first = first.size() == 2 && !std::isnan(midnight(full_year(first), b, date_field(third)));
+  const int year = rules.full_year(third);
+  if (mark == "." && rules.order != DateOrder::month_first) return same_either_way(midnight(year, b, a));
+  const bool year_first =
+      first.size() == 2 && !std::isnan(midnight(rules.full_year(first), b, date_field(third)));
   return {{midnight(year, b, a), midnight(year, a, b)}, year_first};
 }
 
-inline DateText take_date(std::string_view& text, DateOrder order) {
+inline DateText take_date(std::string_view& text, const DateRules& rules) {
   if (const int month = take_month(text)) {
     const std::string_view first = take_digits(text);
     if (first.size() == 4) return same_either_way(midnight(date_field(first), month, 1));
     skip_ordinal(text);
     skip_date_marks(text);
-    return same_either_way(midnight(full_year(take_digits(text)), month, date_field(first)));
+    return same_either_way(midnight(rules.full_year(take_digits(text)), month, date_field(first)));
   }
   const std::string_view first = take_digits(text);
   if (first.size() == 8) {
@@ -189,10 +198,10 @@ inline DateText take_date(std::string_view& text, DateOrder order) {
   }
   skip_ordinal(text);
   const int month = take_month(text);
-  if (month == 0) return take_numeric_date(first, text, order);
+  if (month == 0) return take_numeric_date(first, text, rules);
   const std::string_view last = take_digits(text);
   return same_either_way(first.size() == 4 ? midnight(date_field(first), month, date_field(last))
-                                           : midnight(full_year(last), month, date_field(first)));
+                                           : midnight(rules.full_year(last), month, date_field(first)));
 }
 
 /// Reads "mar 1 10:00:00 2024", as C and the `date` command write it, with any zone before the year.
@@ -210,7 +219,7 @@ inline double read_year_last(std::string_view text) {
 }
 
 /// Reads all of `text` as a date with an optional weekday, time and zone, in Unix seconds.
-inline DateText read_date(std::string_view text, DateOrder order) {
+inline DateText read_date(std::string_view text, const DateRules& rules) {
   constexpr std::string_view weekdays =
       "|mon|tue|tues|wed|thu|thur|thurs|fri|sat|sun|monday|tuesday|wednesday|thursday|friday|saturday|"
       "sunday|";
@@ -221,7 +230,7 @@ inline DateText read_date(std::string_view text, DateOrder order) {
   }
   if (const double seconds = read_year_last(text); !std::isnan(seconds)) return same_either_way(seconds);
   const std::string_view all = text;
-  DateText date = take_date(text, order);
+  DateText date = take_date(text, rules);
   if (text.empty() || text == "z") return date;
   const bool compact = take_prefix(text, "t");
   if (!compact) {
@@ -237,6 +246,7 @@ inline DateText read_date(std::string_view text, DateOrder order) {
   const ClockTime time = read_clock(text, compact, true);
   date.readings = {date.readings.first + time.seconds + time.fraction,
                    date.readings.second + time.seconds + time.fraction};
+  date.fraction = time.fraction;
   return date;
 }
 

@@ -33,7 +33,7 @@ class MissingValues {
       if (text.empty()) continue;
       texts_.push_back(text);
       if (const NumberText number = read_number(text); !number.readings.any()) {
-        add_date(read_date(text, order).readings, text);
+        add_date(read_date(text, {order}).readings, text);
       } else if (number.unit.empty()) {
         add_number(number.readings, text);
       }
@@ -54,7 +54,7 @@ class MissingValues {
     if (const Readings number = read_number(text).readings; number.any()) {
       return has_each(number, ValueKind::number);
     }
-    return !periods_.empty() && has_each(read_date(text, order_).readings, ValueKind::date);
+    return !periods_.empty() && has_each(read_date(text, {order_}).readings, ValueKind::date);
   }
 
   /// A quick test that clears nearly every cell of a clean file.

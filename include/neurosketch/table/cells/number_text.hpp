@@ -23,6 +23,7 @@ inline constexpr std::array<double, 16> exact_powers_of_ten{1e0, 1e1, 1e2,  1e3,
 struct Readings {
   double first = no_reading;
   double second = no_reading;
+  bool is_usual = false;  // of a number: it is written in the shortest way, and no other such has its double
 
   [[nodiscard]] bool any() const noexcept { return !std::isnan(first) || !std::isnan(second); }
 };
@@ -48,7 +49,8 @@ inline bool read_plain_number(std::string_view text, Readings& out) {
       const auto magnitude = static_cast<double>(static_cast<std::int64_t>(digits));
       const double unscaled = negative ? -magnitude : magnitude;
       const bool may_group = decimals == 3 && whole <= 3 && *start != '0';
-      out = {unscaled / exact_powers_of_ten[decimals], !point || may_group ? unscaled : no_reading};
+      out = {unscaled / exact_powers_of_ten[decimals], !point || may_group ? unscaled : no_reading,
+             (whole == 1 || *start != '0') && (!point || end[-1] > '0')};
       return true;
     }
   }

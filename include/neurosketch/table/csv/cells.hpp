@@ -4,8 +4,10 @@
 
 #include <algorithm>
 #include <bit>
+#include <chrono>
 #include <cmath>
 #include <cstddef>
+#include <cstdint>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -15,9 +17,11 @@
 #include "neurosketch/error.hpp"
 #include "neurosketch/table/cells/convention.hpp"
 #include "neurosketch/table/cells/date_text.hpp"
+#include "neurosketch/table/cells/merges.hpp"
 #include "neurosketch/table/cells/missing_values.hpp"
 #include "neurosketch/table/cells/number_text.hpp"
 #include "neurosketch/table/cells/text.hpp"
+#include "neurosketch/table/csv/notes.hpp"
 #include "neurosketch/table/csv/records.hpp"
 #include "neurosketch/table/csv/rows.hpp"
 #include "neurosketch/table/csv/types.hpp"
@@ -37,6 +41,7 @@ class CellReader {
         name_(std::move(name)),
         role_(role),
         order_(format.dates),
+        latest_year_(format.latest_year),
         decimal_(format.decimal == 0     ? Side::neither
                  : format.decimal == '.' ? Side::first
                                          : Side::second,
@@ -44,7 +49,9 @@ class CellReader {
         dates_(order_ == DateOrder::detect      ? Side::neither
                : order_ == DateOrder::day_first ? Side::first
                                                 : Side::second,
-               true) {}
+               true) {
+    if (role == CsvRole::queries) allow_merges();
+  }
 
   /// Call it before the first cell. `padded` says that spaces around a category's name are no part of it.
   void expect(ColumnType type, Text text, bool padded) noexcept {
@@ -58,8 +65,30 @@ class CellReader {
 
   Convention& decimal() noexcept { return decimal_; }
   Convention& dates() noexcept { return dates_; }
-  /// The first time with two parts, such as 12:30. Its line is 0 if there is none.
-  [[nodiscard]] const CellSeen& first_short_time() const noexcept { return first_short_time_; }
+  /// Call it before the first cell of a column that is only summed, whose cells are amounts however they are
+  /// written.
+  void allow_merges() {
+    allows_merges_ = true;
+    merges_.stop();
+  }
+
+  /// At the end of the file: adds what may have been misread.
+  void add_doubts(bool is_measure, CsvNotes& notes) const {
+    const auto add = [&](const CellSeen& cell, const std::string& what, const std::string& advice) {
+      if (cell.line != 0)
+        notes.add(cell.line, "column " + excerpt_in_quotes(name_) + " " + what, cell.text, advice);
+    };
+    if (is_measure)
+      add(first_short_time_, "is read as hours and minutes", "write minutes and seconds as 0:12:30");
+    add(first_merged_,
+        type_ == ColumnType::date
+            ? "has a time that rounds to a different one above it, within a microsecond or so"
+            : "has a cell that is read as the same number as a different one above it",
+        "to keep them apart as text, name it as " + excerpt_in_quotes(name_ + ":text") +
+            " (for sql, in --text)");
+    add(first_future_year_, "has a year of two digits that is read as one to come",
+        "if it is of the last century, pass --latest-year " + std::to_string(this_year()));
+  }
 
   /// Whether the column has both 567 and "1,180". Three fixed decimals would have written 567,000 and
   /// free ones 1,18, so the comma groups thousands.
@@ -79,6 +108,7 @@ class CellReader {
     if (takes_plain_ && cell.size() <= most_used_cell_bytes && read_plain_number(inner, number)) {
       if (decimal_.side() == Side::first) {  // nearly every cell of a clean file
         values.push_back(number.first);
+        watch(values, number.is_usual ? 0 : spelling_of(inner), inner);
       } else {
         append_number(number, inner, values);
       }
@@ -138,6 +168,7 @@ class CellReader {
   }
 
   void append_number(const Readings& number, std::string_view text, std::vector<double>& values) {
+    const Side earlier = decimal_.side();
     if (number.first == number.second) {
       has_integer_ = true;
       values.push_back(number.first);
@@ -145,6 +176,43 @@ class CellReader {
       const std::string mark = decimal_.side() == Side::first ? "point" : "comma";
       expected("a number with a decimal " + mark + reason(decimal_, "--decimal"), text);
     }
+    if (!unit_.empty()) return;  // an amount is no code
+    if (earlier != Side::second && decimal_.side() == Side::second) forget_merges();
+    watch(values, spelling_of(text), text);
+  }
+
+  /// For when cells that waited for a decimal mark have got other values.
+  void forget_merges() {
+    if (decimal_.first_ambiguous().line == 0 || allows_merges_) return;
+    merges_ = {};
+    first_merged_ = {};
+  }
+
+  /// As `MergeWatch` takes it. The sign is in the value, but for that of zero.
+  [[nodiscard]] std::uint32_t spelling_of(std::string_view text) const {
+    text = trim_spaces(text);
+    take_prefix(text, "-");
+    if (Readings plain; merges_.is_done() || (read_plain_number(text, plain) && plain.is_usual)) return 0;
+    return static_cast<std::uint32_t>(std::hash<std::string_view>()(text)) | 1U;
+  }
+
+  void watch(const std::vector<double>& values, std::uint32_t spelling, std::string_view text) {
+    if (merges_.merges(values, spelling)) first_merged_ = {file_->line(), std::string(text)};
+  }
+
+  static int this_year() {
+    using namespace std::chrono;
+    static const year_month_day today = floor<days>(system_clock::now());
+    return static_cast<int>(today.year());
+  }
+
+  /// Births are written with two digits too.
+  void doubt_century(std::string_view value, const DateText& date, std::string_view text) {
+    static const double next_year = midnight(this_year() + 1, 1, 1);
+    const auto instant = [](const Readings& both) { return std::fmax(both.first, both.second); };
+    if (first_future_year_.line == 0 && latest_year_ == 0 && instant(date.readings) >= next_year &&
+        instant(read_date(value, {order_, this_year()}).readings) < next_year)
+      first_future_year_ = {file_->line(), std::string(text)};
   }
 
   void append_any(std::string_view cell, std::vector<double>& values) {
@@ -157,8 +225,10 @@ class CellReader {
     const bool zero_date = type_ == ColumnType::date && value == "00000000";
     if (const NumberText number = read_number(value); number.readings.any() && !zero_date) {
       append_written_number(number, text, values);
-    } else if (const DateText date = read_date(value, order_); date.readings.any()) {
+    } else if (const DateText date = read_date(value, {order_, latest_year_}); date.readings.any()) {
       append_date(date, text, values);
+      watch(values, spelling_of_time(date.fraction), text);
+      doubt_century(value, date, text);
     } else if (const ClockTime time = read_clock(value, false); !std::isnan(time.seconds + time.fraction)) {
       become(ColumnType::time_of_day, text);
       if (first_short_time_.line == 0 && value.size() <= std::string_view("12:30").size() &&
@@ -242,13 +312,18 @@ class CellReader {
   }
 
   [[noreturn]] void refuse_kind(std::string_view text) const {
-    if (text_ != Text::detect) expected(kind_name(), text);
+    if (text_ != Text::detect)
+      fail(file_->line(), "expected " + kind_name() + ", found " + excerpt_in_quotes(text) + missing_hint());
     throw StrayWord(place(file_->line()) + "expected " + kind_name() + ", found " + excerpt_in_quotes(text) +
                     text_hint());
   }
 
+  [[nodiscard]] std::string missing_hint() const {
+    return role_ == CsvRole::table ? "; " + std::string(missing_advice) : "";
+  }
+
   [[nodiscard]] std::string text_hint() const {
-    return "; if the column is text, name it as " + excerpt_in_quotes(name_ + ":text");
+    return missing_hint() + "; if the column is text, name it as " + excerpt_in_quotes(name_ + ":text");
   }
 
   [[nodiscard]] std::string kind_name() const {
@@ -279,13 +354,18 @@ class CellReader {
   std::string name_;
   CsvRole role_;
   DateOrder order_;
+  int latest_year_;
   Convention decimal_;
   Convention dates_;
   std::optional<ColumnType> type_;  // until a cell shows it, none
   Text text_ = Text::never;
   bool padded_ = false;
   CellSeen first_word_;
-  CellSeen first_short_time_;
+  bool allows_merges_ = false;
+  MergeWatch merges_;
+  CellSeen first_merged_;
+  CellSeen first_future_year_;
+  CellSeen first_short_time_;  // with two parts, such as 12:30
   std::string unit_;
   std::size_t rows_ = 0;
   bool takes_plain_ = false;

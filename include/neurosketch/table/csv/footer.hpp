@@ -50,15 +50,18 @@ struct FooterCandidate {
     const std::size_t first = shape.first_column();
     const bool opens_with_word =
         first < cells.size() && shape.holds_values(first) && shape.kind_of(cells[first]) == CellKind::word;
-    if (opens_with_word && shape.needs_values(first) && shape.width() > 1 &&
+    // A mark with no letter, such as ***, may stand for no value.
+    const auto has_letter = [](std::string_view part) {
+      return std::ranges::any_of(part, [](unsigned char c) { return c >= 'A'; });
+    };
+    if (opens_with_word && shape.needs_values(first) && shape.width() > 1 && has_letter(cells[first]) &&
         (named || (apart && std::ranges::none_of(cells[first], is_digit))))
       return true;
     if (whole && could_be_data(cells)) return false;
     const bool lone =
         shape.has_only_first(cells) || (dialect.delimiter() == ' ' && cells.size() != shape.width());
     const bool prose = ended && lone && (is_sentence(text) || opens_with_word);
-    const bool wordy = std::ranges::any_of(text, [](unsigned char c) { return c >= 'a'; });
-    return named || (wordy && shape.width() > 1 && (prose || apart));
+    return named || (has_letter(text) && shape.width() > 1 && (prose || apart));
   }
 
   /// A full row with a value is data even if another cell is bad. Between spaces, any sentence may be full.

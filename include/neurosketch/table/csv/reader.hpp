@@ -64,11 +64,13 @@ class CsvReader {
     if (text == Text::always) set_type(columns_.size() - 1, ColumnType::category, text, false);
   }
 
-  /// Adds the columns of a table. Its measure is summed, and so are any others among `measures`.
-  void use(const TableMaker& maker, const std::vector<std::string>& measures = {}) {
+  /// Adds the columns of a table. Its measure is summed, and so are any others among `measures`. The first
+  /// `tested` are tested even so.
+  void use(const TableMaker& maker, const std::vector<std::string>& measures = {}, std::size_t tested = 0) {
     for (std::size_t i = 0; i < maker.names().size(); ++i) {
       const std::string& name = maker.names()[i];
       use(name, maker.text()[i], i == maker.predicates() || has_column(measures, name));
+      if (measures_.back() && i >= tested) readers_.back().allow_merges();
     }
     if (maker.keeps_incomplete())
       rows_.keep_incomplete({positions_.data(), positions_.data() + maker.predicates()});
@@ -130,6 +132,9 @@ class CsvReader {
     if (format.decimal != 0 && format.decimal != '.' && format.decimal != ',') {
       throw Error("--decimal: expected a point or a comma, found " + excerpt_in_quotes({&format.decimal, 1}));
     }
+    if (format.latest_year != 0 && (format.latest_year < 100 || format.latest_year > 9999))
+      throw Error("--latest-year: expected a year from 100 to 9999, found " +
+                  std::to_string(format.latest_year));
     return format;
   }
 
@@ -170,16 +175,12 @@ class CsvReader {
     if (role_ == CsvRole::queries && rows_.label() >= RowLabel::total && !lines_.empty())
       rows_.notes().add(lines_.back(), "the last row is labelled as a total, and is answered as a query", "");
     const bool none_named = std::ranges::count(measures_, true) == 0;
-    if (format_.totals == Totals::detect)
+    if (format_.totals != Totals::keep)
       totals_.finish(
           source(), [&](std::size_t column) { return none_named || measures_[column]; }, rows_.notes());
     for (std::size_t i = 0; i < readers_.size(); ++i) {
       readers_[i].refuse_stray_words(columns_[i]);
-      const CellSeen& time = readers_[i].first_short_time();
-      if (!measures_[i] || time.line == 0) continue;
-      rows_.notes().add(time.line,
-                        "column " + excerpt_in_quotes(columns_[i].name) + " is read as hours and minutes",
-                        time.text, "write minutes and seconds as 0:12:30");
+      readers_[i].add_doubts(measures_[i], rows_.notes());
     }
   }
 

@@ -30,6 +30,8 @@ namespace neurosketch::detail {
 /// A table's cells are finite and its empty rows are skipped; a query file's are neither.
 enum class CsvRole { table, queries };
 
+inline constexpr std::string_view missing_advice = "if it stands for no value, name it in --missing";
+
 class CsvRows {
  public:
   /// Finds the header, which is the row with the most of the `wanted` names, unless one is `given`.
@@ -198,10 +200,10 @@ class CsvRows {
   }
 
   /// Only the line, as a quote in it may have swallowed those below.
-  bool skip_line(std::string_view what) {
+  bool skip_line(std::string_view what, std::string_view advice = {}) {
     row_.bytes = line().bytes;
     row_.line_breaks = 1;
-    return skip_row(what);
+    return skip_row(what, advice);
   }
 
   /// Skips the row if it is not.
@@ -214,7 +216,7 @@ class CsvRows {
     if (full && shape_->has_only_dashes(row_.cells)) return is_dash_row_data();
     if (is_rule(line().text) &&
         (!whole || !shape_->accepts(row_.cells) || (width() > 1 && std::ranges::all_of(row_.cells, is_rule))))
-      return skip_line("skipped a rule");
+      return skip_line("skipped a rule", width() == 1 && role_ == CsvRole::table ? missing_advice : "");
     state_.empty_queries = 0;
     if (whole && repeats_header()) return skip_row("skipped a copy of the header");
     if (whole && state_.rows == 0 && (full || row_.cells.size() > 1) && shape_->gives_units(row_.cells))

@@ -45,7 +45,7 @@ class TypeVotes {
     if (is_missing_word(value) || is_nan_word(value)) return;
     if (read_number(value).readings.any()) {
       numbers_ += cells;
-    } else if (read_date(value, order).readings.any()) {
+    } else if (read_date(value, {order}).readings.any()) {
       dates_ += cells;
     } else if (!std::isnan(read_clock(value, false).seconds)) {
       times_ += cells;

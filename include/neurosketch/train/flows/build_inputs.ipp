@@ -34,7 +34,9 @@ NEUROSKETCH_DEFINE BuildInputs::BuildInputs(Rows& rows, Function what, const Bui
   if (refreshing.sketch != nullptr) require_same_columns(*refreshing.sketch, *summary);
   names = summary->names;
   remembered.missing = options.missing;
-  if (!summary->origin.all_numbers()) remembered.types = summary->origin.types;
+  remembered.precisions = summary->origin.precisions;
+  if (!summary->origin.all_numbers() || remembered.precisions.bits != 0)
+    remembered.types = summary->origin.types;
   remembered.rows_without_measure = summary->origin.without_measure;
   std::vector<FoundTie> ties;
   if (function.is_filter()) {

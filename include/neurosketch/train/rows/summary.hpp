@@ -230,7 +230,7 @@ struct Summary {
 
 void fields(auto& wire, Is<TableOrigin> auto& origin) {
   wire(origin.types, origin.text_measure, origin.keeps_incomplete, origin.without_coordinate,
-       origin.without_measure);
+       origin.without_measure, origin.precisions.bits);
 }
 void fields(auto& wire, Is<Summary> auto& summary) {
   wire(summary.names, summary.columns, summary.categories, summary.row_count, summary.sample, summary.apart,

@@ -158,10 +158,10 @@ class TieWriter {
     for (std::size_t cell = 0; cell < plan_.cells; ++cell) bins[plan_.cell_bins[cell]].merge(cells[cell]);
     for (std::size_t b = 0; b < bins.size(); ++b) {
       const auto measured = static_cast<double>(bins[b].each[measured_rows]);
-      const double mean =
-          header.has_moments == 0 || measured == 0
-              ? 0
-              : (static_cast<double>(bins[b].each[measure_sum]) / measured - header.center) / header.spread;
+      const double mean = header.has_moments == 0 || measured == 0
+                              ? 0
+                              : header.centred(static_cast<double>(bins[b].each[measure_sum]), measured) /
+                                    measured / header.spread;
       poke(data_ + tie.bins_at, b,
            TieBin{static_cast<float>(bins[b].each[all_rows]), static_cast<float>(measured),
                   static_cast<float>(mean)});

@@ -89,9 +89,17 @@ inline MeasurePlan plan_measure(const Summary& table, std::size_t column, const 
   return measure;
 }
 
+/// What makes every value of a measure a whole number; 0 if nothing small does.
+inline double unit_of(const Summary& table, const MeasurePlan& measure) {
+  const int decimals = table.decimals_of(measure.column);
+  return decimals == Summary::no_decimals ? 0 : std::pow(10.0, decimals);
+}
+
 /// Keeps up to so many extreme rows apart, and finds the centre and the spread of the rest.
-inline void fence_measure(MeasurePlan& measure, const Histogram& values, std::size_t most_apart) {
+inline void fence_measure(MeasurePlan& measure, const Summary& table, std::size_t most_apart) {
+  constexpr double far_spreads = 1e3;  // from 0, beyond which plain sums would blur a small group's deviation
   FilterHeader& header = measure.header;
+  const Histogram& values = table.columns[measure.column];
   if (header.has_moments != 0 && !values.bins().empty()) measure.fence = fence_of(values, most_apart);
   header.stand_in = measure.fence.stand_in;
   double apart = 0;
@@ -103,7 +111,12 @@ inline void fence_measure(MeasurePlan& measure, const Histogram& values, std::si
   header.kept_rows = static_cast<std::uint16_t>(apart);
   header.center = moments.sum / std::max(moments.rows, 1.0);
   header.spread = std::max(
-      {std::sqrt(moments.scatter / std::max(moments.rows, 1.0)), 1e-9 * std::abs(header.center), 1e-100});
+      {std::sqrt(moments.scatter / std::max(moments.rows, 1.0)), 1e-14 * std::abs(header.center), 1e-100});
+  if (header.total_at[measure_squares] == 0 || std::abs(header.center) < far_spreads * header.spread) return;
+  header.flags |= FilterFlags::centred_totals;
+  // So that the centred values have no more decimals than the measure.
+  if (const double unit = unit_of(table, measure); unit != 0)
+    header.center = std::round(header.center * unit) / unit;
 }
 
 /// For a tie's cells of up to so many rows.
@@ -125,15 +138,14 @@ inline TieNumbers tie_numbers(const Summary& table, const MeasurePlan& measure, 
     for (const double value :
          {bins[b].value, bins[b].single ? bins[b].value : bins[std::min(b + 1, bins.size() - 1)].value}) {
       const double fenced = measure.fenced(value);
-      size = std::max(size, std::abs(fenced));
+      size = std::max(size, std::abs(fenced - header.origin()));
       squares = std::max(squares, (fenced - header.center) * (fenced - header.center));
-      all_sizes += bins[b].measure.rows * std::abs(fenced);
+      all_sizes += bins[b].measure.rows * std::abs(fenced - header.origin());
       all_squares += bins[b].measure.rows * (fenced - header.center) * (fenced - header.center);
     }
   }
   constexpr double overlap = 16;  // of merged pieces' bins, which may hide how large their sums are
-  const int decimals = table.decimals_of(measure.column);
-  const double unit = decimals == Summary::no_decimals ? 0 : std::pow(10.0, decimals);
+  const double unit = unit_of(table, measure);
   const bool exact = measure.fence.open() || std::floor(header.stand_in * unit) == header.stand_in * unit;
   TieNumbers all{};
   all.at(header.total_at[measure_squares]) = numbers(std::min(2 * rows * squares, overlap * all_squares), 0);

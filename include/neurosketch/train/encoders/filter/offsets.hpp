@@ -71,7 +71,8 @@ class FilterOffsets {
     BlockOffsets& block =
         blocks.emplace_back(BlockOffsets{round_up(cursor_.bytes, line_bytes), measure.header});
     block.measure = {.from_end = static_cast<std::uint8_t>(columns - measure.column),
-                     .hidden = static_cast<std::uint8_t>(plan_.hidden)};
+                     .hidden = static_cast<std::uint8_t>(plan_.hidden),
+                     .precisions = plan_.precisions.bits};
     for (const Statistic& each : measure.statistics) {
       const bool any = each.quantile == any_level;
       const bool outermost =

@@ -101,6 +101,7 @@ struct FilterPlan {
   std::vector<MeasurePlan> measures;
   bool lists_measures = false;  // as columns, in place of the table's own
   std::size_t hidden = 0;       // as in `MeasureHeader`
+  Precisions precisions;
   std::vector<FilterAxisPlan> axes;
   std::vector<std::string> names;  // as in the sketch, up to the categories
   std::string memory;              // of a log; empty for none

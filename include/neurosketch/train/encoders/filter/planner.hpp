@@ -34,6 +34,7 @@ class FilterPlanner {
     plan_.names = table_.names;
     plan_.lists_measures = !function_.measures.empty();
     plan_.hidden = table_.hidden;
+    plan_.precisions = table_.origin.precisions;
     for (const ColumnType type : table_.origin.types) plan_.axes.emplace_back().type = type;
     const FilterHeader shared = shared_header(table_, function_, request.options);
     for (const std::size_t column : measure_columns(function_, table_.column_names()))
@@ -121,7 +122,7 @@ class FilterPlanner {
     for (MeasurePlan& measure : plan_.measures) {
       measure.header.whole = whole ? 1 : 0;
       measure.header.kept_rows = static_cast<std::uint16_t>(whole ? measure.header.rows : 0);
-      if (!whole) fence_measure(measure, table_.columns[measure.column], std::min(max_kept_rows, most_apart));
+      if (!whole) fence_measure(measure, table_, std::min(max_kept_rows, most_apart));
     }
     for (MeasurePlan& measure : plan_.measures) measure.held.fill(plan_.least_held());
   }

@@ -152,7 +152,7 @@ struct FilterTally {
       cell.extremes.add(value);
       if (measure.header.has_moments == 0) continue;
       const double usual = measure.fenced(value);
-      cell.each[measure_sum] += usual;
+      cell.each[measure_sum] += usual - measure.header.origin();
       cell.each[measure_squares] += (usual - measure.header.center) * (usual - measure.header.center);
     }
   }

@@ -98,7 +98,7 @@ inline void write_excess(const Mixture& mixture, const MeasurePlan& measure, std
   for (std::size_t cell = 0; cell < axis.axis().cells(); ++cell) {
     const double rows = axis.total(cell, cell + 1, measured_rows);
     const Moments& bin = bins[axis.mark(cell)];
-    const double mean = (axis.total(cell, cell + 1, measure_sum) / rows - header.center) / header.spread;
+    const double mean = header.centred(axis.total(cell, cell + 1, measure_sum), rows) / rows / header.spread;
     poke(block + at, cell, rows > 0 ? static_cast<float>(mean - bin.sum / bin.rows) : 0.0F);
   }
 }
@@ -149,14 +149,12 @@ class FilterWriter {
 
   /// Its tables, and what they settle of its block.
   void write_measure(std::size_t m) {
-    // Of a sum, against that of its terms' sizes; it allows for other engines' too.
-    constexpr double rounding = 1e-13;
     const MeasurePlan& measure = plan_.measures[m];
     const MeasureTally& tally = tally_.measures[m];
     BlockOffsets& block = parts_.blocks[m];
     FilterHeader& header = block.header;
-    header.sum_rounding = tally.whole && tally.size < 0x1p53 ? 0 : rounding * tally.size;
-    header.squares_rounding = header.has_moments != 0 ? rounding * tally.squares : 0;
+    header.sum_rounding = tally.whole && tally.size < 0x1p53 ? 0 : total_rounding * tally.size;
+    header.squares_rounding = header.has_moments != 0 ? total_rounding * tally.squares : 0;
     header.reach = tally.reach;
     for (StatisticEntry& entry : block.statistics) entry.answers = answers_of(entry.kind, header, tally);
     for (std::size_t c = 0; c < block.axes.size(); ++c) {
