@@ -1,9 +1,13 @@
 # The Python package's two modules. pip builds this folder by itself. The checkout's own build makes the package too,
 # in <build>/python, so that the scripts here run with nothing installed.
+get_filename_component(library "${CMAKE_CURRENT_LIST_DIR}/../.." ABSOLUTE)
+if(EXISTS "${CMAKE_CURRENT_LIST_DIR}/library/CMakeLists.txt")
+  set(library "${CMAKE_CURRENT_LIST_DIR}/library")  # the copy in a source distribution
+endif()
 if(SKBUILD)
   cmake_minimum_required(VERSION 3.21)
   project(neurosketch_python LANGUAGES CXX)
-  add_subdirectory(../.. library EXCLUDE_FROM_ALL)
+  add_subdirectory("${library}" library EXCLUDE_FROM_ALL)
   set(required REQUIRED)
   string(COMPARE EQUAL "${CMAKE_SYSTEM_PROCESSOR}" x86_64 x86_wheel)
 endif()
@@ -32,7 +36,10 @@ endfunction()
 # Serving links no OpenCL. A wheel holds its inner loops once for each level of x86, and picks one when it loads.
 add_module(serving native/serving.cpp native/answerers.cpp)
 target_link_libraries(python_serving PRIVATE neurosketch::sketch)
-get_directory_property(version DIRECTORY ../.. DEFINITION PROJECT_VERSION)
+get_directory_property(version DIRECTORY "${library}" DEFINITION PROJECT_VERSION)
+if(SKBUILD AND NOT SKBUILD_PROJECT_VERSION STREQUAL version)
+  message(FATAL_ERROR "pyproject.toml: expected the library's version, ${version}, found ${SKBUILD_PROJECT_VERSION}")
+endif()
 target_compile_definitions(python_serving PRIVATE NEUROSKETCH_VERSION="${version}")
 if(x86_wheel)
   target_compile_definitions(python_serving PRIVATE NEUROSKETCH_X86_LEVELS)
@@ -51,7 +58,9 @@ if(NEUROSKETCH_PYTHON_TRAINING)
     message(FATAL_ERROR "Building sketches needs Boost 1.74 or later and OpenCL's headers, which scripts/install-dependencies "
                         "installs. To answer only, give pip: -C cmake.define.NEUROSKETCH_PYTHON_TRAINING=OFF")
   endif()
-  add_module(training native/training.cpp ../cli/console.cpp ../cli/plots.cpp ../cli/reports.cpp)
+  set(cli "${library}/examples/cli")
+  add_module(training native/training.cpp "${cli}/console.cpp" "${cli}/plots.cpp" "${cli}/reports.cpp")
+  target_include_directories(python_training PRIVATE "${cli}")
   target_link_libraries(python_training PRIVATE neurosketch::compiled)
   if(x86_wheel)
     # NumPy asks as much of a processor. Without it, finding exact answers takes several times as long.

@@ -11,6 +11,7 @@
 #include <cstring>
 #include <exception>
 #include <neurosketch/error.hpp>
+#include <neurosketch/table/arrow_abi.hpp>
 #include <span>
 #include <string>
 #include <string_view>
@@ -70,6 +71,12 @@ class Doubles {
  private:
   Py_buffer view_{};
 };
+
+inline ArrowArrayStream* stream_in(const py::capsule& capsule) {
+  void* const stream = PyCapsule_GetPointer(capsule.ptr(), "arrow_array_stream");
+  if (stream == nullptr) throw py::error_already_set();
+  return static_cast<ArrowArrayStream*>(stream);
+}
 
 /// Other threads run meanwhile, so `work` must touch nothing of Python's.
 template <class Work>

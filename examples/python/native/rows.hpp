@@ -3,8 +3,10 @@
 // A table's rows, from Python's streams and files. Reading them may be stopped with Ctrl-C.
 
 #include <functional>
+#include <memory>
 #include <neurosketch/front/subject.hpp>
 #include <neurosketch/neurosketch.hpp>
+#include <set>
 #include <string>
 #include <variant>
 
@@ -61,7 +63,8 @@ inline ns::CsvOptions csv_options(const py::object& job) {
                     .totals = choice(csv, "totals", ns::detail::totals_names),
                     .comment = choice(csv, "comment", ns::detail::comment_names),
                     .quotes = option<bool>(csv, "quotes"),
-                    .skip_empty_rows = option<bool>(csv, "skip_empty_rows")};
+                    .skip_empty_rows = option<bool>(csv, "skip_empty_rows"),
+                    .latest_year = option<int>(csv, "latest_year")};
   options.names = option<Names>(csv, "names");
   return options;
 }
@@ -87,10 +90,7 @@ struct Interruptible : ArrowArrayStream {
 
   explicit Interruptible(const std::function<py::capsule()>& open) : ArrowArrayStream{} {
     const py::gil_scoped_acquire held;
-    const py::capsule capsule = open();
-    void* const stream = PyCapsule_GetPointer(capsule.ptr(), "arrow_array_stream");
-    if (stream == nullptr) throw py::error_already_set();
-    std::swap(inner, *static_cast<ArrowArrayStream*>(stream));
+    std::swap(inner, *stream_in(open()));
     get_schema = [](ArrowArrayStream* self, ArrowSchema* out) { return of(self)->get_schema(of(self), out); };
     get_last_error = [](ArrowArrayStream* self) { return of(self)->get_last_error(of(self)); };
     get_next = [](ArrowArrayStream* self, ArrowArray* out) {
@@ -106,10 +106,22 @@ struct Interruptible : ArrowArrayStream {
   static ArrowArrayStream* of(ArrowArrayStream* self) { return &static_cast<Interruptible*>(self)->inner; }
 };
 
+/// Raises a Python warning of a class in `neurosketch._errors`, once for each text. It may be called without
+/// the GIL.
+inline std::function<void(const std::string&)> warner(const char* category) {
+  return [category, told = std::make_shared<std::set<std::string>>()](const std::string& text) {
+    const py::gil_scoped_acquire held;
+    if (!told->insert(text).second) return;
+    const py::module_ errors = py::module_::import("neurosketch._errors");
+    errors.attr("warn")(text_of(text), errors.attr(category));
+  };
+}
+
 /// `open` gives a new capsule of an Arrow stream for each reading. `job` is a `neurosketch._job.Job`.
 inline Rows arrow_rows(const py::object& job, const std::function<py::capsule()>& open, bool may_be_empty) {
   auto options = reading_options<ns::ArrowOptions>(job);
   options.may_be_empty = may_be_empty;
+  options.note = warner("TableWarning");
   return {ns::Data([options, open](std::size_t rows, const ns::TableSink& sink) {
     Interruptible stream(open);
     ns::scan_arrow(&stream, options, rows, sink);
@@ -117,13 +129,9 @@ inline Rows arrow_rows(const py::object& job, const std::function<py::capsule()>
 }
 
 /// The file may be compressed, as Python opens it.
-inline Rows csv_rows(const py::object& job, const std::string& path,
-                     const std::function<void(const py::bytes&)>& note) {
+inline Rows csv_rows(const py::object& job, const std::string& path) {
   ns::CsvOptions options = csv_options(job);
-  options.note = [note](const std::string& text) {
-    const py::gil_scoped_acquire held;
-    note(text);
-  };
+  options.note = warner("TableWarning");
   const auto scan = [options, path](std::size_t rows, const ns::TableSink& sink) {
     ns::detail::CsvTable(path, options, open_in_python, ns::detail::TextSuffix::understood).scan(rows, sink);
   };

@@ -5,6 +5,8 @@
 #include <cstddef>
 #include <neurosketch/front/subject.hpp>
 #include <neurosketch/sql.hpp>
+#include <neurosketch/table/arrow.hpp>
+#include <neurosketch/table/arrow/reader.hpp>
 #include <neurosketch/table/bounds.hpp>
 #include <optional>
 #include <string>
@@ -63,6 +65,21 @@ ns::sql::Parameter parameter_of(const Variant& given) {
       given);
 }
 
+/// Reads a column of queries as a table's cells are read, or `as_names` into the keys of categories. Returns
+/// its type.
+std::string_view read_bounds(const py::capsule& stream, const std::string& name, bool as_names,
+                             const py::handle& results) {
+  const ns::detail::TableMaker maker(
+      ns::ArrowOptions{.predicate = {name}, .typed = true, .text = std::vector(as_names ? 1 : 0, name)});
+  ns::detail::ArrowReader reader(stream_in(stream), maker, {}, true);
+  reader.take_as_bounds();
+  reader.read([] {});
+  const ns::detail::ReadColumn& column = reader.columns().front();
+  const Doubles to(results, true);
+  std::copy_n(column.values.begin(), std::min(to.size(), column.values.size()), to.contiguous());
+  return to_string(column.type);
+}
+
 /// A sketch of either kind. A query of a filter is a box.
 class Loaded {
  public:
@@ -91,6 +108,10 @@ class Loaded {
     for (const ns::ColumnInfo& column : columns_)
       columns.append(py::make_tuple(text_of(column.name), to_string(column.type)));
     facts["columns"] = columns;
+    py::list bits;
+    for (std::size_t c = 0; c < columns_.size(); ++c)
+      bits.append(64 >> static_cast<int>(subject_.precisions[c]));
+    facts["float_bits"] = bits;
     facts["parameters"] = texts_of(subject_.parameter_names());
     facts["query_columns"] = texts_of(subject_.query_columns());
     return facts;
@@ -275,6 +296,7 @@ PYBIND11_MODULE(_serving, module) {
   module.def(
       "write_file", [](const std::string& path, const std::string& bytes) { ns::write_file(path, bytes); },
       released);
+  module.def("read_bounds", read_bounds);
   module.def("category_key", &ns::category_key);
   module.def("aggregate_name",
              [](const std::string& name) { return ns::QueryFunction("box", 1, name).aggregate(); });

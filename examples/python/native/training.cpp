@@ -10,7 +10,7 @@
 #include <variant>
 #include <vector>
 
-#include "../../cli/console.hpp"
+#include "console.hpp"
 #include "rows.hpp"
 
 namespace python {
@@ -67,7 +67,7 @@ ns::BuildOptions options_of(const py::object& job) {
           .queries = option<std::size_t>(job, "query_count"),
           .effort = option<double>(job, "effort"),
           .max_bytes = option<std::size_t>(job, "max_bytes"),
-          .device = {option<std::string>(job, "device")},
+          .device = {.name = option<std::string>(job, "device"), .note = warner("DeviceWarning")},
           .labelling = {.memory = option<std::size_t>(job, "memory")},
           .missing = option<std::vector<std::string>>(job, "missing"),
           .threads = option<std::size_t>(job, "threads"),

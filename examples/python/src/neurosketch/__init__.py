@@ -4,7 +4,7 @@
 """
 
 from ._build import build
-from ._errors import Error, TableWarning
+from ._errors import DeviceWarning, Error, TableWarning
 from ._files import Csv
 from ._report import Report
 from ._serving import version as __version__
@@ -14,6 +14,7 @@ from ._upkeep import Advice, Drift, DriftPart, advise, check, refresh
 __all__ = [
     "Advice",
     "Csv",
+    "DeviceWarning",
     "Drift",
     "DriftPart",
     "Error",
@@ -30,5 +31,5 @@ __all__ = [
 ]
 
 # So that pickles and tracebacks hold the public names.
-for _class in (Advice, Csv, Drift, DriftPart, Error, Estimates, Report, Sketch, TableWarning):
+for _class in (Advice, Csv, DeviceWarning, Drift, DriftPart, Error, Estimates, Report, Sketch, TableWarning):
     _class.__module__ = __name__

@@ -79,7 +79,7 @@ def build(
         query_count: How many queries to train on. 0: the library chooses.
         effort: Scales the training steps.
         seed: The same seed on the same device gives the same sketch.
-        memory: The bytes for rows and their indexes. A larger table is read in pieces. 0: half of the machine's.
+        memory: The bytes for rows and their indexes. A larger table is read in pieces. 0: half of what the machine, or its container, has.
         threads: The most that work at once. 0: one for each core.
         device: The OpenCL device: an index, gpu, cpu or part of a name. By default a GPU if there is one.
         progress: Whether to draw a bar, or a function that takes a stage's name and the share of it that is done.

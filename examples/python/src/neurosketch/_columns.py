@@ -7,7 +7,8 @@ import pyarrow
 
 from ._errors import Error
 
-COARSE_DATES = [f"datetime64[{unit}]" for unit in "YMWhm"]  # NumPy's units that Arrow lacks
+# NumPy's units that Arrow lacks. A span of months or years has no length in seconds.
+COARSE_TIMES = [*(f"datetime64[{unit}]" for unit in "YMWhm"), *(f"timedelta64[{unit}]" for unit in "WDhm")]
 
 
 def is_from(value: object, package: str) -> bool:
@@ -21,6 +22,11 @@ def column_names(frame: Any) -> dict[str, Any]:
     return {str(label): label for label in labels}
 
 
+def has_nanoseconds(value: object) -> bool:
+    """As a time or a span of pandas may. Arrow drops them from single values."""
+    return bool(getattr(value, "nanosecond", 0) > 0 or getattr(value, "nanoseconds", 0) > 0)
+
+
 def arrow_column(values: Any, name: str) -> Any:
     """None, NaN and NaT become nulls."""
     if isinstance(values, Set):
@@ -29,11 +35,23 @@ def arrow_column(values: Any, name: str) -> Any:
         )
     if getattr(values, "ndim", 1) != 1:
         raise Error(f"expected one column named {name!r}, found an array of shape {values.shape}")
-    if str(getattr(values, "dtype", "")) in COARSE_DATES:
-        values = values.astype("datetime64[s]")
+    kind = str(getattr(values, "dtype", ""))
+    if kind in COARSE_TIMES:
+        values = values.astype(kind.partition("[")[0] + "[s]")
+    elif kind.startswith("period["):  # Arrow would count them from 1970
+        values = getattr(values, "dt", values).start_time
     try:
         if hasattr(values, "__arrow_c_stream__") and not is_from(values, "pandas"):
             return pyarrow.chunked_array(values)
-        return pyarrow.array(values, from_pandas=True)
+        cells = pyarrow.array(values, from_pandas=True)
+        if (
+            kind in ("", "object")
+            and getattr(cells.type, "unit", "") == "us"
+            and any(map(has_nanoseconds, values))
+        ):
+            is_time = pyarrow.types.is_timestamp(cells.type)
+            finer = pyarrow.timestamp("ns", cells.type.tz) if is_time else pyarrow.duration("ns")
+            cells = pyarrow.array(values, finer, from_pandas=True)
+        return cells
     except (pyarrow.ArrowException, OverflowError, TypeError) as error:
         raise Error(f"column {name!r}: expected values of one type: {error}") from None

@@ -2,6 +2,9 @@
 
 import errno
 import os
+import sys
+import traceback
+import warnings
 
 
 class Error(ValueError):
@@ -9,7 +12,19 @@ class Error(ValueError):
 
 
 class TableWarning(UserWarning):
-    """Rows of a CSV file were skipped, or may have been misread."""
+    """Rows of a table were skipped, or its cells may have been misread."""
+
+
+class DeviceWarning(RuntimeWarning):
+    """An OpenCL device failed, and another took over."""
+
+
+def warn(text: str, category: type[Warning]) -> None:
+    """From the line that called the package."""
+    packages = [frame.f_globals.get("__package__") for frame, _ in traceback.walk_stack(sys._getframe())]
+    warnings.warn(
+        text, category, stacklevel=1 + [*(each == __package__ for each in packages), False].index(False)
+    )
 
 
 def from_message(message: str) -> Exception:

@@ -32,6 +32,7 @@ class Csv:
     quotes: bool = True
     skip_empty_rows: bool = False
     names: Sequence[str] = ()
+    latest_year: int = 0
 
 
 def first_bytes(path: str | bytes) -> bytes:

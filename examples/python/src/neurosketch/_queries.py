@@ -1,6 +1,5 @@
 """Turns queries into the numbers that the native module takes, and asks it."""
 
-import contextlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +11,7 @@ from . import _serving
 from ._errors import Error
 
 Numbers = NDArray[np.float64]
-TICKS_A_SECOND = {"s": 1, "ms": 1e3, "us": 1e6, "ns": 1e9}
+FAR_SECONDS = 1e15  # beyond any date
 FLOATS = np.dtype(np.float64)
 # In the order of the library's `Status`.
 STATUSES = np.array(["ok", "outside_workload", "probably_empty", "invalid"], object)
@@ -34,11 +33,14 @@ class Asker:
         self.one_query = (len(self.names),)
         equalities = self.is_box * sum(kind in ("category", "boolean") for _, kind in facts["columns"])
         self.takes_names = len(set(self.names)) >= len(self.names) - equalities
+        # The type of each bound on a column of short floats, which it must be rounded to.
+        bits = facts["float_bits"] * 2 * self.is_box
+        self.short_floats = {index: np.dtype(f"float{each}") for index, each in enumerate(bits) if each != 64}
         # The columns whose floats need no conversion, each with its place.
         self.plain = {
             name: index
             for index, (name, kind) in enumerate(zip(self.names, self.kinds, strict=True))
-            if kind == "number" and self.takes_names
+            if kind == "number" and self.takes_names and index not in self.short_floats
         }
 
     def ask(self, queries: Any, aggregate: str | None, measure: str | None, with_intervals: bool) -> Numbers:
@@ -108,6 +110,10 @@ class Asker:
             )
         if given is not queries and np.ma.is_masked(queries):
             given = queries.astype(np.float64).filled(np.nan)
+        if self.short_floats:
+            given = given.astype(FLOATS)
+            for index, kind in self.short_floats.items():
+                given[..., index] = rounded_to(kind, given[..., index])
         return (
             given if given.dtype is FLOATS and given.flags.carray else np.require(given, FLOATS, ["C", "A"])
         )
@@ -185,6 +191,8 @@ class Asker:
             column = self.facts["columns"][index % count][0]
             if self.facts["knows_types"] and name in (column, column + "_lo", column + "_hi"):
                 self.sketch.convert_bounds(index % count, written_as, values)
+            if index in self.short_floats:
+                values = rounded_to(self.short_floats[index], values)
             if self.is_box and kind == "boolean":
                 if not np.isin(values[~np.isnan(values)], (0, 1)).all():
                     raise Error(f"column {name!r}: expected true, false or None, found other numbers")
@@ -198,52 +206,47 @@ def is_named_row(queries: Any) -> bool:
     return is_series and any(isinstance(key, str) for key in queries.keys())
 
 
-def keys_of(cells: Any, name: str) -> Numbers:
-    """The key of each category, or NaN. Each distinct name is hashed once."""
-    import pyarrow
-    import pyarrow.compute
+def rounded_to(kind: np.dtype[Any], bounds: Numbers) -> Numbers:
+    """One that is too large or too small for that type stays as it is."""
+    with np.errstate(over="ignore", under="ignore"):
+        short = bounds.astype(kind)
+    return np.where(np.isfinite(short) & (short != 0), short, bounds)
 
-    cells = plain(cells)
-    if pyarrow.types.is_floating(cells.type):
-        # pandas makes floats of whole numbers that have a gap, and Arrow would spell a long one as 1.2e+10.
-        with contextlib.suppress(pyarrow.ArrowInvalid):
-            cells = cells.cast(pyarrow.int64())
+
+def read_as_cells(cells: Any, name: str, as_names: bool) -> tuple[Numbers, str]:
+    """By the code that reads a table, so that a bound meets the cell that it was taken from."""
+    import pyarrow
+
+    values = np.empty(len(cells))
+    return values, _serving.read_bounds(
+        pyarrow.table({name: cells}).__arrow_c_stream__(), name, as_names, values
+    )
+
+
+def values_type(cells: Any) -> Any:
+    return cells.type.value_type if hasattr(cells.type, "index_type") else cells.type
+
+
+def keys_of(cells: Any, name: str) -> Numbers:
+    """The key of each category, or NaN."""
+    import pyarrow
+
+    kind = values_type(cells)
     try:
-        texts = cells.cast(pyarrow.large_string())
-    except pyarrow.ArrowException:
-        raise Error(f"column {name!r}: expected one category in each cell, found {cells.type}") from None
-    distinct = texts.unique().drop_null()
-    keys = np.array([*map(_serving.category_key, distinct.to_pylist()), np.nan])
-    return np.take(keys, np.asarray(pyarrow.compute.index_in(texts, distinct).fill_null(len(distinct))))
+        if pyarrow.types.is_temporal(kind) or "binary" in str(kind):  # no table has such names
+            cells = cells.cast(pyarrow.large_string())
+        return read_as_cells(cells, name, True)[0]
+    except (pyarrow.ArrowException, Error):
+        raise Error(f"column {name!r}: expected one category in each cell, found {kind}") from None
 
 
 def bounds_of(cells: Any, name: str) -> tuple[Numbers, str]:
     """The values as the library holds them, with NaN for a null, and the type that they were given as."""
-    import pyarrow
-    from pyarrow import types
-
-    cells, kind, ticks = plain(cells), "number", 1.0
-    if types.is_date(cells.type):
-        cells = cells.cast(pyarrow.timestamp("s"))
-    if types.is_temporal(cells.type) and not types.is_interval(cells.type):
-        kind = (
-            "date" if types.is_timestamp(cells.type) else "time of day" if types.is_time(cells.type) else kind
-        )
-        ticks = TICKS_A_SECOND[cells.type.unit]
-        cells = cells.cast(pyarrow.int32() if types.is_time32(cells.type) else pyarrow.int64())
-    elif types.is_boolean(cells.type):
-        kind = "boolean"
-    elif not any(
-        test(cells.type) for test in (types.is_integer, types.is_floating, types.is_decimal, types.is_null)
-    ):
-        raise Error(f"column {name!r}: expected numbers, dates or times, found {cells.type}")
-    return np.asarray(cells.cast(pyarrow.float64(), safe=False).fill_null(np.nan), np.float64) / ticks, kind
-
-
-def plain(cells: Any) -> Any:
-    """Without a dictionary."""
-    import pyarrow
-
-    if not pyarrow.types.is_dictionary(cells.type):
-        return cells
-    return cells.cast(pyarrow.large_string() if "string" in str(cells.type) else cells.type.value_type)
+    try:
+        values, kind = read_as_cells(cells, name, False)
+    except Error:
+        kind = "category"
+    if kind == "category":
+        raise Error(f"column {name!r}: expected numbers, dates or times, found {values_type(cells)}")
+    # The latest time that a type can hold is read as infinity, which would leave a side open.
+    return (values.clip(-FAR_SECONDS, FAR_SECONDS) if kind == "date" else values), kind

@@ -10,6 +10,8 @@ import numpy as np
 import pyarrow
 
 from . import _serving
+from ._columns import arrow_column
+from ._queries import bounds_of
 
 
 def scalar_of(value: object) -> float | str:
@@ -20,7 +22,10 @@ def scalar_of(value: object) -> float | str:
     if isinstance(value, (datetime.date, datetime.time)):
         return value.isoformat()
     if isinstance(value, np.datetime64):
-        return str(value.astype("datetime64[us]"))
+        return str(value.astype(np.promote_types(value.dtype, "datetime64[s]")))
+    if isinstance(value, (datetime.timedelta, np.timedelta64)):
+        spans = np.atleast_1d(value) if isinstance(value, np.generic) else [value]
+        return float(bounds_of(arrow_column(spans, "parameters"), "parameters")[0][0])
     if isinstance(value, (numbers.Real, decimal.Decimal, np.bool_)):
         return float(value)
     raise TypeError(f"parameters: expected a number, a boolean, text, a date or a time, found {value!r}")

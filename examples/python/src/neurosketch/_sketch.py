@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
     from ._queries import Asker
 
-Scalar = float | str | datetime.date | datetime.time
+Scalar = float | str | datetime.date | datetime.time | datetime.timedelta
 
 
 class Estimates(NamedTuple):

@@ -10,9 +10,21 @@ from typing import Any
 
 import pyarrow
 
+from ._columns import is_from
+from ._errors import Error
 from ._job import Job
 
 ARCHIVE = "neurosketch-package.zip"
+
+
+def is_frame(table: Any) -> bool:
+    """Whether it is a DataFrame of Spark. One whose executors are out of reach is refused."""
+    if any(each.__module__.startswith("pyspark.sql.connect") for each in type(table).__mro__):
+        raise Error(
+            "expected a DataFrame of a classic Spark session, found one of Spark Connect, which cannot merge results on "
+            "its executors; pass `frame.toArrow()`, or write it as Parquet and pass the path"
+        )
+    return is_from(table, "pyspark") and hasattr(table, "mapInArrow")
 
 
 def used_columns(table: Any, job: Job) -> Any:

@@ -1,8 +1,8 @@
 """Every kind of table that `build` takes, as rows for the native module."""
 
+import functools
 import os
-import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import pyarrow.dataset
 
 from . import _parquet, _spark
 from ._columns import arrow_column, column_names, is_from
-from ._errors import Error, TableWarning
+from ._errors import Error
 from ._files import Csv, first_bytes
 from ._job import Job, training
 
@@ -33,7 +33,30 @@ def duckdb_opener(relation: Any, job: Job) -> Opener:
     names = ", ".join('"' + name.replace('"', '""') + '"' for name in job.columns_among(relation.columns))
     # The first is the name from version 1.5 on. Before it, the Arrow stream protocol makes the whole result at once.
     method = "to_arrow_reader" if hasattr(type(relation), "to_arrow_reader") else "fetch_arrow_reader"
-    return lambda: getattr(relation.project(names), method)(65536)
+
+    def count() -> int:
+        return int(relation.aggregate("count(*)").fetchall()[0][0])
+
+    counted = functools.cache(count)
+
+    def checked(reader: Any) -> Iterator[Any]:
+        """Another query on its connection ends a stream as if it had no more rows."""
+        rows = 0
+        for batch in reader:
+            rows += len(batch)
+            yield batch
+        # A random sample has another count each time.
+        if rows < counted() == count():
+            raise Error(
+                f"expected {counted()} rows from DuckDB, found {rows}: while a relation is read, "
+                "run other queries on a cursor of their own"
+            )
+
+    def open_checked() -> Any:
+        reader = getattr(relation.project(names), method)(65536)
+        return pyarrow.RecordBatchReader.from_batches(reader.schema, checked(reader))
+
+    return open_checked
 
 
 def is_frame(table: Any) -> bool:
@@ -92,15 +115,8 @@ def arrow_rows(opener: Opener, job: Job) -> tuple[Job, Any]:
 
 
 def csv_rows(path: bytes, job: Job) -> tuple[Job, Any]:
-    told = set()
-
-    def warn(note: bytes) -> None:
-        if note not in told:  # the file is read more than once
-            told.add(note)
-            warnings.warn(note.decode(errors="backslashreplace"), TableWarning, stacklevel=4)
-
     job = job.among(job.where)  # the reader takes off `:text`, once it has the header
-    return job, training().csv_rows(job, path, warn)
+    return job, training().csv_rows(job, path)
 
 
 def rows_of(table: Any, job: Job) -> tuple[Job, Any]:
@@ -111,7 +127,7 @@ def rows_of(table: Any, job: Job) -> tuple[Job, Any]:
         table = _parquet.open_parquet(os.fsdecode(table), job)
     if job.csv != Csv():
         raise Error("csv: expected the path of a CSV file for these options, found another kind of table")
-    if is_from(table, "pyspark") and hasattr(table, "mapInArrow"):
+    if _spark.is_frame(table):
         job = _spark.job_for(table, job)
         return job, training().cluster_rows(_spark.runner(table, job))
     if isinstance(table, pyarrow.dataset.Dataset):

@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow
 import pyarrow.dataset
 
-from . import _parquet
+from . import _parquet, _spark
 from ._columns import arrow_column, column_names, is_from
 from ._errors import Error
 from ._job import Job, training
@@ -24,7 +24,7 @@ def whole_table(table: Any, job: Job) -> tuple[Any, Job]:
         chosen.take_names(names)
         rows = csv_rows(os.fsencode(table), judging(job, chosen.where))[1]
     else:
-        table, names, column_of = first_rows(table, native.judged_rows)
+        table, names, column_of = first_rows(table, native.judged_rows, job)
         columns = {}
         for name in dict.fromkeys(names):
             try:
@@ -63,12 +63,12 @@ def readable(column: Any, name: str, job: Job) -> Any:
     return column
 
 
-def first_rows(table: Any, count: int) -> tuple[Any, list[str], Callable[[str], Any]]:
+def first_rows(table: Any, count: int, job: Job) -> tuple[Any, list[str], Callable[[str], Any]]:
     """The table to build from, the names of its columns, and a way to the first values of each."""
     first = table
     if isinstance(table, (str, os.PathLike)):
-        first = _parquet.open_parquet(os.fsdecode(table), None).head(count)
-    elif is_from(table, "pyspark"):
+        first = _parquet.open_parquet(os.fsdecode(table), job).head(count)
+    elif _spark.is_frame(table):
         first = table.limit(count).toPandas()
     elif isinstance(table, pyarrow.dataset.Dataset):
         first = table.head(count)
