@@ -104,9 +104,10 @@ class LookupReader {
     const std::size_t from = peek<std::uint16_t>(nearest, cells.from);
     const std::size_t to = peek<std::uint16_t>(nearest, cells.to);
     const auto moved = static_cast<std::ptrdiff_t>((from | to | (cut ? 1 : 0)) % 2);
-    return {from / 2, to / 2,
-            static_cast<std::ptrdiff_t>(to / 2 - from / 2) >
-                (-moved & (may_move ? lookup_.unsnapped : std::uint32_t{max_bins}))};
+    return {
+        from / 2, to / 2,
+        static_cast<std::ptrdiff_t>(to / 2 - from / 2) >
+            (-moved & static_cast<std::ptrdiff_t>(may_move ? lookup_.unsnapped : std::uint32_t{max_bins}))};
   }
 
   /// The same for any piece of a number's axis.
