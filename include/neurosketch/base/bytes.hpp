@@ -10,8 +10,13 @@
 #include "neurosketch/base/float_guard.hpp"
 
 // Serving helpers are always inlined. An out-of-line copy could be shared, by the linker, between source
-// files built for different instruction sets.
+// files built for different instruction sets. On RISC-V that would make functions longer than gcc's jumps
+// reach.
+#ifdef __riscv
+#define NEUROSKETCH_INLINE inline
+#else
 #define NEUROSKETCH_INLINE [[gnu::always_inline]] inline
+#endif
 
 namespace neurosketch::detail {
 
