@@ -19,7 +19,7 @@ template <class T, class Like>
 concept Is = std::same_as<std::remove_const_t<T>, Like>;
 
 /// Raise the number when a message's layout changes.
-inline constexpr std::string_view wire_magic = "NSKWIRE5";
+inline constexpr std::string_view wire_magic = "NSKWIRE6";
 
 class WireWriter {
  public:
