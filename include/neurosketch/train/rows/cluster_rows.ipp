@@ -35,7 +35,7 @@ class ClusterRows final : public TaskRows {
 
  private:
   /// Sees that the result is of the same task, and of the same partitions and rows as before.
-  Partial read_for(Task task, const EncoderDrafts& drafts, const Tick& /*tick*/) override {
+  Partial run(Task task, const EncoderDrafts& drafts, const Tick& /*tick*/) override {
     task.signature = function_.signature;
     task.size = function_.size;
     task.statistics = function_.statistics;

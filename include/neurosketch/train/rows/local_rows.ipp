@@ -37,7 +37,7 @@ class LocalRows final : public TaskRows {
   }
 
  private:
-  Partial read_for(Task task, const EncoderDrafts& drafts, const Tick& tick) override {
+  Partial run(Task task, const EncoderDrafts& drafts, const Tick& tick) override {
     Partial result;
     labeller_.scan([&](const Table& piece) {
       const double done = result.rows + static_cast<double>(piece.rows());

@@ -31,7 +31,7 @@ class TaskRows : public Rows {
   }
 
   Summary summarise(const MeasureFence& fence) final {
-    Summary summary = run({Task::Kind::summarise, fence, meridian_}).summary;
+    Summary summary = run({Task::Kind::summarise, fence, meridian_}, {}, {}).summary;
     if (summary.rows() == 0 || !fence.open()) return summary;
     measures_.clear();
     for (const std::size_t c : measure_columns(function_, summary.column_names()))
@@ -40,11 +40,11 @@ class TaskRows : public Rows {
   }
 
   Census count(const std::vector<CountedColumns>& tuples) final {
-    return run({.kind = Task::Kind::count, .tuples = tuples}).census;
+    return run({.kind = Task::Kind::count, .tuples = tuples}, {}, {}).census;
   }
 
   void collect(const EncoderDrafts& drafts, const MeasureFence& fence) final {
-    run({Task::Kind::collect, fence, meridian_}, drafts);
+    run({Task::Kind::collect, fence, meridian_}, drafts, {});
   }
 
   void label(Labelled& set, const Tick& tick, const EncoderDrafts& drafts) override {
@@ -77,7 +77,7 @@ class TaskRows : public Rows {
  protected:
   /// The drafts must end with what all the rows gave them. It throws if those are not the rows of the first
   /// task.
-  virtual Partial read_for(Task task, const EncoderDrafts& drafts, const Tick& tick) = 0;
+  virtual Partial run(Task task, const EncoderDrafts& drafts, const Tick& tick) = 0;
 
   Function function_;
   RowChoice choice_;
@@ -87,10 +87,6 @@ class TaskRows : public Rows {
     return {.kind = kind,
             .queries = {set.queries.values().begin(), set.queries.values().end()},
             .filters = set.filters};
-  }
-
-  Partial run(Task task, const EncoderDrafts& drafts = {}, const Tick& tick = {}) {
-    return read_for(std::move(task), drafts, tick);
   }
 
   Labels search_quantiles(const Labelled& set, const Statistic& statistic) {
@@ -113,7 +109,7 @@ class TaskRows : public Rows {
       }
       Task task = asking(Task::Kind::slices, set.picked(open));
       task.cuts = std::move(cuts);
-      const std::vector<Slice> slices = run(std::move(task)).slices;
+      const std::vector<Slice> slices = run(std::move(task), {}, {}).slices;
       std::size_t left = 0;
       for (std::size_t h = 0; h < searches.size(); ++h) {
         const double level = filters ? set.filters.level(searches[h].query, statistic) : statistic.quantile;
